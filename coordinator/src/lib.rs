@@ -1,0 +1,1 @@
+//! Internal to Culet: taxonomy, catalog, ingest and search.

@@ -1,0 +1,1 @@
+//! Internal to Culet: shards, segments and counting.

@@ -1,0 +1,1 @@
+//! Internal to Culet: a host for Raft groups.

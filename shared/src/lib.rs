@@ -1,0 +1,1 @@
+//! Internal to Culet: the vocabulary of schemas, queries, plans and answers.
