@@ -1,1 +1,5 @@
-//! Internal to Culet: shards, segments and counting.
+//! A Culet node: shards, their segments, and the counting.
+//!
+//! This crate is internal to Culet and promises no stable interface. Programs should use `culet-proto`.
+
+pub mod column;

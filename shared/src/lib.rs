@@ -1,1 +1,21 @@
-//! Internal to Culet: the vocabulary of schemas, queries, plans and answers.
+//! Culet's vocabulary: schemas, values, requests, plans, partial counts, errors, and their wire forms. No I/O.
+//!
+//! This crate is internal to Culet and promises no stable interface. Programs should use `culet-proto`.
+
+pub mod error;
+pub mod geo;
+pub mod grid;
+pub mod id;
+pub mod limits;
+pub mod plan;
+pub mod schema;
+pub mod search;
+pub mod sum;
+pub mod text;
+pub mod value;
+pub mod wire;
+
+pub use error::{Code, Error, Result};
+pub use id::{Epoch, FieldId, IdHash, NodeId, Ordinal, ShardId};
+pub use limits::Limits;
+pub use value::{Value, ValueRange};

@@ -1,0 +1,93 @@
+//! Points on the Earth, taken as a sphere.
+
+use serde::{Deserialize, Serialize};
+
+pub const EARTH_RADIUS_KM: f64 = 6371.0088;
+
+/// In degrees.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Point {
+    pub lat: f64,
+    pub lon: f64,
+}
+
+impl Point {
+    /// The point, if it is on the Earth.
+    pub fn checked(self) -> crate::Result<Self> {
+        let Self { lat, lon } = self;
+        let fault = if !(-90.0..=90.0).contains(&lat) {
+            format!("the latitude {lat} is not between -90 and 90")
+        } else if !(-180.0..=180.0).contains(&lon) {
+            format!("the longitude {lon} is not between -180 and 180")
+        } else {
+            return Ok(self);
+        };
+        Err(crate::Error::invalid("INVALID_POINT", fault))
+    }
+
+    /// The direction from the Earth's centre. A pole, and a point on the 180th meridian, have one however written.
+    pub fn unit_vector(self) -> [f64; 3] {
+        if self.lat.abs() == 90.0 {
+            return [0.0, 0.0, self.lat.signum()];
+        }
+        let (sin_lat, cos_lat) = self.lat.to_radians().sin_cos();
+        let (sin_lon, cos_lon) = if self.lon.abs() == 180.0 { (0.0, -1.0) } else { self.lon.to_radians().sin_cos() };
+        [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]
+    }
+
+    /// The great-circle distance. This function is the definition; faster ones must agree with it at every edge.
+    pub fn distance_km(self, other: Self) -> f64 {
+        let (a, b) = (self.unit_vector(), other.unit_vector());
+        let length = |sign: f64| (0..3).map(|i| (a[i] + sign * b[i]).powi(2)).sum::<f64>().sqrt();
+        // Unlike an arc cosine or an arc sine, this is well conditioned both next door and at the antipode.
+        2.0 * length(-1.0).atan2(length(1.0)) * EARTH_RADIUS_KM
+    }
+}
+
+/// A box with its edges inside. It crosses the 180th meridian when `west` is above `east`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct GeoBox {
+    pub south: f64,
+    pub west: f64,
+    pub north: f64,
+    pub east: f64,
+}
+
+impl GeoBox {
+    pub fn contains(self, point: Point) -> bool {
+        let spans = |lon: f64| {
+            if self.west <= self.east { self.west <= lon && lon <= self.east } else { self.west <= lon || lon <= self.east }
+        };
+        // A pole lies on every meridian, and 180 is also -180.
+        (self.south..=self.north).contains(&point.lat)
+            && (spans(point.lon) || point.lat.abs() == 90.0 || (point.lon.abs() == 180.0 && spans(-point.lon)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn km(a: (f64, f64), b: (f64, f64)) -> f64 {
+        Point { lat: a.0, lon: a.1 }.distance_km(Point { lat: b.0, lon: b.1 })
+    }
+
+    #[test]
+    fn distances_hold_from_a_metre_to_the_antipode() {
+        let degree = EARTH_RADIUS_KM.to_radians();
+        assert!((km((52.0, 13.0), (52.00001, 13.0)) - degree * 1e-5).abs() < 1e-9);
+        assert!((km((0.0, 179.5), (0.0, -179.5)) - degree).abs() < 1e-9);
+        assert!((km((10.0, 20.0), (-10.0, -160.0)) - degree * 180.0).abs() < 1e-9);
+        assert_eq!(km((90.0, 10.0), (90.0, -70.0)), 0.0);
+        assert_eq!(km((5.0, 180.0), (5.0, -180.0)), 0.0);
+    }
+
+    #[test]
+    fn a_box_may_cross_the_meridian_and_hold_a_pole() {
+        let area = GeoBox { south: 50.0, west: 170.0, north: 90.0, east: -170.0 };
+        let holds = |lat, lon| area.contains(Point { lat, lon });
+        assert!(holds(55.0, 175.0) && holds(55.0, -175.0) && holds(90.0, 0.0));
+        assert!(!holds(55.0, 0.0) && !holds(49.0, 175.0));
+    }
+}

@@ -1,0 +1,95 @@
+//! Identifiers, each with a type of its own.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+macro_rules! id {
+    ($(#[$doc:meta])* $name:ident($inner:ty)) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[serde(transparent)]
+        pub struct $name(pub $inner);
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.0.fmt(f)
+            }
+        }
+    };
+}
+
+id! {
+    /// A label's number in its collection's taxonomy. A parent's ordinal is below its children's.
+    Ordinal(u32)
+}
+id! {
+    /// A shard's number in its collection, from 0.
+    ShardId(u32)
+}
+id! {
+    /// The identity of one data folder. It is also that member's id in every Raft group.
+    NodeId(u64)
+}
+id! {
+    /// One build of one collection. No two builds in a cluster share an epoch, so it also names the collection.
+    Epoch(u64)
+}
+id! {
+    /// A field's position in its schema.
+    FieldId(u16)
+}
+
+impl Ordinal {
+    /// The root of every taxonomy. Its children are the fields.
+    pub const ROOT: Self = Self(0);
+
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+impl FieldId {
+    pub fn index(self) -> usize {
+        usize::from(self.0)
+    }
+}
+
+/// The hash of a document's id. Its low half picks the shard; its high half leads the tie order and draws samples.
+///
+/// Documents lie where this hash put them, so it is part of the stored format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct IdHash(pub u64);
+
+impl IdHash {
+    pub fn of(id: &str) -> Self {
+        Self(xxhash_rust::xxh3::xxh3_64(id.as_bytes()))
+    }
+
+    /// The shard, of `shards`, that holds this id.
+    pub fn shard(self, shards: u32) -> ShardId {
+        ShardId((((self.0 & 0xFFFF_FFFF) * u64::from(shards)) >> 32) as u32)
+    }
+
+    pub fn high(self) -> u32 {
+        (self.0 >> 32) as u32
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_hash_is_xxh3_and_never_changes() {
+        assert_eq!(IdHash::of(""), IdHash(0x2D06_8005_38D3_94C2));
+        assert_eq!(IdHash::of("").shard(16), ShardId(3));
+    }
+
+    #[test]
+    fn ids_spread_evenly_over_shards() {
+        let mut sizes = [0; 6];
+        (0..60_000).for_each(|id| sizes[IdHash::of(&id.to_string()).shard(6).0 as usize] += 1);
+        assert!(sizes.iter().all(|size| (9_600..10_400).contains(size)), "{sizes:?}");
+    }
+}

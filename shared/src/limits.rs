@@ -1,0 +1,76 @@
+//! The bounds on what a client may ask. Each is a server setting, and a refusal names it.
+
+use std::fmt::Display;
+
+use crate::{Code, Error, Result};
+
+/// The reason of every refusal by a limit, but for time.
+pub const LIMIT_EXCEEDED: &str = "LIMIT_EXCEEDED";
+
+/// One bound, and the flag that sets it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limit {
+    pub flag: &'static str,
+    pub most: usize,
+}
+
+impl Limit {
+    /// Refuses an `amount` of `what` ("facets in the request") that is past the bound.
+    pub fn check(self, amount: usize, what: impl Display) -> Result<()> {
+        if amount <= self.most { Ok(()) } else { Err(self.refusal(format_args!("{amount} {what}"))) }
+    }
+
+    /// The refusal, for a caller that stopped before it knew the whole amount.
+    pub fn refusal(self, what: impl Display) -> Error {
+        Error::invalid(LIMIT_EXCEEDED, format!("{what}: the limit is {} (--{})", self.most, self.flag))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Limits {
+    pub body_bytes: Limit,
+    pub document_bytes: Limit,
+    pub id_bytes: Limit,
+    pub label_bytes: Limit,
+    pub path_depth: Limit,
+    /// Nesting in a document or a filter.
+    pub nesting: Limit,
+    /// Facets in a request, nested ones included.
+    pub facets: Limit,
+    pub facet_nesting: Limit,
+    /// Facet values in an answer.
+    pub values: Limit,
+    /// `offset + limit` of hits.
+    pub hits: Limit,
+    /// What one search may hold on one node.
+    pub query_memory_bytes: Limit,
+    pub query_ms: Limit,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        let limit = |flag, most| Limit { flag, most };
+        Self {
+            body_bytes: limit("max-body-bytes", 64 << 20),
+            document_bytes: limit("max-document-bytes", 4 << 20),
+            id_bytes: limit("max-id-bytes", 512),
+            label_bytes: limit("max-label-bytes", 4 << 10),
+            path_depth: limit("max-path-depth", 32),
+            nesting: limit("max-nesting", 64),
+            facets: limit("max-facets", 256),
+            facet_nesting: limit("max-facet-nesting", 8),
+            values: limit("max-values", 100_000),
+            hits: limit("max-hits", 10_000),
+            query_memory_bytes: limit("max-query-memory-bytes", 256 << 20),
+            query_ms: limit("max-query-ms", 30_000),
+        }
+    }
+}
+
+impl Limits {
+    /// The error of a search that was given `ms` and did not end in them.
+    pub fn out_of_time(&self, ms: u64) -> Error {
+        let setting = if ms < self.query_ms.most as u64 { "timeout_ms".into() } else { format!("--{}", self.query_ms.flag) };
+        Error::new(Code::DeadlineExceeded, "TIMEOUT", format!("the search did not end within {ms} ms ({setting})"))
+    }
+}

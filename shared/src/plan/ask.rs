@@ -1,0 +1,87 @@
+use std::sync::Arc;
+
+use roaring::RoaringBitmap;
+use serde::{Deserialize, Serialize};
+
+use super::{DocAddress, RankedHit};
+use crate::geo::Point;
+use crate::grid::GridSpec;
+use crate::{FieldId, Ordinal, Value, ValueRange};
+
+/// A question about the documents in a scope. Each names the [`Partial`](super::Partial) that answers it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Ask {
+    /// How many there are: `Count`.
+    Count,
+    /// How many have each value: `Values`.
+    Values { field: FieldId, among: Among, cut: Cut },
+    /// How many have each of these values: `Counts`, in the same order.
+    These { field: FieldId, values: Arc<[Value]> },
+    /// How many have a value in each range; with an origin, a point at such a distance: `Counts`.
+    Ranges { field: FieldId, origin: Option<Point>, ranges: Arc<[ValueRange]> },
+    /// How many are in each bucket that is not empty: `Buckets`. More than `most` of those are refused.
+    Grid { field: FieldId, grid: GridSpec, most: u32 },
+    /// A summary of each source: `Summaries`.
+    Summaries(Arc<[Source]>),
+    /// For every value, how many have it and a summary of theirs: `Summarised`.
+    SummaryByValue { field: FieldId, among: Among, source: Source },
+    /// The first `limit` in the order of `sort`, and then of their ids' hashes: `Hits`.
+    Hits { sort: Arc<[SortKey]>, limit: u32, after: Option<RankedHit>, scored: bool },
+    /// The next `limit` as they lie in the shard, or fewer if they are large: `Documents`.
+    Page { after: Option<DocAddress>, limit: u32 },
+    /// These documents, whatever the scope: `Documents`.
+    Fetch(Vec<DocAddress>),
+    /// The shard's share of the statistics that score the plan's text, whatever the scope: `TextStatistics`.
+    TextStatistics,
+}
+
+/// Which of a field's values are wanted.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Among {
+    /// For a path field. Without it, every node of the tree.
+    pub below: Option<Below>,
+    /// Only these ordinals.
+    pub only: Option<Arc<RoaringBitmap>>,
+}
+
+/// The nodes from one to `depth` levels below `parent`, which is the field itself when left out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Below {
+    pub parent: Option<Ordinal>,
+    pub depth: u32,
+}
+
+/// Where a shard may cut off its list of values.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Cut {
+    /// After the `n` highest counts, and as many more as come cheaply.
+    Top(u32),
+    /// Below this count, which is at least 1.
+    AtLeast(u32),
+}
+
+/// The numbers that a metric is taken over.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Source {
+    /// Every value of a field of numbers or times.
+    Field(FieldId),
+    /// The weight that each document gives to one value; in `SummaryByValue`, to the value at hand.
+    Weight { field: FieldId, of: Option<Value> },
+    Score,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SortKey {
+    pub by: SortBy,
+    pub descending: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum SortBy {
+    Score,
+    /// A field whose values sort as they are.
+    Value(FieldId),
+    /// Shards have no labels, so they are given every ordinal that the hits have, in the order of its key.
+    Label { field: FieldId, in_order: Vec<Ordinal> },
+    Distance { field: FieldId, origin: Point },
+}

@@ -1,0 +1,168 @@
+use roaring::RoaringBitmap;
+use serde::{Deserialize, Serialize};
+
+use crate::sum::ExactSum;
+use crate::text::TextStatistics;
+use crate::{IdHash, Value, ValueRange};
+
+/// One shard's answer to one [`Ask`](super::Ask).
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Partial {
+    Count(u32),
+    Values(ValueCounts),
+    Counts(Vec<u32>),
+    Buckets(Vec<(ValueRange, u32)>),
+    Summaries(Vec<Summary>),
+    Summarised(Vec<(Value, u32, Summary)>),
+    Hits(Vec<RankedHit>),
+    Documents(Vec<FetchedDocument>),
+    TextStatistics(TextStatistics),
+}
+
+/// Some values with their exact counts on one shard.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct ValueCounts {
+    /// No value that was left out has a higher count than this.
+    pub bound: u32,
+    listed: Vec<(Value, u32)>,
+    /// Large ties, by count. The long tail of a field is a few of these, at a few bits a value.
+    tied: Vec<(u32, RoaringBitmap)>,
+}
+
+impl ValueCounts {
+    /// The size from which a tie is smaller as a set than as a list.
+    const LARGE_TIE: usize = 32;
+
+    pub fn new(mut counts: Vec<(Value, u32)>, bound: u32) -> Self {
+        let mut tied = Vec::new();
+        if counts.len() >= Self::LARGE_TIE && counts.iter().all(|(value, _)| value.0 <= u32::MAX.into()) {
+            counts.sort_unstable_by_key(|&(value, count)| (count, value));
+            for tie in counts.chunk_by(|a, b| a.1 == b.1).filter(|tie| tie.len() >= Self::LARGE_TIE) {
+                tied.push((tie[0].1, tie.iter().map(|(value, _)| value.0 as u32).collect()));
+            }
+            counts.retain(|(_, count)| tied.binary_search_by_key(count, |tie| tie.0).is_err());
+            counts.shrink_to_fit();
+        }
+        Self { bound, listed: counts, tied }
+    }
+
+    /// Adds the counts of other values.
+    pub fn append(&mut self, other: Self) {
+        self.bound = self.bound.max(other.bound);
+        self.listed.extend(other.listed);
+        self.tied.extend(other.tied);
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (Value, u32)> {
+        let tied = self.tied.iter().flat_map(|(count, values)| values.iter().map(|value| (Value(value.into()), *count)));
+        self.listed.iter().copied().chain(tied)
+    }
+
+    /// About how much memory it takes.
+    pub fn bytes(&self) -> usize {
+        size_of_val(&*self.listed) + self.tied.iter().map(|(_, values)| values.serialized_size()).sum::<usize>()
+    }
+}
+
+/// All that `sum`, `avg`, `min` and `max` need.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Summary {
+    /// How many numbers went in. The rest means nothing while this is 0.
+    pub count: u64,
+    pub sum: ExactSum,
+    pub min: Value,
+    pub max: Value,
+}
+
+impl Default for Summary {
+    fn default() -> Self {
+        Self { count: 0, sum: ExactSum::default(), min: Value::MAX, max: Value::MIN }
+    }
+}
+
+impl Summary {
+    #[inline]
+    pub fn add_integer(&mut self, value: Value) {
+        self.sum.add_i64(value.to_i64());
+        self.note(value);
+    }
+
+    #[inline]
+    pub fn add_float(&mut self, value: Value) {
+        self.sum.add_f64(value.to_f64());
+        self.note(value);
+    }
+
+    #[inline]
+    fn note(&mut self, value: Value) {
+        self.count += 1;
+        self.min = self.min.min(value);
+        self.max = self.max.max(value);
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.count += other.count;
+        self.sum.merge(&other.sum);
+        self.min = self.min.min(other.min);
+        self.max = self.max.max(other.max);
+    }
+}
+
+/// Where a document lies in the view that a search has pinned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct DocAddress {
+    pub segment: u32,
+    pub doc: u32,
+}
+
+/// A document's place under one sort key. The lower comes first, whichever way the key sorts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Rank {
+    At(u64),
+    Missing,
+}
+
+impl Rank {
+    pub fn of(value: Value, descending: bool) -> Self {
+        Self::At(if descending { !value.0 } else { value.0 })
+    }
+
+    pub fn value(self, descending: bool) -> Option<Value> {
+        let Self::At(bits) = self else { return None };
+        Some(Value(if descending { !bits } else { bits }))
+    }
+}
+
+/// Hits compare in the order in which they are returned, on any shard.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct RankedHit {
+    pub ranks: Vec<Rank>,
+    pub tie: IdHash,
+    pub address: DocAddress,
+    /// The bits of an `f32`, if the hits were scored.
+    pub score: Option<u32>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FetchedDocument {
+    pub address: DocAddress,
+    pub id: String,
+    /// JSON, as it was written.
+    pub source: String,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::wire;
+
+    #[test]
+    fn a_long_tail_travels_in_a_few_bits_a_value() {
+        let counts: Vec<_> = (0..100_000).map(|value| (Value(value), if value < 20 { 50 + value as u32 } else { 1 })).collect();
+        let bytes = wire::encode(&ValueCounts::new(counts.clone(), 0));
+        assert!(bytes.len() < 20_000, "{} bytes", bytes.len());
+        let mut read: Vec<_> = wire::decode::<ValueCounts>(&bytes).unwrap().iter().collect();
+        read.sort_unstable();
+        assert_eq!(read, counts);
+    }
+}

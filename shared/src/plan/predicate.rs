@@ -1,0 +1,137 @@
+use serde::{Deserialize, Serialize};
+
+use crate::geo::{GeoBox, Point};
+use crate::text::TextQuery;
+use crate::{FieldId, Value, ValueRange};
+
+/// A test of one document, with every label already an ordinal. A test of a field holds if one of its values passes.
+///
+/// Deletes by filter put predicates into shards' logs, so new variants go at the end.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Predicate {
+    /// Holds if all of them do. With none, it matches everything.
+    And(Vec<Predicate>),
+    /// Holds if one of them does. With none, it matches nothing.
+    Or(Vec<Predicate>),
+    Not(Box<Predicate>),
+    /// The ranges are in order, and none is empty or overlaps another. A path's value stands for all below it.
+    Values { field: FieldId, ranges: Vec<ValueRange> },
+    Exists(FieldId),
+    /// `km` is a range of floats.
+    Distance { field: FieldId, origin: Point, km: ValueRange },
+    Within { field: FieldId, area: GeoBox },
+    Text(TextQuery),
+    Sample(Sample),
+}
+
+impl Predicate {
+    pub const ALL: Self = Self::And(Vec::new());
+    pub const NONE: Self = Self::Or(Vec::new());
+
+    pub fn value(field: FieldId, value: Value) -> Self {
+        Self::Values { field, ranges: vec![ValueRange::only(value)] }
+    }
+
+    pub fn values(field: FieldId, ranges: impl IntoIterator<Item = ValueRange>) -> Self {
+        let mut ranges: Vec<_> = ranges.into_iter().filter(|range| !range.is_empty()).collect();
+        ranges.sort_unstable();
+        ranges.dedup_by(|next, kept| {
+            let overlaps = next.first <= kept.last;
+            if overlaps {
+                kept.last = kept.last.max(next.last);
+            }
+            overlaps
+        });
+        if ranges.is_empty() { Self::NONE } else { Self::Values { field, ranges } }
+    }
+
+    pub fn and(parts: impl IntoIterator<Item = Self>) -> Self {
+        let mut all = Vec::new();
+        for part in parts {
+            match part {
+                Self::And(inner) => all.extend(inner),
+                part if part == Self::NONE => return Self::NONE,
+                part => all.push(part),
+            }
+        }
+        <[Self; 1]>::try_from(all).map_or_else(Self::And, |[only]| only)
+    }
+
+    /// Neighbouring tests of one field's values become one test.
+    pub fn or(parts: impl IntoIterator<Item = Self>) -> Self {
+        let mut any: Vec<Self> = Vec::new();
+        for part in parts {
+            match (any.last_mut(), part) {
+                (Some(Self::Values { field, ranges }), Self::Values { field: next, ranges: more }) if *field == next => {
+                    ranges.extend(more);
+                }
+                (_, Self::Or(inner)) => any.extend(inner),
+                (_, part) if part == Self::ALL => return Self::ALL,
+                (_, part) => any.push(part),
+            }
+        }
+        let tidy = |part| if let Self::Values { field, ranges } = part { Self::values(field, ranges) } else { part };
+        <[Self; 1]>::try_from(any.into_iter().map(tidy).collect::<Vec<_>>()).map_or_else(Self::Or, |[only]| only)
+    }
+}
+
+impl std::ops::Not for Predicate {
+    type Output = Self;
+
+    fn not(self) -> Self {
+        match self {
+            Self::Not(inner) => *inner,
+            _ if self == Self::ALL => Self::NONE,
+            _ if self == Self::NONE => Self::ALL,
+            _ => Self::Not(Box::new(self)),
+        }
+    }
+}
+
+/// Draws each document with the same chance, by a multiply-add hash of its id's hash. Every replica draws the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Sample {
+    multiplier: u32,
+    addend: u32,
+    threshold: u32,
+}
+
+impl Sample {
+    pub fn new(seed: u64, rate: f64) -> Self {
+        let mixed = xxhash_rust::xxh3::xxh3_64(&seed.to_le_bytes());
+        Self { multiplier: mixed as u32 | 1, addend: (mixed >> 32) as u32, threshold: ((rate * 2_f64.powi(32)) as u32).max(1) }
+    }
+
+    pub fn rate(self) -> f64 {
+        f64::from(self.threshold) / 2_f64.powi(32)
+    }
+
+    /// Takes [`IdHash::high`](crate::IdHash::high).
+    #[inline]
+    pub fn draws(self, hash: u32) -> bool {
+        hash.wrapping_mul(self.multiplier).wrapping_add(self.addend) < self.threshold
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn alternatives_on_one_field_become_ordered_ranges() {
+        let range = |first, last| ValueRange { first: Value(first), last: Value(last) };
+        let test = |first, last| Predicate::values(FieldId(1), [range(first, last)]);
+        assert_eq!(
+            Predicate::or([test(7, 9), Predicate::NONE, test(1, 2), test(8, 12), test(5, 4)]),
+            Predicate::Values { field: FieldId(1), ranges: vec![range(1, 2), range(7, 12)] }
+        );
+    }
+
+    #[test]
+    fn constants_fold_away() {
+        let exists = || Predicate::Exists(FieldId(0));
+        assert_eq!(Predicate::and([Predicate::ALL, exists()]), exists());
+        assert_eq!(Predicate::and([exists(), !Predicate::ALL]), Predicate::NONE);
+        assert_eq!(Predicate::or([exists(), !Predicate::NONE]), Predicate::ALL);
+    }
+}

@@ -1,0 +1,95 @@
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use serde_json::{Number, Value as Json};
+
+use super::{Explain, is_default};
+use crate::{Epoch, Ordinal, ShardId};
+
+/// By name, such as `avg(price)`. A metric over no values is null.
+pub type Metrics = IndexMap<String, Option<Number>>;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SearchAnswer {
+    pub total: u64,
+    pub took_ms: f64,
+    /// The build of the collection that the answer's ordinals belong to.
+    pub epoch: Epoch,
+    pub hits: Vec<Hit>,
+    pub facets: Vec<FacetAnswer>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub metrics: Metrics,
+    #[serde(skip_serializing_if = "is_default")]
+    pub partial: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub missing_shards: Vec<ShardId>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub stale: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub explain: Option<Explain>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Hit {
+    pub id: String,
+    /// There when the search has text.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub score: Option<f32>,
+    /// There when the hits are sorted by distance.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub distance_km: Option<f64>,
+    pub document: Box<RawValue>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct FacetAnswer {
+    pub name: String,
+    pub exact: bool,
+    pub has_more: bool,
+    pub values: Vec<FacetValue>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub missing: Option<u64>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub distinct: Option<u64>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub stats: Option<Stats>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct FacetValue {
+    /// Left out only past `label_limit`.
+    #[serde(skip_serializing_if = "is_default")]
+    pub key: Option<String>,
+    /// The last part of a path.
+    #[serde(skip_serializing_if = "is_default")]
+    pub label: Option<String>,
+    pub count: u64,
+    /// The half-width of a 95% interval around a count that was estimated from a sample.
+    #[serde(skip_serializing_if = "is_default")]
+    pub error: Option<f64>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub ordinal: Option<Ordinal>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub selected: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub excluded: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub metrics: Metrics,
+    /// Whether `children` was cut off.
+    #[serde(skip_serializing_if = "is_default")]
+    pub has_more: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub children: Vec<FacetValue>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub facets: Vec<FacetAnswer>,
+}
+
+/// Numbers, or times as RFC 3339 text. Both are null when no document has a value.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Stats {
+    pub min: Json,
+    pub max: Json,
+}

@@ -1,0 +1,169 @@
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use serde_json::{Number, Value as Json};
+
+use super::is_default;
+use crate::geo::Point;
+
+/// The values of a filter's `$name`s.
+pub type Params = IndexMap<String, Json>;
+
+/// Declares a struct of which every key may be left out, and is left out when it has its default.
+macro_rules! optional_keys {
+    ($(#[$meta:meta])* pub struct $name:ident { $($(#[$key_meta:meta])* pub $key:ident: $kind:ty,)* }) => {
+        $(#[$meta])*
+        #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct $name {
+            $($(#[$key_meta])* #[serde(skip_serializing_if = "is_default")] pub $key: $kind,)*
+        }
+    };
+}
+
+optional_keys! {
+    pub struct SearchRequest {
+        pub text: String,
+        pub text_prefix: bool,
+        pub filter: String,
+        pub params: Params,
+        pub facets: Vec<FacetRequest>,
+        pub limit: Option<u32>,
+        pub offset: u32,
+        pub sort: Vec<String>,
+        /// The keys of each hit's document to return. All of them if left out.
+        pub fields: Option<Vec<String>>,
+        pub metrics: Vec<String>,
+        pub sampling: Option<Sampling>,
+        pub strategy: Strategy,
+        pub explain: bool,
+        pub allow_partial: bool,
+        pub consistency: Consistency,
+        pub timeout_ms: Option<u64>,
+        pub now: Option<String>,
+        pub time_zone: Option<String>,
+    }
+}
+
+optional_keys! {
+    pub struct FacetRequest {
+        pub name: Option<String>,
+        pub field: Option<String>,
+        pub under: Option<String>,
+        pub depth: Option<u32>,
+        pub flat: bool,
+        pub ranges: Vec<RangeRequest>,
+        pub origin: Option<Point>,
+        pub interval: Option<Number>,
+        pub calendar: Option<Calendar>,
+        pub time_zone: Option<String>,
+        pub filters: Vec<FilterBucket>,
+        pub select: Vec<Key>,
+        #[serde(rename = "match")]
+        pub matching: Match,
+        pub exclude: Vec<Key>,
+        pub limit: Option<u32>,
+        pub offset: u32,
+        pub order: Option<String>,
+        pub locale: Option<String>,
+        pub min_count: Option<u64>,
+        pub search: String,
+        pub metrics: Vec<String>,
+        pub facets: Vec<FacetRequest>,
+        pub missing: bool,
+        pub distinct: bool,
+        pub stats: bool,
+        pub label_limit: Option<u32>,
+    }
+}
+
+optional_keys! {
+    pub struct RangeRequest {
+        pub key: Option<String>,
+        pub from: Option<Key>,
+        pub to: Option<Key>,
+        /// Whether `to` is inside.
+        pub inclusive: bool,
+    }
+}
+
+optional_keys! {
+    pub struct Sampling {
+        pub mode: SamplingMode,
+        /// About how many documents to count.
+        pub size: Option<u64>,
+        pub recount: Option<bool>,
+        pub seed: u64,
+    }
+}
+
+/// A key or the end of a range. It is text, but JSON may also give it as a number or a boolean.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "Json")]
+pub struct Key(pub String);
+
+impl TryFrom<Json> for Key {
+    type Error = String;
+
+    fn try_from(json: Json) -> Result<Self, String> {
+        match json {
+            Json::String(text) => Ok(Self(text)),
+            Json::Number(_) | Json::Bool(_) => Ok(Self(json.to_string())),
+            _ => Err("expected text, a number or a boolean".into()),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct FilterBucket {
+    pub key: String,
+    pub filter: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Calendar {
+    Year,
+    Quarter,
+    Month,
+    Week,
+    Day,
+    Hour,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Match {
+    /// Drill sideways.
+    #[default]
+    Any,
+    /// Drill down.
+    All,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum SamplingMode {
+    On,
+    #[default]
+    Auto,
+}
+
+/// A way of counting to force. It never changes an answer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Strategy {
+    #[default]
+    Auto,
+    Scan,
+    Complement,
+    Bitmap,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Consistency {
+    #[default]
+    Leader,
+    Any,
+}

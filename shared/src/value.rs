@@ -1,0 +1,102 @@
+//! The one form in which shards see every countable value.
+
+use serde::{Deserialize, Serialize};
+
+use crate::Ordinal;
+
+const SIGN: u64 = 1 << 63;
+
+/// A label's ordinal, or a number, boolean or time as bits that sort as the value does. The field's type says which.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Value(pub u64);
+
+impl Value {
+    pub const MIN: Self = Self(0);
+    pub const MAX: Self = Self(u64::MAX);
+
+    pub fn from_ordinal(ordinal: Ordinal) -> Self {
+        Self(ordinal.0.into())
+    }
+
+    pub fn from_bool(value: bool) -> Self {
+        Self(value.into())
+    }
+
+    /// An integer, or a time in microseconds since 1970.
+    pub fn from_i64(value: i64) -> Self {
+        Self(value as u64 ^ SIGN)
+    }
+
+    /// Negative zero becomes zero, since the two are one value.
+    pub fn from_f64(value: f64) -> Self {
+        let bits = (value + 0.0).to_bits();
+        Self(if bits & SIGN == 0 { bits ^ SIGN } else { !bits })
+    }
+
+    pub fn to_ordinal(self) -> Ordinal {
+        Ordinal(self.0 as u32)
+    }
+
+    pub fn to_bool(self) -> bool {
+        self.0 != 0
+    }
+
+    pub fn to_i64(self) -> i64 {
+        (self.0 ^ SIGN) as i64
+    }
+
+    pub fn to_f64(self) -> f64 {
+        f64::from_bits(if self.0 & SIGN == 0 { !self.0 } else { self.0 ^ SIGN })
+    }
+}
+
+/// The values from `first` to `last`, both inside. Values are discrete, so this also says every open end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct ValueRange {
+    pub first: Value,
+    pub last: Value,
+}
+
+impl ValueRange {
+    pub const ALL: Self = Self { first: Value::MIN, last: Value::MAX };
+    pub const EMPTY: Self = Self { first: Value::MAX, last: Value::MIN };
+
+    pub fn only(value: Value) -> Self {
+        Self { first: value, last: value }
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.first > self.last
+    }
+
+    pub fn contains(self, value: Value) -> bool {
+        self.first <= value && value <= self.last
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn integers_keep_their_order(a: i64, b: i64) {
+            prop_assert_eq!(Value::from_i64(a).cmp(&Value::from_i64(b)), a.cmp(&b));
+            prop_assert_eq!(Value::from_i64(a).to_i64(), a);
+        }
+
+        #[test]
+        fn floats_keep_their_order(a: f64, b: f64) {
+            prop_assert_eq!(Some(Value::from_f64(a).cmp(&Value::from_f64(b))), a.partial_cmp(&b));
+            prop_assert_eq!(Value::from_f64(a).to_f64(), a);
+        }
+    }
+
+    #[test]
+    fn the_two_zeros_are_one_value() {
+        assert_eq!(Value::from_f64(-0.0), Value::from_f64(0.0));
+    }
+}
