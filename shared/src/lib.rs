@@ -2,6 +2,8 @@
 //!
 //! This crate is internal to Culet and promises no stable interface. Programs should use `culet-proto`.
 
+pub mod api;
+pub mod convert;
 pub mod error;
 pub mod geo;
 pub mod grid;
