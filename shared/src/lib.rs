@@ -8,6 +8,7 @@ pub mod error;
 pub mod geo;
 pub mod grid;
 pub mod id;
+pub mod internal;
 pub mod limits;
 pub mod plan;
 pub mod schema;

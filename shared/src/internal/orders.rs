@@ -1,0 +1,147 @@
+//! Which replicas a node holds, and which it should.
+//!
+//! Orders state an end, not steps, so they can be lost, repeated or reordered. They carry the version of the catalog that
+//! they were read from, and a node obeys only the newest that it has seen. So a coordinator that lags can never make it
+//! delete a replica.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::schema::Schema;
+use crate::{Epoch, NodeId, ShardId};
+
+/// Drawn at random when a cluster is founded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ClusterId(pub u64);
+
+/// Grows with each change to the catalog, and means the same on every coordinator. No catalog has version 0.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct CatalogVersion(pub u64);
+
+/// A node's report to each coordinator. The first one asks to join.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Heartbeat {
+    /// None until the node has joined.
+    pub cluster: Option<ClusterId>,
+    pub node: NodeId,
+    pub name: String,
+    pub zone: Option<String>,
+    /// `host:port`.
+    pub address: String,
+    /// Of the newest orders that the node has.
+    pub version: CatalogVersion,
+    /// The node is shutting down, and would rather not be asked anything.
+    pub leaving: bool,
+    pub disk_full: bool,
+    pub replicas: Vec<ReplicaReport>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ReplicaReport {
+    pub epoch: Epoch,
+    pub shard: ShardId,
+    pub role: Role,
+    /// Of two replicas that claim to lead, the one with the higher term is right.
+    pub term: u64,
+    pub leader: Option<NodeId>,
+    /// The group's members as this replica knows them, ascending.
+    pub voters: Vec<NodeId>,
+    pub learners: Vec<NodeId>,
+    /// Log indexes: what a majority has, what gets see, and what searches see.
+    pub committed: u64,
+    pub applied: u64,
+    pub searchable: u64,
+    /// Searchable ones.
+    pub documents: u64,
+    pub segments: u32,
+    pub disk_bytes: u64,
+    pub memory_bytes: u64,
+    /// What is wrong with it, for people.
+    pub trouble: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Role {
+    Leader,
+    /// A voter that does not lead.
+    Follower,
+    /// Not a voter: it is being filled, or has been removed.
+    Learner,
+    /// Its data is not open.
+    Opening,
+}
+
+/// All that one node should hold. It deletes any replica that is not named.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Orders {
+    pub cluster: ClusterId,
+    /// Whom they are for. A node that came back empty has a new identity, and refuses the orders of its old one.
+    pub node: NodeId,
+    pub version: CatalogVersion,
+    /// The node sends heartbeats to these, and to those that it was started with.
+    pub coordinators: Vec<String>,
+    /// The address of at least every node that shares a shard with this one.
+    pub addresses: Vec<(NodeId, String)>,
+    pub collections: Vec<CollectionOrders>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CollectionOrders {
+    pub name: String,
+    pub epoch: Epoch,
+    #[serde(with = "as_json")]
+    pub schema: Arc<Schema>,
+    pub replicas: Vec<Assignment>,
+}
+
+/// One replica that the node should hold.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Assignment {
+    pub shard: ShardId,
+    /// How the replica begins, if the node does not have it yet.
+    pub origin: Origin,
+    /// The voters that the shard's leader steers towards. A replica on its way out is not among them, but stays assigned
+    /// until the leader reports that it is no member.
+    pub wanted: Vec<NodeId>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Origin {
+    /// As one of the shard's first voters, who all get the same list. The first of them calls an election at once.
+    ///
+    /// A node that gives a replica up and later gets it back must join: founding twice would forget a vote.
+    Found(Vec<NodeId>),
+    /// Empty, until the leader sends it a snapshot.
+    Join,
+}
+
+/// A schema leaves out what is unset, which a positional encoding cannot read back.
+mod as_json {
+    use serde::{Deserializer, Serializer, de, ser};
+
+    use super::*;
+
+    pub fn serialize<S: Serializer>(schema: &Arc<Schema>, serializer: S) -> Result<S::Ok, S::Error> {
+        serde_json::to_string(schema).map_err(ser::Error::custom)?.serialize(serializer)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Arc<Schema>, D::Error> {
+        serde_json::from_str(&String::deserialize(deserializer)?).map_err(de::Error::custom)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::internal::{pack, unpack};
+
+    #[test]
+    fn a_schema_survives_the_wire() {
+        let schema = serde_json::from_str(r#"{"fields": {"b": {"type": "path"}, "a": {"type": "float"}}}"#).unwrap();
+        let sent = CollectionOrders { name: "shop".into(), epoch: Epoch(3), schema, replicas: Vec::new() };
+        let received: CollectionOrders = unpack(&pack(&sent)).unwrap();
+        assert_eq!(received, sent);
+        assert!(received.schema.fields.keys().eq(["b", "a"]));
+    }
+}

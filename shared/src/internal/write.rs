@@ -1,0 +1,60 @@
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use super::{Stamp, Version};
+use crate::plan::Predicate;
+use crate::{Epoch, ShardId};
+
+/// One entry for one shard's log. It goes to the shard's leader, and may be sent again unchanged after any failure.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Write {
+    pub epoch: Epoch,
+    pub shard: ShardId,
+    /// Makes the coordinator's own retries harmless.
+    pub stamp: Stamp,
+    /// Makes the client's retries harmless.
+    pub request: Option<RequestId>,
+    pub change: Change,
+    /// Whether to answer only when this write, and every one before it, is searchable.
+    pub wait: bool,
+}
+
+/// Changes lie in shards' logs, so new variants go at the end.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Change {
+    /// Packed documents. Of several with one id, the last wins.
+    Upsert(Bytes),
+    /// Packed documents of distinct ids. Each is written only if the one that it replaces still has the version given.
+    Replace {
+        documents: Bytes,
+        versions: Vec<Version>,
+    },
+    Delete(Vec<String>),
+    DeleteMatching(Predicate),
+    /// Changes nothing. With `wait`, it ends a load.
+    Nothing,
+    /// Changes nothing, but each replica keeps its documents as they are here, for a [`Verify`](super::Verify).
+    Mark,
+}
+
+/// The answer to a write. A write that was applied before gets the `documents` and `conflicts` of that first time.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Written {
+    /// The entry's place in the shard's log.
+    pub index: u64,
+    /// How many documents were written, or how many existed and were deleted.
+    pub documents: u64,
+    /// The positions in a `Replace`, ascending, of the documents that had changed or gone, and were left alone.
+    pub conflicts: Vec<u32>,
+}
+
+/// Names one part of a client's request. A shard remembers the latest few thousand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct RequestId([u8; 16]);
+
+impl RequestId {
+    /// `part` tells apart the entries that one request makes for one shard. A retry must number them the same way.
+    pub fn new(request_id: &str, part: u64) -> Self {
+        Self(xxhash_rust::xxh3::xxh3_128_with_seed(request_id.as_bytes(), part).to_le_bytes())
+    }
+}
