@@ -18,6 +18,34 @@ pub struct Clause {
     pub prefix: bool,
 }
 
+/// Keyboards on phones type the curly ones.
+const QUOTES: [char; 4] = ['"', '“', '”', '„'];
+
+impl TextQuery {
+    /// Reads words, `"phrases"`, and either after a `-`. `None` if there is no word.
+    ///
+    /// People are still typing this, so nothing is an error: an open phrase runs to the end, and a quote or a hyphen
+    /// inside a word is part of it. With `prefix`, the last word may go on, unless it is negated or its phrase is closed.
+    pub fn parse(text: &str, prefix: bool) -> Option<Self> {
+        let mut clauses = Vec::new();
+        let mut unfinished = false;
+        let mut rest = text.trim_start();
+        while !rest.is_empty() {
+            let (negated, body) = rest.strip_prefix('-').map_or((false, rest), |body| (true, body));
+            let (phrase, body) = body.strip_prefix(QUOTES).map_or((false, body), |body| (true, body));
+            let split = if phrase { body.split_once(QUOTES) } else { body.split_once(char::is_whitespace) };
+            let (words, after) = split.unwrap_or((body, ""));
+            if words.contains(char::is_alphanumeric) {
+                clauses.push(Clause { text: words.trim().to_owned(), negated, phrase, prefix: false });
+                unfinished = !(negated || (phrase && split.is_some()));
+            }
+            rest = after.trim_start();
+        }
+        clauses.last_mut()?.prefix = prefix && unfinished;
+        Some(Self { clauses })
+    }
+}
+
 /// The numbers that BM25 needs, over live documents, in an order that only shards know. Those of several shards add up.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TextStatistics(pub Vec<u64>);
@@ -26,5 +54,49 @@ impl TextStatistics {
     pub fn merge(&mut self, other: &Self) {
         self.0.resize(self.0.len().max(other.0.len()), 0);
         self.0.iter_mut().zip(&other.0).for_each(|(sum, term)| *sum += term);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn clauses(text: &str) -> Vec<String> {
+        let show = |Clause { text, negated, phrase, prefix }| {
+            let text = if phrase { format!("<{text}>") } else { text };
+            format!("{}{text}{}", if negated { "not " } else { "" }, if prefix { "*" } else { "" })
+        };
+        TextQuery::parse(text, true).unwrap().clauses.into_iter().map(show).collect()
+    }
+
+    #[test]
+    fn reads_words_phrases_and_negations() {
+        assert_eq!(
+            clauses(r#" -red "trail shoe" -“gore tex” t-shirt"#),
+            ["not red", "<trail shoe>", "not <gore tex>", "t-shirt*"]
+        );
+        assert_eq!(clauses(r#"12" - pizza ?"#), ["12\"", "pizza*"]);
+    }
+
+    #[test]
+    fn only_an_unfinished_word_may_go_on() {
+        assert_eq!(clauses(r#"red "trail sh"#), ["red", "<trail sh>*"]);
+        assert_eq!(clauses(r#"red "trail shoe""#), ["red", "<trail shoe>"]);
+        assert_eq!(clauses("shoe -re"), ["shoe", "not re"]);
+        assert!(!TextQuery::parse("shoe", false).unwrap().clauses[0].prefix);
+    }
+
+    proptest! {
+        #[test]
+        fn no_letter_is_lost_and_no_clause_is_empty(text in "[-\"“ aé7.\u{a0}]{0,12}") {
+            let letters = |text: &str| text.chars().filter(|c| c.is_alphanumeric()).collect::<String>();
+            let query = TextQuery::parse(&text, true);
+            prop_assert_eq!(query.is_none(), letters(&text).is_empty());
+            let kept: Vec<_> = query.unwrap_or_default().clauses.iter().map(|clause| letters(&clause.text)).collect();
+            prop_assert!(kept.iter().all(|letters| !letters.is_empty()));
+            prop_assert_eq!(kept.concat(), letters(&text));
+        }
     }
 }

@@ -1,0 +1,134 @@
+//! Histograms and calendars: rules that cut a field's values into adjoining buckets.
+//!
+//! A grid's buckets tile the whole line of values. A shard can so walk its sorted values and ask for one bucket after
+//! another, and the buckets of all shards line up with no word between them. Only the coordinator makes keys.
+
+mod calendar;
+mod histogram;
+mod hour;
+#[cfg(test)]
+mod tests;
+
+use jiff::tz::TimeZone;
+use num_bigint::Sign;
+use serde::{Deserialize, Serialize};
+
+use self::calendar::Period;
+use self::histogram::{Floats, Integers};
+use crate::literal::civil::MICROS;
+use crate::literal::{Clock, Cut, Decimal, Quoted, zone};
+use crate::range::{self, Bucket};
+use crate::schema::FieldType;
+use crate::search::Calendar;
+use crate::{Error, Result, Value, ValueRange};
+
+/// The rule, as it travels to shards. An interval is decimal text, since no float is exactly 0.1.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum GridSpec {
+    Integers { interval: String },
+    Floats { interval: String },
+    Calendar { unit: Calendar, zone: String },
+}
+
+impl GridSpec {
+    pub fn interval(kind: FieldType, interval: &serde_json::Number) -> Result<Self> {
+        let interval = positive(&interval.to_string())?.to_string();
+        match kind {
+            FieldType::Integer => Ok(Self::Integers { interval }),
+            FieldType::Float => Ok(Self::Floats { interval }),
+            _ => {
+                Err(Error::invalid("WRONG_FIELD_TYPE", format!("an interval needs a number field, not a {kind} field")))
+            }
+        }
+    }
+
+    /// A calendar in the clock's zone.
+    pub fn calendar(unit: Calendar, clock: &Clock) -> Result<Self> {
+        Ok(Self::Calendar { unit, zone: zone::name(&clock.zone)? })
+    }
+}
+
+fn positive(interval: &str) -> Result<Decimal> {
+    match Decimal::parse(interval)? {
+        interval if interval.sign() == Sign::Plus => Ok(interval),
+        interval => Err(Error::invalid("INVALID_INTERVAL", format!("the interval must be above 0, not {interval}"))),
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Grid(Rule);
+
+#[derive(Clone, Debug)]
+enum Rule {
+    Integers(Integers),
+    Floats(Floats),
+    Periods(Period, TimeZone),
+    Hours(TimeZone),
+}
+
+impl Grid {
+    pub fn new(spec: &GridSpec) -> Result<Self> {
+        Ok(Self(match spec {
+            GridSpec::Integers { interval } => Rule::Integers(Integers::new(positive(interval)?)),
+            GridSpec::Floats { interval } => Rule::Floats(Floats::new(positive(interval)?)),
+            GridSpec::Calendar { unit, zone } => match Period::of(*unit) {
+                Some(period) => Rule::Periods(period, zone::named(zone)?),
+                None => Rule::Hours(zone::named(zone)?),
+            },
+        }))
+    }
+
+    /// The bucket that holds a value. The next bucket is that of the value after its last.
+    pub fn bucket(&self, value: Value) -> ValueRange {
+        match &self.0 {
+            Rule::Integers(integers) => integers.bucket(value),
+            Rule::Floats(floats) => floats.bucket(value),
+            Rule::Periods(period, zone) => values(period.seconds(zone, period.containing(zone, second(value)))),
+            Rule::Hours(zone) => values(hour::containing(zone, second(value))),
+        }
+    }
+
+    /// The key of one of this grid's buckets.
+    pub fn key(&self, bucket: ValueRange) -> String {
+        match &self.0 {
+            Rule::Integers(integers) => integers.key(bucket.first),
+            Rule::Floats(floats) => floats.key(bucket.first),
+            Rule::Periods(period, zone) => period.key(period.containing(zone, second(bucket.first))),
+            Rule::Hours(zone) => hour::key(zone, second(bucket.first)),
+        }
+    }
+
+    /// Reads a bucket's key, or a slider's `from..to`. A calendar reads dates in its own zone, not the clock's.
+    pub fn from_key(&self, key: &str, clock: &Clock) -> Result<Bucket> {
+        let key = key.trim();
+        let not_like = |example: String| {
+            let message = format!("{} is neither a key of this calendar, like {example}, nor from..to", Quoted(key));
+            Error::invalid("INVALID_KEY", message)
+        };
+        let now = clock.now.as_second();
+        match &self.0 {
+            Rule::Integers(_) => range::from_key(FieldType::Integer, key, clock),
+            Rule::Floats(_) => range::from_key(FieldType::Float, key, clock),
+            Rule::Periods(_, zone) | Rule::Hours(zone) if key.contains("..") => {
+                range::from_key(FieldType::Datetime, key, &Clock { now: clock.now, zone: zone.clone() })
+            }
+            Rule::Periods(period, zone) => {
+                let number = period.parse(key).ok_or_else(|| not_like(period.key(period.containing(zone, now))))?;
+                Ok(Bucket { key: period.key(number), range: values(period.seconds(zone, number)) })
+            }
+            Rule::Hours(zone) => {
+                let seconds = hour::parse(zone, key).ok_or_else(|| not_like(hour::key(zone, now)))?;
+                Ok(Bucket { key: hour::key(zone, seconds.start), range: values(seconds) })
+            }
+        }
+    }
+}
+
+/// Every edge of a calendar is at a whole second.
+fn second(time: Value) -> i64 {
+    time.to_i64().div_euclid(MICROS)
+}
+
+fn values(seconds: std::ops::Range<i64>) -> ValueRange {
+    Cut::before_second(seconds.start).up_to(Cut::before_second(seconds.end))
+}

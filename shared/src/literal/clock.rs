@@ -1,0 +1,146 @@
+//! Times in a request: instants, dates, and steps from `now`.
+
+use jiff::fmt::temporal::Pieces;
+use jiff::tz::TimeZone;
+use jiff::{Span, Timestamp};
+
+use super::civil::{self, DAY, HOUR, MICROS};
+use super::{Cut, unreadable, zone};
+use crate::Result;
+
+/// What `now` and a date mean in one request.
+#[derive(Clone, Debug)]
+pub struct Clock {
+    pub now: Timestamp,
+    pub zone: TimeZone,
+}
+
+impl Clock {
+    /// Takes a request's `now` and `time_zone`. Without them, it is `real_now` in UTC.
+    pub fn new(now: Option<&str>, time_zone: Option<&str>, real_now: Timestamp) -> Result<Self> {
+        let zone = time_zone.map_or(Ok(TimeZone::UTC), zone::named)?;
+        let mut clock = Self { now: real_now, zone };
+        if let Some(text) = now {
+            let (start, _) = clock.micros(text.trim()).map_err(|error| error.within("now"))?;
+            clock.now =
+                Timestamp::from_microsecond(start).map_err(|_| unreadable(text, "is too late").within("now"))?;
+        }
+        Ok(clock)
+    }
+
+    /// The same moment, for a facet with a zone of its own.
+    pub fn in_zone(&self, time_zone: &str) -> Result<Self> {
+        Ok(Self { now: self.now, zone: zone::named(time_zone)? })
+    }
+
+    /// The cuts before and after a time.
+    pub(super) fn read(&self, text: &str) -> Result<(Cut, Cut)> {
+        let (start, end) = self.micros(text)?;
+        Ok((Cut::before_integer(start.into()), Cut::before_integer(end.into())))
+    }
+
+    /// The first microsecond of a time, and the first after it. Finer digits are dropped, as they are in documents.
+    fn micros(&self, text: &str) -> Result<(i64, i64)> {
+        if let Some((_, steps)) = text.split_at_checked(3).filter(|(head, _)| head.eq_ignore_ascii_case("now")) {
+            let micro = self.step(text, steps)?.as_nanosecond().div_euclid(1000) as i64;
+            return Ok((micro, micro + 1));
+        }
+        let pieces = Pieces::parse(text).ok().filter(|pieces| pieces.time_zone_annotation().is_none());
+        let pieces = pieces.ok_or_else(|| {
+            unreadable(text, "is not a time; write one as 2026-03-01, 2026-03-01T12:00:00Z or now-7d")
+        })?;
+        let date = pieces.date();
+        let midnight = civil::day_of(date.year().into(), date.month().into(), date.day().into()) * DAY;
+        let reaching = |wall| zone::first_reaching(&self.zone, wall);
+        let Some(time) = pieces.time() else {
+            return Ok((reaching(midnight) * MICROS, reaching(midnight + DAY) * MICROS));
+        };
+        let wall = midnight + i64::from(time.hour()) * HOUR + i64::from(time.minute()) * 60 + i64::from(time.second());
+        let second = pieces.to_numeric_offset().map_or_else(|| reaching(wall), |east| wall - i64::from(east.seconds()));
+        let micro = second * MICROS + i64::from(time.subsec_nanosecond() / 1000);
+        Ok((micro, micro + 1))
+    }
+
+    /// Takes `steps` such as `-1M+2d` from now, in order. Days and longer units keep the time on the wall clock.
+    fn step(&self, text: &str, mut steps: &str) -> Result<Timestamp> {
+        let malformed =
+            || unreadable(text, "is not a time; after now come steps such as -7d, in s, m, h, d, w, M or y");
+        let too_far = || unreadable(text, "is too far from now");
+        let mut time = self.now.to_zoned_datetime(self.zone.clone());
+        while !steps.is_empty() {
+            let unsigned = steps.strip_prefix(['+', '-']).ok_or_else(malformed)?;
+            let (step, rest) = steps.split_at(1 + unsigned.find(['+', '-']).unwrap_or(unsigned.len()));
+            let (amount, unit) = step.split_at(step.trim_end_matches(|c: char| c.is_ascii_alphabetic()).len());
+            let amount: i64 = amount.parse().map_err(|_| malformed())?;
+            let span = match unit {
+                "s" => Span::new().try_seconds(amount),
+                "m" | "min" => Span::new().try_minutes(amount),
+                "h" => Span::new().try_hours(amount),
+                "d" => Span::new().try_days(amount),
+                "w" => Span::new().try_weeks(amount),
+                "M" | "mo" => Span::new().try_months(amount),
+                "y" => Span::new().try_years(amount),
+                _ => return Err(malformed()),
+            };
+            time = time.checked_add(span.map_err(|_| too_far())?).map_err(|_| too_far())?;
+            steps = rest;
+        }
+        Ok(time.timestamp())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn clock(zone: &str) -> Clock {
+        Clock::new(Some("2026-03-29T12:00:00Z"), Some(zone), Timestamp::UNIX_EPOCH).unwrap()
+    }
+
+    fn micro(utc: &str) -> i64 {
+        utc.parse::<Timestamp>().unwrap().as_microsecond()
+    }
+
+    #[test]
+    fn an_instant_is_one_microsecond() {
+        for (text, utc) in [
+            ("2026-10-25T02:00:00Z", "2026-10-25T02:00:00Z"),
+            ("2026-10-25 02:00:00.1234569-03:30", "2026-10-25T05:30:00.123456Z"),
+            ("2026-07-01T12:00", "2026-07-01T10:00:00Z"),
+            ("2026-10-25T02:30", "2026-10-25T00:30:00Z"),
+            ("2026-03-29T02:30", "2026-03-29T01:00:00Z"),
+            ("NOW", "2026-03-29T12:00:00Z"),
+            // The clocks went forward that night, so the day before is 23 hours ago.
+            ("now-1d", "2026-03-28T13:00:00Z"),
+            ("now-24h", "2026-03-28T12:00:00Z"),
+            ("now-1M", "2026-02-28T13:00:00Z"),
+            ("now+1y-2w+90m+1s", "2027-03-15T14:30:01Z"),
+        ] {
+            assert_eq!(clock("Europe/Oslo").micros(text), Ok((micro(utc), micro(utc) + 1)), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_date_is_its_whole_day() {
+        for (zone, date, start, end) in [
+            ("Europe/Oslo", "2026-10-25", "2026-10-24T22:00Z", "2026-10-25T23:00Z"),
+            ("America/Sao_Paulo", "2018-11-04", "2018-11-04T03:00Z", "2018-11-05T02:00Z"),
+            ("America/Havana", "2025-11-02", "2025-11-02T04:00Z", "2025-11-03T05:00Z"),
+            ("Pacific/Apia", "2011-12-30", "2011-12-30T10:00Z", "2011-12-30T10:00Z"),
+            ("+02:00", "0001-01-01", "0000-12-31T22:00Z", "0001-01-01T22:00Z"),
+        ] {
+            assert_eq!(clock(zone).micros(date), Ok((micro(start), micro(end))), "{zone}");
+        }
+        assert_eq!(clock("UTC").micros("9999-12-31").unwrap().1, 253_402_300_800 * MICROS);
+    }
+
+    #[test]
+    fn refuses_what_is_no_time() {
+        for text in ["", "2026", "2026-02-30", "now-", "now-7", "now7d", "now-d", "now-7é", "now+-1d", "now+9000y"] {
+            assert_eq!(clock("UTC").micros(text).unwrap_err().reason, "INVALID_VALUE", "{text}");
+        }
+        assert!(
+            Clock::new(Some("soon"), None, Timestamp::UNIX_EPOCH).unwrap_err().message.starts_with("now: \"soon\"")
+        );
+    }
+}

@@ -1,0 +1,165 @@
+//! Numbers, booleans and times as requests write them: in filters, in ranges and in keys.
+//!
+//! A literal need not be one value. A date is all the microseconds of its day, and `2.5` on an integer field is no
+//! value at all. So each is read as two cuts in the line of values, one before it and one after. Every comparison
+//! is then a choice of cuts: `< x` ends at the first, `<= x` at the second, and `= x` lies between them.
+
+pub(crate) mod civil;
+mod clock;
+mod decimal;
+pub(crate) mod zone;
+
+use std::fmt;
+
+pub use clock::Clock;
+pub(crate) use decimal::Decimal;
+use num_bigint::{BigInt, Sign};
+
+use crate::schema::FieldType;
+use crate::{Error, Result, Value, ValueRange};
+
+/// Reads the key of an integer, a float or a boolean. `None` if no value can equal it, as `2.5` on an integer field.
+pub fn value(kind: FieldType, text: &str) -> Result<Option<Value>> {
+    let range = Literal::scalar(kind, text.trim())?.range();
+    Ok((!range.is_empty()).then_some(range.first))
+}
+
+/// A place between two neighbouring values, or at an end of them all. It holds how many values lie below it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Cut(u128);
+
+impl Cut {
+    pub const LOWEST: Self = Self(0);
+    pub const HIGHEST: Self = Self(1 << 64);
+
+    pub fn before(value: Value) -> Self {
+        Self(value.0.into())
+    }
+
+    pub fn after(value: Value) -> Self {
+        Self(u128::from(value.0) + 1)
+    }
+
+    /// Before an integer or a microsecond, which may lie outside of i64.
+    pub fn before_integer(integer: i128) -> Self {
+        let outside = if integer < 0 { Self::LOWEST } else { Self::HIGHEST };
+        i64::try_from(integer).map_or(outside, |integer| Self::before(Value::from_i64(integer)))
+    }
+
+    pub fn before_big(integer: &BigInt) -> Self {
+        let outside = if integer.sign() == Sign::Minus { Self::LOWEST } else { Self::HIGHEST };
+        i128::try_from(integer).map_or(outside, Self::before_integer)
+    }
+
+    pub fn before_second(second: i64) -> Self {
+        Self::before_integer(i128::from(second) * i128::from(civil::MICROS))
+    }
+
+    /// The values between this cut and a higher one.
+    pub fn up_to(self, end: Self) -> ValueRange {
+        if self < end {
+            ValueRange { first: Value(self.0 as u64), last: Value((end.0 - 1) as u64) }
+        } else {
+            ValueRange::EMPTY
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Literal {
+    pub start: Cut,
+    pub end: Cut,
+    /// A number's exact value. It orders those that share their cuts, and is how a key spells it.
+    pub number: Option<Decimal>,
+}
+
+impl Literal {
+    pub fn read(kind: FieldType, text: &str, clock: &Clock) -> Result<Self> {
+        match kind {
+            FieldType::Datetime => clock.read(text.trim()).map(|(start, end)| Self { start, end, number: None }),
+            _ => Self::scalar(kind, text.trim()),
+        }
+    }
+
+    /// The values that equal it.
+    pub fn range(&self) -> ValueRange {
+        self.start.up_to(self.end)
+    }
+
+    fn scalar(kind: FieldType, text: &str) -> Result<Self> {
+        let exactly = |value, number| Self { start: Cut::before(value), end: Cut::after(value), number };
+        match kind {
+            FieldType::Integer => {
+                let number = Decimal::parse(text)?;
+                let (start, end) = (Cut::before_big(&number.ceil()), Cut::before_big(&(number.floor() + 1)));
+                Ok(Self { start, end, number: Some(number) })
+            }
+            // A document's number was rounded to the nearest float. Rounding a literal alike makes `19.99` find it.
+            FieldType::Float => {
+                let float = Decimal::parse(text)?.to_f64();
+                let number = Decimal::shortest(float).ok_or_else(|| unreadable(text, "is too large for a float"))?;
+                Ok(exactly(Value::from_f64(float), Some(number)))
+            }
+            FieldType::Boolean if text.eq_ignore_ascii_case("true") => Ok(exactly(Value::from_bool(true), None)),
+            FieldType::Boolean if text.eq_ignore_ascii_case("false") => Ok(exactly(Value::from_bool(false), None)),
+            FieldType::Boolean => Err(unreadable(text, "is neither true nor false")),
+            _ => Err(unreadable(text, format_args!("cannot be a value of a {kind} field"))),
+        }
+    }
+}
+
+fn unreadable(text: &str, fault: impl fmt::Display) -> Error {
+    Error::invalid("INVALID_VALUE", format!("{} {fault}", Quoted(text)))
+}
+
+/// A user's text in a message: in quotes, and cut short if it is long.
+pub(crate) struct Quoted<'a>(pub &'a str);
+
+impl fmt::Display for Quoted<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0.char_indices().nth(80) {
+            Some((end, _)) => write!(f, "{:?}…", &self.0[..end]),
+            None => write!(f, "{:?}", self.0),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn an_integer_may_be_spelled_as_a_decimal() {
+        let integer = |text| value(FieldType::Integer, text).unwrap().map(Value::to_i64);
+        assert_eq!(integer(" 2001.0 "), Some(2001));
+        assert_eq!(integer("2e3"), Some(2000));
+        assert_eq!(integer("9007199254740993.000"), Some(9_007_199_254_740_993));
+        assert_eq!(integer("-9223372036854775808"), Some(i64::MIN));
+        assert_eq!(integer("9223372036854775807"), Some(i64::MAX));
+        for none in ["2.5", "-0.1", "9223372036854775808", "-9223372036854775809", "1e300"] {
+            assert_eq!(integer(none), None, "{none}");
+        }
+    }
+
+    #[test]
+    fn says_what_it_cannot_read() {
+        let fault = |kind, text| value(kind, text).unwrap_err().message;
+        assert_eq!(fault(FieldType::Float, "NaN"), "\"NaN\" is not a number");
+        assert_eq!(fault(FieldType::Float, "1e309"), "\"1e309\" is too large for a float");
+        assert_eq!(fault(FieldType::Boolean, "maybe"), "\"maybe\" is neither true nor false");
+        assert!(fault(FieldType::Integer, &"é".repeat(10_000)).len() < 200);
+        assert_eq!(value(FieldType::Boolean, "TRUE"), Ok(Some(Value::from_bool(true))));
+    }
+
+    proptest! {
+        #[test]
+        fn a_printed_number_reads_back(integer: i64, float: f64) {
+            prop_assert_eq!(value(FieldType::Integer, &integer.to_string()), Ok(Some(Value::from_i64(integer))));
+            for text in [format!("{float}"), format!("{float:e}")] {
+                prop_assert_eq!(value(FieldType::Float, &text), Ok(Some(Value::from_f64(float))));
+            }
+        }
+    }
+}
