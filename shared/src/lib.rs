@@ -9,6 +9,7 @@ pub mod geo;
 pub mod grid;
 pub mod id;
 pub mod internal;
+pub mod json;
 pub mod limits;
 pub mod literal;
 pub mod plan;

@@ -1,0 +1,62 @@
+use culet_proto::v1;
+use indexmap::IndexMap;
+
+use super::twin::Twin;
+use crate::api::{CollectionInfo, CollectionList};
+use crate::json::INVALID_REQUEST;
+use crate::schema::{Field, FieldType, Schema};
+use crate::{Error, Result};
+
+twin_structs! {
+    Schema = Schema { id_field, generate_ids, shards, replicas, fields }
+    CollectionInfo = Collection { name, epoch, shards, replicas, documents, bytes, schema }
+    CollectionList = ListCollectionsResponse { collections }
+}
+
+twin_enums! {
+    FieldType { Text, Keyword, Path, Integer, Float, Boolean, Datetime, Geo }
+        else Err(Error::invalid(INVALID_REQUEST, "\"type\" is missing"));
+}
+
+impl Twin<Option<v1::Schema>> for Schema {
+    fn to_proto(self) -> Option<v1::Schema> {
+        Some(self.into())
+    }
+
+    fn from_proto(schema: Option<v1::Schema>) -> Result<Self> {
+        schema.unwrap_or_default().try_into()
+    }
+}
+
+/// A protobuf map would lose the fields' order, so they are a list, and each has its name inside.
+impl Twin<Vec<v1::Field>> for IndexMap<String, Field> {
+    fn to_proto(self) -> Vec<v1::Field> {
+        self.into_iter().map(|(name, field)| named(name, field)).collect()
+    }
+
+    fn from_proto(fields: Vec<v1::Field>) -> Result<Self> {
+        let mut by_name = Self::with_capacity(fields.len());
+        for field in fields {
+            let (name, field) = unnamed(field)?;
+            if by_name.contains_key(&name) {
+                return Err(Error::invalid(INVALID_REQUEST, format!("two are named {name:?}")));
+            }
+            by_name.insert(name, field);
+        }
+        Ok(by_name)
+    }
+}
+
+fn named(name: String, field: Field) -> v1::Field {
+    let Field { kind, from, language, case_sensitive, weighted, separator, split, decimal, format, missing } = field;
+    let r#type = kind.to_proto();
+    v1::Field { name, r#type, from, language, case_sensitive, weighted, separator, split, decimal, format, missing }
+}
+
+fn unnamed(field: v1::Field) -> Result<(String, Field)> {
+    let kind = FieldType::from_proto(field.r#type).map_err(|error| error.within(&field.name))?;
+    let v1::Field {
+        name, from, language, case_sensitive, weighted, separator, split, decimal, format, missing, ..
+    } = field;
+    Ok((name, Field { kind, from, language, case_sensitive, weighted, separator, split, decimal, format, missing }))
+}

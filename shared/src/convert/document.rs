@@ -1,0 +1,54 @@
+use culet_proto::v1;
+
+use super::twin::Twin;
+use crate::api::{DeleteRequest, Deleted, DocumentId, Patched, Rejected, StoredDocument, Upserted, WriteOptions};
+use crate::{Error, Result};
+
+twin_structs! {
+    WriteOptions = WriteOptions { wait, request_id, skip_invalid }
+    Rejected = Rejected { line, reason, message }
+    Upserted = UpsertResponse { upserted, rejected }
+    Patched = PatchResponse { patched, rejected }
+    StoredDocument = GetDocumentResponse { id, document }
+    Deleted = DeleteResponse { deleted }
+}
+
+impl Upserted {
+    /// As the acknowledgement of a load's batch of this number.
+    pub fn into_load_proto(self, batch: u64) -> v1::LoadResponse {
+        v1::LoadResponse { batch, upserted: self.upserted, rejected: self.rejected.to_proto() }
+    }
+}
+
+impl TryFrom<v1::LoadResponse> for Upserted {
+    type Error = Error;
+
+    fn try_from(proto: v1::LoadResponse) -> Result<Self> {
+        Ok(Self { upserted: proto.upserted, rejected: Twin::from_proto(proto.rejected)? })
+    }
+}
+
+impl DeleteRequest {
+    pub fn into_proto(self, collection: &str, options: WriteOptions) -> v1::DeleteRequest {
+        let Self { ids, filter, params } = self;
+        v1::DeleteRequest {
+            collection: collection.into(),
+            ids: ids.map(|ids| v1::Ids { ids: ids.into_iter().map(|id| id.0).collect() }),
+            filter,
+            params: params.to_proto(),
+            options: Some(options.into()),
+        }
+    }
+}
+
+impl TryFrom<v1::DeleteRequest> for DeleteRequest {
+    type Error = Error;
+
+    fn try_from(proto: v1::DeleteRequest) -> Result<Self> {
+        Ok(Self {
+            ids: proto.ids.map(|list| list.ids.into_iter().map(DocumentId).collect()),
+            filter: proto.filter,
+            params: Twin::from_proto(proto.params).map_err(|error| error.within("params"))?,
+        })
+    }
+}

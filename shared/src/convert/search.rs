@@ -1,0 +1,77 @@
+use culet_proto::v1;
+
+use super::twin::Twin;
+use crate::Result;
+use crate::geo::Point;
+use crate::json::INVALID_REQUEST;
+use crate::search::*;
+
+twin_structs! {
+    SearchRequest = Query {
+        text, text_prefix, filter, params, facets, limit, offset, sort, fields, metrics, sampling, strategy, explain,
+        allow_partial, consistency, timeout_ms, now, time_zone,
+    }
+    FacetRequest = Facet {
+        name, field, under, depth, flat, ranges, origin, interval, calendar, time_zone, filters, select,
+        matching = r#match, exclude, limit, offset, order, locale, min_count, search, metrics, facets, missing,
+        distinct, stats, label_limit,
+    }
+    RangeRequest = Range { key, from, to, inclusive }
+    FilterBucket = FilterBucket { key, filter }
+    Point = Point { lat, lon }
+    Sampling = Sampling { mode, size, recount, seed }
+
+    SearchAnswer = SearchResponse {
+        total, took_ms, epoch, hits, facets, metrics, partial, missing_shards, stale, explain,
+    }
+    Hit = Hit { id, score, distance_km, document }
+    FacetAnswer = FacetAnswer { name, exact, has_more, values, missing, distinct, stats }
+    FacetValue = FacetValue {
+        key, label, count, error, ordinal, selected, excluded, metrics, has_more, children, facets,
+    }
+    Stats = Stats { min, max }
+
+    Explain = Explain { decisions, rounds }
+    Decision = Decision { about, choice, why }
+    RoundReport = RoundReport { ms, bytes_sent, bytes_received, shards }
+    ShardReport = ShardReport { shard, node, segments, kernel, ms, match_ms, memory_bytes, steps }
+    StepReport = StepReport { about, ask, strategy, times, matches, partitions, ms }
+}
+
+twin_enums! {
+    Match { Any, All } else Ok(Self::default());
+    SamplingMode { On, Auto } else Ok(Self::default());
+    Strategy { Auto, Scan, Complement, Bitmap } else Ok(Self::default());
+    Consistency { Leader, Any } else Ok(Self::default());
+    Calendar { Year, Quarter, Month, Week, Day, Hour } else Err(crate::Error::invalid(INVALID_REQUEST, "none is given"));
+}
+
+impl Twin<i32> for Option<Calendar> {
+    fn to_proto(self) -> i32 {
+        self.map_or(v1::Calendar::Unspecified.into(), Twin::to_proto)
+    }
+
+    fn from_proto(number: i32) -> Result<Self> {
+        (number != i32::from(v1::Calendar::Unspecified)).then(|| Calendar::from_proto(number)).transpose()
+    }
+}
+
+impl Twin<v1::Projection> for Vec<String> {
+    fn to_proto(self) -> v1::Projection {
+        v1::Projection { keys: self }
+    }
+
+    fn from_proto(projection: v1::Projection) -> Result<Self> {
+        Ok(projection.keys)
+    }
+}
+
+impl SearchRequest {
+    pub fn into_proto(self, collection: &str) -> v1::SearchRequest {
+        v1::SearchRequest { collection: collection.into(), query: Some(self.into()) }
+    }
+
+    pub fn into_export_proto(self, collection: &str) -> v1::ExportRequest {
+        v1::ExportRequest { collection: collection.into(), query: Some(self.into()) }
+    }
+}
