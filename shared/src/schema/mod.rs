@@ -1,7 +1,10 @@
 //! A collection's schema, in its JSON form.
 
+mod validate;
+
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
+pub use validate::{LANGUAGES, MAX_FIELDS, MAX_REPLICAS, MAX_SHARDS, validate_name};
 
 use crate::error::did_you_mean;
 use crate::{Error, FieldId, Result};
@@ -80,6 +83,20 @@ impl Schema {
     pub fn iter(&self) -> impl Iterator<Item = (FieldId, &str, &Field)> {
         self.fields.iter().enumerate().map(|(index, (name, field))| (FieldId(index as u16), name.as_str(), field))
     }
+
+    /// Whether a collection with this schema is what `requested` asks for. The order of fields does not matter, nor
+    /// whether a default is spelled out, and a number of shards or replicas that the request leaves open fits any.
+    pub fn same_as(&self, requested: &Self) -> bool {
+        let has = |(name, field): (&String, &Field)| {
+            self.fields.get(name).is_some_and(|own| own.spelled_out(name) == field.spelled_out(name))
+        };
+        self.id_field() == requested.id_field()
+            && self.generate_ids == requested.generate_ids
+            && (requested.shards.is_none() || requested.shards == self.shards)
+            && (requested.replicas.is_none() || requested.replicas == self.replicas)
+            && self.fields.len() == requested.fields.len()
+            && requested.fields.iter().all(has)
+    }
 }
 
 impl std::ops::Index<FieldId> for Schema {
@@ -108,6 +125,25 @@ impl Field {
 
     pub fn separator(&self) -> &str {
         self.separator.as_deref().unwrap_or("/")
+    }
+
+    /// The keys that the field of this name is read from.
+    pub fn keys<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
+        self.from.iter().map(String::as_str).chain(self.from.is_empty().then_some(name))
+    }
+
+    /// Whether each key gives one part of a value (of a path or a point), and not values of its own.
+    pub fn is_composite(&self) -> bool {
+        self.from.len() > 1 && matches!(self.kind, FieldType::Path | FieldType::Geo)
+    }
+
+    fn spelled_out(&self, name: &str) -> Self {
+        let mut field = self.clone();
+        field.from = self.keys(name).map(str::to_owned).collect();
+        field.separator = Some(self.separator().to_owned());
+        field.decimal.get_or_insert_with(|| ".".to_owned());
+        field.missing.sort_unstable();
+        field
     }
 }
 

@@ -1,0 +1,183 @@
+//! Labels: the text of a keyword or of one part of a path. How they are cleaned, told apart, ordered and searched.
+
+use std::borrow::Cow;
+use std::cmp::Ordering;
+
+use icu_casemap::CaseMapper;
+use icu_collator::options::CollatorOptions;
+use icu_collator::{Collator, CollatorBorrowed};
+use icu_locale_core::Locale;
+use icu_normalizer::ComposingNormalizer;
+
+use crate::schema::{Field, FieldType};
+use crate::{Error, FieldId, Ordinal, Result, path, word};
+
+/// The text trimmed and in NFC: a label as it is shown.
+pub fn clean(text: &str) -> Cow<'_, str> {
+    let text = text.trim();
+    if text.is_ascii() { text.into() } else { ComposingNormalizer::new_nfc().normalize(text) }
+}
+
+/// A clean label under Unicode's full case folding, in NFC.
+pub fn fold(clean: &str) -> Cow<'_, str> {
+    if clean.is_ascii() {
+        let has_capitals = clean.bytes().any(|byte| byte.is_ascii_uppercase());
+        return if has_capitals { clean.to_ascii_lowercase().into() } else { clean.into() };
+    }
+    match CaseMapper::new().fold_string(clean) {
+        Cow::Borrowed(same) => same.into(),
+        Cow::Owned(folded) => ComposingNormalizer::new_nfc().normalize(&folded).into_owned().into(),
+    }
+}
+
+/// What two labels share exactly when they are one value.
+pub fn identity(clean: &str, case_sensitive: bool) -> Cow<'_, str> {
+    if case_sensitive { clean.into() } else { fold(clean) }
+}
+
+/// The clean parts of a path's text, or the one part of a keyword. Blank text has none.
+pub fn parts(field: &Field, text: &str) -> Vec<String> {
+    if field.kind == FieldType::Path {
+        path::split(text, field.separator()).map(Cow::into_owned).collect()
+    } else {
+        Some(clean(text)).into_iter().filter(|label| !label.is_empty()).map(Cow::into_owned).collect()
+    }
+}
+
+/// A taxonomy, as far as a query needs one.
+pub trait Labels {
+    /// The ordinal of a keyword or a path, given as its clean [`parts`].
+    fn ordinal(&self, field: FieldId, parts: &[String]) -> Option<Ordinal>;
+}
+
+/// A total order of clean labels: by a locale if there is one, then by folded and then by raw code points.
+#[derive(Debug)]
+pub struct KeyOrder {
+    collator: Option<CollatorBorrowed<'static>>,
+}
+
+impl KeyOrder {
+    pub fn new(locale: Option<&str>) -> Result<Self> {
+        let collator = |name: &str| {
+            let unknown =
+                || Error::invalid("INVALID_LOCALE", format!("{name:?} is not a locale such as \"sv\" or \"de-AT\""));
+            let locale = Locale::try_from_str(&name.replace('_', "-")).map_err(|_| unknown())?;
+            Collator::try_new(locale.into(), CollatorOptions::default()).map_err(|_| unknown())
+        };
+        Ok(Self { collator: locale.map(collator).transpose()? })
+    }
+
+    pub fn compare(&self, a: &str, b: &str) -> Ordering {
+        let by_locale = self.collator.as_ref().map_or(Ordering::Equal, |collator| collator.compare(a, b));
+        by_locale.then_with(|| compare_folded(a, b)).then_with(|| a.cmp(b))
+    }
+}
+
+fn compare_folded(a: &str, b: &str) -> Ordering {
+    if a.is_ascii() && b.is_ascii() {
+        a.bytes().map(|byte| byte.to_ascii_lowercase()).cmp(b.bytes().map(|byte| byte.to_ascii_lowercase()))
+    } else {
+        fold(a).cmp(&fold(b))
+    }
+}
+
+/// A facet's `search`: takes the labels in which each of its words starts a word, whatever the case and accents.
+#[derive(Clone, Debug)]
+pub struct LabelSearch {
+    /// Each as [`push_word`] writes it. Words that were typed with nothing between them, as in Chinese, are one needle.
+    needles: Vec<String>,
+}
+
+impl LabelSearch {
+    /// `None` if the text has no word.
+    pub fn new(text: &str) -> Option<Self> {
+        let mut needles = Vec::<String>::new();
+        let mut end = None;
+        for span in word::spans(text) {
+            if end.replace(span.end) != Some(span.start) {
+                needles.push(String::new());
+            }
+            push_word(needles.last_mut()?, &text[span]);
+        }
+        needles.sort_unstable();
+        needles.dedup();
+        (!needles.is_empty()).then_some(Self { needles })
+    }
+
+    pub fn matches(&self, label: &str) -> bool {
+        if label.is_ascii() {
+            return self.needles.iter().all(|needle| starts_an_ascii_word(label.as_bytes(), &needle.as_bytes()[1..]));
+        }
+        let mut words = String::with_capacity(label.len() + 1);
+        word::spans(label).for_each(|span| push_word(&mut words, &label[span]));
+        self.needles.iter().all(|needle| words.contains(needle))
+    }
+}
+
+/// With a space before every word, "starts a word" is "is a substring".
+fn push_word(words: &mut String, word: &str) {
+    words.push(' ');
+    words.push_str(&word::unaccented(&word::caseless(word)));
+}
+
+fn starts_an_ascii_word(label: &[u8], start: &[u8]) -> bool {
+    (0..label.len()).any(|at| {
+        (at == 0 || !label[at - 1].is_ascii_alphanumeric())
+            && label[at..].get(..start.len()).is_some_and(|there| there.eq_ignore_ascii_case(start))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn case_composition_and_padding_make_one_value_and_an_accent_another() {
+        let of = |text| identity(&clean(text), false).into_owned();
+        assert_eq!(of(" CAFÉ\u{A0}"), of("Cafe\u{301}"));
+        assert_eq!(of("Straße"), of("STRASSE"));
+        assert_eq!(of("ΟΔΟΣ"), of("οδος"));
+        assert_ne!(of("Cafe"), of("Café"));
+        assert_ne!(identity("aB", true), identity("Ab", true));
+    }
+
+    fn sorted(locale: Option<&str>, labels: &str) -> String {
+        let order = KeyOrder::new(locale).unwrap();
+        let mut labels: Vec<_> = labels.split(' ').collect();
+        labels.sort_by(|a, b| order.compare(a, b));
+        labels.join(" ")
+    }
+
+    #[test]
+    fn keys_go_by_folded_code_points_or_by_a_locale() {
+        assert_eq!(sorted(None, "Zoo äpfel ab AC Ab _"), "_ Ab ab AC Zoo äpfel");
+        assert_eq!(sorted(Some("de_DE"), "Zoo äpfel Bär"), "äpfel Bär Zoo");
+        assert_eq!(sorted(Some("sv"), "Zoo äpfel Bär"), "Bär Zoo äpfel");
+        assert_eq!(KeyOrder::new(Some("not a locale")).unwrap_err().reason, "INVALID_LOCALE");
+    }
+
+    #[test]
+    fn each_word_of_a_search_starts_a_word() {
+        let finds = |search, label| LabelSearch::new(search).unwrap().matches(label);
+        assert!(finds("nor", "Café Nord") && finds("NORD cafe", "Café Nord") && finds("café", "Cafe Nord"));
+        assert!(finds("ac/d", "AC/DC") && !finds("ord", "Cafe Nord") && !finds("nord x", "Café Nord"));
+        assert!(finds("京都", "東京都") && !finds("京東", "東京都"));
+        assert!(LabelSearch::new(" / ").is_none());
+    }
+
+    proptest! {
+        #[test]
+        fn cleaning_twice_changes_nothing(text: String) {
+            let once = clean(&text);
+            prop_assert_eq!(&clean(&once), &once);
+        }
+
+        #[test]
+        fn the_ascii_search_agrees_with_the_general_one(search in "[abé][abAB1 /]{0,4}", label in "[abeAB1 /]{0,8}") {
+            let search = LabelSearch::new(&search).unwrap();
+            prop_assert_eq!(search.matches(&label), search.matches(&format!("{label}…")));
+        }
+    }
+}
