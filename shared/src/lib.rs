@@ -4,6 +4,7 @@
 
 pub mod api;
 pub mod convert;
+pub mod document;
 pub mod error;
 pub mod geo;
 pub mod grid;

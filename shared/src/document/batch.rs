@@ -1,0 +1,189 @@
+//! The documents of one write, parsed and waiting for their labels' ordinals.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::field::{FieldReader, Scratch};
+use super::intern::{BatchLabel, Interner};
+use super::json::Json;
+use super::keys::{Found, Keys};
+use super::packed::{self, Draft};
+use super::{Raw, id};
+use crate::schema::Schema;
+use crate::{FieldId, Limits, Ordinal, Result};
+
+#[derive(Debug)]
+pub struct Batch {
+    schema: Schema,
+    limits: Limits,
+    /// The id's key, and then each field's keys.
+    keys: Keys,
+    /// For each of `keys`: its field, and its position among that field's keys. `None` for the id.
+    owners: Vec<Option<(FieldId, usize)>>,
+
+    labels: Interner,
+    ids: String,
+    draft: Draft,
+    /// Where each document ends, after one for where the first begins.
+    ends: Vec<End>,
+    scratch: Scratch,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct End {
+    id: usize,
+    bytes: usize,
+    labels: usize,
+}
+
+impl Batch {
+    /// An empty batch, or the reason why nothing can be loaded with this schema.
+    pub fn new(schema: &Schema, limits: &Limits) -> Result<Self> {
+        schema.validate()?;
+        let of_fields = schema.iter().flat_map(|(id, name, field)| {
+            field.keys(name).enumerate().map(move |(position, key)| (key, Some((id, position))))
+        });
+        let (keys, owners): (Vec<_>, _) = std::iter::once((schema.id_field(), None)).chain(of_fields).unzip();
+        Ok(Self {
+            schema: schema.clone(),
+            limits: limits.clone(),
+            keys: Keys::new(keys),
+            owners,
+            labels: Interner::default(),
+            ids: String::new(),
+            draft: Draft::default(),
+            ends: vec![End::default()],
+            scratch: Scratch::default(),
+        })
+    }
+
+    /// Parses, validates and adds a document. After an error the batch is as it was, labels and all.
+    ///
+    /// `generate_id` is asked only for a document without an id, in a schema that has `generate_ids`.
+    pub fn push(&mut self, raw: Raw, generate_id: impl FnOnce() -> String) -> Result<()> {
+        let labels = self.labels.len();
+        self.read(raw, generate_id).map_err(|error| {
+            self.truncate(self.len(), labels);
+            raw.blame(error)
+        })
+    }
+
+    fn read(&mut self, raw: Raw, generate_id: impl FnOnce() -> String) -> Result<()> {
+        let json = raw.bounded(&self.limits)?;
+        let found = self.keys.find(json)?;
+        let (ids, values) = found.split_at(found.partition_point(|found| self.owners[found.key].is_none()));
+        let given = id::read(self.schema.id_field(), ids, &self.limits)?;
+        let id = match given {
+            Some(id) => id,
+            None if self.schema.generate_ids => generate_id().into(),
+            None => return Err(id::missing(self.schema.id_field())),
+        };
+
+        let source = on_one_line(json);
+        self.draft.begin(&id, &source);
+        self.read_fields(values, &source).map_err(|mut error| {
+            // A whole array may stand on one line, and then the line alone says little.
+            if let [only] = ids {
+                error.message += &format!(" (id {})", only.json);
+            }
+            error
+        })?;
+        self.draft.end();
+        self.ids.push_str(&id);
+        self.ends.push(End { id: self.ids.len(), bytes: self.draft.bytes.len(), labels: self.draft.labels.len() });
+        Ok(())
+    }
+
+    fn read_fields(&mut self, mut values: &[Found], source: &str) -> Result<()> {
+        let Self { schema, limits, owners, labels, draft, scratch, .. } = self;
+        while let Some(first) = values.first()
+            && let Some((id, position)) = owners[first.key]
+            && let Some((name, field)) = schema.fields.get_index(id.index())
+        {
+            let first_key = first.key - position;
+            let count = values.iter().take_while(|found| found.key < first_key + field.from.len().max(1)).count();
+            let own;
+            (own, values) = values.split_at(count);
+            FieldReader { id, field, first_key, limits, source, labels, draft, scratch }
+                .read(own)
+                .map_err(|error| error.within(format_args!("field {name:?}")))?;
+        }
+        Ok(())
+    }
+
+    pub fn len(&self) -> usize {
+        self.ends.len() - 1
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Empties the batch and keeps its memory.
+    pub fn clear(&mut self) {
+        self.truncate(0, 0);
+    }
+
+    fn truncate(&mut self, documents: usize, labels: usize) {
+        let end = self.ends[documents];
+        self.ends.truncate(documents + 1);
+        self.ids.truncate(end.id);
+        self.draft.bytes.truncate(end.bytes);
+        self.draft.labels.truncate(end.labels);
+        self.labels.truncate(labels);
+    }
+
+    /// The distinct labels in the order first seen, so a parent comes before its children.
+    pub fn labels(&self) -> impl ExactSizeIterator<Item = BatchLabel<'_>> {
+        self.labels.iter()
+    }
+
+    /// In the order pushed, repeated ids too: applied in this order, the last of an id wins.
+    pub fn documents(&self) -> impl ExactSizeIterator<Item = Parsed<'_>> {
+        self.ends.windows(2).map(|ends| Parsed {
+            id: &self.ids[ends[0].id..ends[1].id],
+            draft: &self.draft,
+            bytes: ends[0].bytes..ends[1].bytes,
+            labels: &self.draft.labels[ends[0].labels..ends[1].labels],
+        })
+    }
+}
+
+/// Stored documents are exported as JSON Lines. In valid JSON a line break can only stand between tokens.
+fn on_one_line(json: Json<'_>) -> Cow<'_, str> {
+    let bytes = json.0.as_bytes();
+    if bytes.contains(&b'\n') || bytes.contains(&b'\r') {
+        json.0.split(['\n', '\r']).map(str::trim_ascii).collect()
+    } else {
+        json.0.into()
+    }
+}
+
+/// One valid document of a batch.
+#[derive(Clone, Debug)]
+pub struct Parsed<'a> {
+    id: &'a str,
+    draft: &'a Draft,
+    bytes: Range<usize>,
+    labels: &'a [usize],
+}
+
+impl<'a> Parsed<'a> {
+    pub fn id(&self) -> &'a str {
+        self.id
+    }
+
+    /// How many bytes [`pack`](Self::pack) appends.
+    pub fn packed_len(&self) -> usize {
+        self.bytes.len()
+    }
+
+    /// Appends the document to `out`. `ordinals` must have one for each of the batch's [`labels`](Batch::labels).
+    pub fn pack(&self, ordinals: &[Ordinal], out: &mut Vec<u8>) {
+        let start = out.len();
+        out.extend_from_slice(&self.draft.bytes[self.bytes.clone()]);
+        for at in self.labels {
+            packed::resolve(&mut out[start + (at - self.bytes.start)..], ordinals);
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! Cuts a request's body into documents, each with its line.
+
+use serde::de::IgnoredAny;
+use serde_json::value::RawValue;
+
+use super::json::{Json, syntax_error};
+use crate::{Error, Limits, Result};
+
+/// The text of one document, not yet checked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Raw<'a> {
+    /// Where it starts, from 1. Errors name it.
+    pub line: usize,
+    pub text: &'a str,
+}
+
+impl<'a> Raw<'a> {
+    /// The document, if it is small and shallow enough to be walked.
+    pub(super) fn bounded(self, limits: &Limits) -> Result<Json<'a>> {
+        let json = Json::new(self.text);
+        limits.document_bytes.check(json.0.len(), "bytes in the document")?;
+        if json.is_deeper_than(limits.nesting.most) {
+            return Err(limits.nesting.refusal("the document is nested too deeply"));
+        }
+        Ok(json)
+    }
+
+    pub(super) fn blame(self, error: Error) -> Error {
+        at_line(self.line, error)
+    }
+}
+
+/// The documents of JSON Lines, of one JSON array, or of objects that each take several lines.
+pub fn split<'a>(body: &'a [u8], limits: &Limits) -> Result<Vec<Raw<'a>>> {
+    limits.body_bytes.check(body.len(), "bytes in the body")?;
+    let text = str::from_utf8(body).map_err(|error| {
+        let line = 1 + line_breaks(&body[..error.valid_up_to()]);
+        at_line(line, Error::invalid("INVALID_JSON", "the text is not UTF-8"))
+    })?;
+    let text = text.strip_prefix('\u{FEFF}').unwrap_or(text);
+
+    let start = text.trim_ascii_start();
+    let first_line = start.lines().next().unwrap_or_default();
+    let misread = |error: serde_json::Error| at_line(error.line(), syntax_error(&error));
+    if start.starts_with('[') {
+        return Ok(located(text, serde_json::from_str(text).map_err(misread)?));
+    }
+    if serde_json::from_str::<IgnoredAny>(first_line).is_err_and(|error| error.is_eof()) {
+        match serde_json::Deserializer::from_str(text).into_iter().collect() {
+            Ok(values) => return Ok(located(text, values)),
+            Err(error) if first_line.trim_ascii() == "{" => return Err(misread(error)),
+            // More likely JSON Lines with a first line that was cut short, and that line should get the blame.
+            Err(_) => {}
+        }
+    }
+    let lines = (1..).zip(text.lines()).map(|(line, text)| Raw { line, text: text.trim_ascii() });
+    Ok(lines.filter(|raw| !raw.text.is_empty()).collect())
+}
+
+/// Gives lines to `values`, which are slices of `text`, in order.
+fn located<'a>(text: &'a str, values: Vec<&'a RawValue>) -> Vec<Raw<'a>> {
+    let (mut line, mut counted) = (1, 0);
+    let locate = |value: &'a RawValue| {
+        let start = value.get().as_ptr().addr() - text.as_ptr().addr();
+        line += line_breaks(&text.as_bytes()[counted..start]);
+        counted = start;
+        Raw { line, text: value.get() }
+    };
+    values.into_iter().map(locate).collect()
+}
+
+fn line_breaks(bytes: &[u8]) -> usize {
+    bytes.iter().filter(|&&byte| byte == b'\n').count()
+}
+
+fn at_line(line: usize, error: Error) -> Error {
+    error.within(format_args!("line {line}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn lines(body: &str) -> Vec<(usize, &str)> {
+        split(body.as_bytes(), &Limits::default()).unwrap().iter().map(|raw| (raw.line, raw.text)).collect()
+    }
+
+    fn refusal(body: &[u8]) -> String {
+        split(body, &Limits::default()).unwrap_err().message
+    }
+
+    #[test]
+    fn json_lines_may_have_a_bom_crlf_and_blank_lines() {
+        assert_eq!(lines("\u{FEFF}{\"a\":1}\r\n\r\n  \n {} \r\n"), [(1, "{\"a\":1}"), (4, "{}")]);
+        assert_eq!(lines(" \n"), []);
+    }
+
+    #[test]
+    fn documents_in_an_array_or_over_several_lines_know_their_first_line() {
+        assert_eq!(lines("\u{FEFF}\n[{}, {\n},\n\n {}]\n"), [(2, "{}"), (2, "{\n}"), (5, "{}")]);
+        assert_eq!(lines("{\"a\":\n 1}\n{\n}"), [(1, "{\"a\":\n 1}"), (3, "{\n}")]);
+        assert_eq!(lines("[]"), []);
+    }
+
+    #[test]
+    fn a_first_line_that_was_cut_short_stays_a_line() {
+        assert_eq!(lines("{\"a\":1,\n{}"), [(1, "{\"a\":1,"), (2, "{}")]);
+    }
+
+    #[test]
+    fn a_refusal_names_the_line() {
+        assert_eq!(refusal(b"[{},\n{\"a\" 1}]"), "line 2: invalid JSON at column 6: expected `:`");
+        assert_eq!(refusal(b"{\n\"a\": 1,\n\"b\" 2}"), "line 3: invalid JSON at column 5: expected `:`");
+        assert_eq!(refusal(b"{}\n{}\n{\"a\":\"\xFF\"}"), "line 3: the text is not UTF-8");
+    }
+}

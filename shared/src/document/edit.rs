@@ -1,0 +1,91 @@
+//! New documents made of a stored one's pieces. Whatever is kept is kept as it was written.
+
+use std::borrow::Cow;
+
+use indexmap::IndexMap;
+use serde_json::value::RawValue;
+
+use super::json::{Json, Shape};
+use crate::{Error, Result};
+
+/// The document with the top-level keys of `patch` in place of its own. A null in the patch removes its key.
+pub fn merge(source: &str, patch: &str) -> Result<String> {
+    let mut merged: IndexMap<_, _> =
+        members(Json::new(source))?.into_iter().map(|(name, member)| (name, Some(member))).collect();
+    for (name, member) in members(Json::new(patch))? {
+        merged.insert(name, Some(member).filter(|(_, value)| value.shape() != Shape::Null));
+    }
+    Ok(object(merged.into_values().flatten().map(|(name, value)| (name, value.0.into()))))
+}
+
+/// Only these `keys` of the document. Dots reach into objects and through arrays, which keep their shape.
+pub fn project(source: &str, keys: &[String]) -> Result<Box<RawValue>> {
+    let keys: Vec<_> = keys.iter().map(String::as_str).collect();
+    let projected = narrow(Json::new(source), &keys)?;
+    RawValue::from_string(projected.unwrap_or_else(|| "{}".to_owned())).map_err(Error::internal)
+}
+
+/// What `keys` reach in a value, if they reach anything.
+fn narrow(json: Json, keys: &[&str]) -> Result<Option<String>> {
+    match json.shape() {
+        Shape::Object => {
+            let mut kept = Vec::new();
+            for (name, (spelled, value)) in members(json)? {
+                let below: Vec<_> = keys.iter().filter_map(|key| key.strip_prefix(&*name)?.strip_prefix('.')).collect();
+                if keys.contains(&&*name) {
+                    kept.push((spelled, value.0.into()));
+                } else if !below.is_empty() {
+                    kept.extend(narrow(value, &below)?.map(|value| (spelled, value.into())));
+                }
+            }
+            Ok((!kept.is_empty()).then(|| object(kept)))
+        }
+        Shape::Array => {
+            let mut kept = Vec::new();
+            json.elements(|element| narrow(element, keys).map(|element| kept.extend(element)))?;
+            Ok((!kept.is_empty()).then(|| format!("[{}]", kept.join(","))))
+        }
+        _ => Ok(None),
+    }
+}
+
+/// For each name in an object: how it is spelled, and its last value.
+fn members<'a>(json: Json<'a>) -> Result<IndexMap<Cow<'a, str>, (Json<'a>, Json<'a>)>> {
+    let mut members = IndexMap::new();
+    json.entries(|name, value| {
+        members.insert(name.string()?, (name, value));
+        Ok(())
+    })?;
+    Ok(members)
+}
+
+fn object<'a>(members: impl IntoIterator<Item = (Json<'a>, Cow<'a, str>)>) -> String {
+    let mut text = String::from("{");
+    for (index, (name, value)) in members.into_iter().enumerate() {
+        text.extend([if index == 0 { "" } else { "," }, name.0, ":", &value]);
+    }
+    text + "}"
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_patch_replaces_adds_and_removes_top_level_keys_and_touches_no_other() {
+        let source = r#"{"id": 1, "a": {"x": 1}, "b": 2, "keep": [1.50, 1e999, "\u00e9"], "none": null}"#;
+        let merged = merge(source, r#" {"\u0062": null, "a": {"y": null}, "c": 3, "absent": null} "#).unwrap();
+        assert_eq!(merged, r#"{"id":1,"a":{"y": null},"keep":[1.50, 1e999, "\u00e9"],"none":null,"c":3}"#);
+        assert_eq!(merge(source, "[]").unwrap_err().message, "[] is not a JSON object");
+    }
+
+    #[test]
+    fn a_projection_reaches_into_objects_and_through_arrays() {
+        let source = r#"{"a": 1.0, "ab": 2, "b": {"c": 3, "d": 4}, "b.c": 5, "e": [{"f": 6, "g": 7}, {"g": 8}, 9]}"#;
+        let keep = |keys: &str| project(source, &keys.split(' ').map(String::from).collect::<Vec<_>>()).unwrap();
+        assert_eq!(keep("e.f a").get(), r#"{"a":1.0,"e":[{"f":6}]}"#);
+        assert_eq!(keep("b.c").get(), r#"{"b":{"c":3},"b.c":5}"#);
+        assert_eq!(keep("b.d b").get(), r#"{"b":{"c": 3, "d": 4}}"#);
+        assert_eq!(keep("x a.x b.x").get(), "{}");
+    }
+}

@@ -1,0 +1,266 @@
+//! Turns what a document has under one field's keys into that field's values, or says why it does not fit.
+
+use std::borrow::Cow;
+
+use super::intern::Interner;
+use super::json::{Json, Shape};
+use super::keys::{Found, each_place};
+use super::packed::Draft;
+use crate::geo::Point;
+use crate::schema::{Field, FieldType};
+use crate::{Error, FieldId, Limits, Result, Value, label, path, scalar};
+
+/// Buffers that outlive a document, so that reading one need not allocate them.
+#[derive(Debug, Default)]
+pub(super) struct Scratch {
+    /// Each value with its weight or longitude. A label stands as its number in the batch, a path as its last part's.
+    values: Vec<(Value, Option<Value>)>,
+    steps: Vec<u32>,
+}
+
+pub(super) struct FieldReader<'r> {
+    pub id: FieldId,
+    pub field: &'r Field,
+    /// The [`Found::key`] of the field's first key. Its others follow.
+    pub first_key: usize,
+    pub limits: &'r Limits,
+    pub source: &'r str,
+    pub labels: &'r mut Interner,
+    pub draft: &'r mut Draft,
+    pub scratch: &'r mut Scratch,
+}
+
+impl FieldReader<'_> {
+    pub fn read(mut self, found: &[Found]) -> Result<()> {
+        self.scratch.values.clear();
+        if self.field.is_composite() {
+            self.composite(found)?;
+        } else {
+            found.iter().try_for_each(|found| self.value(found.json, false))?;
+        }
+        self.write();
+        Ok(())
+    }
+
+    fn write(self) {
+        let Scratch { values, steps } = self.scratch;
+        if self.field.weighted {
+            // The sort is stable, so a repeated value keeps its first weight.
+            values.sort_by_key(|&(value, _)| value);
+            values.dedup_by_key(|&mut (value, _)| value);
+        } else {
+            values.sort_unstable();
+            values.dedup();
+        }
+        for &(value, companion) in &*values {
+            match self.field.kind {
+                FieldType::Keyword => self.draft.keyword(self.id, value.0 as u32),
+                FieldType::Path => {
+                    steps.clear();
+                    self.labels.ancestry(value.0 as u32, steps);
+                    (0..).zip(steps.iter().rev()).for_each(|(depth, &step)| self.draft.step(self.id, step, depth == 0));
+                }
+                _ => self.draft.value(self.id, value),
+            }
+            companion.into_iter().for_each(|companion| self.draft.companion(self.id, companion));
+        }
+    }
+
+    fn value(&mut self, json: Json, in_array: bool) -> Result<()> {
+        match json.shape() {
+            Shape::Array if in_array && self.field.kind == FieldType::Path => self.path_of_parts(json),
+            Shape::Array => json.elements(|element| self.value(element, true)),
+            Shape::Object if self.field.weighted => self.weighted(json),
+            _ if self.field.kind == FieldType::Geo => self.point_object(json),
+            _ => self.plain(json, self.field.weighted.then_some(Value::from_f64(1.0))),
+        }
+    }
+
+    /// A string, a number, a boolean or null.
+    fn plain(&mut self, json: Json, weight: Option<Value>) -> Result<()> {
+        let field = self.field;
+        match json.shape() {
+            Shape::String => scalar::pieces(field, &json.string()?).try_for_each(|piece| self.text(piece, weight)),
+            _ if field.kind == FieldType::Text || field.kind.has_labels() => {
+                self.part(json)?.map_or(Ok(()), |number| self.text(&number, weight))
+            }
+            _ => {
+                let value = self.scalar(json)?;
+                self.scratch.values.extend(value.map(|value| (value, None)));
+                Ok(())
+            }
+        }
+    }
+
+    /// One value, written as text.
+    fn text(&mut self, text: &str, weight: Option<Value>) -> Result<()> {
+        let field = self.field;
+        match field.kind {
+            FieldType::Text => self.draft.text(self.id, text, self.source),
+            FieldType::Keyword => self.label([label::clean(text)], weight)?,
+            FieldType::Path => self.label(path::split(text, field.separator()), weight)?,
+            _ => {
+                let value = scalar::read(field, text).ok_or_else(|| self.misfit(Json(&format!("{text:?}"))))?;
+                self.scratch.values.push((value, None));
+            }
+        }
+        Ok(())
+    }
+
+    /// A keyword or a path, as clean parts that are not empty.
+    fn label<'p>(&mut self, parts: impl IntoIterator<Item = Cow<'p, str>>, weight: Option<Value>) -> Result<()> {
+        let mut last = None;
+        for (depth, part) in (1..).zip(parts) {
+            if depth > self.limits.path_depth.most {
+                return Err(self.limits.path_depth.refusal(format_args!("a path is too deep at \"{}\"", Json(&part))));
+            }
+            self.limits.label_bytes.check(part.len(), format_args!("bytes in the label \"{}\"", Json(&part)))?;
+            last = Some(self.labels.intern(self.id, last, &part, &label::identity(&part, self.field.case_sensitive)));
+        }
+        self.scratch.values.extend(last.map(|number| (Value(number.into()), weight)));
+        Ok(())
+    }
+
+    /// A string or a number as clean text, in which nothing is a separator.
+    fn part<'a>(&self, json: Json<'a>) -> Result<Option<Cow<'a, str>>> {
+        let part = match json.shape() {
+            Shape::Null => return Ok(None),
+            Shape::Number => scalar::spelling(json.0),
+            Shape::String => match json.string()? {
+                Cow::Borrowed(text) => label::clean(text),
+                Cow::Owned(text) => label::clean(&text).into_owned().into(),
+            },
+            _ => return Err(self.misfit(json)),
+        };
+        Ok(Some(part).filter(|part| !scalar::is_missing(self.field, part)))
+    }
+
+    /// One number, boolean, time or coordinate.
+    fn scalar(&self, json: Json) -> Result<Option<Value>> {
+        let value = match json.shape() {
+            Shape::Null => return Ok(None),
+            Shape::String => match json.string()? {
+                text if scalar::is_missing(self.field, &text) => return Ok(None),
+                text => scalar::read(self.field, &text),
+            },
+            Shape::Number | Shape::Boolean if scalar::is_missing(self.field, json.0) => return Ok(None),
+            Shape::Number | Shape::Boolean => scalar::read_plain(self.field, json.0),
+            Shape::Array | Shape::Object => None,
+        };
+        value.map(Some).ok_or_else(|| self.misfit(json))
+    }
+
+    fn path_of_parts(&mut self, array: Json) -> Result<()> {
+        let mut parts = Vec::new();
+        array.elements(|element| self.part(element).map(|part| parts.extend(part)))?;
+        self.label(parts, None)
+    }
+
+    fn weighted(&mut self, object: Json) -> Result<()> {
+        let [Some(value), weight] = members(object, ["value", "weight"])? else { return Err(self.misfit(object)) };
+        let weight = match weight.filter(|weight| weight.shape() != Shape::Null) {
+            None => Some(1.0),
+            Some(text) if text.shape() == Shape::String => scalar::float(text.string()?.trim()),
+            Some(number) => scalar::float(number.0),
+        };
+        let weight = weight.ok_or_else(|| invalid(format!("the weight in {object} is not a finite number")))?;
+        self.plain(value, Some(Value::from_f64(weight)))
+    }
+
+    fn point_object(&mut self, json: Json) -> Result<()> {
+        match json.shape() {
+            Shape::Null => Ok(()),
+            Shape::String if scalar::is_missing(self.field, &json.string()?) => Ok(()),
+            Shape::Object if let both @ [Some(_), Some(_)] = members(json, ["lat", "lon"])? => self.point(&both),
+            _ => Err(invalid(format!("{json} is not a point such as {{\"lat\": 52.5, \"lon\": 13.4}}"))),
+        }
+    }
+
+    fn point(&mut self, coordinates: &[Option<Json>]) -> Result<()> {
+        let read = |at: usize| coordinates[at].map_or(Ok(None), |json| self.scalar(json));
+        match (read(0)?, read(1)?) {
+            (None, None) => {}
+            (Some(lat), None) => return Err(invalid(format!("the latitude {} has no longitude", lat.to_f64()))),
+            (None, Some(lon)) => return Err(invalid(format!("the longitude {} has no latitude", lon.to_f64()))),
+            (Some(lat), Some(lon)) => {
+                Point { lat: lat.to_f64(), lon: lon.to_f64() }.checked()?;
+                self.scratch.values.push((lat, Some(lon)));
+            }
+        }
+        Ok(())
+    }
+
+    /// Paths or points that take one part from each key.
+    ///
+    /// Parts go together if they lie at the same index of their arrays, and one that is outside an array goes with all
+    /// inside it: that is, if one's place is the start of the other's. Sorted by place, such parts come in a run.
+    fn composite(&mut self, found: &[Found]) -> Result<()> {
+        let mut parts = Vec::with_capacity(found.len());
+        for Found { key, place, json } in found {
+            flatten(key - self.first_key, *json, &mut place.clone(), &mut parts)?;
+        }
+        parts.sort_by(|a, b| a.place.cmp(&b.place));
+
+        let mut latest = vec![None::<&Found>; self.field.from.len()];
+        let mut row = Vec::with_capacity(latest.len());
+        for (index, part) in parts.iter().enumerate() {
+            latest[part.key] = Some(part);
+            if parts.get(index + 1).is_some_and(|next| next.place.starts_with(&part.place)) {
+                continue;
+            }
+            row.clear();
+            row.extend(latest.iter().map(|it| it.filter(|it| part.place.starts_with(&it.place)).map(|it| it.json)));
+            if self.field.kind == FieldType::Geo {
+                self.point(&row)?;
+            } else {
+                let texts = row.iter().map(|json| json.map_or(Ok(None), |json| self.part(json)));
+                let texts = texts.collect::<Result<Vec<_>>>()?;
+                self.label(texts.into_iter().map_while(|text| text), None)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn misfit(&self, json: Json) -> Error {
+        let field = self.field;
+        let wanted = match (field.kind, &field.format) {
+            (FieldType::Keyword, _) if field.weighted => r#"text, a number or {"value": …, "weight": …}"#.into(),
+            (FieldType::Text | FieldType::Keyword | FieldType::Path, _) => "text or a number".into(),
+            (FieldType::Integer, _) => "a 64-bit integer".into(),
+            (FieldType::Float | FieldType::Geo, _) => match field.decimal.as_deref() {
+                Some(",") => "a finite number with a decimal comma".into(),
+                _ => "a finite number".into(),
+            },
+            (FieldType::Boolean, _) => "true or false".into(),
+            (FieldType::Datetime, None) => "a date or an RFC 3339 time in the years 1 to 9999".into(),
+            (FieldType::Datetime, Some(format)) => Cow::from(format!("a time of the years 1 to 9999 in {format:?}")),
+        };
+        invalid(format!("{json} is not {wanted}"))
+    }
+}
+
+/// Adds what is not an array, each with its own place.
+fn flatten<'a>(key: usize, json: Json<'a>, place: &mut Vec<u32>, into: &mut Vec<Found<'a>>) -> Result<()> {
+    if json.shape() == Shape::Array {
+        return each_place(json, place, |element, place| flatten(key, element, place, into));
+    }
+    into.push(Found { key, place: place.clone(), json });
+    Ok(())
+}
+
+/// The values of two names in an object, which may have others too.
+fn members<'a>(object: Json<'a>, names: [&str; 2]) -> Result<[Option<Json<'a>>; 2]> {
+    let mut values = [None; 2];
+    object.entries(|name, value| {
+        let name = name.string()?;
+        if let Some(at) = names.iter().position(|&wanted| wanted == name) {
+            values[at] = Some(value);
+        }
+        Ok(())
+    })?;
+    Ok(values)
+}
+
+fn invalid(message: String) -> Error {
+    Error::invalid("INVALID_VALUE", message)
+}

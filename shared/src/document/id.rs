@@ -1,0 +1,67 @@
+//! A document's id: text as it stands, or an integer as its digits.
+
+use std::borrow::Cow;
+
+use super::Raw;
+use super::json::Shape;
+use super::keys::{Found, Keys};
+use crate::schema::Schema;
+use crate::{Error, Limits, Result, scalar};
+
+/// Reads the ids of documents and leaves their fields alone, as a patch needs.
+#[derive(Debug)]
+pub struct IdReader {
+    id_field: String,
+    keys: Keys,
+    limits: Limits,
+}
+
+impl IdReader {
+    pub fn new(schema: &Schema, limits: &Limits) -> Self {
+        Self { id_field: schema.id_field().to_owned(), keys: Keys::new([schema.id_field()]), limits: limits.clone() }
+    }
+
+    /// The id of a well-formed document within the limits. Having none is an error, whatever the schema says.
+    pub fn read(&self, raw: Raw) -> Result<String> {
+        let read = || {
+            let found = self.keys.find(raw.bounded(&self.limits)?)?;
+            let id = read(&self.id_field, &found, &self.limits)?;
+            id.map(Cow::into_owned).ok_or_else(|| missing(&self.id_field))
+        };
+        read().map_err(|error| raw.blame(error))
+    }
+}
+
+/// The id of one document. For many, keep an [`IdReader`].
+pub fn id(schema: &Schema, limits: &Limits, raw: Raw) -> Result<String> {
+    IdReader::new(schema, limits).read(raw)
+}
+
+/// An id for the document at this position in a request. A retry of the request gets the same one.
+pub fn generated_id(request_id: &str, position: usize) -> String {
+    format!("{:032x}", xxhash_rust::xxh3::xxh3_128(format!("{position}:{request_id}").as_bytes()))
+}
+
+/// The id among the values that were `found` under `id_field`.
+pub(super) fn read<'a>(id_field: &str, found: &[Found<'a>], limits: &Limits) -> Result<Option<Cow<'a, str>>> {
+    let refuse = |fault: String| Err(Error::invalid("INVALID_ID", format!("the id {id_field:?} {fault}")));
+    let json = match found {
+        [] => return Ok(None),
+        [only] => only.json,
+        _ => return refuse(format!("has {} values", found.len())),
+    };
+    let id = match json.shape() {
+        Shape::Null => return Ok(None),
+        Shape::String => json.string()?,
+        Shape::Number if !json.0.contains(['.', 'e', 'E']) || scalar::integer(json.0).is_some() => {
+            scalar::spelling(json.0)
+        }
+        _ => return refuse(format!("is {json}, and must be text or an integer")),
+    };
+    limits.id_bytes.check(id.len(), format_args!("bytes in the id {json}"))?;
+    Ok(Some(id).filter(|id| !id.trim().is_empty()))
+}
+
+pub(super) fn missing(id_field: &str) -> Error {
+    Error::invalid("MISSING_ID", format!("the document has no id in {id_field:?} (the schema's id_field)"))
+}

@@ -1,0 +1,148 @@
+//! JSON that is taken apart one level at a time, and only where somebody looks.
+//!
+//! A value stays the text that it was written as. So nothing is allocated for the keys outside a schema, and a number
+//! keeps all its digits until its field's type is known.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use serde::Deserializer as _;
+use serde::de::{MapAccess, SeqAccess, Visitor};
+use serde_json::value::RawValue;
+
+use crate::{Error, Result};
+
+/// The text of one value, with no space around it. A whole document is checked by the first walk over it; the values
+/// that a walk hands out are well formed.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Json<'a>(pub &'a str);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Shape {
+    Null,
+    Boolean,
+    Number,
+    String,
+    Array,
+    Object,
+}
+
+impl<'a> Json<'a> {
+    pub fn new(text: &'a str) -> Self {
+        Self(text.trim_ascii())
+    }
+
+    pub fn shape(self) -> Shape {
+        match self.0.as_bytes().first() {
+            Some(b'n') => Shape::Null,
+            Some(b't' | b'f') => Shape::Boolean,
+            Some(b'"') => Shape::String,
+            Some(b'[') => Shape::Array,
+            Some(b'{') => Shape::Object,
+            _ => Shape::Number,
+        }
+    }
+
+    /// What a string says.
+    pub fn string(self) -> Result<Cow<'a, str>> {
+        match self.0.strip_prefix('"').and_then(|text| text.strip_suffix('"')) {
+            Some(plain) if !plain.contains('\\') => Ok(plain.into()),
+            _ => serde_json::from_str(self.0).map(Cow::Owned).map_err(|_| {
+                Error::invalid("INVALID_JSON", format!("{self} is not Unicode: it has half of a surrogate pair"))
+            }),
+        }
+    }
+
+    /// Calls `each` with every key and value of an object.
+    pub fn entries(self, mut each: impl FnMut(Self, Self) -> Result<()>) -> Result<()> {
+        if self.shape() != Shape::Object {
+            return Err(Error::invalid("INVALID_JSON", format!("{self} is not a JSON object")));
+        }
+        self.walk(&mut each)
+    }
+
+    /// Calls `each` with every element of an array.
+    pub fn elements(self, mut each: impl FnMut(Self) -> Result<()>) -> Result<()> {
+        self.walk(&mut |_, element| each(element))
+    }
+
+    fn walk(self, each: &mut dyn FnMut(Self, Self) -> Result<()>) -> Result<()> {
+        let mut refusal = None;
+        let mut parser = serde_json::Deserializer::from_str(self.0);
+        let walked = parser.deserialize_any(Walk { each, refusal: &mut refusal }).and_then(|()| parser.end());
+        walked.map_err(|error| refusal.unwrap_or_else(|| syntax_error(&error)))
+    }
+
+    /// Whether arrays and objects lie more than `most` deep.
+    pub fn is_deeper_than(self, most: usize) -> bool {
+        // Few documents even have that many brackets, and counting them is much quicker than following strings.
+        if self.0.bytes().filter(|byte| matches!(byte, b'[' | b'{')).count() <= most {
+            return false;
+        }
+        let (mut depth, mut in_string) = (0_usize, false);
+        let mut bytes = self.0.bytes();
+        while let Some(byte) = bytes.next() {
+            match byte {
+                b'"' => in_string = !in_string,
+                b'\\' => _ = bytes.next(),
+                b'[' | b'{' if !in_string && depth == most => return true,
+                b'[' | b'{' if !in_string => depth += 1,
+                b']' | b'}' if !in_string => depth = depth.saturating_sub(1),
+                _ => {}
+            }
+        }
+        false
+    }
+}
+
+/// As much of the value as a message should repeat.
+impl fmt::Display for Json<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let shown = &self.0[..self.0.floor_char_boundary(80)];
+        write!(f, "{}{}", shown.replace(char::is_control, " "), if shown.len() < self.0.len() { "…" } else { "" })
+    }
+}
+
+/// Says what is wrong and in which column. The line is the caller's to say, who knows where the text began.
+pub(super) fn syntax_error(error: &serde_json::Error) -> Error {
+    let message = error.to_string();
+    let fault = message.rsplit_once(" at line ").map_or(message.as_str(), |(fault, _)| fault);
+    Error::invalid("INVALID_JSON", format!("invalid JSON at column {}: {fault}", error.column()))
+}
+
+struct Walk<'w, 'a> {
+    each: &'w mut dyn FnMut(Json<'a>, Json<'a>) -> Result<()>,
+    /// Our own error, which serde's cannot carry.
+    refusal: &'w mut Option<Error>,
+}
+
+impl<'a> Walk<'_, 'a> {
+    fn step<E: serde::de::Error>(&mut self, key: &'a RawValue, value: &'a RawValue) -> Result<(), E> {
+        (self.each)(Json(key.get()), Json(value.get())).map_err(|error| {
+            *self.refusal = Some(error);
+            E::custom("refused")
+        })
+    }
+}
+
+impl<'a> Visitor<'a> for Walk<'_, 'a> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an object or an array")
+    }
+
+    fn visit_map<A: MapAccess<'a>>(mut self, mut map: A) -> Result<(), A::Error> {
+        while let Some((key, value)) = map.next_entry()? {
+            self.step(key, value)?;
+        }
+        Ok(())
+    }
+
+    fn visit_seq<A: SeqAccess<'a>>(mut self, mut elements: A) -> Result<(), A::Error> {
+        while let Some(element) = elements.next_element()? {
+            self.step(RawValue::NULL, element)?;
+        }
+        Ok(())
+    }
+}

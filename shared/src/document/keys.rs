@@ -1,0 +1,111 @@
+//! Finds the values of dotted keys in a document, in one walk that follows a trie of those keys.
+
+use hashbrown::HashMap;
+
+use super::json::{Json, Shape};
+use crate::Result;
+
+/// A value, and the key that reached it.
+#[derive(Debug)]
+pub(super) struct Found<'a> {
+    /// Its position among the keys that were given to [`Keys::new`].
+    pub key: usize,
+    /// Its index in each array on the way to it, outermost first.
+    pub place: Vec<u32>,
+    pub json: Json<'a>,
+}
+
+#[derive(Debug)]
+pub(super) struct Keys {
+    /// The root comes first.
+    nodes: Vec<Node>,
+}
+
+/// A key, or the start of one up to a dot.
+#[derive(Debug, Default)]
+struct Node {
+    /// The keys that end here.
+    keys: Vec<usize>,
+    /// The nodes that a name in an object leads to. A name may have dots of its own, and then it skips some levels.
+    next: HashMap<Box<str>, usize>,
+}
+
+impl Keys {
+    pub fn new<'k>(keys: impl IntoIterator<Item = &'k str>) -> Self {
+        let mut nodes = vec![Node::default()];
+        for (index, key) in keys.into_iter().enumerate() {
+            // Each node so far on this key's way, with where the rest of the key starts.
+            let mut way = vec![(0, 0)];
+            let mut node = 0;
+            for end in key.match_indices('.').map(|(dot, _)| dot).chain([key.len()]) {
+                node = nodes[0].next.get(&key[..end]).copied().unwrap_or_else(|| {
+                    nodes.push(Node::default());
+                    nodes.len() - 1
+                });
+                for &(above, start) in &way {
+                    nodes[above].next.insert(key[start..end].into(), node);
+                }
+                way.push((node, end + 1));
+            }
+            nodes[node].keys.push(index);
+        }
+        Self { nodes }
+    }
+
+    /// The values in a document, by key and then in the order written. This also checks that it is a JSON object.
+    pub fn find<'a>(&self, document: Json<'a>) -> Result<Vec<Found<'a>>> {
+        let mut found = Vec::with_capacity(self.nodes[0].next.len().min(64));
+        self.in_object(&self.nodes[0], document, &mut Vec::new(), &mut found)?;
+        found.sort_by_key(|found| found.key);
+        Ok(found)
+    }
+
+    fn in_object<'a>(
+        &self,
+        node: &Node,
+        object: Json<'a>,
+        place: &mut Vec<u32>,
+        found: &mut Vec<Found<'a>>,
+    ) -> Result<()> {
+        let mut members = Vec::with_capacity(node.next.len().min(64));
+        object.entries(|name, value| {
+            members.extend(node.next.get(&*name.string()?).map(|&next| (next, value)));
+            Ok(())
+        })?;
+        // Of a name that stands twice the last counts, as it will for whoever reads the stored document.
+        members.sort_by_key(|&(next, _)| next);
+        for same in members.chunk_by(|a, b| a.0 == b.0) {
+            let (next, json) = same[same.len() - 1];
+            let next = &self.nodes[next];
+            found.extend(next.keys.iter().map(|&key| Found { key, place: place.clone(), json }));
+            if !next.next.is_empty() {
+                self.below(next, json, place, found)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn below<'a>(&self, node: &Node, json: Json<'a>, place: &mut Vec<u32>, found: &mut Vec<Found<'a>>) -> Result<()> {
+        match json.shape() {
+            Shape::Object => self.in_object(node, json, place, found),
+            Shape::Array => each_place(json, place, |element, place| self.below(node, element, place, found)),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Calls `each` with every element of the array at `place`, and the element's own place.
+pub(super) fn each_place<'a>(
+    array: Json<'a>,
+    place: &mut Vec<u32>,
+    mut each: impl FnMut(Json<'a>, &mut Vec<u32>) -> Result<()>,
+) -> Result<()> {
+    let mut index = 0;
+    array.elements(|element| {
+        place.push(index);
+        each(element, place)?;
+        place.pop();
+        index += 1;
+        Ok(())
+    })
+}

@@ -1,0 +1,213 @@
+//! A document as it lies in a shard's log. This is stored format.
+//!
+//! ```text
+//! document = version:u8  id:text  source:text  entry*  0x00
+//! text     = length:varint  UTF-8
+//! entry    = tag:varint  payload                       tag = field << 3 | kind
+//!
+//! kind  payload
+//!  1    u32                          a keyword's ordinal
+//!  2    u32                          the ordinal of a path's first part
+//!  3    u32                          the ordinal of the part below the one before
+//!  4    u64                          a number, boolean, time or latitude, as a Value
+//!  5    u64                          the weight or longitude of the entry before, as a Value
+//!  6    text                         a value of a text field
+//!  7    start:varint  length:varint  the same, where it stands in the source letter for letter
+//! ```
+//!
+//! Fixed widths are little-endian, and a varint is LEB128. Ordinals have a fixed width so that a batch can be packed
+//! before they are known.
+
+use crate::{Code, Error, FieldId, Ordinal, Result, Value};
+
+const VERSION: u8 = 1;
+
+const END: u8 = 0;
+const KEYWORD: u8 = 1;
+const TOP: u8 = 2;
+const STEP: u8 = 3;
+const VALUE: u8 = 4;
+const COMPANION: u8 = 5;
+const TEXT: u8 = 6;
+const SPAN: u8 = 7;
+
+/// What a document adds to one of a field's columns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Entry<'a> {
+    /// A keyword's ordinal, a number, a boolean, a time or a latitude.
+    Value(Value),
+    /// One part of a path, from its top down.
+    Step {
+        ordinal: Ordinal,
+        top: bool,
+    },
+    /// The weight or the longitude of the entry before.
+    Companion(Value),
+    Text(&'a str),
+}
+
+/// Documents with a batch's own label numbers where the ordinals will be.
+#[derive(Debug, Default)]
+pub(super) struct Draft {
+    pub bytes: Vec<u8>,
+    /// Where each label number lies in `bytes`.
+    pub labels: Vec<usize>,
+}
+
+impl Draft {
+    pub fn begin(&mut self, id: &str, source: &str) {
+        self.bytes.push(VERSION);
+        self.string(id);
+        self.string(source);
+    }
+
+    pub fn end(&mut self) {
+        self.bytes.push(END);
+    }
+
+    pub fn keyword(&mut self, field: FieldId, number: u32) {
+        self.label(field, KEYWORD, number);
+    }
+
+    pub fn step(&mut self, field: FieldId, number: u32, top: bool) {
+        self.label(field, if top { TOP } else { STEP }, number);
+    }
+
+    pub fn value(&mut self, field: FieldId, value: Value) {
+        self.tag(field, VALUE);
+        self.bytes.extend(value.0.to_le_bytes());
+    }
+
+    pub fn companion(&mut self, field: FieldId, value: Value) {
+        self.tag(field, COMPANION);
+        self.bytes.extend(value.0.to_le_bytes());
+    }
+
+    /// Text is most of many documents, so one that is a slice of the `source` is not written again.
+    pub fn text(&mut self, field: FieldId, text: &str, source: &str) {
+        if source.as_bytes().as_ptr_range().contains(&text.as_ptr()) {
+            self.tag(field, SPAN);
+            self.varint(text.as_ptr().addr() - source.as_ptr().addr());
+            self.varint(text.len());
+        } else {
+            self.tag(field, TEXT);
+            self.string(text);
+        }
+    }
+
+    fn label(&mut self, field: FieldId, kind: u8, number: u32) {
+        self.tag(field, kind);
+        self.labels.push(self.bytes.len());
+        self.bytes.extend(number.to_le_bytes());
+    }
+
+    fn tag(&mut self, field: FieldId, kind: u8) {
+        self.varint(field.index() << 3 | usize::from(kind));
+    }
+
+    fn string(&mut self, text: &str) {
+        self.varint(text.len());
+        self.bytes.extend_from_slice(text.as_bytes());
+    }
+
+    fn varint(&mut self, mut value: usize) {
+        while value >= 0x80 {
+            self.bytes.push(value as u8 | 0x80);
+            value >>= 7;
+        }
+        self.bytes.push(value as u8);
+    }
+}
+
+/// Replaces the label number that `bytes` start with by its ordinal.
+pub(super) fn resolve(bytes: &mut [u8], ordinals: &[Ordinal]) {
+    let slot = bytes.first_chunk_mut().expect("a draft has four bytes wherever it notes a label");
+    *slot = ordinals[u32::from_le_bytes(*slot) as usize].0.to_le_bytes();
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Packed<'a> {
+    pub id: &'a str,
+    /// The document's JSON, on one line.
+    pub source: &'a str,
+    /// Known to be well formed, and without the end mark.
+    entries: &'a [u8],
+}
+
+impl<'a> Packed<'a> {
+    /// By field. No value of a field comes twice, but for text.
+    pub fn entries(&self) -> impl Iterator<Item = (FieldId, Entry<'a>)> + use<'a> {
+        let (mut cursor, source) = (Cursor(self.entries), self.source);
+        std::iter::from_fn(move || cursor.entry(source))
+    }
+}
+
+/// The documents that were packed one after another into `bytes`. Nothing follows an error.
+pub fn unpack(bytes: &[u8]) -> impl Iterator<Item = Result<Packed<'_>>> {
+    let mut cursor = Cursor(bytes);
+    std::iter::from_fn(move || {
+        let document = match cursor.array()? {
+            [VERSION] => cursor
+                .document()
+                .ok_or_else(|| Error::new(Code::DataLoss, "DAMAGED_DOCUMENT", "a packed document is damaged")),
+            [other] => {
+                let message = format!("a packed document has format {other}, and this Culet reads format {VERSION}");
+                Err(Error::new(Code::FailedPrecondition, "UNKNOWN_FORMAT", message))
+            }
+        };
+        Some(document.inspect_err(|_| cursor.0 = &[]))
+    })
+}
+
+/// What is left to read. `None` from any method means that it is not there.
+struct Cursor<'a>(&'a [u8]);
+
+impl<'a> Cursor<'a> {
+    fn document(&mut self) -> Option<Packed<'a>> {
+        let (id, source) = (self.string()?, self.string()?);
+        let start = self.0;
+        while *self.0.first()? != END {
+            self.entry(source)?;
+        }
+        let entries = &start[..start.len() - self.0.len()];
+        self.0 = &self.0[1..];
+        Some(Packed { id, source, entries })
+    }
+
+    fn entry(&mut self, source: &'a str) -> Option<(FieldId, Entry<'a>)> {
+        let tag = self.varint()?;
+        let entry = match tag as u8 & 7 {
+            KEYWORD => Entry::Value(Value::from_ordinal(Ordinal(u32::from_le_bytes(self.array()?)))),
+            kind @ (TOP | STEP) => {
+                Entry::Step { ordinal: Ordinal(u32::from_le_bytes(self.array()?)), top: kind == TOP }
+            }
+            VALUE => Entry::Value(Value(u64::from_le_bytes(self.array()?))),
+            COMPANION => Entry::Companion(Value(u64::from_le_bytes(self.array()?))),
+            TEXT => Entry::Text(self.string()?),
+            SPAN => Entry::Text(source.get(self.varint()?..)?.get(..self.varint()?)?),
+            _ => return None,
+        };
+        Some((FieldId((tag >> 3).try_into().ok()?), entry))
+    }
+
+    fn string(&mut self) -> Option<&'a str> {
+        let length = self.varint()?;
+        str::from_utf8(self.0.split_off(..length)?).ok()
+    }
+
+    fn varint(&mut self) -> Option<usize> {
+        let mut value = 0;
+        for shift in (0..usize::BITS).step_by(7) {
+            let [byte] = self.array()?;
+            value |= usize::from(byte & 0x7F) << shift;
+            if byte < 0x80 {
+                return Some(value);
+            }
+        }
+        None
+    }
+
+    fn array<const N: usize>(&mut self) -> Option<[u8; N]> {
+        self.0.split_off(..N)?.try_into().ok()
+    }
+}
