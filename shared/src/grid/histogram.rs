@@ -39,8 +39,8 @@ impl Integers {
 /// A histogram of floats. Each edge is the float nearest to its decimal, as is a document's value. So `0.3` lies in
 /// `0.3..0.4`, though that float is a little less than three tenths.
 ///
-/// Where floats lie further apart than the interval, many edges round to one, and each float is a bucket. An edge
-/// that rounds to infinity is an open end.
+/// Where floats lie further apart than the interval, many edges round to one, and each float is a bucket. The
+/// lowest and the highest bucket have an open end.
 #[derive(Clone, Debug)]
 pub struct Floats {
     interval: Decimal,
@@ -73,7 +73,8 @@ impl Floats {
         // No document has the bits of a NaN, an infinity or negative zero. They go with the nearest float that one can.
         let value = value.clamp(Value::from_f64(f64::MIN), Value::from_f64(f64::MAX));
         let float = if value.0 + 1 == Value::from_f64(0.0).0 { 0_f64.next_down() } else { value.to_f64() };
-        self.quick_edges(float).unwrap_or_else(|| self.exact_edges(float))
+        let [from, to] = self.quick_edges(float).unwrap_or_else(|| self.exact_edges(float));
+        [if from == f64::MIN { f64::NEG_INFINITY } else { from }, to]
     }
 
     /// Dividing one exact float by another rounds correctly, so everyday edges need no big numbers.

@@ -64,6 +64,7 @@ fn float_edges_are_exact_decimals() {
         ("1e-300", 1.0, "1..1.0000000000000002"),
         ("1e308", f64::MAX, "1e308.."),
         ("1e308", f64::MIN, "..-1e308"),
+        ("1", f64::MIN, "..-1.7976931348623155e308"),
     ] {
         assert_eq!(checked_key(&histogram(Float, interval), Value::from_f64(value)), key);
     }
