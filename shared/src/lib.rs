@@ -6,6 +6,7 @@ pub mod api;
 pub mod convert;
 pub mod document;
 pub mod error;
+pub mod filter;
 pub mod geo;
 pub mod grid;
 pub mod id;

@@ -1,0 +1,78 @@
+//! Cuts a filter into tokens.
+//!
+//! A bare word runs up to a space or a piece of punctuation that the language needs, so `3.2tl`, `Shoes/Running`,
+//! `now-7d` and `Levi's` are one each. No word is reserved: the parser knows a keyword by its place, and `state = OR`
+//! finds Oregon.
+
+use std::borrow::Cow;
+
+use super::fault::{Fault, Span};
+
+/// A longer one stands before its own beginning.
+const SYMBOLS: [&str; 15] = ["<=", ">=", "!=", "<>", "==", "<", ">", "=", "(", ")", "[", "]", "{", "}", ","];
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Token<'a> {
+    Word(&'a str),
+    /// What stood in single or double quotes.
+    Text(Cow<'a, str>),
+    /// What stood in backticks.
+    Name(Cow<'a, str>),
+    /// Without its `$`.
+    Parameter(&'a str),
+    Symbol(&'static str),
+    End,
+}
+
+impl Token<'_> {
+    /// Whether it is this symbol, or this keyword in any letter case.
+    pub fn is(&self, expected: &str) -> bool {
+        matches!(self, Self::Word(text) | Self::Symbol(text) if text.eq_ignore_ascii_case(expected))
+    }
+}
+
+/// The first token at or after a byte of the text.
+pub fn next(text: &str, from: usize) -> Result<(Token<'_>, Span), Fault> {
+    let rest = text[from..].trim_start();
+    let start = text.len() - rest.len();
+    let span = |bytes| Span { start, end: start + bytes };
+    let Some(first) = rest.chars().next() else {
+        return Ok((Token::End, Span { start: from, end: from }));
+    };
+    if let Some(symbol) = SYMBOLS.into_iter().find(|symbol| rest.starts_with(symbol)) {
+        return Ok((Token::Symbol(symbol), span(symbol.len())));
+    }
+    if matches!(first, '"' | '\'' | '`') {
+        let unclosed = || span(rest.len()).malformed(format!("this {first} is never closed"));
+        let (inside, bytes) = quoted(&rest[1..], first).ok_or_else(unclosed)?;
+        return Ok((if first == '`' { Token::Name(inside) } else { Token::Text(inside) }, span(1 + bytes)));
+    }
+    let ends_word =
+        |&(at, c): &(usize, char)| c.is_whitespace() || "<>=()[]{},\"`".contains(c) || rest[at..].starts_with("!=");
+    let word = &rest[..rest.char_indices().find(ends_word).map_or(rest.len(), |(at, _)| at)];
+    match word.strip_prefix('$') {
+        Some("") => Err(span(1).malformed("expected a parameter's name after $")),
+        Some(name) => Ok((Token::Parameter(name), span(word.len()))),
+        None => Ok((Token::Word(word), span(word.len()))),
+    }
+}
+
+/// The text up to the closing quote, and how many bytes that took with the quote.
+///
+/// A backslash escapes a backslash or a quote. Before anything else it is itself, and a path's `\/` so gets through.
+fn quoted(text: &str, quote: char) -> Option<(Cow<'_, str>, usize)> {
+    let mut unescaped = String::new();
+    let mut copied = 0;
+    let mut chars = text.char_indices().peekable();
+    while let Some((at, c)) = chars.next() {
+        if c == quote {
+            let tail = &text[copied..at];
+            return Some((if copied == 0 { tail.into() } else { (unescaped + tail).into() }, at + 1));
+        }
+        if c == '\\' && chars.next_if(|(_, next)| matches!(next, '\\' | '"' | '\'' | '`')).is_some() {
+            unescaped.push_str(&text[copied..at]);
+            copied = at + 1;
+        }
+    }
+    None
+}
