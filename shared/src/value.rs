@@ -70,6 +70,17 @@ impl ValueRange {
         self.first > self.last
     }
 
+    /// The first value above the range, if there is one.
+    pub fn after(self) -> Option<Value> {
+        self.last.0.checked_add(1).map(Value)
+    }
+
+    /// The least range that holds both.
+    #[must_use]
+    pub fn hull(self, other: Self) -> Self {
+        Self { first: self.first.min(other.first), last: self.last.max(other.last) }
+    }
+
     pub fn contains(self, value: Value) -> bool {
         self.first <= value && value <= self.last
     }

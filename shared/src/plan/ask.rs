@@ -19,8 +19,10 @@ pub enum Ask {
     These { field: FieldId, values: Arc<[Value]> },
     /// How many have a value in each range; with an origin, a point at such a distance: `Counts`.
     Ranges { field: FieldId, origin: Option<Point>, ranges: Arc<[ValueRange]> },
-    /// How many are in each bucket that is not empty: `Buckets`. More than `most` of those are refused.
-    Grid { field: FieldId, grid: GridSpec, most: u32 },
+    /// How many are in each bucket that is not empty: `Buckets`.
+    Grid { field: FieldId, grid: GridSpec },
+    /// The field's lowest and highest value: `Extent`.
+    Extent(FieldId),
     /// A summary of each source: `Summaries`.
     Summaries(Arc<[Source]>),
     /// For every value, how many have it and a summary of theirs: `Summarised`.
@@ -45,6 +47,8 @@ pub struct Among {
 }
 
 /// The nodes from one to `depth` levels below `parent`, which is the field itself when left out.
+///
+/// With a parent, the ask's scope must lie within that parent's documents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Below {
     pub parent: Option<Ordinal>,

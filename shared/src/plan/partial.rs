@@ -12,11 +12,30 @@ pub enum Partial {
     Values(ValueCounts),
     Counts(Vec<u32>),
     Buckets(Vec<(ValueRange, u32)>),
+    /// Empty if no document has a value.
+    Extent(ValueRange),
     Summaries(Vec<Summary>),
     Summarised(Vec<(Value, u32, Summary)>),
     Hits(Vec<RankedHit>),
     Documents(Vec<FetchedDocument>),
     TextStatistics(TextStatistics),
+}
+
+impl Partial {
+    /// About how much memory it takes.
+    pub fn bytes(&self) -> usize {
+        size_of::<Self>()
+            + match self {
+                Self::Count(_) | Self::Extent(_) | Self::TextStatistics(_) => 0,
+                Self::Values(values) => values.bytes(),
+                Self::Counts(counts) => size_of_val(&**counts),
+                Self::Buckets(buckets) => size_of_val(&**buckets),
+                Self::Summaries(summaries) => size_of_val(&**summaries),
+                Self::Summarised(values) => size_of_val(&**values),
+                Self::Hits(hits) => hits.iter().map(|hit| size_of_val(hit) + size_of_val(&*hit.ranks)).sum(),
+                Self::Documents(documents) => documents.iter().map(FetchedDocument::bytes).sum(),
+            }
+    }
 }
 
 /// Some values with their exact counts on one shard.
@@ -149,6 +168,12 @@ pub struct FetchedDocument {
     pub id: String,
     /// JSON, as it was written.
     pub source: String,
+}
+
+impl FetchedDocument {
+    pub fn bytes(&self) -> usize {
+        size_of::<Self>() + self.id.len() + self.source.len()
+    }
 }
 
 #[cfg(test)]

@@ -18,7 +18,7 @@ pub struct Plan {
     pub complement_from: Option<f32>,
     /// `Any` lets a replica answer that does not lead.
     pub consistency: Consistency,
-    /// How long the node may keep the search's views and work for it.
+    /// How long a round may take. The stream's end stops the work sooner, if the coordinator lives to end it.
     pub timeout_ms: u64,
     pub explain: bool,
 }
