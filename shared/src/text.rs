@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::word;
+
 /// A document matches if it has every clause that is not negated, and none that is.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TextQuery {
@@ -35,7 +37,7 @@ impl TextQuery {
             let (phrase, body) = body.strip_prefix(QUOTES).map_or((false, body), |body| (true, body));
             let split = if phrase { body.split_once(QUOTES) } else { body.split_once(char::is_whitespace) };
             let (words, after) = split.unwrap_or((body, ""));
-            if words.contains(char::is_alphanumeric) {
+            if word::spans(words).next().is_some() {
                 clauses.push(Clause { text: words.trim().to_owned(), negated, phrase, prefix: false });
                 unfinished = !(negated || (phrase && split.is_some()));
             }

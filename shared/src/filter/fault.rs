@@ -59,7 +59,7 @@ impl Fault {
             format!("column {column}")
         };
 
-        let lead = match before.char_indices().nth_back(REACH) {
+        let lead = match before.char_indices().nth_back(REACH - 1).filter(|&(cut, _)| cut > 0) {
             Some((cut, _)) => format!("…{}", printable(&before[cut..])),
             None => printable(before),
         };

@@ -14,7 +14,7 @@ use crate::geo::{GeoBox, Point};
 use crate::literal::{Decimal, Literal, Quoted};
 use crate::plan::Predicate;
 use crate::schema::FieldType;
-use crate::{Error, FieldId, Value, ValueRange, label, range};
+use crate::{Error, FieldId, Value, ValueRange, label, range, scalar};
 
 type Result<T> = std::result::Result<T, Fault>;
 
@@ -153,7 +153,9 @@ impl<'a> Resolver<'a> {
         };
         let text: Cow<str> = match value {
             Json::String(text) => text.into(),
-            Json::Number(_) | Json::Bool(_) => value.to_string().into(),
+            // Spelled as a document's number would be, so that `7.0` finds the keyword `7`.
+            Json::Number(number) => scalar::spelling(&number.to_string()).into_owned().into(),
+            Json::Bool(truth) => truth.to_string().into(),
             Json::Null => return unfit("null"),
             Json::Object(_) => return unfit("an object"),
             Json::Array(_) => return unfit("a list; only IN takes one, and that a flat one"),

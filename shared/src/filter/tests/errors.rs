@@ -32,7 +32,7 @@ fn a_long_line_is_cut_around_the_place() {
     let padding = "color = é OR ".repeat(1000);
     let lines = message(&format!("{padding}year = ten OR {padding} year = 1"));
     assert_eq!(lines[0], "column 13008: field \"year\": \"ten\" is not a number");
-    assert_eq!(lines[1], "  …lor = é OR color = é OR color = é OR year = ten OR color = é OR color = é OR color =…");
+    assert_eq!(lines[1], "  …= é OR color = é OR color = é OR year = ten OR color = é OR color = é OR color =…");
     assert_eq!(lines[2].find("^^^"), lines[1].split("ten").next().map(|lead| lead.chars().count()));
 }
 

@@ -43,7 +43,7 @@ fn schema() -> Schema {
 
 fn compile_within(text: &str, limits: &Limits) -> Result<Predicate> {
     let params = json!({
-        "quote": "say \"hi\", OR NOT", "colors": ["red", 7, "mauve"], "none": [], "five": 5, "yes": true, "star": "*",
+        "quote": "say \"hi\", OR NOT", "colors": ["red", 7.0, "mauve"], "none": [], "five": 5, "yes": true, "star": "*",
         "week": "now-7d", "null": null, "nested": [[1]], "hundred": (0..100).collect::<Vec<_>>(),
     });
     let params = &serde_json::from_value(params).unwrap();
