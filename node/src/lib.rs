@@ -3,3 +3,4 @@
 //! This crate is internal to Culet and promises no stable interface. Programs should use `culet-proto`.
 
 pub mod column;
+pub mod text;

@@ -1,0 +1,84 @@
+//! Which documents have the text: each clause is filled into a set of bits, and the sets are combined word by word.
+
+use culet_shared::Result;
+use tantivy::schema::IndexRecordOption::WithFreqsAndPositions;
+use tantivy::{SegmentReader, TERMINATED};
+
+use super::postings::{Bits, Cursor, FieldIndex, STOP_EVERY, Stop};
+use super::{Terms, Word};
+
+impl Terms {
+    /// The matches in a segment, deleted ones too: document `d` is bit `d % 64` of word `d / 64`, and no bit lies past
+    /// the last document. `stop` is asked now and then, and its error ends the work.
+    pub fn matches(&self, reader: &SegmentReader, stop: &dyn Fn() -> Result<()>) -> Result<Vec<u64>> {
+        let indexes = self.fields.iter().map(|&field| FieldIndex::open(reader, field)).collect::<Result<Vec<_>>>()?;
+        let mut matches = Bits::all(reader.max_doc());
+        let mut found = Bits::none(reader.max_doc());
+        for clause in &self.clauses {
+            stop()?;
+            for (index, words) in indexes.iter().zip(&clause.by_field) {
+                match words.as_slice() {
+                    [word] => index.fill(word, &mut found, stop)?,
+                    words => fill_phrase(index, words, &matches, &mut found, stop)?,
+                }
+            }
+            let flip = if clause.negated { u64::MAX } else { 0 };
+            let mut any = 0;
+            for (kept, found) in matches.0.iter_mut().zip(&mut found.0) {
+                *kept &= std::mem::take(found) ^ flip;
+                any |= *kept;
+            }
+            if any == 0 {
+                break;
+            }
+        }
+        Ok(matches.0)
+    }
+}
+
+/// Sets the bit of each of the `candidates` that has the words in a row. tantivy leaves a gap in the positions between
+/// two values of a field, so a row never runs from one into the next.
+///
+/// The last word may be a prefix with any number of terms. Taking them one at a time keeps few postings open.
+fn fill_phrase(index: &FieldIndex, words: &[Word], candidates: &Bits, found: &mut Bits, stop: Stop) -> Result<()> {
+    let Some((last, leading)) = words.split_last() else { return Ok(()) };
+    let leading = leading.iter().map(|word| index.find(&word.terms)).collect::<Result<Vec<_>>>()?;
+    if leading.iter().any(Vec::is_empty) {
+        return Ok(());
+    }
+    let (mut starts, mut positions) = (Vec::new(), Vec::new());
+    index.each_term(last, |last| {
+        let terms = leading.iter().map(Vec::as_slice).chain([std::slice::from_ref(last)]);
+        let mut cursors = terms.map(|terms| index.cursor(terms, WithFreqsAndPositions)).collect::<Result<Vec<_>>>()?;
+        let mut doc = 0;
+        for step in 0.. {
+            if step % STOP_EVERY == 0 {
+                stop()?;
+            }
+            // From the last word, whose one term is likely the rarest. Any cursor that overshoots sets the next target.
+            match cursors.iter_mut().rev().map(|cursor| cursor.seek(doc)).find(|&reached| reached != doc) {
+                Some(TERMINATED) => break,
+                Some(ahead) => doc = ahead,
+                None => {
+                    let is_open = candidates.contains(doc) && !found.contains(doc);
+                    if is_open && stand_in_a_row(&mut cursors, doc, &mut starts, &mut positions) {
+                        found.insert(doc);
+                    }
+                    doc += 1;
+                }
+            }
+        }
+        Ok(())
+    })
+}
+
+/// `starts` and `positions` are buffers.
+fn stand_in_a_row(words: &mut [Cursor], doc: u32, starts: &mut Vec<u32>, positions: &mut Vec<u32>) -> bool {
+    let Some((first, others)) = words.split_first_mut() else { return false };
+    first.positions(doc, starts);
+    (1..).zip(others).all(|(offset, word)| {
+        word.positions(doc, positions);
+        starts.retain(|start| positions.binary_search(&(start + offset)).is_ok());
+        !starts.is_empty()
+    })
+}

@@ -1,0 +1,163 @@
+//! BM25, such that a score depends on the collection's live documents and on nothing else.
+//!
+//! The statistics are whole numbers about live documents, so their sum is the same however the documents are spread
+//! over shards and segments. From them on, every shard does the same arithmetic in the same order.
+//!
+//! A document's score is a sum over the text fields and the words that it must have. The completions of a prefix score
+//! as one term that stands once; that term is at least as common as the whole word, which therefore ranks no lower.
+//!
+//! [`TextStatistics`] holds, for each text field in turn: the documents that have the field, their terms, and for each
+//! scored word the documents with the whole word and the documents with any of its completions.
+
+use culet_shared::schema::Schema;
+use culet_shared::text::TextStatistics;
+use culet_shared::{Error, FieldId, Result};
+use tantivy::SegmentReader;
+use tantivy::fieldnorm::FieldNormReader;
+use tantivy::schema::IndexRecordOption;
+
+use super::postings::{self, Bits, Cursor, FieldIndex};
+use super::{Terms, Word, text_fields};
+
+/// How slowly repeats of a word stop adding to a score.
+const K1: f32 = 1.2;
+/// How much a long text is held against its matches.
+const B: f32 = 0.75;
+
+/// How much text the live documents of a segment have.
+#[derive(Debug)]
+pub struct Lengths(Vec<FieldLength>);
+
+#[derive(Debug)]
+struct FieldLength {
+    field: FieldId,
+    documents: u64,
+    terms: u64,
+}
+
+impl Lengths {
+    pub fn of(reader: &SegmentReader, schema: &Schema) -> Result<Self> {
+        let measure = |(field, _)| {
+            let lengths = postings::lengths(reader, field)?;
+            let mut sum = FieldLength { field, documents: 0, terms: 0 };
+            for length in (0..reader.max_doc()).filter(|&doc| !reader.is_deleted(doc)).map(|doc| lengths.fieldnorm(doc))
+            {
+                sum.documents += u64::from(length > 0);
+                sum.terms += u64::from(length);
+            }
+            Ok(sum)
+        };
+        text_fields(schema).map(measure).collect::<Result<_>>().map(Self)
+    }
+}
+
+impl Terms {
+    /// One segment's part of the statistics. `lengths` are that segment's, with its present deletes.
+    pub fn statistics(&self, reader: &SegmentReader, lengths: &Lengths) -> Result<TextStatistics> {
+        let mut numbers = Vec::new();
+        for (position, length) in lengths.0.iter().enumerate() {
+            let index = FieldIndex::open(reader, length.field)?;
+            numbers.extend([length.documents, length.terms]);
+            for word in self.scored(position) {
+                let whole = live_documents(reader, &index, &Word { terms: word.terms.clone(), prefix: None })?;
+                numbers.extend([whole, if word.prefix.is_some() { live_documents(reader, &index, word)? } else { 0 }]);
+            }
+        }
+        Ok(TextStatistics(numbers))
+    }
+
+    /// Scores one segment's documents by the `statistics` of the whole collection.
+    pub fn scorer(&self, reader: &SegmentReader, statistics: &TextStatistics) -> Result<Scorer> {
+        let mut pairs = statistics.0.as_chunks().0.iter().copied();
+        let mut next = || pairs.next().ok_or_else(|| Error::internal("the text statistics are of another search"));
+        let mut fields = Vec::new();
+        for (position, &field) in self.fields.iter().enumerate() {
+            let index = FieldIndex::open(reader, field)?;
+            let [documents, terms] = next()?;
+            let mut words = Vec::new();
+            for word in self.scored(position) {
+                let [whole, completed] = next()?;
+                let completions = word.prefix.as_ref().map(|_| documents_with(reader, &index, word)).transpose()?;
+                words.push(WordScorer {
+                    whole: index.cursor(&index.find(&word.terms)?, IndexRecordOption::WithFreqs)?,
+                    rarity: rarity(whole, documents),
+                    completions: completions.map(|bits| (bits, rarity(completed, documents))),
+                });
+            }
+            let average = (terms as f64 / documents.max(1) as f64).max(1.0) as f32;
+            let saturation = std::array::from_fn(|step| {
+                K1 * (1.0 - B + B * FieldNormReader::id_to_fieldnorm(step as u8) as f32 / average)
+            });
+            fields.push(FieldScorer { lengths: postings::lengths(reader, field)?, saturation, words });
+        }
+        Ok(Scorer { fields })
+    }
+
+    /// The words that add to a score, as the text field at this position indexes them.
+    fn scored(&self, position: usize) -> impl Iterator<Item = &Word> {
+        self.clauses.iter().filter(|clause| !clause.negated).flat_map(move |clause| &clause.by_field[position])
+    }
+}
+
+fn documents_with(reader: &SegmentReader, index: &FieldIndex, word: &Word) -> Result<Bits> {
+    let mut bits = Bits::none(reader.max_doc());
+    index.fill(word, &mut bits, &|| Ok(()))?;
+    Ok(bits)
+}
+
+fn live_documents(reader: &SegmentReader, index: &FieldIndex, word: &Word) -> Result<u64> {
+    if word.prefix.is_none() {
+        match index.find(&word.terms)?.as_slice() {
+            [] => return Ok(0),
+            [only] if !reader.has_deletes() => return Ok(only.doc_freq.into()),
+            _ => {}
+        }
+    }
+    let bits = documents_with(reader, index, word)?;
+    Ok(match reader.alive_bitset() {
+        Some(alive) => bits.iter().filter(|&doc| alive.is_alive(doc)).count() as u64,
+        None => bits.count(),
+    })
+}
+
+/// The inverse document frequency of a word that `having` of so many `documents` have. Always above zero.
+fn rarity(having: u64, documents: u64) -> f32 {
+    ((documents.saturating_sub(having) as f64 + 0.5) / (having as f64 + 0.5)).ln_1p() as f32
+}
+
+pub struct Scorer {
+    fields: Vec<FieldScorer>,
+}
+
+struct FieldScorer {
+    lengths: FieldNormReader,
+    /// For each step of length, the frequency at which a word earns half of what it can.
+    saturation: [f32; 256],
+    words: Vec<WordScorer>,
+}
+
+struct WordScorer {
+    whole: Cursor,
+    rarity: f32,
+    /// The documents with any completion of a prefix, and how rare those are.
+    completions: Option<(Bits, f32)>,
+}
+
+impl Scorer {
+    /// Documents must be asked for in ascending order. One with none of the words scores zero.
+    pub fn score(&mut self, doc: u32) -> f32 {
+        let mut score = 0.0;
+        for FieldScorer { lengths, saturation, words } in &mut self.fields {
+            let saturation = saturation[usize::from(lengths.fieldnorm_id(doc))];
+            for word in words {
+                let (frequency, rarity) = match (word.whole.frequency(doc), &word.completions) {
+                    (0, Some((completions, rarity))) if completions.contains(doc) => (1.0, *rarity),
+                    (0, _) => continue,
+                    (frequency, _) => (frequency as f32, word.rarity),
+                };
+                score += rarity * (K1 + 1.0) * frequency / (frequency + saturation);
+            }
+        }
+        score
+    }
+}
