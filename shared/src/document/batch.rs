@@ -12,6 +12,10 @@ use super::{Raw, id};
 use crate::schema::Schema;
 use crate::{FieldId, Limits, Ordinal, Result};
 
+/// How many times the limit on a document its values may take once packed. Many fields can read one key, and a path from
+/// several keys repeats its upper parts, so without this a document could outgrow any entry of a log.
+const MOST_GROWTH: usize = 3;
+
 #[derive(Debug)]
 pub struct Batch {
     schema: Schema,
@@ -72,8 +76,7 @@ impl Batch {
         let json = raw.bounded(&self.limits)?;
         let found = self.keys.find(json)?;
         let (ids, values) = found.split_at(found.partition_point(|found| self.owners[found.key].is_none()));
-        let given = id::read(self.schema.id_field(), ids, &self.limits)?;
-        let id = match given {
+        let id = match id::read(self.schema.id_field(), ids, &self.limits)? {
             Some(id) => id,
             None if self.schema.generate_ids => generate_id().into(),
             None => return Err(id::missing(self.schema.id_field())),
@@ -96,6 +99,7 @@ impl Batch {
 
     fn read_fields(&mut self, mut values: &[Found], source: &str) -> Result<()> {
         let Self { schema, limits, owners, labels, draft, scratch, .. } = self;
+        let furthest = draft.bytes.len().saturating_add(limits.document_bytes.most.saturating_mul(MOST_GROWTH));
         while let Some(first) = values.first()
             && let Some((id, position)) = owners[first.key]
             && let Some((name, field)) = schema.fields.get_index(id.index())
@@ -107,6 +111,10 @@ impl Batch {
             FieldReader { id, field, first_key, limits, source, labels, draft, scratch }
                 .read(own)
                 .map_err(|error| error.within(format_args!("field {name:?}")))?;
+            if draft.bytes.len() > furthest {
+                let fault = format_args!("field {name:?}: the values take several times the bytes of a whole document");
+                return Err(limits.document_bytes.refusal(fault));
+            }
         }
         Ok(())
     }

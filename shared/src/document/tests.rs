@@ -183,6 +183,19 @@ fn each_limit_holds_at_its_edge_and_names_its_setting() {
 }
 
 #[test]
+fn a_document_cannot_grow_without_bound_by_being_read_into_many_fields() {
+    let mut limits = Limits::default();
+    limits.document_bytes.most = 400;
+    let text = format!(r#"{{"n": {:?}}}"#, (0..50).collect::<Vec<_>>());
+    let push = |copies: usize| {
+        let fields: Vec<_> = (0..copies).map(|n| format!(r#""n{n}": {{"type": "integer", "from": ["n"]}}"#)).collect();
+        Batch::new(&schema(&fields.join(",")), &limits)?.push(Raw { line: 1, text: &text }, String::new)
+    };
+    assert_eq!(push(2), Ok(()));
+    assert!(push(3).unwrap_err().message.contains("--max-document-bytes"));
+}
+
+#[test]
 fn labels_come_once_as_first_spelled_and_a_refused_document_leaves_none() {
     let schema = schema(r#""k": {"type": "keyword"}, "p": {"type": "path"}, "n": {"type": "integer"}"#);
     let mut batch = batch(&schema, r#"{"k": "Red", "p": "red/Red"}"#).unwrap();
