@@ -57,7 +57,11 @@ pub struct GeoBox {
 impl GeoBox {
     pub fn contains(self, point: Point) -> bool {
         let spans = |lon: f64| {
-            if self.west <= self.east { self.west <= lon && lon <= self.east } else { self.west <= lon || lon <= self.east }
+            if self.west <= self.east {
+                self.west <= lon && lon <= self.east
+            } else {
+                self.west <= lon || lon <= self.east
+            }
         };
         // A pole lies on every meridian, and 180 is also -180.
         (self.south..=self.north).contains(&point.lat)

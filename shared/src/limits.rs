@@ -70,7 +70,8 @@ impl Default for Limits {
 impl Limits {
     /// The error of a search that was given `ms` and did not end in them.
     pub fn out_of_time(&self, ms: u64) -> Error {
-        let setting = if ms < self.query_ms.most as u64 { "timeout_ms".into() } else { format!("--{}", self.query_ms.flag) };
+        let setting =
+            if ms < self.query_ms.most as u64 { "timeout_ms".into() } else { format!("--{}", self.query_ms.flag) };
         Error::new(Code::DeadlineExceeded, "TIMEOUT", format!("the search did not end within {ms} ms ({setting})"))
     }
 }

@@ -35,6 +35,8 @@ pub enum Ask {
     Fetch(Vec<DocAddress>),
     /// The shard's share of the statistics that score the plan's text, whatever the scope: `TextStatistics`.
     TextStatistics,
+    /// About how long the best way to answer this ask would take: `Nanos`.
+    Cost(Arc<Ask>),
 }
 
 /// Which of a field's values are wanted.
@@ -70,7 +72,10 @@ pub enum Source {
     /// Every value of a field of numbers or times.
     Field(FieldId),
     /// The weight that each document gives to one value; in `SummaryByValue`, to the value at hand.
-    Weight { field: FieldId, of: Option<Value> },
+    Weight {
+        field: FieldId,
+        of: Option<Value>,
+    },
     Score,
 }
 
@@ -86,6 +91,12 @@ pub enum SortBy {
     /// A field whose values sort as they are.
     Value(FieldId),
     /// Shards have no labels, so they are given every ordinal that the hits have, in the order of its key.
-    Label { field: FieldId, in_order: Vec<Ordinal> },
-    Distance { field: FieldId, origin: Point },
+    Label {
+        field: FieldId,
+        in_order: Vec<Ordinal>,
+    },
+    Distance {
+        field: FieldId,
+        origin: Point,
+    },
 }

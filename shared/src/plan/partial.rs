@@ -19,6 +19,7 @@ pub enum Partial {
     Hits(Vec<RankedHit>),
     Documents(Vec<FetchedDocument>),
     TextStatistics(TextStatistics),
+    Nanos(f32),
 }
 
 impl Partial {
@@ -26,7 +27,7 @@ impl Partial {
     pub fn bytes(&self) -> usize {
         size_of::<Self>()
             + match self {
-                Self::Count(_) | Self::Extent(_) | Self::TextStatistics(_) => 0,
+                Self::Count(_) | Self::Extent(_) | Self::TextStatistics(_) | Self::Nanos(_) => 0,
                 Self::Values(values) => values.bytes(),
                 Self::Counts(counts) => size_of_val(&**counts),
                 Self::Buckets(buckets) => size_of_val(&**buckets),
@@ -73,7 +74,8 @@ impl ValueCounts {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Value, u32)> {
-        let tied = self.tied.iter().flat_map(|(count, values)| values.iter().map(|value| (Value(value.into()), *count)));
+        let tied =
+            self.tied.iter().flat_map(|(count, values)| values.iter().map(|value| (Value(value.into()), *count)));
         self.listed.iter().copied().chain(tied)
     }
 
@@ -183,7 +185,8 @@ mod tests {
 
     #[test]
     fn a_long_tail_travels_in_a_few_bits_a_value() {
-        let counts: Vec<_> = (0..100_000).map(|value| (Value(value), if value < 20 { 50 + value as u32 } else { 1 })).collect();
+        let counts: Vec<_> =
+            (0..100_000).map(|value| (Value(value), if value < 20 { 50 + value as u32 } else { 1 })).collect();
         let bytes = wire::encode(&ValueCounts::new(counts.clone(), 0));
         assert!(bytes.len() < 20_000, "{} bytes", bytes.len());
         let mut read: Vec<_> = wire::decode::<ValueCounts>(&bytes).unwrap().iter().collect();

@@ -15,11 +15,21 @@ pub enum Predicate {
     Or(Vec<Predicate>),
     Not(Box<Predicate>),
     /// The ranges are in order, and none is empty or overlaps another. A path's value stands for all below it.
-    Values { field: FieldId, ranges: Vec<ValueRange> },
+    Values {
+        field: FieldId,
+        ranges: Vec<ValueRange>,
+    },
     Exists(FieldId),
     /// `km` is a range of floats.
-    Distance { field: FieldId, origin: Point, km: ValueRange },
-    Within { field: FieldId, area: GeoBox },
+    Distance {
+        field: FieldId,
+        origin: Point,
+        km: ValueRange,
+    },
+    Within {
+        field: FieldId,
+        area: GeoBox,
+    },
     Text(TextQuery),
     Sample(Sample),
 }
@@ -62,7 +72,9 @@ impl Predicate {
         let mut any: Vec<Self> = Vec::new();
         for part in parts {
             match (any.last_mut(), part) {
-                (Some(Self::Values { field, ranges }), Self::Values { field: next, ranges: more }) if *field == next => {
+                (Some(Self::Values { field, ranges }), Self::Values { field: next, ranges: more })
+                    if *field == next =>
+                {
                     ranges.extend(more);
                 }
                 (_, Self::Or(inner)) => any.extend(inner),
@@ -99,7 +111,11 @@ pub struct Sample {
 impl Sample {
     pub fn new(seed: u64, rate: f64) -> Self {
         let mixed = xxhash_rust::xxh3::xxh3_64(&seed.to_le_bytes());
-        Self { multiplier: mixed as u32 | 1, addend: (mixed >> 32) as u32, threshold: ((rate * 2_f64.powi(32)) as u32).max(1) }
+        Self {
+            multiplier: mixed as u32 | 1,
+            addend: (mixed >> 32) as u32,
+            threshold: ((rate * 2_f64.powi(32)) as u32).max(1),
+        }
     }
 
     pub fn rate(self) -> f64 {

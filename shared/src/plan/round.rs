@@ -3,7 +3,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Ask, Partial, Predicate};
-use crate::search::{Consistency, Strategy};
+use crate::search::Strategy;
 use crate::text::{TextQuery, TextStatistics};
 use crate::{Epoch, Ordinal, Result, ShardId};
 
@@ -16,8 +16,8 @@ pub struct Plan {
     pub strategy: Strategy,
     /// The share of a shard's documents that must match before it may count by complement. Never, if left out.
     pub complement_from: Option<f32>,
-    /// `Any` lets a replica answer that does not lead.
-    pub consistency: Consistency,
+    /// The shards for which a replica may answer that does not lead.
+    pub any_replica: Vec<ShardId>,
     /// How long a round may take. The stream's end stops the work sooner, if the coordinator lives to end it.
     pub timeout_ms: u64,
     pub explain: bool,

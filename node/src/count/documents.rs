@@ -1,0 +1,53 @@
+//! The asks that tantivy answers: stored documents, and the statistics of terms.
+
+use culet_shared::plan::{DocAddress, Partial};
+use culet_shared::text::TextStatistics;
+use culet_shared::{Error, Result};
+
+use super::{Context, Matches};
+
+/// A page ends after the document that takes it past this size.
+const PAGE_BYTES: usize = 1 << 20;
+
+pub fn fetch(context: &Context, addresses: &[DocAddress]) -> Result<Partial> {
+    let mut memory = context.memory.reservation();
+    let fetch = |&address: &DocAddress| {
+        context.stop.check()?;
+        let document = context.view.fetch(address)?;
+        memory.grow(document.bytes(), "its documents")?;
+        Ok(document)
+    };
+    addresses.iter().map(fetch).collect::<Result<_>>().map(Partial::Documents)
+}
+
+pub fn page(context: &Context, matches: &Matches, after: Option<DocAddress>, limit: u32) -> Result<Partial> {
+    let start = after
+        .map_or(DocAddress { segment: 0, doc: 0 }, |after| DocAddress { doc: after.doc.saturating_add(1), ..after });
+    let (mut documents, mut bytes) = (Vec::new(), 0);
+    for (set, segment) in matches.sets.iter().zip(0..).skip(start.segment as usize) {
+        let first = if segment == start.segment { start.doc } else { 0 };
+        let mut blocks = set.blocks_from(first);
+        while let Some(docs) = blocks.next_block() {
+            context.stop.check()?;
+            for &doc in docs.iter().filter(|&&doc| doc >= first) {
+                let document = context.view.fetch(DocAddress { segment, doc })?;
+                bytes += document.bytes();
+                documents.push(document);
+                if documents.len() >= limit as usize || bytes >= PAGE_BYTES.min(context.array_bytes) {
+                    return Ok(Partial::Documents(documents));
+                }
+            }
+        }
+    }
+    Ok(Partial::Documents(documents))
+}
+
+pub fn text_statistics(context: &Context) -> Result<Partial> {
+    let terms = context.terms.ok_or_else(|| Error::internal("statistics were asked for a search with no text"))?;
+    let mut sum = TextStatistics::default();
+    for segment in context.view.segments() {
+        context.stop.check()?;
+        sum.merge(&terms.statistics(&segment.reader, &segment.lengths)?);
+    }
+    Ok(Partial::TextStatistics(sum))
+}

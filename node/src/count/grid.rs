@@ -1,0 +1,109 @@
+//! Histograms and calendars. Their buckets have no end, so the shard finds those that hold a value, and counts them as
+//! ranges.
+
+use std::collections::BTreeMap;
+
+use culet_shared::grid::{Grid, GridSpec};
+use culet_shared::plan::Partial;
+use culet_shared::{FieldId, Result, Value, ValueRange};
+
+use super::ranges::RangeTally;
+use super::{Context, Matches, Outcome, Tally};
+use crate::set::{DocSet, empty_words, set_bit};
+use crate::view::Segment;
+
+/// With more buckets than this, it pays to find out first which of them the matches are in.
+const FEW_BUCKETS: usize = 2048;
+
+pub struct GridTally<'a> {
+    buckets: Vec<ValueRange>,
+    ranges: RangeTally<'a>,
+}
+
+impl<'a> GridTally<'a> {
+    pub fn new(context: &'a Context<'a>, matches: &Matches, field: FieldId, grid: &GridSpec) -> Result<Self> {
+        let mut found = Found { grid: Grid::new(grid)?, by_last: BTreeMap::new() };
+        if !found.all_of_the_field(context, field, FEW_BUCKETS.min(matches.len as usize))? {
+            found.by_last.clear();
+            found.those_of(context, matches, field)?;
+        }
+        let buckets: Vec<_> = found.by_last.into_values().collect();
+        Ok(Self { ranges: RangeTally::new(context, field, None, &buckets)?, buckets })
+    }
+}
+
+struct Found {
+    grid: Grid,
+    by_last: BTreeMap<Value, ValueRange>,
+}
+
+impl Found {
+    fn add(&mut self, value: Value) -> ValueRange {
+        if let Some((_, &known)) = self.by_last.range(value..).next().filter(|(_, bucket)| bucket.first <= value) {
+            return known;
+        }
+        let bucket = self.grid.bucket(value);
+        self.by_last.insert(bucket.last, bucket);
+        bucket
+    }
+
+    /// Gives up, and returns false, on finding more than `most`.
+    fn all_of_the_field(&mut self, context: &Context, field: FieldId, most: usize) -> Result<bool> {
+        for segment in context.view.segments() {
+            let mut values = &*segment.handler(field)?.values;
+            while let [first, rest @ ..] = values {
+                let bucket = self.add(*first);
+                if self.by_last.len() > most {
+                    return Ok(false);
+                }
+                values = &rest[rest.partition_point(|&value| value <= bucket.last)..];
+            }
+        }
+        Ok(true)
+    }
+
+    fn those_of(&mut self, context: &Context, matches: &Matches, field: FieldId) -> Result<()> {
+        for (segment, set) in context.view.segments().iter().zip(&matches.sets).filter(|(_, set)| !set.is_empty()) {
+            let handler = segment.handler(field)?;
+            let (mut held, mut blocks) = (empty_words(handler.postings.codes().end), set.blocks());
+            while let Some(docs) = blocks.next_block() {
+                context.stop.check()?;
+                handler.visit(docs, |_, code| set_bit(&mut held, code));
+            }
+            let (held, mut bucket) = (DocSet::from_words(held), ValueRange::EMPTY);
+            let mut blocks = held.blocks();
+            while let Some(codes) = blocks.next_block() {
+                for value in codes.iter().map(|&code| handler.value(code)) {
+                    if !bucket.contains(value) {
+                        bucket = self.add(value);
+                    }
+                }
+                if self.by_last.len() > context.limits.values.most {
+                    return Err(context.limits.values.refusal("too many buckets in a histogram or calendar"));
+                }
+                context.stop.check()?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<'a> Tally<'a> for GridTally<'a> {
+    fn begin(&mut self, index: u32, segment: &'a Segment, set: &DocSet) -> Result<bool> {
+        self.ranges.begin(index, segment, set)
+    }
+
+    fn block(&mut self, docs: &[u32]) -> Result<()> {
+        self.ranges.block(docs)
+    }
+
+    fn end(&mut self) {
+        self.ranges.end();
+    }
+
+    fn finish(self: Box<Self>) -> Result<Outcome> {
+        let (counts, method) = self.ranges.counts();
+        let occupied = self.buckets.into_iter().zip(counts).filter(|&(_, count)| count > 0);
+        Ok(Outcome::new(Partial::Buckets(occupied.collect()), method))
+    }
+}

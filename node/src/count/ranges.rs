@@ -1,0 +1,219 @@
+//! Counts for ranges of numbers, times or distances.
+
+use culet_shared::geo::Point;
+use culet_shared::plan::{Method, Partial};
+use culet_shared::search::Strategy;
+use culet_shared::{FieldId, Result, ValueRange};
+
+use super::cost::{self, Shape};
+use super::intervals::{Intervals, OncePerRange};
+use super::{Context, Outcome, Tally};
+use crate::handler::{Code, Handler, Points, Quantiles, Ruler};
+use crate::search::Reservation;
+use crate::set::DocSet;
+use crate::view::Segment;
+
+/// Two edges and places, a span, and its nodes in a segment tree.
+const BYTES_PER_RANGE: usize = 160;
+
+pub struct RangeTally<'a> {
+    context: &'a Context<'a>,
+    field: FieldId,
+    intervals: Intervals,
+    ruler: Option<Ruler>,
+    /// From segments where no document has two values.
+    by_place: Vec<u32>,
+    /// From the other segments.
+    once: Option<OncePerRange>,
+    scan: Option<Scan<'a>>,
+    /// The method that counted the most matches of any one segment, and that number.
+    main_method: (Method, u32),
+    _memory: Reservation,
+}
+
+/// How the current segment's documents are counted. `edges` are the intervals' edges as codes.
+enum Scan<'a> {
+    /// By code first, when there are more matches than codes.
+    Codes {
+        handler: &'a Handler,
+        edges: Vec<Code>,
+        counts: Vec<u32>,
+        _memory: Reservation,
+    },
+    Places {
+        handler: &'a Handler,
+        edges: Vec<Code>,
+    },
+    Distances(&'a Points),
+}
+
+impl<'a> RangeTally<'a> {
+    pub fn new(context: &'a Context<'a>, field: FieldId, origin: Option<Point>, ranges: &[ValueRange]) -> Result<Self> {
+        let mut memory = context.memory.reservation();
+        memory.grow(ranges.len() * BYTES_PER_RANGE, "its ranges")?;
+        let intervals = Intervals::new(ranges);
+        Ok(Self {
+            context,
+            field,
+            ruler: origin.map(|origin| Ruler::new(origin, intervals.edges.clone())),
+            by_place: vec![0; intervals.places()],
+            intervals,
+            once: None,
+            scan: None,
+            main_method: (Method::Totals, 0),
+            _memory: memory,
+        })
+    }
+
+    pub fn counts(&self) -> (Vec<u32>, Method) {
+        let mut counts = self.intervals.roll_up(&self.by_place);
+        counts.iter_mut().zip(self.once.iter().flat_map(|once| &once.counts)).for_each(|(count, more)| *count += more);
+        (counts, self.main_method.0)
+    }
+
+    /// Counts a segment with one value in each document, or says how to scan it.
+    fn begin_single(&mut self, handler: &'a Handler, edges: Vec<Code>, set: &DocSet) -> Method {
+        let (postings, strategy) = (&handler.postings, self.context.plan.strategy);
+        let max_doc = postings.max_doc();
+        if set.len() == max_doc && strategy == Strategy::Auto {
+            self.add_places(&edges, postings.codes().end, |from, _, to| {
+                postings.total(0..to) - postings.total(0..from)
+            });
+            return Method::Totals;
+        }
+
+        // The documents in a place come from its postings, or from the bitmap at the cut nearest to its upper edge.
+        let by_postings =
+            |from: Code, to: Code| cost::count_in_postings(postings.of(Quantiles::between(from, to)), set);
+        let shortcut = |from: Code, to: Code| {
+            let (cut, words) = handler.quantiles.as_ref()?.nearest(postings, to);
+            let cost = cost::count_in_words(set) + by_postings(cut, to);
+            (cost < by_postings(from, to)).then_some((cut, words, cost))
+        };
+        let values = postings.codes().end;
+        let shape = Shape {
+            documents: max_doc,
+            segments: 1,
+            values,
+            counts_per_document: 1.0,
+            row_bytes: handler.rows.memory_bytes(),
+        };
+        let is_cheaper = || {
+            let place_cost = |(from, to)| shortcut(from, to).map_or_else(|| by_postings(from, to), |(_, _, cost)| cost);
+            let left = places(&edges, values)
+                .map(place_cost)
+                .try_fold(shape.scan(set.len()), |left, cost| (cost < left).then_some(left - cost));
+            left.is_some()
+        };
+        if strategy == Strategy::Bitmap || (strategy != Strategy::Scan && is_cheaper()) {
+            self.add_places(&edges, values, |from, below, to| match shortcut(from, to) {
+                None => postings.count_in(from..to, set),
+                Some((cut, words, _)) if cut <= to => set.count_in(words) + postings.count_in(cut..to, set) - below,
+                Some((cut, words, _)) => set.count_in(words) - postings.count_in(to..cut, set) - below,
+            });
+            return Method::Bitmap;
+        }
+
+        let (mut memory, bytes) = (self.context.memory.reservation(), (values as usize + 1) * 4);
+        let by_code = set.len() >= values / 4
+            && bytes <= self.context.array_bytes / 8
+            && memory.grow(bytes, "a count array").is_ok();
+        self.scan = Some(match by_code {
+            true => Scan::Codes { handler, edges, counts: vec![0; values as usize + 1], _memory: memory },
+            false => Scan::Places { handler, edges },
+        });
+        Method::Scan
+    }
+
+    /// Adds `count(first code, documents below it, code past the last)` to each place that has codes.
+    fn add_places(&mut self, edges: &[Code], values: Code, mut count: impl FnMut(Code, u32, Code) -> u32) {
+        let mut below = 0;
+        for ((from, to), sum) in places(edges, values).zip(&mut self.by_place).filter(|((from, to), _)| from < to) {
+            let found = count(from, below, to);
+            *sum += found;
+            below += found;
+        }
+    }
+}
+
+/// The codes of each place.
+fn places(edges: &[Code], values: Code) -> impl Iterator<Item = (Code, Code)> {
+    std::iter::once(0).chain(edges.iter().copied()).zip(edges.iter().copied().chain([values]))
+}
+
+#[inline]
+fn place(edges: &[Code], code: Code) -> usize {
+    // A few comparisons without branches beat a binary search.
+    if edges.len() <= 16 {
+        edges.iter().filter(|&&edge| edge <= code).count()
+    } else {
+        edges.partition_point(|&edge| edge <= code)
+    }
+}
+
+impl<'a> Tally<'a> for RangeTally<'a> {
+    fn begin(&mut self, _: u32, segment: &'a Segment, set: &DocSet) -> Result<bool> {
+        self.scan = None;
+        let mut method = Method::Scan;
+        if self.ruler.is_some() {
+            self.scan = Some(Scan::Distances(segment.points(self.field)?));
+        } else {
+            let handler = segment.handler(self.field)?;
+            let edges = self.intervals.edges.iter().map(|&edge| handler.code_from(edge)).collect();
+            if handler.rows.is_single() {
+                method = self.begin_single(handler, edges, set);
+            } else {
+                self.scan = Some(Scan::Places { handler, edges });
+            }
+        }
+        if set.len() > self.main_method.1 {
+            self.main_method = (method, set.len());
+        }
+        Ok(self.scan.is_some())
+    }
+
+    fn block(&mut self, docs: &[u32]) -> Result<()> {
+        let Self { intervals, by_place, once, .. } = self;
+        match (&mut self.scan, &self.ruler) {
+            (Some(Scan::Codes { handler, counts, .. }), _) => handler.count(docs, counts),
+            (Some(Scan::Places { handler, edges }), _) if handler.rows.is_single() => {
+                handler.visit(docs, |_, code| by_place[place(edges, code)] += 1);
+            }
+            (Some(Scan::Places { handler, edges }), _) => {
+                let (once, mut last) = (once.get_or_insert_with(|| OncePerRange::new(intervals)), None);
+                handler.visit(docs, |doc, code| {
+                    if last.replace(doc) != Some(doc) {
+                        once.next_document();
+                    }
+                    once.add(place(edges, code));
+                });
+            }
+            (Some(Scan::Distances(points)), Some(ruler)) => {
+                for entries in docs.iter().map(|&doc| points.entries(doc)) {
+                    if entries.len() == 1 {
+                        by_place[ruler.place(points, entries.start)] += 1;
+                    } else {
+                        let once = once.get_or_insert_with(|| OncePerRange::new(intervals));
+                        once.next_document();
+                        entries.for_each(|entry| once.add(ruler.place(points, entry)));
+                    }
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn end(&mut self) {
+        if let Some(Scan::Codes { handler, edges, counts, .. }) = self.scan.take() {
+            self.add_places(&edges, handler.postings.codes().end, |from, _, to| {
+                counts[from as usize..to as usize].iter().sum()
+            });
+        }
+    }
+
+    fn finish(self: Box<Self>) -> Result<Outcome> {
+        let (counts, method) = self.counts();
+        Ok(Outcome::new(Partial::Counts(counts), method))
+    }
+}

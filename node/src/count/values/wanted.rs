@@ -1,0 +1,70 @@
+//! Which of a field's slots an ask is about.
+
+use std::borrow::Cow;
+use std::cmp::Reverse;
+
+use culet_shared::plan::Among;
+use culet_shared::{FieldId, Ordinal, Result, Value};
+
+use crate::handler::NO_PARENT;
+use crate::view::{Slot, Slots, View};
+
+/// Up to this many named ordinals are looked up one by one; more are picked out from all the slots.
+const FEW: u64 = 1024;
+
+pub struct Wanted<'a> {
+    pub slots: &'a Slots,
+    among: &'a Among,
+    /// The slot of the node that they are below. [`NO_PARENT`] stands for the field, and none for a node that no
+    /// document on this shard has.
+    parent: Option<Slot>,
+    population: u32,
+    /// By descending total. Wanted slots that are not here have totals of at most `unranked_bound`.
+    pub(super) ranked: Cow<'a, [(Slot, u32)]>,
+    pub(super) unranked_bound: u32,
+}
+
+impl<'a> Wanted<'a> {
+    pub fn new(view: &'a View, field: FieldId, among: &'a Among) -> Result<Self> {
+        let slots = view.slots(field)?;
+        let slot = |ordinal| view.slot(field, Value::from_ordinal(ordinal));
+        let (parent, population) = match among.below.and_then(|below| below.parent).map(slot) {
+            None => (Some(NO_PARENT), view.documents()),
+            Some(parent) => (parent, parent.map_or(0, |parent| slots.total(parent))),
+        };
+        let (ranked, unranked_bound) = match among.only.as_deref().filter(|only| only.len() <= FEW) {
+            None => (slots.ranked().into(), slots.unranked_bound()),
+            Some(only) => {
+                let named = only.iter().filter_map(|ordinal| slot(Ordinal(ordinal)));
+                let mut ranked: Vec<_> = named.map(|slot| (slot, slots.total(slot))).collect();
+                ranked.sort_unstable_by_key(|&(_, total)| Reverse(total));
+                (ranked.into(), 0)
+            }
+        };
+        Ok(Self { slots, among, parent, population, ranked, unranked_bound })
+    }
+
+    /// How many live documents the ask's scope could hold at most. If it holds them all, counts are totals.
+    pub(super) fn population(&self) -> u32 {
+        self.population
+    }
+
+    #[inline]
+    pub fn contains(&self, slot: Slot) -> bool {
+        self.among.below.is_none_or(|below| self.is_below_parent(slot, below.depth))
+            && self.among.only.as_ref().is_none_or(|only| only.contains(self.slots.value(slot).to_ordinal().0))
+    }
+
+    fn is_below_parent(&self, mut slot: Slot, depth: u32) -> bool {
+        for _ in 0..depth {
+            slot = self.slots.parent(slot);
+            if Some(slot) == self.parent {
+                return true;
+            }
+            if slot == NO_PARENT {
+                break;
+            }
+        }
+        false
+    }
+}

@@ -1,0 +1,104 @@
+//! Geo fields.
+//!
+//! Each point is held as an `f32` unit vector. The chord between two of those grows with their great-circle distance
+//! and is right to about a metre, so it places nearly every point. One that close to an edge is measured again in
+//! `f64`, from the column.
+
+use std::ops::Range;
+
+use culet_shared::geo::{EARTH_RADIUS_KM, Point};
+use culet_shared::{Error, FieldId, Result, Value};
+use tantivy::SegmentReader;
+use tantivy::columnar::Column;
+
+use super::table;
+use crate::column;
+use crate::set::DocSet;
+
+/// More than rounding to `f32` can move a chord. It is 13 m on the ground.
+const CHORD_ERROR: f32 = 2e-6;
+
+pub struct Points {
+    /// Left out when every document has exactly one point.
+    offsets: Option<Vec<u32>>,
+    vectors: Vec<[f32; 3]>,
+    latitudes: Column<u64>,
+    longitudes: Column<u64>,
+    /// The documents that have a point, deleted ones too.
+    pub present: DocSet,
+}
+
+impl Points {
+    pub fn open(reader: &SegmentReader, field: FieldId) -> Result<Self> {
+        let open = |name: String| table::open(reader, &name).map_err(Error::internal);
+        let (latitudes, longitudes) = (open(column::values(field))?, open(column::companions(field))?);
+        let len = latitudes.values.num_vals();
+        if len != longitudes.values.num_vals() {
+            return Err(Error::internal("a segment has another number of latitudes than of longitudes"));
+        }
+        let offsets = table::offsets(&latitudes, reader.max_doc());
+        let present = table::present(&offsets);
+        let one_each = len == reader.max_doc() && present.len() == len;
+        let mut points =
+            Self { offsets: (!one_each).then_some(offsets), vectors: Vec::new(), latitudes, longitudes, present };
+        points.vectors = (0..len).map(|entry| vector(points.point(entry))).collect();
+        Ok(points)
+    }
+
+    /// The entries that are this document's points.
+    #[inline]
+    pub fn entries(&self, doc: u32) -> Range<u32> {
+        self.offsets.as_ref().map_or(doc..doc + 1, |offsets| offsets[doc as usize]..offsets[doc as usize + 1])
+    }
+
+    pub fn point(&self, entry: u32) -> Point {
+        let read = |column: &Column<u64>| Value(column.values.get_val(entry)).to_f64();
+        Point { lat: read(&self.latitudes), lon: read(&self.longitudes) }
+    }
+
+    pub fn km(&self, entry: u32, origin: Point) -> Value {
+        Value::from_f64(origin.distance_km(self.point(entry)))
+    }
+
+    pub fn memory_bytes(&self) -> usize {
+        size_of_val(&*self.vectors) + self.offsets.as_deref().map_or(0, size_of_val) + self.present.own_bytes()
+    }
+}
+
+/// Places points among distances from an origin.
+pub struct Ruler {
+    origin: Point,
+    vector: [f32; 3],
+    edges: Vec<Value>,
+    chords: Vec<f32>,
+}
+
+impl Ruler {
+    /// The edges are kilometres, ascending. The ends of the value space, which are no floats, may be among them.
+    pub fn new(origin: Point, edges: Vec<Value>) -> Self {
+        let half_way_round = std::f64::consts::PI * EARTH_RADIUS_KM;
+        let chord = |edge: &Value| match *edge {
+            edge if edge <= Value::from_f64(0.0) => -1.0,
+            edge if edge > Value::from_f64(half_way_round + 1.0) => 3.0,
+            edge => (2.0 * (edge.to_f64().min(half_way_round) / (2.0 * EARTH_RADIUS_KM)).sin()) as f32,
+        };
+        Self { origin, vector: vector(origin), chords: edges.iter().map(chord).collect(), edges }
+    }
+
+    /// How many edges are at or below the point's distance.
+    #[inline]
+    pub fn place(&self, points: &Points, entry: u32) -> usize {
+        let ([x, y, z], [a, b, c]) = (points.vectors[entry as usize], self.vector);
+        let chord = ((x - a) * (x - a) + (y - b) * (y - b) + (z - c) * (z - c)).sqrt();
+        let surely_below = self.chords.partition_point(|&edge| edge < chord - CHORD_ERROR);
+        if self.chords.get(surely_below).is_none_or(|&next| next > chord + CHORD_ERROR) {
+            return surely_below;
+        }
+        let km = points.km(entry, self.origin);
+        self.edges.partition_point(|&edge| edge <= km)
+    }
+}
+
+fn vector(point: Point) -> [f32; 3] {
+    point.unit_vector().map(|component| component as f32)
+}

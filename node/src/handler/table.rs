@@ -1,0 +1,91 @@
+//! A column, read into codes. Every layout of a handler is built from this.
+
+use std::ops::Range;
+
+use culet_shared::{Error, Result, Value};
+use hashbrown::HashMap;
+use tantivy::SegmentReader;
+use tantivy::columnar::Column;
+
+use super::Code;
+use crate::set::{DocSet, empty_words, set_bit};
+
+pub struct Table {
+    /// By code, ascending.
+    pub values: Vec<Value>,
+    /// Document `d` has `codes[offsets[d]..offsets[d + 1]]`.
+    pub offsets: Vec<u32>,
+    pub codes: Vec<Code>,
+}
+
+impl Table {
+    pub fn read(reader: &SegmentReader, name: &str) -> tantivy::Result<Self> {
+        let column = open(reader, name)?;
+        let mut first_seen = HashMap::<u64, Code>::new();
+        let mut codes = Vec::with_capacity(column.values.num_vals() as usize);
+        for_each_entry(&column, |entry| {
+            let next = first_seen.len() as Code;
+            codes.push(*first_seen.entry(entry).or_insert(next));
+        });
+
+        let mut in_order: Vec<_> = first_seen.into_iter().collect();
+        in_order.sort_unstable();
+        let mut renumbered = vec![0; in_order.len()];
+        in_order.iter().zip(0..).for_each(|(&(_, seen), code)| renumbered[seen as usize] = code);
+        codes.iter_mut().for_each(|code| *code = renumbered[*code as usize]);
+
+        let values = in_order.iter().map(|&(entry, _)| Value(entry)).collect();
+        Ok(Self { values, offsets: offsets(&column, reader.max_doc()), codes })
+    }
+
+    pub fn max_doc(&self) -> u32 {
+        self.offsets.len() as u32 - 1
+    }
+
+    /// Each document's codes, in the order of the documents.
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = &[Code]> {
+        self.offsets.windows(2).map(|ends| &self.codes[ends[0] as usize..ends[1] as usize])
+    }
+
+    pub fn present(&self) -> DocSet {
+        present(&self.offsets)
+    }
+}
+
+/// A segment in which no document has the field has no column for it.
+pub fn open(reader: &SegmentReader, name: &str) -> tantivy::Result<Column<u64>> {
+    Ok(reader.fast_fields().column_opt(name)?.unwrap_or_else(|| Column::build_empty_column(reader.max_doc())))
+}
+
+pub fn for_each_entry(column: &Column<u64>, mut visit: impl FnMut(u64)) {
+    let len = column.values.num_vals() as usize;
+    let mut block = [0; 1024];
+    for start in (0..len).step_by(block.len()) {
+        let block = &mut block[..(len - start).min(1024)];
+        column.values.get_range(start as u64, block);
+        block.iter().for_each(|&entry| visit(entry));
+    }
+}
+
+pub fn offsets(column: &Column<u64>, max_doc: u32) -> Vec<u32> {
+    let mut end = 0;
+    let ends = (0..max_doc).map(|doc| {
+        let Range { start, end: next } = column.index.value_row_ids(doc);
+        end += next - start;
+        end
+    });
+    std::iter::once(0).chain(ends).collect()
+}
+
+pub fn present(offsets: &[u32]) -> DocSet {
+    let mut words = empty_words(offsets.len() as u32 - 1);
+    offsets.windows(2).zip(0..).filter(|(ends, _)| ends[0] < ends[1]).for_each(|(_, doc)| set_bit(&mut words, doc));
+    DocSet::from_words(words)
+}
+
+pub fn read_floats(reader: &SegmentReader, name: &str) -> Result<Vec<f64>> {
+    let column = open(reader, name).map_err(Error::internal)?;
+    let mut floats = Vec::with_capacity(column.values.num_vals() as usize);
+    for_each_entry(&column, |entry| floats.push(Value(entry).to_f64()));
+    Ok(floats)
+}

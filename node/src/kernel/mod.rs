@@ -1,0 +1,126 @@
+//! The loops over bit words that counting spends its time in, in the best instruction set that the processor has.
+//!
+//! A portable build cannot assume even `popcnt`, so the choice is made at run time. All of Culet's `unsafe` is here.
+
+#![allow(unsafe_code)]
+
+#[cfg(target_arch = "aarch64")]
+mod neon;
+mod scalar;
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+use std::sync::LazyLock;
+
+use culet_shared::plan::Sample;
+
+/// How many entries past the last document [`Kernel::list`] may scribble on.
+pub const LIST_SLACK: usize = 64;
+
+/// One instruction set's loops. A value exists only if the processor has that instruction set.
+#[derive(Clone, Copy)]
+pub struct Kernel {
+    pub name: &'static str,
+    and_count: unsafe fn(&[u64], &[u64]) -> u32,
+    list: unsafe fn(&[u64], u32, &mut [u32]) -> usize,
+    draw: unsafe fn(&[u32], Sample, &mut [u64]),
+}
+
+impl Kernel {
+    pub fn best() -> &'static Self {
+        static BEST: LazyLock<Kernel> = LazyLock::new(|| Kernel::available().pop().unwrap_or(scalar::KERNEL));
+        &BEST
+    }
+
+    /// Every kernel that this processor can run, the slowest first.
+    pub fn available() -> Vec<Self> {
+        let mut kernels = vec![scalar::KERNEL];
+        #[cfg(target_arch = "x86_64")]
+        kernels.extend(x86::detect());
+        #[cfg(target_arch = "aarch64")]
+        kernels.extend(neon::detect());
+        kernels
+    }
+
+    /// The number of bits that are set in both.
+    #[inline]
+    pub fn and_count(&self, a: &[u64], b: &[u64]) -> u32 {
+        assert_eq!(a.len(), b.len());
+        // SAFETY: this kernel was handed out because the processor has its instructions.
+        unsafe { (self.and_count)(a, b) }
+    }
+
+    pub fn count(&self, words: &[u64]) -> u32 {
+        self.and_count(words, words)
+    }
+
+    /// Writes the positions of the set bits, counted from `first`, and returns how many there are.
+    ///
+    /// # Panics
+    /// If `docs` has no room for them and [`LIST_SLACK`] more.
+    #[inline]
+    pub fn list(&self, words: &[u64], first: u32, docs: &mut [u32]) -> usize {
+        // SAFETY: this kernel was handed out because the processor has its instructions.
+        unsafe { (self.list)(words, first, docs) }
+    }
+
+    /// Sets the bit of each hash that the sample draws, and clears the others.
+    pub fn draw(&self, hashes: &[u32], sample: Sample, words: &mut [u64]) {
+        assert_eq!(hashes.len().div_ceil(64), words.len());
+        // SAFETY: this kernel was handed out because the processor has its instructions.
+        unsafe { (self.draw)(hashes, sample, words) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    /// Runs of full words overflow narrow accumulators, and sparse ones take other branches than dense ones.
+    fn words(len: usize) -> impl Strategy<Value = Vec<u64>> {
+        let sparse = || any::<[u64; 4]>().prop_map(|[a, b, c, d]| a & b & c & d);
+        prop_oneof![
+            prop::collection::vec(prop_oneof![Just(0), Just(u64::MAX), any::<u64>(), sparse()], len),
+            prop::collection::vec(sparse(), len),
+            Just(vec![u64::MAX; len]),
+        ]
+    }
+
+    fn is_set(words: &[u64], bit: usize) -> bool {
+        words[bit / 64] >> (bit % 64) & 1 == 1
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(64))]
+
+        #[test]
+        fn every_kernel_counts_and_lists_as_a_walk_over_the_bits_does(
+            (a, b) in (0..300_usize).prop_flat_map(|len| (words(len), words(len))),
+            first in 0..1_000_000_u32,
+        ) {
+            let both = (0..a.len() * 64).filter(|&bit| is_set(&a, bit) && is_set(&b, bit)).count();
+            let listed: Vec<u32> = (0..a.len() * 64).filter(|&bit| is_set(&a, bit)).map(|bit| first + bit as u32).collect();
+            for kernel in Kernel::available() {
+                prop_assert_eq!(kernel.and_count(&a, &b) as usize, both, "{}", kernel.name);
+                let mut docs = vec![0; listed.len() + LIST_SLACK];
+                let len = kernel.list(&a, first, &mut docs);
+                prop_assert_eq!(&docs[..len], &listed[..], "{}", kernel.name);
+            }
+        }
+
+        #[test]
+        fn every_kernel_draws_the_same_sample(hashes in prop::collection::vec(any::<u32>(), 0..400), seed: u64, rate in 0.0..1.0) {
+            let sample = Sample::new(seed, rate);
+            for kernel in Kernel::available() {
+                let mut words = vec![u64::MAX; hashes.len().div_ceil(64)];
+                kernel.draw(&hashes, sample, &mut words);
+                for bit in 0..words.len() * 64 {
+                    let drawn = hashes.get(bit).is_some_and(|&hash| sample.draws(hash));
+                    prop_assert_eq!(is_set(&words, bit), drawn, "{}", kernel.name);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! Plain Rust. The other kernels inline these for their tails, and wherever the compiler does as well as intrinsics.
+
+use culet_shared::plan::Sample;
+
+use super::Kernel;
+
+pub const KERNEL: Kernel = Kernel { name: "scalar", and_count, list, draw };
+
+#[inline(always)]
+pub fn and_count(a: &[u64], b: &[u64]) -> u32 {
+    a.iter().zip(b).map(|(a, b)| (a & b).count_ones()).sum()
+}
+
+#[inline(always)]
+pub fn list(words: &[u64], first: u32, docs: &mut [u32]) -> usize {
+    let mut len = 0;
+    for (index, &word) in words.iter().enumerate() {
+        len += list_word(word, first + index as u32 * 64, &mut docs[len..len + 64]);
+    }
+    len
+}
+
+/// Writes four positions at a time, wanted or not, which costs less than mispredicting where the word ends.
+#[inline(always)]
+pub fn list_word(mut word: u64, first: u32, docs: &mut [u32]) -> usize {
+    let len = word.count_ones() as usize;
+    for four in docs.as_chunks_mut::<4>().0 {
+        for doc in four {
+            *doc = first + word.trailing_zeros();
+            word &= word.wrapping_sub(1);
+        }
+        if word == 0 {
+            break;
+        }
+    }
+    len
+}
+
+/// A byte for each hash first, since that vectorises; one multiplication then gathers eight bytes into eight bits.
+#[inline(always)]
+pub fn draw(hashes: &[u32], sample: Sample, words: &mut [u64]) {
+    for (hashes, word) in hashes.chunks(64).zip(words) {
+        let mut drawn = [0_u8; 64];
+        drawn.iter_mut().zip(hashes).for_each(|(drawn, &hash)| *drawn = sample.draws(hash).into());
+        let gather = |eight: &[u8; 8]| u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+        *word =
+            drawn.as_chunks::<8>().0.iter().enumerate().fold(0, |word, (at, eight)| word | gather(eight) << (8 * at));
+    }
+}

@@ -1,0 +1,104 @@
+//! Finding the documents that pass a predicate.
+//!
+//! Everything is one operation, narrowing a set, so the cost of a test falls with the size of what is left to test.
+//! That is what makes a pivot over many small parents cheap.
+
+mod values;
+
+use culet_shared::plan::Predicate;
+use culet_shared::schema::FieldType;
+use culet_shared::{FieldId, Result, Value, ValueRange};
+
+use crate::handler::Ruler;
+use crate::kernel::Kernel;
+use crate::search::Stop;
+use crate::set::{DocSet, empty_words};
+use crate::text::Terms;
+use crate::view::{Segment, View};
+
+pub struct Matcher<'a> {
+    view: &'a View,
+    stop: &'a Stop,
+}
+
+impl<'a> Matcher<'a> {
+    pub fn new(view: &'a View, stop: &'a Stop) -> Self {
+        Self { view, stop }
+    }
+
+    /// The documents of `set` that pass.
+    pub fn narrow(&self, segment: &Segment, set: &DocSet, predicate: &Predicate) -> Result<DocSet> {
+        if set.is_empty() {
+            return Ok(set.clone());
+        }
+        self.stop.check()?;
+        Ok(match predicate {
+            Predicate::And(parts) => {
+                let (dear, cheap): (Vec<_>, Vec<_>) = parts.iter().partition(|part| visits_every_document(part));
+                cheap.into_iter().chain(dear).try_fold(set.clone(), |set, part| self.narrow(segment, &set, part))?
+            }
+            Predicate::Or(parts) => {
+                let mut union = empty_words(segment.max_doc());
+                for part in parts {
+                    self.narrow(segment, set, part)?.add_to(&mut union);
+                }
+                DocSet::from_words(union)
+            }
+            Predicate::Not(inner) => set.and_not(&self.narrow(segment, set, inner)?),
+            Predicate::Values { field, ranges } => values::narrow(segment.handler(*field)?, set, ranges),
+            Predicate::Exists(field) => self.having(segment, set, *field)?,
+            Predicate::Distance { field, origin, km } => {
+                let (points, ruler) = (segment.points(*field)?, Ruler::new(*origin, edges(*km)));
+                set.filter(|doc| points.entries(doc).any(|entry| ruler.place(points, entry) == 1))
+            }
+            Predicate::Within { field, area } => {
+                let points = segment.points(*field)?;
+                set.filter(|doc| points.entries(doc).any(|entry| area.contains(points.point(entry))))
+            }
+            Predicate::Text(query) => {
+                set.and_words(&Terms::new(self.view.schema(), query).matches(&segment.reader, &|| self.stop.check())?)
+            }
+            Predicate::Sample(sample) if matches!(set, DocSet::Sparse(_)) => {
+                set.filter(|doc| sample.draws(segment.high_hashes()[doc as usize]))
+            }
+            Predicate::Sample(sample) => {
+                let mut drawn = empty_words(segment.max_doc());
+                Kernel::best().draw(segment.high_hashes(), *sample, &mut drawn);
+                set.and_words(&drawn)
+            }
+        })
+    }
+
+    fn having(&self, segment: &Segment, set: &DocSet, field: FieldId) -> Result<DocSet> {
+        let present = match self.view.schema().fields.get_index(field.index()).map(|(_, field)| field.kind) {
+            Some(FieldType::Geo) => &segment.points(field)?.present,
+            Some(FieldType::Text) => {
+                let name = crate::column::values(field);
+                let lengths = segment
+                    .reader
+                    .schema()
+                    .get_field(&name)
+                    .and_then(|field| segment.reader.get_fieldnorms_reader(field));
+                let lengths = lengths.map_err(culet_shared::Error::internal)?;
+                return Ok(set.filter(|doc| lengths.fieldnorm_id(doc) > 0));
+            }
+            _ => &segment.handler(field)?.present,
+        };
+        Ok(if present.len() == segment.max_doc() { set.clone() } else { set.and(present) })
+    }
+}
+
+/// Such tests go last, when the others have left them the least to do.
+fn visits_every_document(predicate: &Predicate) -> bool {
+    match predicate {
+        Predicate::And(parts) | Predicate::Or(parts) => parts.iter().any(visits_every_document),
+        Predicate::Not(inner) => visits_every_document(inner),
+        Predicate::Distance { .. } | Predicate::Within { .. } => true,
+        Predicate::Values { .. } | Predicate::Exists(_) | Predicate::Text(_) | Predicate::Sample(_) => false,
+    }
+}
+
+/// Edges such that exactly one is at or below each value in the range.
+fn edges(range: ValueRange) -> Vec<Value> {
+    if range.is_empty() { Vec::new() } else { [Some(range.first), range.after()].into_iter().flatten().collect() }
+}

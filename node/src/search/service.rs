@@ -1,0 +1,142 @@
+//! The gRPC stream that carries a search's rounds.
+//!
+//! The stream's life is the search's. While it is open its views stay pinned, and when it ends, for whatever reason,
+//! the future that waits for the counting is dropped, which stops the counting.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::Duration;
+
+use culet_proto::internal::Packet;
+use culet_proto::internal::count_service_server::{CountService, CountServiceServer};
+use culet_shared::plan::Round;
+use culet_shared::search::Consistency;
+use culet_shared::{Epoch, Error, Limits, Result, ShardId, wire};
+use futures::StreamExt;
+use futures::stream::BoxStream;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio::time::timeout;
+use tonic::{Request, Response, Status, Streaming};
+
+use super::stop::StopOnDrop;
+use super::{Session, Stop};
+use crate::view::View;
+
+/// A search that sends nothing for this long loses its views. Only an export to a stalled client is that slow.
+const LONGEST_PAUSE: Duration = Duration::from_secs(600);
+
+/// How many searches may be open for each counting thread. More are refused at once, as they would only wait.
+const SEARCHES_PER_THREAD: usize = 128;
+
+/// Where the views of this node's replicas come from.
+pub trait Views: Send + Sync + 'static {
+    /// Fails with `UNAVAILABLE` if another replica may do better.
+    fn view(
+        &self,
+        epoch: Epoch,
+        shard: ShardId,
+        consistency: Consistency,
+    ) -> impl Future<Output = Result<Arc<View>>> + Send;
+}
+
+pub struct Counting<V> {
+    resources: Arc<Resources<V>>,
+    open_searches: Arc<Semaphore>,
+}
+
+struct Resources<V> {
+    views: Arc<V>,
+    limits: Arc<Limits>,
+    pool: rayon::ThreadPool,
+}
+
+impl<V: Views> Counting<V> {
+    pub fn new(views: Arc<V>, limits: Limits, threads: usize) -> Result<Self> {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).thread_name(|index| format!("count-{index}"));
+        let pool = pool.build().map_err(Error::internal)?;
+        let open_searches = Arc::new(Semaphore::new(pool.current_num_threads() * SEARCHES_PER_THREAD));
+        Ok(Self { resources: Arc::new(Resources { views, limits: Arc::new(limits), pool }), open_searches })
+    }
+
+    /// The service to mount. A round is as large as the coordinator's limits let it be.
+    pub fn into_service(self) -> CountServiceServer<Self> {
+        CountServiceServer::new(self).max_decoding_message_size(usize::MAX)
+    }
+}
+
+#[tonic::async_trait]
+impl<V: Views> CountService for Counting<V> {
+    type CountStream = BoxStream<'static, Result<Packet, Status>>;
+
+    async fn count(&self, request: Request<Streaming<Packet>>) -> Result<Response<Self::CountStream>, Status> {
+        let permit = self.open_searches.clone().try_acquire_owned();
+        let permit =
+            permit.map_err(|_| Error::unavailable("OVERLOADED", "the node has too many searches under way"))?;
+        let stop = Stop::default();
+        let search = Search {
+            resources: self.resources.clone(),
+            rounds: request.into_inner(),
+            session: None,
+            _stop_on_drop: stop.on_drop(),
+            stop,
+            _permit: permit,
+        };
+        let replies = futures::stream::try_unfold(search, |mut search| async move {
+            Ok(search.next_reply().await?.map(|reply| (Packet { body: reply.into() }, search)))
+        });
+        Ok(Response::new(replies.boxed()))
+    }
+}
+
+struct Search<V> {
+    resources: Arc<Resources<V>>,
+    rounds: Streaming<Packet>,
+    /// There between rounds.
+    session: Option<Session>,
+    stop: Stop,
+    _stop_on_drop: StopOnDrop,
+    _permit: OwnedSemaphorePermit,
+}
+
+impl<V: Views> Search<V> {
+    async fn next_reply(&mut self) -> Result<Option<Vec<u8>>> {
+        let packet = timeout(LONGEST_PAUSE, self.rounds.message()).await;
+        let packet = packet.map_err(|_| Error::unavailable("SEARCH_EXPIRED", "the search paused for too long"))?;
+        let Some(packet) = packet? else { return Ok(None) };
+        let mut round: Round = wire::decode(&packet.body)?;
+
+        let limits = &self.resources.limits;
+        let new = |plan| Session::new(plan, limits.clone(), self.stop.clone());
+        let session = self.session.take().or_else(|| round.plan.take().map(new));
+        let session = session.ok_or_else(|| Error::internal("a search's first round has no plan"))?;
+        let ms = session.plan().timeout_ms;
+        let (session, reply) = timeout(Duration::from_millis(ms), self.resources.run(session, round))
+            .await
+            .map_err(|_| limits.out_of_time(ms))??;
+        self.session = Some(session);
+        Ok(Some(reply))
+    }
+}
+
+impl<V: Views> Resources<V> {
+    async fn run(&self, mut session: Session, round: Round) -> Result<(Session, Vec<u8>)> {
+        let plan = session.plan();
+        let unpinned = round.shards.iter().map(|(shard, _)| *shard).filter(|&shard| !session.has(shard));
+        let pinning = unpinned.map(|shard| async move {
+            let consistency = if plan.any_replica.contains(&shard) { Consistency::Any } else { Consistency::Leader };
+            (shard, self.views.view(plan.epoch, shard, consistency).await)
+        });
+        for (shard, view) in futures::future::join_all(pinning).await {
+            session.pin(shard, view);
+        }
+
+        let (done, result) = oneshot::channel();
+        self.pool.spawn(move || {
+            // A fault in counting costs its own search, and not the node with all its replicas.
+            let reply = catch_unwind(AssertUnwindSafe(|| wire::encode(&session.run(round))));
+            // Nobody listens if the search was given up.
+            let _ = done.send(reply.ok().map(|reply| (session, reply)));
+        });
+        result.await.ok().flatten().ok_or_else(|| Error::internal("counting failed; the node's log says why"))
+    }
+}

@@ -1,0 +1,82 @@
+//! What a node keeps between the rounds of one search. No I/O.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use culet_shared::plan::{Plan, Predicate, Round, RoundReply, Task};
+use culet_shared::text::TextStatistics;
+use culet_shared::{Error, Limits, Result, ShardId};
+use rayon::prelude::*;
+
+use super::shard::ShardSearch;
+use super::{Memory, Stop};
+use crate::count::Context;
+use crate::text::Terms;
+use crate::view::View;
+
+pub struct Session {
+    plan: Plan,
+    limits: Arc<Limits>,
+    stop: Stop,
+    memory: Arc<Memory>,
+    sets: Vec<Predicate>,
+    terms: Option<Terms>,
+    statistics: Option<TextStatistics>,
+    /// Each shard's search, or why it has none.
+    shards: BTreeMap<ShardId, Result<ShardSearch>>,
+}
+
+impl Session {
+    pub fn new(plan: Plan, limits: Arc<Limits>, stop: Stop) -> Self {
+        let memory = Memory::new(limits.query_memory_bytes);
+        Self { plan, limits, stop, memory, sets: Vec::new(), terms: None, statistics: None, shards: BTreeMap::new() }
+    }
+
+    pub fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    pub fn has(&self, shard: ShardId) -> bool {
+        self.shards.contains_key(&shard)
+    }
+
+    pub fn pin(&mut self, shard: ShardId, view: Result<Arc<View>>) {
+        if let (Ok(view), Some(text), None) = (&view, &self.plan.text, &self.terms) {
+            self.terms = Some(Terms::new(view.schema(), text));
+        }
+        self.shards.insert(shard, view.map(ShardSearch::new));
+    }
+
+    /// Counts the round's shards side by side, on the rayon pool that it is called from.
+    pub fn run(&mut self, round: Round) -> RoundReply {
+        self.sets.extend(round.sets);
+        self.statistics = self.statistics.take().or(round.statistics);
+        // Half of the memory is for count arrays: each running shard's shared pass, and one pass of its own.
+        let running = rayon::current_num_threads().min(round.shards.len()).max(1);
+        let array_bytes = self.limits.query_memory_bytes.most / (4 * running);
+
+        let mut searches: BTreeMap<_, _> = self.shards.iter_mut().collect();
+        let work: Vec<_> = round.shards.iter().map(|(shard, tasks)| (searches.remove(shard), tasks)).collect();
+        let run = |(search, tasks): (Option<&mut Result<ShardSearch>>, &Vec<Task>)| {
+            let search = search
+                .ok_or_else(|| Error::internal("a round names a shard twice"))?
+                .as_mut()
+                .map_err(|error| error.clone())?;
+            let view = search.view.clone();
+            let context = Context {
+                view: &view,
+                plan: &self.plan,
+                terms: self.terms.as_ref(),
+                statistics: self.statistics.as_ref(),
+                limits: &self.limits,
+                stop: &self.stop,
+                memory: &self.memory,
+                array_bytes,
+            };
+            let mut held = self.memory.reservation();
+            Ok((search.run(&context, &self.sets, tasks, &mut held)?, held))
+        };
+        let replies: Vec<Result<_>> = work.into_par_iter().map(run).collect();
+        replies.into_iter().map(|reply| reply.map(|(reply, _held)| reply)).collect()
+    }
+}

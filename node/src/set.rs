@@ -1,0 +1,243 @@
+//! Sets of one segment's documents.
+
+use std::sync::Arc;
+
+use crate::kernel::{Kernel, LIST_SLACK};
+
+/// One bit for each of a segment's documents. No bit past the last document is set.
+pub type Words = Arc<Vec<u64>>;
+
+/// A set is a list when fewer than one document in so many is in it: probing that list then beats a pass over words.
+pub const SPARSE_BELOW: u32 = 256;
+
+/// Documents are listed this many words at a time, so that the list stays in the first-level cache.
+const BLOCK_WORDS: usize = 64;
+
+pub fn empty_words(max_doc: u32) -> Vec<u64> {
+    vec![0; max_doc.div_ceil(64) as usize]
+}
+
+#[inline]
+pub fn bit(words: &[u64], doc: u32) -> bool {
+    words[doc as usize / 64] >> (doc % 64) & 1 == 1
+}
+
+#[inline]
+pub fn set_bit(words: &mut [u64], doc: u32) {
+    words[doc as usize / 64] |= 1 << (doc % 64);
+}
+
+/// How many of `docs` have their bit set.
+#[inline]
+pub fn count_set(words: &[u64], docs: &[u32]) -> u32 {
+    docs.iter().map(|&doc| u32::from(bit(words, doc))).sum()
+}
+
+/// Cheap to clone.
+#[derive(Clone, Debug)]
+pub enum DocSet {
+    Dense {
+        words: Words,
+        len: u32,
+    },
+    /// In ascending order.
+    Sparse(Arc<Vec<u32>>),
+}
+
+impl DocSet {
+    pub fn full(max_doc: u32) -> Self {
+        let mut words = vec![u64::MAX; max_doc as usize / 64];
+        words.extend((!max_doc.is_multiple_of(64)).then(|| (1 << (max_doc % 64)) - 1));
+        Self::Dense { words: words.into(), len: max_doc }
+    }
+
+    pub fn from_docs(ascending: Vec<u32>) -> Self {
+        Self::Sparse(ascending.into())
+    }
+
+    /// Takes whichever form suits the number of documents.
+    pub fn from_words(words: Vec<u64>) -> Self {
+        let len = Kernel::best().count(&words);
+        if u64::from(len) * u64::from(SPARSE_BELOW) >= words.len() as u64 * 64 {
+            return Self::Dense { words: words.into(), len };
+        }
+        let mut docs = vec![0; len as usize + LIST_SLACK];
+        Kernel::best().list(&words, 0, &mut docs);
+        docs.truncate(len as usize);
+        Self::from_docs(docs)
+    }
+
+    pub fn len(&self) -> u32 {
+        match self {
+            Self::Dense { len, .. } => *len,
+            Self::Sparse(docs) => docs.len() as u32,
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The memory that dropping it would free.
+    pub fn own_bytes(&self) -> usize {
+        match self {
+            Self::Dense { words, .. } if Arc::strong_count(words) == 1 => words.capacity() * 8,
+            Self::Sparse(docs) if Arc::strong_count(docs) == 1 => docs.capacity() * 4,
+            _ => 0,
+        }
+    }
+
+    #[inline]
+    pub fn contains(&self, doc: u32) -> bool {
+        match self {
+            Self::Dense { words, .. } => bit(words, doc),
+            Self::Sparse(docs) => docs.binary_search(&doc).is_ok(),
+        }
+    }
+
+    /// How many of its documents have their bit set in `other`.
+    pub fn count_in(&self, other: &[u64]) -> u32 {
+        match self {
+            Self::Dense { words, .. } => Kernel::best().and_count(words, other),
+            Self::Sparse(docs) => count_set(other, docs),
+        }
+    }
+
+    pub fn and_words(&self, other: &[u64]) -> Self {
+        match self {
+            Self::Dense { words, .. } => Self::from_words(words.iter().zip(other).map(|(a, b)| a & b).collect()),
+            Self::Sparse(_) => self.filter(|doc| bit(other, doc)),
+        }
+    }
+
+    pub fn and(&self, other: &Self) -> Self {
+        match (self, other) {
+            (set, Self::Dense { words, .. }) | (Self::Dense { words, .. }, set) => set.and_words(words),
+            _ if self.len() <= other.len() => self.filter(|doc| other.contains(doc)),
+            _ => other.filter(|doc| self.contains(doc)),
+        }
+    }
+
+    pub fn and_not(&self, other: &Self) -> Self {
+        match (self, other) {
+            _ if other.is_empty() => self.clone(),
+            (Self::Sparse(_), _) => self.filter(|doc| !other.contains(doc)),
+            (Self::Dense { words, .. }, Self::Dense { words: other, .. }) => {
+                Self::from_words(words.iter().zip(other.iter()).map(|(a, b)| a & !b).collect())
+            }
+            (Self::Dense { words, .. }, Self::Sparse(docs)) => {
+                let mut words = words.to_vec();
+                docs.iter().for_each(|&doc| words[doc as usize / 64] &= !(1 << (doc % 64)));
+                Self::from_words(words)
+            }
+        }
+    }
+
+    pub fn add_to(&self, union: &mut [u64]) {
+        match self {
+            Self::Dense { words, .. } => union.iter_mut().zip(words.iter()).for_each(|(a, b)| *a |= b),
+            Self::Sparse(docs) => docs.iter().for_each(|&doc| set_bit(union, doc)),
+        }
+    }
+
+    pub fn filter(&self, mut keep: impl FnMut(u32) -> bool) -> Self {
+        match self {
+            Self::Sparse(docs) => Self::from_docs(docs.iter().copied().filter(|&doc| keep(doc)).collect()),
+            Self::Dense { words, .. } => {
+                let mut kept = vec![0; words.len()];
+                self.for_each(|doc| kept[doc as usize / 64] |= u64::from(keep(doc)) << (doc % 64));
+                Self::from_words(kept)
+            }
+        }
+    }
+
+    pub fn for_each(&self, mut visit: impl FnMut(u32)) {
+        let mut blocks = self.blocks();
+        while let Some(docs) = blocks.next_block() {
+            docs.iter().for_each(|&doc| visit(doc));
+        }
+    }
+
+    pub fn blocks(&self) -> Blocks<'_> {
+        self.blocks_from(0)
+    }
+
+    /// The blocks from the one that `doc` would be in.
+    pub fn blocks_from(&self, doc: u32) -> Blocks<'_> {
+        match self {
+            Self::Dense { words, len } => {
+                let room = (*len as usize).min(BLOCK_WORDS * 64) + LIST_SLACK;
+                Blocks::Dense { words, next_word: doc as usize / 64, docs: vec![0; room] }
+            }
+            Self::Sparse(docs) => {
+                Blocks::Sparse(docs[docs.partition_point(|&other| other < doc)..].chunks(BLOCK_WORDS * 64))
+            }
+        }
+    }
+}
+
+/// A set's documents in ascending order, a few thousand at a time.
+pub enum Blocks<'a> {
+    Dense { words: &'a [u64], next_word: usize, docs: Vec<u32> },
+    Sparse(std::slice::Chunks<'a, u32>),
+}
+
+impl Blocks<'_> {
+    pub fn next_block(&mut self) -> Option<&[u32]> {
+        match self {
+            Self::Sparse(chunks) => chunks.next(),
+            Self::Dense { words, next_word, docs } => {
+                let mut len = 0;
+                // A thin set fills its block from several runs of words, to give scans a long loop.
+                while *next_word < words.len() {
+                    let run = &words[*next_word..words.len().min(*next_word + BLOCK_WORDS)];
+                    if len > 0 && len + Kernel::best().count(run) as usize + LIST_SLACK > docs.len() {
+                        break;
+                    }
+                    len += Kernel::best().list(run, *next_word as u32 * 64, &mut docs[len..]);
+                    *next_word += run.len();
+                }
+                (len > 0).then(|| &docs[..len])
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use proptest::prelude::*;
+
+    use super::*;
+
+    const MAX_DOC: u32 = 9_000;
+
+    fn docs() -> impl Strategy<Value = BTreeSet<u32>> {
+        prop_oneof![prop::collection::btree_set(0..MAX_DOC, 0..30), prop::collection::btree_set(0..MAX_DOC, 0..6_000)]
+    }
+
+    fn set(docs: &BTreeSet<u32>) -> DocSet {
+        let mut words = empty_words(MAX_DOC);
+        docs.iter().for_each(|&doc| set_bit(&mut words, doc));
+        DocSet::from_words(words)
+    }
+
+    fn listed(set: &DocSet) -> Vec<u32> {
+        let mut docs = Vec::new();
+        set.for_each(|doc| docs.push(doc));
+        assert_eq!(docs.len(), set.len() as usize);
+        docs
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig::with_cases(48))]
+
+        #[test]
+        fn both_forms_behave_as_sets(a in docs(), b in docs()) {
+            prop_assert_eq!(listed(&set(&a).and(&set(&b))), Vec::from_iter(&a & &b));
+            prop_assert_eq!(listed(&set(&a).and_not(&set(&b))), Vec::from_iter(&a - &b));
+            prop_assert_eq!(listed(&DocSet::full(MAX_DOC).filter(|doc| a.contains(&doc))), Vec::from_iter(a));
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! One segment as a view sees it: handlers that never change, under the deletes of one commit.
+
+use std::sync::Arc;
+
+use culet_shared::schema::{FieldType, Schema};
+use culet_shared::{Error, FieldId, IdHash, Result};
+use tantivy::SegmentReader;
+use tantivy::columnar::Column;
+
+use super::Slot;
+use crate::column;
+use crate::handler::{Handler, Points};
+use crate::set::{DocSet, empty_words, set_bit};
+use crate::text::Lengths;
+
+/// Cheap to clone.
+#[derive(Clone)]
+pub struct Segment {
+    pub reader: SegmentReader,
+    pub live: DocSet,
+    pub lengths: Arc<Lengths>,
+    /// By field, and then by code.
+    pub(super) slots: Vec<Arc<[Slot]>>,
+    fixed: Arc<Fixed>,
+}
+
+/// What deletes leave as it is.
+struct Fixed {
+    fields: Vec<FieldData>,
+    id_hashes: Column<u64>,
+    /// [`IdHash::high`] of each document.
+    high_hashes: Vec<u32>,
+    /// The first documents in tie order.
+    head: Vec<u32>,
+}
+
+enum FieldData {
+    Text,
+    Values(Box<Handler>),
+    Points(Box<Points>),
+}
+
+impl Segment {
+    /// Its slots are left for the shard to assign.
+    pub(super) fn open(reader: &SegmentReader, schema: &Schema) -> Result<Self> {
+        let open = |(id, _, field): (FieldId, &str, &culet_shared::schema::Field)| match field.kind {
+            FieldType::Text => Ok(FieldData::Text),
+            FieldType::Geo => Points::open(reader, id).map(|points| FieldData::Points(Box::new(points))),
+            _ => Handler::open(reader, id, field).map(|handler| FieldData::Values(Box::new(handler))),
+        };
+        let fields = schema.iter().map(open).collect::<Result<Vec<_>>>()?;
+
+        let id_hashes = reader.fast_fields().u64(column::ID_HASH).map_err(Error::internal)?;
+        if id_hashes.values.num_vals() != reader.max_doc() {
+            return Err(Error::internal("a segment has another number of id hashes than of documents"));
+        }
+        let mut by_hash: Vec<_> = id_hashes.values.iter().map(IdHash).zip(0..).collect();
+        let high_hashes = by_hash.iter().map(|(hash, _)| hash.high()).collect();
+        // Long enough for a page of hits from any set that is not held as a list.
+        let head_len = (by_hash.len() / 64).max(256);
+        if head_len < by_hash.len() {
+            by_hash.select_nth_unstable(head_len);
+            by_hash.truncate(head_len);
+        }
+        by_hash.sort_unstable();
+        let head = by_hash.iter().map(|&(_, doc)| doc).collect();
+
+        Ok(Self {
+            reader: reader.clone(),
+            live: live(reader),
+            lengths: Arc::new(Lengths::of(reader, schema)?),
+            slots: vec![Arc::default(); fields.len()],
+            fixed: Arc::new(Fixed { fields, id_hashes, high_hashes, head }),
+        })
+    }
+
+    /// The same segment at a later commit.
+    pub(super) fn reopen(&self, reader: &SegmentReader, schema: &Schema) -> Result<Self> {
+        let mut next = Self { reader: reader.clone(), ..self.clone() };
+        if reader.num_docs() != self.live.len() {
+            (next.live, next.lengths) = (live(reader), Arc::new(Lengths::of(reader, schema)?));
+        }
+        Ok(next)
+    }
+
+    pub fn max_doc(&self) -> u32 {
+        self.reader.max_doc()
+    }
+
+    pub fn handler(&self, field: FieldId) -> Result<&Handler> {
+        match self.fixed.fields.get(field.index()) {
+            Some(FieldData::Values(handler)) => Ok(handler),
+            _ => Err(misfit(field)),
+        }
+    }
+
+    pub fn points(&self, field: FieldId) -> Result<&Points> {
+        match self.fixed.fields.get(field.index()) {
+            Some(FieldData::Points(points)) => Ok(points),
+            _ => Err(misfit(field)),
+        }
+    }
+
+    /// The slot of each of the field's codes.
+    pub fn slots(&self, field: FieldId) -> &[Slot] {
+        self.slots.get(field.index()).map_or(&[], |slots| slots)
+    }
+
+    pub fn id_hash(&self, doc: u32) -> IdHash {
+        IdHash(self.fixed.id_hashes.values.get_val(doc))
+    }
+
+    pub fn high_hashes(&self) -> &[u32] {
+        &self.fixed.high_hashes
+    }
+
+    pub fn head(&self) -> &[u32] {
+        &self.fixed.head
+    }
+
+    pub fn memory_bytes(&self) -> usize {
+        let fields = self.fixed.fields.iter().map(|field| match field {
+            FieldData::Text => 0,
+            FieldData::Values(handler) => handler.memory_bytes() + handler.values.len() * size_of::<Slot>(),
+            FieldData::Points(points) => points.memory_bytes(),
+        });
+        fields.sum::<usize>() + size_of_val(self.high_hashes()) + size_of_val(self.head()) + self.max_doc() as usize / 8
+    }
+}
+
+fn live(reader: &SegmentReader) -> DocSet {
+    let Some(alive) = reader.alive_bitset() else { return DocSet::full(reader.max_doc()) };
+    let mut words = empty_words(reader.max_doc());
+    alive.iter_alive().for_each(|doc| set_bit(&mut words, doc));
+    DocSet::from_words(words)
+}
+
+/// A coordinator checks every request against the schema, so this is a fault of ours.
+pub(super) fn misfit(field: FieldId) -> Error {
+    Error::internal(format_args!("field {field} of the schema cannot be counted in the way that was asked"))
+}
