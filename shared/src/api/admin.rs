@@ -158,13 +158,3 @@ pub struct RemoveCoordinatorRequest {
     /// Its address or its id.
     pub coordinator: String,
 }
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct RemoveNodeRequest {
-    /// Its name or its id.
-    pub node: String,
-    /// Remove it even though it holds replicas.
-    #[serde(default)]
-    pub force: bool,
-}

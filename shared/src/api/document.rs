@@ -28,7 +28,6 @@ pub struct Upserted {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Patched {
-    /// A patch whose id no document has changes nothing, and is not counted.
     pub patched: u64,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub rejected: Vec<Rejected>,

@@ -18,7 +18,6 @@ twin_structs! {
 
     AddCoordinatorRequest = AddCoordinatorRequest { address }
     RemoveCoordinatorRequest = RemoveCoordinatorRequest { coordinator }
-    RemoveNodeRequest = RemoveNodeRequest { node, force }
 }
 
 twin_enums! {
