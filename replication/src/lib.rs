@@ -1,1 +1,32 @@
-//! Internal to Culet: a host for Raft groups.
+//! A host for Raft groups. It knows nothing of what they replicate.
+//!
+//! A process opens one [`DataFolder`] and starts one [`Host`] on it. For each group it gives the host a
+//! [`StateMachine`], and gets a [`Group`] to propose commands and to order reads with.
+//!
+//! Every decision is made in `replica`, which has no clock, disk, network or thread, so that `simulation` can run it
+//! from a seed. The `driver` gives it real ones, shared by all groups: one thread that steps them, one that writes
+//! their `log`, a small pool for their machines, and the `transport`.
+//!
+//! This crate is internal to Culet and promises no stable interface.
+
+mod driver;
+mod error;
+mod folder;
+mod group;
+mod host;
+mod id;
+mod log;
+mod machine;
+mod replica;
+mod shelf;
+mod status;
+mod transport;
+
+pub use error::{Error, Result};
+pub use folder::DataFolder;
+pub use group::{Group, MAX_COMMAND_BYTES};
+pub use host::{Host, HostOptions, Start};
+pub use id::{ClusterId, GroupId, MemberId};
+pub use machine::{Command, MachineError, StateMachine};
+pub use status::{Membership, Progress, Role, Standing, Status};
+pub use transport::Inbound;

@@ -1,0 +1,216 @@
+//! The threads that run replicas for real.
+//!
+//! One thread steps every group. It never waits for a disk write, a machine or a peer: it hands those to the `writer`,
+//! the `pool` and the transport, which report back by [`Event`]s. It takes all waiting events before it drains the
+//! replicas that they touched, so a busy member sends fewer, larger messages, and all groups' heartbeats leave together.
+//!
+//! The channels between these threads have no limit of their own, since each producer has one: a proposal or a peer's
+//! batch holds a permit, and a replica has one task and a bounded number of bytes outstanding.
+
+mod pool;
+mod slot;
+mod writer;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::JoinHandle;
+use std::time::Instant;
+
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+use raft::eraftpb::Message;
+use tokio::sync::OwnedSemaphorePermit;
+
+use self::pool::Pool;
+pub use self::slot::{Published, Slot, Window};
+use crate::log::Log;
+use crate::replica::{Input, Staged, TICK, Time};
+use crate::shelf::{Scratch, Shelf};
+use crate::transport::Outbound;
+use crate::{Error, GroupId, HostOptions, Result};
+
+/// The most events between two drains, so that a flood of them delays no tick.
+const EVENTS_AT_ONCE: usize = 1024;
+/// Logs are cut, and their files freed, once in this many ticks.
+const CHORE_TICKS: u64 = 10;
+
+pub enum Event {
+    Open(Box<Slot>),
+    Close(Arc<Window>),
+    /// For one opening of a group. It is dropped if that has closed.
+    Input(Arc<Window>, Box<Input>),
+    /// The machine has made a snapshot, or failed to.
+    SnapshotMade(Arc<Window>, Result<Scratch, String>),
+    Messages(Vec<(GroupId, Message)>, OwnedSemaphorePermit),
+    SnapshotReceived(GroupId, Staged, Box<Message>),
+    DiskFull(bool),
+    Stop,
+}
+
+/// How the rest of the process reaches the driver.
+#[derive(Clone)]
+pub struct Mailbox {
+    events: Sender<Event>,
+    started: Instant,
+    disk_full: Arc<AtomicBool>,
+}
+
+impl Mailbox {
+    /// After the driver has stopped, the event is dropped, and with it any reply.
+    pub fn post(&self, event: Event) {
+        self.events.send(event).ok();
+    }
+
+    pub fn input(&self, window: &Arc<Window>, input: Input) {
+        self.post(Event::Input(Arc::clone(window), Box::new(input)));
+    }
+
+    pub fn now(&self) -> Time {
+        self.started.elapsed()
+    }
+
+    pub fn is_disk_full(&self) -> bool {
+        self.disk_full.load(Ordering::Relaxed)
+    }
+}
+
+/// What the replicas' outputs go to.
+struct Surroundings {
+    mailbox: Mailbox,
+    shelf: Shelf,
+    outbound: Outbound,
+    writer: Sender<writer::Job>,
+    pool: Pool,
+}
+
+struct Driver {
+    slots: HashMap<GroupId, Slot>,
+    /// The groups that have had an input since they were last drained.
+    touched: Vec<GroupId>,
+    ticks: u64,
+    log: Arc<Log>,
+    purging: Arc<AtomicBool>,
+    surroundings: Surroundings,
+}
+
+/// Starts the threads. They end, and let go of the log, after [`Event::Stop`].
+pub fn start(
+    log: Arc<Log>,
+    shelf: Shelf,
+    outbound: Outbound,
+    options: &HostOptions,
+) -> Result<(Mailbox, Vec<JoinHandle<()>>)> {
+    let (events, inbox) = crossbeam_channel::unbounded();
+    let mailbox = Mailbox { events, started: Instant::now(), disk_full: Arc::default() };
+    let (pool, mut threads) = Pool::start(options.apply_threads)?;
+    let (writer, thread) = writer::start(Arc::clone(&log), mailbox.clone(), options.reserve_bytes)?;
+    threads.push(thread);
+    let surroundings = Surroundings { mailbox: mailbox.clone(), shelf, outbound, writer, pool };
+    let driver =
+        Driver { slots: HashMap::new(), touched: Vec::new(), ticks: 0, log, purging: Arc::default(), surroundings };
+    threads.push(spawn("raft", move || driver.run(&inbox))?);
+    Ok((mailbox, threads))
+}
+
+fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> Result<JoinHandle<()>> {
+    let thread = std::thread::Builder::new().name(name.into()).spawn(work);
+    thread.map_err(|cause| Error::Storage(format!("cannot start a thread: {cause}")))
+}
+
+impl Driver {
+    fn run(mut self, inbox: &Receiver<Event>) {
+        let mut next_tick = Instant::now() + TICK;
+        loop {
+            let first = match inbox.recv_deadline(next_tick) {
+                Ok(event) => Some(event),
+                Err(RecvTimeoutError::Timeout) => None,
+                Err(RecvTimeoutError::Disconnected) => return,
+            };
+            for event in first.into_iter().chain(inbox.try_iter().take(EVENTS_AT_ONCE)) {
+                if !self.handle(event) {
+                    return;
+                }
+            }
+            // Missed ticks are not made up for: a process that was paused must not think that its leaders were.
+            if Instant::now() >= next_tick {
+                self.tick();
+                next_tick = Instant::now() + TICK;
+            }
+            self.drain();
+        }
+    }
+
+    /// Returns whether to go on.
+    fn handle(&mut self, event: Event) -> bool {
+        match event {
+            Event::Open(slot) => {
+                let group = slot.window.group;
+                self.slots.insert(group, *slot);
+                self.step(group, Input::DiskFull(self.surroundings.mailbox.is_disk_full()));
+            }
+            Event::Close(window) if self.is_open(&window) => drop(self.slots.remove(&window.group)),
+            Event::Input(window, input) if self.is_open(&window) => self.step(window.group, *input),
+            Event::SnapshotMade(window, made) if self.is_open(&window) => {
+                if let Some(input) = self.slots.get_mut(&window.group).map(|slot| slot.keep_snapshot(made)) {
+                    self.step(window.group, input);
+                }
+            }
+            Event::Close(_) | Event::Input(..) | Event::SnapshotMade(..) => {}
+            Event::Messages(messages, _permit) => {
+                messages.into_iter().for_each(|(group, message)| self.step(group, Input::Message(message)));
+            }
+            Event::SnapshotReceived(group, staged, message) if self.slots.contains_key(&group) => {
+                self.step(group, Input::SnapshotReceived(staged, *message));
+            }
+            Event::SnapshotReceived(group, staged, _) => {
+                let shelf = self.surroundings.shelf.clone();
+                self.surroundings.pool.run(move || shelf.discard(group, staged));
+            }
+            Event::DiskFull(full) => {
+                let groups: Vec<_> = self.slots.keys().copied().collect();
+                groups.into_iter().for_each(|group| self.step(group, Input::DiskFull(full)));
+            }
+            Event::Stop => return false,
+        }
+        true
+    }
+
+    fn is_open(&self, window: &Arc<Window>) -> bool {
+        self.slots.get(&window.group).is_some_and(|slot| Arc::ptr_eq(&slot.window, window))
+    }
+
+    fn step(&mut self, group: GroupId, input: Input) {
+        if let Some(slot) = self.slots.get_mut(&group) {
+            slot.step(self.surroundings.mailbox.now(), input);
+            self.touched.push(group);
+        }
+    }
+
+    fn tick(&mut self) {
+        self.ticks += 1;
+        let is_chore_time = self.ticks.is_multiple_of(CHORE_TICKS);
+        let now = self.surroundings.mailbox.now();
+        for (&group, slot) in &mut self.slots {
+            slot.tick(now, is_chore_time);
+            self.touched.push(group);
+        }
+        if is_chore_time && !self.purging.swap(true, Ordering::Relaxed) {
+            let (log, purging) = (Arc::clone(&self.log), Arc::clone(&self.purging));
+            self.surroundings.pool.run(move || {
+                log.purge();
+                purging.store(false, Ordering::Relaxed);
+            });
+        }
+    }
+
+    fn drain(&mut self) {
+        self.touched.sort_unstable();
+        self.touched.dedup();
+        for group in self.touched.drain(..) {
+            if let Some(slot) = self.slots.get_mut(&group) {
+                slot.drain(&mut self.surroundings);
+            }
+        }
+        self.surroundings.outbound.flush();
+    }
+}

@@ -1,0 +1,111 @@
+//! The thread that writes the log, and watches the disk.
+//!
+//! Whatever all groups queued during one fsync shares the next. The disk counts as full while less than a reserve is
+//! free. Commands are refused from then on, which leaves room for votes, and for machines to commit so that logs can be
+//! cut. If the reserve is lost too, the batch is tried until it fits.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+use tokio_util::task::task_tracker::TaskTrackerToken;
+
+use super::{Event, Mailbox, Window};
+use crate::Result;
+use crate::log::Log;
+use crate::replica::{Input, Write};
+
+/// A batch takes no more writes once it is this large.
+const BATCH_BYTES: u64 = 16 << 20;
+/// How often an idle or stuck writer looks at the disk.
+const PAUSE: Duration = Duration::from_millis(250);
+
+pub struct Job {
+    pub window: Arc<Window>,
+    pub write: Write,
+    /// The group is not closed until this is dropped.
+    pub _token: TaskTrackerToken,
+}
+
+impl Job {
+    fn bytes(&self) -> u64 {
+        self.write.entries.iter().map(|entry| entry.data.len() as u64).sum()
+    }
+}
+
+struct Writer {
+    log: Arc<Log>,
+    mailbox: Mailbox,
+    reserve_bytes: u64,
+    waiting: VecDeque<Job>,
+    /// The last attempt failed.
+    stuck: bool,
+}
+
+pub fn start(log: Arc<Log>, mailbox: Mailbox, reserve_bytes: u64) -> Result<(Sender<Job>, JoinHandle<()>)> {
+    let (queue, jobs) = crossbeam_channel::unbounded();
+    let writer = Writer { log, mailbox, reserve_bytes, waiting: VecDeque::new(), stuck: false };
+    writer.watch_disk();
+    Ok((queue, super::spawn("raft-log", move || writer.run(&jobs))?))
+}
+
+impl Writer {
+    fn run(mut self, jobs: &Receiver<Job>) {
+        loop {
+            let patience = if self.waiting.is_empty() || self.stuck { PAUSE } else { Duration::ZERO };
+            match jobs.recv_timeout(patience) {
+                Ok(job) => self.waiting.extend(std::iter::once(job).chain(jobs.try_iter())),
+                Err(RecvTimeoutError::Timeout) => {}
+                // To leave writes undone is what a crash does, and as safe.
+                Err(RecvTimeoutError::Disconnected) => return,
+            }
+            self.waiting.retain(|job| !job.window.is_closed());
+            self.write_batch();
+            self.watch_disk();
+        }
+    }
+
+    fn write_batch(&mut self) {
+        let mut bytes = 0;
+        let mut count = 0;
+        while let Some(job) = self.waiting.get(count).filter(|_| bytes < BATCH_BYTES) {
+            bytes += job.bytes();
+            count += 1;
+        }
+        // Each attempt on a full disk makes raft-engine begin another file.
+        if self.stuck && self.log.space().is_some_and(|space| space.free <= bytes) {
+            return;
+        }
+        let batch = self.waiting.range(..count).map(|job| (job.window.group, &job.write));
+        // raft-engine panics when an fsync fails. What is on disk is then unknown, and only a restart finds out.
+        let written = super::pool::contain(|| self.log.write(batch)).unwrap_or_else(|panic| {
+            tracing::error!(panic, "the disk failed to sync the log, so this process must stop");
+            std::process::abort()
+        });
+        match written {
+            Ok(()) => {
+                self.stuck = false;
+                self.waiting.drain(..count).for_each(|job| self.mailbox.input(&job.window, Input::Written));
+            }
+            Err(error) if !std::mem::replace(&mut self.stuck, true) => tracing::error!(%error, "trying until it works"),
+            Err(_) => {}
+        }
+    }
+
+    fn watch_disk(&self) {
+        // A small disk would never be usable with the whole reserve.
+        let is_low = self.log.space().is_some_and(|space| space.free < self.reserve_bytes.min(space.total / 10));
+        let full = self.stuck || is_low;
+        if self.mailbox.disk_full.swap(full, Ordering::Relaxed) != full {
+            if full {
+                tracing::error!("the disk is full: writes are refused until there is room");
+            } else {
+                tracing::info!("the disk has room again");
+            }
+            self.mailbox.post(Event::DiskFull(full));
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! A member's data folder: its lock, its format version and its identity.
+//!
+//! The identity is drawn when the folder is made, and lives and dies with it. So a member that comes back with an empty
+//! disk is a stranger, and is never taken for the one that cast votes and acknowledged entries.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use crate::{ClusterId, Error, MemberId, Result};
+
+const FORMAT: u64 = 1;
+
+/// A data folder that this process has to itself.
+#[derive(Debug)]
+pub struct DataFolder {
+    identity: Identity,
+    lock: File,
+}
+
+impl DataFolder {
+    /// Opens the folder, or makes it. Refuses one that is in use, or that a newer version wrote.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        fs::create_dir_all(path).map_err(|cause| Error::cannot("create the data folder", path, cause))?;
+        let lock = lock(path)?;
+        Ok(Self { identity: Identity::load_or_draw(path)?, lock })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.identity.folder
+    }
+
+    pub fn member(&self) -> MemberId {
+        self.identity.member
+    }
+
+    /// The cluster that it has joined, if any.
+    pub fn cluster(&self) -> Option<ClusterId> {
+        self.identity.cluster
+    }
+
+    pub(crate) fn into_parts(self) -> (Identity, File) {
+        (self.identity, self.lock)
+    }
+}
+
+/// The lock is the kernel's, so it ends with the process, however that ends.
+fn lock(folder: &Path) -> Result<File> {
+    let path = folder.join("lock");
+    let opened = File::options().create(true).truncate(false).write(true).open(&path);
+    let file = opened.map_err(|cause| Error::cannot("open", &path, cause))?;
+    match file.try_lock() {
+        Ok(()) => Ok(file),
+        Err(TryLockError::WouldBlock) => Err(Error::Storage(format!(
+            "the data folder {} is in use by another process; stop that one, or choose another folder",
+            folder.display()
+        ))),
+        Err(TryLockError::Error(cause)) => Err(Error::cannot("lock", &path, cause)),
+    }
+}
+
+/// The file `identity`: lines of a name and a number.
+#[derive(Clone, Debug)]
+pub(crate) struct Identity {
+    pub folder: PathBuf,
+    pub member: MemberId,
+    pub cluster: Option<ClusterId>,
+}
+
+impl Identity {
+    fn load_or_draw(folder: &Path) -> Result<Self> {
+        let path = folder.join("identity");
+        match fs::read_to_string(&path) {
+            Ok(text) => {
+                check_format("the data folder", folder, number(&text, "format"), FORMAT)?;
+                let member = number(&text, "member").filter(|&member| member != 0);
+                let member = member.ok_or_else(|| Error::cannot("read", &path, "it names no member"))?;
+                let cluster = number(&text, "cluster").map(ClusterId);
+                Ok(Self { folder: folder.into(), member: MemberId(member), cluster })
+            }
+            // A log without its identity must not be adopted by a new one.
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound && !folder.join("log").exists() => {
+                let identity = Self { folder: folder.into(), member: MemberId::random(), cluster: None };
+                identity.save()?;
+                Ok(identity)
+            }
+            Err(cause) => Err(Error::cannot("read", &path, cause)),
+        }
+    }
+
+    pub fn save(&self) -> Result<()> {
+        let cluster = self.cluster.map(|cluster| format!("cluster {cluster}\n")).unwrap_or_default();
+        replace_file(&self.folder.join("identity"), &format!("format {FORMAT}\nmember {}\n{cluster}", self.member))
+    }
+}
+
+/// The number on the line of `text` that begins with `name`.
+pub(crate) fn number(text: &str, name: &str) -> Option<u64> {
+    text.lines().find_map(|line| line.strip_prefix(name)?.trim().parse().ok())
+}
+
+pub(crate) fn check_format(what: &str, path: &Path, found: Option<u64>, known: u64) -> Result<()> {
+    let path = path.display();
+    match found {
+        Some(found) if found == known => Ok(()),
+        Some(found) => Err(Error::Storage(format!(
+            "{what} {path} has format version {found}, and this Culet reads only version {known}; use a newer Culet"
+        ))),
+        None => Err(Error::Storage(format!("{what} {path} is damaged: it states no format version"))),
+    }
+}
+
+/// After a crash the file has its old text or the new.
+pub(crate) fn replace_file(path: &Path, text: &str) -> Result<()> {
+    let write = || {
+        let draft = path.with_extension("new");
+        let mut file = File::create(&draft)?;
+        file.write_all(text.as_bytes())?;
+        file.sync_all()?;
+        fs::rename(&draft, path)?;
+        sync_parent(path)
+    };
+    write().map_err(|cause| Error::cannot("write", path, cause))
+}
+
+/// Makes it durable that `path` exists under this name.
+pub(crate) fn sync_parent(path: &Path) -> io::Result<()> {
+    File::open(path.parent().unwrap_or(path))?.sync_all()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_identity_lasts_as_long_as_the_folder() {
+        let (one, other) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+        let member = DataFolder::open(&one).unwrap().member();
+        assert_eq!(DataFolder::open(&one).unwrap().member(), member);
+        assert_ne!(DataFolder::open(&other).unwrap().member(), member);
+    }
+
+    #[test]
+    fn a_folder_in_use_is_refused() {
+        let folder = tempfile::tempdir().unwrap();
+        let _first = DataFolder::open(&folder).unwrap();
+        assert!(DataFolder::open(&folder).unwrap_err().to_string().contains("in use by another process"));
+    }
+
+    #[test]
+    fn a_newer_format_is_refused_by_name() {
+        let folder = tempfile::tempdir().unwrap();
+        fs::write(folder.path().join("identity"), "format 7\nwho knows\n").unwrap();
+        assert!(DataFolder::open(&folder).unwrap_err().to_string().contains("format version 7"));
+    }
+
+    #[test]
+    fn a_log_without_an_identity_is_refused() {
+        let folder = tempfile::tempdir().unwrap();
+        fs::create_dir(folder.path().join("log")).unwrap();
+        assert!(DataFolder::open(&folder).unwrap_err().to_string().contains("identity"));
+    }
+}

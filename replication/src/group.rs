@@ -1,0 +1,169 @@
+//! The handle to one open group.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use tokio::sync::{Semaphore, oneshot, watch};
+
+use crate::driver::{Published, Window};
+use crate::replica::{Change, Input, Reply};
+use crate::{Error, GroupId, Host, MemberId, Result, Role, Standing, StateMachine, Status};
+
+pub const MAX_COMMAND_BYTES: usize = 32 << 20;
+/// A proposal takes at least this much room, which bounds their number too.
+const MIN_SHARE: usize = 4 << 10;
+/// How long a proposal waits for room.
+const ROOM_WAIT: Duration = Duration::from_secs(5);
+
+/// This member's replica of a group. Dropping the handles does not close it.
+pub struct Group<M> {
+    host: Host,
+    window: Arc<Window>,
+    machine: Arc<M>,
+    /// Bytes that are proposed and not yet applied. Each group has a limit below the host's, so that one without a quorum
+    /// does not starve the rest.
+    room: Arc<Semaphore>,
+}
+
+impl<M> Clone for Group<M> {
+    fn clone(&self) -> Self {
+        let Self { host, window, machine, room } = self;
+        Self { host: host.clone(), window: Arc::clone(window), machine: Arc::clone(machine), room: Arc::clone(room) }
+    }
+}
+
+impl<M: StateMachine> Group<M> {
+    pub(crate) fn new(host: Host, window: Arc<Window>, machine: Arc<M>) -> Self {
+        Self { host, window, machine, room: Arc::new(Semaphore::new(MAX_COMMAND_BYTES)) }
+    }
+
+    pub fn id(&self) -> GroupId {
+        self.window.group
+    }
+
+    pub fn machine(&self) -> &Arc<M> {
+        &self.machine
+    }
+
+    /// Resolves when a majority has the command on disk and this member, which must lead, has applied it. While too much
+    /// is in flight it waits, and then fails with [`Error::Busy`]. Dropping the future does not withdraw the command.
+    pub async fn propose(&self, data: impl Into<Bytes>) -> Result<M::Output> {
+        let data = data.into();
+        match data.len() {
+            0 => return Err(Error::Invalid("a command cannot be empty".into())),
+            bytes if bytes > MAX_COMMAND_BYTES => return Err(Error::TooLarge { bytes }),
+            _ => {}
+        }
+        let share = data.len().max(MIN_SHARE) as u32;
+        let take_room = async {
+            let in_group = Arc::clone(&self.room).acquire_many_owned(share).await.ok()?;
+            Some((in_group, self.host.room().acquire_many_owned(share).await.ok()?))
+        };
+        let room = tokio::time::timeout(ROOM_WAIT, take_room).await.ok().flatten().ok_or(Error::Busy)?;
+        let output = self.host.ask(&self.window, |reply| {
+            let free_room_and_reply = move |result| {
+                drop(room);
+                reply(result);
+            };
+            Input::Propose(data, Box::new(free_room_and_reply))
+        });
+        Ok(*output.await?.downcast().expect("a group's outputs come from its own machine"))
+    }
+
+    /// Waits until this member's machine has applied all that was committed before the call, and gives the index of the
+    /// last command that it has applied. A follower asks the leader, and waits out an election.
+    pub async fn read_barrier(&self) -> Result<u64> {
+        self.barrier(false).await
+    }
+
+    /// Like [`read_barrier`](Self::read_barrier), but fails at once unless this member leads. Under the lease, with nothing
+    /// left to apply, it involves no other thread.
+    pub async fn leader_barrier(&self) -> Result<u64> {
+        self.barrier(true).await
+    }
+
+    async fn barrier(&self, leader_only: bool) -> Result<u64> {
+        let lease = self.window.published.borrow().lease;
+        let index = match lease.filter(|lease| self.host.now() < lease.until) {
+            Some(lease) => lease.index,
+            None => self.host.ask(&self.window, |reply| Input::Read { leader_only, reply }).await?,
+        };
+        let verdict = |Published { status, last_command, closed, .. }: &Published| match &status.fault {
+            _ if *closed => Some(Err(Error::Stopped)),
+            Some(fault) if status.applied_index < index => Some(Err(Error::Stuck(fault.clone()))),
+            _ if status.applied_index >= index => Some(Ok(*last_command)),
+            // It has lost the leader that was to send it the entries.
+            _ => (status.commit_index < index && status.role == Role::Candidate).then_some(Err(Error::NoQuorum)),
+        };
+        let mut published = self.window.published.subscribe();
+        loop {
+            if let Some(verdict) = verdict(&published.borrow_and_update()) {
+                return verdict;
+            }
+            published.changed().await.map_err(|_| Error::Stopped)?;
+        }
+    }
+
+    pub fn status(&self) -> Status {
+        self.window.published.borrow().status.clone()
+    }
+
+    /// Who leads, as far as this member knows.
+    pub fn leader(&self) -> Option<MemberId> {
+        self.window.standing.borrow().leader
+    }
+
+    /// Whether this member thinks that it leads. Only a barrier or a proposal makes sure.
+    pub fn is_leader(&self) -> bool {
+        self.window.standing.borrow().role == Role::Leader
+    }
+
+    pub fn watch(&self) -> watch::Receiver<Standing> {
+        self.window.standing.subscribe()
+    }
+
+    /// Lets `member` have the log, with no vote. It must open the group with [`Start::Join`](crate::Start::Join).
+    ///
+    /// Like the other changes of membership it is for the leader, may be repeated, and resolves when it is committed.
+    pub async fn add_learner(&self, member: MemberId) -> Result<()> {
+        self.change(Change::AddLearner(member)).await
+    }
+
+    /// Gives a learner a vote. Fails with [`Error::Behind`] if it does not catch up within a few seconds.
+    pub async fn promote(&self, member: MemberId) -> Result<()> {
+        self.change(Change::Promote(member)).await
+    }
+
+    /// Removes a voter or a learner, unless that would leave no living majority. A leader that is asked to remove itself
+    /// hands over and fails with [`Error::NotLeader`]: ask its successor.
+    pub async fn remove(&self, member: MemberId) -> Result<()> {
+        self.change(Change::Remove(member)).await
+    }
+
+    async fn change(&self, change: Change) -> Result<()> {
+        self.host.ask(&self.window, |reply| Input::Change(change, reply)).await
+    }
+
+    /// Resolves when the voter `to` leads.
+    pub async fn transfer_leadership(&self, to: MemberId) -> Result<()> {
+        self.host.ask(&self.window, |reply| Input::Transfer(to, reply)).await
+    }
+
+    /// Reports that the machine has lost state outside any call from the host, as when a commit on its own timer failed.
+    /// The host calls [`StateMachine::recover`], and replays the log or fetches a snapshot.
+    pub fn recover(&self) {
+        self.host.tell(&self.window, Input::Recover);
+    }
+
+    /// Stops the group and keeps its log, so that it can be opened again. The machine is not called after this returns.
+    pub async fn close(&self) {
+        self.host.close(&self.window).await;
+    }
+}
+
+/// A reply, and the future of what it is told.
+pub(crate) fn reply<T: Send + 'static>() -> (Reply<T>, impl Future<Output = Result<T>>) {
+    let (sender, receiver) = oneshot::channel();
+    (Box::new(|result| drop(sender.send(result))), async { receiver.await.unwrap_or(Err(Error::Stopped)) })
+}

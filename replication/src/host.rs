@@ -1,0 +1,338 @@
+//! The one host of a process: opening, closing and destroying groups, and finding members.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::thread::JoinHandle;
+
+use culet_proto::internal::raft_service_server::RaftServiceServer;
+use parking_lot::Mutex;
+use tokio::runtime::Handle;
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::task_tracker::TaskTrackerToken;
+use tonic::transport::Channel;
+
+use crate::driver::{self, Event, Slot, Window};
+use crate::log::Log;
+use crate::machine::{AnyMachine, Boxing};
+use crate::replica::{Input, Opening, Record, Replica, Reply, Time};
+use crate::shelf::Shelf;
+use crate::transport::{Directory, Inbound, MAX_BATCH_BYTES, Outbound};
+use crate::{ClusterId, DataFolder, Error, Group, GroupId, MemberId, Result, StateMachine, group};
+
+/// The most that all groups together may have proposed and not yet applied.
+const PROPOSED_BYTES: usize = 256 << 20;
+
+#[derive(Clone, Debug)]
+pub struct HostOptions {
+    /// The `host:port` at which other members reach this one.
+    pub advertise: String,
+    /// The threads that all state machines share.
+    pub apply_threads: usize,
+    /// How much of a group's log is kept for a member that is away. One that misses more is sent a snapshot.
+    pub log_tail_bytes: u64,
+    /// The disk counts as full when less than this is free, or less than a tenth of it if that is smaller.
+    pub reserve_bytes: u64,
+}
+
+impl HostOptions {
+    pub fn new(advertise: impl Into<String>) -> Self {
+        // Machines wait for disks as well as compute, and a long task of one group must not hold up the rest.
+        let apply_threads = std::thread::available_parallelism().map_or(1, usize::from).max(4);
+        Self { advertise: advertise.into(), apply_threads, log_tail_bytes: 64 << 20, reserve_bytes: 128 << 20 }
+    }
+}
+
+/// How a group begins on a member whose log has nothing of it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Start {
+    /// A new group of these voters, with empty machines. Each must give the same list. The first stands for election at
+    /// once. A member that has destroyed its replica of the group joins instead.
+    Found(Vec<MemberId>),
+    /// Waits for a snapshot from the leader, which has added this member as a learner.
+    Join,
+}
+
+/// Runs all the groups of one data folder. Clones share it.
+#[derive(Clone)]
+pub struct Host(Arc<Inner>);
+
+struct Inner {
+    path: PathBuf,
+    inbound: Inbound,
+    log_tail_bytes: u64,
+    room: Arc<Semaphore>,
+    state: Mutex<State>,
+    /// Locked for the whole of a shutdown, so that a second caller waits for the first.
+    threads: tokio::sync::Mutex<Vec<JoinHandle<()>>>,
+}
+
+struct State {
+    /// Gone after a shutdown.
+    log: Option<Arc<Log>>,
+    /// The groups that are open, or are being opened or destroyed. One whose work has all ended is free again.
+    windows: HashMap<GroupId, Arc<Window>>,
+    retired: bool,
+}
+
+impl Host {
+    /// Reads the log and starts the threads. It must be called within a tokio runtime.
+    pub fn start(folder: DataFolder, options: HostOptions) -> Result<Self> {
+        let (identity, lock) = folder.into_parts();
+        let path = identity.folder.clone();
+        let (log, shelf) = (Arc::new(Log::open(&path, lock)?), Shelf::open(&path)?);
+        let directory = Arc::new(Directory::open(identity, options.advertise.clone(), Handle::current()));
+        let stop = CancellationToken::new();
+        let outbound = Outbound::new(Arc::clone(&directory), Handle::current(), stop.clone());
+        let (mailbox, threads) = driver::start(Arc::clone(&log), shelf.clone(), outbound, &options)?;
+        Ok(Self(Arc::new(Inner {
+            path,
+            inbound: Inbound { directory, mailbox, shelf, stop },
+            log_tail_bytes: options.log_tail_bytes,
+            room: Arc::new(Semaphore::new(PROPOSED_BYTES)),
+            state: Mutex::new(State { log: Some(log), windows: HashMap::new(), retired: false }),
+            threads: tokio::sync::Mutex::new(threads),
+        })))
+    }
+
+    pub fn member(&self) -> MemberId {
+        self.directory().me
+    }
+
+    /// The data folder.
+    pub fn path(&self) -> &Path {
+        &self.0.path
+    }
+
+    pub fn advertised(&self) -> &str {
+        &self.directory().advertised
+    }
+
+    pub fn cluster(&self) -> Option<ClusterId> {
+        self.directory().cluster()
+    }
+
+    /// Binds the data folder to a cluster for good. Until then the host sends and takes no message.
+    pub fn join_cluster(&self, cluster: ClusterId) -> Result<()> {
+        self.directory().join_cluster(cluster)
+    }
+
+    /// The service that must be mounted at the advertised address.
+    pub fn service(&self) -> RaftServiceServer<Inbound> {
+        RaftServiceServer::new(self.0.inbound.clone()).max_decoding_message_size(MAX_BATCH_BYTES)
+    }
+
+    /// Notes where a member is, unless it has just said otherwise itself. The name need not resolve yet.
+    pub fn set_address(&self, member: MemberId, address: &str) {
+        self.directory().set_address(member, address);
+    }
+
+    pub fn address(&self, member: MemberId) -> Option<String> {
+        self.directory().address(member)
+    }
+
+    pub fn forget_address(&self, member: MemberId) {
+        self.directory().forget(member);
+    }
+
+    /// The shared channel to a member's present address. Ask for it at each use, since members move.
+    pub fn channel(&self, member: MemberId) -> Option<Channel> {
+        self.directory().channel(member)
+    }
+
+    /// The shared channel to whoever is at `host:port`.
+    pub fn channel_to(&self, address: &str) -> Result<Channel> {
+        self.directory().channel_to(address)
+    }
+
+    pub fn is_disk_full(&self) -> bool {
+        self.0.inbound.mailbox.is_disk_full()
+    }
+
+    /// The groups of which the log holds a replica, open or not.
+    pub fn stored_groups(&self) -> Vec<GroupId> {
+        let Some(log) = self.0.state.lock().log.clone() else { return Vec::new() };
+        let mut groups = log.groups();
+        groups
+            .retain(|&group| log.record(group).map_or(true, |record| record.is_some_and(|record| !record.is_blank())));
+        groups.sort_unstable();
+        groups
+    }
+
+    /// Resumes a group from the log, or begins it as `start` says.
+    pub async fn open_group<M: StateMachine>(&self, id: GroupId, machine: Arc<M>, start: Start) -> Result<Group<M>> {
+        let (log, window, claim) = self.claim(id)?;
+        let (host, opened, boxing) = (self.clone(), Arc::clone(&window), Arc::new(Boxing(Arc::clone(&machine))));
+        let slot = blocking(move || {
+            let slot = host.load(&log, opened, boxing, &start);
+            drop((log, claim));
+            slot
+        });
+        let slot = slot.await?;
+        // Under the lock, so that a close or a shutdown comes wholly before this or after it.
+        let state = self.0.state.lock();
+        if state.log.is_none() || window.work.is_closed() {
+            return Err(Error::Stopped);
+        }
+        self.0.inbound.mailbox.post(Event::Open(Box::new(slot)));
+        if state.retired {
+            self.tell(&window, Input::Retire(Box::new(drop)));
+        }
+        Ok(Group::new(self.clone(), window, machine))
+    }
+
+    fn load(&self, log: &Arc<Log>, window: Arc<Window>, machine: Arc<AnyMachine>, start: &Start) -> Result<Slot> {
+        let (group, me, machine_index) = (window.group, self.member(), machine.applied_index());
+        let (record, campaign) = match (log.record(group)?, start) {
+            (Some(record), _) => (record, false),
+            (None, Start::Join) => (Record::default(), false),
+            (None, Start::Found(voters)) if !voters.contains(&me) || voters.contains(&MemberId(raft::INVALID_ID)) => {
+                return Err(Error::Invalid(format!("member {me} cannot found group {group} with voters {voters:?}")));
+            }
+            (None, Start::Found(_)) if machine_index != 0 => {
+                return Err(Error::Storage(format!("group {group} has data, but its log is missing")));
+            }
+            (None, Start::Found(voters)) => {
+                log.replace(group, Record::founded(voters))?;
+                (Record::founded(voters), voters[0] == me)
+            }
+        };
+        let opening = Opening {
+            me,
+            record,
+            entries: log.entries(group),
+            machine_index,
+            staged: self.0.inbound.shelf.staged(group)?,
+            campaign,
+            tail_bytes: self.0.log_tail_bytes,
+            seed: rand::random(),
+            logger: raft_logger(),
+        };
+        Ok(Slot::new(window, Replica::open(opening, self.now())?, machine))
+    }
+
+    /// Closes a group if it is open, and deletes its log. The caller may then delete the machine's files.
+    pub async fn destroy_group(&self, id: GroupId) -> Result<()> {
+        let open = self.0.state.lock().windows.get(&id).cloned();
+        if let Some(window) = open {
+            self.close(&window).await;
+        }
+        let ((log, _, claim), shelf) = (self.claim(id)?, self.0.inbound.shelf.clone());
+        blocking(move || {
+            if let Some(record) = log.record(id)? {
+                log.replace(id, record.tombstone())?;
+            }
+            shelf.staged(id)?.into_iter().for_each(|staged| shelf.discard(id, staged));
+            drop((log, claim));
+            Ok(())
+        })
+        .await
+    }
+
+    /// Gives away every leadership that another member can take, and seeks no more. The port must still be serving.
+    pub async fn hand_over(&self) {
+        let windows: Vec<_> = {
+            let mut state = self.0.state.lock();
+            state.retired = true;
+            state.windows.values().cloned().collect()
+        };
+        // A group that finds no successor elects one in the usual way, later.
+        futures::future::join_all(windows.iter().map(|window| self.ask(window, Input::Retire))).await;
+    }
+
+    /// Hands over, and stops. When it returns no machine is called again, and the data folder is free.
+    pub async fn shutdown(&self) {
+        let mut threads = self.0.threads.lock().await;
+        self.hand_over().await;
+        let (log, windows) = {
+            let mut state = self.0.state.lock();
+            (state.log.take(), std::mem::take(&mut state.windows))
+        };
+        self.0.stop();
+        let threads = std::mem::take(&mut *threads);
+        let join = move || {
+            threads.into_iter().for_each(|thread| drop(thread.join()));
+            drop(log);
+        };
+        tokio::task::spawn_blocking(join).await.ok();
+        for window in windows.values() {
+            window.work.close();
+            window.work.wait().await;
+        }
+    }
+
+    /// Reserves a group for as long as the token, or any other of the window's, lives.
+    fn claim(&self, group: GroupId) -> Result<(Arc<Log>, Arc<Window>, TaskTrackerToken)> {
+        let mut state = self.0.state.lock();
+        let log = state.log.clone().ok_or(Error::Stopped)?;
+        state.windows.retain(|_, window| !window.work.is_empty());
+        if state.windows.contains_key(&group) {
+            return Err(Error::Invalid(format!("group {group} is open already")));
+        }
+        let window = Arc::new(Window::new(group));
+        state.windows.insert(group, Arc::clone(&window));
+        let token = window.work.token();
+        Ok((log, window, token))
+    }
+
+    pub(crate) async fn close(&self, window: &Arc<Window>) {
+        {
+            let _state = self.0.state.lock();
+            window.work.close();
+            self.0.inbound.mailbox.post(Event::Close(Arc::clone(window)));
+        }
+        window.work.wait().await;
+    }
+
+    pub(crate) fn tell(&self, window: &Arc<Window>, input: Input) {
+        self.0.inbound.mailbox.input(window, input);
+    }
+
+    pub(crate) async fn ask<T: Send + 'static>(
+        &self,
+        window: &Arc<Window>,
+        request: impl FnOnce(Reply<T>) -> Input,
+    ) -> Result<T> {
+        let (reply, answer) = group::reply();
+        self.tell(window, request(reply));
+        answer.await
+    }
+
+    pub(crate) fn now(&self) -> Time {
+        self.0.inbound.mailbox.now()
+    }
+
+    pub(crate) fn room(&self) -> Arc<Semaphore> {
+        Arc::clone(&self.0.room)
+    }
+
+    fn directory(&self) -> &Directory {
+        &self.0.inbound.directory
+    }
+}
+
+impl Inner {
+    fn stop(&self) {
+        self.inbound.stop.cancel();
+        self.inbound.mailbox.post(Event::Stop);
+    }
+}
+
+impl Drop for Inner {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}
+
+async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.unwrap_or_else(|cause| Err(Error::Storage(cause.to_string())))
+}
+
+/// raft-rs tells of every vote at the level `info`, which is too much for hundreds of groups.
+fn raft_logger() -> slog::Logger {
+    use slog::Drain;
+    let level =
+        if tracing::enabled!(target: "raft", tracing::Level::DEBUG) { slog::Level::Debug } else { slog::Level::Error };
+    slog::Logger::root(tracing_slog::TracingSlogDrain.filter_level(level).ignore_res(), slog::o!())
+}

@@ -1,0 +1,205 @@
+//! Feeding the state machine, and answering proposers.
+//!
+//! The machine has a cursor of its own in the log, and one task at a time. A slow machine therefore costs no memory, and
+//! replay after a restart, replay after a fault and ordinary applying are all the same thing.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use bytes::Bytes;
+use raft::eraftpb::{Entry, EntryType, Message, MessageType};
+
+use super::{Outcome, Output, Record, Replica, Reply, Staged, Task, Time};
+use crate::machine::AnyOutput;
+use crate::{Command, Error, MemberId};
+
+/// The most that one task applies.
+pub const BATCH_BYTES: u64 = 4 << 20;
+const RECOVERY_PAUSE: Duration = Duration::from_secs(1);
+/// How long a deposed leader waits to learn what became of a proposal.
+const FATE_WAIT: Duration = Duration::from_secs(2);
+
+pub struct Applier {
+    /// The machine is the state after this entry. Below the log's base it needs a snapshot.
+    pub applied: u64,
+    /// The last command up to `applied`.
+    pub command: u64,
+    running: Option<Running>,
+    /// It stays until the machine has shown that it works again.
+    fault: Option<String>,
+    recover_at: Option<Time>,
+    /// By index and term.
+    proposals: BTreeMap<(u64, u64), Proposal>,
+}
+
+enum Running {
+    Apply { commands: Vec<u64>, through: u64 },
+    Snapshot(Box<Message>),
+    Restore(Staged),
+    Recover,
+}
+
+struct Proposal {
+    reply: Reply<AnyOutput>,
+    /// Set once its term's leadership is lost.
+    deadline: Option<Time>,
+}
+
+impl Applier {
+    pub fn new(record: &Record, machine_index: u64) -> Self {
+        let (applied, command) = place(record, machine_index);
+        Self { applied, command, running: None, fault: None, recover_at: None, proposals: BTreeMap::new() }
+    }
+
+    pub fn is_restoring(&self, staged: Staged) -> bool {
+        matches!(self.running, Some(Running::Restore(restoring)) if restoring == staged)
+    }
+}
+
+/// Where in the log a machine stands, and its last command. One that doesn't meet the log counts as empty.
+fn place(record: &Record, machine_index: u64) -> (u64, u64) {
+    if (record.base_command..=record.last_index).contains(&machine_index) {
+        (machine_index.max(record.base.index), machine_index)
+    } else {
+        (0, 0)
+    }
+}
+
+impl Replica {
+    pub(super) fn propose(&mut self, data: Bytes, reply: Reply<AnyOutput>) {
+        if self.leadership.is_none() || self.node.raft.lead_transferee.is_some() {
+            return reply(Err(self.not_leader()));
+        }
+        if self.disk_full {
+            return reply(Err(Error::DiskFull));
+        }
+        if let Some(fault) = self.fault() {
+            return reply(Err(Error::Stuck(fault)));
+        }
+        // `RawNode::propose` wants a `Vec`, which would cost a copy.
+        let entries = vec![Entry { data, ..Entry::default() }].into();
+        let message = Message { msg_type: MessageType::MsgPropose, from: self.me.0, entries, ..Message::default() };
+        if self.node.raft.step(message).is_err() {
+            return reply(Err(Error::Busy));
+        }
+        let key = (self.node.raft.raft_log.last_index(), self.node.raft.term);
+        self.applier.proposals.insert(key, Proposal { reply, deadline: None });
+    }
+
+    pub(super) fn expire_proposals(&mut self) {
+        let (now, leading) = (self.now, self.leadership.as_ref().map(|leadership| leadership.term));
+        let expired = self.applier.proposals.extract_if(.., |&(_, term), proposal| {
+            Some(term) != leading && *proposal.deadline.get_or_insert(now + FATE_WAIT) <= now
+        });
+        expired.for_each(|(_, proposal)| (proposal.reply)(Err(Error::Uncertain)));
+    }
+
+    /// The index of the last command that the machine has applied.
+    pub fn last_command(&self) -> u64 {
+        self.applier.command
+    }
+
+    /// Whether the machine cannot go on from the log.
+    pub(super) fn lacks_state(&self) -> bool {
+        self.record().is_blank() || self.applier.applied < self.record().base.index
+    }
+
+    pub(super) fn fault(&self) -> Option<String> {
+        let is_stranded = self.leadership.is_some() && self.lacks_state() && self.usable_snapshot().is_none();
+        let stranded = || "its state is older than its log, and must be restored from another replica".into();
+        self.applier.fault.clone().or_else(|| is_stranded.then(stranded))
+    }
+
+    pub(super) fn fail(&mut self, fault: String) {
+        if self.applier.fault.as_ref() != Some(&fault) {
+            tracing::error!(fault, "the state machine has failed, and will be recovered");
+        }
+        self.applier.fault = Some(fault);
+        self.applier.recover_at.get_or_insert(self.now + RECOVERY_PAUSE);
+        std::mem::take(&mut self.applier.proposals).into_values().for_each(|lost| (lost.reply)(Err(Error::Uncertain)));
+    }
+
+    pub(super) fn advance_machine(&mut self) {
+        if self.applier.running.is_none()
+            && let Some((running, task)) = self.next_task()
+        {
+            self.applier.running = Some(running);
+            self.outputs.push(Output::Run(task));
+        }
+    }
+
+    fn next_task(&mut self) -> Option<(Running, Task)> {
+        if self.applier.recover_at.is_some() {
+            self.applier.recover_at.take_if(|at| *at <= self.now)?;
+            return Some((Running::Recover, Task::Recover));
+        }
+        if self.lacks_state() {
+            let staged = self.usable_snapshot().filter(|staged| staged.index <= self.scanned_and_written())?;
+            return Some((Running::Restore(staged), Task::Restore(staged)));
+        }
+        if let Some(message) = self.begin_snapshot() {
+            return Some((Running::Snapshot(Box::new(message)), Task::Snapshot));
+        }
+        while self.applier.applied < self.scanned_and_written() {
+            let read = self.node.store().read(self.applier.applied + 1, self.scanned_and_written() + 1, BATCH_BYTES);
+            let entries = read.map_err(|error| self.fail(error.to_string())).ok()?;
+            let through = entries.last()?.index;
+            let commands: Vec<_> = entries
+                .into_iter()
+                .filter(|entry| entry.entry_type == EntryType::EntryNormal && !entry.data.is_empty())
+                .map(|entry| Command { index: entry.index, data: entry.data })
+                .collect();
+            if !commands.is_empty() {
+                let running =
+                    Running::Apply { commands: commands.iter().map(|command| command.index).collect(), through };
+                return Some((running, Task::Apply(commands)));
+            }
+            self.settle(through, BTreeMap::new());
+        }
+        if self.applier.fault.take().is_some() {
+            tracing::info!("the state machine has recovered");
+        }
+        None
+    }
+
+    pub(super) fn task_done(&mut self, outcome: Result<Outcome, String>) {
+        match (self.applier.running.take().expect("each task is answered once"), outcome) {
+            (Running::Apply { commands, through }, Ok(Outcome::Applied(outputs))) => {
+                self.applier.command = commands.last().copied().unwrap_or(self.applier.command);
+                self.settle(through, commands.into_iter().zip(outputs).collect());
+            }
+            (Running::Snapshot(message), Ok(Outcome::Snapshot { serial })) => {
+                self.outputs.push(Output::SendSnapshot { serial, message: *message });
+            }
+            (Running::Restore(staged), Ok(Outcome::Restored)) => {
+                tracing::info!(index = staged.index, "restored a snapshot");
+                (self.applier.applied, self.applier.command) = (staged.index, staged.command);
+                let skipped = self.applier.proposals.extract_if(..(staged.index + 1, 0), |_, _| true);
+                skipped.for_each(|(_, proposal)| (proposal.reply)(Err(Error::Uncertain)));
+            }
+            (Running::Recover, Ok(Outcome::Recovered { applied_index })) => {
+                (self.applier.applied, self.applier.command) = place(self.record(), applied_index);
+            }
+            (running, Err(fault)) => {
+                if let Running::Snapshot(message) = running {
+                    self.snapshot_sent(MemberId(message.to), false);
+                }
+                self.fail(fault);
+            }
+            (_, Ok(_)) => unreachable!("an outcome is of its task's kind"),
+        }
+    }
+
+    /// Moves the cursor, and answers the proposals that it passes.
+    fn settle(&mut self, through: u64, mut outputs: BTreeMap<u64, AnyOutput>) {
+        self.applier.applied = through;
+        while let Some(first) = self.applier.proposals.first_entry().filter(|first| first.key().0 <= through) {
+            let ((index, term), proposal) = first.remove_entry();
+            (proposal.reply)(match self.record().term_at(index) {
+                Some(committed) if committed == term => outputs.remove(&index).ok_or(Error::Uncertain),
+                Some(_) => Err(self.not_leader()),
+                None => Err(Error::Uncertain),
+            });
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! What heartbeats carry beyond Raft, and the leader's lease.
+//!
+//! The leader stamps each heartbeat with its clock, and the answer echoes the stamp. A follower that hears a heartbeat
+//! promises to help elect nobody for [`PROMISE`]. So once a majority has echoed a stamp, no other leader can exist until
+//! [`LEASE`] after it. Only the rates of clocks matter, and they may differ by a seventh.
+//!
+//! The rest rides in fields that raft-rs leaves unused in these two messages:
+//!
+//! | Field | In a heartbeat | In its answer |
+//! |---|---|---|
+//! | `context` | the stamp | the stamp |
+//! | `index` | every member has the log up to here | |
+//! | `reject` | | do not hand leadership to me |
+//! | `request_snapshot` | | send me a snapshot |
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use raft::StateRole;
+use raft::eraftpb::{Message, MessageType};
+
+use super::snapshot::Transfer;
+use super::{Replica, Time};
+use crate::MemberId;
+
+const LEASE: Duration = Duration::from_millis(700);
+/// Shorter than the shortest election timeout, so it delays no election.
+pub const PROMISE: Duration = Duration::from_millis(800);
+/// A member that has not answered for this long is away.
+const SILENCE: Duration = Duration::from_secs(1);
+
+/// Until then, a machine that has applied `index` has all that is committed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Lease {
+    pub until: Time,
+    pub index: u64,
+}
+
+/// What a leader knows in one term.
+pub struct Leadership {
+    pub term: u64,
+    /// Stamps rise strictly, even if the clock stands still.
+    pub last_stamp: Time,
+    pub transfers: BTreeMap<MemberId, Transfer>,
+    followers: BTreeMap<MemberId, Follower>,
+    /// It has told a follower to take over. That message overrides every promise, and may arrive at any time.
+    lease_forfeited: bool,
+}
+
+struct Follower {
+    stamp: Time,
+    heard: Time,
+    fit_to_lead: bool,
+}
+
+impl Replica {
+    /// Keeps `leadership` in step with Raft.
+    pub(super) fn notice_role(&mut self) {
+        let raft = &self.node.raft;
+        let leading = (raft.state == StateRole::Leader).then_some(raft.term);
+        if leading != self.leadership.as_ref().map(|leadership| leadership.term) {
+            self.leadership = leading.map(|term| Leadership {
+                term,
+                last_stamp: self.now,
+                transfers: BTreeMap::new(),
+                followers: BTreeMap::new(),
+                lease_forfeited: false,
+            });
+            self.node.ping();
+        }
+    }
+
+    /// Fills in an outgoing message.
+    pub(super) fn annotate(&mut self, message: &mut Message) {
+        match message.msg_type {
+            MessageType::MsgHeartbeat => {
+                message.index = self.membership().members().map(|member| self.matched(member)).min().unwrap_or(0);
+                if let Some(leadership) = self.leadership.as_mut().filter(|leadership| leadership.term == message.term)
+                {
+                    leadership.last_stamp = self.now.max(leadership.last_stamp + Duration::from_nanos(1));
+                    message.context = (leadership.last_stamp.as_nanos() as u64).to_le_bytes().to_vec().into();
+                }
+            }
+            MessageType::MsgHeartbeatResponse => {
+                message.reject = !self.is_fit_to_lead();
+                let needs_state = self.lacks_state() && self.usable_snapshot().is_none();
+                message.request_snapshot = u64::from(needs_state || self.lost_entries);
+            }
+            MessageType::MsgTimeoutNow => {
+                if let Some(leadership) = &mut self.leadership {
+                    leadership.lease_forfeited = true;
+                }
+            }
+            _ => {}
+        }
+    }
+
+    pub(super) fn heartbeat_received(&mut self, mut heartbeat: Message) {
+        if heartbeat.term >= self.node.raft.term {
+            self.promised_until = self.now + PROMISE;
+            self.held_by_all = heartbeat.index;
+            // The replica was destroyed and opened again, or its disk lied. raft-rs would panic.
+            self.lost_entries = heartbeat.commit > self.node.raft.raft_log.last_index();
+            if self.lost_entries {
+                heartbeat.commit = 0;
+            }
+        }
+        self.step_raft(heartbeat);
+    }
+
+    pub(super) fn heartbeat_answered(&mut self, answer: Message) {
+        let from = MemberId(answer.from);
+        if self.membership().contains(from)
+            && let Some(leadership) = self.leadership.as_mut().filter(|leadership| leadership.term == answer.term)
+            && let Ok(stamp) = answer.context[..].try_into().map(u64::from_le_bytes).map(Duration::from_nanos)
+            && leadership.followers.get(&from).is_none_or(|follower| follower.stamp < stamp)
+        {
+            leadership.followers.insert(from, Follower { stamp, heard: self.now, fit_to_lead: !answer.reject });
+            if answer.request_snapshot != 0 {
+                leadership.transfers.entry(from).or_insert(Transfer::Wanted);
+            }
+        }
+        self.step_raft(answer);
+    }
+
+    /// Whether a promise forbids hearing this candidate. One that the leader sent has released it.
+    pub(super) fn is_bound_against(&self, vote_request: &Message) -> bool {
+        self.now < self.promised_until && vote_request.context != raft::CAMPAIGN_TRANSFER
+    }
+
+    /// The latest stamp that a majority has echoed, once this leader knows all that was committed before its term.
+    pub(super) fn confirmed_stamp(&self) -> Option<Time> {
+        let leadership = self.leadership.as_ref().filter(|_| self.node.raft.commit_to_current_term())?;
+        let stamp_of = |voter: &MemberId| {
+            if *voter == self.me { Some(Time::MAX) } else { leadership.followers.get(voter).map(|known| known.stamp) }
+        };
+        let voters = &self.membership().voters;
+        let is_confirmed =
+            |stamp: &Time| voters.iter().filter(|v| stamp_of(v) >= Some(*stamp)).count() > voters.len() / 2;
+        voters.iter().filter_map(stamp_of).filter(is_confirmed).max()
+    }
+
+    pub fn lease(&self) -> Option<Lease> {
+        let stamp = self.confirmed_stamp()?;
+        let forfeited = self.leadership.as_ref()?.lease_forfeited && stamp != Time::MAX;
+        (!forfeited).then(|| Lease { until: stamp.saturating_add(LEASE), index: self.node.raft.raft_log.committed })
+    }
+
+    pub(super) fn is_fit_to_lead(&self) -> bool {
+        !self.retired && !self.disk_full && !self.lost_entries && !self.lacks_state() && self.fault().is_none()
+    }
+
+    /// On the leader: whether `member` has answered lately.
+    pub(super) fn is_active(&self, member: MemberId) -> bool {
+        member == self.me || self.active_follower(member).is_some()
+    }
+
+    /// On the leader: whether `member` has said lately that it could lead.
+    pub(super) fn is_fit_follower(&self, member: MemberId) -> bool {
+        self.active_follower(member).is_some_and(|follower| follower.fit_to_lead)
+    }
+
+    fn active_follower(&self, member: MemberId) -> Option<&Follower> {
+        self.leadership.as_ref()?.followers.get(&member).filter(|follower| self.now < follower.heard + SILENCE)
+    }
+}

@@ -1,0 +1,186 @@
+//! Changing who holds a group, and who leads it.
+//!
+//! Members come and go one at a time, so any two successive majorities overlap. A change waits here until Raft can take
+//! it, because raft-rs turns one that comes too early into an empty entry and reports success.
+
+use protobuf::Message as _;
+use raft::eraftpb::{ConfChange, ConfChangeType, Entry, EntryType};
+
+use super::record::from_conf_state;
+use super::{Change, PATIENCE, Replica, Reply, Time};
+use crate::{Error, MemberId, Result};
+
+/// A learner that lacks more of the log than this would stall the group if it had a vote.
+const PROMOTION_LAG_BYTES: u64 = 8 << 20;
+
+pub struct Changing {
+    change: Change,
+    reply: Reply<()>,
+    term: u64,
+    deadline: Time,
+    /// Its entry, once it is proposed.
+    index: Option<u64>,
+}
+
+pub struct Handover {
+    /// Without one, any fit voter will do.
+    to: Option<MemberId>,
+    reply: Reply<()>,
+    deadline: Time,
+}
+
+impl Replica {
+    pub(super) fn begin_change(&mut self, change: Change, reply: Reply<()>) {
+        if self.leadership.is_none() {
+            reply(Err(self.not_leader()));
+        } else if change == Change::Remove(self.me) {
+            if self.membership().voters == [self.me] {
+                return reply(Err(Error::Invalid("the last voter of a group cannot be removed".into())));
+            }
+            let ask_successor = |result: Result<()>| reply(result.and(Err(Error::NotLeader { leader: None })));
+            self.begin_handover(None, Box::new(ask_successor));
+        } else if self.change.is_some() {
+            reply(Err(Error::Busy));
+        } else {
+            let (term, deadline) = (self.node.raft.term, self.now + PATIENCE);
+            self.change = Some(Changing { change, reply, term, deadline, index: None });
+        }
+    }
+
+    pub(super) fn advance_change(&mut self) {
+        let Some(mut changing) = self.change.take() else { return };
+        let still_leads = self.leadership.as_ref().is_some_and(|leadership| leadership.term == changing.term);
+        match changing.index {
+            // The caller may now destroy a removed replica, so the leader must never again think that it needs its vote.
+            Some(index) if still_leads && index <= self.record().scanned => {
+                self.unwritten.record_changed = true;
+                return self.unwritten.replies.push(changing.reply);
+            }
+            Some(_) if still_leads => {}
+            Some(_) => return (changing.reply)(Err(Error::Uncertain)),
+            None if !still_leads => return (changing.reply)(Err(self.not_leader())),
+            None => match self.propose_change(changing.change) {
+                Ok(index) => changing.index = Some(index),
+                Err(error) if error.is_transient() && self.now < changing.deadline => {}
+                Err(error) => return (changing.reply)(Err(error)),
+            },
+        }
+        self.change = Some(changing);
+    }
+
+    fn propose_change(&mut self, change: Change) -> Result<u64> {
+        if self.node.raft.has_pending_conf() || !self.node.raft.commit_to_current_term() {
+            return Err(Error::Busy);
+        }
+        let proposed = match self.check_change(change)? {
+            Some((change_type, member)) => {
+                let change = ConfChange { change_type, node_id: member.0, ..ConfChange::default() };
+                self.node.propose_conf_change(Vec::new(), change)
+            }
+            // It is so already, unless this leader was deposed without knowing. Committing anything settles that.
+            None => self.node.propose(Vec::new(), Vec::new()),
+        };
+        proposed.map(|()| self.node.raft.raft_log.last_index()).map_err(|_| Error::Busy)
+    }
+
+    /// What Raft must do for `change`, if anything.
+    fn check_change(&self, change: Change) -> Result<Option<(ConfChangeType, MemberId)>> {
+        let membership = self.membership();
+        match change {
+            Change::AddLearner(MemberId(raft::INVALID_ID)) => Err(Error::Invalid("no member has the id 0".into())),
+            Change::AddLearner(member) if membership.contains(member) => Ok(None),
+            Change::AddLearner(member) => Ok(Some((ConfChangeType::AddLearnerNode, member))),
+            Change::Promote(member) if membership.voters.contains(&member) => Ok(None),
+            Change::Promote(member) if !membership.contains(member) => {
+                Err(Error::Invalid(format!("member {member} must be a learner before it is promoted")))
+            }
+            Change::Promote(member) => {
+                let matched = self.matched(member);
+                let is_close = matched >= self.record().base.index
+                    && self.node.store().bytes_after(matched) <= PROMOTION_LAG_BYTES;
+                let ready = is_close && self.is_fit_follower(member);
+                if ready { Ok(Some((ConfChangeType::AddNode, member))) } else { Err(Error::Behind { member }) }
+            }
+            Change::Remove(member) if !membership.contains(member) => Ok(None),
+            Change::Remove(member) => {
+                // A group that is left without a living majority could never undo the change.
+                let staying = || membership.voters.iter().filter(|&&voter| voter != member);
+                let survives = staying().filter(|&&voter| self.is_active(voter)).count() > staying().count() / 2;
+                if survives { Ok(Some((ConfChangeType::RemoveNode, member))) } else { Err(Error::NoQuorum) }
+            }
+        }
+    }
+
+    /// Puts the membership changes among newly committed entries into effect.
+    pub(super) fn scan(&mut self, committed: &[Entry]) {
+        for entry in committed {
+            self.node.mut_store().record.scanned = entry.index;
+            if entry.entry_type != EntryType::EntryConfChange {
+                continue;
+            }
+            let change = ConfChange::parse_from_bytes(&entry.data).map_err(raft::Error::from);
+            match change.and_then(|change| self.node.apply_conf_change(&change)) {
+                Ok(state) => self.node.mut_store().record.change_membership(entry.index, from_conf_state(&state)),
+                Err(error) => tracing::error!(%error, entry.index, "skipped an impossible membership change"),
+            }
+            self.unwritten.record_changed = true;
+            // A leader can commit its own removal if its predecessor proposed it. raft-rs would let it go on leading.
+            if self.leadership.is_some() && !self.membership().voters.contains(&self.me) {
+                let term = self.node.raft.term;
+                self.node.raft.become_follower(term, raft::INVALID_ID);
+                self.notice_role();
+            }
+        }
+    }
+
+    pub(super) fn retire(&mut self, reply: Reply<()>) {
+        self.retired = true;
+        if self.leadership.is_some() { self.begin_handover(None, reply) } else { reply(Ok(())) }
+    }
+
+    pub(super) fn begin_handover(&mut self, to: Option<MemberId>, reply: Reply<()>) {
+        match to {
+            _ if self.leadership.is_none() && (to.is_none() || to != self.leader()) => reply(Err(self.not_leader())),
+            Some(to) if !self.membership().voters.contains(&to) => {
+                reply(Err(Error::Invalid(format!("member {to} is not a voter, so it cannot lead"))));
+            }
+            _ => self.handovers.push(Handover { to, reply, deadline: self.now + PATIENCE }),
+        }
+    }
+
+    pub(super) fn advance_handovers(&mut self) {
+        for handover in std::mem::take(&mut self.handovers) {
+            match self.handover_verdict(&handover) {
+                Some(verdict) => (handover.reply)(verdict),
+                None => self.handovers.push(handover),
+            }
+        }
+        // Unasked, a leader with a full disk or a broken machine also makes way for one that can take writes.
+        if self.leadership.is_some()
+            && self.node.raft.lead_transferee.is_none()
+            && (!self.handovers.is_empty() || !self.is_fit_to_lead())
+            && let Some(successor) = self.successor(self.handovers.first().and_then(|handover| handover.to))
+        {
+            self.node.transfer_leader(successor.0);
+        }
+    }
+
+    fn handover_verdict(&self, handover: &Handover) -> Option<Result<()>> {
+        // A new leader has yet to hear who is there.
+        let is_hopeless = handover.to.is_none() && self.confirmed_stamp().is_some() && self.successor(None).is_none();
+        match self.leader() {
+            Some(leader) if handover.to.map_or(leader != self.me, |to| leader == to) => Some(Ok(())),
+            Some(leader) if leader != self.me => Some(Err(self.not_leader())),
+            _ => (self.now >= handover.deadline || (self.retired && is_hopeless)).then_some(Err(Error::NoQuorum)),
+        }
+    }
+
+    /// The fit voter with the most of the log, or `wanted` if it is fit.
+    fn successor(&self, wanted: Option<MemberId>) -> Option<MemberId> {
+        let voters = self.membership().voters.iter().copied();
+        voters
+            .filter(|&voter| wanted.is_none_or(|wanted| voter == wanted) && self.is_fit_follower(voter))
+            // Among equals the choice varies, so that one member does not inherit every group.
+            .max_by_key(|&voter| (self.matched(voter), (voter.0 ^ self.tie_breaker).wrapping_mul(self.tie_breaker | 1)))
+    }
+}

@@ -1,0 +1,301 @@
+//! One member's part in one group, as a deterministic function of its inputs.
+//!
+//! A [`Replica`] is given [`Input`]s by `step` and time by `tick`, and `drain` gives the [`Output`]s that follow. Clock,
+//! disk, network and state machine are all outside. raft-rs does elections and log matching; the files here add what it
+//! leaves to its user:
+//!
+//! | File | Its rule |
+//! |---|---|
+//! | `persist` | Nothing is promised to a peer before it is on disk. The log is cut behind the machine. |
+//! | `apply` | The machine gets each command once, in order, and goes on from wherever a fault leaves it. |
+//! | `heartbeat` | What leader and followers tell each other beyond Raft, and the lease that comes of it. |
+//! | `read` | No read is older than a write that was committed before it. |
+//! | `snapshot` | Whoever cannot go on from the log is sent the state. |
+//! | `membership` | One change at a time; a leader that should not lead hands over. |
+
+mod apply;
+mod heartbeat;
+mod io;
+mod membership;
+mod persist;
+mod read;
+mod record;
+mod snapshot;
+mod store;
+
+use std::time::Duration;
+
+use raft::eraftpb::{Message, MessageType};
+use raft::{RawNode, StateRole};
+use rand::rngs::SmallRng;
+use rand::{RngExt, SeedableRng};
+
+pub use self::heartbeat::Lease;
+pub use self::io::{Change, Input, Outcome, Output, Reply, Staged, Task, Time, Write};
+pub use self::record::Record;
+pub use self::snapshot::describe as describe_snapshot;
+pub use self::store::WrittenEntries;
+use self::{apply::Applier, heartbeat::Leadership, persist::Unwritten, store::Store};
+use crate::{Error, MemberId, Membership, Progress, Result, Role, Status};
+
+/// Two ticks must never be closer than this, or a follower could break its promise to the leader.
+pub const TICK: Duration = Duration::from_millis(100);
+const HEARTBEAT_TICKS: usize = 2;
+/// How long a follower waits for a silent leader.
+const ELECTION_TICKS: std::ops::Range<usize> = 10..16;
+/// How long a read, a membership change or a transfer may wait for a majority. It outlasts an election.
+const PATIENCE: Duration = Duration::from_secs(3);
+const MESSAGE_BYTES: u64 = 1 << 20;
+const MESSAGES_IN_FLIGHT: usize = 16;
+
+/// What a replica starts from.
+pub struct Opening {
+    pub me: MemberId,
+    pub record: Record,
+    pub entries: Box<dyn WrittenEntries>,
+    /// The index of the last command in the machine.
+    pub machine_index: u64,
+    /// The received snapshots that are still on disk.
+    pub staged: Vec<Staged>,
+    /// Whether to stand for election at once, as the first founder of a new group does.
+    pub campaign: bool,
+    /// How much of the log to keep for a member that is away.
+    pub tail_bytes: u64,
+    pub seed: u64,
+    pub logger: slog::Logger,
+}
+
+pub struct Replica {
+    me: MemberId,
+    node: RawNode<Store>,
+    now: Time,
+    random: SmallRng,
+    outputs: Vec<Output>,
+    unwritten: Unwritten,
+    applier: Applier,
+    reads: read::Reads,
+    leadership: Option<Leadership>,
+    staged: Vec<Staged>,
+    change: Option<membership::Changing>,
+    handovers: Vec<membership::Handover>,
+    /// It helps to elect nobody before this time, since a leader's lease may rest on it.
+    promised_until: Time,
+    /// The leader's word that every member has the log up to here.
+    held_by_all: u64,
+    /// The leader counts on entries that this log does not have.
+    lost_entries: bool,
+    election_ticks: usize,
+    /// Ticks for which a first founder keeps standing, while the others open the group.
+    eager_ticks: usize,
+    tail_bytes: u64,
+    tie_breaker: u64,
+    disk_full: bool,
+    retired: bool,
+}
+
+impl Replica {
+    pub fn open(opening: Opening, now: Time) -> Result<Self> {
+        let Opening { me, mut record, entries, machine_index, staged, campaign, tail_bytes, seed, logger } = opening;
+        let applier = Applier::new(&record, machine_index);
+        // The commit index is not synced for its own sake, so the machine may know better.
+        record.commit = record.commit.max(applier.applied);
+        let config = raft::Config {
+            id: me.0,
+            applied: record.scanned,
+            heartbeat_tick: HEARTBEAT_TICKS,
+            election_tick: ELECTION_TICKS.start,
+            // The timeout is set before each tick, from the seed.
+            max_election_tick: usize::MAX,
+            pre_vote: true,
+            check_quorum: true,
+            max_size_per_msg: MESSAGE_BYTES,
+            max_inflight_msgs: MESSAGES_IN_FLIGHT,
+            max_committed_size_per_ready: apply::BATCH_BYTES,
+            max_uncommitted_size: persist::UNWRITTEN_BYTES,
+            ..raft::Config::default()
+        };
+        // It may have made a promise just before it stopped, unless the group has never had a leader.
+        let promised_until = if record.term > record::FOUNDING.term { now + heartbeat::PROMISE } else { now };
+        let unwritten = Unwritten::new(record.term);
+        let node = RawNode::new(&config, Store::new(record, entries), &logger)
+            .map_err(|cause| Error::Storage(format!("cannot resume a group from its log: {cause}")))?;
+        let mut random = SmallRng::seed_from_u64(seed);
+        let mut replica = Self {
+            me,
+            node,
+            now,
+            outputs: Vec::new(),
+            unwritten,
+            applier,
+            reads: read::Reads::new(random.random()),
+            leadership: None,
+            staged,
+            change: None,
+            handovers: Vec::new(),
+            promised_until,
+            held_by_all: 0,
+            lost_entries: false,
+            election_ticks: random.random_range(ELECTION_TICKS),
+            eager_ticks: if campaign { ELECTION_TICKS.start } else { 0 },
+            tail_bytes,
+            tie_breaker: random.random(),
+            disk_full: false,
+            retired: false,
+            random,
+        };
+        if campaign {
+            replica.campaign();
+        }
+        Ok(replica)
+    }
+
+    pub fn step(&mut self, now: Time, input: Input) {
+        self.now = now;
+        match input {
+            Input::Message(message) => self.receive(message),
+            Input::Propose(data, reply) => self.propose(data, reply),
+            Input::Read { leader_only, reply } => self.read(leader_only, reply),
+            Input::Change(change, reply) => self.begin_change(change, reply),
+            Input::Transfer(to, reply) => self.begin_handover(Some(to), reply),
+            Input::Retire(reply) => self.retire(reply),
+            Input::Written => self.written(),
+            Input::Done(outcome) => self.task_done(outcome),
+            Input::Durable(index) => self.cut_log(index),
+            Input::Recover => self.fail("it asked to be recovered".into()),
+            Input::DiskFull(full) => self.disk_full = full,
+            Input::SnapshotReceived(staged, message) => self.snapshot_received(staged, message),
+            Input::SnapshotSent { to, delivered } => self.snapshot_sent(to, delivered),
+        }
+        self.notice_role();
+    }
+
+    pub fn tick(&mut self, now: Time) {
+        self.now = now;
+        let timeout = if self.may_campaign() { self.election_ticks } else { usize::MAX - 1 };
+        self.node.raft.set_randomized_election_timeout(timeout);
+        if self.node.tick() && self.leadership.is_none() {
+            self.election_ticks = self.random.random_range(ELECTION_TICKS);
+        }
+        if self.eager_ticks > 0 && self.node.raft.term == record::FOUNDING.term {
+            self.eager_ticks -= 1;
+            self.campaign();
+        }
+        self.notice_role();
+        self.expire_proposals();
+    }
+
+    /// All that follows from the inputs so far. Whoever lets readers use the [`lease`](Self::lease) must give them the
+    /// new one before acting on these.
+    pub fn drain(&mut self) -> Vec<Output> {
+        loop {
+            if self.leadership.is_none() && self.membership().voters == [self.me] {
+                self.campaign();
+            }
+            self.advance_handovers();
+            self.advance_change();
+            self.advance_reads();
+            if !self.node.has_ready() && !self.unwritten.record_changed {
+                break;
+            }
+            self.handle_ready();
+        }
+        self.advance_snapshots();
+        self.advance_machine();
+        self.evict();
+        std::mem::take(&mut self.outputs)
+    }
+
+    pub fn status(&self) -> Status {
+        let (raft, membership) = (&self.node.raft, self.membership());
+        let role = match raft.state {
+            StateRole::Leader => Role::Leader,
+            _ if membership.learners.contains(&self.me) => Role::Learner,
+            _ if !membership.voters.contains(&self.me) => Role::Outsider,
+            StateRole::Follower => Role::Follower,
+            StateRole::PreCandidate | StateRole::Candidate => Role::Candidate,
+        };
+        let progress = self.leadership.iter().flat_map(|leadership| {
+            membership.members().map(|member| Progress {
+                member,
+                matched: self.matched(member),
+                active: self.is_active(member),
+                needs_snapshot: leadership.transfers.contains_key(&member),
+            })
+        });
+        Status {
+            role,
+            leader: self.leader(),
+            term: raft.term,
+            membership: membership.clone(),
+            first_index: self.record().base.index + 1,
+            last_index: self.record().last_index,
+            commit_index: raft.raft_log.committed,
+            applied_index: self.applier.applied,
+            progress: progress.collect(),
+            fault: self.fault(),
+        }
+    }
+
+    fn receive(&mut self, message: Message) {
+        use MessageType::*;
+        let admitted = match message.msg_type {
+            MsgHeartbeat => return self.heartbeat_received(message),
+            MsgHeartbeatResponse => return self.heartbeat_answered(message),
+            MsgReadIndex => return self.read_asked(&message),
+            MsgReadIndexResp => return self.read_answered(&message),
+            MsgAppend => !self.record().is_blank() && self.has_room_for(&message),
+            MsgRequestVote | MsgRequestPreVote => !self.record().is_blank() && !self.is_bound_against(&message),
+            MsgTimeoutNow => self.is_fit_to_lead() && self.membership().voters.len() > 1,
+            MsgAppendResponse | MsgRequestVoteResponse | MsgRequestPreVoteResponse => true,
+            // Nothing is forwarded, and a snapshot counts only when its files have come.
+            _ => false,
+        };
+        if admitted {
+            self.step_raft(message);
+        }
+    }
+
+    fn step_raft(&mut self, message: Message) {
+        if let Err(error) = self.node.step(message) {
+            tracing::debug!(%error, "Raft ignored a message");
+        }
+        self.notice_role();
+    }
+
+    /// raft-rs asserts that a new leader's log is all on disk.
+    fn may_campaign(&self) -> bool {
+        let log = &self.node.raft.raft_log;
+        !self.retired && self.unwritten.is_empty() && log.persisted == log.last_index()
+    }
+
+    fn campaign(&mut self) {
+        if self.may_campaign() && self.node.campaign().is_ok() {
+            self.notice_role();
+        }
+    }
+
+    fn record(&self) -> &Record {
+        &self.node.store().record
+    }
+
+    fn membership(&self) -> &Membership {
+        self.record().membership()
+    }
+
+    fn leader(&self) -> Option<MemberId> {
+        Some(self.node.raft.leader_id).filter(|&id| id != raft::INVALID_ID).map(MemberId)
+    }
+
+    fn not_leader(&self) -> Error {
+        Error::NotLeader { leader: self.node.raft.lead_transferee.map(MemberId).or(self.leader()) }
+    }
+
+    /// On the leader: how much of the log `member` has on its disk.
+    fn matched(&self, member: MemberId) -> u64 {
+        self.node.raft.prs().get(member.0).map_or(0, |progress| progress.matched)
+    }
+
+    fn message(&self, to: MemberId, msg_type: MessageType) -> Message {
+        Message { msg_type, to: to.0, from: self.me.0, term: self.node.raft.term, ..Message::default() }
+    }
+}

@@ -1,0 +1,176 @@
+//! Writing the log, and cutting it.
+//!
+//! Writes are asynchronous: the replica goes on while the disk works, and holds back each message that vouches for
+//! something until that is synced. A leader's entries go out at once, so its fsync runs beside its followers'. Answers to
+//! heartbeats do too, so a slow disk causes no election.
+
+use std::collections::VecDeque;
+
+use raft::eraftpb::{EntryType, Message, MessageType};
+
+use super::record::{Position, from_conf_state};
+use super::{Output, Replica, Reply, Write, snapshot};
+
+/// A replica takes no more entries while it has this much to write.
+pub const UNWRITTEN_BYTES: u64 = 64 << 20;
+/// A member that answers, or is being sent a snapshot, is waited for this many times longer than one that is away.
+const ACTIVE_TAIL_FACTOR: u64 = 16;
+
+pub struct Unwritten {
+    writes: VecDeque<Outstanding>,
+    /// The term that is on disk.
+    term: u64,
+    /// The record must be written, even if Raft has nothing to write.
+    pub record_changed: bool,
+    /// To be told when the next write is synced.
+    pub replies: Vec<Reply<()>>,
+}
+
+/// A write, and what waits for it.
+struct Outstanding {
+    /// The number of the last `Ready` that it completes.
+    ready: u64,
+    term: u64,
+    first_index: Option<u64>,
+    messages: Vec<Message>,
+    replies: Vec<Reply<()>>,
+}
+
+impl Unwritten {
+    pub fn new(term: u64) -> Self {
+        Self { writes: VecDeque::new(), term, record_changed: false, replies: Vec::new() }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.writes.is_empty() && !self.record_changed
+    }
+}
+
+impl Replica {
+    pub(super) fn handle_ready(&mut self) {
+        let mut ready = self.node.ready();
+        let (number, must_sync) = (ready.number(), ready.must_sync());
+        let reset = !ready.snapshot().is_empty();
+        if reset {
+            let (metadata, command) = (ready.snapshot().get_metadata(), snapshot::last_command(ready.snapshot()));
+            let base = Position { term: metadata.term, index: metadata.index };
+            self.node.mut_store().reset(base, command, from_conf_state(metadata.get_conf_state()));
+        }
+        let (entries, committed) = (ready.take_entries(), ready.take_committed_entries());
+        let (leaders, others) = (ready.take_messages(), ready.take_persisted_messages());
+        self.node.mut_store().append(&entries);
+        self.node.advance_append_async(ready);
+        self.scan(&committed);
+
+        let state = self.node.raft.hard_state();
+        let record = &mut self.node.mut_store().record;
+        (record.term, record.vote, record.commit) = (state.term, state.vote, state.commit);
+        if std::mem::take(&mut self.unwritten.record_changed) || must_sync {
+            self.unwritten.writes.push_back(Outstanding {
+                ready: number,
+                term: state.term,
+                first_index: entries.first().map(|entry| entry.index),
+                messages: Vec::new(),
+                replies: std::mem::take(&mut self.unwritten.replies),
+            });
+            self.outputs.push(Output::Write(Write { reset, entries, record: self.record().clone() }));
+        }
+        match self.unwritten.writes.back_mut() {
+            Some(last) => last.ready = number,
+            None => self.node.on_persist_ready(number),
+        }
+        self.acknowledge_scan();
+
+        for message in leaders {
+            self.send(message, false);
+        }
+        for message in others {
+            let vouches = message.msg_type != MessageType::MsgHeartbeatResponse;
+            self.send(message, vouches);
+        }
+    }
+
+    /// Nothing is said in a term that is not on disk. Otherwise a lone voter, which needs nobody's vote, could lead one
+    /// term twice.
+    fn send(&mut self, mut message: Message, vouches_for_log: bool) {
+        self.annotate(&mut message);
+        let must_wait = vouches_for_log || self.unwritten.term != self.node.raft.term;
+        match self.unwritten.writes.back_mut() {
+            // Heartbeats repeat, and would pile up behind a disk that is stuck.
+            Some(_) if must_wait && message.msg_type == MessageType::MsgHeartbeat => {}
+            Some(last) if must_wait => {
+                let is_same_kind = |held: &Message| (held.to, held.msg_type) == (message.to, message.msg_type);
+                if message.entries.is_empty() {
+                    last.messages.retain(|held| !(is_same_kind(held) && held.index == message.index));
+                }
+                last.messages.push(message);
+            }
+            _ => self.outputs.push(Output::Send(message)),
+        }
+    }
+
+    pub(super) fn written(&mut self) {
+        let write = self.unwritten.writes.pop_front().expect("each write is answered once");
+        self.unwritten.term = write.term;
+        self.node.on_persist_ready(write.ready);
+        self.acknowledge_scan();
+        self.outputs.extend(write.messages.into_iter().map(Output::Send));
+        write.replies.into_iter().for_each(|reply| reply(Ok(())));
+    }
+
+    /// To Raft an entry is applied once it is scanned for membership changes. The machine follows at its own pace.
+    fn acknowledge_scan(&mut self) {
+        let index = self.scanned_and_written();
+        if index > self.node.raft.raft_log.applied {
+            self.node.advance_apply_to(index);
+        }
+    }
+
+    /// The machine may be brought up to here: a crash cannot leave it ahead of the log.
+    pub(super) fn scanned_and_written(&self) -> u64 {
+        self.record().scanned.min(self.node.raft.raft_log.persisted)
+    }
+
+    /// A full disk still takes Raft's own few entries, so the group can elect a leader and serve reads.
+    pub(super) fn has_room_for(&self, append: &Message) -> bool {
+        let has_commands =
+            append.entries.iter().any(|entry| entry.entry_type == EntryType::EntryNormal && !entry.data.is_empty());
+        let unwritten = self.node.store().bytes_after(self.node.raft.raft_log.persisted);
+        !has_commands || (!self.disk_full && unwritten < UNWRITTEN_BYTES)
+    }
+
+    /// Cuts what the machine has made durable, but for a tail that other members may still want.
+    pub(super) fn cut_log(&mut self, durable: u64) {
+        if self.node.snap().is_some() || self.fault().is_some() {
+            return;
+        }
+        let store = self.node.store();
+        let keep_for = |held: u64, bytes: u64| held.max(store.index_that_leaves(bytes));
+        let unwanted = match &self.leadership {
+            None => keep_for(self.held_by_all, self.tail_bytes),
+            Some(leadership) => {
+                let unwanted_by = |member| {
+                    let sent = leadership.transfers.get(&member).map_or(0, snapshot::Transfer::index);
+                    let factor = if self.is_active(member) { ACTIVE_TAIL_FACTOR } else { 1 };
+                    keep_for(self.matched(member).max(sent), self.tail_bytes.saturating_mul(factor))
+                };
+                self.membership().members().map(unwanted_by).min().unwrap_or(0)
+            }
+        };
+        let index = unwanted.min(durable).min(self.applier.applied).min(self.node.raft.raft_log.applied);
+        if index > self.record().base.index {
+            self.node.mut_store().cut(index);
+            self.unwritten.record_changed = true;
+        }
+    }
+
+    pub(super) fn evict(&mut self) {
+        let first_unwritten = self.unwritten.writes.iter().filter_map(|write| write.first_index).min();
+        let mut used = self.applier.applied;
+        if self.leadership.is_some() {
+            let active = self.membership().members().filter(|&member| self.is_active(member));
+            used = active.map(|member| self.matched(member)).fold(used, u64::min);
+        }
+        self.node.mut_store().evict(first_unwritten.map_or(u64::MAX, |index| index - 1), used);
+    }
+}

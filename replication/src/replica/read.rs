@@ -1,0 +1,148 @@
+//! Read barriers: finding an index at or past all that was committed when a read began.
+//!
+//! That is the leader's commit index, if it still leads. It knows so from its lease, or else when a majority echoes a
+//! heartbeat that left after the read came. A follower asks the leader. This is Raft's ReadIndex, done here because
+//! raft-rs drops such requests without a word whenever it cannot serve them at once.
+
+use std::time::Duration;
+
+use raft::eraftpb::{Message, MessageType};
+
+use super::{Output, PATIENCE, Replica, Reply, Time};
+use crate::{Error, MemberId};
+
+/// A follower asks again after this long, since messages get lost.
+const ASK_AGAIN: Duration = Duration::from_millis(300);
+/// The most reads that may wait at once.
+const WAITING: usize = 1 << 16;
+
+pub struct Reads {
+    waiting: Vec<Read>,
+    /// Begins at random, so an answer to a question from before a restart is not taken for a fresh one.
+    next_question: u64,
+}
+
+struct Read {
+    reader: Reader,
+    deadline: Time,
+    /// On a leader: its term, and the last stamp that it had sent when the read came.
+    after: Option<(u64, Time)>,
+}
+
+enum Reader {
+    Local { leader_only: bool, reply: Reply<u64>, asked: Option<Question> },
+    Follower { member: MemberId, question: u64 },
+}
+
+#[derive(Clone, Copy)]
+struct Question {
+    number: u64,
+    leader: MemberId,
+    at: Time,
+}
+
+impl Reads {
+    pub fn new(first_question: u64) -> Self {
+        Self { waiting: Vec::new(), next_question: first_question }
+    }
+}
+
+impl Replica {
+    pub(super) fn read(&mut self, leader_only: bool, reply: Reply<u64>) {
+        if self.reads.waiting.len() >= WAITING {
+            return reply(Err(Error::Busy));
+        }
+        self.queue_read(Reader::Local { leader_only, reply, asked: None });
+    }
+
+    pub(super) fn read_asked(&mut self, question: &Message) {
+        if self.reads.waiting.len() < WAITING {
+            self.queue_read(Reader::Follower { member: MemberId(question.from), question: question.reject_hint });
+        }
+    }
+
+    pub(super) fn read_answered(&mut self, answer: &Message) {
+        let is_answered = |read: &mut Read| matches!(read.reader, Reader::Local { asked: Some(question), .. } if question.number == answer.reject_hint);
+        for read in self.reads.waiting.extract_if(.., is_answered).collect::<Vec<_>>() {
+            self.finish_read(read.reader, Ok(answer.index));
+        }
+    }
+
+    pub(super) fn advance_reads(&mut self) {
+        if self.reads.waiting.is_empty() {
+            return;
+        }
+        for read in std::mem::take(&mut self.reads.waiting) {
+            match self.verdict(&read) {
+                Some(verdict) => self.finish_read(read.reader, verdict),
+                None => self.reads.waiting.push(read),
+            }
+        }
+        match (&self.leadership, self.leader()) {
+            (Some(leadership), _) => self.confirm_leadership((leadership.term, leadership.last_stamp)),
+            (None, Some(leader)) => self.ask(leader),
+            (None, None) => {}
+        }
+    }
+
+    fn queue_read(&mut self, reader: Reader) {
+        self.reads.waiting.push(Read { reader, deadline: self.now + PATIENCE, after: None });
+    }
+
+    fn verdict(&self, read: &Read) -> Option<Result<u64, Error>> {
+        let is_leased = self.lease().is_some_and(|lease| self.now < lease.until);
+        let is_confirmed =
+            read.after.is_some_and(|(term, stamp)| term == self.node.raft.term && self.confirmed_stamp() > Some(stamp));
+        if is_leased || is_confirmed {
+            Some(Ok(self.node.raft.raft_log.committed))
+        } else if self.leadership.is_none() && !matches!(read.reader, Reader::Local { leader_only: false, .. }) {
+            Some(Err(self.not_leader()))
+        } else {
+            (self.now >= read.deadline).then_some(Err(Error::NoQuorum))
+        }
+    }
+
+    fn finish_read(&mut self, reader: Reader, verdict: Result<u64, Error>) {
+        match (reader, verdict) {
+            (Reader::Local { reply, .. }, verdict) => reply(verdict),
+            (Reader::Follower { member, question }, Ok(index)) => {
+                let answer = self.message(member, MessageType::MsgReadIndexResp);
+                self.outputs.push(Output::Send(Message { index, reject_hint: question, ..answer }));
+            }
+            (Reader::Follower { .. }, Err(_)) => {}
+        }
+    }
+
+    /// All new reads share one round of heartbeats.
+    fn confirm_leadership(&mut self, (term, stamp): (u64, Time)) {
+        let mut any_new = false;
+        for read in self.reads.waiting.iter_mut().filter(|read| read.after.is_none_or(|after| after.0 != term)) {
+            read.after = Some((term, stamp));
+            any_new = true;
+        }
+        if any_new {
+            self.node.ping();
+        }
+    }
+
+    /// All new reads share one question. A repeated question keeps its number, so a slow answer still counts.
+    fn ask(&mut self, leader: MemberId) {
+        let (now, fresh) = (self.now, self.reads.next_question);
+        self.reads.next_question = fresh.wrapping_add(1);
+        let mut numbers = Vec::new();
+        for read in &mut self.reads.waiting {
+            if let Reader::Local { asked, .. } = &mut read.reader
+                && asked.is_none_or(|question| question.leader != leader || question.at + ASK_AGAIN <= now)
+            {
+                let number = asked.map_or(fresh, |question| question.number);
+                *asked = Some(Question { number, leader, at: now });
+                numbers.push(number);
+            }
+        }
+        numbers.dedup();
+        for number in numbers {
+            let question = self.message(leader, MessageType::MsgReadIndex);
+            self.outputs.push(Output::Send(Message { reject_hint: number, ..question }));
+        }
+    }
+}

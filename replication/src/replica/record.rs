@@ -1,0 +1,158 @@
+//! All that a replica keeps on disk beside its entries.
+//!
+//! The record is small, and is written whole in the same atomic batch as the entries that it describes. It holds the
+//! membership and the entries' terms, so a state machine needs to store neither, and no term is ever read from disk.
+
+use raft::eraftpb::ConfState;
+use serde::{Deserialize, Serialize};
+
+use crate::{MemberId, Membership};
+
+/// An entry's place in history. The order is Raft's "at least as up to date".
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Position {
+    pub term: u64,
+    pub index: u64,
+}
+
+/// Founders begin as if the log had been cut here. So whoever joins later, and begins at 0, is sent a snapshot and learns
+/// the membership from that.
+pub const FOUNDING: Position = Position { term: 1, index: 1 };
+
+/// The default is a blank replica, which waits for its first snapshot.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Record {
+    pub term: u64,
+    pub vote: u64,
+    pub commit: u64,
+    /// The membership changes up to here are in `memberships`.
+    pub scanned: u64,
+    /// The entry just before the log's first.
+    pub base: Position,
+    /// A machine can go on from the log only if it has applied this index. Between here and `base` lies no command.
+    pub base_command: u64,
+    pub last_index: u64,
+    /// The last entry of an earlier replica of the group on this member. See [`Record::tombstone`].
+    pub floor: Position,
+    /// The first entry of each term after `base`.
+    terms: Vec<Position>,
+    /// Each membership since the one at `base`, with the index from which it holds.
+    memberships: Vec<(u64, Membership)>,
+}
+
+impl Record {
+    pub fn founded(voters: &[MemberId]) -> Self {
+        let mut voters = voters.to_vec();
+        voters.sort_unstable();
+        voters.dedup();
+        let mut record = Self { term: FOUNDING.term, ..Self::default() };
+        record.reset(FOUNDING, 0, Membership { voters, learners: Vec::new() });
+        record
+    }
+
+    /// What stays of a destroyed replica, since the group may return to this member under the same id. It remembers its
+    /// vote; it casts none while it is blank; and it takes no snapshot that is older than what it once acknowledged.
+    pub fn tombstone(&self) -> Self {
+        Self { term: self.term, vote: self.vote, floor: self.floor.max(self.last()), ..Self::default() }
+    }
+
+    pub fn is_blank(&self) -> bool {
+        self.base.index == 0
+    }
+
+    pub fn last(&self) -> Position {
+        Position { term: self.terms.last().unwrap_or(&self.base).term, index: self.last_index }
+    }
+
+    pub fn term_at(&self, index: u64) -> Option<u64> {
+        (self.base.index..=self.last_index)
+            .contains(&index)
+            .then(|| self.terms.iter().rfind(|first| first.index <= index).unwrap_or(&self.base).term)
+    }
+
+    pub fn membership(&self) -> &Membership {
+        self.membership_at(u64::MAX)
+    }
+
+    pub fn membership_at(&self, index: u64) -> &Membership {
+        static NOBODY: Membership = Membership { voters: Vec::new(), learners: Vec::new() };
+        self.memberships.iter().rfind(|(from, _)| *from <= index).map_or(&NOBODY, |(_, membership)| membership)
+    }
+
+    pub fn change_membership(&mut self, index: u64, membership: Membership) {
+        self.memberships.push((index, membership));
+    }
+
+    /// Makes `entry` the last one, in place of any from its index on.
+    pub fn append(&mut self, entry: Position) {
+        while self.terms.pop_if(|first| first.index >= entry.index).is_some() {}
+        if self.last().term != entry.term {
+            self.terms.push(entry);
+        }
+        self.last_index = entry.index;
+    }
+
+    /// Forgets the entries up to `index`.
+    pub fn cut(&mut self, index: u64) {
+        let term = self.term_at(index).expect("a cut lies within the log");
+        self.base = Position { term, index };
+        self.base_command = index;
+        self.terms.retain(|first| first.index > index);
+        let superseded = self.memberships.iter().rposition(|(from, _)| *from <= index).unwrap_or(0);
+        self.memberships.drain(..superseded);
+    }
+
+    /// Forgets all entries, and goes on from a snapshot.
+    pub fn reset(&mut self, base: Position, base_command: u64, membership: Membership) {
+        (self.base, self.base_command) = (base, base_command);
+        (self.commit, self.scanned, self.last_index) = (base.index, base.index, base.index);
+        self.terms.clear();
+        self.memberships = vec![(base.index, membership)];
+    }
+}
+
+pub fn to_conf_state(membership: &Membership) -> ConfState {
+    let ids = |members: &[MemberId]| members.iter().map(|member| member.0).collect();
+    ConfState { voters: ids(&membership.voters), learners: ids(&membership.learners), ..ConfState::default() }
+}
+
+pub fn from_conf_state(state: &ConfState) -> Membership {
+    let members = |ids: &[u64]| {
+        let mut members: Vec<_> = ids.iter().copied().map(MemberId).collect();
+        members.sort_unstable();
+        members
+    };
+    Membership { voters: members(&state.voters), learners: members(&state.learners) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn terms(record: &Record) -> Vec<Option<u64>> {
+        (1..=6).map(|index| record.term_at(index)).collect()
+    }
+
+    #[test]
+    fn terms_follow_overwrites_and_cuts() {
+        let mut record = Record::founded(&[MemberId(1)]);
+        for (term, index) in [(2, 2), (2, 3), (3, 4), (4, 5), (5, 6), (2, 4), (6, 5)] {
+            record.append(Position { term, index });
+        }
+        assert_eq!(terms(&record), [Some(1), Some(2), Some(2), Some(2), Some(6), None]);
+        record.cut(3);
+        assert_eq!(terms(&record), [None, None, Some(2), Some(2), Some(6), None]);
+        assert_eq!(record.tombstone().tombstone().floor, Position { term: 6, index: 5 });
+    }
+
+    #[test]
+    fn a_cut_keeps_the_membership_at_its_index() {
+        let with = |learner| Membership { voters: vec![MemberId(1)], learners: vec![MemberId(learner)] };
+        let mut record = Record::founded(&[MemberId(1)]);
+        (2..=6).for_each(|index| record.append(Position { term: 2, index }));
+        record.change_membership(3, with(3));
+        record.change_membership(5, with(5));
+        record.cut(4);
+        assert_eq!((record.membership_at(4), record.membership()), (&with(3), &with(5)));
+    }
+}

@@ -1,0 +1,119 @@
+//! Sending the state to a member that cannot go on from the log.
+//!
+//! That is one that is new, one that is behind the leader's cut log, or one whose machine was damaged. The leader's
+//! machine makes a snapshot between two batches of commands. The receiver stages the files on disk, and only then tells
+//! Raft, which resets the log if it must. When that is synced the machine is restored, and only then are the staged
+//! files discarded. So after a crash at any step, either the old state still fits the log or the files are still there.
+
+use std::time::Duration;
+
+use raft::ProgressState;
+use raft::eraftpb::{Message, MessageType, Snapshot};
+
+use super::record::{Position, to_conf_state};
+use super::{Output, Replica, Staged, Time};
+use crate::MemberId;
+
+/// The pause between two snapshots for one member. Its requests for the first may still be on their way.
+const REST: Duration = Duration::from_secs(1);
+
+/// A snapshot for one member, as the leader sees it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Transfer {
+    Wanted,
+    Running { index: u64 },
+    Resting { index: u64, until: Time },
+}
+
+impl Transfer {
+    /// The member will want the entries after this one.
+    pub fn index(&self) -> u64 {
+        match *self {
+            Self::Wanted => 0,
+            Self::Running { index } | Self::Resting { index, .. } => index,
+        }
+    }
+}
+
+/// The snapshot that `message` announces, if it is staged under `serial`.
+pub fn describe(message: &Message, serial: u64) -> Staged {
+    let snapshot = message.get_snapshot();
+    Staged { index: snapshot.get_metadata().index, command: last_command(snapshot), serial }
+}
+
+pub fn last_command(snapshot: &Snapshot) -> u64 {
+    snapshot.data[..].try_into().map_or(0, u64::from_le_bytes)
+}
+
+impl Replica {
+    pub(super) fn advance_snapshots(&mut self) {
+        let behind = self.node.mut_store().take_behind();
+        if let Some(leadership) = &mut self.leadership {
+            let membership = self.node.store().record.membership();
+            for member in behind {
+                leadership.transfers.entry(member).or_insert(Transfer::Wanted);
+            }
+            leadership.transfers.retain(|&member, transfer| match *transfer {
+                Transfer::Wanted => membership.contains(member),
+                Transfer::Running { .. } => true,
+                Transfer::Resting { until, .. } => self.now < until,
+            });
+        }
+        // Until the record is synced, a crash may bring back a log that needs an older snapshot.
+        if !self.staged.is_empty() && (self.unwritten.is_empty() || !self.lacks_state()) {
+            let needed = self.usable_snapshot().filter(|_| self.lacks_state());
+            let spent =
+                self.staged.extract_if(.., |staged| Some(*staged) != needed && !self.applier.is_restoring(*staged));
+            self.outputs.extend(spent.map(Output::Discard));
+        }
+    }
+
+    /// If a member wants a snapshot and the machine can give one now, the message to send it with.
+    pub(super) fn begin_snapshot(&mut self) -> Option<Message> {
+        let (index, record) = (self.applier.applied, &self.node.store().record);
+        let (term, membership) =
+            (record.term_at(index).filter(|_| index <= record.scanned)?, record.membership_at(index));
+        // Raft refuses a snapshot from before its receiver was added.
+        let mut transfers = self.leadership.as_mut()?.transfers.iter_mut();
+        let (&to, transfer) =
+            transfers.find(|(to, transfer)| **transfer == Transfer::Wanted && membership.contains(**to))?;
+        *transfer = Transfer::Running { index };
+
+        let mut message = self.message(to, MessageType::MsgSnapshot);
+        let snapshot = message.mut_snapshot();
+        snapshot.data = self.applier.command.to_le_bytes().to_vec().into();
+        let metadata = snapshot.mut_metadata();
+        (metadata.index, metadata.term) = (index, term);
+        metadata.set_conf_state(to_conf_state(membership));
+        Some(message)
+    }
+
+    pub(super) fn snapshot_sent(&mut self, to: MemberId, delivered: bool) {
+        let transfer = self.leadership.as_mut().and_then(|leadership| leadership.transfers.get_mut(&to));
+        let Some(transfer @ &mut Transfer::Running { index }) = transfer else { return };
+        *transfer = Transfer::Resting { index, until: self.now + REST };
+        // Probing from here finds the member even if its own answer is lost.
+        if let Some(progress) = self.node.raft.mut_prs().get_mut(to.0).filter(|_| delivered)
+            && progress.next_idx <= index
+        {
+            if progress.state != ProgressState::Probe {
+                progress.become_probe();
+            }
+            progress.next_idx = index + 1;
+        }
+    }
+
+    pub(super) fn snapshot_received(&mut self, staged: Staged, message: Message) {
+        let position = Position { term: message.get_snapshot().get_metadata().term, index: staged.index };
+        self.staged.push(staged);
+        if message.msg_type == MessageType::MsgSnapshot && position >= self.record().floor {
+            self.step_raft(message);
+        }
+    }
+
+    /// The newest staged snapshot from which the machine could go on by the log.
+    pub(super) fn usable_snapshot(&self) -> Option<Staged> {
+        let fitting = self.record().base.index..=self.node.raft.raft_log.committed;
+        self.staged.iter().copied().filter(|staged| fitting.contains(&staged.index)).max()
+    }
+}

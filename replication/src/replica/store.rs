@@ -1,0 +1,157 @@
+//! The log as raft-rs sees it: the record, the newest entries in memory, and the rest on disk.
+//!
+//! An entry stays in memory at least until it is written, so Raft can go on while the disk works.
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+
+use raft::eraftpb::{Entry, HardState, Snapshot};
+use raft::{GetEntriesContext, RaftState, Storage, StorageError};
+
+use super::record::{Position, Record, to_conf_state};
+use crate::{MemberId, Membership, Result};
+
+/// Written entries stay in memory, for the machine and for followers, up to this size.
+const CACHE_BYTES: u64 = 16 << 20;
+/// What an entry is taken to cost beside its data.
+const ENTRY_OVERHEAD: u64 = 64;
+
+/// One group's entries on disk.
+pub trait WrittenEntries: Send {
+    /// The entries from `low` and before `high`. It may stop, after the first, once it has `max_bytes`.
+    fn read(&self, low: u64, high: u64, max_bytes: u64) -> Result<Vec<Entry>>;
+}
+
+pub struct Store {
+    pub record: Record,
+    disk: Box<dyn WrittenEntries>,
+    /// The log's last entries.
+    cache: VecDeque<Entry>,
+    /// A running total of sizes, for the base and each entry after it. Entries from before a restart count as nothing.
+    totals: VecDeque<u64>,
+    /// The members for which Raft has asked for a snapshot.
+    behind: RefCell<Vec<MemberId>>,
+}
+
+impl Store {
+    pub fn new(record: Record, disk: Box<dyn WrittenEntries>) -> Self {
+        let totals = (record.base.index..=record.last_index).map(|_| 0).collect();
+        Self { record, disk, cache: VecDeque::new(), totals, behind: RefCell::default() }
+    }
+
+    /// Adds entries, in place of any from the first one's index on.
+    pub fn append(&mut self, entries: &[Entry]) {
+        let Some(first) = entries.first() else { return };
+        self.cache.truncate(first.index.saturating_sub(self.first_cached()) as usize);
+        self.totals.truncate((first.index - self.record.base.index) as usize);
+        for entry in entries {
+            self.record.append(Position { term: entry.term, index: entry.index });
+            self.totals.push_back(self.total() + entry.data.len() as u64 + ENTRY_OVERHEAD);
+            self.cache.push_back(entry.clone());
+        }
+    }
+
+    pub fn cut(&mut self, index: u64) {
+        self.cache.drain(..(index + 1).saturating_sub(self.first_cached()) as usize);
+        self.totals.drain(..(index - self.record.base.index) as usize);
+        self.record.cut(index);
+    }
+
+    pub fn reset(&mut self, base: Position, base_command: u64, membership: Membership) {
+        self.record.reset(base, base_command, membership);
+        self.cache.clear();
+        self.totals = VecDeque::from([0]);
+    }
+
+    /// Frees entries up to `written`: those up to `used`, and more if the cache is too large.
+    pub fn evict(&mut self, written: u64, used: u64) {
+        let through = written.min(used.max(self.index_that_leaves(CACHE_BYTES)));
+        while self.cache.pop_front_if(|entry| entry.index <= through).is_some() {}
+    }
+
+    /// The size of the entries after `index`.
+    pub fn bytes_after(&self, index: u64) -> u64 {
+        let at = index.saturating_sub(self.record.base.index) as usize;
+        self.totals.get(at).map_or(0, |before| self.total() - before)
+    }
+
+    /// The lowest index after which the log has at most `bytes`.
+    pub fn index_that_leaves(&self, bytes: u64) -> u64 {
+        let total = self.total();
+        self.record.base.index + self.totals.partition_point(|before| total - before > bytes) as u64
+    }
+
+    /// The entries from `low` and before `high`, which must be in the log: one at least, and about `max_bytes` at most.
+    pub fn read(&self, low: u64, high: u64, max_bytes: u64) -> Result<Vec<Entry>> {
+        let cached = self.first_cached();
+        let mut entries = if low < cached { self.disk.read(low, high.min(cached), max_bytes)? } else { Vec::new() };
+        let next = low + entries.len() as u64;
+        if (cached..high).contains(&next) {
+            let mut bytes: u64 = entries.iter().map(|entry| entry.data.len() as u64 + ENTRY_OVERHEAD).sum();
+            for entry in self.cache.range((next - cached) as usize..(high - cached) as usize) {
+                bytes += entry.data.len() as u64 + ENTRY_OVERHEAD;
+                if bytes > max_bytes && !entries.is_empty() {
+                    break;
+                }
+                entries.push(entry.clone());
+            }
+        }
+        Ok(entries)
+    }
+
+    pub fn take_behind(&mut self) -> Vec<MemberId> {
+        self.behind.take()
+    }
+
+    fn first_cached(&self) -> u64 {
+        self.record.last_index + 1 - self.cache.len() as u64
+    }
+
+    fn total(&self) -> u64 {
+        self.totals.back().copied().unwrap_or(0)
+    }
+}
+
+impl Storage for Store {
+    fn initial_state(&self) -> raft::Result<RaftState> {
+        let Record { term, vote, commit, .. } = self.record;
+        let hard_state = HardState { term, vote, commit, ..HardState::default() };
+        Ok(RaftState::new(hard_state, to_conf_state(self.record.membership())))
+    }
+
+    fn entries(
+        &self,
+        low: u64,
+        high: u64,
+        max_size: impl Into<Option<u64>>,
+        context: GetEntriesContext,
+    ) -> raft::Result<Vec<Entry>> {
+        if low <= self.record.base.index {
+            return Err(StorageError::Compacted.into());
+        }
+        self.read(low, high, max_size.into().unwrap_or(u64::MAX)).map_err(|error| {
+            tracing::error!(%error, "entries {low} to {high} are unreadable");
+            // A follower can do without them: Raft sends it a snapshot instead.
+            if context.can_async() { StorageError::Compacted } else { StorageError::Other(error.into()) }.into()
+        })
+    }
+
+    fn term(&self, index: u64) -> raft::Result<u64> {
+        let missing = if index < self.record.base.index { StorageError::Compacted } else { StorageError::Unavailable };
+        Ok(self.record.term_at(index).ok_or(missing)?)
+    }
+
+    fn first_index(&self) -> raft::Result<u64> {
+        Ok(self.record.base.index + 1)
+    }
+
+    fn last_index(&self) -> raft::Result<u64> {
+        Ok(self.record.last_index)
+    }
+
+    /// Snapshots are made and sent beside Raft, which is only listened to for who needs one.
+    fn snapshot(&self, _request_index: u64, to: u64) -> raft::Result<Snapshot> {
+        self.behind.borrow_mut().push(MemberId(to));
+        Err(StorageError::SnapshotTemporarilyUnavailable.into())
+    }
+}

@@ -1,0 +1,106 @@
+//! The folder `snapshots`, where snapshots lie on their way in and out.
+//!
+//! A received snapshot is staged by renaming its folder to `GROUP-INDEX-COMMAND-SERIAL`, so a folder of such a name is
+//! whole and synced. Everything else there is scratch, and is deleted when the host starts.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use crate::folder::sync_parent;
+use crate::replica::Staged;
+use crate::{Error, GroupId, Result};
+
+#[derive(Clone)]
+pub struct Shelf {
+    path: PathBuf,
+}
+
+/// A folder that is deleted when this is dropped, unless it has been renamed.
+pub struct Scratch {
+    pub serial: u64,
+    pub path: PathBuf,
+}
+
+impl Shelf {
+    pub fn open(folder: &Path) -> Result<Self> {
+        let shelf = Self { path: folder.join("snapshots") };
+        let prepare = || {
+            fs::create_dir_all(&shelf.path)?;
+            sync_parent(&shelf.path)?;
+            for entry in fs::read_dir(&shelf.path)? {
+                let path = entry?.path();
+                if parse(&path).is_none() {
+                    remove(&path);
+                }
+            }
+            io::Result::Ok(())
+        };
+        prepare().map_err(|cause| Error::cannot("prepare", &shelf.path, cause))?;
+        Ok(shelf)
+    }
+
+    pub fn scratch(&self) -> io::Result<Scratch> {
+        let serial = rand::random();
+        let path = self.path.join(format!("scratch-{serial}"));
+        fs::create_dir(&path)?;
+        Ok(Scratch { serial, path })
+    }
+
+    /// Keeps a received snapshot, whose files are synced already.
+    pub fn stage(&self, scratch: &Scratch, group: GroupId, staged: Staged) -> io::Result<()> {
+        File::open(&scratch.path)?.sync_all()?;
+        fs::rename(&scratch.path, self.folder(group, staged))?;
+        sync_parent(&scratch.path)
+    }
+
+    pub fn staged(&self, group: GroupId) -> Result<Vec<Staged>> {
+        let entries = fs::read_dir(&self.path).map_err(|cause| Error::cannot("list", &self.path, cause))?;
+        let all = entries.flatten().filter_map(|entry| parse(&entry.path()));
+        Ok(all.filter(|&(of, _)| of == group).map(|(_, staged)| staged).collect())
+    }
+
+    /// Hard links to a staged snapshot's files, for a machine to consume.
+    pub fn lend(&self, group: GroupId, staged: Staged) -> io::Result<Scratch> {
+        let scratch = self.scratch()?;
+        for entry in fs::read_dir(self.folder(group, staged))? {
+            let entry = entry?;
+            fs::hard_link(entry.path(), scratch.path.join(entry.file_name()))?;
+        }
+        File::open(&scratch.path)?.sync_all()?;
+        Ok(scratch)
+    }
+
+    /// Renames first, so that a crash leaves no staged snapshot with files missing.
+    pub fn discard(&self, group: GroupId, staged: Staged) {
+        let doomed = self.path.join(format!("discarded-{}", staged.serial));
+        match fs::rename(self.folder(group, staged), &doomed).and_then(|()| sync_parent(&doomed)) {
+            Ok(()) => remove(&doomed),
+            Err(error) => tracing::warn!(%error, %group, "cannot discard a snapshot"),
+        }
+    }
+
+    fn folder(&self, group: GroupId, Staged { index, command, serial }: Staged) -> PathBuf {
+        self.path.join(format!("{group}-{index}-{command}-{serial}"))
+    }
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        remove(&self.path);
+    }
+}
+
+fn parse(path: &Path) -> Option<(GroupId, Staged)> {
+    let numbers = path.file_name()?.to_str()?.split('-').map(|part| part.parse().ok()).collect::<Option<Vec<u64>>>()?;
+    let [group, index, command, serial] = numbers.try_into().ok()?;
+    Some((GroupId(group), Staged { index, command, serial }))
+}
+
+fn remove(path: &Path) {
+    if let Err(error) = fs::remove_dir_all(path)
+        && error.kind() != io::ErrorKind::NotFound
+    {
+        tracing::warn!(%error, "cannot delete {}", path.display());
+    }
+}

@@ -1,0 +1,173 @@
+//! Who this member is, where the others are, and the channels to them.
+//!
+//! Addresses come from the host's user and from the members themselves, who state theirs in every batch. They are kept
+//! on disk, so a group can elect a leader after a restart before anything has been read from it.
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use culet_proto::internal::RaftRoute;
+use parking_lot::Mutex;
+use tokio::runtime::Handle;
+use tonic::Status;
+use tonic::transport::{Channel, Endpoint};
+
+use crate::folder::{Identity, replace_file};
+use crate::{ClusterId, Error, MemberId, Result};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+/// A peer that is paused or cut off closes no connection. These two notice it, and fail the calls that wait for it.
+const PING_INTERVAL: Duration = Duration::from_millis(500);
+const PING_TIMEOUT: Duration = Duration::from_secs(2);
+const STREAM_WINDOW: u32 = 8 << 20;
+const CONNECTION_WINDOW: u32 = 64 << 20;
+/// For this long, a member's own word on its address outweighs anyone else's.
+const FIRST_HAND: Duration = Duration::from_secs(3);
+
+pub struct Directory {
+    pub me: MemberId,
+    pub advertised: String,
+    identity: Mutex<Identity>,
+    places: Mutex<BTreeMap<MemberId, Place>>,
+    channels: Mutex<HashMap<String, Channel>>,
+    /// Locked while it is written, so that the last writer has the newest addresses.
+    file: Mutex<PathBuf>,
+    runtime: Handle,
+}
+
+struct Place {
+    address: String,
+    /// When the member itself last stated it.
+    heard: Option<Instant>,
+}
+
+impl Directory {
+    pub fn open(identity: Identity, advertised: String, runtime: Handle) -> Self {
+        let file = identity.folder.join("addresses");
+        // The file is only a hint: what is missing from it is learned again.
+        let text = std::fs::read_to_string(&file).unwrap_or_default();
+        let places = text.lines().filter_map(|line| {
+            let (member, address) = line.split_once(' ')?;
+            Some((MemberId(member.parse().ok()?), Place { address: address.into(), heard: None }))
+        });
+        Self {
+            me: identity.member,
+            advertised,
+            identity: Mutex::new(identity),
+            places: Mutex::new(places.collect()),
+            channels: Mutex::default(),
+            file: Mutex::new(file),
+            runtime,
+        }
+    }
+
+    pub fn cluster(&self) -> Option<ClusterId> {
+        self.identity.lock().cluster
+    }
+
+    pub fn join_cluster(&self, theirs: ClusterId) -> Result<()> {
+        let mut identity = self.identity.lock();
+        match identity.cluster {
+            Some(ours) if ours == theirs => {}
+            Some(ours) => return Err(Error::OtherCluster { ours, theirs }),
+            None => {
+                Identity { cluster: Some(theirs), ..identity.clone() }.save()?;
+                identity.cluster = Some(theirs);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn address(&self, member: MemberId) -> Option<String> {
+        if member == self.me {
+            return Some(self.advertised.clone());
+        }
+        self.places.lock().get(&member).map(|place| place.address.clone())
+    }
+
+    pub fn set_address(&self, member: MemberId, address: &str) {
+        self.place(member, address, None);
+    }
+
+    pub fn forget(&self, member: MemberId) {
+        let forgotten = self.places.lock().remove(&member);
+        if let Some(place) = forgotten {
+            self.channels.lock().remove(&place.address);
+            self.save();
+        }
+    }
+
+    pub fn channel(&self, member: MemberId) -> Option<Channel> {
+        self.channel_to(&self.address(member)?).ok()
+    }
+
+    /// A channel connects on its first call, and resolves its name anew each time that it connects.
+    pub fn channel_to(&self, address: &str) -> Result<Channel> {
+        let mut channels = self.channels.lock();
+        if let Some(channel) = channels.get(address) {
+            return Ok(channel.clone());
+        }
+        let url = if address.contains("://") { address.to_owned() } else { format!("http://{address}") };
+        let endpoint = Endpoint::from_shared(url)
+            .map_err(|_| Error::Invalid(format!("{address:?} is not an address of the form host:port")))?
+            .tcp_nodelay(true)
+            .connect_timeout(CONNECT_TIMEOUT)
+            .http2_keep_alive_interval(PING_INTERVAL)
+            .keep_alive_timeout(PING_TIMEOUT)
+            .initial_stream_window_size(STREAM_WINDOW)
+            .initial_connection_window_size(CONNECTION_WINDOW);
+        let _runtime = self.runtime.enter();
+        Ok(channels.entry(address.into()).or_insert(endpoint.connect_lazy()).clone())
+    }
+
+    /// There is none before this member has joined a cluster.
+    pub fn route(&self, to: MemberId) -> Option<RaftRoute> {
+        Some(RaftRoute { cluster: self.cluster()?.0, from: self.me.0, to: to.0, address: self.advertised.clone() })
+    }
+
+    /// Checks that what came by `route` is for this member, and notes where its sender is.
+    pub fn admit(&self, route: Option<RaftRoute>) -> Result<RaftRoute, Status> {
+        let route = route.ok_or_else(|| Status::invalid_argument("a Raft message has no route"))?;
+        let ours = self.cluster().ok_or_else(|| Status::unavailable("this member has not joined a cluster yet"))?;
+        if route.cluster != ours.0 {
+            let theirs = route.cluster;
+            return Err(Status::failed_precondition(format!(
+                "this member is of cluster {ours}, not of cluster {theirs}"
+            )));
+        }
+        if route.to != self.me.0 {
+            return Err(Status::failed_precondition(format!("this is member {}, not member {}", self.me, route.to)));
+        }
+        self.place(MemberId(route.from), &route.address, Some(Instant::now()));
+        Ok(route)
+    }
+
+    fn place(&self, member: MemberId, address: &str, heard: Option<Instant>) {
+        if member == self.me || address.is_empty() {
+            return;
+        }
+        let mut places = self.places.lock();
+        match places.get_mut(&member) {
+            Some(place) if place.address == address => return place.heard = heard.or(place.heard),
+            Some(place) if heard.is_none() && place.heard.is_some_and(|heard| heard.elapsed() < FIRST_HAND) => return,
+            _ => {}
+        }
+        let former = places.insert(member, Place { address: address.into(), heard });
+        drop(places);
+        if let Some(former) = former {
+            tracing::info!(%member, address, "a member has a new address");
+            self.channels.lock().remove(&former.address);
+        }
+        self.save();
+    }
+
+    fn save(&self) {
+        let file = self.file.lock();
+        let text: String =
+            self.places.lock().iter().map(|(member, place)| format!("{member} {}\n", place.address)).collect();
+        if let Err(error) = replace_file(&file, &text) {
+            tracing::warn!(%error, "the members' addresses will have to be learned again after a restart");
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! Receiving: the gRPC service that other members call.
+
+use std::sync::Arc;
+
+use culet_proto::internal::raft_service_server::RaftService;
+use culet_proto::internal::{RaftBatch, RaftReceipt, SnapshotPiece};
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+use tonic::{Request, Response, Status, Streaming};
+
+use super::{Directory, decode, snapshot};
+use crate::driver::{Event, Mailbox};
+use crate::replica::describe_snapshot;
+use crate::shelf::Shelf;
+
+/// How many of one stream's batches may wait for the driver. Beyond that, HTTP/2 pushes back on the sender.
+const BATCHES_WAITING: usize = 8;
+
+/// The receiving end of a [`Host`](crate::Host).
+#[derive(Clone)]
+pub struct Inbound {
+    pub(crate) directory: Arc<Directory>,
+    pub(crate) mailbox: Mailbox,
+    pub(crate) shelf: Shelf,
+    pub(crate) stop: CancellationToken,
+}
+
+impl Inbound {
+    async fn take_batches(&self, mut batches: Streaming<RaftBatch>) -> Result<(), Status> {
+        let room = Arc::new(Semaphore::new(BATCHES_WAITING));
+        while let Some(batch) = batches.message().await? {
+            let route = self.directory.admit(batch.route)?;
+            let messages =
+                batch.messages.iter().map(|wire| decode(wire, route.from, route.to)).collect::<Result<_, _>>()?;
+            let permit = Arc::clone(&room).acquire_owned().await.expect("the semaphore is never closed");
+            self.mailbox.post(Event::Messages(messages, permit));
+        }
+        Ok(())
+    }
+
+    async fn take_snapshot(&self, mut pieces: Streaming<SnapshotPiece>) -> Result<(), Status> {
+        let header = snapshot::receive_header(&mut pieces).await?;
+        let route = self.directory.admit(header.route)?;
+        let (group, message) = decode(&header.message.unwrap_or_default(), route.from, route.to)?;
+        let scratch = self.shelf.scratch()?;
+        snapshot::receive_files(&mut pieces, &scratch.path, || self.mailbox.is_disk_full()).await?;
+        // Once staged it must reach the driver, which alone discards it, even if the caller has gone.
+        let (shelf, mailbox) = (self.shelf.clone(), self.mailbox.clone());
+        let stage = tokio::task::spawn_blocking(move || {
+            let staged = describe_snapshot(&message, scratch.serial);
+            shelf.stage(&scratch, group, staged)?;
+            mailbox.post(Event::SnapshotReceived(group, staged, Box::new(message)));
+            Ok(())
+        });
+        stage.await.map_err(|cause| Status::internal(cause.to_string()))?
+    }
+
+    /// Streams last for ever, so they must end with the host, or the server could never finish its calls and stop.
+    async fn serve(&self, call: impl Future<Output = Result<(), Status>>) -> Result<Response<RaftReceipt>, Status> {
+        let ended = self.stop.run_until_cancelled(call).await;
+        ended.ok_or_else(|| Status::unavailable("this member is stopping"))?.map(|()| Response::new(RaftReceipt {}))
+    }
+}
+
+#[tonic::async_trait]
+impl RaftService for Inbound {
+    async fn deliver(&self, request: Request<Streaming<RaftBatch>>) -> Result<Response<RaftReceipt>, Status> {
+        self.serve(self.take_batches(request.into_inner())).await
+    }
+
+    async fn install_snapshot(
+        &self,
+        request: Request<Streaming<SnapshotPiece>>,
+    ) -> Result<Response<RaftReceipt>, Status> {
+        self.serve(self.take_snapshot(request.into_inner())).await
+    }
+}

@@ -1,0 +1,38 @@
+//! Raft's messages and snapshots over gRPC.
+//!
+//! Members are known by identity. An address is only where one was last seen, so every batch names its cluster, its
+//! sender and the member that it is meant for, and whoever else now lives at that address turns it away.
+
+mod directory;
+mod inbound;
+mod outbound;
+mod snapshot;
+
+use culet_proto::internal::RaftMessage;
+use protobuf::Message as _;
+use raft::eraftpb::Message;
+use tonic::Status;
+
+pub use self::directory::Directory;
+pub use self::inbound::Inbound;
+pub use self::outbound::Outbound;
+use crate::{GroupId, MAX_COMMAND_BYTES};
+
+/// A batch takes no more messages once it is this large.
+const BATCH_BYTES: usize = 2 << 20;
+/// A nearly full batch, then a message with the largest command, and room for their framing.
+pub const MAX_BATCH_BYTES: usize = MAX_COMMAND_BYTES + 4 * BATCH_BYTES;
+
+fn encode(group: GroupId, message: &Message) -> RaftMessage {
+    let body = message.write_to_bytes().expect("a Raft message has no required field");
+    RaftMessage { group: group.0, body: body.into() }
+}
+
+/// Reads a message that came by the route from `from` to `to`.
+fn decode(wire: &RaftMessage, from: u64, to: u64) -> Result<(GroupId, Message), Status> {
+    match Message::parse_from_carllerche_bytes(&wire.body) {
+        Ok(message) if (message.from, message.to) == (from, to) => Ok((GroupId(wire.group), message)),
+        Ok(_) => Err(Status::invalid_argument("a Raft message does not match its route")),
+        Err(cause) => Err(Status::invalid_argument(format!("cannot read a Raft message: {cause}"))),
+    }
+}

@@ -1,0 +1,177 @@
+//! Sending: two streams to each member, whatever the number of groups.
+//!
+//! Entries take one and everything else the other, so no heartbeat or vote waits behind megabytes of log. A message that
+//! cannot be sent soon is dropped. Raft repeats what matters, and a dead peer costs a bounded amount of memory.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use culet_proto::internal::raft_service_client::RaftServiceClient;
+use culet_proto::internal::{RaftBatch, RaftMessage};
+use raft::eraftpb::{Message, MessageType};
+use tokio::runtime::Handle;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio_stream::wrappers::ReceiverStream;
+use tokio_util::sync::CancellationToken;
+use tonic::{Code, Status};
+
+use super::{BATCH_BYTES, Directory, MAX_BATCH_BYTES, encode, snapshot};
+use crate::shelf::Scratch;
+use crate::{GroupId, MemberId};
+
+const QUEUE_BATCHES: usize = 4096;
+const QUEUE_BYTES: usize = 2 * MAX_BATCH_BYTES;
+const RECONNECT_PAUSE: Duration = Duration::from_millis(50);
+/// A stream with nothing to send for this long is closed, since its member may be gone for good.
+const IDLE: Duration = Duration::from_secs(60);
+const SNAPSHOTS_AT_ONCE: usize = 4;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Lane {
+    Entries,
+    Signals,
+}
+
+/// Messages, and their share of the queue's bytes.
+type Parcel = (Vec<RaftMessage>, OwnedSemaphorePermit);
+
+pub struct Outbound {
+    directory: Arc<Directory>,
+    runtime: Handle,
+    stop: CancellationToken,
+    links: HashMap<(MemberId, Lane), Link>,
+    snapshot_turns: Arc<Semaphore>,
+}
+
+struct Link {
+    queue: mpsc::Sender<Parcel>,
+    room: Arc<Semaphore>,
+    batch: Vec<RaftMessage>,
+    bytes: usize,
+    used: Instant,
+}
+
+impl Outbound {
+    pub fn new(directory: Arc<Directory>, runtime: Handle, stop: CancellationToken) -> Self {
+        Self {
+            directory,
+            runtime,
+            stop,
+            links: HashMap::new(),
+            snapshot_turns: Arc::new(Semaphore::new(SNAPSHOTS_AT_ONCE)),
+        }
+    }
+
+    /// Adds a message to those that the next [`flush`](Self::flush) sends.
+    pub fn push(&mut self, group: GroupId, message: &Message) {
+        let to = MemberId(message.to);
+        let lane = if message.msg_type == MessageType::MsgAppend { Lane::Entries } else { Lane::Signals };
+        let link = self.links.entry((to, lane)).or_insert_with(|| {
+            let (queue, parcels) = mpsc::channel(QUEUE_BATCHES);
+            let carry = carry(Arc::clone(&self.directory), to, parcels);
+            self.runtime.spawn(self.stop.clone().run_until_cancelled_owned(carry));
+            Link {
+                queue,
+                room: Arc::new(Semaphore::new(QUEUE_BYTES)),
+                batch: Vec::new(),
+                bytes: 0,
+                used: Instant::now(),
+            }
+        });
+        let message = encode(group, message);
+        link.bytes += message.body.len();
+        link.batch.push(message);
+        if link.bytes >= BATCH_BYTES {
+            link.flush();
+        }
+    }
+
+    pub fn flush(&mut self) {
+        let now = Instant::now();
+        self.links.retain(|_, link| {
+            link.flush();
+            now < link.used + IDLE
+        });
+    }
+
+    /// Streams the files of `scratch`, deletes them, and tells `report` whether they arrived.
+    pub fn send_snapshot(
+        &self,
+        group: GroupId,
+        message: &Message,
+        scratch: Scratch,
+        report: impl FnOnce(bool) + Send + 'static,
+    ) {
+        let (to, message) = (MemberId(message.to), encode(group, message));
+        let (directory, turns) = (Arc::clone(&self.directory), Arc::clone(&self.snapshot_turns));
+        self.runtime.spawn(self.stop.clone().run_until_cancelled_owned(async move {
+            let _turn = turns.acquire().await;
+            let sent = snapshot::send(&directory, to, message, &scratch.path).await;
+            match &sent {
+                Ok(()) => tracing::info!(%group, %to, "sent a snapshot"),
+                Err(status) => tracing::warn!(%group, %to, cause = status.message(), "cannot send a snapshot"),
+            }
+            report(sent.is_ok());
+            tokio::task::spawn_blocking(move || drop(scratch));
+        }));
+    }
+}
+
+impl Link {
+    fn flush(&mut self) {
+        if self.batch.is_empty() {
+            return;
+        }
+        self.used = Instant::now();
+        let (batch, bytes) = (std::mem::take(&mut self.batch), std::mem::take(&mut self.bytes));
+        if let Ok(share) = Arc::clone(&self.room).try_acquire_many_owned(bytes as u32) {
+            self.queue.try_send((batch, share)).ok();
+        }
+    }
+}
+
+/// Keeps a stream to `to` open for as long as there is something to send.
+async fn carry(directory: Arc<Directory>, to: MemberId, mut parcels: mpsc::Receiver<Parcel>) {
+    let mut last_failure = None;
+    while let Some(first) = parcels.recv().await {
+        let Err(status) = stream(&directory, to, first, &mut parcels).await else { continue };
+        if last_failure.replace(status.code()) != Some(status.code()) {
+            if status.code() == Code::FailedPrecondition {
+                tracing::warn!(member = %to, cause = status.message(), "another member is at this one's address");
+            } else {
+                tracing::debug!(member = %to, cause = status.message(), "cannot reach a member");
+            }
+        }
+        while parcels.try_recv().is_ok() {}
+        tokio::time::sleep(RECONNECT_PAUSE).await;
+    }
+}
+
+/// Runs one stream, until it fails, the member moves, or the link is dropped.
+async fn stream(
+    directory: &Directory,
+    to: MemberId,
+    first: Parcel,
+    parcels: &mut mpsc::Receiver<Parcel>,
+) -> Result<(), Status> {
+    let address = directory.address(to);
+    let (route, channel) =
+        directory.route(to).zip(directory.channel(to)).ok_or_else(|| Status::not_found("no address"))?;
+    let (batches, body) = mpsc::channel(1);
+    let feed = async {
+        let mut next = Some(first);
+        while let Some((messages, _share)) = next.filter(|_| directory.address(to) == address) {
+            if batches.send(RaftBatch { route: Some(route.clone()), messages }).await.is_err() {
+                // The call has ended, and is about to say why.
+                std::future::pending::<()>().await;
+            }
+            next = parcels.recv().await;
+        }
+    };
+    let mut client = RaftServiceClient::new(channel);
+    tokio::select! {
+        ended = client.deliver(ReceiverStream::new(body)) => Err(ended.err().unwrap_or_else(|| Status::unavailable("it stopped"))),
+        () = feed => Ok(()),
+    }
+}
