@@ -1,1 +1,28 @@
 //! Internal to Culet: taxonomy, catalog, ingest and search.
+//!
+//! A coordinator holds no documents. With its peers it forms one Raft group, whose state is the catalog and the
+//! taxonomies, and each of them takes any request: it reads from its own copy of that state, sends changes to the
+//! group's leader, and talks to the shards itself. What it knows of who is up and who leads a shard is only a hint,
+//! kept in memory from the nodes' heartbeats.
+
+mod catalog;
+mod collections;
+mod consensus;
+mod coordinator;
+mod heartbeat;
+mod ingest;
+mod membership;
+mod placement;
+mod roster;
+mod service;
+mod shards;
+mod state;
+mod status;
+mod taxonomy;
+mod verify;
+
+pub use coordinator::{Coordinator, Options};
+pub use ingest::Prepared;
+pub use shards::Replica;
+pub use state::Collection;
+pub use taxonomy::{Taxonomy, Tree};

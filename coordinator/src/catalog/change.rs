@@ -1,0 +1,224 @@
+//! The changes that the catalog takes.
+//!
+//! A proposer that loses its leader cannot know whether its change was committed, and proposes it again. So each
+//! change states an end, and changes nothing where that end already holds.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use culet_shared::schema::Schema;
+use culet_shared::{Code, Epoch, Error, NodeId, Result};
+use serde::{Deserialize, Serialize};
+
+use super::{Catalog, CollectionRecord, Holder, NodeRecord, Placement, as_json};
+
+/// Changes lie in the coordinators' log, so new variants go at the end.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Change {
+    /// Names the first coordinators.
+    Found(BTreeMap<NodeId, String>),
+    /// A coordinator is at this address. A new one takes the place of any that was there: that one lost its disk.
+    AdmitCoordinator {
+        id: NodeId,
+        address: String,
+        even_if_dismissed: bool,
+    },
+    DismissCoordinator(NodeId),
+    /// A node joins, or has another name, zone or address. `succeeds` is the node that had the name, and is gone.
+    RegisterNode {
+        id: NodeId,
+        record: NodeRecord,
+        succeeds: Option<NodeId>,
+    },
+    /// Does nothing if the name is taken. `shards` holds the nodes of each.
+    Create {
+        name: String,
+        #[serde(with = "as_json")]
+        schema: Arc<Schema>,
+        replicas: u32,
+        shards: Vec<Vec<NodeId>>,
+    },
+    Drop(Epoch),
+}
+
+impl Catalog {
+    /// The catalog after a change, or `None` if the change leaves it as it is.
+    pub fn after(&self, change: Change) -> Result<Option<Self>> {
+        let mut next = self.clone();
+        match change {
+            Change::Found(founders) if self.coordinators.is_empty() => next.coordinators = founders,
+            Change::Found(_) => {}
+            Change::AdmitCoordinator { id, address, even_if_dismissed } => next.admit(id, address, even_if_dismissed),
+            Change::DismissCoordinator(id) => next.dismiss(id)?,
+            Change::RegisterNode { id, record, succeeds } => next.register(id, record, succeeds)?,
+            Change::Create { name, schema, replicas, shards } => next.create(name, schema, replicas, shards)?,
+            Change::Drop(epoch) => next.collections.retain(|_, collection| collection.epoch != epoch),
+        }
+        next.nodes = std::mem::take(&mut next.nodes)
+            .into_iter()
+            .filter(|(id, node)| !node.superseded || next.replicas_on(*id) > 0)
+            .collect();
+        if next == *self {
+            return Ok(None);
+        }
+        next.version.0 += 1;
+        Ok(Some(next))
+    }
+
+    fn admit(&mut self, id: NodeId, address: String, even_if_dismissed: bool) {
+        // Before the founders are named, this one would be the only voter that the catalog wants.
+        if self.coordinators.is_empty() || (self.dismissed.contains(&id) && !even_if_dismissed) {
+            return;
+        }
+        self.dismissed.remove(&id);
+        if !self.coordinators.contains_key(&id) {
+            self.coordinators.retain(|_, known| *known != address);
+        }
+        self.coordinators.insert(id, address);
+    }
+
+    fn dismiss(&mut self, id: NodeId) -> Result<()> {
+        self.coordinators.remove(&id);
+        self.dismissed.insert(id);
+        if self.coordinators.is_empty() {
+            let message = "a cluster's only coordinator cannot be removed: add another first";
+            return Err(Error::new(Code::FailedPrecondition, "LAST_COORDINATOR", message));
+        }
+        Ok(())
+    }
+
+    fn register(&mut self, id: NodeId, record: NodeRecord, succeeds: Option<NodeId>) -> Result<()> {
+        if let Some((holder, held)) = self.node_named(&record.name).filter(|&(holder, _)| holder != id) {
+            let has_a_name = self.nodes.get(&id).is_some_and(|node| !node.superseded);
+            if succeeds != Some(holder) || has_a_name {
+                return Err(held.name_is_taken());
+            }
+            self.hand_down(holder, id);
+        }
+        self.nodes.insert(id, record);
+        Ok(())
+    }
+
+    /// Gives `heir` each replica of `gone` that the shard's other replicas can rebuild. The rest stay with `gone`, in
+    /// case its folder comes back: a disk that was not mounted must not cost the only copy.
+    fn hand_down(&mut self, gone: NodeId, heir: NodeId) {
+        self.nodes.entry(gone).and_modify(|node| node.superseded = true);
+        for placement in self.collections.values_mut().flat_map(|collection| &mut collection.shards) {
+            if placement.holders.len() > placement.majority() && !placement.is_on(heir) {
+                for holder in placement.holders.iter_mut().filter(|holder| holder.node == gone) {
+                    *holder = Holder { node: heir, is_founder: false };
+                }
+            }
+        }
+    }
+
+    fn create(&mut self, name: String, schema: Arc<Schema>, replicas: u32, shards: Vec<Vec<NodeId>>) -> Result<()> {
+        if self.collections.contains_key(&name) {
+            return Ok(());
+        }
+        if shards.iter().flatten().any(|id| self.nodes.get(id).is_none_or(|node| node.superseded)) {
+            return Err(Error::unavailable(
+                "NODES_CHANGED",
+                "a node was replaced while the collection was being placed",
+            ));
+        }
+        self.last_epoch.0 += 1;
+        let shards = shards.into_iter().map(Placement::founded_on).collect();
+        self.collections.insert(name, CollectionRecord { epoch: self.last_epoch, schema, replicas, shards });
+        Ok(())
+    }
+}
+
+impl NodeRecord {
+    /// The refusal of another node that asks for this one's name. It may have the name once this one is gone.
+    pub fn name_is_taken(&self) -> Error {
+        let Self { name, address, .. } = self;
+        Error::unavailable(
+            "NAME_TAKEN",
+            format!("the node at {address} is already named {name:?}: give this one its own --name"),
+        )
+    }
+}
+
+#[cfg(test)]
+pub(crate) mod tests {
+    use super::*;
+
+    pub fn register(id: u64, name: &str, succeeds: Option<u64>) -> Change {
+        let record = NodeRecord { name: name.into(), zone: None, address: format!("{name}:7420"), superseded: false };
+        Change::RegisterNode { id: NodeId(id), record, succeeds: succeeds.map(NodeId) }
+    }
+
+    pub fn create(name: &str, nodes: &[u64]) -> Change {
+        let schema = serde_json::from_str(r#"{"fields": {"color": {"type": "keyword"}}}"#).unwrap();
+        let shards = vec![nodes.iter().copied().map(NodeId).collect()];
+        Change::Create { name: name.into(), schema, replicas: nodes.len() as u32, shards }
+    }
+
+    fn admit(id: u64, address: &str, even_if_dismissed: bool) -> Change {
+        Change::AdmitCoordinator { id: NodeId(id), address: address.into(), even_if_dismissed }
+    }
+
+    /// Also checks that each change, made again, does nothing.
+    pub fn apply(catalog: &mut Catalog, changes: impl IntoIterator<Item = Change>) {
+        for change in changes {
+            *catalog = catalog.after(change.clone()).unwrap().expect("a change");
+            assert_eq!(catalog.after(change), Ok(None));
+        }
+    }
+
+    pub fn three_nodes() -> Catalog {
+        let mut catalog = Catalog::default();
+        let founders = Change::Found([(NodeId(101), "a".into()), (NodeId(102), "b".into())].into());
+        apply(&mut catalog, [founders, register(1, "n1", None), register(2, "n2", None), register(3, "n3", None)]);
+        catalog
+    }
+
+    fn holders(catalog: &Catalog, name: &str) -> Vec<u64> {
+        catalog.collections[name].shards[0].nodes().map(|node| node.0).collect()
+    }
+
+    #[test]
+    fn an_epoch_is_never_given_twice() {
+        let mut catalog = three_nodes();
+        apply(&mut catalog, [create("shop", &[1]), Change::Drop(Epoch(1)), create("shop", &[2])]);
+        assert_eq!(catalog.collections["shop"].epoch, Epoch(2));
+        assert_eq!(catalog.after(Change::Drop(Epoch(1))), Ok(None));
+    }
+
+    #[test]
+    fn a_name_passes_only_from_a_node_that_is_gone() {
+        let catalog = three_nodes();
+        assert_eq!(catalog.after(register(9, "n1", None)).unwrap_err().reason, "NAME_TAKEN");
+        assert_eq!(catalog.after(register(2, "n1", Some(1))).unwrap_err().reason, "NAME_TAKEN");
+    }
+
+    #[test]
+    fn an_emptied_node_inherits_what_can_be_rebuilt_and_the_old_folder_keeps_the_rest() {
+        let mut catalog = three_nodes();
+        apply(&mut catalog, [create("copied", &[1, 2, 3]), create("single", &[1]), register(9, "n1", Some(1))]);
+        assert_eq!((holders(&catalog, "copied"), holders(&catalog, "single")), (vec![9, 2, 3], vec![1]));
+        assert_eq!(catalog.after(create("late", &[1])).unwrap_err().reason, "NODES_CHANGED");
+
+        apply(&mut catalog, [register(1, "n1", Some(9))]);
+        assert_eq!((holders(&catalog, "copied"), holders(&catalog, "single")), (vec![1, 2, 3], vec![1]));
+        assert!(catalog.nodes.keys().map(|id| id.0).eq([1, 2, 3]));
+    }
+
+    #[test]
+    fn a_new_coordinator_replaces_the_one_at_its_address_and_a_known_one_only_moves() {
+        let mut catalog = three_nodes();
+        apply(&mut catalog, [admit(103, "a", false), admit(102, "a", false)]);
+        assert!(catalog.coordinators.keys().map(|id| id.0).eq([102, 103]));
+    }
+
+    #[test]
+    fn a_dismissed_coordinator_returns_only_by_invitation_and_the_last_one_stays() {
+        let mut catalog = three_nodes();
+        apply(&mut catalog, [Change::DismissCoordinator(NodeId(101))]);
+        assert_eq!(catalog.after(admit(101, "a", false)), Ok(None));
+        assert_eq!(catalog.after(Change::DismissCoordinator(NodeId(102))).unwrap_err().reason, "LAST_COORDINATOR");
+        apply(&mut catalog, [admit(101, "a", true)]);
+        assert!(catalog.dismissed.is_empty());
+    }
+}

@@ -1,0 +1,133 @@
+//! The catalog: a cluster's members, its collections, and where their replicas belong.
+//!
+//! It is a plain value. A [`Change`] from the coordinators' log makes the next one, the same on every coordinator.
+
+mod change;
+mod orders;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+pub use change::Change;
+#[cfg(test)]
+pub(crate) use change::tests as examples;
+use culet_shared::internal::CatalogVersion;
+use culet_shared::schema::Schema;
+use culet_shared::{Epoch, NodeId, ShardId};
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Catalog {
+    pub version: CatalogVersion,
+    /// The newest epoch that was ever given.
+    pub last_epoch: Epoch,
+    /// The address of each coordinator. Their leader steers the Raft group's voters towards these.
+    pub coordinators: BTreeMap<NodeId, String>,
+    /// Coordinators that an operator removed, and that may not come back by themselves.
+    pub dismissed: BTreeSet<NodeId>,
+    pub nodes: BTreeMap<NodeId, NodeRecord>,
+    pub collections: BTreeMap<String, CollectionRecord>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct NodeRecord {
+    pub name: String,
+    pub zone: Option<String>,
+    pub address: String,
+    /// Another data folder has taken its name. The record stays while it has replicas that cannot be rebuilt without it.
+    pub superseded: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CollectionRecord {
+    pub epoch: Epoch,
+    /// As it was given: `shards` and `replicas` may be unset.
+    #[serde(with = "as_json")]
+    pub schema: Arc<Schema>,
+    pub replicas: u32,
+    pub shards: Vec<Placement>,
+}
+
+/// Where one shard's replicas belong.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Placement {
+    /// The first voters of its Raft group.
+    pub founders: Vec<NodeId>,
+    pub holders: Vec<Holder>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Holder {
+    pub node: NodeId,
+    /// It has held the shard since the shard was made. Any other holder starts from a peer's snapshot.
+    pub is_founder: bool,
+}
+
+impl Placement {
+    pub fn founded_on(nodes: Vec<NodeId>) -> Self {
+        Self { holders: nodes.iter().map(|&node| Holder { node, is_founder: true }).collect(), founders: nodes }
+    }
+
+    pub fn nodes(&self) -> impl Iterator<Item = NodeId> {
+        self.holders.iter().map(|holder| holder.node)
+    }
+
+    pub fn is_on(&self, node: NodeId) -> bool {
+        self.nodes().any(|holder| holder == node)
+    }
+
+    /// How many replicas it takes to elect a leader or to commit a write.
+    pub fn majority(&self) -> usize {
+        self.holders.len() / 2 + 1
+    }
+}
+
+impl CollectionRecord {
+    pub fn placements(&self) -> impl Iterator<Item = (ShardId, &Placement)> {
+        (0..).map(ShardId).zip(&self.shards)
+    }
+}
+
+impl Catalog {
+    /// The placement of every shard of every collection.
+    pub fn placements(&self) -> impl Iterator<Item = &Placement> {
+        self.collections.values().flat_map(|collection| &collection.shards)
+    }
+
+    pub fn placement(&self, epoch: Epoch, shard: ShardId) -> Option<&Placement> {
+        self.collections.values().find(|collection| collection.epoch == epoch)?.shards.get(shard.0 as usize)
+    }
+
+    pub fn replicas_on(&self, node: NodeId) -> usize {
+        self.placements().filter(|placement| placement.is_on(node)).count()
+    }
+
+    /// The node that goes by this name now.
+    pub fn node_named(&self, name: &str) -> Option<(NodeId, &NodeRecord)> {
+        self.nodes.iter().find(|(_, node)| node.name == name && !node.superseded).map(|(&id, node)| (id, node))
+    }
+
+    /// A node's name, for people.
+    pub fn name_of(&self, node: NodeId) -> String {
+        match self.nodes.get(&node) {
+            Some(record) if record.superseded => format!("{} (its former data folder)", record.name),
+            Some(record) => record.name.clone(),
+            None => node.to_string(),
+        }
+    }
+}
+
+/// A schema leaves out what is unset, which a positional encoding cannot read back.
+mod as_json {
+    use serde::{Deserializer, Serializer, de, ser};
+
+    use super::*;
+
+    pub fn serialize<S: Serializer>(schema: &Arc<Schema>, serializer: S) -> Result<S::Ok, S::Error> {
+        serde_json::to_string(schema).map_err(ser::Error::custom)?.serialize(serializer)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Arc<Schema>, D::Error> {
+        serde_json::from_str(&String::deserialize(deserializer)?).map_err(de::Error::custom)
+    }
+}

@@ -1,0 +1,54 @@
+//! One node's part of the catalog.
+
+use culet_shared::NodeId;
+use culet_shared::internal::{Assignment, ClusterId, CollectionOrders, Orders, Origin};
+
+use super::{Catalog, CollectionRecord};
+
+impl Catalog {
+    pub fn orders(&self, cluster: ClusterId, node: NodeId) -> Orders {
+        let collections = self.collections.iter().map(|(name, collection)| CollectionOrders {
+            name: name.clone(),
+            epoch: collection.epoch,
+            schema: collection.schema.clone(),
+            replicas: assignments(collection, node),
+        });
+        Orders {
+            cluster,
+            node,
+            version: self.version,
+            coordinators: self.coordinators.values().cloned().collect(),
+            addresses: self.nodes.iter().map(|(&id, node)| (id, node.address.clone())).collect(),
+            collections: collections.filter(|orders| !orders.replicas.is_empty()).collect(),
+        }
+    }
+}
+
+fn assignments(collection: &CollectionRecord, node: NodeId) -> Vec<Assignment> {
+    let assignments = collection.placements().filter_map(|(shard, placement)| {
+        let holder = placement.holders.iter().find(|holder| holder.node == node)?;
+        let origin = if holder.is_founder { Origin::Found(placement.founders.clone()) } else { Origin::Join };
+        Some(Assignment { shard, origin, wanted: placement.nodes().collect() })
+    });
+    assignments.collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::catalog::change::tests::{apply, create, register, three_nodes};
+
+    #[test]
+    fn founders_found_and_an_heir_joins() {
+        let mut catalog = three_nodes();
+        apply(&mut catalog, [create("copied", &[2, 1, 3]), create("other", &[3]), register(9, "n1", Some(1))]);
+        let only_replica = |node| {
+            let [collection] = catalog.orders(ClusterId(7), NodeId(node)).collections.try_into().unwrap();
+            let [replica] = collection.replicas.try_into().unwrap();
+            (replica.origin, replica.wanted)
+        };
+        let wanted = [2, 9, 3].map(NodeId).to_vec();
+        assert_eq!(only_replica(2), (Origin::Found([2, 1, 3].map(NodeId).to_vec()), wanted.clone()));
+        assert_eq!(only_replica(9), (Origin::Join, wanted));
+    }
+}

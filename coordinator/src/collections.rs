@@ -1,0 +1,151 @@
+//! Creating, finding and dropping collections.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use culet_shared::api::{CollectionInfo, CollectionList};
+use culet_shared::error::did_you_mean;
+use culet_shared::schema::{MAX_SHARDS, Schema, validate_name};
+use culet_shared::{Code, Error, NodeId, Result};
+use tokio::time::{Instant, sleep};
+use tracing::info;
+
+use crate::catalog::{Catalog, Change, CollectionRecord};
+use crate::placement::{Candidate, Shape, place};
+use crate::state::State;
+use crate::{Collection, Coordinator};
+
+const ELECTION_DEADLINE: Duration = Duration::from_secs(30);
+
+impl Coordinator {
+    /// The collection, from this coordinator's own copy of the catalog. It catches up before it says that there is none.
+    pub(crate) async fn collection(&self, name: &str) -> Result<Arc<Collection>> {
+        self.check_welcome()?;
+        if let Some(collection) = self.machine.state().collections.get(name) {
+            return Ok(collection.clone());
+        }
+        self.current_collection(name).await
+    }
+
+    /// The collection as it is now, even if another coordinator has just changed it.
+    pub(crate) async fn current_collection(&self, name: &str) -> Result<Arc<Collection>> {
+        self.catch_up_if_possible().await?;
+        let state = self.machine.state();
+        state.collections.get(name).cloned().ok_or_else(|| no_such_collection(name, &state))
+    }
+
+    /// Returns when every shard has a leader. To ask again with the same schema succeeds, and changes nothing.
+    pub async fn create_collection(&self, name: &str, schema: Schema) -> Result<CollectionInfo> {
+        validate_name(name)?;
+        schema.validate()?;
+        let schema = Arc::new(schema);
+        self.catch_up_if_possible().await?;
+        let state = self.machine.state();
+        let is_new = !state.collections.contains_key(name);
+        if is_new {
+            let candidates = self.candidates(&state.catalog);
+            let mut shape = Shape::new(schema.shards, schema.replicas, candidates.len())?;
+            shape.shards = shape.shards.min(MAX_SHARDS);
+            let (replicas, shards) = (shape.replicas, place(shape, &candidates));
+            self.change_catalog(Change::Create { name: name.into(), schema: schema.clone(), replicas, shards }).await?;
+        }
+
+        // Whoever made it, it is checked here: another request may have won the race for the name.
+        let state = self.machine.state();
+        let record = state.catalog.collections.get(name).ok_or_else(|| no_such_collection(name, &state))?;
+        if !record.full_schema().same_as(&schema) {
+            let message = format!("the collection {name:?} already exists, with another schema");
+            return Err(Error::new(Code::AlreadyExists, "COLLECTION_EXISTS", message));
+        }
+        if is_new {
+            info!("created collection {name} with {} shards of {} replicas", record.shards.len(), record.replicas);
+            self.push_orders(nodes_of(record)).await?;
+            self.wait_for_leaders(&state.collections[name], record).await?;
+        }
+        Ok(self.describe(name, record))
+    }
+
+    pub async fn get_collection(&self, name: &str) -> Result<CollectionInfo> {
+        self.catch_up_if_possible().await?;
+        self.wait_for_reports().await;
+        let state = self.machine.state();
+        let record = state.catalog.collections.get(name).ok_or_else(|| no_such_collection(name, &state))?;
+        Ok(self.describe(name, record))
+    }
+
+    pub async fn list_collections(&self) -> Result<CollectionList> {
+        self.catch_up_if_possible().await?;
+        self.wait_for_reports().await;
+        let collections = &self.machine.state().catalog.collections;
+        Ok(CollectionList {
+            collections: collections.iter().map(|(name, record)| self.describe(name, record)).collect(),
+        })
+    }
+
+    /// A node that is down deletes its replicas when it returns.
+    pub async fn drop_collection(&self, name: &str) -> Result<()> {
+        self.catch_up_if_possible().await?;
+        let state = self.machine.state();
+        let record = state.catalog.collections.get(name).ok_or_else(|| no_such_collection(name, &state))?;
+        self.change_catalog(Change::Drop(record.epoch)).await?;
+        info!("dropped collection {name}");
+        self.push_orders(nodes_of(record)).await
+    }
+
+    fn candidates<'a>(&self, catalog: &'a Catalog) -> Vec<Candidate<'a>> {
+        let up = catalog.nodes.iter().filter(|&(&id, node)| !node.superseded && !self.roster.is_down(id));
+        up.map(|(&id, node)| Candidate {
+            id,
+            zone: node.zone.as_deref(),
+            replicas: catalog.replicas_on(id),
+            leaders: catalog.placements().filter(|placement| placement.nodes().next() == Some(id)).count(),
+        })
+        .collect()
+    }
+
+    async fn wait_for_leaders(&self, collection: &Collection, record: &CollectionRecord) -> Result<()> {
+        let began = Instant::now();
+        for (shard, placement) in record.placements() {
+            while self.roster.avowed_leader(record.epoch, shard, placement).is_none() {
+                self.check_epoch(collection)?;
+                if began.elapsed() > ELECTION_DEADLINE {
+                    let name = &collection.name;
+                    let message = format!("the collection {name:?} exists, but shard {shard} has no leader yet");
+                    return Err(Error::unavailable("SHARD_UNAVAILABLE", message));
+                }
+                sleep(Duration::from_millis(5)).await;
+            }
+        }
+        Ok(())
+    }
+
+    fn describe(&self, name: &str, record: &CollectionRecord) -> CollectionInfo {
+        let status = self.collection_status(&self.machine.state(), name, record);
+        CollectionInfo {
+            name: name.into(),
+            epoch: record.epoch,
+            shards: record.shards.len() as u32,
+            replicas: record.replicas,
+            documents: status.documents,
+            bytes: status.bytes,
+            schema: Schema::clone(&record.schema),
+        }
+    }
+}
+
+impl CollectionRecord {
+    /// The schema, with the shards and replicas that it was given by default.
+    fn full_schema(&self) -> Schema {
+        Schema { shards: Some(self.shards.len() as u32), replicas: Some(self.replicas), ..Schema::clone(&self.schema) }
+    }
+}
+
+fn nodes_of(record: &CollectionRecord) -> BTreeSet<NodeId> {
+    record.shards.iter().flat_map(|placement| placement.nodes()).collect()
+}
+
+pub fn no_such_collection(name: &str, state: &State) -> Error {
+    let hint = did_you_mean(name, state.collections.keys().map(String::as_str));
+    Error::new(Code::NotFound, "NO_SUCH_COLLECTION", format!("there is no collection {name:?}{hint}"))
+}

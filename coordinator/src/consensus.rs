@@ -1,0 +1,132 @@
+//! Changing the replicated state from any coordinator, and catching up with it.
+//!
+//! A command goes to whoever leads, and is sent again whenever that is in doubt. Every command is safe to apply twice.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use culet_proto::internal::coordinator_service_client::CoordinatorServiceClient;
+use culet_replication::{Group, MemberId};
+use culet_shared::internal::{ClusterId, pack, unpack};
+use culet_shared::{Error, Result, wire};
+use serde::{Deserialize, Serialize};
+use tokio::time::{Instant, sleep, timeout};
+
+use crate::Coordinator;
+use crate::catalog::Change;
+use crate::membership::Stage;
+use crate::state::{Applied, Command, Machine};
+
+const NO_QUORUM: &str = "NO_COORDINATOR_QUORUM";
+
+const DEADLINE: Duration = Duration::from_secs(30);
+/// Several elections' worth. With no leader by then, there is no majority.
+const LEADERLESS_PATIENCE: Duration = Duration::from_secs(8);
+const RETRY_PAUSE: Duration = Duration::from_millis(25);
+
+/// A follower's command, on its way to the leader.
+#[derive(Serialize, Deserialize)]
+pub struct Forwarded {
+    cluster: ClusterId,
+    command: Bytes,
+}
+
+impl Coordinator {
+    pub(crate) async fn change_catalog(&self, change: Change) -> Result<()> {
+        self.commit(wire::encode(&Command::Catalog(change)).into()).await
+    }
+
+    /// Commits an encoded [`Command`], and returns its outcome once this coordinator has applied it.
+    pub(crate) async fn commit(&self, command: Bytes) -> Result<()> {
+        let group = self.group()?;
+        let attempts = async {
+            let began = Instant::now();
+            let applied = loop {
+                match self.offer(group, &command).await {
+                    Ok(applied) => break applied,
+                    Err(error) if !error.is_worth_a_retry() || error.reason == DISK_FULL => return Err(error),
+                    Err(_) if group.leader().is_none() && began.elapsed() > LEADERLESS_PATIENCE => {
+                        return Err(no_quorum());
+                    }
+                    Err(_) => sleep(RETRY_PAUSE).await,
+                }
+            };
+            self.machine.reach(applied.index).await;
+            applied.outcome
+        };
+        timeout(DEADLINE, attempts).await.unwrap_or_else(|_| Err(no_quorum()))
+    }
+
+    /// One attempt. It ends when another member leads, since a leader that hangs gives no answer at all.
+    async fn offer(&self, group: &Group<Machine>, command: &Bytes) -> Result<Applied> {
+        let leader = group.leader().ok_or_else(no_quorum)?;
+        if leader == self.host.member() {
+            return group.propose(command.clone()).await.map_err(from_raft);
+        }
+        let mut standing = group.watch();
+        tokio::select! {
+            applied = self.forward(leader, command.clone()) => applied,
+            _ = standing.wait_for(|standing| standing.leader != Some(leader)) => Err(no_quorum()),
+        }
+    }
+
+    async fn forward(&self, leader: MemberId, command: Bytes) -> Result<Applied> {
+        let mut client = CoordinatorServiceClient::new(self.host.channel(leader).ok_or_else(no_quorum)?);
+        let forwarded = pack(&Forwarded { cluster: self.cluster()?, command });
+        unpack(client.propose(forwarded).await.map_err(|_| no_quorum())?.get_ref())?
+    }
+
+    pub(crate) async fn take_forwarded(&self, forwarded: Forwarded) -> Result<Applied> {
+        if forwarded.cluster != self.cluster()? {
+            return Err(Error::unavailable("OTHER_CLUSTER", "another cluster's coordinator has the leader's address"));
+        }
+        // A command that cannot be read would stop every coordinator, so it must not reach the log.
+        wire::decode::<Command>(&forwarded.command)?;
+        self.group()?.propose(forwarded.command).await.map_err(from_raft)
+    }
+
+    /// When this succeeds, this coordinator's copy has all that was committed before the call.
+    pub(crate) async fn catch_up(&self) -> Result<()> {
+        self.group()?.read_barrier().await.map(drop).map_err(from_raft)
+    }
+
+    /// Catches up if there is a quorum. Without one, the local copy is the best that there is.
+    pub(crate) async fn catch_up_if_possible(&self) -> Result<()> {
+        match (self.catch_up().await, self.stage()) {
+            (_, Stage::TurnedAway(error)) => Err(error),
+            (Err(_), Stage::Joining) => Err(not_joined()),
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn group(&self) -> Result<&Group<Machine>> {
+        self.check_welcome()?;
+        self.group.get().ok_or_else(not_joined)
+    }
+
+    pub(crate) fn cluster(&self) -> Result<ClusterId> {
+        self.charter.get().map(|charter| charter.cluster).ok_or_else(not_joined)
+    }
+}
+
+const DISK_FULL: &str = culet_shared::internal::reason::DISK_FULL;
+
+pub fn from_raft(error: culet_replication::Error) -> Error {
+    use culet_replication::Error as Raft;
+    match error {
+        Raft::NotLeader { .. } | Raft::NoQuorum | Raft::Uncertain => no_quorum(),
+        Raft::DiskFull => Error::unavailable(DISK_FULL, "the leading coordinator's disk is full"),
+        error if error.is_transient() => Error::unavailable("COORDINATOR_BUSY", error.to_string()),
+        error => Error::internal(error),
+    }
+}
+
+pub fn no_quorum() -> Error {
+    let message =
+        "a majority of the coordinators cannot be reached; searches go on, and so do writes with no new label";
+    Error::unavailable(NO_QUORUM, message)
+}
+
+fn not_joined() -> Error {
+    Error::unavailable("NOT_READY", "this coordinator has not joined its cluster yet")
+}

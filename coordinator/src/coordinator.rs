@@ -1,0 +1,154 @@
+//! The coordinator's parts, and its life from start to shutdown.
+
+use std::num::NonZero;
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use culet_replication::{Group, Host};
+use culet_shared::internal::Stamper;
+use culet_shared::{Error, Limits, NodeId, Result};
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use tracing::warn;
+
+use crate::ingest::Admission;
+use crate::membership::{Charter, Peers, Stage};
+use crate::roster::Roster;
+use crate::state::{Folder, Machine};
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// A folder of the coordinator's own, inside the host's. It is made if it is missing.
+    pub folder: PathBuf,
+    /// The founding coordinators, this one included. With none, it founds a cluster alone. If they already are a
+    /// cluster, an empty coordinator joins it.
+    pub peers: Vec<String>,
+    pub limits: Limits,
+}
+
+pub struct Coordinator {
+    pub(crate) host: Host,
+    pub(crate) folder: Folder,
+    pub(crate) machine: Arc<Machine>,
+    /// Both are set once it has founded or joined a cluster.
+    pub(crate) charter: OnceLock<Charter>,
+    pub(crate) group: OnceLock<Group<Machine>>,
+    pub(crate) peers: Peers,
+    pub(crate) roster: Roster,
+    pub(crate) stamper: Stamper,
+    pub(crate) admission: Admission,
+    limits: Limits,
+    /// One permit for each core, for parsing and packing.
+    cores: Arc<Semaphore>,
+    stop: CancellationToken,
+    tasks: TaskTracker,
+}
+
+impl Coordinator {
+    /// Reads the state from disk. Founding or joining goes on in the background, so the port need not serve yet.
+    pub async fn start(host: Host, options: Options) -> Result<Arc<Self>> {
+        let Options { folder, peers, limits } = options;
+        for address in &peers {
+            host.channel_to(address).map_err(|cause| Error::invalid("INVALID_ADDRESS", format!("--peers: {cause}")))?;
+        }
+        let (folder, charter, machine) = blocking(move || {
+            let folder = Folder::open(&folder)?;
+            Ok((folder.clone(), Charter::load(&folder)?, Machine::open(folder)?))
+        })
+        .await?;
+        let coordinator = Arc::new(Self {
+            host,
+            folder,
+            machine: Arc::new(machine),
+            charter: OnceLock::new(),
+            group: OnceLock::new(),
+            peers: Peers::new(peers),
+            roster: Roster::default(),
+            stamper: Stamper::default(),
+            admission: Admission::new(&limits),
+            limits,
+            cores: Arc::new(Semaphore::new(std::thread::available_parallelism().map_or(1, NonZero::get))),
+            stop: CancellationToken::new(),
+            tasks: TaskTracker::new(),
+        });
+        if let Some(charter) = charter {
+            coordinator.enter(charter).await?;
+        }
+        coordinator.spawn(coordinator.clone().keep_in_touch());
+        coordinator.spawn(coordinator.clone().steer());
+        // Not cancelled halfway, since a checkpoint must not be written after the shutdown.
+        coordinator.tasks.spawn(coordinator.clone().keep_house());
+        Ok(coordinator)
+    }
+
+    /// Whether it is a voting member of its cluster. That does not depend on any peer being up.
+    pub fn is_ready(&self) -> bool {
+        self.stage() == Stage::Ready
+    }
+
+    /// Waits until it is ready, or until its cluster has turned it away.
+    pub async fn ready(&self) -> Result<()> {
+        loop {
+            match self.stage() {
+                Stage::Ready => return Ok(()),
+                Stage::TurnedAway(error) => return Err(error),
+                Stage::Joining => tokio::time::sleep(Duration::from_millis(10)).await,
+            }
+        }
+    }
+
+    /// Leaves the Raft group's work to its peers and closes its files. The host should hand over its leaderships first.
+    pub async fn shutdown(&self) {
+        self.stop.cancel();
+        self.tasks.close();
+        self.tasks.wait().await;
+        if let Some(group) = self.group.get() {
+            group.close().await;
+        }
+        let machine = self.machine.clone();
+        if let Err(cause) = tokio::task::spawn_blocking(move || machine.close()).await {
+            warn!("cannot close the coordinator's store: {cause}");
+        }
+    }
+
+    pub fn limits(&self) -> &Limits {
+        &self.limits
+    }
+
+    pub(crate) fn id(&self) -> NodeId {
+        NodeId(self.host.member().0)
+    }
+
+    /// Runs CPU work off tokio's threads, and no more of it at once than there are cores.
+    pub(crate) async fn compute<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let core = self.cores.clone().acquire_owned().await.map_err(Error::internal)?;
+        blocking(move || {
+            let _core = core;
+            work()
+        })
+        .await
+    }
+
+    fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        self.tasks.spawn(self.stop.clone().run_until_cancelled_owned(task));
+    }
+
+    async fn keep_house(self: Arc<Self>) {
+        while self.stop.run_until_cancelled(tokio::time::sleep(Duration::from_secs(1))).await.is_some() {
+            self.roster.follow(&self.machine.state().catalog);
+            let machine = self.machine.clone();
+            if let Err(cause) = blocking(move || machine.checkpoint_if_due().map_err(Error::internal)).await {
+                warn!("cannot write a checkpoint, so the coordinators' log cannot be cut: {cause}");
+            }
+        }
+    }
+}
+
+pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.map_err(Error::internal)?
+}

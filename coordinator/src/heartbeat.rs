@@ -1,0 +1,103 @@
+//! Nodes joining, reporting, and getting their orders.
+
+use std::time::Duration;
+
+use culet_replication::MemberId;
+use culet_shared::internal::{Heartbeat, Orders, pack};
+use culet_shared::{Code, Error, NodeId, Result};
+use futures::future::join_all;
+use tokio::time::timeout;
+use tracing::{debug, info};
+
+use crate::Coordinator;
+use crate::catalog::{Change, NodeRecord};
+use crate::shards::Call;
+
+/// How long a node has to carry out orders that were pushed to it. After that its next heartbeat fetches them.
+const PUSH_TIMEOUT: Duration = Duration::from_secs(3);
+
+impl Coordinator {
+    /// The node's orders, if this coordinator has newer ones than the node.
+    pub(crate) async fn answer_heartbeat(&self, heartbeat: Heartbeat) -> Result<Option<Orders>> {
+        self.check_welcome()?;
+        let cluster = self.cluster()?;
+        if let Some(theirs) = heartbeat.cluster.filter(|&theirs| theirs != cluster) {
+            let message = format!(
+                "the data folder of node {:?} belongs to another cluster ({}) than the coordinator at {} ({}): \
+                 correct --join, or give the node an empty folder",
+                heartbeat.name,
+                theirs.0,
+                self.host.advertised(),
+                cluster.0
+            );
+            return Err(Error::new(Code::FailedPrecondition, "OTHER_CLUSTER", message));
+        }
+
+        let (id, version) = (heartbeat.node, heartbeat.version);
+        let Heartbeat { name, zone, address, .. } = heartbeat.clone();
+        let record = NodeRecord { name, zone, address, superseded: false };
+        // Heard first, so that a node with a new address is found there even while the catalog cannot be changed.
+        if self.machine.state().catalog.nodes.get(&id).is_some_and(|known| !known.superseded) {
+            self.hear_node(heartbeat);
+            self.register(id, record).await?;
+        } else {
+            self.register(id, record).await?;
+            self.hear_node(heartbeat);
+        }
+
+        // Orders for a node that has lost its name would have it delete its replicas.
+        let catalog = &self.machine.state().catalog;
+        let is_member = catalog.nodes.get(&id).is_some_and(|node| !node.superseded);
+        Ok((is_member && catalog.version > version).then(|| catalog.orders(cluster, id)))
+    }
+
+    fn hear_node(&self, heartbeat: Heartbeat) {
+        self.host.set_address(MemberId(heartbeat.node.0), &heartbeat.address);
+        self.roster.hear(heartbeat);
+    }
+
+    /// Makes the catalog say this of the node.
+    async fn register(&self, id: NodeId, record: NodeRecord) -> Result<()> {
+        let is_recorded = || self.machine.state().catalog.nodes.get(&id) == Some(&record);
+        if is_recorded() {
+            return Ok(());
+        }
+        self.catch_up().await?;
+        if is_recorded() {
+            return Ok(());
+        }
+        let succeeds = match self.machine.state().catalog.node_named(&record.name) {
+            Some((holder, _)) if holder == id => None,
+            // Two processes cannot have one address, so there is no need to wait for the old one's silence.
+            Some((holder, held)) if held.address == record.address || self.roster.is_down(holder) => Some(holder),
+            Some((_, held)) => return Err(held.name_is_taken()),
+            None => None,
+        };
+        let (name, address) = (record.name.clone(), record.address.clone());
+        self.change_catalog(Change::RegisterNode { id, record, succeeds }).await?;
+        match succeeds {
+            Some(_) => info!("node {name} is back at {address} with another data folder, and its replicas are rebuilt"),
+            None => info!("node {name} is at {address}"),
+        }
+        Ok(())
+    }
+
+    /// Gives nodes their orders now, which saves waiting for their next heartbeats.
+    pub(crate) async fn push_orders(&self, nodes: impl IntoIterator<Item = NodeId>) -> Result<()> {
+        let (cluster, state) = (self.cluster()?, self.machine.state());
+        let is_member = |id: &NodeId| state.catalog.nodes.get(id).is_some_and(|node| !node.superseded);
+        let reachable = nodes.into_iter().filter(|id| is_member(id) && !self.roster.is_down(*id));
+        let pushes = reachable.filter_map(|id| self.replica_on(&state.catalog, id)).map(|replica| {
+            let orders = pack(&state.catalog.orders(cluster, replica.node));
+            async move {
+                match timeout(PUSH_TIMEOUT, replica.ask(Call::Assign, orders)).await {
+                    Ok(Ok(heartbeat)) => self.roster.hear(heartbeat),
+                    Ok(Err(refusal)) => debug!("node {} did not take its orders: {}", replica.name, refusal.error),
+                    Err(_) => debug!("node {} did not take its orders in time", replica.name),
+                }
+            }
+        });
+        join_all(pushes).await;
+        Ok(())
+    }
+}

@@ -1,0 +1,81 @@
+//! Bounds the memory of the writes in progress.
+//!
+//! A write takes a few times its body's size while it is parsed, packed and sent, so bodies are what is counted. Some
+//! are worked on, some more may wait their turn, and the rest are refused at once.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use culet_shared::internal::reason;
+use culet_shared::{Error, Limits, Result};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::timeout;
+
+/// What even the smallest write counts as, which also bounds their number.
+const UNIT_BYTES: usize = 64 << 10;
+/// A lower limit on one body says nothing of how many there is room for.
+const LEAST_WORKING_BYTES: usize = 128 << 20;
+const PATIENCE: Duration = Duration::from_secs(10);
+
+pub struct Admission {
+    working_units: u32,
+    working: Arc<Semaphore>,
+    /// Those that wait, and those that are worked on.
+    present: Arc<Semaphore>,
+}
+
+/// Room for one write, for as long as it is held.
+pub struct Ticket {
+    _working: OwnedSemaphorePermit,
+    _present: OwnedSemaphorePermit,
+}
+
+impl Admission {
+    pub fn new(limits: &Limits) -> Self {
+        let working_units = units(limits.body_bytes.most.saturating_mul(2).max(LEAST_WORKING_BYTES));
+        let room = |units: usize| Arc::new(Semaphore::new(units));
+        Self { working_units, working: room(working_units as usize), present: room(3 * working_units as usize) }
+    }
+
+    pub async fn admit(&self, bytes: usize) -> Result<Ticket> {
+        let units = units(bytes).min(self.working_units);
+        let present = self.present.clone().try_acquire_many_owned(units).map_err(|_| overloaded())?;
+        match timeout(PATIENCE, self.working.clone().acquire_many_owned(units)).await {
+            Ok(Ok(working)) => Ok(Ticket { _working: working, _present: present }),
+            _ => Err(overloaded()),
+        }
+    }
+}
+
+fn units(bytes: usize) -> u32 {
+    u32::try_from(bytes.div_ceil(UNIT_BYTES)).unwrap_or(u32::MAX).max(1)
+}
+
+fn overloaded() -> Error {
+    Error::unavailable(reason::OVERLOADED, "too many writes are in progress, and this one was not begun: send it again")
+}
+
+#[cfg(test)]
+mod tests {
+    use futures::FutureExt;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn some_writes_work_some_wait_and_the_rest_are_refused_at_once() {
+        let limits = Limits::default();
+        let admission = Admission::new(&limits);
+        let admit = || Box::pin(admission.admit(limits.body_bytes.most));
+        let working = [admit().await.unwrap(), admit().await.unwrap()];
+        let mut waiting = [admit(), admit(), admit(), admit()];
+        assert!(waiting.iter_mut().all(|write| write.now_or_never().is_none()));
+
+        let refusal = admission.admit(1).now_or_never().unwrap().err().unwrap();
+        assert_eq!((refusal.is_worth_a_retry(), &*refusal.reason), (true, reason::OVERLOADED));
+
+        drop(working);
+        for write in waiting {
+            assert!(write.await.is_ok());
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! Deletes, by ids or by a filter.
+
+use std::collections::HashSet;
+
+use culet_shared::api::{DeleteRequest, Deleted, DocumentId, WriteOptions};
+use culet_shared::filter::{self, Context};
+use culet_shared::internal::Change;
+use culet_shared::label::{self, Labels};
+use culet_shared::literal::Clock;
+use culet_shared::{Error, FieldId, IdHash, Limits, Ordinal, Result};
+
+use super::{ENTRY_BYTES, Kind};
+use crate::{Collection, Coordinator};
+
+impl Coordinator {
+    pub async fn delete(&self, name: &str, request: &DeleteRequest, options: &WriteOptions) -> Result<Deleted> {
+        let invalid = |message| Err(Error::invalid("INVALID_DELETE", message));
+        let collection = self.collection(name).await?;
+        let ids = request.ids.iter().flatten();
+        let _ticket = self.admission.admit(ids.map(|id| size_of::<String>() + id.0.len()).sum()).await?;
+        let entries = match (&request.ids, &request.filter) {
+            (Some(_), None) if !request.params.is_empty() => {
+                return invalid("`params` go with a `filter`, not with `ids`");
+            }
+            (Some(ids), None) => {
+                let (ids, shards, limits) = (ids.clone(), collection.shards, self.limits().clone());
+                self.compute(move || route(&ids, shards, &limits)).await?
+            }
+            (None, Some(filter)) if filter.trim().is_empty() => {
+                return invalid(
+                    "the `filter` is blank, and would delete every document: to do that, drop the collection",
+                );
+            }
+            (None, Some(filter)) => {
+                self.catch_up().await?;
+                let (schema, params, limits) = (&*collection.schema, &request.params, self.limits());
+                let clock = &Clock::new(None, None, jiff::Timestamp::now())?;
+                let predicate =
+                    filter::compile(filter, &Context { schema, params, clock, limits, labels: &Known(&collection) })?;
+                vec![vec![Change::DeleteMatching(predicate)]; collection.shards as usize]
+            }
+            _ => return invalid("a delete takes either `ids` or a `filter`"),
+        };
+        Ok(Deleted { deleted: self.write_entries(&collection, entries, Kind::Delete, options).await? })
+    }
+}
+
+struct Known<'a>(&'a Collection);
+
+impl Labels for Known<'_> {
+    fn ordinal(&self, field: FieldId, parts: &[String]) -> Option<Ordinal> {
+        let (tree, exact) = (self.0.taxonomy.read(), self.0.schema[field].case_sensitive);
+        parts.iter().try_fold(tree.field(field)?, |parent, part| tree.child(parent, &label::identity(part, exact)))
+    }
+}
+
+/// Each shard's entries. An id that stands twice is deleted, and counted, once.
+fn route(ids: &[DocumentId], shards: u32, limits: &Limits) -> Result<Vec<Vec<Change>>> {
+    let mut seen = HashSet::new();
+    let mut entries: Vec<Vec<(usize, Vec<String>)>> = vec![Vec::new(); shards as usize];
+    for DocumentId(id) in ids.iter().filter(|id| seen.insert(&id.0)) {
+        limits.id_bytes.check(id.len(), "bytes in an id")?;
+        let shard = &mut entries[IdHash::of(id).shard(shards).0 as usize];
+        match shard.last_mut() {
+            Some((bytes, entry)) if *bytes < ENTRY_BYTES => {
+                *bytes += id.len() + 1;
+                entry.push(id.clone());
+            }
+            _ => shard.push((id.len() + 1, vec![id.clone()])),
+        }
+    }
+    Ok(entries.into_iter().map(|shard| shard.into_iter().map(|(_, ids)| Change::Delete(ids)).collect()).collect())
+}

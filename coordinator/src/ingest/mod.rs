@@ -1,0 +1,120 @@
+//! Writing and reading documents.
+//!
+//! A write is checked whole before any of it is written, so an invalid one leaves nothing behind, not even a label. Then
+//! it is cut into entries for the shards' logs. Shards are written side by side, and each shard's entries one after
+//! another, which is what lets the last document of an id win.
+
+mod admission;
+mod delete;
+mod patch;
+mod upsert;
+
+pub use admission::Admission;
+use culet_shared::api::{Rejected, StoredDocument, WriteOptions};
+use culet_shared::internal::{Change, RequestId};
+use culet_shared::{Code, Error, IdHash, Result, ShardId};
+use futures::future::try_join_all;
+use serde_json::value::RawValue;
+pub use upsert::Prepared;
+
+use crate::{Collection, Coordinator};
+
+/// The size of an entry in a shard's log, unless one document is larger.
+const ENTRY_BYTES: usize = 1 << 20;
+
+/// Kinds of write have request ids of their own, so an id that is used for two of them cannot swallow the second.
+#[derive(Clone, Copy)]
+enum Kind {
+    Upsert = 1,
+    Patch = 2,
+    Delete = 3,
+}
+
+impl Kind {
+    /// Names one of a request's entries for a shard. A retry cuts the request the same way, and gives the same names.
+    fn entry_id(self, options: &WriteOptions, entry: u64) -> Option<RequestId> {
+        request_id(options).map(|id| RequestId::new(id, (self as u64) << 56 | entry))
+    }
+}
+
+/// An empty id is what a script sends when its variable is unset, and must not make all its writes one.
+fn request_id(options: &WriteOptions) -> Option<&str> {
+    options.request_id.as_deref().filter(|id| !id.is_empty())
+}
+
+impl Coordinator {
+    /// It sees every write that has succeeded, searchable or not.
+    pub async fn get_document(&self, name: &str, id: &str) -> Result<StoredDocument> {
+        self.limits().id_bytes.check(id.len(), "bytes in the id")?;
+        let collection = self.collection(name).await?;
+        let shard = IdHash::of(id).shard(collection.shards);
+        let source = self.read_from_shard(&collection, shard, vec![id.into()]).await?.pop().flatten();
+        let document = RawValue::from_string(source.ok_or_else(|| no_such_document(id))?).map_err(Error::internal)?;
+        Ok(StoredDocument { id: id.into(), document })
+    }
+
+    /// Writes each shard's entries in order. Returns how many documents they wrote or deleted.
+    async fn write_entries(
+        &self,
+        collection: &Collection,
+        entries: Vec<Vec<Change>>,
+        kind: Kind,
+        options: &WriteOptions,
+    ) -> Result<u64> {
+        let write = async |shard: ShardId, entries: Vec<Change>| {
+            let (count, mut documents) = (entries.len(), 0);
+            for (number, change) in entries.into_iter().enumerate() {
+                // To wait for the last entry is to wait for all.
+                let (request, wait) = (kind.entry_id(options, number as u64), options.wait && number + 1 == count);
+                documents += self.write_to_shard(collection, shard, change, request, wait).await?.documents;
+            }
+            Ok::<u64, Error>(documents)
+        };
+        let writes = std::iter::zip(collection.shard_ids(), entries).map(|(shard, entries)| write(shard, entries));
+        Ok(try_join_all(writes).await?.into_iter().sum())
+    }
+
+    /// Returns when all that these shards have acknowledged is searchable.
+    async fn wait_for_shards(&self, collection: &Collection, shards: impl Iterator<Item = ShardId>) -> Result<()> {
+        try_join_all(shards.map(|shard| self.write_to_shard(collection, shard, Change::Nothing, None, true))).await?;
+        Ok(())
+    }
+}
+
+/// The documents of a batch that are left out.
+struct Rejections {
+    skip_invalid: bool,
+    rejected: Vec<Rejected>,
+}
+
+impl Rejections {
+    fn new(options: &WriteOptions) -> Self {
+        Self { skip_invalid: options.skip_invalid, rejected: Vec::new() }
+    }
+
+    /// Takes an error that begins with its line. Unless invalid documents are skipped, that is the whole batch's error.
+    fn add(&mut self, line: usize, error: Error) -> Result<()> {
+        if !self.skip_invalid {
+            return Err(error);
+        }
+        let Error { reason, message, .. } = without_line(error, line).abridged();
+        self.rejected.push(Rejected { line: line as u64, reason: reason.into(), message });
+        Ok(())
+    }
+
+    fn into_list(mut self) -> Vec<Rejected> {
+        self.rejected.sort_by_key(|rejected| rejected.line);
+        self.rejected
+    }
+}
+
+fn without_line(mut error: Error, line: usize) -> Error {
+    if let Some(rest) = error.message.strip_prefix(&format!("line {line}: ")) {
+        error.message = rest.into();
+    }
+    error
+}
+
+fn no_such_document(id: &str) -> Error {
+    Error::new(Code::NotFound, "NO_SUCH_DOCUMENT", format!("no document has the id {id:?}"))
+}

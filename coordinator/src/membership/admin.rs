@@ -1,0 +1,87 @@
+//! An operator's calls to add and to remove a coordinator. Each changes the catalog, and waits for the leader to follow.
+
+use std::time::Duration;
+
+use culet_shared::api::{AddCoordinatorRequest, RemoveCoordinatorRequest};
+use culet_shared::{Code, Error, NodeId, Result};
+use tokio::time::{Instant, sleep};
+
+use crate::Coordinator;
+use crate::catalog::Change;
+
+/// A newcomer may have a large taxonomy to fetch.
+const DEADLINE: Duration = Duration::from_secs(60);
+/// How long a coordinator that has just been started may take to find its cluster.
+const JOINING_PATIENCE: Duration = Duration::from_secs(5);
+const PAUSE: Duration = Duration::from_millis(50);
+
+impl Coordinator {
+    /// Returns once the coordinator at this address votes. One whose `--peers` name a member comes by itself, so the
+    /// call is needed only for one that was removed.
+    pub async fn add_coordinator(&self, request: &AddCoordinatorRequest) -> Result<()> {
+        let (cluster, began) = (self.cluster()?, Instant::now());
+        let place = format!("the coordinator at {}", request.address);
+        let refusal = |reason, fault| Error::new(Code::FailedPrecondition, reason, format!("{place} {fault}"));
+        let newcomer = loop {
+            let newcomer = self.greet(&request.address).await.map_err(|error| error.within(&place))?;
+            match newcomer.cluster() {
+                Some(theirs) if theirs == cluster => break newcomer,
+                Some(_) => return Err(refusal("OTHER_CLUSTER", "belongs to another cluster: give it an empty folder")),
+                None if began.elapsed() > JOINING_PATIENCE => {
+                    return Err(refusal("NOT_JOINING", "does not ask to join: name a member in its --peers"));
+                }
+                None => sleep(PAUSE).await,
+            }
+        };
+        let (id, address) = (newcomer.id, newcomer.address);
+        self.change_catalog(Change::AdmitCoordinator { id, address, even_if_dismissed: true }).await?;
+        wait_until(&place, || self.voters().contains(&id)).await
+    }
+
+    /// Returns once the coordinator no longer votes. It may be the leader, a founder, or this one.
+    pub async fn remove_coordinator(&self, request: &RemoveCoordinatorRequest) -> Result<()> {
+        self.catch_up().await?;
+        let name = &request.coordinator;
+        let state = self.machine.state();
+        let mut coordinators = state.catalog.coordinators.iter();
+        let (&id, _) =
+            coordinators.find(|&(id, address)| address == name || id.to_string() == *name).ok_or_else(|| {
+                let known = Vec::from_iter(state.catalog.coordinators.values().map(String::as_str)).join(", ");
+                Error::new(
+                    Code::NotFound,
+                    "NO_SUCH_COORDINATOR",
+                    format!("no coordinator is {name:?}; there are {known}"),
+                )
+            })?;
+
+        let up: Vec<NodeId> = self.peers.present().iter().map(|peer| peer.id).chain([self.id()]).collect();
+        let rest: Vec<NodeId> = self.voters().into_iter().filter(|&voter| voter != id).collect();
+        let rest_up = rest.iter().filter(|voter| up.contains(voter)).count();
+        if state.catalog.coordinators.len() > 1 && rest_up <= rest.len() / 2 {
+            let message = format!(
+                "without {name} only {rest_up} of {} voting coordinators would be up, which is no majority: \
+                 remove those that are down first",
+                rest.len()
+            );
+            return Err(Error::new(Code::FailedPrecondition, "WOULD_LOSE_QUORUM", message));
+        }
+
+        self.change_catalog(Change::DismissCoordinator(id)).await?;
+        // A member may never see its own removal in the log, but its peers tell it.
+        let told =
+            || self.peers.present().iter().any(|peer| peer.dismissed.contains(&id) && !peer.voters.contains(&id));
+        wait_until(name, || !self.voters().contains(&id) || (id == self.id() && told())).await
+    }
+}
+
+async fn wait_until(whom: &str, is_done: impl Fn() -> bool) -> Result<()> {
+    let began = Instant::now();
+    while !is_done() {
+        if began.elapsed() > DEADLINE {
+            let message = format!("the change of {whom} is recorded and will go on, but is not finished yet");
+            return Err(Error::new(Code::DeadlineExceeded, "TIMEOUT", message));
+        }
+        sleep(PAUSE).await;
+    }
+    Ok(())
+}

@@ -1,0 +1,127 @@
+//! What this coordinator has heard from the nodes: who is up, how their replicas are, and who leads each shard.
+//!
+//! Nodes report to every coordinator, so none of this is replicated or stored. It only guides requests: a replica that
+//! is wrongly taken for the leader says so.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use culet_shared::internal::{CatalogVersion, Heartbeat, ReplicaReport, Role};
+use culet_shared::{Epoch, NodeId, ShardId};
+use parking_lot::RwLock;
+use tokio::time::Instant;
+
+use crate::catalog::{Catalog, Placement};
+
+/// A member that has said nothing for this long is down. That is ten heartbeats, so a busy machine is not.
+pub const SILENCE: Duration = Duration::from_secs(5);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Presence {
+    Up,
+    /// This coordinator has not known of it for long enough to tell.
+    Unheard,
+    Down,
+}
+
+/// A node's latest heartbeat.
+pub struct Report {
+    version: CatalogVersion,
+    leaving: bool,
+    pub disk_full: bool,
+    pub replicas: HashMap<(Epoch, ShardId), ReplicaReport>,
+}
+
+#[derive(Default)]
+pub struct Roster {
+    nodes: RwLock<HashMap<NodeId, Heard>>,
+    leaders: RwLock<HashMap<(Epoch, ShardId), Lead>>,
+}
+
+struct Heard {
+    /// With no report: when this coordinator began to wait for one.
+    at: Instant,
+    report: Option<Arc<Report>>,
+}
+
+struct Lead {
+    node: NodeId,
+    term: u64,
+}
+
+impl Roster {
+    pub fn hear(&self, heartbeat: Heartbeat) {
+        let Heartbeat { node, version, leaving, disk_full, replicas, .. } = heartbeat;
+        let mut leaders = self.leaders.write();
+        for report in &replicas {
+            if let Some(node) = report.leader
+                && leaders.get(&(report.epoch, report.shard)).is_none_or(|lead| lead.term < report.term)
+            {
+                leaders.insert((report.epoch, report.shard), Lead { node, term: report.term });
+            }
+        }
+        drop(leaders);
+        let replicas = replicas.into_iter().map(|report| ((report.epoch, report.shard), report)).collect();
+        let report = Arc::new(Report { version, leaving, disk_full, replicas });
+        let mut nodes = self.nodes.write();
+        let heard = nodes.entry(node).or_insert(Heard { at: Instant::now(), report: None });
+        heard.at = Instant::now();
+        // A heartbeat can be overtaken by the answer to newer orders.
+        if heard.report.as_ref().is_none_or(|known| known.version <= version) {
+            heard.report = Some(report);
+        }
+    }
+
+    /// Begins to wait for the catalog's new nodes, and forgets the nodes and shards that it no longer has.
+    pub fn follow(&self, catalog: &Catalog) {
+        let mut nodes = self.nodes.write();
+        nodes.retain(|id, heard| catalog.nodes.contains_key(id) || heard.at.elapsed() < SILENCE);
+        for &id in catalog.nodes.keys() {
+            nodes.entry(id).or_insert(Heard { at: Instant::now(), report: None });
+        }
+        drop(nodes);
+        // A node may report an epoch before this coordinator has applied its making.
+        let is_over = |epoch| epoch <= catalog.last_epoch && catalog.collections.values().all(|c| c.epoch != epoch);
+        self.leaders.write().retain(|&(epoch, _), _| !is_over(epoch));
+    }
+
+    pub fn presence(&self, node: NodeId) -> Presence {
+        match self.nodes.read().get(&node) {
+            Some(heard) if heard.at.elapsed() >= SILENCE => Presence::Down,
+            Some(Heard { report: Some(report), .. }) if report.leaving => Presence::Down,
+            Some(Heard { report: Some(_), .. }) => Presence::Up,
+            Some(Heard { report: None, .. }) | None => Presence::Unheard,
+        }
+    }
+
+    pub fn is_down(&self, node: NodeId) -> bool {
+        self.presence(node) == Presence::Down
+    }
+
+    /// The latest report, however old.
+    pub fn report(&self, node: NodeId) -> Option<Arc<Report>> {
+        self.nodes.read().get(&node)?.report.clone()
+    }
+
+    /// The best guess at who leads, from any replica's word.
+    pub fn likely_leader(&self, epoch: Epoch, shard: ShardId) -> Option<NodeId> {
+        self.leaders.read().get(&(epoch, shard)).map(|lead| lead.node)
+    }
+
+    /// The node that is up and says itself that it leads.
+    pub fn avowed_leader(&self, epoch: Epoch, shard: ShardId, placement: &Placement) -> Option<NodeId> {
+        let claims = placement.nodes().filter(|&node| self.presence(node) == Presence::Up).filter_map(|node| {
+            let report = self.report(node)?;
+            let replica = report.replicas.get(&(epoch, shard))?;
+            Some((replica.term, replica.role == Role::Leader, node))
+        });
+        claims.max().filter(|&(_, leads, _)| leads).map(|(_, _, node)| node)
+    }
+
+    pub fn note_leader(&self, epoch: Epoch, shard: ShardId, node: NodeId) {
+        if self.likely_leader(epoch, shard) != Some(node) {
+            self.leaders.write().entry((epoch, shard)).or_insert(Lead { node, term: 0 }).node = node;
+        }
+    }
+}

@@ -1,0 +1,236 @@
+//! Reaching a shard's leader, through elections and failures.
+//!
+//! A request goes round the shard's replicas, the likely leader first, until one takes it or the time is up. A write
+//! keeps its stamp over all those attempts, so that the shard applies it once however many copies arrive.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use culet_proto::internal::Packet;
+use culet_proto::internal::shard_service_client::ShardServiceClient;
+use culet_replication::MemberId;
+use culet_shared::internal::{
+    Change, Get, MAX_PACKET_BYTES, Refusal, Reply, RequestId, Sources, Write, Written, pack, reason, unpack,
+};
+use culet_shared::search::Consistency;
+use culet_shared::{Epoch, Error, NodeId, Result, ShardId};
+use serde::de::DeserializeOwned;
+use tokio::time::{Instant, sleep, timeout};
+use tonic::transport::Channel;
+
+use crate::catalog::Catalog;
+use crate::collections::no_such_collection;
+use crate::{Collection, Coordinator};
+
+const DEADLINE: Duration = Duration::from_secs(30);
+/// How long to go on trying a shard most of whose nodes are known to be down. One may be just coming back.
+const PATIENCE_WITHOUT_MAJORITY: Duration = Duration::from_secs(3);
+/// How long to wait for a replica that is not thought to lead. One that is up and does not lead says so sooner.
+const PATIENCE_WITH_FOLLOWER: Duration = Duration::from_secs(2);
+const FIRST_PAUSE: Duration = Duration::from_millis(5);
+const LONGEST_PAUSE: Duration = Duration::from_millis(100);
+
+/// A node that holds a copy of some shard.
+#[derive(Clone, Debug)]
+pub struct Replica {
+    pub node: NodeId,
+    pub name: String,
+    pub channel: Channel,
+}
+
+#[derive(Clone, Copy)]
+pub enum Call {
+    Write,
+    Get,
+    Verify,
+    Assign,
+}
+
+impl Replica {
+    pub(crate) async fn ask<T: DeserializeOwned>(&self, call: Call, packet: Packet) -> Reply<T> {
+        let mut client = ShardServiceClient::new(self.channel.clone()).max_decoding_message_size(MAX_PACKET_BYTES);
+        let answer = match call {
+            Call::Write => client.write(packet).await,
+            Call::Get => client.get(packet).await,
+            Call::Verify => client.verify(packet).await,
+            Call::Assign => client.assign(packet).await,
+        };
+        // A node puts its refusals into the packet, so any status means that the call did not get through.
+        let answer = answer.map_err(|status| Error::unavailable("UNREACHABLE", Error::from(status).message))?;
+        unpack(answer.get_ref())?
+    }
+}
+
+impl Coordinator {
+    /// A shard's replicas: the likely leader first, and those thought dead last. None if the epoch is over.
+    pub(crate) fn replicas(&self, epoch: Epoch, shard: ShardId) -> Vec<Replica> {
+        let catalog = &self.machine.state().catalog;
+        let leader = self.roster.likely_leader(epoch, shard);
+        let nodes = catalog.placement(epoch, shard).into_iter().flat_map(|placement| placement.nodes());
+        let mut replicas: Vec<_> = nodes.filter_map(|node| self.replica_on(catalog, node)).collect();
+        replicas.sort_by_cached_key(|replica| (self.roster.is_down(replica.node), Some(replica.node) != leader));
+        replicas
+    }
+
+    /// That node answered as the shard's leader.
+    pub(crate) fn note_leader(&self, epoch: Epoch, shard: ShardId, node: NodeId) {
+        self.roster.note_leader(epoch, shard, node);
+    }
+
+    pub(crate) fn replica_on(&self, catalog: &Catalog, node: NodeId) -> Option<Replica> {
+        let recorded = || self.host.channel_to(&catalog.nodes.get(&node)?.address).ok();
+        let channel = self.host.channel(MemberId(node.0)).or_else(recorded)?;
+        Some(Replica { node, name: catalog.name_of(node), channel })
+    }
+
+    /// Returns once a majority of the shard's replicas have the change on disk.
+    pub(crate) async fn write_to_shard(
+        &self,
+        collection: &Collection,
+        shard: ShardId,
+        change: Change,
+        request: Option<RequestId>,
+        wait: bool,
+    ) -> Result<Written> {
+        let open = self.stamper.open();
+        let write = pack(&Write { epoch: collection.epoch, shard, stamp: open.stamp(), request, change, wait });
+        self.ask_leader(collection, shard, Call::Write, write).await
+    }
+
+    /// The documents of the first of `ids`: of at least one, and of all unless they are large.
+    pub(crate) async fn read_from_shard(
+        &self,
+        collection: &Collection,
+        shard: ShardId,
+        ids: Vec<String>,
+    ) -> Result<Sources> {
+        let asked = ids.len();
+        let get = pack(&Get { epoch: collection.epoch, shard, consistency: Consistency::Leader, ids });
+        let sources: Sources = self.ask_leader(collection, shard, Call::Get, get).await?;
+        if !(1..=asked).contains(&sources.len()) {
+            return Err(Error::internal(format_args!(
+                "shard {shard} gave {} documents for {asked} ids",
+                sources.len()
+            )));
+        }
+        Ok(sources)
+    }
+
+    async fn ask_leader<T: DeserializeOwned>(
+        &self,
+        collection: &Collection,
+        shard: ShardId,
+        call: Call,
+        packet: Packet,
+    ) -> Result<T> {
+        let (epoch, began) = (collection.epoch, Instant::now());
+        let place = || format!("shard {}/{shard}", collection.name);
+        let mut pause = FIRST_PAUSE;
+        let mut first_refusal = None;
+        loop {
+            let mut untried = VecDeque::from(self.replicas(epoch, shard));
+            let mut is_first = true;
+            while let Some(replica) = untried.pop_front() {
+                let attempt = self.ask_while_it_may_lead(epoch, shard, &replica, call, packet.clone());
+                let Refusal { error, leader } = match timeout(DEADLINE.saturating_sub(began.elapsed()), attempt).await {
+                    Ok(Ok(answer)) => {
+                        self.note_leader(epoch, shard, replica.node);
+                        return Ok(answer);
+                    }
+                    Ok(Err(refusal)) => refusal,
+                    Err(_) => no_answer(),
+                };
+                let error = error.within(format_args!("node {}", replica.name));
+                if !error.is_worth_a_retry() || [reason::DISK_FULL, reason::WRITE_TOO_OLD].contains(&&*error.reason) {
+                    self.check_epoch(collection)?;
+                    return Err(error.within(place()));
+                }
+                if error.reason == reason::OVERLOADED || began.elapsed() >= DEADLINE {
+                    untried.clear();
+                } else if let Some(named) = untried.iter().position(|other| Some(other.node) == leader) {
+                    untried.swap(0, named);
+                }
+                if std::mem::take(&mut is_first) {
+                    first_refusal = Some(error);
+                }
+            }
+            self.check_epoch(collection)?;
+            if let Some(error) =
+                self.lost_majority(epoch, shard).filter(|_| began.elapsed() > PATIENCE_WITHOUT_MAJORITY)
+            {
+                return Err(error.within(place()));
+            }
+            if began.elapsed() >= DEADLINE {
+                let Error { reason, message, .. } = first_refusal.unwrap_or_else(|| no_answer().error);
+                let reason = if reason == reason::OVERLOADED { reason::OVERLOADED } else { SHARD_UNAVAILABLE };
+                let message = format!("no leader took the request within {} s ({message})", DEADLINE.as_secs());
+                return Err(Error::unavailable(reason, message).within(place()));
+            }
+            sleep(pause.mul_f64(rand::random_range(0.5..1.0))).await;
+            pause = LONGEST_PAUSE.min(2 * pause);
+        }
+    }
+
+    /// A node that is paused or cut off neither answers nor hangs up, so the heartbeats must say when to give up on it.
+    async fn ask_while_it_may_lead<T: DeserializeOwned>(
+        &self,
+        epoch: Epoch,
+        shard: ShardId,
+        replica: &Replica,
+        call: Call,
+        packet: Packet,
+    ) -> Reply<T> {
+        let (began, first_guess) = (Instant::now(), self.roster.likely_leader(epoch, shard));
+        let give_up = async {
+            loop {
+                sleep(LONGEST_PAUSE).await;
+                let guess = self.roster.likely_leader(epoch, shard);
+                let another_leads = guess.is_some_and(|leader| leader != replica.node);
+                let is_unlikely = another_leads || self.roster.is_down(replica.node);
+                if (another_leads && guess != first_guess) || (is_unlikely && began.elapsed() > PATIENCE_WITH_FOLLOWER)
+                {
+                    break;
+                }
+            }
+        };
+        tokio::select! {
+            reply = replica.ask(call, packet) => reply,
+            () = give_up => Err(no_answer()),
+        }
+    }
+
+    /// The error of a shard so many of whose nodes are down that it cannot have a leader.
+    fn lost_majority(&self, epoch: Epoch, shard: ShardId) -> Option<Error> {
+        let catalog = &self.machine.state().catalog;
+        let placement = catalog.placement(epoch, shard)?;
+        let down: Vec<_> =
+            placement.nodes().filter(|&node| self.roster.is_down(node)).map(|n| catalog.name_of(n)).collect();
+        let (all, needed) = (placement.holders.len(), placement.majority());
+        (all - down.len() < needed).then(|| {
+            let message = format!(
+                "it has no quorum: it needs {needed} of its {all} nodes, and these are down: {}",
+                down.join(", ")
+            );
+            Error::unavailable(SHARD_UNAVAILABLE, message)
+        })
+    }
+
+    /// Fails if the collection has been dropped since the request began.
+    pub(crate) fn check_epoch(&self, collection: &Collection) -> Result<()> {
+        let state = self.machine.state();
+        match state.collections.get(&collection.name) {
+            Some(current) if current.epoch == collection.epoch => Ok(()),
+            Some(_) => {
+                let message = format!("the collection {:?} was made anew during the request", collection.name);
+                Err(Error::unavailable("STALE_EPOCH", message))
+            }
+            None => Err(no_such_collection(&collection.name, &state)),
+        }
+    }
+}
+
+const SHARD_UNAVAILABLE: &str = "SHARD_UNAVAILABLE";
+
+fn no_answer() -> Refusal {
+    Error::unavailable("UNREACHABLE", "it did not answer").into()
+}

@@ -1,0 +1,68 @@
+//! The checkpoint: the whole state in one file, which is never changed once it has its name.
+//!
+//! After a first line with the format version come the pieces of an [`Image`], each with its length and its checksum.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::path::Path;
+use std::time::Duration;
+
+use culet_shared::{Result, wire};
+
+use super::folder::{FORMAT, check_format, write_durably};
+use super::image::{Head, Image, damaged, seal, unseal};
+
+pub const FILE_NAME: &str = "checkpoint";
+const SIGNATURE: &str = "culet checkpoint ";
+
+/// Whether to replace a checkpoint of `size` bytes and this `age`, now that `log_bytes` of commands have followed it.
+///
+/// The log must have grown by as much as is to be written, or else the writing averages 1 MiB a second at most. So a
+/// taxonomy of any size is rewritten only a few times while it is loaded.
+pub fn is_due(size: u64, age: Duration, log_bytes: u64) -> bool {
+    log_bytes >= size.max(8 << 20) || age >= Duration::from_secs(10 + (size >> 20))
+}
+
+pub fn write(path: &Path, image: &Image) -> io::Result<()> {
+    write_durably(path, |file| {
+        writeln!(file, "{SIGNATURE}{FORMAT}")?;
+        let front = [wire::encode(&image.head), wire::encode(&image.state.catalog)];
+        for piece in front.into_iter().chain(image.chunks(|_| 0).map(|chunk| chunk.bytes)).map(seal) {
+            file.write_all(&(piece.len() as u64).to_le_bytes())?;
+            file.write_all(&piece)?;
+        }
+        Ok(())
+    })
+}
+
+pub fn read(path: &Path) -> Result<Image> {
+    Image::read(pieces(path)?)
+}
+
+/// The log index that the checkpoint holds. It checks every checksum, but builds no tree.
+pub fn verify(path: &Path) -> Result<u64> {
+    let mut pieces = pieces(path)?;
+    let head: Head = wire::decode(&pieces.next().ok_or_else(|| damaged("it is cut short"))??)?;
+    pieces.try_for_each(|piece| piece.map(drop))?;
+    Ok(head.applied)
+}
+
+fn pieces(path: &Path) -> Result<impl Iterator<Item = Result<Vec<u8>>> + use<>> {
+    let mut file = BufReader::new(File::open(path).map_err(damaged)?);
+    let mut line = String::new();
+    file.by_ref().take(64).read_line(&mut line).map_err(damaged)?;
+    let version = line.strip_prefix(SIGNATURE).map(str::trim).filter(|version| version.parse::<u32>().is_ok());
+    check_format(version.ok_or_else(|| damaged("it is no checkpoint"))?, path)?;
+    Ok(std::iter::from_fn(move || read_piece(&mut file).transpose().map(|piece| unseal(piece.map_err(damaged)?))))
+}
+
+fn read_piece(file: &mut impl BufRead) -> io::Result<Option<Vec<u8>>> {
+    if file.fill_buf()?.is_empty() {
+        return Ok(None);
+    }
+    let (mut length, mut piece) = ([0; 8], Vec::new());
+    file.read_exact(&mut length)?;
+    // A damaged length must not be trusted with an allocation.
+    file.take(u64::from_le_bytes(length)).read_to_end(&mut piece)?;
+    Ok(Some(piece))
+}

@@ -1,0 +1,111 @@
+//! The state at one log index, in the pieces that both the store and the checkpoint keep: a head, the catalog, and
+//! chunks of labels.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use culet_shared::{Code, Epoch, Error, Ordinal, Result, wire};
+use serde::{Deserialize, Serialize};
+
+use super::{Collection, State};
+use crate::taxonomy::Chunk;
+
+/// Small enough for sled to keep several in a page, and large enough that ten million labels make few keys.
+const CHUNK_BYTES: usize = 16 << 10;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Head {
+    /// The log index of the last command applied.
+    pub applied: u64,
+    /// The size of each taxonomy at that index. Trees only grow, so this is all it takes to read them as they were.
+    pub sizes: BTreeMap<Epoch, usize>,
+}
+
+#[derive(Clone, Default)]
+pub struct Image {
+    pub head: Head,
+    pub state: Arc<State>,
+}
+
+/// A chunk as it lies on disk.
+#[derive(Serialize, Deserialize)]
+struct Stored<'a> {
+    epoch: Epoch,
+    first: Ordinal,
+    #[serde(borrow)]
+    labels: Chunk<'a>,
+}
+
+pub struct EncodedChunk {
+    pub epoch: Epoch,
+    pub ordinals: Range<usize>,
+    pub bytes: Vec<u8>,
+}
+
+impl Image {
+    /// No command may be applied meanwhile.
+    pub fn capture(applied: u64, state: Arc<State>) -> Self {
+        let sizes = state.collections.values().map(|collection| (collection.epoch, collection.taxonomy.read().len()));
+        Self { head: Head { applied, sizes: sizes.collect() }, state }
+    }
+
+    /// The labels of each taxonomy, from the ordinal that `start` gives for it.
+    pub fn chunks(&self, start: impl Fn(Epoch) -> usize) -> impl Iterator<Item = EncodedChunk> {
+        self.state.collections.values().flat_map(move |collection| {
+            chunks_of(collection, start(collection.epoch)..self.head.sizes[&collection.epoch])
+        })
+    }
+
+    /// Reads back an encoded head, catalog and chunks, in that order. It notices any piece that is missing.
+    pub fn read(mut pieces: impl Iterator<Item = Result<Vec<u8>>>) -> Result<Self> {
+        let mut next = || pieces.next().unwrap_or_else(|| Err(damaged("it is cut short")));
+        let head: Head = wire::decode(&next()?)?;
+        let state = State::default().with_catalog(wire::decode(&next()?)?);
+        for piece in pieces {
+            let piece = piece?;
+            let stored: Stored = wire::decode(&piece)?;
+            let collection =
+                state.collection_of(stored.epoch).ok_or_else(|| damaged("it has labels of no collection"))?;
+            if stored.first.index() != collection.taxonomy.read().len() {
+                return Err(damaged("its chunks of labels leave a gap"));
+            }
+            collection.taxonomy.apply(&stored.labels)?;
+        }
+        let image = Self::capture(head.applied, Arc::new(state));
+        if image.head == head { Ok(image) } else { Err(damaged("some of its labels are missing")) }
+    }
+}
+
+fn chunks_of(collection: &Collection, mut ordinals: Range<usize>) -> impl Iterator<Item = EncodedChunk> {
+    std::iter::from_fn(move || {
+        let tree = collection.taxonomy.read();
+        // The root and the fields come from the schema.
+        let first = ordinals.start.max(1 + tree.children(Ordinal::ROOT).count());
+        if first >= ordinals.end {
+            return None;
+        }
+        let labels = Chunk::of(&tree, first..ordinals.end, CHUNK_BYTES);
+        ordinals.start = first + labels.len();
+        let bytes = wire::encode(&Stored { epoch: collection.epoch, first: Ordinal(first as u32), labels });
+        Some(EncodedChunk { epoch: collection.epoch, ordinals: first..ordinals.start, bytes })
+    })
+}
+
+/// Puts a checksum behind a piece.
+pub fn seal(mut piece: Vec<u8>) -> Vec<u8> {
+    piece.extend(crc32fast::hash(&piece).to_le_bytes());
+    piece
+}
+
+pub fn unseal(mut sealed: Vec<u8>) -> Result<Vec<u8>> {
+    match sealed.split_last_chunk() {
+        Some((piece, checksum)) if crc32fast::hash(piece).to_le_bytes() == *checksum => sealed.truncate(piece.len()),
+        _ => return Err(damaged("a checksum does not match")),
+    }
+    Ok(sealed)
+}
+
+pub fn damaged(cause: impl std::fmt::Display) -> Error {
+    Error::new(Code::DataLoss, "DAMAGED_STATE", cause.to_string())
+}

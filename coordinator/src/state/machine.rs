@@ -1,0 +1,225 @@
+//! Applies the coordinators' log to the state, and keeps the store and the checkpoint behind it.
+
+use std::fs;
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
+
+use arc_swap::ArcSwap;
+use culet_replication::{MachineError, StateMachine};
+use culet_shared::{Code, Epoch, Error, Result, wire};
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+use tokio::sync::watch;
+use tracing::{error, warn};
+
+use super::folder::sync_parent;
+use super::image::Image;
+use super::store::Store;
+use super::{Folder, State, checkpoint};
+use crate::catalog::Change;
+use crate::taxonomy::Chunk;
+
+/// An entry of the coordinators' log. New variants go at the end.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Command<'a> {
+    Catalog(Change),
+    AddLabels {
+        epoch: Epoch,
+        #[serde(borrow)]
+        labels: Chunk<'a>,
+    },
+}
+
+/// What came of a command. It is the same on every coordinator.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Applied {
+    pub index: u64,
+    pub outcome: Result<()>,
+}
+
+pub struct Machine {
+    folder: Folder,
+    state: ArcSwap<State>,
+    applied: watch::Sender<u64>,
+    /// The index that the checkpoint holds.
+    durable: AtomicU64,
+    /// When the checkpoint was written. Locked while the next one is, and before `applying`.
+    checkpointed: Mutex<Instant>,
+    /// Locked while the state changes.
+    applying: Mutex<Applying>,
+}
+
+struct Applying {
+    /// `None` after a failed write. Nothing depends on it but a quick start, so the machine goes on without.
+    store: Option<Store>,
+    /// The size of the commands since the checkpoint.
+    log_bytes: u64,
+}
+
+impl Machine {
+    pub fn open(folder: Folder) -> Result<Self> {
+        let path = folder.checkpoint();
+        let durable = match path.exists().then(|| checkpoint::verify(&path)) {
+            Some(Err(newer)) if newer.code == Code::FailedPrecondition => return Err(newer),
+            Some(Err(damage)) => {
+                error!("{} is damaged, and will be made anew from the store or from a peer: {damage}", path.display());
+                0
+            }
+            Some(Ok(index)) => index,
+            None => 0,
+        };
+        let stored = folder.store().exists().then(|| Store::open(&folder.store())).and_then(|opened| {
+            opened.inspect_err(|damage| warn!("rebuilding {}: {damage}", folder.store().display())).ok()
+        });
+        let (store, image) = match stored.filter(|(_, image)| image.head.applied >= durable) {
+            Some((store, image)) => (Some(store), image),
+            None if durable == 0 => (create_store(&folder, &Image::default()), Image::default()),
+            None => {
+                let image = checkpoint::read(&path).map_err(|error| error.within(path.display()))?;
+                (create_store(&folder, &image), image)
+            }
+        };
+        Ok(Self {
+            folder,
+            state: ArcSwap::new(image.state),
+            applied: watch::Sender::new(image.head.applied),
+            durable: AtomicU64::new(durable),
+            checkpointed: Mutex::new(Instant::now()),
+            applying: Mutex::new(Applying { store, log_bytes: 0 }),
+        })
+    }
+
+    pub fn state(&self) -> Arc<State> {
+        self.state.load_full()
+    }
+
+    /// Waits until the command at this index is applied here.
+    pub async fn reach(&self, index: u64) {
+        // It fails only when the sender is gone, and `self` holds that.
+        self.applied.subscribe().wait_for(|&applied| applied >= index).await.ok();
+    }
+
+    /// Blocks for as long as the writing takes. Commands are applied meanwhile.
+    pub fn checkpoint_if_due(&self) -> io::Result<()> {
+        let mut checkpointed = self.checkpointed.lock();
+        let size = fs::metadata(self.folder.checkpoint()).map_or(0, |file| file.len());
+        let log_bytes = self.applying.lock().log_bytes;
+        if self.applied_index() > self.durable_index() && checkpoint::is_due(size, checkpointed.elapsed(), log_bytes) {
+            self.checkpoint(&mut checkpointed)?;
+            let mut applying = self.applying.lock();
+            if applying.store.is_none() {
+                applying.store = create_store(&self.folder, &self.image());
+            }
+        }
+        Ok(())
+    }
+
+    /// Closes the store. The host must have stopped calling the machine.
+    pub fn close(&self) {
+        if let Some(Err(cause)) = self.applying.lock().store.take().map(|store| store.flush()) {
+            warn!("cannot flush {}: {cause}", self.folder.store().display());
+        }
+    }
+
+    fn checkpoint(&self, checkpointed: &mut Instant) -> io::Result<()> {
+        *checkpointed = Instant::now();
+        let image = {
+            let mut applying = self.applying.lock();
+            applying.log_bytes = 0;
+            self.image()
+        };
+        checkpoint::write(&self.folder.checkpoint(), &image)?;
+        self.durable.store(image.head.applied, Ordering::Release);
+        Ok(())
+    }
+
+    /// The caller holds `applying`.
+    fn image(&self) -> Image {
+        Image::capture(self.applied_index(), self.state())
+    }
+
+    fn execute(&self, command: Command) -> Result<()> {
+        let state = self.state();
+        match command {
+            Command::Catalog(change) => {
+                if let Some(catalog) = state.catalog.after(change)? {
+                    self.state.store(Arc::new(state.with_catalog(catalog)));
+                }
+                Ok(())
+            }
+            Command::AddLabels { epoch, labels } => match state.collection_of(epoch) {
+                Some(collection) => collection.taxonomy.apply(&labels),
+                None => Err(Error::new(Code::NotFound, "NO_SUCH_COLLECTION", "the collection has been dropped")),
+            },
+        }
+    }
+}
+
+impl StateMachine for Machine {
+    type Output = Applied;
+
+    fn applied_index(&self) -> u64 {
+        *self.applied.borrow()
+    }
+
+    fn durable_index(&self) -> u64 {
+        self.durable.load(Ordering::Acquire)
+    }
+
+    fn apply(&self, commands: &[culet_replication::Command]) -> Result<Vec<Applied>, MachineError> {
+        // The leader could read each of these. One that cannot be read here is from a newer Culet, and to skip it would
+        // let this copy differ from the others.
+        let decoded = commands.iter().map(|command| wire::decode(&command.data)).collect::<Result<Vec<Command>>>()?;
+        let mut applying = self.applying.lock();
+        let mut outputs = Vec::with_capacity(commands.len());
+        for (command, decoded) in commands.iter().zip(decoded) {
+            outputs.push(Applied { index: command.index, outcome: self.execute(decoded) });
+            applying.log_bytes += command.data.len() as u64;
+            self.applied.send_replace(command.index);
+        }
+        if let Some(Err(cause)) = applying.store.as_mut().map(|store| store.advance(&self.image())) {
+            warn!("cannot write {}, and will make it anew later: {cause}", self.folder.store().display());
+            applying.store = None;
+        }
+        Ok(outputs)
+    }
+
+    fn snapshot(&self, folder: &Path) -> Result<(), MachineError> {
+        let mut checkpointed = self.checkpointed.lock();
+        if self.durable_index() == 0 || self.applied_index() > self.durable_index() {
+            self.checkpoint(&mut checkpointed)?;
+        }
+        Ok(fs::hard_link(self.folder.checkpoint(), folder.join(checkpoint::FILE_NAME))?)
+    }
+
+    fn restore(&self, folder: &Path) -> Result<(), MachineError> {
+        let received = folder.join(checkpoint::FILE_NAME);
+        let Image { head, state: restored } = checkpoint::read(&received)?;
+        let mut checkpointed = self.checkpointed.lock();
+        let mut applying = self.applying.lock();
+        fs::rename(received, self.folder.checkpoint())?;
+        sync_parent(&self.folder.checkpoint())?;
+        fs::remove_dir_all(folder)?;
+
+        // A search that is catching up holds its collection, and must find the new labels there.
+        let state = self.state().with_catalog(restored.catalog.clone());
+        for (collection, restored) in state.collections.values().zip(restored.collections.values()) {
+            collection.taxonomy.swap(&restored.taxonomy);
+        }
+        self.state.store(Arc::new(state));
+        self.applied.send_replace(head.applied);
+        self.durable.store(head.applied, Ordering::Release);
+        *checkpointed = Instant::now();
+        *applying = Applying { store: None, log_bytes: 0 };
+        applying.store = create_store(&self.folder, &self.image());
+        Ok(())
+    }
+}
+
+fn create_store(folder: &Folder, image: &Image) -> Option<Store> {
+    let path = folder.store();
+    Store::create(&path, image).inspect_err(|cause| warn!("cannot write {}: {cause}", path.display())).ok()
+}

@@ -1,0 +1,71 @@
+//! What the coordinators' Raft group replicates: the catalog, and one taxonomy for each collection.
+//!
+//! The state is served from memory, and lies on disk twice. The [`store`] is sled: it follows every command, so that a
+//! restart replays next to nothing, but its flush does not survive a power cut. The [`checkpoint`] is a file that is
+//! written now and then, and fsynced: the log is cut only behind it, and it is the snapshot that peers get. A restart
+//! takes the store if that is whole and no older than the checkpoint, and otherwise makes it anew.
+
+mod checkpoint;
+mod folder;
+mod image;
+mod machine;
+mod store;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use culet_shared::schema::Schema;
+use culet_shared::{Epoch, ShardId};
+pub use folder::{Folder, write_durably};
+pub use machine::{Applied, Command, Machine};
+
+use crate::catalog::Catalog;
+use crate::taxonomy::Taxonomy;
+
+/// The catalog at one moment. The taxonomies that it points to go on growing.
+#[derive(Default)]
+pub struct State {
+    pub catalog: Catalog,
+    pub collections: BTreeMap<String, Arc<Collection>>,
+}
+
+/// One build of a collection: all that stays the same for as long as its epoch lasts.
+pub struct Collection {
+    pub name: String,
+    pub epoch: Epoch,
+    pub schema: Arc<Schema>,
+    pub shards: u32,
+    pub taxonomy: Arc<Taxonomy>,
+}
+
+impl Collection {
+    pub fn shard_ids(&self) -> impl Iterator<Item = ShardId> + use<> {
+        (0..self.shards).map(ShardId)
+    }
+}
+
+impl State {
+    /// The state with another catalog. A collection that both have keeps its taxonomy, and a new one gets its fields.
+    fn with_catalog(&self, catalog: Catalog) -> Self {
+        let collections = catalog.collections.iter().map(|(name, record)| {
+            let kept = self.collections.get(name).filter(|collection| collection.epoch == record.epoch).cloned();
+            let collection = kept.unwrap_or_else(|| {
+                Arc::new(Collection {
+                    name: name.clone(),
+                    epoch: record.epoch,
+                    schema: record.schema.clone(),
+                    shards: record.shards.len() as u32,
+                    taxonomy: Arc::new(Taxonomy::new(&record.schema)),
+                })
+            });
+            (name.clone(), collection)
+        });
+        Self { collections: collections.collect(), catalog }
+    }
+
+    pub fn collection_of(&self, epoch: Epoch) -> Option<&Arc<Collection>> {
+        self.collections.values().find(|collection| collection.epoch == epoch)
+    }
+}

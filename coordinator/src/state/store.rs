@@ -1,0 +1,121 @@
+//! The applied state in sled.
+//!
+//! Its keys are, in their order, the pieces of an [`Image`]: the head, the catalog, and then the chunks of labels by
+//! epoch and first ordinal. Each batch of commands is one atomic write.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use culet_shared::internal::CatalogVersion;
+use culet_shared::{Epoch, Result, wire};
+
+use super::image::{Image, damaged, seal, unseal};
+
+const HEAD: &[u8] = b"0 head";
+const CATALOG: &[u8] = b"1 catalog";
+const LABELS: &[u8] = b"2 labels ";
+
+/// A last chunk below this size is written again with the next labels, so that a trickle does not make a key each.
+const SMALL_CHUNK_BYTES: usize = 2 << 10;
+
+/// A whole taxonomy is written in batches of this size, since sled holds a batch in memory several times over.
+const BATCH_BYTES: usize = 4 << 20;
+
+pub struct Store {
+    db: sled::Db,
+    catalog: Option<CatalogVersion>,
+    taxonomies: BTreeMap<Epoch, Written>,
+}
+
+/// How much of a taxonomy the store has.
+#[derive(Clone, Copy, Default)]
+struct Written {
+    size: usize,
+    /// The first ordinal of the next chunk to write: `size`, unless the last chunk is small.
+    resume: usize,
+}
+
+impl Store {
+    /// Opens the store, and reads what it holds.
+    pub fn open(path: &Path) -> Result<(Self, Image)> {
+        // Some kinds of damage make sled panic.
+        let read = std::panic::catch_unwind(|| {
+            let db = open_db(path).map_err(damaged)?;
+            let image = Image::read(db.iter().values().map(|piece| unseal(piece.map_err(damaged)?.to_vec())))?;
+            Ok((db, image))
+        });
+        let (db, image) = read.unwrap_or_else(|_| Err(damaged("sled cannot read its files")))?;
+        let taxonomies =
+            image.head.sizes.iter().map(|(&epoch, &size)| (epoch, Written { size, resume: size })).collect();
+        Ok((Self { db, catalog: Some(image.state.catalog.version), taxonomies }, image))
+    }
+
+    /// Makes a store that holds `image`, in place of whatever was there.
+    pub fn create(path: &Path, image: &Image) -> sled::Result<Self> {
+        if path.exists() {
+            std::fs::remove_dir_all(path)?;
+        }
+        let mut store = Self { db: open_db(path)?, catalog: None, taxonomies: BTreeMap::new() };
+        store.write(image, BATCH_BYTES)?;
+        Ok(store)
+    }
+
+    /// Writes what `image` has beyond the last one. After an error the store takes no more.
+    pub fn advance(&mut self, image: &Image) -> sled::Result<()> {
+        self.write(image, usize::MAX)
+    }
+
+    pub fn flush(&self) -> sled::Result<()> {
+        self.db.flush().map(drop)
+    }
+
+    fn write(&mut self, image: &Image, batch_bytes: usize) -> sled::Result<()> {
+        let (mut batch, mut bytes) = (sled::Batch::default(), 0);
+        for (dropped, _) in self.taxonomies.extract_if(.., |epoch, _| !image.head.sizes.contains_key(epoch)) {
+            for key in self.db.range(chunk_key(dropped, 0)..chunk_key(dropped, usize::MAX)).keys() {
+                batch.remove(key?);
+            }
+        }
+        let before = self.taxonomies.clone();
+        let start = |epoch| {
+            let Written { size, resume } = before.get(&epoch).copied().unwrap_or_default();
+            if image.head.sizes[&epoch] > size { resume } else { size }
+        };
+        for chunk in image.chunks(start) {
+            let resume = if chunk.bytes.len() < SMALL_CHUNK_BYTES { chunk.ordinals.start } else { chunk.ordinals.end };
+            self.taxonomies.insert(chunk.epoch, Written { size: chunk.ordinals.end, resume });
+            bytes += chunk.bytes.len();
+            batch.insert(chunk_key(chunk.epoch, chunk.ordinals.start), seal(chunk.bytes));
+            if bytes >= batch_bytes {
+                self.db.apply_batch(std::mem::take(&mut batch))?;
+                bytes = 0;
+            }
+        }
+        let catalog = &image.state.catalog;
+        if self.catalog.replace(catalog.version) != Some(catalog.version) {
+            batch.insert(CATALOG, seal(wire::encode(catalog)));
+        }
+        batch.insert(HEAD, seal(wire::encode(&image.head)));
+        self.db.apply_batch(batch)
+    }
+}
+
+fn chunk_key(epoch: Epoch, first: usize) -> Vec<u8> {
+    [LABELS, &epoch.0.to_be_bytes(), &(first as u64).to_be_bytes()].concat()
+}
+
+fn open_db(path: &Path) -> sled::Result<sled::Db> {
+    // It is read once, at the start, so a cache would be of no use.
+    let config = sled::Config::new().path(path).cache_capacity(1 << 20);
+    // When one process closes a store and opens it again, sled's threads may hold its lock a moment longer.
+    let patience = Instant::now() + Duration::from_secs(2);
+    loop {
+        match config.open() {
+            Err(sled::Error::Io(cause)) if cause.to_string().contains("lock") && Instant::now() < patience => {
+                std::thread::sleep(Duration::from_millis(10));
+            }
+            opened => return opened,
+        }
+    }
+}

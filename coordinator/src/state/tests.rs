@@ -1,0 +1,129 @@
+use std::fs;
+use std::path::Path;
+
+use culet_replication::StateMachine;
+use culet_shared::{Epoch, Ordinal, wire};
+use tempfile::TempDir;
+
+use super::{Command, Folder, Machine};
+use crate::catalog::Change;
+use crate::catalog::examples::{create, register};
+use crate::taxonomy::{Chunk, Label, Parent};
+
+const COLOR: Ordinal = Ordinal(1);
+
+fn open(path: &Path) -> Machine {
+    Machine::open(Folder::open(path).unwrap()).unwrap()
+}
+
+fn apply(machine: &Machine, command: &Command) {
+    let command = culet_replication::Command { index: machine.applied_index() + 1, data: wire::encode(command).into() };
+    assert_eq!(machine.apply(&[command]).unwrap()[0].outcome, Ok(()));
+}
+
+fn add_colors(machine: &Machine, epoch: u64, numbers: std::ops::Range<u32>) {
+    let texts: Vec<_> = numbers.map(|number| (format!("Grün {number}"), format!("grün {number}"))).collect();
+    let mut labels = Chunk::default();
+    for (spelling, identity) in &texts {
+        labels.push(Parent::Known(COLOR), Label::new(spelling, identity));
+    }
+    apply(machine, &Command::AddLabels { epoch: Epoch(epoch), labels });
+}
+
+/// A machine with the collection `shop`, whose labels came in one large chunk and many small ones.
+fn shop(path: &Path) -> Machine {
+    let machine = open(path);
+    apply(&machine, &Command::Catalog(register(1, "n1", None)));
+    apply(&machine, &Command::Catalog(create("shop", &[1])));
+    add_colors(&machine, 1, 0..5_000);
+    (5_000..5_300).for_each(|number| add_colors(&machine, 1, number..number + 1));
+    machine
+}
+
+fn assert_colors(machine: &Machine, count: u32) {
+    let state = machine.state();
+    let tree = state.collections["shop"].taxonomy.read();
+    assert_eq!(tree.len(), count as usize + 2);
+    for number in 0..count {
+        assert_eq!(tree.child(COLOR, &format!("grün {number}")), Some(Ordinal(number + 2)));
+        assert_eq!(tree.label(Ordinal(number + 2)), format!("Grün {number}"));
+    }
+}
+
+fn snapshot(machine: &Machine, within: &TempDir) -> std::path::PathBuf {
+    let folder = tempfile::tempdir_in(within).unwrap().keep();
+    machine.snapshot(&folder).unwrap();
+    folder
+}
+
+#[test]
+fn the_store_brings_all_back_but_only_a_checkpoint_lets_the_log_be_cut() {
+    let folder = TempDir::new().unwrap();
+    let machine = shop(folder.path());
+    apply(&machine, &Command::Catalog(create("other", &[1])));
+    add_colors(&machine, 2, 0..10);
+    apply(&machine, &Command::Catalog(Change::Drop(Epoch(2))));
+    machine.close();
+
+    let reopened = open(folder.path());
+    assert_eq!((reopened.applied_index(), reopened.durable_index()), (machine.applied_index(), 0));
+    assert_eq!(reopened.state().catalog, machine.state().catalog);
+    add_colors(&reopened, 1, 5_300..5_310);
+    reopened.close();
+    assert_colors(&open(folder.path()), 5_310);
+}
+
+#[test]
+fn a_store_that_a_power_cut_ruined_is_rebuilt_from_the_checkpoint() {
+    let folder = TempDir::new().unwrap();
+    let machine = shop(folder.path());
+    snapshot(&machine, &folder);
+    add_colors(&machine, 1, 5_300..5_400);
+    machine.close();
+    fs::write(folder.path().join("sled/db"), [0xAB; 4096]).unwrap();
+
+    let reopened = open(folder.path());
+    assert_eq!(reopened.applied_index(), machine.durable_index());
+    assert_colors(&reopened, 5_300);
+}
+
+#[test]
+fn a_damaged_checkpoint_is_neither_trusted_nor_sent() {
+    let folder = TempDir::new().unwrap();
+    let machine = shop(folder.path());
+    let sent = snapshot(&machine, &folder);
+    machine.close();
+    let mut bytes = fs::read(sent.join("checkpoint")).unwrap();
+    bytes[20_000] ^= 1;
+    fs::write(sent.join("checkpoint"), bytes).unwrap();
+
+    let peer = open(&folder.path().join("peer"));
+    assert!(peer.restore(&sent).unwrap_err().to_string().contains("checksum"));
+    let reopened = open(folder.path());
+    assert_eq!(reopened.durable_index(), 0);
+    peer.restore(&snapshot(&reopened, &folder)).unwrap();
+    assert_colors(&peer, 5_300);
+}
+
+#[test]
+fn a_snapshot_grows_the_taxonomy_that_a_search_already_holds() {
+    let folder = TempDir::new().unwrap();
+    let (leader, follower) = (shop(&folder.path().join("leader")), shop(&folder.path().join("follower")));
+    let held = follower.state().collections["shop"].clone();
+    add_colors(&leader, 1, 5_300..6_000);
+    follower.restore(&snapshot(&leader, &folder)).unwrap();
+    assert_eq!(held.taxonomy.read().len(), 6_002);
+    assert_eq!(follower.durable_index(), leader.applied_index());
+    follower.close();
+    assert_colors(&open(&folder.path().join("follower")), 6_000);
+}
+
+#[test]
+fn a_newer_format_is_refused_by_name() {
+    let folder = TempDir::new().unwrap();
+    let opened = Folder::open(folder.path()).unwrap();
+    fs::write(folder.path().join("checkpoint"), "culet checkpoint 7\n").unwrap();
+    assert!(Machine::open(opened).err().unwrap().message.contains("format version 7"));
+    fs::write(folder.path().join("format"), "9\n").unwrap();
+    assert!(Folder::open(folder.path()).err().unwrap().message.contains("format version 9"));
+}

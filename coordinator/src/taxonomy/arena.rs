@@ -1,0 +1,135 @@
+//! The text of labels, packed end to end in pages, so that growing never copies more than one page.
+//!
+//! A label has a spelling, which is shown, and an identity, which is compared. The identity is nearly always the
+//! spelling itself or its ASCII lower case, and then it takes no room.
+
+use serde::{Deserialize, Serialize};
+
+const PAGE_BYTES: usize = 1 << 20;
+
+/// A label's identity, told by how it differs from the spelling. Reading it needs no Unicode table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Identity<'a> {
+    Spelling,
+    AsciiLowercase,
+    Other(&'a str),
+}
+
+/// A spelling with its identity.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Label<'a> {
+    pub spelling: &'a str,
+    #[serde(borrow)]
+    pub identity: Identity<'a>,
+}
+
+impl<'a> Label<'a> {
+    pub fn new(spelling: &'a str, identity: &'a str) -> Self {
+        let identity = if identity == spelling {
+            Identity::Spelling
+        } else if is_ascii_lowercase_of(identity, spelling) {
+            Identity::AsciiLowercase
+        } else {
+            Identity::Other(identity)
+        };
+        Self { spelling, identity }
+    }
+
+    /// The identity as text. `scratch` holds it if it has to be made.
+    pub fn identity_in<'s>(&self, scratch: &'s mut String) -> &'s str
+    where
+        'a: 's,
+    {
+        match self.identity {
+            Identity::Spelling => self.spelling,
+            Identity::Other(identity) => identity,
+            Identity::AsciiLowercase => {
+                scratch.clear();
+                scratch.push_str(self.spelling);
+                scratch.make_ascii_lowercase();
+                scratch
+            }
+        }
+    }
+
+    /// The bytes of text that it takes to keep.
+    pub fn bytes(&self) -> usize {
+        self.spelling.len() + if let Identity::Other(identity) = self.identity { identity.len() } else { 0 }
+    }
+}
+
+fn is_ascii_lowercase_of(identity: impl AsRef<[u8]>, spelling: impl AsRef<[u8]>) -> bool {
+    let (identity, spelling) = (identity.as_ref(), spelling.as_ref());
+    identity.len() == spelling.len()
+        && identity.iter().zip(spelling).fold(true, |same, (lower, byte)| same & (*lower == byte.to_ascii_lowercase()))
+}
+
+/// Where one label lies in the arena.
+#[derive(Clone, Copy)]
+pub struct Span {
+    page: u32,
+    start: u32,
+    spelling: u32,
+    /// The length of the identity that follows the spelling, or one of the two marks below.
+    identity: u32,
+}
+
+const SPELLING: u32 = u32::MAX;
+const ASCII_LOWERCASE: u32 = u32::MAX - 1;
+
+#[derive(Default)]
+pub struct Arena {
+    pages: Vec<String>,
+}
+
+impl Arena {
+    pub fn push(&mut self, label: Label) -> Span {
+        match self.pages.last_mut() {
+            Some(page) if page.len() + label.bytes() <= PAGE_BYTES => {}
+            // The first page grows by itself, so that a small taxonomy stays small.
+            None => self.pages.push(String::new()),
+            Some(full) => {
+                full.shrink_to_fit();
+                self.pages.push(String::with_capacity(PAGE_BYTES));
+            }
+        }
+        let last = self.pages.len() - 1;
+        let page = &mut self.pages[last];
+        let start = page.len() as u32;
+        page.push_str(label.spelling);
+        let identity = match label.identity {
+            Identity::Spelling => SPELLING,
+            Identity::AsciiLowercase => ASCII_LOWERCASE,
+            Identity::Other(identity) => {
+                page.push_str(identity);
+                identity.len() as u32
+            }
+        };
+        Span { page: last as u32, start, spelling: label.spelling.len() as u32, identity }
+    }
+
+    pub fn get(&self, span: Span) -> Label<'_> {
+        let (spelling, rest) = self.pages[span.page as usize][span.start as usize..].split_at(span.spelling as usize);
+        let identity = match span.identity {
+            SPELLING => Identity::Spelling,
+            ASCII_LOWERCASE => Identity::AsciiLowercase,
+            length => Identity::Other(&rest[..length as usize]),
+        };
+        Label { spelling, identity }
+    }
+
+    #[inline]
+    pub fn has_identity(&self, span: Span, identity: &str) -> bool {
+        let text = &self.pages[span.page as usize].as_bytes()[span.start as usize..];
+        let (spelling, rest) = text.split_at(span.spelling as usize);
+        match span.identity {
+            SPELLING => spelling == identity.as_bytes(),
+            ASCII_LOWERCASE => is_ascii_lowercase_of(identity, spelling),
+            length => &rest[..length as usize] == identity.as_bytes(),
+        }
+    }
+
+    pub fn memory_bytes(&self) -> usize {
+        self.pages.iter().map(String::capacity).sum()
+    }
+}

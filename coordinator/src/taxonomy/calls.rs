@@ -1,0 +1,180 @@
+//! The taxonomy's public calls.
+
+use std::sync::Arc;
+
+use culet_shared::api::{
+    Assigned, Children, ChildrenRequest, Labelled, LabelsRequest, LookedUp, PathsRequest, TaxonomyEntry, TaxonomyEpoch,
+};
+use culet_shared::document::BatchLabel;
+use culet_shared::schema::{FieldType, Schema};
+use culet_shared::{Code, Epoch, Error, FieldId, Limits, Ordinal, Result, label, path};
+
+use super::Tree;
+use super::resolve::Wanted;
+use crate::{Collection, Coordinator};
+
+impl Coordinator {
+    /// Gives each path an ordinal, if it has none yet. If one path is invalid, none gets one.
+    pub async fn assign(&self, name: &str, request: &PathsRequest) -> Result<Assigned> {
+        let collection = self.collection(name).await?;
+        let paths = self.read_paths(&collection, request).await?;
+        let of_parts = self.resolve(&collection, &paths).await?;
+        let tree = collection.taxonomy.read();
+        let mut parts = 0;
+        let ordinals = paths.0.iter().filter_map(|path| {
+            parts += path.parts.len();
+            if path.parts.is_empty() { tree.field(path.field) } else { Some(of_parts[parts - 1]) }
+        });
+        Ok(Assigned { epoch: collection.epoch, ordinals: ordinals.collect() })
+    }
+
+    /// It catches up before it says that a path has no ordinal.
+    pub async fn look_up(&self, name: &str, request: &PathsRequest) -> Result<LookedUp> {
+        let collection = self.collection(name).await?;
+        let paths = self.read_paths(&collection, request).await?;
+        let look_up = || {
+            let (paths, taxonomy) = (paths.clone(), collection.taxonomy.clone());
+            self.compute(move || Ok(Vec::from_iter(paths.0.iter().map(|path| path.ordinal(&taxonomy.read())))))
+        };
+        let mut ordinals = look_up().await?;
+        if ordinals.contains(&None) {
+            self.catch_up().await?;
+            self.check_epoch(&collection)?;
+            ordinals = look_up().await?;
+        }
+        Ok(LookedUp { epoch: collection.epoch, ordinals })
+    }
+
+    pub async fn labels(&self, name: &str, request: &LabelsRequest) -> Result<Labelled> {
+        self.limits().values.check(request.ordinals.len(), "ordinals in the request")?;
+        let mut collection = self.collection(name).await?;
+        if request.epoch.is_some_and(|epoch| epoch != collection.epoch) {
+            collection = self.current_collection(name).await?;
+        }
+        self.require(&collection, request.epoch, request.ordinals.iter().copied().max().unwrap_or_default()).await?;
+        let ordinals = request.ordinals.clone();
+        self.compute(move || {
+            let labels =
+                ordinals.iter().map(|&ordinal| entry(&collection.schema, &collection.taxonomy.read(), ordinal));
+            Ok(Labelled { epoch: collection.epoch, labels: labels.collect() })
+        })
+        .await
+    }
+
+    pub async fn children(&self, name: &str, request: &ChildrenRequest) -> Result<Children> {
+        let &ChildrenRequest { parent, offset, limit, epoch } = request;
+        let limit = limit.unwrap_or(ChildrenRequest::DEFAULT_LIMIT) as usize;
+        self.limits().values.check(limit, "children asked for")?;
+        let collection = self.current_collection(name).await?;
+        self.require(&collection, epoch, parent).await?;
+        self.compute(move || {
+            let all: Vec<Ordinal> = collection.taxonomy.read().children(parent).collect();
+            let page = all.iter().rev().skip(offset as usize).take(limit);
+            let children = page.map(|&child| entry(&collection.schema, &collection.taxonomy.read(), child)).collect();
+            Ok(Children { epoch: collection.epoch, total: all.len() as u64, children })
+        })
+        .await
+    }
+
+    pub async fn taxonomy_epoch(&self, name: &str) -> Result<TaxonomyEpoch> {
+        let collection = self.current_collection(name).await?;
+        let size = collection.taxonomy.read().len() as u64;
+        Ok(TaxonomyEpoch { epoch: collection.epoch, size })
+    }
+
+    async fn read_paths(&self, collection: &Collection, request: &PathsRequest) -> Result<Arc<Paths>> {
+        self.limits().values.check(request.paths.len(), "paths in the request")?;
+        let (schema, limits, paths) = (collection.schema.clone(), self.limits().clone(), request.paths.clone());
+        self.compute(move || {
+            let read = |(path, number): (&Vec<String>, usize)| {
+                LabelPath::read(path, &schema, &limits).map_err(|error| error.within(format_args!("path {number}")))
+            };
+            Ok(Arc::new(Paths(paths.iter().zip(1..).map(read).collect::<Result<_>>()?)))
+        })
+        .await
+    }
+
+    /// Makes sure that the taxonomy is the one that the client means, and that this copy of it has `ordinal`.
+    async fn require(&self, collection: &Collection, epoch: Option<Epoch>, ordinal: Ordinal) -> Result<()> {
+        if let Some(asked) = epoch.filter(|&epoch| epoch != collection.epoch) {
+            let message =
+                format!("the ordinals are of epoch {asked}, and the collection has epoch {}", collection.epoch);
+            return Err(Error::new(Code::FailedPrecondition, "STALE_EPOCH", message));
+        }
+        let size = || collection.taxonomy.read().len();
+        if ordinal.index() >= size() {
+            self.catch_up().await?;
+        }
+        if ordinal.index() >= size() {
+            let message = format!("the taxonomy has no ordinal {ordinal}: its last is {}", size() - 1);
+            return Err(Error::new(Code::NotFound, "NO_SUCH_ORDINAL", message));
+        }
+        Ok(())
+    }
+}
+
+fn entry(schema: &Schema, tree: &Tree, ordinal: Ordinal) -> TaxonomyEntry {
+    let mut parts: Vec<&str> = tree.ancestry(ordinal).map(|above| tree.label(above)).collect();
+    let name = parts.pop().unwrap_or_default();
+    parts.reverse();
+    let key = match tree.field_of(ordinal).map(|field| &schema[field]) {
+        Some(field) if field.kind == FieldType::Path => path::join(parts, field.separator()),
+        _ => parts.concat(),
+    };
+    TaxonomyEntry {
+        ordinal,
+        parent: tree.parent(ordinal),
+        field: name.into(),
+        label: tree.label(ordinal).into(),
+        key,
+        has_children: tree.children(ordinal).next().is_some(),
+    }
+}
+
+struct Paths(Vec<LabelPath>);
+
+struct LabelPath {
+    field: FieldId,
+    /// Each clean label, with its identity.
+    parts: Vec<(String, String)>,
+}
+
+impl LabelPath {
+    /// Reads a field's name and the labels below it, by the rules that hold for a document's.
+    fn read(path: &[String], schema: &Schema, limits: &Limits) -> Result<Self> {
+        let invalid = |message: String| Error::invalid("INVALID_PATH", message);
+        let (name, labels) = path.split_first().ok_or_else(|| invalid("it must begin with a field's name".into()))?;
+        let (id, field) = schema.field(name)?;
+        if !field.kind.has_labels() {
+            return Err(invalid(format!("the {} field {name:?} has no labels; keywords and paths have", field.kind)));
+        }
+        let mut parts = Vec::new();
+        for label in labels.iter().map(|text| label::clean(text)).filter(|label| !label.is_empty()) {
+            limits.label_bytes.check(label.len(), "bytes in a label")?;
+            limits.path_depth.check(parts.len() + 1, "parts in a path")?;
+            parts.push((label.to_string(), label::identity(&label, field.case_sensitive).into_owned()));
+        }
+        if field.kind == FieldType::Keyword && parts.len() > 1 {
+            return Err(invalid(format!("the labels of the keyword field {name:?} have none below them")));
+        }
+        Ok(Self { field: id, parts })
+    }
+
+    fn ordinal(&self, tree: &Tree) -> Option<Ordinal> {
+        self.parts.iter().try_fold(tree.field(self.field)?, |parent, (_, identity)| tree.child(parent, identity))
+    }
+}
+
+/// Every part of every path, in order. A label that stands twice is proposed twice, which does no harm.
+impl Wanted for Paths {
+    fn labels(&self) -> impl ExactSizeIterator<Item = BatchLabel<'_>> {
+        let mut labels = Vec::new();
+        for LabelPath { field, parts } in &self.0 {
+            for (depth, (label, identity)) in parts.iter().enumerate() {
+                let parent = (depth > 0).then(|| labels.len() - 1);
+                labels.push(BatchLabel { field: *field, parent, label, identity });
+            }
+        }
+        labels.into_iter()
+    }
+}

@@ -1,0 +1,80 @@
+//! A chunk: a run of labels to add to a tree. It is what a proposal carries, and what the disk holds.
+//!
+//! A parent is an ordinal or an earlier label of the same chunk, so a whole new path fits in one chunk although nobody
+//! knows its ordinals yet. Adding a label that the tree has is no change, which makes a chunk safe to apply twice, and
+//! lets two coordinators propose the same label at once. Identities are in the chunk, so replicas cannot differ by
+//! their Unicode tables.
+
+use std::ops::Range;
+
+use culet_shared::{Code, Error, Ordinal, Result};
+use serde::{Deserialize, Serialize};
+
+use super::Tree;
+use super::arena::Label;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Parent {
+    Known(Ordinal),
+    /// The label at this position in the same chunk.
+    New(u32),
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Chunk<'a> {
+    #[serde(borrow)]
+    labels: Vec<(Parent, Label<'a>)>,
+}
+
+/// About what a label takes in an encoded chunk beside its text.
+const OVERHEAD_BYTES: usize = 8;
+
+impl<'a> Chunk<'a> {
+    /// The first of a tree's `ordinals`, as many as fill `most_bytes`, and at least one if there is one.
+    pub fn of(tree: &'a Tree, ordinals: Range<usize>, most_bytes: usize) -> Self {
+        let (mut chunk, mut bytes) = (Self::default(), 0);
+        for ordinal in ordinals.map(|index| Ordinal(index as u32)) {
+            let label = tree.entry(ordinal);
+            chunk.push(Parent::Known(tree.parent(ordinal)), label);
+            bytes += Self::bytes_of(label);
+            if bytes >= most_bytes {
+                break;
+            }
+        }
+        chunk
+    }
+
+    pub fn bytes_of(label: Label) -> usize {
+        label.bytes() + OVERHEAD_BYTES
+    }
+
+    /// Returns how later labels of this chunk name this one as their parent.
+    pub fn push(&mut self, parent: Parent, label: Label<'a>) -> Parent {
+        self.labels.push((parent, label));
+        Parent::New(self.labels.len() as u32 - 1)
+    }
+
+    pub fn len(&self) -> usize {
+        self.labels.len()
+    }
+
+    /// Adds the labels at `positions`. `ordinals` holds those of the labels before them, and gains theirs.
+    pub(super) fn apply(&self, positions: Range<usize>, ordinals: &mut Vec<Ordinal>, tree: &mut Tree) -> Result<()> {
+        let mut scratch = String::new();
+        for &(parent, label) in &self.labels[positions] {
+            let parent = match parent {
+                Parent::Known(ordinal) => Some(ordinal).filter(|ordinal| (1..tree.len()).contains(&ordinal.index())),
+                Parent::New(position) => ordinals.get(position as usize).copied(),
+            };
+            let parent = parent.ok_or_else(|| {
+                Error::new(Code::DataLoss, "DAMAGED_LABELS", format!("the label {:?} has no parent", label.spelling))
+            })?;
+            if tree.len() == Tree::CAPACITY {
+                let message = format!("the taxonomy holds {} labels, and can take no more", Tree::CAPACITY);
+                return Err(Error::new(Code::ResourceExhausted, "TAXONOMY_FULL", message));
+            }
+            ordinals.push(tree.insert(parent, label, label.identity_in(&mut scratch)));
+        }
+        Ok(())
+    }
+}

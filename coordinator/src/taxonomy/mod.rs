@@ -1,0 +1,51 @@
+//! A collection's taxonomy: the ordinal of every label that its documents have ever had.
+//!
+//! Shards count ordinals and never see a label, so ordinals must mean the same everywhere. They are given by the order
+//! of the coordinators' log, and committed there before any document uses them. Each coordinator has a full copy, which
+//! is always a prefix of the true tree: what it knows is right, and only what it lacks calls for catching up.
+
+mod arena;
+mod calls;
+mod chunk;
+mod resolve;
+mod tree;
+
+use std::ops::Deref;
+
+pub use arena::Label;
+pub use chunk::{Chunk, Parent};
+use culet_shared::Result;
+use culet_shared::schema::Schema;
+use parking_lot::RwLock;
+pub use tree::Tree;
+
+/// How many labels are added, or looked up for a write, before searches get their turn at the lock.
+const LABELS_IN_A_TURN: usize = 2048;
+
+pub struct Taxonomy {
+    tree: RwLock<Tree>,
+}
+
+impl Taxonomy {
+    pub fn new(schema: &Schema) -> Self {
+        Self { tree: RwLock::new(Tree::new(schema)) }
+    }
+
+    /// A lock that holds up new labels, so keep it briefly. To take it twice on one thread can deadlock.
+    pub fn read(&self) -> impl Deref<Target = Tree> {
+        self.tree.read()
+    }
+
+    /// Adds the labels that the tree lacks. The chunk must be a committed one.
+    pub fn apply(&self, chunk: &Chunk) -> Result<()> {
+        let mut ordinals = Vec::with_capacity(chunk.len());
+        (0..chunk.len()).step_by(LABELS_IN_A_TURN).try_for_each(|start| {
+            chunk.apply(start..chunk.len().min(start + LABELS_IN_A_TURN), &mut ordinals, &mut self.tree.write())
+        })
+    }
+
+    /// Exchanges trees with another copy of the same taxonomy.
+    pub fn swap(&self, other: &Self) {
+        std::mem::swap(&mut *self.tree.write(), &mut *other.tree.write());
+    }
+}

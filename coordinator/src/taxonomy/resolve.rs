@@ -1,0 +1,127 @@
+//! From a batch's labels to their ordinals: look them up, propose those that are new, and look those up again.
+//!
+//! A proposal's answer carries no ordinals. The tree has them once the proposal is applied, whoever got there first.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use culet_shared::document::{Batch, BatchLabel};
+use culet_shared::{Error, Ordinal, Result, wire};
+
+use super::{Chunk, LABELS_IN_A_TURN, Label, Parent, Taxonomy};
+use crate::state::Command;
+use crate::{Collection, Coordinator};
+
+/// Half of what a Raft entry may hold. Only a batch with more new labels than this takes several proposals.
+const PROPOSAL_BYTES: usize = culet_replication::MAX_COMMAND_BYTES / 2;
+
+/// No label has the root's ordinal.
+const UNKNOWN: Ordinal = Ordinal::ROOT;
+
+/// Labels that need ordinals, each parent before its children.
+pub trait Wanted: Send + Sync + 'static {
+    fn labels(&self) -> impl ExactSizeIterator<Item = BatchLabel<'_>>;
+}
+
+impl Wanted for Batch {
+    fn labels(&self) -> impl ExactSizeIterator<Item = BatchLabel<'_>> {
+        Batch::labels(self)
+    }
+}
+
+impl Coordinator {
+    /// The ordinal of each label. All are committed, and labels that are known cost no proposal and need no quorum.
+    pub(crate) async fn resolve(&self, collection: &Collection, wanted: &Arc<impl Wanted>) -> Result<Vec<Ordinal>> {
+        let mut ordinals = vec![UNKNOWN; wanted.labels().len()];
+        loop {
+            let (wanted, taxonomy, epoch) = (wanted.clone(), collection.taxonomy.clone(), collection.epoch);
+            let look_up = move || {
+                let labels = taxonomy.look_up(wanted.labels(), &mut ordinals)?;
+                let proposal =
+                    (labels.len() > 0).then(|| Bytes::from(wire::encode(&Command::AddLabels { epoch, labels })));
+                Ok((ordinals, proposal))
+            };
+            let proposal;
+            (ordinals, proposal) = self.compute(look_up).await?;
+            let Some(proposal) = proposal else { return Ok(ordinals) };
+            let committed = self.commit(proposal).await;
+            self.check_epoch(collection)?;
+            committed.map_err(|error| error.within("cannot add new labels"))?;
+        }
+    }
+}
+
+impl Taxonomy {
+    /// Fills in the `ordinals` that were unknown and are in the tree. Returns the first of the labels that are not.
+    fn look_up<'a>(&self, labels: impl Iterator<Item = BatchLabel<'a>>, ordinals: &mut [Ordinal]) -> Result<Chunk<'a>> {
+        let (mut chunk, mut bytes) = (Chunk::default(), 0);
+        // How a child names each label as its parent.
+        let mut names: Vec<Parent> = Vec::with_capacity(ordinals.len());
+        let mut tree = self.tree.read();
+        for (position, label) in labels.enumerate() {
+            if position % LABELS_IN_A_TURN == 0 {
+                parking_lot::RwLockReadGuard::bump(&mut tree);
+            }
+            let parent = match label.parent {
+                Some(parent) => names[parent],
+                None => {
+                    Parent::Known(tree.field(label.field).ok_or_else(|| Error::internal("a field has no ordinal"))?)
+                }
+            };
+            if let (UNKNOWN, Parent::Known(parent)) = (ordinals[position], parent) {
+                ordinals[position] = tree.child(parent, label.identity).unwrap_or(UNKNOWN);
+            }
+            if ordinals[position] != UNKNOWN {
+                names.push(Parent::Known(ordinals[position]));
+                continue;
+            }
+            let label = Label::new(label.label, label.identity);
+            names.push(chunk.push(parent, label));
+            bytes += Chunk::bytes_of(label);
+            if bytes >= PROPOSAL_BYTES {
+                break;
+            }
+        }
+        Ok(chunk)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use culet_shared::FieldId;
+
+    use super::*;
+    use crate::taxonomy::tree::tests::schema;
+
+    fn date(parts: [(&'static str, &'static str); 3]) -> [BatchLabel<'static>; 3] {
+        std::array::from_fn(|at| {
+            let (label, identity) = parts[at];
+            BatchLabel { field: FieldId(1), parent: at.checked_sub(1), label, identity }
+        })
+    }
+
+    #[test]
+    fn a_new_path_takes_one_proposal_and_a_known_one_takes_none() {
+        let taxonomy = Taxonomy::new(&schema());
+        let labels = || date([("2012", "2012"), ("March", "march"), ("20", "20")]).into_iter();
+        let mut ordinals = [UNKNOWN; 3];
+        let chunk = taxonomy.look_up(labels(), &mut ordinals).unwrap();
+        taxonomy.apply(&chunk).unwrap();
+        taxonomy.apply(&chunk).unwrap();
+        assert_eq!(taxonomy.look_up(labels(), &mut ordinals).unwrap().len(), 0);
+        assert_eq!((ordinals, taxonomy.read().len()), ([2, 3, 4].map(Ordinal), 5));
+    }
+
+    #[test]
+    fn rival_proposals_agree_and_the_first_spelling_stands() {
+        let taxonomy = Taxonomy::new(&schema());
+        let first = || date([("2012", "2012"), ("März", "märz"), ("20", "20")]).into_iter();
+        let second = || date([("2012", "2012"), ("MÄRZ", "märz"), ("21", "21")]).into_iter();
+        let mut ordinals = [UNKNOWN; 3];
+        let chunks = [first(), second()].map(|labels| taxonomy.look_up(labels, &mut ordinals).unwrap());
+        chunks.iter().for_each(|chunk| taxonomy.apply(chunk).unwrap());
+        assert_eq!(taxonomy.look_up(second(), &mut ordinals).unwrap().len(), 0);
+        assert_eq!(ordinals, [2, 3, 5].map(Ordinal));
+        assert_eq!(taxonomy.read().label(Ordinal(3)), "März");
+    }
+}

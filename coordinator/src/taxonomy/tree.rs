@@ -1,0 +1,230 @@
+//! An append-only tree of labels, as flat arrays indexed by ordinal.
+//!
+//! Ordinal 0 is the root, the fields that have labels are its children, and a parent's ordinal is below its
+//! children's. A label costs 28 bytes in the arrays and 10 to 21 in the hash index, beside its text.
+
+use culet_shared::schema::Schema;
+use culet_shared::{FieldId, Ordinal};
+use hashbrown::HashTable;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::arena::{Arena, Label, Span};
+
+/// The root is nobody's child or sibling, so in those arrays its ordinal means "none".
+const NONE: Ordinal = Ordinal::ROOT;
+
+pub struct Tree {
+    parent: Vec<Ordinal>,
+    youngest_child: Vec<Ordinal>,
+    older_sibling: Vec<Ordinal>,
+    spans: Vec<Span>,
+    arena: Arena,
+    /// Finds an ordinal by its parent and its identity.
+    index: HashTable<Slot>,
+    /// Random, so that no file of labels can be made to collide. Ordinals don't depend on it.
+    seed: u64,
+    fields: Vec<Option<Ordinal>>,
+}
+
+/// It keeps its hash so that the index can grow without reading any text.
+#[derive(Clone, Copy)]
+struct Slot {
+    hash: u32,
+    ordinal: Ordinal,
+}
+
+/// The table takes its position from the low bits and its tag from the high ones.
+fn widen(hash: u32) -> u64 {
+    u64::from(hash).wrapping_mul(0x9E37_79B9_7F4A_7C15)
+}
+
+impl Tree {
+    /// The most labels that a tree can hold.
+    pub const CAPACITY: usize = u32::MAX as usize;
+
+    /// The root, and below it the schema's keyword and path fields, in the schema's order.
+    pub fn new(schema: &Schema) -> Self {
+        let mut arena = Arena::default();
+        let mut tree = Self {
+            parent: vec![Ordinal::ROOT],
+            youngest_child: vec![NONE],
+            older_sibling: vec![NONE],
+            spans: vec![arena.push(Label::new("", ""))],
+            arena,
+            index: HashTable::new(),
+            seed: rand::random(),
+            fields: Vec::new(),
+        };
+        for (_, name, field) in schema.iter() {
+            let ordinal = field.kind.has_labels().then(|| tree.insert(Ordinal::ROOT, Label::new(name, name), name));
+            tree.fields.push(ordinal);
+        }
+        tree
+    }
+
+    /// The number of ordinals, the root's included: every ordinal below it has a label.
+    #[expect(clippy::len_without_is_empty, reason = "a tree always has its root")]
+    pub fn len(&self) -> usize {
+        self.parent.len()
+    }
+
+    /// The ordinal of a field, if it is one that has labels.
+    pub fn field(&self, field: FieldId) -> Option<Ordinal> {
+        *self.fields.get(field.index())?
+    }
+
+    /// The field that this label is in, or is. The root is in none.
+    pub fn field_of(&self, ordinal: Ordinal) -> Option<FieldId> {
+        let top = self.ancestry(ordinal).last()?;
+        self.fields.iter().position(|field| *field == Some(top)).map(|index| FieldId(index as u16))
+    }
+
+    #[inline]
+    pub fn child(&self, parent: Ordinal, identity: &str) -> Option<Ordinal> {
+        self.find(self.hash(parent, identity), parent, identity)
+    }
+
+    /// The root is its own parent.
+    pub fn parent(&self, ordinal: Ordinal) -> Ordinal {
+        self.parent[ordinal.index()]
+    }
+
+    /// The spelling that was loaded first.
+    pub fn label(&self, ordinal: Ordinal) -> &str {
+        self.entry(ordinal).spelling
+    }
+
+    /// The youngest first, which is by falling ordinal.
+    pub fn children(&self, parent: Ordinal) -> impl Iterator<Item = Ordinal> {
+        self.siblings_from(self.youngest_child[parent.index()])
+    }
+
+    /// The children of its parent that come after this one in [`Tree::children`].
+    pub fn older_siblings(&self, ordinal: Ordinal) -> impl Iterator<Item = Ordinal> {
+        self.siblings_from(self.older_sibling[ordinal.index()])
+    }
+
+    /// This ordinal and each one above it, up to its field's.
+    pub fn ancestry(&self, ordinal: Ordinal) -> impl Iterator<Item = Ordinal> {
+        std::iter::successors(Some(ordinal), |&ordinal| Some(self.parent(ordinal)))
+            .take_while(|&ordinal| ordinal != Ordinal::ROOT)
+    }
+
+    pub fn memory_bytes(&self) -> usize {
+        let links = self.parent.capacity() + self.youngest_child.capacity() + self.older_sibling.capacity();
+        links * size_of::<Ordinal>()
+            + self.spans.capacity() * size_of::<Span>()
+            + self.index.allocation_size()
+            + self.arena.memory_bytes()
+    }
+
+    pub(super) fn entry(&self, ordinal: Ordinal) -> Label<'_> {
+        self.arena.get(self.spans[ordinal.index()])
+    }
+
+    /// The ordinal of a label, which is the next free one if the label is new. `identity` is the label's, as text.
+    pub(super) fn insert(&mut self, parent: Ordinal, label: Label, identity: &str) -> Ordinal {
+        let hash = self.hash(parent, identity);
+        if let Some(known) = self.find(hash, parent, identity) {
+            return known;
+        }
+        assert!(self.len() < Self::CAPACITY, "callers check that there is room");
+        let ordinal = Ordinal(self.len() as u32);
+        let older = std::mem::replace(&mut self.youngest_child[parent.index()], ordinal);
+        push(&mut self.parent, parent);
+        push(&mut self.youngest_child, NONE);
+        push(&mut self.older_sibling, older);
+        push(&mut self.spans, self.arena.push(label));
+        self.index.insert_unique(widen(hash), Slot { hash, ordinal }, |slot| widen(slot.hash));
+        ordinal
+    }
+
+    fn siblings_from(&self, first: Ordinal) -> impl Iterator<Item = Ordinal> {
+        std::iter::successors(Some(first), |ordinal| Some(self.older_sibling[ordinal.index()]))
+            .take_while(|&ordinal| ordinal != NONE)
+    }
+
+    #[inline]
+    fn hash(&self, parent: Ordinal, identity: &str) -> u32 {
+        xxh3_64_with_seed(identity.as_bytes(), self.seed.wrapping_add(widen(parent.0))) as u32
+    }
+
+    #[inline]
+    fn find(&self, hash: u32, parent: Ordinal, identity: &str) -> Option<Ordinal> {
+        let is_it = |slot: &Slot| {
+            let at = slot.ordinal.index();
+            slot.hash == hash && self.parent[at] == parent && self.arena.has_identity(self.spans[at], identity)
+        };
+        self.index.find(widen(hash), is_it).map(|slot| slot.ordinal)
+    }
+}
+
+/// Grows by a quarter: doubling would leave up to half of a large array unused.
+fn push<T>(array: &mut Vec<T>, item: T) {
+    if array.len() == array.capacity() {
+        array.reserve_exact(array.len() / 4 + 16);
+    }
+    array.push(item);
+}
+
+#[cfg(test)]
+pub(super) mod tests {
+    use super::*;
+
+    pub fn schema() -> Schema {
+        let fields = r#"{"fields": {"price": {"type": "float"}, "Date": {"type": "path"}}}"#;
+        serde_json::from_str(fields).unwrap()
+    }
+
+    fn add(tree: &mut Tree, parent: Ordinal, spelling: &str, identity: &str) -> Ordinal {
+        tree.insert(parent, Label::new(spelling, identity), identity)
+    }
+
+    #[test]
+    fn a_path_takes_one_ordinal_for_each_part() {
+        let mut tree = Tree::new(&schema());
+        assert_eq!((tree.field(FieldId(0)), tree.field(FieldId(1))), (None, Some(Ordinal(1))));
+        let year = add(&mut tree, Ordinal(1), "2012", "2012");
+        let march = add(&mut tree, year, "March", "march");
+        let day = add(&mut tree, march, "20", "20");
+        let april = add(&mut tree, year, "April", "april");
+        assert_eq!([year, march, day, april], [2, 3, 4, 5].map(Ordinal));
+        assert_eq!(tree.children(year).collect::<Vec<_>>(), [april, march]);
+        assert_eq!(tree.older_siblings(april).collect::<Vec<_>>(), [march]);
+        assert_eq!(tree.ancestry(day).collect::<Vec<_>>(), [day, march, year, Ordinal(1)]);
+        assert_eq!((tree.field_of(day), tree.field_of(Ordinal::ROOT)), (Some(FieldId(1)), None));
+        assert_eq!(tree.child(april, "20"), None);
+    }
+
+    #[test]
+    fn a_label_is_found_by_its_identity_and_keeps_its_first_spelling() {
+        let mut tree = Tree::new(&schema());
+        let field = Ordinal(1);
+        for (first, second, identity) in [("red", "RED", "red"), ("Blue", "blue", "blue"), ("Maße", "MASSE", "masse")]
+        {
+            let ordinal = add(&mut tree, field, first, identity);
+            assert_eq!(add(&mut tree, field, second, identity), ordinal);
+            assert_eq!(tree.child(field, identity), Some(ordinal));
+            assert_eq!(tree.label(ordinal), first);
+        }
+        assert_eq!(tree.child(field, "Blue"), None);
+    }
+
+    #[test]
+    fn a_label_costs_at_most_64_bytes_beyond_its_text() {
+        let mut tree = Tree::new(&schema());
+        let mut text = 0;
+        for n in 0..300_000 {
+            let spelling = format!("Seller {n}");
+            text += spelling.len();
+            add(&mut tree, Ordinal(1), &spelling, &spelling.to_lowercase());
+            if n >= 150_000 && n % 1_000 == 0 {
+                assert!(tree.memory_bytes() <= text + 64 * tree.len(), "{} bytes at {n}", tree.memory_bytes());
+            }
+        }
+        for n in (0..300_000).step_by(997) {
+            assert_eq!(tree.child(Ordinal(1), &format!("seller {n}")), Some(Ordinal(n + 2)));
+            assert_eq!(tree.label(Ordinal(n + 2)), format!("Seller {n}"));
+        }
+    }
+}
