@@ -4,10 +4,28 @@
 
 pub mod column;
 pub mod count;
+mod disk;
+mod fault;
+#[cfg(test)]
+mod fixture;
 mod handler;
+mod heartbeat;
+mod holdings;
 pub mod kernel;
+mod key;
 mod matching;
+mod node;
+mod record;
+mod replica;
+mod resources;
 pub mod search;
+mod service;
 pub mod set;
+mod shard;
+mod store;
+#[cfg(test)]
+mod tests;
 pub mod text;
 pub mod view;
+
+pub use node::{Node, Options};

@@ -1,0 +1,83 @@
+//! What can go wrong with one replica's files. Unlike a refused entry, a fault is local: the other replicas go on.
+
+use std::io;
+
+use culet_shared::internal::reason;
+use culet_shared::{Code, Error};
+use tantivy::TantivyError;
+use tantivy::directory::error::{OpenDirectoryError, OpenReadError, OpenWriteError};
+
+pub(crate) type Result<T, E = Fault> = std::result::Result<T, E>;
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub(crate) enum Fault {
+    #[error("{0}")]
+    Damaged(String),
+    /// Never mistaken for damage, since damaged data is replaced.
+    #[error("{0}")]
+    NewerFormat(String),
+    #[error("the disk is full")]
+    DiskFull,
+    /// After another fault, until the replica has gone back to its last commit.
+    #[error("the replica is recovering")]
+    Closed,
+    #[error("{0}")]
+    Other(String),
+}
+
+impl From<&io::Error> for Fault {
+    fn from(cause: &io::Error) -> Self {
+        match cause.kind() {
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => Self::DiskFull,
+            _ => Self::Other(cause.to_string()),
+        }
+    }
+}
+
+impl From<io::Error> for Fault {
+    fn from(cause: io::Error) -> Self {
+        Self::from(&cause)
+    }
+}
+
+impl From<TantivyError> for Fault {
+    fn from(cause: TantivyError) -> Self {
+        match cause {
+            TantivyError::IoError(io_error)
+            | TantivyError::OpenWriteError(OpenWriteError::IoError { io_error, .. }) => Self::from(&*io_error),
+            TantivyError::DataCorruption(_) => Self::Damaged(cause.to_string()),
+            _ => Self::Other(cause.to_string()),
+        }
+    }
+}
+
+macro_rules! through_tantivy {
+    ($($error:ty),*) => {$(
+        impl From<$error> for Fault {
+            fn from(cause: $error) -> Self {
+                TantivyError::from(cause).into()
+            }
+        }
+    )*};
+}
+
+through_tantivy!(OpenDirectoryError, OpenReadError, OpenWriteError);
+
+impl From<Error> for Fault {
+    fn from(cause: Error) -> Self {
+        Self::Other(cause.message)
+    }
+}
+
+/// Another replica, or this one a little later, may well succeed.
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        let (code, reason) = match fault {
+            Fault::NewerFormat(_) => (Code::FailedPrecondition, "NEWER_FORMAT"),
+            Fault::DiskFull => (Code::Unavailable, reason::DISK_FULL),
+            Fault::Damaged(_) => (Code::Unavailable, "DAMAGED_REPLICA"),
+            Fault::Closed | Fault::Other(_) => (Code::Unavailable, reason::NOT_READY),
+        };
+        Self::new(code, reason, fault.to_string())
+    }
+}

@@ -1,0 +1,56 @@
+//! Documents for tests.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use culet_shared::document::{Batch, Raw};
+use culet_shared::plan::Predicate;
+use culet_shared::schema::Schema;
+use culet_shared::{FieldId, Limits, Ordinal, Value};
+use serde_json::json;
+
+pub(crate) fn schema() -> Arc<Schema> {
+    let fields = json!({
+        "n": {"type": "integer"},
+        "title": {"type": "text"},
+        "kind": {"type": "path"},
+        "genre": {"type": "keyword", "weighted": true},
+        "place": {"type": "geo"},
+    });
+    serde_json::from_value(json!({ "fields": fields })).unwrap()
+}
+
+/// All have the same labels, so that every batch numbers them alike.
+pub(crate) fn source(id: &str, n: i64) -> String {
+    let (genre, place) = (json!({"value": "jazz", "weight": 0.5}), json!({"lat": n % 90, "lon": 13.4}));
+    json!({"id": id, "n": n, "title": format!("number {n}"), "kind": "a/b", "genre": genre, "place": place}).to_string()
+}
+
+pub(crate) fn packed<I: AsRef<str>>(documents: impl IntoIterator<Item = (I, i64)>) -> Bytes {
+    pack(&schema(), documents.into_iter().map(|(id, n)| source(id.as_ref(), n)))
+}
+
+pub(crate) fn pack(schema: &Schema, sources: impl IntoIterator<Item = String>) -> Bytes {
+    let mut batch = Batch::new(schema, &Limits::default()).unwrap();
+    sources.into_iter().for_each(|text| batch.push(Raw { line: 1, text: &text }, String::new).unwrap());
+    let ordinals: Vec<_> = (10..).map(Ordinal).take(batch.labels().len()).collect();
+    let mut bytes = Vec::new();
+    batch.documents().for_each(|document| document.pack(&ordinals, &mut bytes));
+    bytes.into()
+}
+
+pub(crate) fn n_is(n: i64) -> Predicate {
+    Predicate::value(FieldId(0), Value::from_i64(n))
+}
+
+/// Flips a bit in the middle of the largest file of stored documents.
+pub(crate) fn damage(folder: &std::path::Path) {
+    let files = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let stores = files.filter(|path| path.extension().is_some_and(|extension| extension == "store"));
+    let path = stores.max_by_key(|path| path.metadata().unwrap().len()).unwrap();
+    let mut bytes = std::fs::read(&path).unwrap();
+    let middle = bytes.len() / 2;
+    bytes[middle] ^= 1;
+    std::os::unix::fs::FileExt::write_all_at(&std::fs::File::options().write(true).open(path).unwrap(), &bytes, 0)
+        .unwrap();
+}

@@ -1,0 +1,110 @@
+//! A node reports to every coordinator, so that each knows on its own who is alive and who leads. Any may answer with
+//! newer orders.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use culet_proto::internal::heartbeat_service_client::HeartbeatServiceClient;
+use culet_shared::internal::{ClusterId, Heartbeat, MAX_PACKET_BYTES, Orders, Reply, pack, unpack};
+use culet_shared::{Error, NodeId, Result};
+use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep, timeout};
+
+use crate::Options;
+use crate::holdings::Holdings;
+
+const PERIOD: Duration = Duration::from_millis(500);
+const PERIOD_WHILE_JOINING: Duration = Duration::from_millis(50);
+/// However much news there is.
+const LEAST_GAP: Duration = Duration::from_millis(10);
+const TIMEOUT: Duration = Duration::from_secs(5);
+/// Coordinators that start together with their nodes are silent for a moment, which is not worth a warning.
+const WARN_AFTER: Duration = Duration::from_secs(3);
+
+pub(crate) struct Reporter {
+    pub(crate) holdings: Arc<Holdings>,
+    options: Options,
+    leaving: AtomicBool,
+}
+
+impl Reporter {
+    pub(crate) fn new(holdings: Arc<Holdings>, options: Options) -> Self {
+        Self { holdings, options, leaving: AtomicBool::new(false) }
+    }
+
+    pub(crate) fn heartbeat(&self) -> Heartbeat {
+        let Holdings { host, resources, orders, .. } = &*self.holdings;
+        let version = orders.borrow().as_ref().map(|orders| orders.version).unwrap_or_default();
+        Heartbeat {
+            cluster: host.cluster().map(|cluster| ClusterId(cluster.0)),
+            node: NodeId(host.member().0),
+            name: self.options.name.clone(),
+            zone: self.options.zone.clone(),
+            address: self.options.address.clone(),
+            version,
+            leaving: self.leaving.load(Ordering::Relaxed),
+            disk_full: host.is_disk_full() || resources.disk.is_full(),
+            replicas: self.holdings.reports(),
+        }
+    }
+
+    pub(crate) fn announce_leaving(&self) {
+        self.leaving.store(true, Ordering::Relaxed);
+        self.holdings.news.send_replace(());
+    }
+
+    /// Runs until it is dropped, with a task for each coordinator so that a slow one holds up no other.
+    pub(crate) async fn report_to_all(self: Arc<Self>) {
+        let mut orders = self.holdings.orders.subscribe();
+        let mut tasks = JoinSet::new();
+        let mut running = BTreeMap::new();
+        loop {
+            let named = orders.borrow_and_update().as_ref().map(|orders| orders.coordinators.clone());
+            let addresses: BTreeSet<_> = named.into_iter().flatten().chain(self.options.join.clone()).collect();
+            for address in &addresses {
+                running.entry(address.clone()).or_insert_with(|| tasks.spawn(self.clone().report_to(address.clone())));
+            }
+            running.extract_if(.., |address, _| !addresses.contains(address)).for_each(|(_, task)| task.abort());
+            while tasks.try_join_next().is_some() {}
+            let _ = orders.changed().await;
+        }
+    }
+
+    async fn report_to(self: Arc<Self>, coordinator: String) {
+        let mut news = self.holdings.news.subscribe();
+        let (mut last_answer, mut has_warned) = (Instant::now(), false);
+        loop {
+            news.mark_unchanged();
+            let silent = |_| Error::unavailable("TIMEOUT", "it does not answer");
+            match timeout(TIMEOUT, self.send(&coordinator)).await.map_err(silent).flatten() {
+                Ok(()) => {
+                    if has_warned {
+                        tracing::info!("coordinator {coordinator} answers");
+                    }
+                    (last_answer, has_warned) = (Instant::now(), false);
+                }
+                Err(error) if !has_warned && (!error.is_worth_a_retry() || last_answer.elapsed() > WARN_AFTER) => {
+                    tracing::warn!("cannot report to coordinator {coordinator}: {error}");
+                    has_warned = true;
+                }
+                Err(_) => {}
+            }
+            let is_joining = self.holdings.orders.borrow().is_none() && !has_warned;
+            sleep(LEAST_GAP).await;
+            let _ = timeout(if is_joining { PERIOD_WHILE_JOINING } else { PERIOD }, news.changed()).await;
+        }
+    }
+
+    async fn send(&self, coordinator: &str) -> Result<()> {
+        let channel = self.holdings.host.channel_to(coordinator).map_err(Error::internal)?;
+        let mut client = HeartbeatServiceClient::new(channel).max_decoding_message_size(MAX_PACKET_BYTES);
+        let answer = client.heartbeat(pack(&self.heartbeat())).await;
+        let answer = answer.map_err(|status| Error::unavailable("UNREACHABLE", status.message()))?;
+        match unpack::<Reply<Option<Orders>>>(answer.get_ref())?.map_err(|refusal| refusal.error)? {
+            Some(orders) => self.holdings.accept(orders).await,
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! The replicas that a node holds, and the orders that say which it should.
+
+mod reconcile;
+mod slot;
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use culet_replication::{self as replication, Host};
+use culet_shared::internal::{CatalogVersion, Orders, ReplicaReport, reason};
+use culet_shared::search::Consistency;
+use culet_shared::{Code, Epoch, Error, ShardId};
+use futures::future::join_all;
+use parking_lot::RwLock;
+use tokio::sync::watch;
+use tokio::time::timeout;
+
+use self::slot::{Leave, Slot};
+use crate::Options;
+use crate::fault::{Fault, Result};
+use crate::key::Key;
+use crate::record::{Record, sync_parent};
+use crate::replica::{Replica, SHORT_WAIT};
+use crate::resources::Resources;
+use crate::search::Views;
+use crate::store::Commit;
+use crate::view::View;
+
+/// In the data folder. It holds [`ORDERS`] and a folder for each replica.
+const FOLDER: &str = "shards";
+/// The newest orders, so that a node can open its replicas and find its peers with no coordinator.
+const ORDERS: &str = "orders";
+/// How long a search waits for a new leader to catch up, before it is sent to another replica.
+const VIEW_WAIT: Duration = Duration::from_secs(10);
+
+impl Record for Orders {
+    const FORMAT: u32 = 1;
+}
+
+pub(crate) struct Holdings {
+    pub(crate) host: Host,
+    pub(crate) resources: Arc<Resources>,
+    folder: PathBuf,
+    slots: RwLock<BTreeMap<Key, Arc<Slot>>>,
+    /// The newest that the node has seen.
+    pub(crate) orders: watch::Sender<Option<Arc<Orders>>>,
+    /// A node must be able to start on a full disk, so it does not save these again.
+    saved_at_start: CatalogVersion,
+    /// Of the last orders for which there are slots.
+    obeyed: watch::Sender<CatalogVersion>,
+    /// Makes heartbeats go out at once.
+    pub(crate) news: watch::Sender<()>,
+}
+
+impl Holdings {
+    /// Blocks. It refuses a folder that a newer Culet has written.
+    pub(crate) fn load(host: Host, options: &Options) -> Result<Self> {
+        let folder = host.path().join(FOLDER);
+        fs::create_dir_all(&folder)?;
+        sync_parent(&folder)?;
+        for entry in fs::read_dir(&folder)? {
+            if let Err(newer @ Fault::NewerFormat(_)) = Commit::of(&entry?.path()) {
+                return Err(newer);
+            }
+        }
+        let orders = Orders::read(&folder.join(ORDERS))?;
+        Ok(Self {
+            saved_at_start: orders.as_ref().map(|orders| orders.version).unwrap_or_default(),
+            orders: watch::Sender::new(orders.map(Arc::new)),
+            resources: Arc::new(Resources::new(folder.clone(), options)),
+            host,
+            folder,
+            slots: RwLock::default(),
+            obeyed: watch::Sender::default(),
+            news: watch::Sender::default(),
+        })
+    }
+
+    /// Takes orders, unless it has newer ones. The first orders make the node a member of their cluster.
+    pub(crate) async fn accept(&self, orders: Orders) -> Result<(), Error> {
+        let refusal = |reason, message| Error::new(Code::FailedPrecondition, reason, message);
+        if orders.node.0 != self.host.member().0 {
+            return Err(refusal("OTHER_NODE", format!("this is node {}, not {}", self.host.member(), orders.node)));
+        }
+        let cluster = replication::ClusterId(orders.cluster.0);
+        if self.host.cluster() != Some(cluster) {
+            let host = self.host.clone();
+            let joined = self.resources.upkeep.run(move || Ok(host.join_cluster(cluster))).await?;
+            joined.map_err(|cause| match cause {
+                replication::Error::OtherCluster { .. } => refusal("OTHER_CLUSTER", cause.to_string()),
+                _ => Error::unavailable(reason::NOT_READY, cause.to_string()),
+            })?;
+        }
+        self.orders.send_if_modified(|newest| {
+            let is_newer = newest.as_ref().is_none_or(|newest| newest.version < orders.version);
+            if is_newer {
+                *newest = Some(Arc::new(orders));
+            }
+            is_newer
+        });
+        Ok(())
+    }
+
+    /// Waits until orders at least this new are obeyed, and each replica has opened or has failed to.
+    pub(crate) async fn opened(&self, version: CatalogVersion) {
+        let _ = self.obeyed.subscribe().wait_for(|obeyed| *obeyed >= version).await;
+        join_all(self.all_slots().iter().map(|slot| slot.tried())).await;
+    }
+
+    pub(crate) async fn replica(&self, epoch: Epoch, shard: ShardId) -> Result<Arc<Replica>, Error> {
+        let key = Key { epoch, shard };
+        let find = || self.slots.read().get(&key).cloned();
+        let mut slot = find();
+        if slot.is_none() && self.may_be_coming(key) {
+            self.news.send_replace(());
+            let _ = timeout(SHORT_WAIT, self.obeyed.subscribe().wait_for(|_| find().is_some())).await;
+            slot = find();
+        }
+        let missing = || format!("this node has no replica of shard {shard} in epoch {epoch}");
+        slot.ok_or_else(|| Error::unavailable(reason::NO_SUCH_SHARD, missing()))?.replica().await
+    }
+
+    /// Whether the caller may know of a collection that this node is just about to open.
+    fn may_be_coming(&self, key: Key) -> bool {
+        self.orders.borrow().as_ref().is_none_or(|orders| {
+            reconcile::assignments(orders).any(|(named, ..)| named == key)
+                || orders.collections.iter().all(|collection| collection.epoch < key.epoch)
+        })
+    }
+
+    pub(crate) fn reports(&self) -> Vec<ReplicaReport> {
+        self.all_slots().iter().map(|slot| slot.report()).collect()
+    }
+
+    pub(crate) async fn close(&self) {
+        join_all(self.all_slots().iter().map(|slot| slot.close(Leave::ForNow))).await;
+    }
+
+    fn all_slots(&self) -> Vec<Arc<Slot>> {
+        self.slots.read().values().cloned().collect()
+    }
+}
+
+impl Views for Holdings {
+    async fn view(&self, epoch: Epoch, shard: ShardId, consistency: Consistency) -> Result<Arc<View>, Error> {
+        let replica = self.replica(epoch, shard).await?;
+        match timeout(VIEW_WAIT, replica.view(consistency)).await {
+            Ok(view) => view.map_err(|refusal| refusal.error),
+            Err(_) => Err(Error::unavailable(reason::NOT_READY, "the replica is catching up")),
+        }
+    }
+}

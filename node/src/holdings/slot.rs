@@ -1,0 +1,137 @@
+//! The life of one replica on a node: opening, serving, and closing.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use culet_replication::{Group, Host, Start};
+use culet_shared::Error;
+use culet_shared::internal::{ReplicaReport, reason};
+use culet_shared::schema::Schema;
+use tokio::sync::watch;
+use tokio::time::{sleep, timeout};
+
+use crate::fault::{Fault, Result};
+use crate::key::Key;
+use crate::replica::{Course, Replica, SHORT_WAIT};
+use crate::resources::Resources;
+use crate::shard::Shard;
+
+const REOPEN_AFTER: Duration = Duration::from_secs(5);
+
+pub(super) struct Slot {
+    key: Key,
+    pub(super) course: watch::Sender<Course>,
+    stage: watch::Sender<Stage>,
+    leave: watch::Sender<Option<Leave>>,
+}
+
+#[derive(Clone)]
+enum Stage {
+    Opening,
+    Failed(Fault),
+    Open(Arc<Replica>),
+    Closed,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Leave {
+    /// Commits first, so that the next start has nothing to replay.
+    ForNow,
+    ForGood,
+}
+
+/// All that it takes to open a replica.
+pub(super) struct Recipe {
+    pub(super) path: PathBuf,
+    pub(super) schema: Arc<Schema>,
+    pub(super) start: Start,
+    pub(super) host: Host,
+    pub(super) resources: Arc<Resources>,
+    pub(super) news: watch::Sender<()>,
+}
+
+impl Slot {
+    pub(super) fn start(key: Key, course: Course, recipe: Recipe) -> Arc<Self> {
+        let (course, stage) = (watch::Sender::new(course), watch::Sender::new(Stage::Opening));
+        let slot = Arc::new(Self { key, course, stage, leave: watch::Sender::new(None) });
+        tokio::spawn(slot.clone().live(recipe));
+        slot
+    }
+
+    async fn live(self: Arc<Self>, recipe: Recipe) {
+        while self.leave.borrow().is_none() {
+            match self.open(&recipe).await {
+                Ok(group) => self.serve(group, &recipe).await,
+                Err(fault) => {
+                    tracing::error!(replica = %self.key, %fault, "cannot open a replica");
+                    self.stage.send_replace(Stage::Failed(fault));
+                    tokio::select! {
+                        () = sleep(REOPEN_AFTER) => {}
+                        () = self.told_to_leave() => {}
+                    }
+                }
+            }
+        }
+        self.stage.send_replace(Stage::Closed);
+    }
+
+    async fn open(&self, recipe: &Recipe) -> Result<Group<Shard>> {
+        let (path, schema, resources) = (recipe.path.clone(), recipe.schema.clone(), recipe.resources.clone());
+        let shard = recipe.resources.upkeep.run(move || Shard::open(path, schema, resources)).await?;
+        let group = recipe.host.open_group(self.key.group(), Arc::new(shard), recipe.start.clone()).await;
+        group.map_err(|cause| Fault::Other(cause.to_string()))
+    }
+
+    async fn serve(&self, group: Group<Shard>, recipe: &Recipe) {
+        let replica = Arc::new(Replica::new(self.key, recipe.host.member(), group.clone(), recipe.resources.clone()));
+        self.stage.send_replace(Stage::Open(replica.clone()));
+        tokio::select! {
+            () = replica.keep_up(self.course.subscribe(), &recipe.news) => {}
+            () = self.told_to_leave() => {}
+        }
+        group.close().await;
+        let shard = group.machine().clone();
+        let commits = *self.leave.borrow() == Some(Leave::ForNow) && shard.backlog.borrow().commit_at().is_some();
+        let closed = recipe.resources.upkeep.run(move || {
+            let committed = if commits { shard.commit() } else { Ok(()) };
+            shard.close();
+            committed
+        });
+        if let Err(fault) = closed.await {
+            tracing::warn!(replica = %self.key, %fault, "cannot commit, so the next start will replay the log");
+        }
+    }
+
+    async fn told_to_leave(&self) {
+        let _ = self.leave.subscribe().wait_for(Option::is_some).await;
+    }
+
+    pub(super) async fn close(&self, leave: Leave) {
+        self.leave.send_replace(Some(leave));
+        let _ = self.stage.subscribe().wait_for(|stage| matches!(stage, Stage::Closed)).await;
+    }
+
+    /// Waits until it has opened, or has failed to.
+    pub(super) async fn tried(&self) {
+        let _ = self.stage.subscribe().wait_for(|stage| !matches!(stage, Stage::Opening)).await;
+    }
+
+    pub(super) async fn replica(&self) -> Result<Arc<Replica>, Error> {
+        let _ = timeout(SHORT_WAIT, self.tried()).await;
+        match &*self.stage.borrow() {
+            Stage::Open(replica) => Ok(replica.clone()),
+            Stage::Failed(fault) => Err(fault.clone().into()),
+            Stage::Opening => Err(Error::unavailable(reason::NOT_READY, "the replica is opening")),
+            Stage::Closed => Err(Error::unavailable(reason::NOT_READY, "the replica has closed")),
+        }
+    }
+
+    pub(super) fn report(&self) -> ReplicaReport {
+        match &*self.stage.borrow() {
+            Stage::Open(replica) => replica.report(),
+            Stage::Failed(fault) => self.key.report_while_opening(Some(fault.to_string())),
+            Stage::Opening | Stage::Closed => self.key.report_while_opening(None),
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! The name of one replica on a node, in each of its spellings.
+
+use std::fmt;
+use std::path::Path;
+
+use culet_replication::GroupId;
+use culet_shared::internal::{ReplicaReport, Role};
+use culet_shared::schema::MAX_SHARDS;
+use culet_shared::{Epoch, ShardId};
+
+const SHARD_BITS: u32 = 20;
+const _: () = assert!(MAX_SHARDS as u64 <= 1 << SHARD_BITS);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Key {
+    pub(crate) epoch: Epoch,
+    pub(crate) shard: ShardId,
+}
+
+impl Key {
+    /// Groups numbered below those of epoch 0 are left to a coordinator in the same process.
+    pub(crate) fn group(self) -> GroupId {
+        GroupId((self.epoch.0 + 1) << SHARD_BITS | u64::from(self.shard.0))
+    }
+
+    pub(crate) fn of_group(group: GroupId) -> Option<Self> {
+        let epoch = Epoch((group.0 >> SHARD_BITS).checked_sub(1)?);
+        Some(Self { epoch, shard: ShardId((group.0 % (1 << SHARD_BITS)) as u32) })
+    }
+
+    /// Of a replica's folder, or of one that it has set aside.
+    pub(crate) fn of_folder(path: &Path) -> Option<Self> {
+        let (epoch, shard) = path.file_stem()?.to_str()?.split_once('-')?;
+        Some(Self { epoch: Epoch(epoch.parse().ok()?), shard: ShardId(shard.parse().ok()?) })
+    }
+
+    pub(crate) fn report_while_opening(self, trouble: Option<String>) -> ReplicaReport {
+        ReplicaReport {
+            epoch: self.epoch,
+            shard: self.shard,
+            role: Role::Opening,
+            term: 0,
+            leader: None,
+            voters: Vec::new(),
+            learners: Vec::new(),
+            committed: 0,
+            applied: 0,
+            searchable: 0,
+            documents: 0,
+            segments: 0,
+            disk_bytes: 0,
+            memory_bytes: 0,
+            trouble,
+        }
+    }
+}
+
+/// The name of the replica's folder.
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}-{}", self.epoch, self.shard)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_reads_back() {
+        let key = Key { epoch: Epoch(12), shard: ShardId(3) };
+        assert_eq!(Key::of_group(key.group()), Some(key));
+        assert_eq!(Key::of_group(GroupId(0)), None);
+        assert_eq!(Key::of_folder(Path::new(&format!("shards/{key}.damaged"))), Some(key));
+        assert_eq!(Key::of_folder(Path::new("shards/orders")), None);
+    }
+}

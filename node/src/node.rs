@@ -1,0 +1,134 @@
+//! Starts and stops the parts of a node.
+
+use std::num::NonZero;
+use std::sync::Arc;
+
+use culet_proto::internal::count_service_server::CountServiceServer;
+use culet_proto::internal::shard_service_server::ShardServiceServer;
+use culet_replication::Host;
+use culet_shared::internal::{CatalogVersion, MAX_PACKET_BYTES};
+use culet_shared::{Code, Error, Limits, Result};
+use tokio::sync::watch;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use tonic::service::Routes;
+
+use crate::fault::Fault;
+use crate::heartbeat::Reporter;
+use crate::holdings::Holdings;
+use crate::search::Counting;
+use crate::service::Service;
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// How people and the catalog call this node. It outlives the node's data folder.
+    pub name: String,
+    pub zone: Option<String>,
+    /// Where other members reach this process, as `host:port`.
+    pub address: String,
+    /// The addresses of some coordinators. The node learns the rest from them.
+    pub join: Vec<String>,
+    pub limits: Limits,
+    /// For counting. The numbers of merges and flushes at once follow from it.
+    pub threads: usize,
+    /// For the unfinished segments of all replicas together.
+    pub write_memory_bytes: usize,
+    /// For writes and gets in progress. Past it they are refused.
+    pub queue_bytes: usize,
+    /// With less free space than this, the node takes no more documents.
+    pub disk_reserve_bytes: u64,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            name: String::new(),
+            zone: None,
+            address: String::new(),
+            join: Vec::new(),
+            limits: Limits::default(),
+            threads: std::thread::available_parallelism().map_or(1, NonZero::get),
+            write_memory_bytes: 256 << 20,
+            queue_bytes: 128 << 20,
+            disk_reserve_bytes: 32 << 20,
+        }
+    }
+}
+
+pub struct Node {
+    pub(crate) reporter: Arc<Reporter>,
+    service: Arc<Service>,
+    counting: CountServiceServer<Counting<Holdings>>,
+    ready: watch::Sender<bool>,
+    stop: CancellationToken,
+    tasks: TaskTracker,
+}
+
+impl Node {
+    /// Returns at once. The node joins its cluster and opens its replicas in the background.
+    pub async fn start(host: Host, options: Options) -> Result<Self> {
+        let load = {
+            let options = options.clone();
+            tokio::task::spawn_blocking(move || Holdings::load(host, &options))
+        };
+        let holdings = Arc::new(load.await.map_err(Error::internal)?.map_err(|fault| match fault {
+            Fault::NewerFormat(_) => fault.into(),
+            _ => Error::new(Code::Internal, "CANNOT_START", format!("cannot open the node's data: {fault}")),
+        })?);
+        let counting = Counting::new(holdings.clone(), options.limits.clone(), options.threads)?.into_service();
+        let queue_bytes = options.queue_bytes;
+        let reporter = Arc::new(Reporter::new(holdings.clone(), options));
+        let service = Arc::new(Service::new(reporter.clone(), queue_bytes));
+        let (ready, stop, tasks) = (watch::Sender::new(false), CancellationToken::new(), TaskTracker::new());
+
+        tasks.spawn(stop.clone().run_until_cancelled_owned(reporter.clone().report_to_all()));
+        tasks.spawn(stop.clone().run_until_cancelled_owned(become_ready(holdings.clone(), ready.clone())));
+        tasks.spawn(hold(holdings, stop.clone()));
+        tasks.close();
+        Ok(Self { reporter, service, counting, ready, stop, tasks })
+    }
+
+    /// Adds the node's internal services.
+    pub fn routes(&self, routes: Routes) -> Routes {
+        routes
+            .add_service(ShardServiceServer::from_arc(self.service.clone()).max_decoding_message_size(MAX_PACKET_BYTES))
+            .add_service(self.counting.clone())
+    }
+
+    /// Whether it has joined a cluster, now or in an earlier run, and has opened its data. It needs no peer for that.
+    pub fn is_ready(&self) -> bool {
+        *self.ready.borrow()
+    }
+
+    pub async fn ready(&self) {
+        let _ = self.ready.subscribe().wait_for(|ready| *ready).await;
+    }
+
+    /// Tells the coordinators that it is leaving, and gives its leaderships away. The port must still be serving.
+    pub async fn hand_over(&self) {
+        self.reporter.announce_leaving();
+        self.reporter.holdings.host.hand_over().await;
+    }
+
+    /// Commits and closes every replica.
+    pub async fn shutdown(&self) {
+        self.stop.cancel();
+        self.tasks.wait().await;
+    }
+}
+
+impl Drop for Node {
+    fn drop(&mut self) {
+        self.stop.cancel();
+    }
+}
+
+async fn become_ready(holdings: Arc<Holdings>, ready: watch::Sender<bool>) {
+    holdings.opened(CatalogVersion(1)).await;
+    ready.send_replace(true);
+}
+
+async fn hold(holdings: Arc<Holdings>, stop: CancellationToken) {
+    holdings.reconcile(&stop).await;
+    holdings.close().await;
+}

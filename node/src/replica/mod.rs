@@ -1,0 +1,186 @@
+//! An open replica: a [`Shard`] in its Raft group, and the calls that it answers.
+
+mod refusal;
+mod steer;
+mod upkeep;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use culet_replication::{self as replication, Group, MemberId, StateMachine};
+use culet_shared::internal::{Change, Digest, Get, ReplicaReport, Reply, Role, Sources, Write, Written, reason};
+use culet_shared::search::Consistency;
+use culet_shared::{Error, NodeId, wire};
+use parking_lot::Mutex;
+use tokio::sync::watch;
+use tokio::time::{Instant, sleep, timeout, timeout_at};
+
+use self::refusal::refusal;
+pub(crate) use self::steer::Course;
+use crate::fault::Fault;
+use crate::key::Key;
+use crate::resources::Resources;
+use crate::shard::{Entry, Shard, Shown};
+use crate::view::View;
+
+/// How long a call waits for an election or a catch-up that is about to end, in preference to failing.
+pub(crate) const SHORT_WAIT: Duration = Duration::from_secs(1);
+/// Between looks at what Raft offers no way to wait for.
+const POLL: Duration = Duration::from_millis(100);
+
+pub(crate) struct Replica {
+    key: Key,
+    member: MemberId,
+    pub(crate) group: Group<Shard>,
+    resources: Arc<Resources>,
+    /// Whether it has caught up since it opened. Until then it may be far behind, and answers only as leader.
+    settled: watch::Sender<bool>,
+    /// The last term in which it led and showed all that earlier leaders had committed.
+    shown_term: AtomicU64,
+    leaderless_since: Mutex<Option<Instant>>,
+}
+
+impl Replica {
+    pub(crate) fn new(key: Key, member: MemberId, group: Group<Shard>, resources: Arc<Resources>) -> Self {
+        let (settled, shown_term, leaderless_since) = Default::default();
+        Self { key, member, group, resources, settled, shown_term, leaderless_since }
+    }
+
+    pub(crate) fn shard(&self) -> &Arc<Shard> {
+        self.group.machine()
+    }
+
+    pub(crate) async fn write(&self, Write { stamp, request, change, wait, .. }: Write) -> Reply<Written> {
+        self.await_election().await;
+        // Deletes are let through, since they are the way to make room.
+        let adds = matches!(change, Change::Upsert(_) | Change::Replace { .. });
+        if adds && self.group.is_leader() && self.resources.disk.is_full() {
+            return Err(Error::from(Fault::DiskFull).into());
+        }
+        let entry = wire::encode(&Entry::Write { stamp, request, change });
+        let written = self.group.propose(entry).await.map_err(refusal)??;
+        if wait {
+            self.show(written.index).await;
+        }
+        Ok(written)
+    }
+
+    pub(crate) async fn get(&self, Get { ids, consistency, .. }: Get) -> Reply<Sources> {
+        let barrier = match consistency {
+            Consistency::Leader => {
+                self.await_election().await;
+                self.group.leader_barrier().await.map_err(refusal)?
+            }
+            Consistency::Any => self.settled_view().await?.0,
+        };
+        let shard = self.shard().clone();
+        Ok(self.resources.gets.run(move || shard.sources(&ids, barrier)).await.map_err(Error::from)?)
+    }
+
+    pub(crate) async fn view(&self, consistency: Consistency) -> Reply<Arc<View>> {
+        if consistency == Consistency::Any {
+            return Ok(self.settled_view().await?.1);
+        }
+        self.await_election().await;
+        let standing = self.group.watch();
+        loop {
+            let term = standing.borrow().term;
+            let barrier = self.group.leader_barrier().await.map_err(refusal)?;
+            if standing.borrow().term != term {
+                continue;
+            }
+            // A write that waits is shown before it is acknowledged, but only by the leader of that time. So once in a
+            // term all is shown, and from then on a search waits for nothing.
+            let is_shown = self.shown_term.load(Ordering::Acquire) == term;
+            let view = self.show(if is_shown { 0 } else { barrier }).await;
+            self.shown_term.store(term, Ordering::Release);
+            return Ok(view);
+        }
+    }
+
+    pub(crate) async fn verify(&self, index: u64) -> Reply<Digest> {
+        let behind = |_| Error::unavailable(reason::NOT_READY, "the replica has not reached the point to compare");
+        timeout(10 * SHORT_WAIT, self.show(index)).await.map_err(behind)?;
+        let shard = self.shard().clone();
+        let digest = self.resources.upkeep.run(move || shard.digest(index)).await.map_err(Error::from)?;
+        Ok(digest.ok_or_else(|| Error::unavailable("NO_SUCH_MARK", "the replica has passed the point to compare"))?)
+    }
+
+    /// Waits for a view that holds the log up to `index`.
+    async fn show(&self, index: u64) -> Arc<View> {
+        let mut shown = self.shard().shown.subscribe();
+        loop {
+            let reached = match &*shown.borrow_and_update() {
+                Shown { index: reached, view: Some(view), .. } if *reached >= index => return view.clone(),
+                Shown { index: reached, .. } => *reached,
+            };
+            // A shard that is still replaying would only make needless segments.
+            if self.shard().applied_index() >= index.max(reached) {
+                self.shard().hurry();
+            }
+            let _ = timeout(POLL, shown.changed()).await;
+        }
+    }
+
+    async fn settled_view(&self) -> Result<(u64, Arc<View>), Error> {
+        let is_settled = timeout(SHORT_WAIT, self.settled.subscribe().wait_for(|settled| *settled)).await.is_ok();
+        let shown = self.shard().shown.borrow();
+        let view = shown.view.clone().filter(|_| is_settled).map(|view| (shown.index, view));
+        view.ok_or_else(|| Error::unavailable(reason::NOT_READY, "the replica is catching up"))
+    }
+
+    /// Catches up with the leader, or, if none is to be had, with what its own log says is committed.
+    async fn settle(&self) {
+        let index = loop {
+            if let Ok(index) = self.group.read_barrier().await {
+                break index;
+            }
+            let status = self.group.status();
+            let has_replayed = status.commit_index > 0 && status.applied_index >= status.commit_index;
+            if has_replayed && status.leader.is_none() && status.membership.voters.contains(&self.member) {
+                break self.shard().applied_index();
+            }
+            sleep(POLL).await;
+        };
+        self.show(index).await;
+        self.settled.send_replace(true);
+    }
+
+    /// Waits for a leader, unless there has been none for a while: then there is probably no quorum, and every search
+    /// would pay for the wait.
+    async fn await_election(&self) {
+        let mut standing = self.group.watch();
+        if standing.borrow().leader.is_none() {
+            let since = *self.leaderless_since.lock().get_or_insert_with(Instant::now);
+            let _ = timeout_at(since + SHORT_WAIT, standing.wait_for(|standing| standing.leader.is_some())).await;
+        }
+    }
+
+    pub(crate) fn report(&self) -> ReplicaReport {
+        let status = self.group.status();
+        let Shown { index, view, sizes } = self.shard().shown.borrow().clone();
+        let nodes = |members: Vec<MemberId>| members.into_iter().map(|member| NodeId(member.0)).collect();
+        ReplicaReport {
+            role: match status.role {
+                _ if view.is_none() => Role::Opening,
+                replication::Role::Leader => Role::Leader,
+                replication::Role::Follower | replication::Role::Candidate => Role::Follower,
+                replication::Role::Learner | replication::Role::Outsider => Role::Learner,
+            },
+            term: status.term,
+            leader: status.leader.map(|leader| NodeId(leader.0)),
+            voters: nodes(status.membership.voters),
+            learners: nodes(status.membership.learners),
+            committed: status.commit_index,
+            applied: status.applied_index,
+            // Raft's own entries change no document, so a view of the last command shows them too.
+            searchable: if index >= self.shard().applied_index() { index.max(status.applied_index) } else { index },
+            documents: view.as_ref().map_or(0, |view| view.documents().into()),
+            segments: view.as_ref().map_or(0, |view| view.segments().len() as u32),
+            disk_bytes: sizes.iter().map(|size| size.bytes).sum(),
+            memory_bytes: view.map_or(0, |view| view.memory_bytes() as u64),
+            ..self.key.report_while_opening(self.shard().trouble().or(status.fault))
+        }
+    }
+}

@@ -1,0 +1,21 @@
+use culet_replication::Error as RaftError;
+use culet_shared::internal::{Refusal, reason};
+use culet_shared::limits::LIMIT_EXCEEDED;
+use culet_shared::{Error, NodeId};
+
+/// Says one of Raft's errors in the protocol's words.
+pub(super) fn refusal(cause: RaftError) -> Refusal {
+    let reason = match cause {
+        RaftError::NotLeader { leader } => {
+            let error = Error::unavailable(reason::NOT_LEADER, "this replica does not lead the shard");
+            return Refusal { error, leader: leader.map(|leader| NodeId(leader.0)) };
+        }
+        RaftError::TooLarge { .. } => return Error::invalid(LIMIT_EXCEEDED, cause.to_string()).into(),
+        RaftError::Busy => reason::OVERLOADED,
+        RaftError::DiskFull => reason::DISK_FULL,
+        // The write's stamp makes it safe to send to the next leader, whether or not it was applied.
+        RaftError::Uncertain | RaftError::NoQuorum => reason::NOT_LEADER,
+        _ => reason::NOT_READY,
+    };
+    Error::unavailable(reason, cause.to_string()).into()
+}

@@ -1,0 +1,127 @@
+//! What a replica does unasked: show, commit, merge, check its files, steer, and tell of a new leader.
+
+use std::time::Duration;
+
+use tokio::sync::watch;
+use tokio::time::{Instant, sleep, sleep_until, timeout};
+
+use super::{Course, Replica};
+use crate::fault::{Fault, Result};
+use crate::resources::Lane;
+use crate::shard::{Backlog, MARK_LIFE, Shard};
+use crate::store::Policy;
+
+/// After a failure, before the same work is tried again.
+const PAUSE: Duration = Duration::from_secs(1);
+/// Files are also checked at opening, before they are merged or sent, and by `admin verify`.
+const CHECK_EVERY: Duration = Duration::from_secs(6 * 60 * 60);
+
+impl Replica {
+    /// Runs until it is dropped. `news` is told of what the coordinators should hear at once.
+    pub(crate) async fn keep_up(&self, course: watch::Receiver<Course>, news: &watch::Sender<()>) {
+        tokio::join!(
+            self.settle(),
+            self.whenever(Backlog::show_at, |shard| shard.refresh().map(drop)),
+            self.whenever(Backlog::commit_at, Shard::commit),
+            self.keep_merging(),
+            self.keep_checking(),
+            self.expire_marks(),
+            self.steer(course),
+            self.announce(news),
+        );
+    }
+
+    async fn whenever(&self, due: fn(&Backlog) -> Option<Instant>, work: fn(&Shard) -> Result<()>) {
+        let mut backlog = self.shard().backlog.subscribe();
+        loop {
+            let at = due(&backlog.borrow_and_update());
+            if at.is_none_or(|at| at > Instant::now()) {
+                tokio::select! {
+                    _ = backlog.changed() => {}
+                    () = sleep_until(at.unwrap_or_else(Instant::now)), if at.is_some() => {}
+                }
+            } else if let Err(fault) = self.run(&self.resources.upkeep, work).await {
+                if !matches!(fault, Fault::Closed) {
+                    tracing::warn!(replica = %self.key, %fault, "going back to the last commit");
+                }
+                self.group.recover();
+                sleep(PAUSE).await;
+            }
+        }
+    }
+
+    async fn keep_merging(&self) {
+        let mut shown = self.shard().shown.subscribe();
+        loop {
+            let idle_at = self.shard().backlog.borrow().idle_at();
+            let is_idle = idle_at <= Instant::now();
+            let policy = if is_idle { Policy::IDLE } else { Policy::BUSY };
+            if policy.pick(&shown.borrow_and_update().sizes).is_none() {
+                tokio::select! {
+                    _ = shown.changed() => {}
+                    () = sleep_until(idle_at), if !is_idle => {}
+                }
+                continue;
+            }
+            match self.run(&self.resources.background, move |shard| shard.merge(policy)).await {
+                Ok(true) => {
+                    self.shard().hurry();
+                    let _ = timeout(PAUSE, shown.changed()).await;
+                }
+                Ok(false) | Err(Fault::Closed) => sleep(PAUSE).await,
+                Err(fault) => {
+                    tracing::warn!(replica = %self.key, %fault, "cannot merge");
+                    self.shard().suspected.notify_one();
+                    sleep(30 * PAUSE).await;
+                }
+            }
+        }
+    }
+
+    async fn keep_checking(&self) {
+        loop {
+            // Replicas that opened together should not all read their files together.
+            let period = CHECK_EVERY.mul_f64(rand::random_range(0.5..1.5));
+            let _ = timeout(period, self.shard().suspected.notified()).await;
+            if let Err(Fault::Damaged(damage)) = self.run(&self.resources.background, Shard::check).await {
+                if self.group.status().membership.voters == [self.member] {
+                    tracing::error!(replica = %self.key, "{damage}, and there is no other replica to fetch it from");
+                    self.shard().set_trouble(Some(damage));
+                } else {
+                    // Recovering checks the files again, and sets them aside.
+                    self.group.recover();
+                }
+            }
+            sleep(PAUSE).await;
+        }
+    }
+
+    async fn expire_marks(&self) {
+        loop {
+            sleep(MARK_LIFE).await;
+            self.shard().marks.expire();
+        }
+    }
+
+    async fn announce(&self, news: &watch::Sender<()>) {
+        let mut standing = self.group.watch();
+        loop {
+            if standing.borrow_and_update().leader.is_some() {
+                *self.leaderless_since.lock() = None;
+            }
+            news.send_replace(());
+            if standing.changed().await.is_err() {
+                return;
+            }
+        }
+    }
+
+    async fn run<T: Send + 'static>(
+        &self,
+        lane: &Lane,
+        work: impl FnOnce(&Shard) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let shard = self.shard().clone();
+        lane.run(move || work(&shard)).await
+    }
+}

@@ -1,0 +1,90 @@
+//! The node's door for everything but searches.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use culet_proto::internal::Packet;
+use culet_proto::internal::shard_service_server::ShardService;
+use culet_shared::Error;
+use culet_shared::internal::{Get, Orders, Reply, Verify, Write, pack, reason, unpack};
+use serde::Serialize;
+use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::time::timeout;
+use tonic::{Request, Response, Status};
+
+use crate::heartbeat::Reporter;
+
+/// A write that is given up may still be applied. Its stamp makes the coordinator's retry safe.
+const TIMEOUT: Duration = Duration::from_secs(10);
+/// A digest reads every document.
+const VERIFY_TIMEOUT: Duration = Duration::from_secs(600);
+/// What even the smallest call counts for, so that their number is bounded too.
+const LEAST_CALL_BYTES: usize = 16 << 10;
+
+pub(crate) struct Service {
+    reporter: Arc<Reporter>,
+    /// A permit for each byte of the writes and gets in progress.
+    room: Semaphore,
+    room_bytes: usize,
+}
+
+type Answer = Result<Response<Packet>, Status>;
+
+impl Service {
+    pub(crate) fn new(reporter: Arc<Reporter>, room_bytes: usize) -> Self {
+        let room_bytes = room_bytes.clamp(1, u32::MAX as usize);
+        Self { reporter, room: Semaphore::new(room_bytes), room_bytes }
+    }
+
+    /// Refuses at once, since a queue here would only hold memory. A call too large for the room gets it alone.
+    fn admit(&self, packet: &Packet) -> Result<SemaphorePermit<'_>, Error> {
+        let bytes = packet.body.len().max(LEAST_CALL_BYTES).min(self.room_bytes);
+        let overloaded = |_| Error::unavailable(reason::OVERLOADED, "the node has too many writes in progress");
+        self.room.try_acquire_many(bytes as u32).map_err(overloaded)
+    }
+}
+
+async fn answer<T: Serialize>(limit: Duration, work: impl Future<Output = Reply<T>>) -> Answer {
+    let late = |_| Error::unavailable(reason::NOT_READY, format!("the shard did not answer within {limit:?}")).into();
+    Ok(Response::new(pack(&timeout(limit, work).await.map_err(late).flatten())))
+}
+
+#[tonic::async_trait]
+impl ShardService for Service {
+    async fn write(&self, request: Request<Packet>) -> Answer {
+        answer(TIMEOUT, async {
+            let _room = self.admit(request.get_ref())?;
+            let write: Write = unpack(&request.into_inner())?;
+            self.reporter.holdings.replica(write.epoch, write.shard).await?.write(write).await
+        })
+        .await
+    }
+
+    async fn get(&self, request: Request<Packet>) -> Answer {
+        answer(TIMEOUT, async {
+            let _room = self.admit(request.get_ref())?;
+            let get: Get = unpack(&request.into_inner())?;
+            self.reporter.holdings.replica(get.epoch, get.shard).await?.get(get).await
+        })
+        .await
+    }
+
+    async fn verify(&self, request: Request<Packet>) -> Answer {
+        answer(VERIFY_TIMEOUT, async {
+            let Verify { epoch, shard, index } = unpack(request.get_ref())?;
+            self.reporter.holdings.replica(epoch, shard).await?.verify(index).await
+        })
+        .await
+    }
+
+    async fn assign(&self, request: Request<Packet>) -> Answer {
+        answer(TIMEOUT, async {
+            let orders: Orders = unpack(request.get_ref())?;
+            let version = orders.version;
+            self.reporter.holdings.accept(orders).await?;
+            self.reporter.holdings.opened(version).await;
+            Ok(self.reporter.heartbeat())
+        })
+        .await
+    }
+}

@@ -1,0 +1,138 @@
+//! The answers that a shard remembers, so that a write that comes again is answered and not applied.
+//!
+//! This is replicated state: it changes only with the log, and is part of every commit.
+
+use std::collections::VecDeque;
+
+use culet_shared::Error;
+use culet_shared::internal::{RequestId, SenderId, Stamp, Written, reason};
+use serde::{Deserialize, Serialize};
+
+/// Runs of coordinators. One is forgotten only after this many others have written.
+const SENDERS: usize = 64;
+/// For clients' requests, and for each sender.
+const ANSWERS: usize = 4_096;
+/// In the answers of one list.
+const CONFLICTS: usize = 1 << 18;
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(super) struct Answers {
+    /// The one that wrote last is last.
+    senders: VecDeque<Sender>,
+    requests: Recent<RequestId>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+struct Sender {
+    id: SenderId,
+    /// Writes numbered below this are refused. Of the rest, exactly those that were applied have an answer.
+    floor: u64,
+    answers: Recent<u64>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+struct Recent<K>(VecDeque<(K, Written)>);
+
+impl Answers {
+    /// The first answer to this write, or none if it is new.
+    pub(super) fn recall(&self, stamp: Stamp, request: Option<RequestId>) -> Result<Option<Written>, Error> {
+        let sender = self.senders.iter().rfind(|sender| sender.id == stamp.sender);
+        let answer = sender.and_then(|sender| sender.answers.get(stamp.sequence));
+        match answer.or_else(|| self.requests.get(request?)) {
+            None if sender.is_some_and(|sender| stamp.sequence < sender.floor) => {
+                Err(Error::unavailable(reason::WRITE_TOO_OLD, "the write took too long to reach its shard"))
+            }
+            answer => Ok(answer.cloned()),
+        }
+    }
+
+    pub(super) fn remember(&mut self, stamp: Stamp, request: Option<RequestId>, answer: &Written) {
+        let known = self.senders.iter().rposition(|sender| sender.id == stamp.sender);
+        let known = known.and_then(|at| self.senders.remove(at));
+        let mut sender = known.unwrap_or_else(|| Sender { id: stamp.sender, floor: 0, answers: Recent::default() });
+        let forgotten = sender.answers.push(stamp.sequence, answer).map(|sequence| sequence.saturating_add(1));
+        sender.floor = forgotten.fold(sender.floor.max(stamp.oldest_open), u64::max);
+        sender.answers.0.retain(|(sequence, _)| *sequence >= sender.floor);
+        if self.senders.len() == SENDERS {
+            self.senders.pop_front();
+        }
+        self.senders.push_back(sender);
+        if let Some(request) = request {
+            self.requests.push(request, answer).for_each(drop);
+        }
+    }
+}
+
+impl<K> Default for Recent<K> {
+    fn default() -> Self {
+        Self(VecDeque::new())
+    }
+}
+
+impl<K: Copy + Eq> Recent<K> {
+    fn get(&self, key: K) -> Option<&Written> {
+        self.0.iter().rfind(|(known, _)| *known == key).map(|(_, answer)| answer)
+    }
+
+    /// Gives the keys that had to go.
+    fn push(&mut self, key: K, answer: &Written) -> impl Iterator<Item = K> + use<'_, K> {
+        let mut conflicts = answer.conflicts.len();
+        let fits = |(_, older): &&(K, Written)| {
+            conflicts += older.conflicts.len();
+            conflicts <= CONFLICTS
+        };
+        let surplus = self.0.len() - self.0.iter().rev().take(ANSWERS - 1).take_while(fits).count();
+        self.0.push_back((key, answer.clone()));
+        self.0.drain(..surplus).map(|(key, _)| key)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn stamp(sender: u64, sequence: u64, oldest_open: u64) -> Stamp {
+        Stamp { sender: SenderId(sender), sequence, oldest_open }
+    }
+
+    fn answer(documents: u64) -> Written {
+        Written { documents, ..Written::default() }
+    }
+
+    #[test]
+    fn a_write_is_answered_while_its_sender_waits_and_refused_after() {
+        let mut answers = Answers::default();
+        answers.remember(stamp(1, 5, 4), None, &answer(7));
+        assert_eq!(answers.recall(stamp(1, 5, 4), None), Ok(Some(answer(7))));
+        assert_eq!(answers.recall(stamp(1, 4, 4), None), Ok(None));
+        answers.remember(stamp(1, 6, 6), None, &answer(1));
+        for late in [4, 5] {
+            assert_eq!(answers.recall(stamp(1, late, 4), None).unwrap_err().reason, reason::WRITE_TOO_OLD);
+        }
+        assert_eq!(answers.recall(stamp(2, 5, 4), None), Ok(None));
+    }
+
+    #[test]
+    fn a_request_is_known_through_any_coordinator() {
+        let mut answers = Answers::default();
+        answers.remember(stamp(1, 0, 0), Some(RequestId::new("r", 0)), &answer(7));
+        assert_eq!(answers.recall(stamp(2, 0, 0), Some(RequestId::new("r", 0))), Ok(Some(answer(7))));
+        assert_eq!(answers.recall(stamp(2, 0, 0), Some(RequestId::new("r", 1))), Ok(None));
+    }
+
+    #[test]
+    fn memory_is_bounded_and_a_forgotten_write_is_never_taken_for_new() {
+        let mut answers = Answers::default();
+        let large = Written { conflicts: vec![0; CONFLICTS / 4], ..Written::default() };
+        for sequence in 0..10 {
+            answers.remember(stamp(0, sequence, 0), Some(RequestId::new("r", sequence)), &large);
+        }
+        assert_eq!((answers.requests.0.len(), answers.senders[0].answers.0.len()), (4, 4));
+        assert!((0..10).all(|sequence| answers.recall(stamp(0, sequence, 0), None) != Ok(None)));
+
+        for sender in 1..ANSWERS as u64 + 10 {
+            answers.remember(stamp(sender, 0, 0), Some(RequestId::new("s", sender)), &answer(1));
+        }
+        assert_eq!((answers.requests.0.len(), answers.senders.len()), (ANSWERS, SENDERS));
+    }
+}

@@ -1,0 +1,159 @@
+//! What an entry of the log does.
+//!
+//! An entry is checked whole before anything is changed, by tests that depend only on the entry and the schema. So one that
+//! cannot be applied is refused by every replica alike, and the log goes on.
+
+use std::borrow::Cow;
+
+use bytes::Bytes;
+use culet_shared::document::{self, Packed};
+use culet_shared::internal::{CatalogVersion, Change, RequestId, Stamp, Version, Written};
+use culet_shared::plan::Predicate;
+use culet_shared::schema::{FieldType, Schema};
+use culet_shared::{Code, Error, FieldId, wire};
+use serde::{Deserialize, Serialize};
+use tokio::time::Instant;
+
+use super::{Shard, State};
+use crate::fault::Result;
+use crate::store::Store;
+
+/// Entries lie in logs, so new variants go at the end.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) enum Entry {
+    Write {
+        stamp: Stamp,
+        request: Option<RequestId>,
+        change: Change,
+    },
+    /// The leader is about to change the membership by orders of this version. It is refused if newer orders were
+    /// followed before, so that a leader that has not heard them yet cannot undo their work.
+    Steer(CatalogVersion),
+}
+
+/// The same on every replica.
+pub(crate) type Outcome = Result<Written, Error>;
+
+/// A change that has passed its checks.
+enum Step<'a> {
+    Upsert(Vec<Packed<'a>>),
+    Replace(Vec<Packed<'a>>, &'a [Version]),
+    Delete(Cow<'a, [String]>),
+    Nothing,
+    Mark,
+}
+
+impl Shard {
+    pub(super) fn apply_entry(&self, index: u64, data: &[u8]) -> Result<Outcome> {
+        let (stamp, request, change) = match wire::decode(data) {
+            Ok(Entry::Write { stamp, request, change }) => (stamp, request, change),
+            Ok(Entry::Steer(version)) => return self.advance(index, |state| Ok(state.steer(version))),
+            // A newer Culet has applied this entry, so to pass over it would be to drift apart.
+            Err(error) if data.first() > Some(&wire::VERSION) => return Err(error.into()),
+            Err(error) => return self.advance(index, |_| Ok(Err(error))),
+        };
+        if let Some(outcome) = self.with_state(|state| Ok(state.memory.answers.recall(stamp, request)))?.transpose() {
+            return self.advance(index, |_| Ok(outcome));
+        }
+        let step = match self.admit(&change)? {
+            Ok(step) => step,
+            Err(error) => return self.advance(index, |_| Ok(Err(error))),
+        };
+        self.advance(index, |state| {
+            let written = self.take(step, index, &mut state.store)?;
+            state.memory.answers.remember(stamp, request, &written);
+            state.store.keep_within_budget()?;
+            Ok(Ok(written))
+        })
+    }
+
+    /// Changes the state and its index under one lock, so that a flush never sees half an entry.
+    fn advance(&self, index: u64, change: impl FnOnce(&mut State) -> Result<Outcome>) -> Result<Outcome> {
+        self.change_state(|state| {
+            let outcome = change(state)?.map(|written| Written { index, ..written });
+            state.memory.applied = index;
+            let documents = outcome.as_ref().map_or(0, |written| written.documents);
+            self.backlog.send_modify(|backlog| backlog.wrote(documents, Instant::now()));
+            Ok(outcome)
+        })
+    }
+
+    fn admit<'a>(&self, change: &'a Change) -> Result<Result<Step<'a>, Error>> {
+        let unpack = |bytes: &'a Bytes| {
+            let admit = |document: Packed<'a>| self.layout.admit(&document).map(|()| document);
+            document::unpack(bytes).map(|document| admit(document?)).collect::<Result<Vec<_>, Error>>()
+        };
+        Ok(match change {
+            Change::Upsert(documents) => unpack(documents).map(Step::Upsert),
+            Change::Replace { documents, versions } => unpack(documents).and_then(|documents| {
+                let unpaired = || Error::invalid("UNFIT_DOCUMENT", "each document to replace needs one version");
+                (documents.len() == versions.len()).then(|| Step::Replace(documents, versions)).ok_or_else(unpaired)
+            }),
+            Change::Delete(ids) => Ok(Step::Delete(ids.into())),
+            Change::DeleteMatching(predicate) => self.ids_matching(predicate)?.map(|ids| Step::Delete(ids.into())),
+            Change::Nothing => Ok(Step::Nothing),
+            Change::Mark => Ok(Step::Mark),
+        })
+    }
+
+    fn take(&self, step: Step, index: u64, store: &mut Store) -> Result<Written> {
+        let mut written = Written::default();
+        match step {
+            Step::Upsert(documents) => {
+                documents.iter().try_for_each(|document| store.put(document))?;
+                written.documents = documents.len() as u64;
+            }
+            Step::Replace(documents, versions) => {
+                for ((document, version), position) in documents.iter().zip(versions).zip(0..) {
+                    if store.source(document.id)?.is_some_and(|source| Version::of(&source) == *version) {
+                        store.put(document)?;
+                        written.documents += 1;
+                    } else {
+                        written.conflicts.push(position);
+                    }
+                }
+            }
+            Step::Delete(ids) => {
+                for id in ids.iter() {
+                    written.documents += u64::from(store.delete(id)?);
+                }
+            }
+            Step::Mark => self.marks.keep(index, store.searcher()?),
+            Step::Nothing => {}
+        }
+        Ok(written)
+    }
+
+    /// Among all documents that earlier entries have left.
+    fn ids_matching(&self, predicate: &Predicate) -> Result<Result<Vec<String>, Error>> {
+        if !fits(predicate, &self.schema) {
+            return Ok(Err(Error::invalid("UNFIT_FILTER", "the filter does not fit the collection's schema")));
+        }
+        match self.refresh()?.ids_matching(predicate) {
+            Err(error) if error.code != Code::InvalidArgument => Err(error.into()),
+            outcome => Ok(outcome),
+        }
+    }
+}
+
+impl State {
+    fn steer(&mut self, version: CatalogVersion) -> Outcome {
+        if version < self.memory.steered_by {
+            return Err(Error::unavailable("STALE_ORDERS", "the shard has followed newer orders"));
+        }
+        self.memory.steered_by = version;
+        Ok(Written::default())
+    }
+}
+
+fn fits(predicate: &Predicate, schema: &Schema) -> bool {
+    let kind = |field: &FieldId| schema.fields.get_index(field.index()).map(|(_, field)| field.kind);
+    match predicate {
+        Predicate::And(parts) | Predicate::Or(parts) => parts.iter().all(|part| fits(part, schema)),
+        Predicate::Not(inner) => fits(inner, schema),
+        Predicate::Values { field, .. } => !matches!(kind(field), None | Some(FieldType::Text | FieldType::Geo)),
+        Predicate::Exists(field) => kind(field).is_some(),
+        Predicate::Distance { field, .. } | Predicate::Within { field, .. } => kind(field) == Some(FieldType::Geo),
+        Predicate::Text(_) | Predicate::Sample(_) => true,
+    }
+}

@@ -1,0 +1,97 @@
+//! When applied writes are made searchable, and when they are committed.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+/// Short enough that a write is searchable within a second, flush and handlers included.
+const SHOW_AFTER: Duration = Duration::from_millis(500);
+/// More changed documents than this within [`SHOW_AFTER`] are a bulk load.
+const TRICKLE_DOCUMENTS: u64 = 2_000;
+/// Bounds what a crash has to replay. A commit also shows, so this is how often a bulk load makes a segment.
+const COMMIT_AFTER: Duration = Duration::from_secs(5);
+/// With no write for this long, merges may take their time.
+const IDLE_AFTER: Duration = Duration::from_secs(3);
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Backlog {
+    last_write: Instant,
+    unshown_since: Option<Instant>,
+    unshown_documents: u64,
+    uncommitted_since: Option<Instant>,
+    /// Since when someone has waited to see what is applied.
+    awaited_since: Option<Instant>,
+}
+
+impl Backlog {
+    pub(super) fn new(now: Instant) -> Self {
+        Self {
+            last_write: now,
+            unshown_since: None,
+            unshown_documents: 0,
+            uncommitted_since: None,
+            awaited_since: None,
+        }
+    }
+
+    pub(super) fn wrote(&mut self, documents: u64, now: Instant) {
+        self.last_write = now;
+        self.unshown_since.get_or_insert(now);
+        self.unshown_documents += documents;
+        self.uncommitted_since.get_or_insert(now);
+    }
+
+    /// Only a commit frees the files of the parts.
+    pub(super) fn merged(&mut self, now: Instant) {
+        self.uncommitted_since.get_or_insert(now);
+    }
+
+    pub(super) fn awaited(&mut self, now: Instant) {
+        self.awaited_since.get_or_insert(now);
+    }
+
+    pub(super) fn flushed(&mut self, for_commit: bool) {
+        let uncommitted_since = self.uncommitted_since.filter(|_| !for_commit);
+        *self = Self { uncommitted_since, ..Self::new(self.last_write) };
+    }
+
+    pub(crate) fn show_at(&self) -> Option<Instant> {
+        let in_bulk = self.unshown_documents > TRICKLE_DOCUMENTS;
+        let since = self.unshown_since.map(|since| if in_bulk { self.last_write } else { since });
+        self.awaited_since.or(since.map(|since| since + SHOW_AFTER))
+    }
+
+    pub(crate) fn commit_at(&self) -> Option<Instant> {
+        self.uncommitted_since.map(|since| since + COMMIT_AFTER)
+    }
+
+    pub(crate) fn idle_at(&self) -> Instant {
+        self.last_write + IDLE_AFTER
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_trickle_is_shown_on_time_and_a_load_when_it_pauses() {
+        let start = Instant::now();
+        let at = |ms| start + Duration::from_millis(ms);
+        let mut backlog = Backlog::new(start);
+        assert_eq!((backlog.show_at(), backlog.commit_at()), (None, None));
+
+        backlog.wrote(1, at(100));
+        backlog.wrote(1, at(400));
+        assert_eq!(backlog.show_at(), Some(at(600)));
+        backlog.wrote(5_000, at(550));
+        assert_eq!(backlog.show_at(), Some(at(1_050)));
+        backlog.awaited(at(560));
+        assert_eq!(backlog.show_at(), Some(at(560)));
+
+        backlog.flushed(false);
+        assert_eq!((backlog.show_at(), backlog.commit_at()), (None, Some(at(5_100))));
+        backlog.flushed(true);
+        assert_eq!(backlog.commit_at(), None);
+    }
+}

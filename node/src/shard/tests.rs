@@ -1,0 +1,237 @@
+use std::fs;
+
+use culet_replication::{Command, StateMachine};
+use culet_shared::FieldId;
+use culet_shared::internal::{Change, RequestId, Stamp, Stamper, Version, Written, reason};
+use culet_shared::plan::Predicate;
+use tempfile::TempDir;
+
+use super::*;
+use crate::Options;
+use crate::fixture::{self, n_is, packed, source};
+use crate::record::Record;
+use crate::record::tests::Format;
+
+/// A shard, and a log for it in place of Raft.
+struct Rig {
+    shard: Shard,
+    log: Vec<Command>,
+    stamper: Stamper,
+    folder: TempDir,
+}
+
+fn open(folder: &TempDir) -> Result<Shard> {
+    let resources = Resources::new(folder.path().to_owned(), &Options { disk_reserve_bytes: 0, ..Options::default() });
+    Shard::open(folder.path().join("1-0"), fixture::schema(), Arc::new(resources))
+}
+
+fn upsert(documents: &[(&str, i64)]) -> Change {
+    Change::Upsert(packed(documents.iter().copied()))
+}
+
+fn delete(ids: &[&str]) -> Change {
+    Change::Delete(ids.iter().map(|&id| id.to_owned()).collect())
+}
+
+impl Rig {
+    fn new() -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        Self { shard: open(&folder).unwrap(), log: Vec::new(), stamper: Stamper::default(), folder }
+    }
+
+    fn append(&mut self, data: Vec<u8>) -> Outcome {
+        self.log.push(Command { index: self.log.len() as u64 + 1, data: data.into() });
+        self.shard.apply(&self.log[self.log.len() - 1..]).unwrap().remove(0)
+    }
+
+    fn send(&mut self, stamp: Stamp, request: Option<&str>, change: Change) -> Outcome {
+        self.append(wire::encode(&Entry::Write { stamp, request: request.map(|id| RequestId::new(id, 0)), change }))
+    }
+
+    fn write(&mut self, change: Change) -> Written {
+        self.send(self.stamper.open().stamp(), None, change).unwrap()
+    }
+
+    fn get(&self, id: &str) -> Option<String> {
+        self.shard.sources(&[id.to_owned()], 0).unwrap().remove(0)
+    }
+
+    fn shown(&self) -> Option<u32> {
+        self.shard.shown.borrow().view.as_ref().map(|view| view.documents())
+    }
+
+    fn crash(&mut self) {
+        self.shard.close();
+        self.shard = open(&self.folder).unwrap();
+    }
+
+    fn replay(&self) {
+        self.shard.apply(&self.log[self.shard.applied_index() as usize..]).unwrap();
+    }
+}
+
+#[test]
+fn gets_see_a_write_at_once_and_searches_after_a_refresh() {
+    let mut rig = Rig::new();
+    assert_eq!(rig.write(upsert(&[("a", 1), ("b", 2), ("a", 3)])).documents, 3);
+    assert_eq!((rig.get("a"), rig.get("c"), rig.shown()), (Some(source("a", 3)), None, Some(0)));
+    rig.shard.refresh().unwrap();
+    assert_eq!((rig.get("a"), rig.shown()), (Some(source("a", 3)), Some(2)));
+}
+
+#[test]
+fn deletes_count_what_existed_flushed_or_not() {
+    let mut rig = Rig::new();
+    rig.write(upsert(&[("a", 1), ("b", 1), ("c", 1), ("d", 1)]));
+    rig.shard.refresh().unwrap();
+    rig.write(upsert(&[("c", 2), ("e", 1), ("f", 1)]));
+    assert_eq!(rig.write(delete(&["a", "a", "e", "absent"])).documents, 2);
+    assert_eq!(rig.write(Change::DeleteMatching(n_is(1))).documents, 3);
+    assert_eq!(rig.shard.refresh().unwrap().ids_matching(&Predicate::ALL).unwrap(), ["c"]);
+}
+
+#[test]
+fn a_replace_leaves_alone_what_has_changed_or_gone() {
+    let mut rig = Rig::new();
+    rig.write(upsert(&[("a", 1), ("b", 1), ("c", 1)]));
+    let versions = ["a", "b", "c"].map(|id| Version::of(&rig.get(id).unwrap())).to_vec();
+    rig.shard.refresh().unwrap();
+    rig.write(upsert(&[("a", 2)]));
+    rig.write(delete(&["c"]));
+    let written = rig.write(Change::Replace { documents: packed([("a", 9), ("b", 9), ("c", 9)]), versions });
+    assert_eq!((written.documents, written.conflicts), (1, vec![0, 2]));
+    assert_eq!(["a", "b", "c"].map(|id| rig.get(id)), [Some(source("a", 2)), Some(source("b", 9)), None]);
+}
+
+#[test]
+fn a_retried_batch_does_not_overtake_a_newer_one_even_after_a_restart() {
+    let mut rig = Rig::new();
+    let first = rig.stamper.open().stamp();
+    rig.send(first, None, upsert(&[("a", 1)])).unwrap();
+    assert_eq!(rig.send(rig.stamper.open().stamp(), Some("r"), delete(&["a"])).unwrap().documents, 1);
+    rig.write(upsert(&[("a", 2)]));
+    rig.shard.commit().unwrap();
+    rig.crash();
+
+    assert_eq!(rig.send(first, None, upsert(&[("a", 1)])).unwrap_err().reason, reason::WRITE_TOO_OLD);
+    let again = rig.send(Stamper::default().open().stamp(), Some("r"), delete(&["a"])).unwrap();
+    assert_eq!((again.documents, again.index), (1, 5));
+    assert_eq!(rig.get("a"), Some(source("a", 2)));
+}
+
+#[test]
+fn an_entry_that_cannot_be_applied_is_refused_whole() {
+    let mut rig = Rig::new();
+    let good = packed([("a", 1)]);
+    let other_schema = serde_json::from_str(r#"{"fields": {"n": {"type": "text"}}}"#).unwrap();
+    let misfit = fixture::pack(&other_schema, [r#"{"id": "b", "n": "one"}"#.to_owned()]);
+    let changes = [
+        Change::Upsert([&good[..], &good[..good.len() - 1]].concat().into()),
+        Change::Upsert([good.clone(), misfit].concat().into()),
+        Change::Replace { documents: good, versions: Vec::new() },
+        Change::DeleteMatching(Predicate::Exists(FieldId(99))),
+    ];
+    for change in changes {
+        rig.send(rig.stamper.open().stamp(), None, change).unwrap_err();
+    }
+    rig.append(vec![wire::VERSION, 0xFF]).unwrap_err();
+    assert_eq!((rig.shard.applied_index(), rig.get("a")), (5, None));
+    assert_eq!(rig.write(upsert(&[("a", 1)])).documents, 1);
+}
+
+#[test]
+fn older_orders_may_not_steer_after_newer_ones() {
+    let mut rig = Rig::new();
+    let outcomes = [5, 4, 5].map(|version| rig.append(wire::encode(&Entry::Steer(CatalogVersion(version)))).is_ok());
+    assert_eq!(outcomes, [true, false, true]);
+}
+
+#[test]
+fn a_restart_begins_exactly_at_the_commit() {
+    let mut rig = Rig::new();
+    rig.write(upsert(&[("a", 1), ("b", 1)]));
+    rig.shard.commit().unwrap();
+    rig.write(delete(&["a"]));
+    rig.write(upsert(&[("c", 1), ("d", 1)]));
+    rig.shard.refresh().unwrap();
+    assert_eq!(rig.shard.durable_index(), 1);
+    rig.crash();
+    assert_eq!((rig.shard.applied_index(), rig.shown(), rig.get("c")), (1, Some(2), None));
+    rig.replay();
+    assert_eq!(rig.shard.refresh().unwrap().ids_matching(&Predicate::ALL).unwrap(), ["b", "c", "d"]);
+}
+
+#[test]
+fn writers_that_wait_leave_few_segments() {
+    let mut rig = Rig::new();
+    for n in 0..100 {
+        rig.write(upsert(&[(&n.to_string(), n)]));
+        let view = rig.shard.refresh().unwrap();
+        assert_eq!(i64::from(view.documents()), n + 1);
+        assert!(view.segments().len() < 16);
+    }
+}
+
+#[test]
+fn a_full_disk_keeps_the_view_and_loses_nothing() {
+    let mut rig = Rig::new();
+    rig.write(upsert(&[("a", 1)]));
+    rig.shard.refresh().unwrap();
+    rig.write(upsert(&[("b", 1)]));
+    rig.shard.resources.disk.simulate_full(true);
+    assert!(rig.shard.commit().is_err());
+    assert!(matches!(rig.shard.sources(&[], 0), Err(Fault::Closed)));
+
+    rig.shard.recover().unwrap();
+    rig.shard.refresh().unwrap();
+    assert_eq!((rig.shard.applied_index(), rig.shown()), (0, Some(1)));
+    assert!(matches!(rig.shard.sources(&[], 2), Err(Fault::Closed)));
+
+    rig.shard.resources.disk.simulate_full(false);
+    rig.replay();
+    rig.shard.commit().unwrap();
+    assert_eq!(rig.shown(), Some(2));
+}
+
+#[test]
+fn a_snapshot_outlives_merges_and_replaces_damage() {
+    let (mut leader, mut follower) = (Rig::new(), Rig::new());
+    for id in ["a", "b", "a"] {
+        leader.write(upsert(&[(id, 1), ("c", 1)]));
+        leader.shard.refresh().unwrap();
+    }
+    leader.send(leader.stamper.open().stamp(), Some("r"), delete(&["b"])).unwrap();
+    let snapshot = follower.folder.path().join("snapshot");
+    fs::create_dir(&snapshot).unwrap();
+    leader.shard.snapshot(&snapshot).unwrap();
+    let mark = leader.write(Change::Mark).index;
+    leader.write(upsert(&[("a", 2)]));
+    leader.shard.refresh().unwrap();
+    assert!(leader.shard.merge(Policy::IDLE).unwrap());
+    leader.shard.commit().unwrap();
+
+    follower.write(upsert(&[("z", 1)]));
+    follower.shard.commit().unwrap();
+    fixture::damage(&follower.shard.path);
+    follower.shard.recover().unwrap();
+    let aside = follower.folder.path().join("1-0.damaged");
+    assert_eq!((follower.shard.applied_index(), follower.shown(), aside.exists()), (0, None, true));
+    assert!(follower.shard.trouble().unwrap().contains("does not match its checksum"));
+
+    follower.shard.restore(&snapshot).unwrap();
+    assert_eq!((follower.shard.durable_index(), follower.shard.trouble(), aside.exists()), (4, None, false));
+    follower.log = leader.log.clone();
+    follower.replay();
+    let digest = follower.shard.digest(mark).unwrap().unwrap();
+    assert_eq!((digest.documents, Some(digest)), (2, leader.shard.digest(mark).unwrap()));
+    assert_eq!(follower.send(follower.stamper.open().stamp(), Some("r"), delete(&["b"])).unwrap().documents, 1);
+}
+
+#[test]
+fn a_newer_store_is_refused_and_left_as_it_is() {
+    let rig = Rig::new();
+    let commit = rig.shard.path.join("commit");
+    Format::<9>(0).write(&commit).unwrap();
+    assert!(matches!(open(&rig.folder), Err(Fault::NewerFormat(text)) if text.contains("format version 9")));
+    assert_eq!(Format::<9>::read(&commit).unwrap(), Some(Format(0)));
+}

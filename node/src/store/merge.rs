@@ -1,0 +1,109 @@
+//! A merge runs apart from the store, on the documents that were alive when it began, and writes into a folder of its own.
+//! The store then takes its files in, and carries over the deletes that came in the meantime.
+
+use std::fs;
+use std::sync::Arc;
+
+use tantivy::directory::OwnedBytes;
+use tantivy::fastfield::{AliveBitSet, write_alive_bitset};
+use tantivy::indexer::merge_filtered_segments;
+use tantivy::{BitSet, Index};
+
+use super::directory::Folder;
+use super::segment::{Segment, SegmentName};
+use super::{Check, Policy, Store};
+use crate::fault::{Fault, Result};
+
+pub(crate) struct Merge {
+    index: Index,
+    source: Folder,
+    target: Scratch,
+    /// Each without its file of deletes, which may be gone before the merge reads it.
+    parts: Vec<(SegmentName, BitSet)>,
+    /// Keeps other merges off the parts.
+    _claim: Arc<()>,
+}
+
+pub(crate) struct Merged {
+    merge: Merge,
+    name: SegmentName,
+}
+
+struct Scratch(Folder);
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        // What is left goes when the store is next opened.
+        let _ = fs::remove_dir_all(&self.0.path);
+    }
+}
+
+impl Merge {
+    pub(crate) fn run(self) -> Result<Merged> {
+        // A merge would copy damage into files with good checksums.
+        Check::of(&self.source, self.parts.iter().map(|(name, _)| *name))?.run()?;
+        let mut segments = Vec::new();
+        let mut filters = Vec::new();
+        for (name, alive) in &self.parts {
+            let mut bytes = Vec::new();
+            write_alive_bitset(alive, &mut bytes)?;
+            let filter = AliveBitSet::open(OwnedBytes::new(bytes));
+            if filter.num_alive_docs() > 0 {
+                segments.push(self.index.segment(name.meta(&self.index)));
+                filters.push((filter.num_alive_docs() < name.documents as usize).then_some(filter));
+            }
+        }
+        let merged =
+            merge_filtered_segments(&segments, self.index.settings().clone(), filters, self.target.0.directory())?;
+        let meta =
+            merged.searchable_segment_metas()?.pop().ok_or_else(|| Fault::Other("a merge gave no segment".into()))?;
+        Ok(Merged { name: SegmentName { id: meta.id(), documents: meta.max_doc(), deleted: 0 }, merge: self })
+    }
+}
+
+impl Store {
+    /// None if the policy wants no merge, or the disk has no room for it.
+    pub(crate) fn start_merge(&mut self, policy: Policy) -> Result<Option<Merge>> {
+        let sizes = self.sizes();
+        let Some(run) = policy.pick(&sizes) else { return Ok(None) };
+        let bytes = sizes[run.clone()].iter().map(|size| size.live_bytes()).sum();
+        // Segments with nothing alive go at the next flush.
+        if bytes == 0 || !self.folder.disk.has_room_for(bytes) {
+            return Ok(None);
+        }
+        let path = self.folder.path.join(format!("merge-{:016x}", rand::random::<u64>()));
+        fs::create_dir(&path)?;
+        let target = Scratch(Folder::open(path, self.folder.disk.clone(), self.folder.closed.clone())?);
+        let claim = Arc::new(());
+        let parts = self.segments[run].iter_mut().map(|segment| {
+            segment.merge = Arc::downgrade(&claim);
+            (SegmentName { deleted: 0, ..segment.name }, segment.alive().clone())
+        });
+        let parts = parts.collect();
+        Ok(Some(Merge { index: self.index()?, source: self.folder.clone(), target, parts, _claim: claim }))
+    }
+
+    /// The store must be flushed before it is next searched or committed. After an error it is as it was.
+    pub(crate) fn finish_merge(&mut self, Merged { merge, name }: Merged) -> Result<()> {
+        let first = self.segments.iter().position(|segment| segment.name.id == merge.parts[0].0.id);
+        // A store that has been reopened since may lack deletes that the merge applied.
+        let start = first.filter(|_| !merge.source.closed.is_cancelled()).ok_or(Fault::Closed)?;
+        let run = start..start + merge.parts.len();
+        for file in name.files() {
+            fs::rename(merge.target.0.path.join(&file), self.folder.path.join(&file))?;
+        }
+        let mut merged = Segment::open(name, &merge.index, &self.layout, &self.folder.path)?;
+        let mut base = 0;
+        for ((name, alive_then), part) in merge.parts.iter().zip(&self.segments[run.clone()]) {
+            let copied = alive_then.len() as u32;
+            if part.live_documents() < copied {
+                let moved = (0..name.documents).filter(|&doc| alive_then.contains(doc)).zip(base..);
+                moved.filter(|&(old, _)| !part.alive().contains(old)).for_each(|(_, new)| merged.delete(new));
+            }
+            base += copied;
+        }
+        self.obsolete.extend(self.segments.splice(run, [merged]).flat_map(|part| part.name.files()));
+        self.searcher = None;
+        Ok(())
+    }
+}

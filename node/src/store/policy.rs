@@ -1,0 +1,132 @@
+//! Which segments to merge.
+//!
+//! Only neighbours are merged, so documents stay in the order in which they were loaded. A merge must make every segment
+//! in it several times larger, so a document is rewritten only a few times in its life. While writes are coming the bar is
+//! high, to leave them the processor; once they stop it drops, to leave searches few segments.
+
+use std::ops::Range;
+
+/// Smaller segments count as this large, so that tiny ones don't form tiers of their own.
+const FLOOR_BYTES: u64 = 32 << 10;
+const MAX_MERGED_BYTES: u64 = 1 << 30;
+const MAX_WIDTH: usize = 32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Size {
+    pub(crate) bytes: u64,
+    /// Deleted ones included.
+    pub(crate) documents: u32,
+    pub(crate) deleted: u32,
+    pub(crate) merging: bool,
+}
+
+impl Size {
+    pub(super) fn live_bytes(self) -> u64 {
+        (self.bytes as f64 * f64::from(self.documents - self.deleted) / f64::from(self.documents)) as u64
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Policy {
+    /// The fewest segments worth merging.
+    width: usize,
+    /// How many times larger than its largest part the result must be.
+    growth: f64,
+    /// The share of deleted documents for which a segment is rewritten alone.
+    deleted: f64,
+    most_bytes: u64,
+}
+
+impl Policy {
+    pub(crate) const BUSY: Self = Self { width: 8, growth: 4.0, deleted: 0.4, most_bytes: MAX_MERGED_BYTES };
+    pub(crate) const IDLE: Self = Self { width: 2, growth: 1.5, deleted: 0.15, most_bytes: MAX_MERGED_BYTES };
+    /// Merges that take so little time that a writer can wait for them.
+    pub(crate) const QUICK: Self = Self { deleted: 1.0, most_bytes: 1 << 20, ..Self::BUSY };
+
+    /// The run of segments that does most good for the bytes written.
+    pub(crate) fn pick(self, sizes: &[Size]) -> Option<Range<usize>> {
+        self.best_run(sizes).or_else(|| {
+            let wasteful = |size: &Size| f64::from(size.deleted) > f64::from(size.documents) * self.deleted;
+            sizes.iter().position(|size| !size.merging && wasteful(size)).map(|at| at..at + 1)
+        })
+    }
+
+    fn best_run(self, sizes: &[Size]) -> Option<Range<usize>> {
+        let mut best: Option<(f64, Range<usize>)> = None;
+        for start in 0..sizes.len() {
+            let (mut total, mut largest) = (0, 0);
+            for (size, width) in sizes[start..].iter().take_while(|size| !size.merging).zip(1..=MAX_WIDTH) {
+                let bytes = size.live_bytes().max(FLOOR_BYTES);
+                (total, largest) = (total + bytes, largest.max(bytes));
+                if total > self.most_bytes {
+                    break;
+                }
+                if width < self.width || (total as f64) < largest as f64 * self.growth {
+                    continue;
+                }
+                let bytes_for_each_segment_saved = total as f64 / (width - 1) as f64;
+                if best.as_ref().is_none_or(|(cost, _)| bytes_for_each_segment_saved < *cost) {
+                    best = Some((bytes_for_each_segment_saved, start..start + width));
+                }
+            }
+        }
+        best.map(|(_, run)| run)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::SmallRng;
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    fn size(bytes: u64) -> Size {
+        Size { bytes, documents: 100, deleted: 0, merging: false }
+    }
+
+    /// Merges until the policy is content, and gives the bytes written.
+    fn settle(policy: Policy, sizes: &mut Vec<Size>) -> u64 {
+        let mut written = 0;
+        while let Some(run) = policy.pick(sizes) {
+            let bytes = sizes[run.clone()].iter().map(|size| size.live_bytes()).sum();
+            sizes.splice(run, [size(bytes)]);
+            written += bytes;
+        }
+        written
+    }
+
+    #[test]
+    fn any_mix_of_flushes_leaves_few_segments_at_a_small_cost() {
+        for seed in 0..10 {
+            let mut random = SmallRng::seed_from_u64(seed);
+            let (mut sizes, mut flushed, mut rewritten) = (Vec::new(), 0, 0);
+            for _ in 0..1_000 {
+                let bytes = 1 << random.random_range(10..22);
+                sizes.push(size(bytes));
+                flushed += bytes;
+                rewritten += settle(Policy::BUSY, &mut sizes);
+                assert!(sizes.len() <= 40, "seed {seed}: {} segments", sizes.len());
+            }
+            assert!(rewritten <= 5 * flushed, "seed {seed}: {rewritten} of {flushed}");
+            settle(Policy::IDLE, &mut sizes);
+            assert!(sizes.len() <= 12, "seed {seed}: {sizes:?}");
+        }
+    }
+
+    #[test]
+    fn deletes_are_reclaimed_sooner_when_idle() {
+        let sizes = [size(900 << 20), Size { deleted: 20, ..size(50 << 20) }];
+        assert_eq!(Policy::BUSY.pick(&sizes), None);
+        assert_eq!(Policy::IDLE.pick(&sizes), Some(1..2));
+    }
+
+    #[test]
+    fn a_run_never_crosses_a_merge_in_progress() {
+        let mut sizes = [size(1); 12];
+        sizes[2].merging = true;
+        assert_eq!(Policy::QUICK.pick(&sizes), Some(3..12));
+        sizes[5].merging = true;
+        assert_eq!(Policy::QUICK.pick(&sizes), None);
+    }
+}

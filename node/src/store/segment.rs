@@ -1,0 +1,126 @@
+//! A finished segment: files that never change, and the set of its documents that are still alive.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Weak};
+
+use culet_shared::IdHash;
+use serde::{Deserialize, Serialize};
+use tantivy::directory::TerminatingWrite;
+use tantivy::fastfield::write_alive_bitset;
+use tantivy::index::{InvertedIndexReader, SegmentComponent, SegmentId, SegmentMeta};
+use tantivy::schema::IndexRecordOption;
+use tantivy::store::StoreReader;
+use tantivy::{BitSet, DocId, DocSet, Index, SegmentReader, TERMINATED};
+
+use super::layout::Layout;
+use super::policy::Size;
+use crate::column;
+use crate::fault::Result;
+
+const EXTENSIONS: [&str; 6] = ["fast", "fieldnorm", "idx", "pos", "store", "term"];
+
+/// Names the files of a segment at one moment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct SegmentName {
+    pub(super) id: SegmentId,
+    /// Deleted ones included.
+    pub(super) documents: u32,
+    /// Also names the file of deletes. They come in the log's order, so their number says which they are.
+    pub(super) deleted: u32,
+}
+
+impl SegmentName {
+    pub(super) fn files(self) -> impl Iterator<Item = PathBuf> {
+        let stem = self.id.uuid_string();
+        EXTENSIONS.into_iter().map(move |extension| format!("{stem}.{extension}").into()).chain(self.deletes_file())
+    }
+
+    pub(super) fn deletes_file(self) -> Option<PathBuf> {
+        (self.deleted > 0).then(|| format!("{}.{}.del", self.id.uuid_string(), self.deleted).into())
+    }
+
+    pub(super) fn meta(self, index: &Index) -> SegmentMeta {
+        let meta = index.new_segment_meta(self.id, self.documents);
+        if self.deleted > 0 { meta.with_delete_meta(self.deleted, self.deleted.into()) } else { meta }
+    }
+}
+
+pub(super) struct Segment {
+    /// As of the last flush.
+    pub(super) name: SegmentName,
+    /// Alive while a merge is reading this segment.
+    pub(super) merge: Weak<()>,
+    alive: BitSet,
+    deleted: u32,
+    bytes: u64,
+    reader: SegmentReader,
+    ids: Arc<InvertedIndexReader>,
+    stored: StoreReader,
+}
+
+impl Segment {
+    pub(super) fn open(name: SegmentName, index: &Index, layout: &Layout, folder: &Path) -> Result<Self> {
+        let reader = SegmentReader::open(&index.segment(name.meta(index)))?;
+        let mut alive = BitSet::with_max_value_and_full(name.documents);
+        if let Some(stored) = reader.alive_bitset() {
+            alive.intersect_update(stored.bitset());
+        }
+        let bytes = name.files().map(|file| Ok(fs::metadata(folder.join(file))?.len())).sum::<Result<_>>()?;
+        let (ids, stored) = (reader.inverted_index(layout.id)?, reader.get_store_reader(1)?);
+        Ok(Self { name, merge: Weak::new(), alive, deleted: name.deleted, bytes, reader, ids, stored })
+    }
+
+    /// The live document of this id.
+    pub(super) fn find(&self, id: &str) -> Result<Option<DocId>> {
+        let Some(term) = self.ids.terms().get(id)? else { return Ok(None) };
+        let mut postings = self.ids.read_postings_from_terminfo(&term, IndexRecordOption::Basic)?;
+        while postings.doc() != TERMINATED && !self.alive.contains(postings.doc()) {
+            postings.advance();
+        }
+        Ok(Some(postings.doc()).filter(|&doc| doc != TERMINATED))
+    }
+
+    pub(super) fn source(&self, doc: DocId, layout: &Layout) -> Result<String> {
+        Ok(layout.stored(&self.stored.get(doc)?)?.1.to_owned())
+    }
+
+    /// Of the documents that are alive.
+    pub(super) fn id_hashes(&self) -> Result<impl Iterator<Item = IdHash>> {
+        let hashes = self.reader.fast_fields().u64(column::ID_HASH)?;
+        let alive = (0..self.name.documents).filter(|&doc| self.alive.contains(doc));
+        Ok(alive.filter_map(move |doc| hashes.first(doc)).map(IdHash))
+    }
+
+    pub(super) fn alive(&self) -> &BitSet {
+        &self.alive
+    }
+
+    pub(super) fn delete(&mut self, doc: DocId) {
+        debug_assert!(self.alive.contains(doc));
+        self.alive.remove(doc);
+        self.deleted += 1;
+    }
+
+    pub(super) fn has_new_deletes(&self) -> bool {
+        self.deleted != self.name.deleted
+    }
+
+    /// Gives the file that the new one replaces.
+    pub(super) fn write_deletes(&mut self, index: &Index) -> Result<Option<PathBuf>> {
+        let name = SegmentName { deleted: self.deleted, ..self.name };
+        let mut file = index.segment(name.meta(index)).open_write(SegmentComponent::Delete)?;
+        write_alive_bitset(&self.alive, &mut file)?;
+        file.terminate()?;
+        Ok(std::mem::replace(&mut self.name, name).deletes_file())
+    }
+
+    pub(super) fn live_documents(&self) -> u32 {
+        self.name.documents - self.deleted
+    }
+
+    pub(super) fn size(&self) -> Size {
+        let merging = self.merge.strong_count() > 0;
+        Size { bytes: self.bytes, documents: self.name.documents, deleted: self.deleted, merging }
+    }
+}

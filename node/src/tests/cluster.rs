@@ -1,0 +1,192 @@
+//! Real nodes on loopback, with the test in the place of the coordinators.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use culet_proto::internal::Packet;
+use culet_proto::internal::shard_service_client::ShardServiceClient;
+use culet_replication::{DataFolder, Host, HostOptions};
+use culet_shared::internal::*;
+use culet_shared::search::Consistency;
+use culet_shared::{Epoch, NodeId, Result, ShardId};
+use serde::de::DeserializeOwned;
+use tempfile::TempDir;
+use tokio::net::TcpListener;
+use tokio::task::JoinHandle;
+use tokio::time::{sleep, timeout};
+use tonic::service::Routes;
+use tonic::transport::server::TcpIncoming;
+use tonic::transport::{Channel, Server};
+
+use crate::holdings::Holdings;
+use crate::search::Views;
+use crate::{Node, Options, fixture};
+
+pub(super) const EPOCH: Epoch = Epoch(1);
+pub(super) const SHARD: ShardId = ShardId(0);
+
+/// Polls until there is something.
+pub(super) async fn until<T>(what: &str, mut probe: impl AsyncFnMut() -> Option<T>) -> T {
+    let poll = async {
+        loop {
+            match probe().await {
+                Some(found) => return found,
+                None => sleep(Duration::from_millis(20)).await,
+            }
+        }
+    };
+    timeout(Duration::from_secs(120), poll).await.unwrap_or_else(|_| panic!("gave up waiting until {what}"))
+}
+
+pub(super) struct Member {
+    pub(super) node: Node,
+    host: Host,
+    address: SocketAddr,
+    server: JoinHandle<()>,
+    folder: TempDir,
+}
+
+impl Member {
+    pub(super) async fn start(folder: TempDir, options: Options) -> Result<Self> {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let address = listener.local_addr().unwrap();
+        // With no tail, a replica that falls behind a commit needs a snapshot.
+        let host_options = HostOptions { log_tail_bytes: 0, ..HostOptions::new(address.to_string()) };
+        let host = Host::start(DataFolder::open(folder.path()).unwrap(), host_options).unwrap();
+        let options = Options { address: address.to_string(), threads: 2, disk_reserve_bytes: 0, ..options };
+        let node = Node::start(host.clone(), options).await?;
+        let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
+        let serve =
+            Server::builder().add_routes(node.routes(Routes::new(host.service()))).serve_with_incoming(incoming);
+        Ok(Self { node, host, address, server: tokio::spawn(async { serve.await.unwrap() }), folder })
+    }
+
+    pub(super) async fn on(folder: TempDir) -> Self {
+        Self::start(folder, Options::default()).await.unwrap()
+    }
+
+    pub(super) async fn new() -> Self {
+        Self::on(tempfile::tempdir().unwrap()).await
+    }
+
+    pub(super) async fn stop(self) -> TempDir {
+        self.node.hand_over().await;
+        self.node.shutdown().await;
+        self.host.shutdown().await;
+        self.server.abort();
+        self.folder
+    }
+
+    pub(super) fn id(&self) -> NodeId {
+        NodeId(self.host.member().0)
+    }
+
+    pub(super) fn holdings(&self) -> &Arc<Holdings> {
+        &self.node.reporter.holdings
+    }
+
+    pub(super) fn report(&self) -> Option<ReplicaReport> {
+        self.holdings().reports().pop()
+    }
+
+    pub(super) fn shard_folder(&self) -> PathBuf {
+        shard_folder(&self.folder)
+    }
+
+    /// Names one replica for this node, among `peers`.
+    pub(super) fn orders(&self, version: u64, peers: &[&Self], origin: Origin, wanted: Vec<NodeId>) -> Orders {
+        let replicas = vec![Assignment { shard: SHARD, origin, wanted }];
+        Orders {
+            cluster: ClusterId(7),
+            node: self.id(),
+            version: CatalogVersion(version),
+            coordinators: Vec::new(),
+            addresses: peers.iter().map(|peer| (peer.id(), peer.address.to_string())).collect(),
+            collections: vec![CollectionOrders {
+                name: "shop".into(),
+                epoch: EPOCH,
+                schema: fixture::schema(),
+                replicas,
+            }],
+        }
+    }
+
+    fn client(&self) -> ShardServiceClient<Channel> {
+        ShardServiceClient::new(self.host.channel_to(&self.address.to_string()).unwrap())
+    }
+
+    pub(super) async fn assign(&self, orders: &Orders) -> Reply<Heartbeat> {
+        reply(self.client().assign(pack(orders)).await)
+    }
+
+    pub(super) async fn write(&self, write: &Write) -> Reply<Written> {
+        reply(self.client().write(pack(write)).await)
+    }
+
+    pub(super) async fn get(&self, id: &str) -> Reply<Sources> {
+        let get = Get { epoch: EPOCH, shard: SHARD, consistency: Consistency::Leader, ids: vec![id.to_owned()] };
+        reply(self.client().get(pack(&get)).await)
+    }
+
+    pub(super) async fn verify(&self, index: u64) -> Reply<Digest> {
+        reply(self.client().verify(pack(&Verify { epoch: EPOCH, shard: SHARD, index })).await)
+    }
+
+    /// How many documents a search would see.
+    pub(super) async fn count(&self, consistency: Consistency) -> Result<u32> {
+        Ok(self.holdings().view(EPOCH, SHARD, consistency).await?.documents())
+    }
+}
+
+fn reply<T: DeserializeOwned>(answer: Result<tonic::Response<Packet>, tonic::Status>) -> Reply<T> {
+    unpack(answer.unwrap().get_ref()).unwrap()
+}
+
+pub(super) fn shard_folder(data: &TempDir) -> PathBuf {
+    data.path().join("shards/1-0")
+}
+
+pub(super) fn ids(members: &[&Member]) -> Vec<NodeId> {
+    members.iter().map(|member| member.id()).collect()
+}
+
+pub(super) async fn found(members: &[&Member]) {
+    for member in members {
+        member.assign(&member.orders(1, members, Origin::Found(ids(members)), ids(members))).await.unwrap();
+    }
+}
+
+pub(super) fn write_of(change: Change, wait: bool) -> Write {
+    Write { epoch: EPOCH, shard: SHARD, stamp: Stamper::default().open().stamp(), request: None, change, wait }
+}
+
+pub(super) fn upsert(numbers: std::ops::Range<i64>) -> Change {
+    Change::Upsert(fixture::packed(numbers.map(|n| (n.to_string(), n))))
+}
+
+/// Asks each member in turn until one answers, as a coordinator would.
+pub(super) async fn ask<T>(members: &[&Member], call: impl AsyncFn(&Member) -> Option<T>) -> T {
+    let mut turns = members.iter().cycle();
+    until("a leader answers", async || call(turns.next()?).await).await
+}
+
+pub(super) async fn write(members: &[&Member], change: Change, wait: bool) -> Written {
+    let write = write_of(change, wait);
+    ask(members, async |member| member.write(&write).await.ok()).await
+}
+
+pub(super) async fn count(members: &[&Member]) -> u32 {
+    ask(members, async |member| member.count(Consistency::Leader).await.ok()).await
+}
+
+pub(super) async fn assert_all_hold(members: &[&Member], documents: u64) {
+    // A replica that a snapshot carries past the mark has no digest, so it may take another mark.
+    let digests = until("all give a digest", async || {
+        let mark = write(members, Change::Mark, false).await.index;
+        futures::future::try_join_all(members.iter().map(|member| member.verify(mark))).await.ok()
+    })
+    .await;
+    assert!(digests.iter().all(|digest| digest.documents == documents && *digest == digests[0]), "{digests:?}");
+}
