@@ -9,6 +9,7 @@ mod catalog;
 mod collections;
 mod consensus;
 mod coordinator;
+pub mod door;
 mod heartbeat;
 mod ingest;
 mod membership;

@@ -1,0 +1,123 @@
+//! A streaming load, in two stages: while one batch is being written, the next is read and parsed.
+//!
+//! Batches are written strictly one after another, so the last of one id wins across them. When the writer falls
+//! behind, the reader stops reading, and HTTP/2's flow control pushes back on the client.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use culet_proto::v1::{LoadRequest, LoadResponse};
+use culet_shared::api::{Upserted, WriteOptions};
+use culet_shared::json::INVALID_REQUEST;
+use culet_shared::{Error, Result};
+use futures::stream::{self, BoxStream};
+use futures::{StreamExt, TryStreamExt};
+use prost::Message;
+use tokio::sync::mpsc;
+use tokio_util::task::AbortOnDropHandle;
+use tonic::{Request, Status, Streaming};
+
+use crate::Prepared;
+use crate::door::intake::Share;
+use crate::door::{Door, refusal};
+
+/// What a message takes on the wire beyond its own bytes.
+const FRAME_BYTES: usize = 5;
+
+pub(super) fn start(
+    door: Door,
+    request: Request<Streaming<LoadRequest>>,
+) -> BoxStream<'static, Result<LoadResponse, Status>> {
+    let share = request.extensions().get::<Arc<Share>>().cloned();
+    let (sender, batches) = mpsc::channel(1);
+    let reader = Reader { door: door.clone(), messages: request.into_inner(), collection: None };
+    let reader = AbortOnDropHandle::new(tokio::spawn(reader.run(sender)));
+    let writer = Writer { door, batches, reader, share, written: 0, is_searchable: true };
+    stream::try_unfold(writer, |mut writer| async { Result::Ok(writer.next().await?.map(|answer| (answer, writer))) })
+        .map_err(|error: Error| error.into())
+        .boxed()
+}
+
+struct Batch {
+    collection: String,
+    prepared: Prepared,
+    wait: bool,
+    wire_bytes: usize,
+}
+
+struct Reader {
+    door: Door,
+    messages: Streaming<LoadRequest>,
+    collection: Option<String>,
+}
+
+impl Reader {
+    /// A failure is returned only after the batches before it have been handed on.
+    async fn run(mut self, batches: mpsc::Sender<Batch>) -> Result<()> {
+        while let Ok(place) = batches.reserve().await {
+            let Some(message) = self.receive().await? else { break };
+            place.send(self.prepare(message).await?);
+        }
+        Ok(())
+    }
+
+    async fn receive(&mut self) -> Result<Option<LoadRequest>> {
+        tokio::select! {
+            biased;
+            refusal = self.door.gate.closing() => Err(refusal),
+            message = self.messages.message() => message.map_err(|status| match status.code() {
+                tonic::Code::OutOfRange => refusal::body_too_large(self.door.coordinator.limits()),
+                _ => status.into(),
+            }),
+        }
+    }
+
+    async fn prepare(&mut self, message: LoadRequest) -> Result<Batch> {
+        let wire_bytes = message.encoded_len() + FRAME_BYTES;
+        let LoadRequest { collection: named, documents, options } = message;
+        let collection = self.collection.get_or_insert_with(|| named.clone()).clone();
+        if !named.is_empty() && named != collection {
+            let message = format!("this load is into {collection:?}, and a batch names {named:?}");
+            return Err(Error::invalid(INVALID_REQUEST, message));
+        }
+        let options = WriteOptions::try_from(options.unwrap_or_default())?;
+        let prepared = self.door.coordinator.prepare_upsert(&collection, documents.into(), &options).await?;
+        Ok(Batch { collection, prepared, wait: options.wait, wire_bytes })
+    }
+}
+
+struct Writer {
+    door: Door,
+    batches: mpsc::Receiver<Batch>,
+    reader: AbortOnDropHandle<Result<()>>,
+    share: Option<Arc<Share>>,
+    written: u64,
+    /// Whether every batch so far has been waited for.
+    is_searchable: bool,
+}
+
+impl Writer {
+    async fn next(&mut self) -> Result<Option<LoadResponse>> {
+        let Some(batch) = self.batches.recv().await else {
+            return (&mut self.reader).await.map_err(Error::internal)?.map(|()| None);
+        };
+        let answer = self.write(batch).await?.into_load_proto(self.written);
+        self.written += 1;
+        Ok(Some(answer))
+    }
+
+    async fn write(&mut self, batch: Batch) -> Result<Upserted> {
+        let coordinator = &self.door.coordinator;
+        let upserted = coordinator.write_prepared(batch.prepared).await?;
+        if let Some(share) = &self.share {
+            share.release(batch.wire_bytes);
+        }
+        if batch.wait && !self.is_searchable {
+            // The batch has waited only for its own shards. An empty one waits for them all.
+            let wait = WriteOptions { wait: true, ..WriteOptions::default() };
+            coordinator.upsert(&batch.collection, Bytes::new(), &wait).await?;
+        }
+        self.is_searchable = batch.wait;
+        Ok(upserted)
+    }
+}

@@ -1,0 +1,41 @@
+//! The gRPC door: the services of `culet.v1`.
+
+mod admin;
+mod collection;
+mod document;
+mod load;
+mod taxonomy;
+
+use axum::Router;
+use culet_proto::v1::admin_service_server::{self, AdminServiceServer};
+use culet_proto::v1::collection_service_server::{self, CollectionServiceServer};
+use culet_proto::v1::document_service_server::{self, DocumentServiceServer};
+use culet_proto::v1::taxonomy_service_server::{self, TaxonomyServiceServer};
+use tonic::service::Routes;
+use tonic::{Response, Status};
+
+use super::Door;
+
+/// The full names of the public services.
+pub const SERVICES: [&str; 4] = [
+    admin_service_server::SERVICE_NAME,
+    collection_service_server::SERVICE_NAME,
+    document_service_server::SERVICE_NAME,
+    taxonomy_service_server::SERVICE_NAME,
+];
+
+type Answer<T> = Result<Response<T>, Status>;
+
+pub(super) fn router(door: &Door) -> Router {
+    let most = door.coordinator.limits().body_bytes.most;
+    Routes::from(Router::new())
+        .add_service(AdminServiceServer::new(door.clone()).max_decoding_message_size(most))
+        .add_service(CollectionServiceServer::new(door.clone()).max_decoding_message_size(most))
+        .add_service(DocumentServiceServer::new(door.clone()).max_decoding_message_size(most))
+        .add_service(TaxonomyServiceServer::new(door.clone()).max_decoding_message_size(most))
+        .into_axum_router()
+}
+
+fn answer<T>(value: impl Into<T>) -> Answer<T> {
+    Ok(Response::new(value.into()))
+}

@@ -1,0 +1,162 @@
+//! Bounds the memory that request bodies take together.
+//!
+//! Bytes are charged to one budget as they arrive, and given back when their call ends. A call that would overdraw it
+//! is refused at once rather than made to wait, since half-read bodies that wait for each other would wait for ever.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use axum::body::{Body, Bytes};
+use axum::extract::Request;
+use axum::http::{Version, header};
+use culet_shared::{Error, Result};
+use http_body::{Body as HttpBody, Frame, SizeHint};
+use http_body_util::BodyExt;
+use tonic::Status;
+
+/// A call this small is never refused, so that searches go on while writers are pushed back.
+const SMALL_BYTES: usize = 64 << 10;
+
+/// How long the rest of a refused body is read and thrown away.
+const LINGER: Duration = Duration::from_secs(10);
+
+pub(super) struct Budget {
+    most: usize,
+    held: AtomicUsize,
+}
+
+impl Budget {
+    pub fn for_bodies_of(body_bytes: usize) -> Self {
+        Self { most: body_bytes.saturating_mul(4).max(256 << 20), held: AtomicUsize::new(0) }
+    }
+}
+
+/// What one call holds of the budget. A handler finds it, in an `Arc`, among its request's extensions.
+pub(super) struct Share {
+    budget: Arc<Budget>,
+    held: AtomicUsize,
+}
+
+impl Share {
+    fn charge(&self, bytes: usize) -> Result<()> {
+        let own = self.held.fetch_add(bytes, Relaxed) + bytes;
+        let all = self.budget.held.fetch_add(bytes, Relaxed) + bytes;
+        if own <= SMALL_BYTES || all <= self.budget.most {
+            return Ok(());
+        }
+        Err(Error::unavailable("OVERLOADED", "too many large requests are in flight; send this one again in a moment"))
+    }
+
+    /// Gives back bytes that a streaming call is done with.
+    pub fn release(&self, bytes: usize) {
+        let before = self.held.update(Relaxed, Relaxed, |held| held.saturating_sub(bytes));
+        self.budget.held.fetch_sub(before.min(bytes), Relaxed);
+    }
+}
+
+impl Drop for Share {
+    fn drop(&mut self) {
+        self.release(usize::MAX);
+    }
+}
+
+/// Makes reading the request's body charge the budget. The charge stands as long as the share lives.
+pub(super) fn meter(mut request: Request, budget: &Arc<Budget>) -> (Request, Arc<Share>) {
+    let share = Arc::new(Share { budget: budget.clone(), held: AtomicUsize::new(0) });
+    request.extensions_mut().insert(share.clone());
+    let (is_http1, is_coming) = (is_http1(&request), is_coming(&request));
+    (request.map(|body| Body::new(Metered { body, share: share.clone(), is_http1, is_coming })), share)
+}
+
+/// Throws away the body of a request that is refused unread.
+pub(super) fn discard(request: Request) {
+    if is_http1(&request) && is_coming(&request) {
+        linger(request.into_body());
+    }
+}
+
+fn is_http1(request: &Request) -> bool {
+    request.version() <= Version::HTTP_11
+}
+
+/// A client that sent `Expect: 100-continue` holds its body back until we begin to read.
+fn is_coming(request: &Request) -> bool {
+    !request.headers().contains_key(header::EXPECT)
+}
+
+/// Many HTTP/1 clients read nothing until they have sent all. If we closed the connection on one, it would report a
+/// broken pipe in place of our answer.
+fn linger(mut body: Body) {
+    if let (false, Ok(runtime)) = (body.is_end_stream(), tokio::runtime::Handle::try_current()) {
+        runtime.spawn(tokio::time::timeout(LINGER, async move { while let Some(Ok(_)) = body.frame().await {} }));
+    }
+}
+
+struct Metered {
+    body: Body,
+    share: Arc<Share>,
+    is_http1: bool,
+    is_coming: bool,
+}
+
+impl HttpBody for Metered {
+    type Data = Bytes;
+    /// tonic hands a body's status on to its client as it is.
+    type Error = Status;
+
+    fn poll_frame(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, Status>>> {
+        self.is_coming = true;
+        let frame = ready!(Pin::new(&mut self.body).poll_frame(context));
+        self.is_coming = matches!(frame, Some(Ok(_)));
+        Poll::Ready(frame.map(|frame| {
+            let frame =
+                frame.map_err(|cause| Error::unavailable("BROKEN_BODY", format!("the request broke off: {cause}")))?;
+            self.share.charge(frame.data_ref().map_or(0, Bytes::len))?;
+            Ok(frame)
+        }))
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.body.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.body.size_hint()
+    }
+}
+
+impl Drop for Metered {
+    fn drop(&mut self) {
+        if self.is_http1 && self.is_coming {
+            linger(std::mem::take(&mut self.body));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    async fn read(bytes: usize, budget: &Arc<Budget>) -> Result<Arc<Share>> {
+        let (request, share) = meter(Request::new(Body::from(vec![0; bytes])), budget);
+        request.into_body().collect().await.map_err(|cause| Status::from_error(cause.into()))?;
+        Ok(share)
+    }
+
+    #[tokio::test]
+    async fn a_full_budget_refuses_large_bodies_until_bytes_come_back() {
+        let budget = Arc::new(Budget { most: 1 << 20, held: AtomicUsize::new(0) });
+        let first = read(1 << 20, &budget).await.unwrap();
+        assert_eq!(read(SMALL_BYTES + 1, &budget).await.err().unwrap().reason, "OVERLOADED");
+        assert!(read(SMALL_BYTES, &budget).await.is_ok());
+
+        first.release(1 << 19);
+        assert!(read(1 << 19, &budget).await.is_ok());
+        drop(first);
+        assert_eq!(budget.held.load(Relaxed), 0);
+    }
+}

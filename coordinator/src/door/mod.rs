@@ -1,0 +1,52 @@
+//! The public interface: gRPC and HTTP/JSON, two doors to the same calls of a [`Coordinator`].
+//!
+//! A door only translates. Each handler turns its request into `culet_shared` types, makes one call, and turns the
+//! answer back, so the two cannot come to differ. What holds for every call (readiness, shutdown, deadlines, the memory
+//! that bodies take) is in the [`gate`], which stands before both.
+
+mod deadline;
+mod gate;
+mod grpc;
+mod http;
+mod intake;
+mod refusal;
+
+use std::sync::Arc;
+
+use axum::{Router, middleware};
+
+use self::gate::Gate;
+pub use self::grpc::SERVICES;
+pub use self::refusal::{no_such_route, wrong_method};
+use crate::Coordinator;
+
+/// Both doors of one coordinator.
+#[derive(Clone)]
+pub struct Door {
+    coordinator: Arc<Coordinator>,
+    gate: Arc<Gate>,
+}
+
+impl Door {
+    pub fn new(coordinator: Arc<Coordinator>) -> Self {
+        Self { gate: Arc::new(Gate::new(coordinator.limits().body_bytes)), coordinator }
+    }
+
+    /// Every public route and gRPC service. It has no fallback, so that it can be merged with a process's other routes.
+    pub fn router(&self) -> Router {
+        http::router(self.coordinator.clone())
+            .merge(grpc::router(self))
+            .route_layer(middleware::from_fn_with_state(self.clone(), gate::admit))
+    }
+
+    /// Says that the whole process is ready. Until then a call is held for a moment, since a client often starts
+    /// together with its server.
+    pub fn open(&self) {
+        self.gate.open();
+    }
+
+    /// Refuses new calls with `UNAVAILABLE`, and waits for those in flight. A load ends after the batch that it is at.
+    pub async fn close(&self) {
+        self.gate.close().await;
+    }
+}

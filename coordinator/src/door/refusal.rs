@@ -1,0 +1,95 @@
+//! An error as each door gives it: a gRPC status, or `{"error": …}` under the code's usual HTTP status.
+
+use axum::extract::Request;
+use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use culet_shared::{Code, Error, Limits};
+use tonic::Status;
+
+use super::intake;
+
+/// The door that a request came by.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Protocol {
+    Grpc,
+    Json,
+}
+
+impl Protocol {
+    pub fn of(headers: &HeaderMap) -> Self {
+        match headers.get(header::CONTENT_TYPE) {
+            Some(kind) if kind.as_bytes().starts_with(b"application/grpc") => Self::Grpc,
+            _ => Self::Json,
+        }
+    }
+
+    pub fn refuse(self, error: Error) -> Response {
+        match self {
+            Self::Grpc => Status::from(error).into_http(),
+            Self::Json => Refusal::from(error).into_response(),
+        }
+    }
+}
+
+/// An error on its way out of the HTTP door.
+pub(super) struct Refusal {
+    pub status: StatusCode,
+    pub error: Error,
+}
+
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Self {
+        let status = match error.code {
+            Code::InvalidArgument | Code::FailedPrecondition => StatusCode::BAD_REQUEST,
+            Code::Unauthenticated => StatusCode::UNAUTHORIZED,
+            Code::PermissionDenied => StatusCode::FORBIDDEN,
+            Code::NotFound => StatusCode::NOT_FOUND,
+            Code::AlreadyExists | Code::Aborted => StatusCode::CONFLICT,
+            Code::ResourceExhausted => StatusCode::TOO_MANY_REQUESTS,
+            Code::Cancelled => StatusCode::from_u16(499).expect("499 has three digits"),
+            Code::Internal | Code::DataLoss => StatusCode::INTERNAL_SERVER_ERROR,
+            Code::Unimplemented => StatusCode::NOT_IMPLEMENTED,
+            Code::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
+            Code::DeadlineExceeded => StatusCode::GATEWAY_TIMEOUT,
+        };
+        Self { status, error }
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let kind = [(header::CONTENT_TYPE, HeaderValue::from_static("application/json"))];
+        (self.status, kind, as_json_line(self.error)).into_response()
+    }
+}
+
+pub(super) fn as_json_line(error: Error) -> String {
+    format!("{}\n", serde_json::json!({ "error": error.abridged() }))
+}
+
+pub(super) fn body_too_large(limits: &Limits) -> Error {
+    limits.body_bytes.refusal("too many bytes in the request's body")
+}
+
+/// tonic refuses a message that is too large before a handler sees it, with a code that Culet uses for nothing else.
+pub(super) fn is_tonics_size_refusal(response: &Response) -> bool {
+    let code = response.headers().get(Status::GRPC_STATUS);
+    code.is_some_and(|code| tonic::Code::from_bytes(code.as_bytes()) == tonic::Code::OutOfRange)
+}
+
+/// The answer to a path that nothing serves. `hint` ends the message.
+pub fn no_such_route(request: Request, hint: &str) -> Response {
+    let protocol = Protocol::of(request.headers());
+    let code = if protocol == Protocol::Grpc { Code::Unimplemented } else { Code::NotFound };
+    let message = format!("there is no route {} {}{hint}", request.method(), request.uri().path());
+    intake::discard(request);
+    protocol.refuse(Error::new(code, "UNKNOWN_ROUTE", message))
+}
+
+/// The answer to a method that a path doesn't take. axum adds the `Allow` header.
+pub async fn wrong_method(request: Request) -> Response {
+    let message = format!("{} does not take {}", request.uri().path(), request.method());
+    intake::discard(request);
+    let error = Error::new(Code::Unimplemented, "METHOD_NOT_ALLOWED", message);
+    Refusal { status: StatusCode::METHOD_NOT_ALLOWED, error }.into_response()
+}
