@@ -1,1 +1,3 @@
 //! The `culet` command.
+
+pub mod server;

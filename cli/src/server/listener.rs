@@ -1,0 +1,101 @@
+//! The one port. It speaks HTTP/1.1, and HTTP/2 to a client that begins with it, as gRPC clients do.
+
+use std::pin::pin;
+use std::time::Duration;
+
+use axum::Router;
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::server::conn::auto::Builder;
+use hyper_util::service::TowerToHyperService;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::AbortOnDropHandle;
+
+/// HTTP/2's own 64 KiB would hold a load or a snapshot to one window for each round trip.
+const STREAM_WINDOW_BYTES: u32 = 4 << 20;
+/// Several streams' worth, so that a load that is being pushed back doesn't stall the calls beside it.
+const CONNECTION_WINDOW_BYTES: u32 = 64 << 20;
+const FRAME_BYTES: u32 = 256 << 10;
+/// A coordinator sends all its searches to a node over one connection.
+const STREAMS: u32 = 4096;
+
+/// A silent peer is pinged after this long, and dropped after as long again, which frees what its calls hold.
+const KEEP_ALIVE: Duration = Duration::from_secs(20);
+/// How long connections get to send what is left when the port closes.
+const CLOSING_GRACE: Duration = Duration::from_secs(2);
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+
+/// Dropping it breaks every connection.
+pub(super) struct Listener {
+    closing: CancellationToken,
+    task: AbortOnDropHandle<()>,
+}
+
+impl Listener {
+    pub fn start(socket: TcpListener, router: Router) -> Self {
+        let closing = CancellationToken::new();
+        Self { task: AbortOnDropHandle::new(tokio::spawn(accept(socket, router, closing.clone()))), closing }
+    }
+
+    pub async fn close(self) {
+        self.closing.cancel();
+        if let Err(cause) = self.task.await {
+            tracing::error!("the listener failed: {cause}");
+        }
+    }
+}
+
+async fn accept(socket: TcpListener, router: Router, closing: CancellationToken) {
+    let mut connections = JoinSet::new();
+    loop {
+        tokio::select! {
+            () = closing.cancelled() => break,
+            Some(_) = connections.join_next() => {}
+            accepted = socket.accept() => match accepted {
+                Ok((stream, _)) => _ = connections.spawn(serve(stream, router.clone(), closing.clone())),
+                Err(cause) => {
+                    // Most likely the process is out of file descriptors, and trying again at once would spin.
+                    tracing::warn!("cannot accept a connection: {cause}");
+                    tokio::time::sleep(ACCEPT_PAUSE).await;
+                }
+            },
+        }
+    }
+    drop(socket);
+    _ = tokio::time::timeout(CLOSING_GRACE, async { while connections.join_next().await.is_some() {} }).await;
+    connections.shutdown().await;
+}
+
+async fn serve(stream: TcpStream, router: Router, closing: CancellationToken) {
+    // An answer is often several small writes, and Nagle's algorithm would hold the last back for 40 ms.
+    if let Err(cause) = stream.set_nodelay(true) {
+        tracing::debug!("cannot set TCP_NODELAY: {cause}");
+    }
+    let mut builder = Builder::new(TokioExecutor::new());
+    // With a timer, hyper drops a connection that takes 30 s over a request's head.
+    builder.http1().timer(TokioTimer::new());
+    builder
+        .http2()
+        .timer(TokioTimer::new())
+        .initial_stream_window_size(STREAM_WINDOW_BYTES)
+        .initial_connection_window_size(CONNECTION_WINDOW_BYTES)
+        .max_frame_size(FRAME_BYTES)
+        .max_concurrent_streams(STREAMS)
+        // Searches are cancelled in bursts as a matter of course, and that must not cost the whole connection.
+        .max_pending_accept_reset_streams(STREAMS as usize)
+        .keep_alive_interval(KEEP_ALIVE)
+        .keep_alive_timeout(KEEP_ALIVE);
+
+    let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), TowerToHyperService::new(router)));
+    let ended = match closing.run_until_cancelled(connection.as_mut()).await {
+        Some(ended) => ended,
+        None => {
+            connection.as_mut().graceful_shutdown();
+            connection.await
+        }
+    };
+    if let Err(cause) = ended {
+        tracing::debug!("a connection broke: {cause}");
+    }
+}

@@ -1,0 +1,219 @@
+//! One server process: a data folder, a Raft host, a coordinator or a node or both, and one port for all their calls.
+
+mod listener;
+mod probe;
+mod routes;
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+use culet_coordinator::Coordinator;
+use culet_coordinator::door::Door;
+use culet_node::Node;
+use culet_replication::{DataFolder, Host, HostOptions};
+use culet_shared::Limits;
+use tokio::net::TcpListener;
+use tokio_util::task::AbortOnDropHandle;
+
+use self::listener::Listener;
+use self::probe::Probes;
+
+/// How long a shutdown waits for the calls in flight. Kubernetes kills a pod after 30 s, and data must be closed too.
+const CALLS_GRACE: Duration = Duration::from_secs(20);
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub data: PathBuf,
+    /// `host:port`. With port 0 the system picks one.
+    pub listen: String,
+    /// Where other members reach this one, if not at `listen`.
+    pub advertise: Option<String>,
+    pub role: Role,
+    pub limits: Limits,
+}
+
+#[derive(Clone, Debug)]
+pub enum Role {
+    /// A coordinator that founds a cluster alone, and a node of that cluster.
+    Serve {
+        name: String,
+        zone: Option<String>,
+    },
+    Coordinator {
+        peers: Vec<String>,
+    },
+    Node {
+        name: String,
+        zone: Option<String>,
+        join: Vec<String>,
+    },
+}
+
+pub struct Server {
+    address: SocketAddr,
+    parts: Arc<Parts>,
+    probes: Probes,
+    listener: Listener,
+    /// Opens the doors and turns the probes green, whether or not anyone waits in [`Server::ready`].
+    opening: AbortOnDropHandle<()>,
+}
+
+impl Server {
+    /// Returns as soon as the port serves. Joining the cluster and opening the data go on in the background.
+    pub async fn start(options: Options) -> Result<Self> {
+        // The folder first: of a command that is run twice, that is the complaint that matters.
+        let data = options.data.clone();
+        let folder = tokio::task::spawn_blocking(|| DataFolder::open(data)).await??;
+        let listen = &options.listen;
+        let socket = TcpListener::bind(listen).await.with_context(|| format!("cannot listen on {listen}"))?;
+        let address = socket.local_addr()?;
+        let advertised = match &options.advertise {
+            Some(advertise) => advertise.clone(),
+            None => default_advertised(listen, address, &gethostname::gethostname().to_string_lossy(), &options.role),
+        };
+        let host = tokio::task::spawn_blocking(|| Host::start(folder, HostOptions::new(advertised))).await??;
+        let parts = Arc::new(Parts::start(host, options).await?);
+
+        let probes = Probes::new(parts.door.is_some()).await;
+        let listener = Listener::start(socket, routes::assemble(&parts, &probes)?);
+        let opening = AbortOnDropHandle::new(tokio::spawn(open(parts.clone(), probes.clone())));
+        Ok(Self { address, parts, probes, listener, opening })
+    }
+
+    /// The address that the port is bound to.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// The address that other members are told.
+    pub fn advertised(&self) -> &str {
+        self.parts.host.advertised()
+    }
+
+    /// Waits until the process has joined its cluster and opened its data. Fails if the cluster turns it away.
+    pub async fn ready(&self) -> Result<()> {
+        self.parts.ready().await?;
+        self.probes.until_ready().await;
+        Ok(())
+    }
+
+    /// Finishes the calls in flight, hands over every leadership, and closes the data. The port serves to the last,
+    /// since all of that takes Raft.
+    pub async fn shutdown(self) {
+        self.opening.abort();
+        // Were it still running, it could turn the probes green again.
+        _ = self.opening.await;
+        self.probes.set_ready(false).await;
+        if let Some(door) = &self.parts.door
+            && tokio::time::timeout(CALLS_GRACE, door.close()).await.is_err()
+        {
+            tracing::warn!("calls are still in flight after {CALLS_GRACE:?}; shutting down under them");
+        }
+        self.parts.shutdown().await;
+        self.listener.close().await;
+    }
+}
+
+async fn open(parts: Arc<Parts>, probes: Probes) {
+    if parts.ready().await.is_ok() {
+        parts.door.iter().for_each(Door::open);
+        probes.set_ready(true).await;
+    }
+}
+
+/// What runs behind the port.
+struct Parts {
+    host: Host,
+    coordinator: Option<Arc<Coordinator>>,
+    door: Option<Door>,
+    node: Option<Node>,
+}
+
+impl Parts {
+    async fn start(host: Host, options: Options) -> Result<Self> {
+        let mut parts = Self { host, coordinator: None, door: None, node: None };
+        match parts.start_role(options.role, options.limits).await {
+            Ok(()) => Ok(parts),
+            Err(error) => {
+                parts.shutdown().await;
+                Err(anyhow!(error))
+            }
+        }
+    }
+
+    async fn start_role(&mut self, role: Role, limits: Limits) -> culet_shared::Result<()> {
+        let address = self.host.advertised().to_owned();
+        let (peers, node) = match role {
+            Role::Serve { name, zone } => (Some(Vec::new()), Some((name, zone, vec![address.clone()]))),
+            Role::Coordinator { peers } => (Some(peers), None),
+            Role::Node { name, zone, join } => (None, Some((name, zone, join))),
+        };
+        if let Some(peers) = peers {
+            let folder = self.host.path().join("coordinator");
+            let options = culet_coordinator::Options { folder, peers, limits: limits.clone() };
+            let coordinator = Coordinator::start(self.host.clone(), options).await?;
+            self.door = Some(Door::new(coordinator.clone()));
+            self.coordinator = Some(coordinator);
+        }
+        if let Some((name, zone, join)) = node {
+            let options = culet_node::Options { name, zone, address, join, limits, ..Default::default() };
+            self.node = Some(Node::start(self.host.clone(), options).await?);
+        }
+        Ok(())
+    }
+
+    async fn ready(&self) -> culet_shared::Result<()> {
+        if let Some(coordinator) = &self.coordinator {
+            coordinator.ready().await?;
+        }
+        if let Some(node) = &self.node {
+            node.ready().await;
+        }
+        Ok(())
+    }
+
+    async fn shutdown(&self) {
+        if let Some(node) = &self.node {
+            node.hand_over().await;
+        }
+        self.host.hand_over().await;
+        if let Some(node) = &self.node {
+            node.shutdown().await;
+        }
+        if let Some(coordinator) = &self.coordinator {
+            coordinator.shutdown().await;
+        }
+        self.host.shutdown().await;
+    }
+}
+
+/// `listen` as it was written, with the port that was bound. Nobody can be reached at `0.0.0.0`, so that stands for the
+/// machine's name; but a process that is a cluster by itself must not depend on its name resolving.
+fn default_advertised(listen: &str, bound: SocketAddr, machine: &str, role: &Role) -> String {
+    let host = match role {
+        _ if !bound.ip().is_unspecified() => listen.rsplit_once(':').map_or(listen, |(host, _)| host),
+        Role::Serve { .. } if bound.is_ipv4() => "127.0.0.1",
+        Role::Serve { .. } => "[::1]",
+        Role::Coordinator { .. } | Role::Node { .. } => machine,
+    };
+    format!("{host}:{}", bound.port())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_advertised_address_can_be_connected_to() {
+        let member = Role::Coordinator { peers: Vec::new() };
+        let alone = Role::Serve { name: "n1".into(), zone: None };
+        let advertised = |listen, bound: &str, role| default_advertised(listen, bound.parse().unwrap(), "box", role);
+        assert_eq!(advertised("localhost:0", "127.0.0.1:4001", &member), "localhost:4001");
+        assert_eq!(advertised("[::1]:7420", "[::1]:7420", &member), "[::1]:7420");
+        assert_eq!(advertised("0.0.0.0:7420", "0.0.0.0:7420", &member), "box:7420");
+        assert_eq!(advertised("0.0.0.0:7420", "0.0.0.0:7420", &alone), "127.0.0.1:7420");
+    }
+}
