@@ -1,0 +1,63 @@
+//! Creating, describing and dropping collections.
+
+use culet_shared::Code;
+use culet_shared::search::SearchRequest;
+use serde_json::json;
+
+use crate::harness::{Cluster, WAIT, assert_refused, counts, eventually, facet_on, shop, typed};
+
+#[tokio::test]
+async fn a_collection_is_created_once_listed_and_dropped() {
+    let cluster = Cluster::single().await;
+    for client in [cluster.grpc(), cluster.http()] {
+        let created = client.create("shop", &shop::schema()).await.unwrap();
+        assert_eq!((created.name.as_str(), created.shards, created.replicas), ("shop", 3, 1));
+        assert!(created.schema.fields.iter().eq(&shop::schema().fields));
+        assert_eq!(client.create("shop", &shop::schema()).await.unwrap().epoch, created.epoch);
+
+        let other = typed(json!({"fields": {"color": {"type": "keyword"}}}));
+        assert_refused(client.create("shop", &other).await, Code::AlreadyExists, &["shop"]);
+        assert_eq!(client.create("paints", &other).await.unwrap().shards, 2, "twice the nodes");
+        let list = client.list().await.unwrap();
+        assert_eq!(list.collections.iter().map(|each| &each.name).collect::<Vec<_>>(), ["paints", "shop"]);
+
+        for name in ["shop", "paints"] {
+            client.drop_collection(name).await.unwrap();
+            assert_refused(client.describe(name).await, Code::NotFound, &[name]);
+            assert_refused(client.drop_collection(name).await, Code::NotFound, &[name]);
+            assert_refused(client.search(name, &SearchRequest::default()).await, Code::NotFound, &[name]);
+        }
+        assert!(client.list().await.unwrap().collections.is_empty());
+    }
+}
+
+#[tokio::test]
+async fn a_name_that_is_used_again_starts_afresh() {
+    let cluster = Cluster::single().await;
+    let client = cluster.http();
+    shop::stock(&client, 12).await;
+    eventually("the nodes report their documents", async || client.describe("shop").await.unwrap().documents == 12)
+        .await;
+    let before = client.describe("shop").await.unwrap();
+
+    client.drop_collection("shop").await.unwrap();
+    assert!(client.create("shop", &shop::schema()).await.unwrap().epoch > before.epoch);
+    client.upsert("shop", r#"{"id": 1, "color": "RED"}"#, WAIT).await.unwrap();
+    let answer = client.search("shop", &facet_on("color")).await.unwrap();
+    assert_eq!(counts(&answer.facets[0]), [("RED", 1)]);
+}
+
+#[tokio::test]
+async fn a_bad_name_or_schema_creates_nothing() {
+    let cluster = Cluster::single().await;
+    for client in [cluster.grpc(), cluster.http()] {
+        for name in ["Shop", "-shop", "a/b", &"x".repeat(64)] {
+            assert_refused(client.create(name, &shop::schema()).await, Code::InvalidArgument, &["name"]);
+        }
+        let reserved = typed(json!({"fields": {"_score": {"type": "float"}}}));
+        assert_refused(client.create("shop", &reserved).await, Code::InvalidArgument, &["_score"]);
+        let no_shards = typed(json!({"shards": 0, "fields": {"color": {"type": "keyword"}}}));
+        assert_refused(client.create("shop", &no_shards).await, Code::InvalidArgument, &["shards"]);
+        assert!(client.list().await.unwrap().collections.is_empty());
+    }
+}

@@ -1,0 +1,88 @@
+use culet::server::Role;
+use culet_shared::Limits;
+use culet_shared::api::MemberState;
+use futures::future::join_all;
+
+use super::member::Port;
+use super::{Client, Member, eventually};
+
+/// The shape of a cluster. The default is one `culet serve`, in the test's own process.
+#[derive(Clone, Default)]
+pub struct Layout {
+    /// With none, there is one member that is both coordinator and node.
+    pub coordinators: usize,
+    /// Members that are only nodes. They are named `n1`, `n2` and so on.
+    pub nodes: usize,
+    /// Runs each member as a process of the `culet` binary, which can be killed and paused.
+    pub separate_processes: bool,
+    pub limits: Limits,
+}
+
+/// Dropping it stops its members and deletes their folders.
+pub struct Cluster {
+    pub nodes: Vec<Member>,
+    pub coordinators: Vec<Member>,
+}
+
+impl Cluster {
+    /// One `culet serve`.
+    pub async fn single() -> Self {
+        Self::launch(Layout::default()).await
+    }
+
+    pub async fn start(coordinators: usize, nodes: usize) -> Self {
+        Self::launch(Layout { coordinators, nodes, ..Layout::default() }).await
+    }
+
+    /// Starts all members at once, and returns when every coordinator sees every node.
+    pub async fn launch(layout: Layout) -> Self {
+        let ports: Vec<_> = (0..layout.coordinators.max(1)).map(|_| Port::reserve()).collect();
+        let peers: Vec<_> = ports.iter().map(|port| port.address().to_owned()).collect();
+        let coordinator = match layout.coordinators {
+            0 => Role::Serve { name: "n0".into(), zone: None },
+            _ => Role::Coordinator { peers: peers.clone() },
+        };
+        let node = |number| Role::Node { name: format!("n{number}"), zone: None, join: peers.clone() };
+        let mut cluster = Self {
+            coordinators: ports.into_iter().map(|port| Member::new(port, coordinator.clone(), &layout)).collect(),
+            nodes: (1..=layout.nodes).map(|number| Member::new(Port::reserve(), node(number), &layout)).collect(),
+        };
+        cluster.start_all().await;
+        cluster
+    }
+
+    pub async fn stop_all(&mut self) {
+        join_all(self.members().map(Member::stop)).await;
+    }
+
+    /// Starts members that are all stopped, and returns when every coordinator sees every node.
+    pub async fn start_all(&mut self) {
+        join_all(self.members().map(Member::start)).await;
+        let nodes = self.members().filter(|member| member.is_node()).count();
+        for coordinator in &self.coordinators {
+            let client = coordinator.grpc();
+            eventually("every node is up", async || {
+                let status = client.status().await.unwrap_or_default();
+                status.nodes.iter().filter(|node| node.state == MemberState::Up).count() == nodes
+            })
+            .await;
+        }
+    }
+
+    pub fn members(&mut self) -> impl Iterator<Item = &mut Member> {
+        self.coordinators.iter_mut().chain(&mut self.nodes)
+    }
+
+    /// The first coordinator's `host:port`.
+    pub fn address(&self) -> &str {
+        self.coordinators[0].address()
+    }
+
+    pub fn grpc(&self) -> Client {
+        self.coordinators[0].grpc()
+    }
+
+    pub fn http(&self) -> Client {
+        self.coordinators[0].http()
+    }
+}

@@ -1,0 +1,77 @@
+use std::sync::Arc;
+
+use axum::body::Body;
+use axum::http::{HeaderMap, Request};
+use culet_shared::{Error, Result};
+use http_body_util::BodyExt;
+use hyper_util::client::legacy::Client;
+use hyper_util::client::legacy::connect::HttpConnector;
+use hyper_util::rt::TokioExecutor;
+use serde::de::DeserializeOwned;
+use serde_json::Value as Json;
+
+use super::PATIENCE;
+
+/// Plain HTTP/1.1 to one server.
+#[derive(Clone)]
+pub struct Http {
+    address: String,
+    client: Arc<Client<HttpConnector, Body>>,
+}
+
+#[derive(Debug)]
+pub struct Reply {
+    pub status: u16,
+    pub headers: HeaderMap,
+    pub body: String,
+}
+
+impl Http {
+    pub fn new(address: &str) -> Self {
+        let mut connector = HttpConnector::new();
+        connector.set_nodelay(true);
+        Self { address: address.into(), client: Client::builder(TokioExecutor::new()).build(connector).into() }
+    }
+
+    /// Fails only if no whole reply came.
+    pub async fn send(&self, method: &str, path: &str, body: impl Into<Body>) -> Result<Reply> {
+        self.send_with(method, path, &[], body).await
+    }
+
+    pub async fn send_with(
+        &self,
+        method: &str,
+        path: &str,
+        headers: &[(&str, &str)],
+        body: impl Into<Body>,
+    ) -> Result<Reply> {
+        let request = Request::builder().method(method).uri(format!("http://{}{path}", self.address));
+        let request = headers.iter().fold(request, |request, &(name, value)| request.header(name, value));
+        let exchange = async {
+            let (head, body) = self.client.request(request.body(body.into())?).await?.into_parts();
+            let body = String::from_utf8(body.collect().await?.to_bytes().into())?;
+            anyhow::Ok(Reply { status: head.status.as_u16(), headers: head.headers, body })
+        };
+        let reply = tokio::time::timeout(PATIENCE, exchange).await.expect("the server did not reply");
+        reply.map_err(|cause| Error::unavailable("UNREACHABLE", format!("{cause:#}")))
+    }
+}
+
+impl Reply {
+    pub fn json(&self) -> Json {
+        serde_json::from_str(&self.body).unwrap_or_else(|cause| panic!("{cause}: {self:?}"))
+    }
+
+    /// The error of a reply that must be one.
+    pub fn error(&self) -> Error {
+        assert_eq!(self.headers["content-type"], "application/json");
+        serde_json::from_value(self.json()["error"].take()).unwrap_or_else(|cause| panic!("{cause}: {self:?}"))
+    }
+
+    pub fn into_result<T: DeserializeOwned>(self) -> Result<T> {
+        match self.status {
+            200 => Ok(serde_json::from_str(&self.body).unwrap_or_else(|cause| panic!("{cause}: {self:?}"))),
+            _ => Err(self.error()),
+        }
+    }
+}

@@ -1,0 +1,127 @@
+use std::path::Path;
+
+use culet::server::{Options, Role};
+use rustix::process::Signal;
+use tempfile::TempDir;
+use tokio::net::TcpSocket;
+
+use super::running::{Embedded, Process};
+use super::{Client, Http, Layout, eventually};
+
+/// A loopback port that stays ours while its member is down, so that no other test can take it.
+///
+/// Linux hands out no port that a socket is bound to. But as long as that socket doesn't listen, connections are
+/// refused, and a server that asks for the port by number, with `SO_REUSEADDR`, gets it.
+pub struct Port {
+    address: String,
+    _reservation: Option<TcpSocket>,
+}
+
+impl Port {
+    pub fn reserve() -> Self {
+        let socket = TcpSocket::new_v4().unwrap();
+        socket.set_reuseaddr(true).unwrap();
+        socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
+        let address = socket.local_addr().unwrap().to_string();
+        Self { address, _reservation: cfg!(target_os = "linux").then_some(socket) }
+    }
+
+    pub fn address(&self) -> &str {
+        &self.address
+    }
+}
+
+enum Running {
+    Embedded(Embedded),
+    Process(Process),
+}
+
+/// One server, running or not, with its folder and its port.
+pub struct Member {
+    // It is declared first so that it is dropped first, while its folder is still there.
+    running: Option<Running>,
+    /// What its next start is given.
+    pub options: Options,
+    is_separate: bool,
+    port: Port,
+    home: TempDir,
+}
+
+impl Member {
+    pub fn new(port: Port, role: Role, layout: &Layout) -> Self {
+        let home = TempDir::with_prefix("culet-test-").unwrap();
+        let (data, listen) = (home.path().join("data"), port.address().to_owned());
+        let options = Options { data, listen, advertise: None, role, limits: layout.limits.clone() };
+        Self { running: None, options, is_separate: layout.separate_processes, port, home }
+    }
+
+    /// Starts it on its folder and its port, and waits until it is ready.
+    pub async fn start(&mut self) {
+        self.begin().await;
+        let http = Http::new(self.address());
+        eventually(&format!("{:?} is ready", self.options.role), async || {
+            if let Some(Running::Process(process)) = &mut self.running {
+                process.assert_alive();
+            }
+            http.send("GET", "/readyz", "").await.is_ok_and(|reply| reply.status == 200)
+        })
+        .await;
+    }
+
+    /// Starts it, and doesn't wait for it to join.
+    pub async fn begin(&mut self) {
+        assert!(self.running.is_none(), "it is running already");
+        self.running = Some(if self.is_separate {
+            Running::Process(Process::start(&self.options, &self.home.path().join("log")))
+        } else {
+            Running::Embedded(Embedded::start(self.options.clone()).await)
+        });
+    }
+
+    /// Shuts it down in good order, as SIGTERM does.
+    pub async fn stop(&mut self) {
+        match self.running.take().expect("it is not running") {
+            Running::Embedded(embedded) => embedded.stop().await,
+            Running::Process(process) => process.stop().await,
+        }
+    }
+
+    /// SIGKILL.
+    pub fn kill(&mut self) {
+        self.signal(Signal::KILL);
+        self.running = None;
+    }
+
+    pub fn pause(&self) {
+        self.signal(Signal::STOP);
+    }
+
+    pub fn resume(&self) {
+        self.signal(Signal::CONT);
+    }
+
+    fn signal(&self, signal: Signal) {
+        let Some(Running::Process(process)) = &self.running else { panic!("it is no running process") };
+        process.signal(signal);
+    }
+
+    pub fn is_node(&self) -> bool {
+        !matches!(self.options.role, Role::Coordinator { .. })
+    }
+
+    pub fn address(&self) -> &str {
+        self.port.address()
+    }
+
+    pub fn folder(&self) -> &Path {
+        &self.options.data
+    }
+
+    pub fn grpc(&self) -> Client {
+        Client::grpc(self.address())
+    }
+
+    pub fn http(&self) -> Client {
+        Client::Http(Http::new(self.address()))
+    }
+}

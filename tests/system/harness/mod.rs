@@ -1,0 +1,62 @@
+//! Clusters to test, and clients to test them with.
+
+mod client;
+mod cluster;
+mod http;
+mod member;
+mod running;
+pub mod shop;
+
+use std::fmt::Debug;
+use std::time::{Duration, Instant};
+
+pub use client::{Client, WAIT};
+pub use cluster::{Cluster, Layout};
+use culet_shared::search::{FacetAnswer, SearchRequest};
+use culet_shared::{Code, Result};
+pub use http::Http;
+pub use member::{Member, Port};
+pub use running::command;
+use serde::de::DeserializeOwned;
+use serde_json::Value as Json;
+
+/// How long anything may take. Only a test that fails waits this long, so it allows for a machine that is swamped.
+pub const PATIENCE: Duration = Duration::from_secs(120);
+
+/// Waits until `condition` holds, and fails the test if it never does.
+pub async fn eventually(what: &str, mut condition: impl AsyncFnMut() -> bool) {
+    let start = Instant::now();
+    while !condition().await {
+        assert!(start.elapsed() < PATIENCE, "waited in vain until {what}");
+        tokio::time::sleep(Duration::from_millis(25)).await;
+    }
+}
+
+/// A request, or a schema, from its JSON form.
+#[track_caller]
+pub fn typed<T: DeserializeOwned>(json: Json) -> T {
+    culet_shared::json::read(json.to_string().as_bytes()).unwrap()
+}
+
+/// A search for nothing but the values of `field`.
+pub fn facet_on(field: &str) -> SearchRequest {
+    typed(serde_json::json!({"limit": 0, "facets": [{"field": field, "limit": 1000}]}))
+}
+
+/// A facet's keys and counts, in order.
+pub fn counts(facet: &FacetAnswer) -> Vec<(&str, u64)> {
+    facet.values.iter().map(|value| (value.key.as_deref().unwrap_or_default(), value.count)).collect()
+}
+
+/// Documents as JSON Lines.
+pub fn lines(documents: impl IntoIterator<Item = Json>) -> String {
+    documents.into_iter().map(|document| format!("{document}\n")).collect()
+}
+
+/// Checks that a call was refused with `code`, and that its message has each of `words`.
+#[track_caller]
+pub fn assert_refused<T: Debug>(outcome: Result<T>, code: Code, words: &[&str]) {
+    let error = outcome.unwrap_err();
+    assert_eq!(error.code, code, "{error:?}");
+    assert!(words.iter().all(|word| error.message.contains(word)), "{error:?} lacks one of {words:?}");
+}

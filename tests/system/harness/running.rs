@@ -1,0 +1,120 @@
+//! The two ways in which a member runs. Dropping either ends it.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::thread::{self, JoinHandle};
+
+use culet::server::{Options, Role, Server};
+use culet_shared::Limits;
+use rustix::process::{Pid, Signal, kill_process};
+use tokio::sync::oneshot;
+
+use super::eventually;
+
+const LOG_VARIABLE: &str = "CULET_TEST_LOG";
+
+/// A server in this process. It has a runtime of its own, so that its tasks end with it, and a test may block.
+pub struct Embedded {
+    stop: Option<oneshot::Sender<()>>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Embedded {
+    pub async fn start(options: Options) -> Self {
+        if let Ok(filter) = std::env::var(LOG_VARIABLE) {
+            _ = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr).try_init();
+        }
+        let (started, has_started) = oneshot::channel();
+        let (stop, is_stopped) = oneshot::channel::<()>();
+        let thread = thread::spawn(move || {
+            let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build().unwrap();
+            runtime.block_on(async {
+                let server = Server::start(options).await.unwrap();
+                _ = started.send(());
+                _ = is_stopped.await;
+                server.shutdown().await;
+            });
+        });
+        has_started.await.expect("the server did not start");
+        Self { stop: Some(stop), thread: Some(thread) }
+    }
+
+    pub async fn stop(self) {
+        tokio::task::spawn_blocking(|| drop(self)).await.unwrap();
+    }
+}
+
+impl Drop for Embedded {
+    fn drop(&mut self) {
+        self.stop = None;
+        let ended_well = self.thread.take().is_none_or(|thread| thread.join().is_ok());
+        assert!(ended_well || thread::panicking(), "the server panicked");
+    }
+}
+
+/// A process of the `culet` binary. If the test fails, its log is shown.
+pub struct Process {
+    child: Child,
+    log: PathBuf,
+}
+
+impl Process {
+    pub fn start(options: &Options, log: &Path) -> Self {
+        let file = File::options().create(true).append(true).open(log).unwrap();
+        let mut command = command(options);
+        command.envs(std::env::var(LOG_VARIABLE).map(|filter| ("CULET_LOG", filter)));
+        let child = command.stdin(Stdio::null()).stdout(file.try_clone().unwrap()).stderr(file).spawn().unwrap();
+        Self { child, log: log.into() }
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    pub fn assert_alive(&mut self) {
+        assert_eq!(self.child.try_wait().unwrap(), None, "the process has ended");
+    }
+
+    pub async fn stop(mut self) {
+        self.assert_alive();
+        self.signal(Signal::TERM);
+        eventually("the process ends", async || self.child.try_wait().unwrap().is_some()).await;
+        assert!(self.child.wait().unwrap().success(), "the process did not end well");
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        _ = self.child.kill();
+        _ = self.child.wait();
+        if thread::panicking() {
+            eprintln!("--- {}\n{}", self.log.display(), fs::read_to_string(&self.log).unwrap_or_default());
+        }
+    }
+}
+
+/// The command line that gives a server these options.
+pub fn command(options: &Options) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_culet"));
+    match &options.role {
+        Role::Serve { name, .. } => command.args(["serve", "--name", name]),
+        Role::Coordinator { peers } => command.args(["coordinator", "--peers", &peers.join(",")]),
+        Role::Node { name, join, .. } => command.args(["node", "--name", name, "--join", &join.join(",")]),
+    };
+    if let Role::Serve { zone: Some(zone), .. } | Role::Node { zone: Some(zone), .. } = &options.role {
+        command.args(["--zone", zone]);
+    }
+    if let Some(advertise) = &options.advertise {
+        command.args(["--advertise", advertise]);
+    }
+    command.arg("--data").arg(&options.data).args(["--listen", &options.listen]);
+
+    let Limits { body_bytes, document_bytes, id_bytes, label_bytes, path_depth, nesting, .. } = options.limits;
+    let Limits { facets, facet_nesting, values, hits, query_memory_bytes, query_ms, .. } = options.limits;
+    let writing = [body_bytes, document_bytes, id_bytes, label_bytes, path_depth, nesting];
+    for limit in writing.into_iter().chain([facets, facet_nesting, values, hits, query_memory_bytes, query_ms]) {
+        command.arg(format!("--{}={}", limit.flag, limit.most));
+    }
+    command
+}

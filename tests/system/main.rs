@@ -1,0 +1,15 @@
+//! Tests of the whole system, through its public doors. They are one binary, since each would link the whole server.
+//!
+//! `CULET_TEST_LOG=debug` (or any other `tracing` filter) shows what the servers log.
+
+mod harness;
+
+mod cluster;
+mod collections;
+mod documents;
+mod doors;
+mod limits;
+mod load;
+mod probes;
+mod restart;
+mod taxonomy;

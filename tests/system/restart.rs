@@ -1,0 +1,126 @@
+//! Stopping and starting, and the data folder.
+
+use culet::server::{Options, Server};
+use culet_shared::Code;
+use culet_shared::api::{DeleteRequest, WriteOptions};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+
+use crate::harness::{
+    Client, Cluster, Http, Layout, WAIT, assert_refused, command, counts, eventually, facet_on, lines, shop,
+};
+
+/// Leaves writes of every kind acknowledged, and not waited for.
+async fn write(client: &Client) {
+    shop::stock(client, 30).await;
+    client.create("dropped", &shop::schema()).await.unwrap();
+    client.drop_collection("dropped").await.unwrap();
+    let hasty = WriteOptions::default();
+    client.upsert("shop", &lines((30..60).map(shop::product)), &hasty).await.unwrap();
+    client.delete("shop", &DeleteRequest::by_ids(["p1"]), &hasty).await.unwrap();
+    client.delete("shop", &DeleteRequest::by_filter("color = green"), &hasty).await.unwrap();
+    client.patch("shop", r#"{"id": "p0", "color": "Teal"}"#, &hasty).await.unwrap();
+}
+
+async fn assert_written(client: &Client) {
+    let answer = client.search("shop", &facet_on("color")).await.unwrap();
+    assert_eq!(counts(&answer.facets[0]), [("red", 29), ("blue", 19), ("Teal", 1)]);
+    assert_eq!(client.get("shop", "p58").await.unwrap().document.get(), shop::product(58).to_string());
+    assert_eq!(client.list().await.unwrap().collections.len(), 1);
+}
+
+#[tokio::test]
+async fn everything_is_there_after_a_restart() {
+    for mut cluster in [Cluster::single().await, Cluster::start(3, 3).await] {
+        write(&cluster.grpc()).await;
+        let taxonomy = cluster.grpc().epoch("shop").await.unwrap();
+        for _ in 0..2 {
+            cluster.stop_all().await;
+            cluster.start_all().await;
+            assert_written(&cluster.grpc()).await;
+            assert_eq!(cluster.grpc().epoch("shop").await.unwrap(), taxonomy);
+        }
+        cluster.grpc().upsert("shop", r#"{"id": "new", "color": "TEAL"}"#, WAIT).await.unwrap();
+        assert_eq!(cluster.grpc().total("shop", "color = teal").await, 2);
+    }
+}
+
+#[tokio::test]
+async fn everything_that_was_acknowledged_is_there_after_a_kill() {
+    let mut cluster = Cluster::launch(Layout { separate_processes: true, ..Layout::default() }).await;
+    write(&cluster.grpc()).await;
+    cluster.coordinators[0].kill();
+    cluster.start_all().await;
+    assert_written(&cluster.grpc()).await;
+}
+
+#[tokio::test]
+async fn a_shutdown_finishes_the_call_in_flight_and_refuses_new_ones() {
+    let mut cluster = Cluster::launch(Layout { separate_processes: true, ..Layout::default() }).await;
+    shop::stock(&cluster.grpc(), 0).await;
+    let (client, http) = (cluster.grpc(), Http::new(cluster.address()));
+
+    // The server asks for the body only once it has let the call in.
+    let mut call = TcpStream::connect(cluster.address()).await.unwrap();
+    let head = "POST /v1/collections/shop/documents?wait=true HTTP/1.1\r\nhost: culet\r\nexpect: 100-continue\r\n";
+    call.write_all(format!("{head}content-length: 9\r\n\r\n").as_bytes()).await.unwrap();
+    let mut invitation = [0; 25];
+    call.read_exact(&mut invitation).await.unwrap();
+    assert_eq!(&invitation, b"HTTP/1.1 100 Continue\r\n\r\n");
+
+    let finish = async {
+        eventually("calls are refused", async || client.list().await.is_err()).await;
+        assert_refused(client.list().await, Code::Unavailable, &["shutting down"]);
+        assert_eq!(http.send("GET", "/readyz", "").await.unwrap().status, 503);
+        call.write_all(br#"{"id": 1}"#).await.unwrap();
+        let mut reply = String::new();
+        call.read_to_string(&mut reply).await.unwrap();
+        assert!(reply.ends_with("{\"upserted\":1}\n"), "{reply}");
+    };
+    tokio::join!(cluster.stop_all(), finish);
+    cluster.start_all().await;
+    assert_eq!(cluster.grpc().total("shop", "").await, 1);
+}
+
+#[tokio::test]
+async fn port_zero_takes_a_free_port_and_may_be_another_each_time() {
+    let mut cluster = Cluster::single().await;
+    write(&cluster.grpc()).await;
+    cluster.stop_all().await;
+    let options = Options { listen: "127.0.0.1:0".into(), ..cluster.coordinators[0].options.clone() };
+    let server = Server::start(options).await.unwrap();
+    server.ready().await.unwrap();
+    assert_eq!(server.advertised(), server.address().to_string());
+    assert_written(&Client::grpc(server.advertised())).await;
+    server.shutdown().await;
+}
+
+/// What the binary says when it refuses to start.
+fn complaint(options: &Options) -> String {
+    let output = command(&Options { listen: "127.0.0.1:0".into(), ..options.clone() }).output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    String::from_utf8(output.stderr).unwrap()
+}
+
+#[tokio::test]
+async fn a_second_process_on_a_folder_is_refused() {
+    let cluster = Cluster::single().await;
+    write(&cluster.grpc()).await;
+    let member = &cluster.coordinators[0];
+    let complaint = complaint(&member.options);
+    assert!(complaint.contains(member.folder().to_str().unwrap()) && complaint.contains("another"), "{complaint}");
+    cluster.grpc().upsert("shop", "", WAIT).await.unwrap();
+    assert_written(&cluster.grpc()).await;
+}
+
+#[tokio::test]
+async fn a_folder_of_a_newer_format_is_refused_by_its_version() {
+    let mut cluster = Cluster::single().await;
+    cluster.stop_all().await;
+    let member = &cluster.coordinators[0];
+    let identity = member.folder().join("identity");
+    let text = std::fs::read_to_string(&identity).unwrap();
+    std::fs::write(&identity, text.replacen("format 1", "format 99", 1)).unwrap();
+    let complaint = complaint(&member.options);
+    assert!(complaint.contains("version 99"), "{complaint}");
+}
