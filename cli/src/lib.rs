@@ -1,3 +1,15 @@
-//! The `culet` command.
+//! The `culet` command: the servers, and a client for people and scripts.
+//!
+//! This library is the inside of that command, and promises no stable interface. Programs should use `culet-proto`.
 
+mod client;
+mod command;
+mod facets;
+mod infer;
+mod load;
+mod print;
+mod read;
 pub mod server;
+mod shop;
+
+pub use command::run;

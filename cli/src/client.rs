@@ -1,0 +1,185 @@
+//! The gRPC client of the commands. It moves on to the next coordinator when one fails it.
+
+use std::cell::Cell;
+use std::time::{Duration, Instant};
+
+use culet_proto::v1;
+use culet_shared::api::CollectionInfo;
+use culet_shared::schema::Schema;
+use culet_shared::search::{SearchAnswer, SearchRequest};
+use culet_shared::{Code, Error, Result};
+use tonic::transport::{Channel, Endpoint};
+use tonic::{Response, Status};
+use v1::admin_service_client::AdminServiceClient;
+use v1::collection_service_client::CollectionServiceClient;
+use v1::document_service_client::DocumentServiceClient;
+use v1::search_service_client::SearchServiceClient;
+use v1::taxonomy_service_client::TaxonomyServiceClient;
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+/// A coordinator that hangs answers no pings. Calls themselves have no deadline here: the cluster sets theirs.
+const PING_INTERVAL: Duration = Duration::from_secs(2);
+const PING_TIMEOUT: Duration = Duration::from_secs(10);
+const FIRST_PAUSE: Duration = Duration::from_millis(100);
+const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+/// If nothing has ever answered, the address is most likely wrong, and the user should hear so at once.
+const ROUNDS_BEFORE_ANY_ANSWER: u32 = 3;
+
+pub struct Client {
+    coordinators: Vec<(Url, Connection)>,
+    current: Cell<usize>,
+    ever_answered: Cell<bool>,
+    patience: Duration,
+}
+
+#[derive(Clone, Debug)]
+pub struct Url {
+    text: String,
+    endpoint: Endpoint,
+}
+
+impl Url {
+    /// `http://host:port`, or just `host:port`.
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let address = text.trim().trim_end_matches('/');
+        let address = address.strip_prefix("http://").unwrap_or(address);
+        let text = format!("http://{address}");
+        let endpoint =
+            Endpoint::from_shared(text.clone()).ok().filter(|_| !address.is_empty() && !address.contains('/'));
+        let endpoint = endpoint.ok_or("give a coordinator's address, such as http://127.0.0.1:7420")?;
+        Ok(Self { text, endpoint })
+    }
+}
+
+/// The services of one coordinator.
+#[derive(Clone)]
+pub struct Connection(Channel);
+
+macro_rules! services {
+    ($($name:ident: $client:ident,)*) => {
+        impl Connection {
+            $(pub fn $name(self) -> $client<Channel> {
+                $client::new(self.0).max_decoding_message_size(usize::MAX)
+            })*
+        }
+    };
+}
+
+services! {
+    admin: AdminServiceClient,
+    collections: CollectionServiceClient,
+    documents: DocumentServiceClient,
+    searches: SearchServiceClient,
+    taxonomy: TaxonomyServiceClient,
+}
+
+/// The failures of one call since it last made progress.
+#[derive(Default)]
+pub struct Failures {
+    first: Option<Instant>,
+    count: u32,
+    /// What a coordinator said, which tells more than that another could not be reached.
+    refusal: Option<Error>,
+}
+
+impl Client {
+    /// There must be a URL. `patience` is how long a call is tried again.
+    pub fn new(urls: Vec<Url>, patience: Duration) -> Self {
+        let connect = |url: Url| {
+            let endpoint = url.endpoint.clone().connect_timeout(CONNECT_TIMEOUT);
+            let channel =
+                endpoint.http2_keep_alive_interval(PING_INTERVAL).keep_alive_timeout(PING_TIMEOUT).connect_lazy();
+            (url, Connection(channel))
+        };
+        Self {
+            coordinators: urls.into_iter().map(connect).collect(),
+            current: Cell::new(0),
+            ever_answered: Cell::new(false),
+            patience,
+        }
+    }
+
+    pub fn connection(&self) -> Connection {
+        self.coordinators[self.current.get()].1.clone()
+    }
+
+    /// Makes a call, again if the cluster is unavailable. A write must carry a request id, to be applied only once.
+    pub async fn call<T>(&self, attempt: impl AsyncFn(Connection) -> Result<Response<T>, Status>) -> Result<T> {
+        let mut failures = Failures::default();
+        loop {
+            match attempt(self.connection()).await.map_err(Error::from) {
+                Ok(response) => {
+                    self.ever_answered.set(true);
+                    return Ok(response.into_inner());
+                }
+                Err(error) if error.code == Code::Unavailable => self.move_on(&mut failures, error).await?,
+                Err(error) => return Err(error),
+            }
+        }
+    }
+
+    /// Turns to the next coordinator, after a pause if all have just failed. Gives an error if it is time to give up.
+    pub async fn move_on(&self, failures: &mut Failures, error: Error) -> Result<()> {
+        let first = *failures.first.get_or_insert_with(Instant::now);
+        failures.count += 1;
+        if error.reason != "UNREACHABLE" {
+            self.ever_answered.set(true);
+            failures.refusal = Some(error.clone());
+        }
+        self.current.set((self.current.get() + 1) % self.coordinators.len());
+        let coordinators = self.coordinators.len() as u32;
+        if !failures.count.is_multiple_of(coordinators) {
+            return Ok(());
+        }
+        let rounds = failures.count / coordinators;
+        if first.elapsed() >= self.patience || (!self.ever_answered.get() && rounds >= ROUNDS_BEFORE_ANY_ANSWER) {
+            return Err(failures.refusal.take().unwrap_or_else(|| self.unreachable(&error)));
+        }
+        tokio::time::sleep((FIRST_PAUSE * rounds).min(LONGEST_PAUSE)).await;
+        Ok(())
+    }
+
+    fn unreachable(&self, error: &Error) -> Error {
+        let urls: Vec<_> = self.coordinators.iter().map(|(url, _)| url.text.as_str()).collect();
+        Error::unavailable("UNREACHABLE", format!("no coordinator answers at {}: {error}", urls.join(", ")))
+    }
+
+    pub async fn collection(&self, name: &str) -> Result<CollectionInfo> {
+        let request = || v1::GetCollectionRequest { name: name.into() };
+        self.call(async |to| to.collections().get_collection(request()).await)
+            .await?
+            .collection
+            .unwrap_or_default()
+            .try_into()
+    }
+
+    pub async fn create(&self, name: &str, schema: &Schema) -> Result<CollectionInfo> {
+        let request = || v1::CreateCollectionRequest { name: name.into(), schema: Some(schema.clone().into()) };
+        self.call(async |to| to.collections().create_collection(request()).await)
+            .await?
+            .collection
+            .unwrap_or_default()
+            .try_into()
+    }
+
+    pub async fn search(&self, collection: &str, request: &SearchRequest) -> Result<SearchAnswer> {
+        self.call(async |to| to.searches().search(request.clone().into_proto(collection)).await).await?.try_into()
+    }
+}
+
+pub fn new_request_id() -> String {
+    format!("{:032x}", rand::random::<u128>())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_url_may_leave_its_scheme_out() {
+        for text in ["http://db:7420", "db:7420", " http://db:7420/"] {
+            assert_eq!(Url::parse(text).unwrap().text, "http://db:7420");
+        }
+        assert!(["", "https://db", "db:7420/v1", "d b"].iter().all(|text| Url::parse(text).is_err()));
+    }
+}

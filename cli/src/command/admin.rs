@@ -1,0 +1,77 @@
+//! `admin`: the cluster itself.
+
+use anyhow::{Result, ensure};
+use clap::{Args, Subcommand};
+use culet_proto::v1;
+use culet_shared::api::{ClusterStatus, Verification};
+use serde_json::json;
+
+use super::Remote;
+use crate::print::{self, GOOD, Line, PLAIN};
+
+#[derive(Args)]
+pub struct Admin {
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    pub(super) remote: Remote,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// Show the coordinators, the nodes, the collections, and whatever is wrong
+    Status {
+        /// Also show each shard and its replicas
+        #[arg(long)]
+        shards: bool,
+    },
+    /// Check that the replicas of each shard hold the same documents; fails if they don't
+    Verify {
+        /// The collection [default: all]
+        name: Option<String>,
+    },
+    /// Make a running coordinator a voting member
+    AddCoordinator {
+        /// Where it is reached, as HOST:PORT
+        address: String,
+    },
+    /// Take a coordinator, alive or dead, out of the cluster
+    RemoveCoordinator {
+        /// Its address or its id
+        coordinator: String,
+    },
+}
+
+impl Admin {
+    pub async fn run(self) -> Result<()> {
+        let Self { action, remote } = self;
+        let client = remote.client();
+        let done = |verb, what: String| remote.show(&json!({}), |_| vec![Line::new(GOOD, verb).with(PLAIN, what)]);
+        match action {
+            Action::Status { shards } => {
+                let status = ClusterStatus::try_from(
+                    client.call(async |to| to.admin().get_status(v1::GetStatusRequest {}).await).await?,
+                )?;
+                remote.show(&status, |width| print::cluster::status(&status, shards, width))
+            }
+            Action::Verify { name } => {
+                let request = || v1::VerifyRequest { collection: name.clone() };
+                let verification =
+                    Verification::try_from(client.call(async |to| to.admin().verify(request()).await).await?)?;
+                let shown = remote.show(&verification, |width| print::cluster::verification(&verification, width));
+                ensure!(verification.ok, "the replicas of some shard differ, or could not be compared");
+                shown
+            }
+            Action::AddCoordinator { address } => {
+                let request = || v1::AddCoordinatorRequest { address: address.clone() };
+                client.call(async |to| to.admin().add_coordinator(request()).await).await?;
+                done("Added ", format!("the coordinator {address}"))
+            }
+            Action::RemoveCoordinator { coordinator } => {
+                let request = || v1::RemoveCoordinatorRequest { coordinator: coordinator.clone() };
+                client.call(async |to| to.admin().remove_coordinator(request()).await).await?;
+                done("Removed ", format!("the coordinator {coordinator}"))
+            }
+        }
+    }
+}

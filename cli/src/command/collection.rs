@@ -1,0 +1,119 @@
+//! `create`, `list`, `describe` and `drop`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use culet_proto::v1;
+use culet_shared::api::{CollectionInfo, CollectionList};
+use culet_shared::schema::Schema;
+use serde_json::json;
+
+use super::{Remote, read_json};
+use crate::print::{self, BOLD, DIM, GOOD, Line, PLAIN, Table, number};
+
+#[derive(Args)]
+pub struct Create {
+    /// Lower-case letters, digits, _ and -
+    name: String,
+    /// The schema, as JSON; - is standard input
+    #[arg(long, value_name = "FILE")]
+    schema: PathBuf,
+    /// How many shards [default: the schema's, or twice the nodes]
+    #[arg(long, value_name = "N")]
+    shards: Option<u32>,
+    /// How many copies of each shard [default: the schema's, or 3, or the nodes if they are fewer]
+    #[arg(long, value_name = "N")]
+    replicas: Option<u32>,
+    #[command(flatten)]
+    pub(super) remote: Remote,
+}
+
+impl Create {
+    pub async fn run(self) -> Result<()> {
+        let schema: Schema = read_json(&self.schema)?;
+        let schema =
+            Schema { shards: self.shards.or(schema.shards), replicas: self.replicas.or(schema.replicas), ..schema };
+        let created = self.remote.client().create(&self.name, &schema).await?;
+        let line =
+            Line::new(GOOD, "Created ").with(PLAIN, &created.name).with(DIM, format!(" with {}", layout(&created)));
+        self.remote.show(&created, |_| vec![line])
+    }
+}
+
+#[derive(Args)]
+pub struct List {
+    #[command(flatten)]
+    pub(super) remote: Remote,
+}
+
+impl List {
+    pub async fn run(self) -> Result<()> {
+        let client = self.remote.client();
+        let list =
+            client.call(async |to| to.collections().list_collections(v1::ListCollectionsRequest {}).await).await?;
+        let list = CollectionList::try_from(list)?;
+        self.remote.show(&list, |width| {
+            if list.collections.is_empty() {
+                print::note([Line::plain("There are no collections. `culet load NAME FILE` makes one.")]);
+                return Vec::new();
+            }
+            let mut table = Table::new(["name", "documents", "size", "fields", "shards", "replicas"]).numeric(1..6);
+            for CollectionInfo { name, documents, bytes, schema, shards, replicas, .. } in &list.collections {
+                let [fields, shards, replicas] =
+                    [schema.fields.len() as u32, *shards, *replicas].map(|count| count.to_string());
+                table.row(
+                    [name, &number::count(*documents), &number::bytes(*bytes), &fields, &shards, &replicas]
+                        .map(Line::plain),
+                );
+            }
+            table.draw(width)
+        })
+    }
+}
+
+#[derive(Args)]
+pub struct Describe {
+    /// The collection
+    name: String,
+    #[command(flatten)]
+    pub(super) remote: Remote,
+}
+
+impl Describe {
+    pub async fn run(self) -> Result<()> {
+        let collection = self.remote.client().collection(&self.name).await?;
+        let CollectionInfo { name, documents, bytes, schema, .. } = &collection;
+        let size = format!(
+            " · {} · {} · {}",
+            number::counted(*documents, "document"),
+            number::bytes(*bytes),
+            layout(&collection)
+        );
+        let generated = if schema.generate_ids { ", and are generated where that is missing" } else { "" };
+        let ids = format!("Ids come from {:?}{generated}.", schema.id_field());
+        let heading = vec![Line::new(BOLD, name).with(DIM, size), Line::plain(ids), Line::default()];
+        self.remote.show(&collection, |width| [heading, print::schema::draw(schema, width)].concat())
+    }
+}
+
+#[derive(Args)]
+pub struct Drop {
+    /// The collection
+    name: String,
+    #[command(flatten)]
+    pub(super) remote: Remote,
+}
+
+impl Drop {
+    pub async fn run(self) -> Result<()> {
+        let request = || v1::DropCollectionRequest { name: self.name.clone() };
+        self.remote.client().call(async |to| to.collections().drop_collection(request()).await).await?;
+        self.remote.show(&json!({}), |_| vec![Line::new(GOOD, "Dropped ").with(PLAIN, &self.name)])
+    }
+}
+
+fn layout(collection: &CollectionInfo) -> String {
+    let (shards, replicas) = (collection.shards.into(), collection.replicas.into());
+    format!("{}, {} of each", number::counted(shards, "shard"), number::counted(replicas, "replica"))
+}

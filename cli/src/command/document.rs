@@ -1,0 +1,176 @@
+//! `load`, `export` and `delete`.
+
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::{ArgGroup, Args};
+use culet_shared::Error;
+use culet_shared::api::{DeleteRequest, Deleted, WriteOptions};
+use culet_shared::search::{Hit, SearchRequest};
+use serde_json::Value as Json;
+
+use super::{Remote, limits, query, read_json};
+use crate::client::new_request_id;
+use crate::infer::IdChoice;
+use crate::load;
+use crate::print::{self, GOOD, Line, PLAIN, number};
+use crate::read::Input;
+
+/// How files are read, by `load` and by `explore`.
+#[derive(Args)]
+#[command(next_help_heading = "Reading")]
+pub struct Reading {
+    /// The schema, as JSON [default: inferred from every row]
+    #[arg(long, value_name = "FILE")]
+    schema: Option<PathBuf>,
+    /// The column or key that holds each document's id
+    #[arg(long, value_name = "COLUMN")]
+    id: Option<String>,
+    /// Give every row a new id, whatever columns it has
+    #[arg(long, conflicts_with_all = ["id", "schema"])]
+    generate_ids: bool,
+    /// Report invalid rows and load the others, in place of stopping at the first
+    #[arg(long)]
+    skip_invalid: bool,
+    /// Don't check every row before writing any
+    #[arg(long)]
+    no_check: bool,
+    /// The shards of a new collection
+    #[arg(long, value_name = "N")]
+    shards: Option<u32>,
+}
+
+impl Reading {
+    pub fn load(self, collection: String, inputs: Vec<Input>) -> Result<load::Load> {
+        let otherwise = if self.generate_ids { IdChoice::Generate } else { IdChoice::Infer };
+        Ok(load::Load {
+            collection,
+            inputs,
+            schema: self.schema.as_deref().map(read_json).transpose()?,
+            id: self.id.map_or(otherwise, IdChoice::Key),
+            shards: self.shards,
+            replicas: None,
+            skip_invalid: self.skip_invalid,
+            check: !self.no_check,
+            batch_bytes: load::DEFAULT_BATCH_BYTES,
+        })
+    }
+}
+
+#[derive(Args)]
+pub struct Load {
+    /// The collection
+    name: String,
+    /// CSV, TSV, JSON Lines or a JSON array; - is standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    reading: Reading,
+    /// The copies of each shard of a new collection
+    #[arg(long, value_name = "N")]
+    replicas: Option<u32>,
+    /// How much to send at a time
+    #[arg(long, value_name = "N", value_parser = limits::amount)]
+    #[arg(default_value = limits::leak(load::DEFAULT_BATCH_BYTES))]
+    batch_bytes: usize,
+    #[command(flatten)]
+    pub(super) remote: Remote,
+}
+
+impl Load {
+    pub async fn run(self) -> Result<()> {
+        let inputs = self.files.iter().map(|path| Input::new(path)).collect::<Result<_>>()?;
+        let load = load::Load {
+            replicas: self.replicas,
+            batch_bytes: self.batch_bytes,
+            ..self.reading.load(self.name, inputs)?
+        };
+        let loaded = load.run(&self.remote.client(), |lines| print::aside(lines, self.remote.json)).await?;
+        self.remote.show(&loaded.tally, |_| vec![loaded.draw()])
+    }
+}
+
+#[derive(Args)]
+pub struct Export {
+    /// The collection
+    name: String,
+    /// Words that every document must have
+    text: Option<String>,
+    /// Such as 'color = red AND price < 50'
+    #[arg(long, value_name = "EXPR")]
+    filter: Option<String>,
+    /// The value of the filter's $NAME; a list is written as JSON
+    #[arg(long, value_name = "NAME=VALUE", value_parser = query::param)]
+    param: Vec<(String, Json)>,
+    /// The keys to print, separated by commas [default: all]
+    #[arg(long, value_name = "KEYS", value_delimiter = ',')]
+    fields: Option<Vec<String>>,
+    /// A search request, as JSON, to which the flags add; - is standard input
+    #[arg(long, value_name = "FILE")]
+    request: Option<PathBuf>,
+    #[command(flatten)]
+    pub(super) remote: Remote,
+}
+
+impl Export {
+    /// Prints bare documents, which `load` takes back. With `--json` it prints hits, which also have the id.
+    pub async fn run(self) -> Result<()> {
+        let mut request: SearchRequest = self.request.as_deref().map(read_json).transpose()?.unwrap_or_default();
+        request.text = self.text.unwrap_or(request.text);
+        request.filter = query::all_of(std::iter::once(request.filter).chain(self.filter));
+        request.params.extend(self.param);
+        request.fields = self.fields.or(request.fields);
+
+        let client = self.remote.client();
+        let mut pages =
+            client.call(async |to| to.searches().export(request.clone().into_export_proto(&self.name)).await).await?;
+        let mut out = BufWriter::with_capacity(64 << 10, io::stdout());
+        let mut printed = 0;
+        let cut_short = |printed| format!("the export is incomplete, after {}", number::counted(printed, "document"));
+        while let Some(page) = pages.message().await.map_err(Error::from).with_context(|| cut_short(printed))? {
+            for hit in page.hits {
+                let line = if self.remote.json { serde_json::to_string(&Hit::try_from(hit)?)? } else { hit.document };
+                writeln!(out, "{}", print::escape_json(&line))?;
+                printed += 1;
+            }
+        }
+        Ok(out.flush()?)
+    }
+}
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("which").required(true))]
+pub struct Delete {
+    /// The collection
+    name: String,
+    /// Delete what matches, such as 'listed < now-90d'
+    #[arg(long, value_name = "EXPR", group = "which")]
+    filter: Option<String>,
+    /// The value of the filter's $NAME; a list is written as JSON
+    #[arg(long, value_name = "NAME=VALUE", value_parser = query::param, conflicts_with = "id")]
+    param: Vec<(String, Json)>,
+    /// Delete the document with this id; may be repeated
+    #[arg(long, group = "which", allow_negative_numbers = true)]
+    id: Vec<String>,
+    #[command(flatten)]
+    pub(super) remote: Remote,
+}
+
+impl Delete {
+    pub async fn run(self) -> Result<()> {
+        let request = match self.filter {
+            Some(filter) => {
+                DeleteRequest { params: self.param.into_iter().collect(), ..DeleteRequest::by_filter(filter) }
+            }
+            None => DeleteRequest::by_ids(self.id),
+        };
+        let options = WriteOptions { wait: true, request_id: Some(new_request_id()), ..WriteOptions::default() };
+        let request = request.into_proto(&self.name, options);
+        let deleted = Deleted::try_from(
+            self.remote.client().call(async |to| to.documents().delete(request.clone()).await).await?,
+        )?;
+        let line = Line::new(GOOD, "Deleted ").with(PLAIN, number::counted(deleted.deleted, "document"));
+        self.remote.show(&deleted, |_| vec![line])
+    }
+}

@@ -1,0 +1,151 @@
+//! `explore`: a file's facets, from a cluster that lives in this process and in a temporary folder.
+
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+use clap::Args;
+use culet_shared::Limits;
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::document::Reading;
+use super::limits::LimitFlags;
+use super::query::{Asked, Search};
+use super::serve::{Stop, log_filter, start_logging};
+use crate::client::{Client, Url};
+use crate::load::Load;
+use crate::print::{self, ACCENT, BOLD, DIM, Line, PLAIN};
+use crate::read::Input;
+use crate::server::{Options, Role, Server};
+use crate::shop;
+
+/// Where `culet query` looks without being told.
+const USUAL_ADDRESS: &str = "127.0.0.1:7420";
+const FREE_PORT: &str = "127.0.0.1:0";
+const PATIENCE: Duration = Duration::from_secs(60);
+
+#[derive(Args)]
+pub struct Explore {
+    /// CSV, TSV, JSON Lines or a JSON array; - is standard input [default: a sample shop]
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Words that every hit must have
+    #[arg(long, allow_hyphen_values = true)]
+    text: Option<String>,
+    /// The address to go on serving at [default: 127.0.0.1:7420, or a free port if that is taken]
+    #[arg(long, env = "CULET_LISTEN", value_name = "ADDR")]
+    listen: Option<String>,
+    /// Exit after printing, even on a terminal
+    #[arg(long)]
+    once: bool,
+    /// Print the answer as the HTTP API's JSON, and exit
+    #[arg(long)]
+    pub(super) json: bool,
+    /// What the embedded cluster logs
+    #[arg(long, env = "CULET_LOG", value_name = "LEVEL", default_value = "error", value_parser = log_filter)]
+    log: String,
+    #[command(flatten)]
+    reading: Reading,
+    #[command(flatten)]
+    search: Search,
+    #[command(flatten)]
+    limits: LimitFlags,
+}
+
+impl Explore {
+    pub async fn run(self) -> Result<()> {
+        start_logging(&self.log);
+        let stays = io::stdout().is_terminal() && !self.once && !self.json;
+        let asked = self.search.read(self.text)?;
+        let limits = Limits::from(self.limits);
+        let mut load = match self.files.first() {
+            Some(first) => self
+                .reading
+                .load(collection_name(first), self.files.iter().map(|path| Input::new(path)).collect::<Result<_>>()?)?,
+            None => {
+                let load = self.reading.load(
+                    "shop".into(),
+                    vec![Input::temporary("the sample shop", |out| shop::write(out, shop::PRODUCTS))?],
+                )?;
+                Load { schema: load.schema.or(Some(shop::schema())), ..load }
+            }
+        };
+        // Nothing here outlives an error, so there is nothing to protect by checking first.
+        load.check = false;
+        load.batch_bytes = load.batch_bytes.min(limits.body_bytes.most);
+
+        // From here on there is a folder to remove, however the process is asked to end.
+        let mut stop = Stop::listen()?;
+        let mut hangup = signal(SignalKind::hangup())?;
+        let folder =
+            tempfile::Builder::new().prefix("culet-explore-").tempdir().context("cannot make a temporary folder")?;
+        let usual = stays && std::net::TcpListener::bind(USUAL_ADDRESS).is_ok();
+        let listen = self.listen.unwrap_or_else(|| if usual { USUAL_ADDRESS } else { FREE_PORT }.into());
+        let role = Role::Serve { name: "local".into(), zone: None };
+        let server =
+            Server::start(Options { data: folder.path().into(), listen, advertise: None, role, limits }).await?;
+
+        let mut printed = false;
+        let session = async {
+            show(&server, load, asked, self.json, stays).await?;
+            printed = true;
+            if stays { std::future::pending().await } else { Ok(()) }
+        };
+        let ended = tokio::select! {
+            outcome = session => Some(outcome),
+            () = stop.requested() => None,
+            _ = hangup.recv() => None,
+        };
+        server.shutdown().await;
+        ended.unwrap_or_else(|| if printed { Ok(()) } else { Err(anyhow!("interrupted")) })
+    }
+}
+
+async fn show(server: &Server, load: Load, asked: Asked, json: bool, stays: bool) -> Result<()> {
+    server.ready().await?;
+    let address = server.advertised();
+    let client = Client::new(vec![Url::parse(address).map_err(anyhow::Error::msg)?], PATIENCE);
+    let loaded = load.run(&client, |lines| print::aside(lines, json)).await?;
+    print::aside(vec![loaded.draw(), Line::default()], json);
+    let request = asked.answer(&client, &loaded.collection, true, json).await?;
+    if stays {
+        let field = request.facets.into_iter().find(|facet| facet.calendar.is_none()).and_then(|facet| facet.field);
+        print::out(invitation(address, &loaded.collection.name, field))?;
+    }
+    Ok(())
+}
+
+fn invitation(address: &str, name: &str, field: Option<String>) -> Vec<Line> {
+    let url = if address == USUAL_ADDRESS { String::new() } else { format!(" --url {address}") };
+    let is_plain = |field: &String| field.chars().all(|c| c.is_alphanumeric() || matches!(c, '_' | '.' | '-'));
+    let field = field.filter(is_plain).unwrap_or("FIELD".into());
+    let command = |text: String| Line::new(DIM, "  $ ").with(ACCENT, text);
+    vec![
+        Line::default(),
+        Line::plain("Serving at ")
+            .with(BOLD, format!("http://{address}"))
+            .with(PLAIN, " until Ctrl-C. In another terminal, try:"),
+        command(format!("culet query {name} --facet {field}:limit=30 --explain{url}")),
+        command(format!(r#"curl {address}/v1/collections/{name}/search -d '{{"facets": [{{"field": "{field}"}}]}}'"#)),
+    ]
+}
+
+/// The nearest to the file's name that a collection may have.
+fn collection_name(path: &Path) -> String {
+    let stem = path.file_prefix().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+    let words: Vec<_> = stem.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
+    if words.is_empty() { "data".into() } else { words.join("-").chars().take(63).collect() }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_file_names_a_collection() {
+        let names = ["/tmp/flights.csv", "_Sales 2026 (final).v2.tsv", "-", "東京.csv"]
+            .map(|path| collection_name(Path::new(path)));
+        assert_eq!(names, ["flights", "sales-2026-final", "data", "data"]);
+    }
+}

@@ -1,0 +1,207 @@
+//! The command line. Each file below holds some commands: their arguments, and what they do.
+
+mod admin;
+mod collection;
+mod document;
+mod explore;
+mod limits;
+mod query;
+mod serve;
+mod taxonomy;
+
+use std::io::{self, Read};
+use std::path::Path;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use clap::{Args, Parser, Subcommand};
+use culet_shared::{Code, Error};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::json;
+
+use crate::client::{Client, Url};
+use crate::print::{self, BAD, Line, PLAIN, Screen};
+
+const AFTER_HELP: &str = "\
+Try it:
+  culet explore                 a sample shop
+  culet explore flights.csv     a file of your own
+
+Exit status: 0 done, 1 failed, 2 wrong usage.";
+
+/// Exact facet counts, from one file to a replicated cluster.
+#[derive(Parser)]
+#[command(name = "culet", version, after_help = AFTER_HELP, max_term_width = 110)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Show the facets of a file, or of a sample shop, with nothing to set up
+    Explore(explore::Explore),
+    /// Run a whole cluster in one process; other nodes can join it later
+    Serve(serve::Serve),
+    /// Run a coordinator, which holds the catalog and answers clients
+    Coordinator(serve::Coordinator),
+    /// Run a node, which holds shards
+    Node(serve::Node),
+    /// Search a collection, and print its facets and hits
+    Query(query::Query),
+    /// Load CSV, TSV, JSON or JSON Lines, creating the collection if need be
+    Load(document::Load),
+    /// Print every matching document, as JSON Lines
+    Export(document::Export),
+    /// Delete documents, by a filter or by their ids
+    Delete(document::Delete),
+    /// Create a collection from a schema
+    Create(collection::Create),
+    /// List the collections
+    List(collection::List),
+    /// Show a collection's size and schema
+    Describe(collection::Describe),
+    /// Delete a collection and all its documents
+    Drop(collection::Drop),
+    /// Browse a collection's labels and their ordinals
+    Taxonomy(taxonomy::Taxonomy),
+    /// Inspect the cluster, and change its members
+    Admin(admin::Admin),
+}
+
+/// The flags of every command that talks to a cluster.
+#[derive(Args)]
+#[command(next_help_heading = "Connection")]
+struct Remote {
+    /// The coordinators, separated by commas; when one is down, the next is asked
+    #[arg(long, global = true, env = "CULET_URL", default_value = "http://127.0.0.1:7420")]
+    #[arg(value_delimiter = ',', value_parser = Url::parse)]
+    url: Vec<Url>,
+    /// How long to go on trying while the cluster is unavailable
+    #[arg(long, global = true, env = "CULET_RETRY_SECONDS", value_name = "N", default_value_t = 15)]
+    retry_seconds: u64,
+    /// Print the same JSON as the HTTP API
+    #[arg(long, global = true, help_heading = "Options")]
+    json: bool,
+}
+
+impl Remote {
+    fn client(&self) -> Client {
+        Client::new(self.url.clone(), Duration::from_secs(self.retry_seconds))
+    }
+
+    /// Prints an answer as JSON if that was asked for, and else as `draw` draws it in a given width.
+    fn show(&self, answer: &impl Serialize, draw: impl FnOnce(usize) -> Vec<Line>) -> Result<()> {
+        Ok(if self.json { print::json(answer) } else { print::out(draw(Screen::of_stdout().width)) }?)
+    }
+}
+
+/// Runs the command that the process's arguments name.
+pub fn run() -> ExitCode {
+    let command = Cli::parse().command;
+    let json = command.prints_json();
+    let outcome = tokio::runtime::Runtime::new().context("cannot start").and_then(|runtime| {
+        let outcome = runtime.block_on(command.run());
+        // A thread may still be waiting for standard input.
+        runtime.shutdown_background();
+        outcome
+    });
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        // Whoever read our output, such as `head`, has all that they wanted.
+        Err(error)
+            if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) =>
+        {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            report(&error, json);
+            ExitCode::FAILURE
+        }
+    }
+}
+
+impl Command {
+    async fn run(self) -> Result<()> {
+        match self {
+            Self::Explore(command) => command.run().await,
+            Self::Serve(command) => command.run().await,
+            Self::Coordinator(command) => command.run().await,
+            Self::Node(command) => command.run().await,
+            Self::Query(command) => command.run().await,
+            Self::Load(command) => command.run().await,
+            Self::Export(command) => command.run().await,
+            Self::Delete(command) => command.run().await,
+            Self::Create(command) => command.run().await,
+            Self::List(command) => command.run().await,
+            Self::Describe(command) => command.run().await,
+            Self::Drop(command) => command.run().await,
+            Self::Taxonomy(command) => command.run().await,
+            Self::Admin(command) => command.run().await,
+        }
+    }
+
+    fn prints_json(&self) -> bool {
+        match self {
+            Self::Serve(_) | Self::Coordinator(_) | Self::Node(_) => false,
+            Self::Explore(explore) => explore.json,
+            Self::Query(query::Query { remote, .. })
+            | Self::Load(document::Load { remote, .. })
+            | Self::Export(document::Export { remote, .. })
+            | Self::Delete(document::Delete { remote, .. })
+            | Self::Create(collection::Create { remote, .. })
+            | Self::List(collection::List { remote })
+            | Self::Describe(collection::Describe { remote, .. })
+            | Self::Drop(collection::Drop { remote, .. })
+            | Self::Taxonomy(taxonomy::Taxonomy { remote, .. })
+            | Self::Admin(admin::Admin { remote, .. }) => remote.json,
+        }
+    }
+}
+
+/// Says what went wrong on standard error. An error of the API also goes to standard output if that carries JSON.
+fn report(error: &anyhow::Error, json: bool) {
+    let message = format!("{error:#}");
+    let ours = error.downcast_ref::<Error>();
+    if let Some(ours) = ours.filter(|_| json) {
+        let _ = print::json(&json!({"error": Error { message: message.clone(), ..ours.clone() }}));
+    }
+    let lines = message.lines().chain(ours.and_then(advice));
+    let margin = |index| Line::new(BAD.bold(), if index == 0 { "error: " } else { "       " });
+    print::note(lines.enumerate().map(|(index, line)| margin(index).with(PLAIN, line)));
+}
+
+fn advice(error: &Error) -> Option<&'static str> {
+    Some(match (error.code, &*error.reason) {
+        (_, "UNREACHABLE") => "Start one with `culet serve`, or say where it is with --url or CULET_URL.",
+        (Code::Unimplemented, "GRPC") => "That address is no coordinator of this version of Culet. Is it a node's?",
+        (Code::Unavailable, _) => "`culet admin status` shows what is down.",
+        (Code::NotFound, reason) if reason.contains("COLLECTION") => {
+            "`culet list` shows the collections, and `culet load` makes one."
+        }
+        _ => return None,
+    })
+}
+
+/// Reads a schema or a request from a file, or from standard input for `-`.
+fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T> {
+    let read = || {
+        let mut text = Vec::new();
+        if path == Path::new("-") { io::stdin().read_to_end(&mut text).map(|_| text) } else { std::fs::read(path) }
+    };
+    let text = read().with_context(|| format!("cannot read {}", path.display()))?;
+    let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text);
+    culet_shared::json::read(text).with_context(|| path.display().to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    #[test]
+    fn the_arguments_are_consistent() {
+        super::Cli::command().debug_assert();
+    }
+}

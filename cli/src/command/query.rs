@@ -1,0 +1,259 @@
+//! `query`, whose flags `explore` takes too.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use culet_shared::api::CollectionInfo;
+use culet_shared::search::{Consistency, FacetRequest, Key, Sampling, SamplingMode, SearchRequest, Strategy};
+use serde::de::DeserializeOwned;
+use serde_json::Value as Json;
+
+use super::{Remote, read_json};
+use crate::client::Client;
+use crate::facets::{Probe, spec};
+use crate::print::{self, Screen};
+
+const FACET_HELP: &str = "\
+A facet to count: FIELD[:OPTION,...][>FACET]; may be repeated
+
+Numbers and times get buckets that suit the data, unless options say otherwise.
+  color                          the top values
+  color:limit=30,order=key       any option of the API's facets
+  category:under=Shoes,depth=2   a part of a tree
+  price:..50,50..100,100..       ranges
+  price:interval=25              a histogram
+  year:values                    each number on its own
+  listed:month                   a calendar
+  place:lat=52.5,lon=13.4        distances in km
+  'brand:avg(price),missing'     with a metric, and how many have no brand
+  'brand>size:limit=3'           a pivot";
+
+#[derive(Args)]
+pub struct Query {
+    /// The collection
+    name: String,
+    /// Words that every hit must have; "a phrase" and -word work
+    text: Option<String>,
+    #[command(flatten)]
+    search: Search,
+    #[command(flatten)]
+    pub(super) remote: Remote,
+}
+
+impl Query {
+    pub async fn run(self) -> Result<()> {
+        let client = self.remote.client();
+        // A person who names no facet wants to see some. A program gets exactly what it asked for.
+        let suggest = !self.remote.json;
+        let asked = self.search.read(self.text)?;
+        asked.answer(&client, &client.collection(&self.name).await?, suggest, self.remote.json).await.map(drop)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Search")]
+pub struct Search {
+    /// Such as 'color = red AND price < 50'; if repeated, all must hold
+    #[arg(long, value_name = "EXPR")]
+    filter: Vec<String>,
+    /// The value of the filter's $NAME; a list is written as JSON
+    #[arg(long, value_name = "NAME=VALUE", value_parser = param)]
+    param: Vec<(String, Json)>,
+    /// A facet to count, such as color, price:interval=25 or 'brand>size'; may be repeated
+    #[arg(long, value_name = "FIELD", value_parser = spec::parse, long_help = FACET_HELP)]
+    facet: Vec<FacetRequest>,
+    /// Select a facet's value: hits have one of those selected
+    #[arg(long, value_name = "FIELD=KEY", value_parser = pair)]
+    select: Vec<(String, String)>,
+    /// Exclude a facet's value: no hit has it
+    #[arg(long, value_name = "FIELD=KEY", value_parser = pair)]
+    exclude: Vec<(String, String)>,
+    /// A metric over all hits, such as 'avg(price)'
+    #[arg(long)]
+    metric: Vec<String>,
+    /// The order of the hits, such as 'price desc'; may be repeated
+    #[arg(long)]
+    sort: Vec<String>,
+    /// How many hits [default: 10]
+    #[arg(long, value_name = "N")]
+    limit: Option<u32>,
+    /// How many hits to pass over
+    #[arg(long, value_name = "N")]
+    offset: Option<u32>,
+    /// The keys to show of each hit, separated by commas
+    #[arg(long, value_name = "KEYS", value_delimiter = ',')]
+    fields: Option<Vec<String>>,
+    /// Complete the last word of the text
+    #[arg(long)]
+    prefix: bool,
+    /// The zone of dates and calendars [default: UTC]
+    #[arg(long, value_name = "ZONE")]
+    time_zone: Option<String>,
+    /// The moment that `now` means
+    #[arg(long, value_name = "TIME")]
+    now: Option<String>,
+    /// A search request, as JSON, to which the flags add; - is standard input
+    #[arg(long, value_name = "FILE")]
+    request: Option<PathBuf>,
+
+    /// Show the coordinator's decisions, its rounds, and each shard's strategies and times
+    #[arg(long, help_heading = "Counting")]
+    explain: bool,
+    /// Force a way of counting; it never changes an answer
+    #[arg(long, help_heading = "Counting")]
+    #[arg(value_parser = one_of::<Strategy>(&["auto", "scan", "complement", "bitmap"]))]
+    strategy: Option<Strategy>,
+    /// Choose the top values from a sample: always, or where that saves time
+    #[arg(long, help_heading = "Counting", value_name = "MODE", value_parser = one_of::<SamplingMode>(&["on", "auto"]))]
+    sampling: Option<SamplingMode>,
+    /// Which replica of a shard answers
+    #[arg(long, help_heading = "Counting", value_parser = one_of::<Consistency>(&["leader", "any"]))]
+    consistency: Option<Consistency>,
+    /// Answer even if a shard cannot be reached
+    #[arg(long, help_heading = "Counting")]
+    allow_partial: bool,
+    /// The search's deadline
+    #[arg(long, help_heading = "Counting", value_name = "N")]
+    timeout_ms: Option<u64>,
+}
+
+/// A search as far as it can be known without the data.
+pub struct Asked {
+    request: SearchRequest,
+    /// How many of its facets came from a file. Those are sent as they are.
+    verbatim: usize,
+    names_facets: bool,
+}
+
+impl Search {
+    pub fn read(self, text: Option<String>) -> Result<Asked> {
+        let mut request: SearchRequest = self.request.as_deref().map(read_json).transpose()?.unwrap_or_default();
+        let verbatim = request.facets.len();
+        let names_facets = self.request.is_some() || !self.facet.is_empty();
+        request.facets.extend(self.facet);
+        for (name, key) in self.select {
+            facet_named(&mut request.facets, name).select.push(Key(key));
+        }
+        for (name, key) in self.exclude {
+            facet_named(&mut request.facets, name).exclude.push(Key(key));
+        }
+        request.params.extend(self.param);
+        request.metrics.extend(self.metric);
+        let request = SearchRequest {
+            text: text.unwrap_or(request.text),
+            text_prefix: self.prefix || request.text_prefix,
+            filter: all_of(std::iter::once(request.filter).chain(self.filter)),
+            limit: self.limit.or(request.limit),
+            offset: self.offset.unwrap_or(request.offset),
+            sort: if self.sort.is_empty() { request.sort } else { self.sort },
+            fields: self.fields.or(request.fields),
+            sampling: match self.sampling {
+                Some(mode) => Some(Sampling { mode, ..request.sampling.unwrap_or_default() }),
+                None => request.sampling,
+            },
+            strategy: self.strategy.unwrap_or(request.strategy),
+            explain: self.explain || request.explain,
+            allow_partial: self.allow_partial || request.allow_partial,
+            consistency: self.consistency.unwrap_or(request.consistency),
+            timeout_ms: self.timeout_ms.or(request.timeout_ms),
+            now: self.now.or(request.now),
+            time_zone: self.time_zone.or(request.time_zone),
+            ..request
+        };
+        Ok(Asked { request, verbatim, names_facets })
+    }
+}
+
+impl Asked {
+    /// Searches and prints. With `suggest`, facets are chosen if none was named. Gives back what was sent.
+    pub async fn answer(
+        self,
+        client: &Client,
+        collection: &CollectionInfo,
+        suggest: bool,
+        json: bool,
+    ) -> Result<SearchRequest> {
+        let mut request = self.request;
+        let mut facets = std::mem::take(&mut request.facets);
+        let probe = Probe { client, collection, request: &request };
+        if suggest && !self.names_facets {
+            facets = with_selections(probe.suggest().await?, facets);
+        }
+        probe.fit(&mut facets[self.verbatim..]).await?;
+        request.facets = facets;
+
+        let answer = client.search(&collection.name, &request).await?;
+        if json {
+            print::json(&answer)?;
+        } else {
+            print::out(print::answer::draw(&answer, &request, &collection.schema, Screen::of_stdout()))?;
+        }
+        Ok(request)
+    }
+}
+
+/// The facet that goes by this name in the answer. If there is none, one of the field of that name is added.
+fn facet_named(facets: &mut Vec<FacetRequest>, name: String) -> &mut FacetRequest {
+    let known = facets.iter().position(|facet| facet.name.as_ref().or(facet.field.as_ref()) == Some(&name));
+    let index = known.unwrap_or_else(|| {
+        facets.push(FacetRequest { field: Some(name), ..FacetRequest::default() });
+        facets.len() - 1
+    });
+    &mut facets[index]
+}
+
+fn with_selections(mut facets: Vec<FacetRequest>, selections: Vec<FacetRequest>) -> Vec<FacetRequest> {
+    for FacetRequest { field, select, exclude, .. } in selections {
+        let facet = facet_named(&mut facets, field.unwrap_or_default());
+        (facet.select, facet.exclude) = (select, exclude);
+    }
+    facets
+}
+
+/// A filter that holds if all of these do. A lone one stays as it is, so that an error points at the right place in it.
+pub fn all_of(filters: impl Iterator<Item = String>) -> String {
+    let filters: Vec<_> = filters.filter(|filter| !filter.trim().is_empty()).collect();
+    if filters.len() > 1 { format!("({})", filters.join(") AND (")) } else { filters.concat() }
+}
+
+fn pair(text: &str) -> Result<(String, String), String> {
+    let (name, value) = text.split_once('=').ok_or("an = is missing, as in color=red")?;
+    Ok((name.trim().into(), value.trim().into()))
+}
+
+pub fn param(text: &str) -> Result<(String, Json), String> {
+    let (name, value) = pair(text)?;
+    // `1.10` is the label 1.10, which the number 1.1 is not; and on a numeric field, text is read as a number anyway.
+    let json = serde_json::from_str(&value).ok().filter(|json: &Json| json.is_array() || json.is_string());
+    Ok((name.trim_start_matches('$').into(), json.unwrap_or(value.into())))
+}
+
+/// Reads one of the API's words, and lists them in the help.
+fn one_of<T: DeserializeOwned + Clone + Send + Sync + 'static>(
+    words: &'static [&'static str],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(words).try_map(|word| serde_json::from_value(word.into()))
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::{Command, FromArgMatches};
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn flags_make_a_request() {
+        let flags = "culet --filter a=$x --filter b=2 --param x=[1] --param y=1.10 --facet color:limit=3 \
+            --select color=red --select color=a=b --exclude price=..=5 --strategy scan --sampling on --fields a,b";
+        let matches = Search::augment_args(Command::new("culet")).get_matches_from(flags.split_whitespace());
+        let asked = Search::from_arg_matches(&matches).unwrap().read(Some("shoe".into())).unwrap();
+        let expected = json!({"text": "shoe", "filter": "(a=$x) AND (b=2)", "params": {"x": [1], "y": "1.10"},
+            "facets": [{"field": "color", "limit": 3, "select": ["red", "a=b"]},
+                {"field": "price", "exclude": ["..=5"]}],
+            "fields": ["a", "b"], "strategy": "scan", "sampling": {"mode": "on"}});
+        assert_eq!(serde_json::to_value(asked.request).unwrap(), expected);
+    }
+}

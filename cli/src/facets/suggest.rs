@@ -1,0 +1,109 @@
+//! Choosing the fields that a person would want as facets.
+
+use culet_shared::schema::{FieldType, Schema};
+use culet_shared::search::{FacetAnswer, FacetRequest};
+
+use crate::infer::last_word;
+
+const MOST_FACETS: usize = 10;
+/// The fewest to show, if need be of those that are better left out.
+const FEWEST_FACETS: usize = 3;
+
+/// From the best to the worst.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Merit {
+    Category,
+    Time,
+    Quantity,
+    /// It says again what another field says, is the same in every document, or is different in nearly all.
+    Poor,
+}
+
+/// The fields that can be counted without more being said.
+pub fn candidates(schema: &Schema) -> impl Iterator<Item = &str> {
+    let countable = |kind| !matches!(kind, FieldType::Text | FieldType::Geo);
+    schema
+        .iter()
+        .filter(move |(_, name, field)| countable(field.kind) && *name != schema.id_field())
+        .map(|(_, name, _)| name)
+}
+
+/// `profiles` are the candidates' top values and `stats`, among `total` documents.
+pub fn choose(collection: &str, schema: &Schema, profiles: &[FacetAnswer], total: u64) -> Vec<FacetRequest> {
+    let with_values = profiles.iter().filter(|profile| !profile.values.is_empty());
+    let mut ranked: Vec<_> = with_values.map(|profile| (merit(collection, schema, profile, total), profile)).collect();
+    ranked.sort_by_key(|&(merit, _)| merit);
+    let good = ranked.iter().filter(|(merit, _)| *merit < Merit::Poor).count();
+    ranked.truncate(good.clamp(FEWEST_FACETS, MOST_FACETS));
+
+    let facet = |(_, profile): (Merit, &FacetAnswer)| {
+        let facet = FacetRequest { field: Some(profile.name.clone()), ..FacetRequest::default() };
+        match schema.fields[&profile.name].kind {
+            FieldType::Path => {
+                FacetRequest { depth: Some(2), limit: Some(if profile.values.len() > 5 { 4 } else { 5 }), ..facet }
+            }
+            FieldType::Keyword => FacetRequest { limit: Some(8), ..facet },
+            _ => facet,
+        }
+    };
+    ranked.into_iter().map(facet).collect()
+}
+
+fn merit(collection: &str, schema: &Schema, profile: &FacetAnswer, total: u64) -> Merit {
+    let (name, top) = (&profile.name, &profile.values[0]);
+    let kind = schema.fields[name].kind;
+    let word = last_word(name);
+    let constant = profile.values.len() == 1 && !profile.has_more && top.count == total;
+    let scattered = profile.has_more && (top.count <= 1 || top.count < total / 200);
+    let is_link = top.key.as_ref().is_some_and(|key| key.contains("://"));
+
+    let has_time = schema.fields.values().any(|field| field.kind == FieldType::Datetime);
+    let part_of_time =
+        has_time && ["year", "month", "day", "hour", "minute", "second"].contains(&name.to_lowercase().as_str());
+    let max = profile.stats.as_ref().and_then(|stats| stats.max.as_i64());
+    let clock = word == "time" && max.is_some_and(|max| (2300..=2400).contains(&max));
+    let coordinate = schema.fields.values().any(|field| field.kind == FieldType::Geo && field.from.contains(name));
+    // The `flight` of `flights` numbers them.
+    let numbers_things = ["id", "no", "number"].contains(&word.as_str()) || collection.strip_suffix('s') == Some(name);
+
+    match kind {
+        FieldType::Datetime => Merit::Time,
+        FieldType::Path if !scattered => Merit::Category,
+        _ if constant => Merit::Poor,
+        FieldType::Integer | FieldType::Float if part_of_time || clock || coordinate => Merit::Poor,
+        FieldType::Integer if numbers_things && profile.has_more => Merit::Poor,
+        FieldType::Integer | FieldType::Float => Merit::Quantity,
+        _ if scattered || is_link => Merit::Poor,
+        _ => Merit::Category,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn categories_lead_and_what_says_nothing_is_left_out() {
+        let fields = [
+            ("year", "integer", 9_000, 2013),
+            ("dep_time", "integer", 50, 2400),
+            ("delay", "integer", 50, 1301),
+            ("flight", "integer", 50, 8500),
+            ("tail", "keyword", 20, 0),
+            ("when", "datetime", 10_000, 0),
+            ("origin", "keyword", 4_000, 0),
+        ];
+        let mut schema = Schema::default();
+        let profiles = fields.map(|(name, kind, count, max)| {
+            schema.fields.insert(name.into(), serde_json::from_value(json!({"type": kind})).unwrap());
+            let profile =
+                json!({"name": name, "has_more": true, "values": [{"count": count}], "stats": {"min": 0, "max": max}});
+            serde_json::from_value(profile).unwrap()
+        });
+        let chosen: Vec<_> =
+            choose("flights", &schema, &profiles, 10_000).into_iter().filter_map(|facet| facet.field).collect();
+        assert_eq!(chosen, ["origin", "when", "delay"]);
+    }
+}

@@ -1,0 +1,136 @@
+//! Showing a JSON document's values to the survey as they are parsed, without building the document.
+
+use std::borrow::Cow;
+use std::fmt::{self, Display, Write};
+
+use serde::Deserialize;
+use serde::de::{DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
+
+use super::Survey;
+use super::column::Scalar;
+
+pub fn document(survey: &mut Survey, json: &[u8], line: u64) -> Result<(), String> {
+    let text = std::str::from_utf8(json).map_err(|_| format!("the line is {}", crate::read::NOT_UTF8))?;
+    let mut walk = Walk { survey, line, path: String::new(), number: String::new(), guess: 0 };
+    let mut parser = serde_json::Deserializer::from_str(text);
+    Place { walk: &mut walk, column: None, arrays: 0 }.deserialize(&mut parser).and_then(|()| parser.end()).map_err(
+        |error| {
+            let message = error.to_string();
+            format!(
+                "invalid JSON at column {}: {}",
+                error.column(),
+                message.split(" at line ").next().unwrap_or_default()
+            )
+        },
+    )
+}
+
+struct Walk<'a> {
+    survey: &'a mut Survey,
+    line: u64,
+    path: String,
+    number: String,
+    /// The column that the next key most likely has.
+    guess: usize,
+}
+
+/// Where in the document the next value stands.
+struct Place<'a, 'b> {
+    walk: &'a mut Walk<'b>,
+    column: Option<usize>,
+    /// How many arrays lie between it and its key.
+    arrays: usize,
+}
+
+#[derive(Deserialize)]
+struct Key<'a>(#[serde(borrow)] Cow<'a, str>);
+
+impl Place<'_, '_> {
+    fn observe<E>(&mut self, value: Scalar) -> Result<(), E> {
+        if let Some(column) = self.column {
+            let row = self.walk.survey.rows;
+            self.walk.survey.columns[column].observe(value, row, self.walk.line);
+        }
+        Ok(())
+    }
+
+    fn observe_number<E>(mut self, number: impl Display) -> Result<(), E> {
+        let mut text = std::mem::take(&mut self.walk.number);
+        text.clear();
+        let _ = write!(text, "{number}");
+        self.observe(Scalar::Text(&text))?;
+        self.walk.number = text;
+        Ok(())
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for Place<'_, '_> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
+        deserializer.deserialize_any(self)
+    }
+}
+
+impl<'de> Visitor<'de> for Place<'_, '_> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("any JSON")
+    }
+
+    fn visit_unit<E>(self) -> Result<(), E> {
+        Ok(())
+    }
+
+    fn visit_bool<E>(mut self, value: bool) -> Result<(), E> {
+        self.observe(Scalar::Boolean(value))
+    }
+
+    fn visit_i64<E>(self, value: i64) -> Result<(), E> {
+        self.observe_number(value)
+    }
+
+    fn visit_u64<E>(self, value: u64) -> Result<(), E> {
+        self.observe_number(value)
+    }
+
+    fn visit_f64<E>(self, value: f64) -> Result<(), E> {
+        self.observe_number(format_args!("{value:?}"))
+    }
+
+    fn visit_str<E>(mut self, value: &str) -> Result<(), E> {
+        self.observe(Scalar::Text(value))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut elements: A) -> Result<(), A::Error> {
+        let Self { walk, column, arrays } = self;
+        if let Some(column) = column {
+            walk.survey.columns[column].in_array = true;
+            walk.survey.columns[column].in_nested_array |= arrays > 0;
+        }
+        while elements.next_element_seed(Place { walk, column, arrays: arrays + 1 })?.is_some() {}
+        Ok(())
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<(), A::Error> {
+        let Self { walk, column, arrays } = self;
+        let mut in_array = arrays > 0;
+        if let Some(column) = column {
+            walk.survey.columns[column].objects += 1;
+            in_array |= walk.survey.columns[column].in_array;
+        }
+        let parent = walk.path.len();
+        while let Some(Key(key)) = entries.next_key()? {
+            walk.path.extend([if parent > 0 { "." } else { "" }, &key]);
+            let column = walk.survey.column(&walk.path, walk.guess);
+            if let Some(column) = column {
+                walk.guess = column + 1;
+                walk.survey.columns[column].in_array |= in_array;
+            }
+            entries.next_value_seed(Place { walk, column, arrays: 0 })?;
+            walk.path.truncate(parent);
+        }
+        Ok(())
+    }
+}

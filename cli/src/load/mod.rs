@@ -1,0 +1,115 @@
+//! Loading files into a collection.
+//!
+//! A load is up to three passes over its input: one to infer a schema, if there is none; one to check every row, if
+//! the input is small enough for that to be quick; and one to send it. Nothing is created or written before the last.
+
+mod pass;
+mod send;
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, bail};
+use culet_shared::Code;
+use culet_shared::api::CollectionInfo;
+use culet_shared::schema::{self, Schema};
+
+use crate::client::Client;
+use crate::infer::IdChoice;
+use crate::print::{self, BOLD, DIM, GOOD, Line, PLAIN, Screen, number};
+use crate::read::Input;
+pub use send::Tally;
+
+/// Input up to this size is checked whole before any of it is written.
+const CHECKED_BYTES: u64 = 128 << 20;
+pub const DEFAULT_BATCH_BYTES: usize = 2 << 20;
+
+pub struct Load {
+    pub collection: String,
+    pub inputs: Vec<Input>,
+    /// None to take the collection's, or to infer one if there is no collection.
+    pub schema: Option<Schema>,
+    pub id: IdChoice,
+    pub shards: Option<u32>,
+    pub replicas: Option<u32>,
+    pub skip_invalid: bool,
+    pub check: bool,
+    pub batch_bytes: usize,
+}
+
+pub struct Loaded {
+    pub collection: CollectionInfo,
+    pub tally: Tally,
+    pub took: Duration,
+}
+
+impl Load {
+    /// Returns when all is searchable. What was inferred goes to `tell`.
+    pub async fn run(mut self, client: &Client, tell: impl Fn(Vec<Line>)) -> Result<Loaded> {
+        let start = Instant::now();
+        schema::validate_name(&self.collection)?;
+        let existing = match client.collection(&self.collection).await {
+            Err(error) if error.code == Code::NotFound => None,
+            found => Some(found?),
+        };
+        let mut schema = match (self.schema.take(), &existing) {
+            (Some(schema), _) => with_id(schema, &self.id),
+            (None, Some(collection)) => with_id(collection.schema.clone(), &self.id),
+            (None, None) => {
+                let (inputs, id, skip_invalid) = (self.inputs, self.id.clone(), self.skip_invalid);
+                let inferred = tokio::task::spawn_blocking(move || pass::infer(inputs, id, skip_invalid));
+                let proposal;
+                (self.inputs, proposal) = inferred.await?.map_err(nothing_written)?;
+                let title = Line::new(BOLD, format!("Inferred {}", proposal.summary()));
+                tell([vec![title], proposal.draw(Screen::of_stdout().width), vec![Line::default()]].concat());
+                proposal.schema
+            }
+        };
+        schema.shards = self.shards.or(schema.shards);
+        schema.replicas = self.replicas.or(schema.replicas);
+        schema.validate()?;
+        if existing.as_ref().is_some_and(|collection| !collection.schema.same_as(&schema)) {
+            let name = &self.collection;
+            bail!(
+                "{name} exists, with another schema than was given\n\
+                 To load into it as it is, leave out --schema, --id and --shards. To start over: culet drop {name}"
+            );
+        }
+
+        let size = self.inputs.iter().map(|input| input.size).sum::<Option<u64>>();
+        if self.check && !self.skip_invalid && size.is_some_and(|size| size <= CHECKED_BYTES) {
+            let (inputs, schema) = (self.inputs.clone(), schema.clone());
+            tokio::task::spawn_blocking(move || pass::check(&inputs, &schema)).await?.map_err(nothing_written)?;
+        }
+        let collection = match existing {
+            Some(collection) => collection,
+            None => client.create(&self.collection, &schema).await?,
+        };
+        let tally = send::send(client, &self, &collection.schema).await?;
+        Ok(Loaded { collection, tally, took: start.elapsed() })
+    }
+}
+
+fn with_id(schema: Schema, id: &IdChoice) -> Schema {
+    match id {
+        IdChoice::Infer => schema,
+        IdChoice::Key(key) => Schema { id_field: Some(key.clone()), ..schema },
+        IdChoice::Generate => Schema { generate_ids: true, ..schema },
+    }
+}
+
+fn nothing_written(error: anyhow::Error) -> anyhow::Error {
+    send::with_outcome(error, "Nothing was written.")
+}
+
+impl Loaded {
+    pub fn draw(&self) -> Line {
+        let Tally { upserted, skipped, .. } = self.tally;
+        let mut line = Line::new(GOOD, "Loaded ")
+            .with(PLAIN, format!("{} into {}", number::counted(upserted, "document"), self.collection.name));
+        line.push(DIM, format!(" in {}", number::duration(self.took)));
+        if skipped > 0 {
+            line.push(print::WARNING, format!(", and skipped {}", number::counted(skipped, "invalid row")));
+        }
+        line
+    }
+}

@@ -1,0 +1,99 @@
+//! A search's answer: its total, its facets (side by side where there is room), its hits and its plan.
+
+use culet_shared::schema::Schema;
+use culet_shared::search::{FacetAnswer, SearchAnswer, SearchRequest};
+
+use super::facet::Panel;
+use super::{BOLD, DIM, Line, PLAIN, Screen, WARNING, explain, hits, number};
+
+const GUTTER: usize = 4;
+/// Narrower columns would leave no room for bars.
+const NARROWEST_COLUMN: usize = 36;
+/// A panel that wants more is clipped, so that one long label doesn't push every facet into one column.
+const WIDEST_WISH: usize = 56;
+/// Panels line their counts up unless a label is longer than this.
+const ALIGNED_LABELS: usize = 32;
+
+pub fn draw(answer: &SearchAnswer, request: &SearchRequest, schema: &Schema, screen: Screen) -> Vec<Line> {
+    let mut sections = vec![summary(answer), facets(&answer.facets, screen)];
+    if !answer.hits.is_empty() {
+        let sorted_by = request.sort.iter().filter_map(|sort| sort.split(' ').next());
+        let first: Vec<_> = sorted_by.chain(request.fields.iter().flatten().map(String::as_str)).collect();
+        sections.push(hits::draw(&answer.hits, schema.id_field(), &first, screen.width));
+    }
+    sections.extend(answer.explain.as_ref().map(|explain| explain::draw(explain, screen.width)));
+    sections.retain(|section| !section.is_empty());
+    sections.join(&Line::default())
+}
+
+fn summary(answer: &SearchAnswer) -> Vec<Line> {
+    let took = format!(" in {}", number::milliseconds(answer.took_ms));
+    let mut lines = vec![Line::new(BOLD, number::counted(answer.total, "document")).with(DIM, took)];
+    for (name, metric) in &answer.metrics {
+        lines.push(Line::new(DIM, format!("{name} ")).with(PLAIN, metric.as_ref().map_or("–".into(), number::metric)));
+    }
+    if answer.partial {
+        let shards: Vec<_> = answer.missing_shards.iter().map(ToString::to_string).collect();
+        lines.push(Line::new(WARNING, format!("Partial: the counts lack shard {}.", shards.join(", "))));
+    }
+    if answer.stale {
+        lines.push(Line::new(WARNING, "Stale: a shard has no leader, so the latest writes may be missing."));
+    }
+    lines
+}
+
+fn facets(facets: &[FacetAnswer], screen: Screen) -> Vec<Line> {
+    let panels: Vec<_> = facets.iter().map(Panel::new).collect();
+    // Numbers cannot be clipped as labels can, so a panel with metrics or a pivot gets all that it wants.
+    let is_wide =
+        |facet: &FacetAnswer| facet.values.iter().any(|value| !value.metrics.is_empty() || !value.facets.is_empty());
+    let wish =
+        |(panel, facet): (&Panel, _)| panel.wanted_width().min(if is_wide(facet) { usize::MAX } else { WIDEST_WISH });
+    let wanted = panels.iter().zip(facets).map(wish).fold(NARROWEST_COLUMN, usize::max);
+    let fit = if screen.side_by_side { (screen.width + GUTTER) / (wanted + GUTTER) } else { 1 };
+    let count = fit.min(panels.len()).max(1);
+    let width = ((screen.width + GUTTER) / count - GUTTER).min(if count > 1 { wanted + 24 } else { usize::MAX });
+
+    // Each panel goes below the column that is shortest so far, which keeps the first facets at the top.
+    let mut columns: Vec<Vec<Panel>> = (0..count).map(|_| Vec::new()).collect();
+    for panel in panels {
+        let height = |column: &&mut Vec<Panel>| column.iter().map(|panel| panel.height() + 1).sum::<usize>();
+        if let Some(shortest) = columns.iter_mut().min_by_key(height) {
+            shortest.push(panel);
+        }
+    }
+    let columns: Vec<Vec<Line>> = columns.into_iter().map(|panels| stack(panels, width)).collect();
+    let row = |row: usize| {
+        let cells = columns.iter().map(|column| column.get(row).cloned().unwrap_or_default().left(width));
+        cells.reduce(|line, cell| line.with(PLAIN, " ".repeat(GUTTER)).then(cell)).unwrap_or_default()
+    };
+    (0..columns.iter().map(Vec::len).fold(0, usize::max)).map(row).collect()
+}
+
+fn stack(panels: Vec<Panel>, width: usize) -> Vec<Line> {
+    let labels = panels.iter().map(Panel::label_width).filter(|&width| width <= ALIGNED_LABELS).fold(0, usize::max);
+    let counts = panels.iter().map(Panel::count_width).fold(0, usize::max);
+    let draw = |mut panel: Panel| {
+        panel.align(labels, counts, width);
+        panel.draw(width)
+    };
+    panels.into_iter().map(draw).collect::<Vec<_>>().join(&Line::default())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::print::plain;
+
+    #[test]
+    fn facets_stand_side_by_side_only_on_a_terminal_and_always_fit() {
+        let answer = r#"[{"name": "color", "exact": true, "values": [{"key": "red", "count": 1200}]},
+            {"name": "都市", "exact": true, "values": [{"key": "東京都千代田区丸の内", "count": 7}]}]"#;
+        let answer: Vec<FacetAnswer> = serde_json::from_str(answer).unwrap();
+        assert_eq!(plain(&facets(&answer, Screen::PIPE)).lines().count(), 5);
+        assert_eq!(plain(&facets(&answer, Screen { width: 80, side_by_side: true })).lines().count(), 2);
+        for width in 0..130 {
+            assert!(facets(&answer, Screen { width, side_by_side: true }).iter().all(|line| line.width() <= width));
+        }
+    }
+}

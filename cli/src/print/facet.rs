@@ -1,0 +1,239 @@
+//! One facet as a tree with bars.
+//!
+//! The answer is first flattened into rows, paths and pivots alike, so that all its counts share one column.
+
+use culet_shared::search::{FacetAnswer, FacetValue};
+use serde_json::Value as Json;
+
+use super::{ACCENT, BAD, BOLD, DIM, GOOD, Line, PLAIN, number};
+
+const WIDEST_BAR: usize = 32;
+const NARROWEST_BAR: usize = 8;
+
+/// A facet, ready to be drawn at any width.
+pub struct Panel<'a> {
+    title: Line,
+    rows: Vec<Row<'a>>,
+    /// The names of the metrics at any depth, each with the width of its column.
+    metrics: Vec<(&'a str, usize)>,
+    label_width: usize,
+    count_width: usize,
+}
+
+struct Row<'a> {
+    label: Line,
+    count: Line,
+    /// None for the title of a nested facet and for what stands below the values.
+    value: Option<&'a FacetValue>,
+}
+
+enum Branch<'a> {
+    Value(&'a FacetValue),
+    Facet(&'a FacetAnswer),
+    More,
+    Missing(u64),
+}
+
+impl<'a> Panel<'a> {
+    pub fn new(facet: &'a FacetAnswer) -> Self {
+        let mut rows = Vec::new();
+        flatten(branches_of_facet(facet), None, false, &mut rows);
+        if rows.is_empty() {
+            rows.push(Row { label: Line::new(DIM, "  no values"), count: Line::default(), value: None });
+        }
+        let mut metrics: Vec<(&str, usize)> = Vec::new();
+        for value in rows.iter().filter_map(|row| row.value) {
+            for name in value.metrics.keys() {
+                let width = metric(value, name).width().max(Line::plain(name).width());
+                match metrics.iter_mut().find(|(known, _)| known == name) {
+                    Some((_, widest)) => *widest = width.max(*widest),
+                    None => metrics.push((name, width)),
+                }
+            }
+        }
+        let title = title(facet, BOLD);
+        let least = if metrics.is_empty() { 0 } else { Line::plain(&facet.name).width() };
+        let label_width = rows.iter().map(|row| row.label.width()).fold(least, usize::max);
+        let count_width = rows.iter().map(|row| row.count.width()).fold(0, usize::max);
+        Self { title, rows, metrics, label_width, count_width }
+    }
+
+    /// The width at which nothing is clipped.
+    pub fn wanted_width(&self) -> usize {
+        (self.label_width + self.numbers_width() + NARROWEST_BAR).max(self.title.width())
+    }
+
+    pub fn height(&self) -> usize {
+        self.rows.len() + 1
+    }
+
+    pub fn label_width(&self) -> usize {
+        self.label_width
+    }
+
+    pub fn count_width(&self) -> usize {
+        self.count_width
+    }
+
+    /// Widens its columns, as far as `width` lets it, so that they line up with those of the panels above and below.
+    pub fn align(&mut self, label_width: usize, count_width: usize, width: usize) {
+        self.count_width = self.count_width.max(count_width);
+        let room = width.saturating_sub(self.numbers_width() + NARROWEST_BAR);
+        self.label_width = self.label_width.max(label_width.min(room));
+    }
+
+    fn numbers_width(&self) -> usize {
+        2 + self.count_width + self.metrics.iter().map(|(_, width)| width + 2).sum::<usize>() + 1
+    }
+
+    pub fn draw(self, width: usize) -> Vec<Line> {
+        let room = width.saturating_sub(self.numbers_width());
+        let label_width = self.label_width.min(room.saturating_sub(NARROWEST_BAR).max(room.min(16)));
+        let bar_width = (room - label_width).min(WIDEST_BAR);
+        let most = self.rows.iter().filter_map(|row| row.value).map(|value| value.count).max().unwrap_or(0);
+
+        let mut lines = vec![self.title];
+        if !self.metrics.is_empty() {
+            let names_start = label_width + 2 + self.count_width;
+            let before = lines.pop_if(|title| title.width() <= names_start).unwrap_or_default().left(names_start);
+            lines.push(
+                self.metrics
+                    .iter()
+                    .fold(before, |line, &(name, width)| line.then(Line::new(DIM, name).right(width + 2))),
+            );
+        }
+        for row in self.rows {
+            let mut line = row.label.left(label_width).then(row.count.right(self.count_width + 2));
+            if let Some(value) = row.value {
+                line = self
+                    .metrics
+                    .iter()
+                    .fold(line, |line, &(name, width)| line.then(metric(value, name).right(width + 2)));
+                line.push(PLAIN, " ");
+                line.push(
+                    if value.selected { GOOD } else { ACCENT },
+                    number::bar(value.count as f64 / most as f64, bar_width),
+                );
+            }
+            lines.push(line);
+        }
+        lines.into_iter().map(|line| line.clip(width)).collect()
+    }
+}
+
+fn branches_of_facet(facet: &FacetAnswer) -> Vec<Branch<'_>> {
+    let values = facet.values.iter().map(Branch::Value);
+    values.chain(facet.has_more.then_some(Branch::More)).chain(facet.missing.map(Branch::Missing)).collect()
+}
+
+fn branches_of_value(value: &FacetValue) -> Vec<Branch<'_>> {
+    let children = value.children.iter().map(Branch::Value);
+    let more = (value.has_more && !value.children.is_empty()).then_some(Branch::More);
+    value.facets.iter().map(Branch::Facet).chain(children).chain(more).collect()
+}
+
+/// `trunk` is what the levels above have drawn to the left; the top level has none. Below its parent, a path's node
+/// needs only its last part.
+fn flatten<'a>(branches: Vec<Branch<'a>>, trunk: Option<&str>, below_parent: bool, rows: &mut Vec<Row<'a>>) {
+    let last = branches.len().saturating_sub(1);
+    for (index, branch) in branches.into_iter().enumerate() {
+        let (twig, below) = match trunk {
+            None => (String::new(), String::new()),
+            Some(trunk) if index == last => (format!("{trunk}└─ "), format!("{trunk}   ")),
+            Some(trunk) => (format!("{trunk}├─ "), format!("{trunk}│  ")),
+        };
+        let unmarked = Line::plain("  ").with(DIM, &twig);
+        let aside = |label, count| Row { label: unmarked.clone().then(label), count, value: None };
+        match branch {
+            Branch::More => rows.push(aside(Line::new(DIM, "…"), Line::default())),
+            Branch::Missing(count) => {
+                rows.push(aside(Line::new(DIM, "(missing)"), Line::new(DIM, number::count(count))))
+            }
+            Branch::Facet(facet) => {
+                rows.push(aside(title(facet, DIM.italic()), Line::default()));
+                flatten(branches_of_facet(facet), Some(&below), false, rows);
+            }
+            Branch::Value(value) => {
+                let (mark, style) = match (value.selected, value.excluded) {
+                    (true, _) => (Line::new(GOOD, "✓ "), GOOD.bold()),
+                    (_, true) => (Line::new(BAD, "✗ "), DIM.strikethrough()),
+                    _ => (Line::plain("  "), if value.count == 0 { DIM } else { PLAIN }),
+                };
+                let label = value.label.as_ref().filter(|_| below_parent).or(value.key.as_ref());
+                let label = label.cloned().or(value.ordinal.map(|ordinal| format!("#{ordinal}"))).unwrap_or_default();
+                let mut count = Line::plain(number::count(value.count));
+                if let Some(error) = value.error {
+                    count.push(DIM, format!(" ±{}", number::count(error.round() as u64)));
+                }
+                rows.push(Row { label: mark.with(DIM, &twig).with(style, label), count, value: Some(value) });
+                flatten(branches_of_value(value), Some(&below), true, rows);
+            }
+        }
+    }
+}
+
+fn title(facet: &FacetAnswer, style: anstyle::Style) -> Line {
+    let end = |end: &Json| end.as_str().map_or_else(|| end.to_string(), str::to_owned);
+    let stats = facet.stats.as_ref().filter(|stats| !stats.min.is_null());
+    let remarks = [
+        facet.distinct.map(|distinct| number::counted(distinct, "value")),
+        stats.map(|stats| format!("{} to {}", end(&stats.min), end(&stats.max))),
+        (!facet.exact).then(|| "sampled".to_owned()),
+    ];
+    remarks
+        .into_iter()
+        .flatten()
+        .fold(Line::new(style, &facet.name), |line, remark| line.with(DIM, format!(" · {remark}")))
+}
+
+fn metric(value: &FacetValue, name: &str) -> Line {
+    match value.metrics.get(name) {
+        Some(Some(metric)) => Line::plain(number::metric(metric)),
+        Some(None) => Line::new(DIM, "–"),
+        None => Line::default(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::print::plain;
+
+    fn draw(facet: Json, width: usize) -> String {
+        format!("\n{}", plain(&Panel::new(&serde_json::from_value(facet).unwrap()).draw(width)))
+    }
+
+    #[test]
+    fn a_path_is_a_tree_with_marks() {
+        let facet = json!({"name": "category", "exact": true, "missing": 3, "values": [
+            {"key": "Shoes", "label": "Shoes", "count": 1600, "has_more": true, "children": [
+                {"key": "Shoes/Running", "label": "Running", "count": 400, "selected": true}]},
+            {"key": "帽子", "label": "帽子", "count": 0, "excluded": true}]});
+        let expected = "
+category
+  Shoes       1,600 ████████
+✓ ├─ Running    400 ██
+  └─ …
+✗ 帽子            0
+  (missing)       3
+";
+        assert_eq!(draw(facet, 28), expected);
+    }
+
+    #[test]
+    fn a_pivot_shares_its_columns_of_counts_and_metrics() {
+        let facet = json!({"name": "brand", "exact": true, "values": [
+            {"key": "Acme", "count": 8, "metrics": {"avg(price)": 1234.5}, "facets": [
+                {"name": "size", "exact": true, "values": [
+                    {"key": "M", "count": 2, "metrics": {"avg(price)": null}}]}]}]});
+        let expected = "
+brand         avg(price)
+  Acme     8    1,234.50 ████████
+  └─ size
+     └─ M  2           – ██
+";
+        assert_eq!(draw(facet, 33), expected);
+    }
+}

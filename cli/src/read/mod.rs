@@ -1,0 +1,68 @@
+//! Reading users' files as rows, in bounded memory.
+//!
+//! An [`Input`] is opened in three steps: its bytes become UTF-8 text ([`encoding`]), the start of the text tells its
+//! format, and that format's reader cuts it into [`Row`]s. A file that cannot be read right is refused at one of these
+//! steps, with what to do about it. A fault in a single row is a row too, so that a load can go on past it.
+
+mod dialect;
+mod document;
+mod encoding;
+mod input;
+mod json;
+mod table;
+
+use std::io::{BufRead, BufReader, Cursor, Read};
+
+use anyhow::Result;
+
+pub use document::Documents;
+pub use encoding::NOT_UTF8;
+pub use input::Input;
+
+/// How much of a file's start is looked at to tell how it is written.
+const SAMPLE_BYTES: u64 = 64 << 10;
+/// No row is held in memory past this size. It is far more than a cluster takes as one document, unless told to.
+const MAX_ROW_BYTES: u64 = 64 << 20;
+
+type Text = Box<dyn BufRead + Send>;
+
+pub struct Row<'a> {
+    /// Where the row starts, from 1.
+    pub line: u64,
+    pub content: Content<'a>,
+}
+
+pub enum Content<'a> {
+    /// What should be a JSON object, on one line. It has not been parsed.
+    Json(&'a [u8]),
+    /// A table's row, with a cell for each column.
+    Cells { columns: &'a [String], cells: &'a csv::StringRecord },
+    /// Why the row cannot be read.
+    Broken(String),
+}
+
+pub trait Rows: Send {
+    /// An error means that the rest of the file cannot be read.
+    fn next(&mut self) -> Result<Option<Row<'_>>>;
+}
+
+/// The content decides the format. The `extension` only settles what the content leaves open.
+pub fn open(mut bytes: impl Read + Send + 'static, extension: &str) -> Result<Box<dyn Rows>> {
+    let mut sample = Vec::new();
+    bytes.by_ref().take(SAMPLE_BYTES).read_to_end(&mut sample)?;
+    let sample = encoding::utf8_start(&sample)?;
+    let text: Text = Box::new(BufReader::with_capacity(256 << 10, Cursor::new(sample.to_vec()).chain(bytes)));
+
+    let start = sample.trim_ascii_start();
+    let second = start.get(1..).unwrap_or_default().trim_ascii_start().first();
+    let named_table = matches!(extension, "csv" | "tsv");
+    Ok(match start.first() {
+        Some(b'[') if !named_table || second == Some(&b'{') => Box::new(json::Values::new(text)),
+        Some(b'{') if !named_table || second == Some(&b'"') => json::objects(text, start, extension),
+        _ if matches!(extension, "json" | "jsonl" | "ndjson") => json::objects(text, start, extension),
+        _ => Box::new(table::Table::new(text, dialect::delimiter(sample, extension)?)?),
+    })
+}
+
+#[cfg(test)]
+mod tests;
