@@ -15,6 +15,7 @@ mod ingest;
 mod membership;
 mod placement;
 mod roster;
+mod search;
 mod service;
 mod shards;
 mod state;

@@ -36,6 +36,8 @@ pub struct Replica {
     pub node: NodeId,
     pub name: String,
     pub channel: Channel,
+    /// As far as heartbeats tell.
+    pub up: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -80,7 +82,7 @@ impl Coordinator {
     pub(crate) fn replica_on(&self, catalog: &Catalog, node: NodeId) -> Option<Replica> {
         let recorded = || self.host.channel_to(&catalog.nodes.get(&node)?.address).ok();
         let channel = self.host.channel(MemberId(node.0)).or_else(recorded)?;
-        Some(Replica { node, name: catalog.name_of(node), channel })
+        Some(Replica { node, name: catalog.name_of(node), channel, up: !self.roster.is_down(node) })
     }
 
     /// Returns once a majority of the shard's replicas have the change on disk.

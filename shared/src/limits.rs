@@ -35,6 +35,8 @@ pub struct Limits {
     pub path_depth: Limit,
     /// Nesting in a document or a filter.
     pub nesting: Limit,
+    /// A search's `text`, and a facet's `search`.
+    pub text_bytes: Limit,
     /// Facets in a request, nested ones included.
     pub facets: Limit,
     pub facet_nesting: Limit,
@@ -57,6 +59,7 @@ impl Default for Limits {
             label_bytes: limit("max-label-bytes", 4 << 10),
             path_depth: limit("max-path-depth", 32),
             nesting: limit("max-nesting", 64),
+            text_bytes: limit("max-text-bytes", 4 << 10),
             facets: limit("max-facets", 256),
             facet_nesting: limit("max-facet-nesting", 8),
             values: limit("max-values", 100_000),

@@ -4,12 +4,14 @@ mod admin;
 mod collection;
 mod document;
 mod load;
+mod search;
 mod taxonomy;
 
 use axum::Router;
 use culet_proto::v1::admin_service_server::{self, AdminServiceServer};
 use culet_proto::v1::collection_service_server::{self, CollectionServiceServer};
 use culet_proto::v1::document_service_server::{self, DocumentServiceServer};
+use culet_proto::v1::search_service_server::{self, SearchServiceServer};
 use culet_proto::v1::taxonomy_service_server::{self, TaxonomyServiceServer};
 use tonic::service::Routes;
 use tonic::{Response, Status};
@@ -17,10 +19,11 @@ use tonic::{Response, Status};
 use super::Door;
 
 /// The full names of the public services.
-pub const SERVICES: [&str; 4] = [
+pub const SERVICES: [&str; 5] = [
     admin_service_server::SERVICE_NAME,
     collection_service_server::SERVICE_NAME,
     document_service_server::SERVICE_NAME,
+    search_service_server::SERVICE_NAME,
     taxonomy_service_server::SERVICE_NAME,
 ];
 
@@ -32,6 +35,7 @@ pub(super) fn router(door: &Door) -> Router {
         .add_service(AdminServiceServer::new(door.clone()).max_decoding_message_size(most))
         .add_service(CollectionServiceServer::new(door.clone()).max_decoding_message_size(most))
         .add_service(DocumentServiceServer::new(door.clone()).max_decoding_message_size(most))
+        .add_service(SearchServiceServer::new(door.clone()).max_decoding_message_size(most))
         .add_service(TaxonomyServiceServer::new(door.clone()).max_decoding_message_size(most))
         .into_axum_router()
 }

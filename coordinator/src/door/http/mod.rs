@@ -1,6 +1,7 @@
 //! The HTTP/JSON door.
 
 mod call;
+mod export;
 mod query;
 
 use std::sync::Arc;
@@ -27,6 +28,8 @@ pub(super) fn router(coordinator: Arc<Coordinator>) -> Router {
         // A wildcard, since an id may have slashes in it.
         .route("/v1/collections/{name}/documents/{*id}", get(get_document).delete(delete_document))
         .route("/v1/collections/{name}/delete", post(delete))
+        .route("/v1/collections/{name}/search", post(search))
+        .route("/v1/collections/{name}/export", post(export))
         .route("/v1/collections/{name}/taxonomy", get(epoch))
         .route("/v1/collections/{name}/taxonomy/assign", post(assign))
         .route("/v1/collections/{name}/taxonomy/lookup", post(look_up))
@@ -86,6 +89,14 @@ async fn delete_document(Params((name, id)): Params<(String, String)>, call: Cal
 
 async fn delete(Params(name): Params<String>, call: Call<query::Write>) -> Answer {
     answer(&call.coordinator.delete(&name, &call.json()?, &call.query.0).await?)
+}
+
+async fn search(Params(name): Params<String>, call: Call) -> Answer {
+    answer(&call.coordinator.search(&name, &call.json()?).await?)
+}
+
+async fn export(Params(name): Params<String>, call: Call) -> Answer {
+    Ok(export::respond(call.coordinator.export(&name, call.json()?).await?).await?)
 }
 
 async fn epoch(Params(name): Params<String>, call: Call) -> Answer {

@@ -1,0 +1,116 @@
+//! Trying a search until it is answered.
+//!
+//! All rounds must read the same view of a shard, and must be planned by a taxonomy that knows that view's labels. So
+//! when a replica fails, or the taxonomy turns out to be behind, the search simply starts over.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use culet_shared::plan::Plan;
+use culet_shared::search::{Consistency, Explain, SearchAnswer, SearchRequest};
+use culet_shared::{Error, Result, ShardId};
+use futures::future::BoxFuture;
+use jiff::Timestamp;
+use tokio::time::{Instant, timeout_at};
+
+use super::gather::{Failure, Gatherer};
+use super::keys::TAXONOMY_BEHIND;
+use super::query::Query;
+use super::route::{Patience, Router};
+use super::run::Run;
+use crate::Coordinator;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Search,
+    /// A stream of hits has no place to say that it is partial or stale, so it is neither.
+    Export,
+}
+
+/// The attempt that succeeded. Its views stay pinned while it lives.
+pub struct Attempt {
+    pub run: Arc<Run>,
+    gatherer: Gatherer,
+    timeout_ms: u64,
+    stale: bool,
+    missing_shards: Vec<ShardId>,
+}
+
+impl Coordinator {
+    pub(super) async fn attempt<T>(
+        &self,
+        collection: &str,
+        request: &SearchRequest,
+        purpose: Purpose,
+        work: impl Fn(Arc<Run>) -> BoxFuture<'static, Result<T>>,
+    ) -> Result<(T, Attempt)> {
+        let most = self.limits().query_ms;
+        let timeout_ms = request.timeout_ms.unwrap_or(most.most as u64);
+        most.check(timeout_ms.try_into().unwrap_or(usize::MAX), "ms in timeout_ms")?;
+        let mut router = Router::new(Patience {
+            any_replica: request.consistency == Consistency::Any,
+            may_be_stale: purpose == Purpose::Search,
+            may_be_partial: purpose == Purpose::Search && request.allow_partial,
+        });
+        let now = Timestamp::now();
+
+        let attempts = async {
+            loop {
+                let collection = self.collection(collection).await?;
+                let route = router.route(
+                    (0..collection.shards).map(|shard| self.replicas(collection.epoch, ShardId(shard))),
+                    Instant::now(),
+                )?;
+                let Some(route) = route else {
+                    tokio::time::sleep(Router::PAUSE).await;
+                    continue;
+                };
+                let query = Query::new(&collection, request, purpose, self.limits(), now)?;
+                let plan = Plan {
+                    epoch: collection.epoch,
+                    text: query.text.clone(),
+                    strategy: request.strategy,
+                    complement_from: query.complements.from,
+                    any_replica: route.any_replica.clone(),
+                    timeout_ms,
+                    explain: request.explain,
+                };
+                let run = Arc::new(Run::new(collection, query, &route, self.limits().clone()));
+                let mut gatherer = Gatherer::new(plan, &route, run.query.labels_relied_on);
+                match gatherer.drive(&run.asks, work(run.clone())).await {
+                    Ok(done) => {
+                        route.leaders().for_each(|(shard, node)| self.note_leader(run.collection.epoch, shard, node));
+                        let stale = request.consistency == Consistency::Leader && !route.any_replica.is_empty();
+                        return Ok((done, Attempt { run, gatherer, timeout_ms, stale, missing_shards: route.missing }));
+                    }
+                    Err(Failure::Replicas(failures)) => router.failed(failures, Instant::now()),
+                    Err(Failure::Search(error)) if error.reason == TAXONOMY_BEHIND => self.catch_up().await?,
+                    Err(Failure::Search(error)) => return Err(error),
+                }
+            }
+        };
+        match timeout_at(Instant::now() + Duration::from_millis(timeout_ms), attempts).await {
+            Ok(result) => result,
+            Err(_) => Err(router.stuck_on().unwrap_or_else(|| self.limits().out_of_time(timeout_ms))),
+        }
+    }
+}
+
+impl Attempt {
+    /// More work on the same views. It is too late to start over, so a replica's failure is the work's.
+    pub async fn more<T>(&mut self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let driving =
+            tokio::time::timeout(Duration::from_millis(self.timeout_ms), self.gatherer.drive(&self.run.asks, work));
+        driving.await.map_err(|_| self.run.limits.out_of_time(self.timeout_ms))?.map_err(Error::from)
+    }
+
+    pub fn annotate(self, answer: SearchAnswer) -> SearchAnswer {
+        SearchAnswer {
+            partial: !self.missing_shards.is_empty(),
+            missing_shards: self.missing_shards,
+            stale: self.stale,
+            explain: self.gatherer.into_reports().map(|rounds| Explain { decisions: self.run.decisions(), rounds }),
+            ..answer
+        }
+    }
+}

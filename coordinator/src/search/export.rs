@@ -1,0 +1,83 @@
+//! Every hit of a search, once, from views that stay pinned until the stream ends.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use culet_shared::Result;
+use culet_shared::plan::{Ask, DocAddress, FetchedDocument, RankedHit, SortKey};
+use culet_shared::search::{Hit, SearchRequest};
+use futures::stream::BoxStream;
+use futures::{FutureExt, StreamExt};
+
+use super::attempt::Purpose;
+use super::gather::Subject;
+use super::hits::Located;
+use super::run::Run;
+use crate::Coordinator;
+
+/// Documents in one piece of the stream, from each shard when they are not sorted.
+const PIECE: usize = 512;
+/// Ranking passes over all matches, so it is done for many pieces at once.
+const RANKED_AT_ONCE: u32 = 20_000;
+
+enum Cursor {
+    /// For each shard, unless it is done, the last document that it sent.
+    Unsorted(Vec<Option<Option<DocAddress>>>),
+    Sorted {
+        sort: Arc<[SortKey]>,
+        ranked: VecDeque<Located>,
+        last: Option<RankedHit>,
+    },
+}
+
+impl Coordinator {
+    pub async fn export(
+        &self,
+        collection: &str,
+        request: SearchRequest,
+    ) -> Result<BoxStream<'static, Result<Vec<Hit>>>> {
+        let request = SearchRequest { explain: false, ..request };
+        let open = |run: Arc<Run>| async move { Cursor::open(&run).await }.boxed();
+        let (cursor, attempt) = self.attempt(collection, &request, Purpose::Export, open).await?;
+        let pieces = futures::stream::try_unfold((cursor, attempt), |(mut cursor, mut attempt)| async move {
+            let run = attempt.run.clone();
+            let hits = attempt.more(cursor.next(&run)).await?;
+            Ok((!hits.is_empty()).then_some((hits, (cursor, attempt))))
+        });
+        Ok(pieces.boxed())
+    }
+}
+
+impl Cursor {
+    /// Pins every shard's view, while it is still possible to turn to another replica.
+    async fn open(run: &Run) -> Result<Self> {
+        run.asks.count(Subject { about: &"hits".into(), scope: &run.query.hits }).await?;
+        Ok(match run.query.sort.is_empty() {
+            true => Self::Unsorted(vec![Some(None); run.asks.shards()]),
+            false => Self::Sorted { sort: run.sort().await?, ranked: VecDeque::new(), last: None },
+        })
+    }
+
+    /// Empty at the end.
+    async fn next(&mut self, run: &Run) -> Result<Vec<Hit>> {
+        match self {
+            Self::Unsorted(shards) => {
+                let asks =
+                    shards.iter().map(|after| after.map(|after| Ask::Page { after, limit: PIECE as u32 })).collect();
+                let pages = run
+                    .asks
+                    .each::<Vec<FetchedDocument>>(Subject { about: &"hits".into(), scope: &run.query.hits }, asks)
+                    .await?;
+                *shards = pages.iter().map(|page| Some(Some(page.as_ref()?.last()?.address))).collect();
+                pages.into_iter().flatten().flatten().map(|document| run.hit(document)).collect()
+            }
+            Self::Sorted { sort, ranked, last } => {
+                if ranked.is_empty() {
+                    *ranked = run.rank(sort.clone(), RANKED_AT_ONCE, last.take()).await?.into();
+                    *last = ranked.back().map(|(hit, _)| hit.clone());
+                }
+                run.fetch(&ranked.drain(..ranked.len().min(PIECE)).collect::<Vec<_>>()).await
+            }
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! Answering one facet: its values by its kind, and then all that is the same for every kind.
+
+mod buckets;
+mod pick;
+mod tree;
+
+use culet_shared::plan::{Ask, Predicate};
+use culet_shared::search::{FacetAnswer, FacetValue, Stats};
+use culet_shared::{Result, Value, ValueRange, scalar};
+use futures::future::{BoxFuture, try_join_all};
+use futures::{FutureExt, try_join};
+
+use super::gather::Subject;
+use super::query::{Buckets, Facet, Kind, Mark, Ranked};
+use super::run::{Run, named};
+use super::sampling::Scopes;
+
+/// One list of a facet's values.
+#[derive(Default)]
+struct Listing {
+    values: Vec<FacetValue>,
+    has_more: bool,
+    /// How many values there are to page through. Only right if the facet asks for it.
+    distinct: u64,
+}
+
+impl Facet {
+    /// The ask that does most of its work, if there is one.
+    pub fn main_ask(&self) -> Option<Ask> {
+        match &self.kind {
+            Kind::Values(values) => Some(pick::first_ask(
+                self,
+                values.field,
+                Default::default(),
+                self.offset + self.limit,
+                1,
+                self.distinct,
+            )),
+            Kind::Buckets { buckets: Buckets::Ranges { field, origin, listed }, .. } => {
+                Some(buckets::ranges_ask(*field, *origin, listed.iter()))
+            }
+            Kind::Buckets { buckets: Buckets::Grid { field, spec, .. }, .. } => {
+                Some(Ask::Grid { field: *field, grid: spec.clone() })
+            }
+            Kind::Buckets { buckets: Buckets::Filters(_), .. } => None,
+        }
+    }
+}
+
+impl Run {
+    pub fn facet<'a>(&'a self, facet: &'a Facet, scopes: Scopes) -> BoxFuture<'a, Result<FacetAnswer>> {
+        async move {
+            let listing = match &facet.kind {
+                Kind::Values(values) => self.tree(facet, values, &scopes).boxed(),
+                Kind::Buckets { buckets, choices } => self.buckets(facet, buckets, choices, &scopes).boxed(),
+            };
+            let subject = Subject { about: &facet.about, scope: &scopes.full };
+            let (listing, missing, stats) =
+                try_join!(listing, self.missing(facet, subject), self.stats(facet, subject))?;
+            Ok(FacetAnswer {
+                name: facet.name.clone(),
+                exact: scopes.is_exact(),
+                has_more: listing.has_more,
+                values: listing.values,
+                missing,
+                distinct: facet.distinct.then_some(listing.distinct),
+                stats,
+            })
+        }
+        .boxed()
+    }
+
+    async fn missing(&self, facet: &Facet, subject: Subject<'_>) -> Result<Option<u64>> {
+        let has_one = match (&facet.kind, facet.field) {
+            _ if !facet.missing => return Ok(None),
+            (Kind::Buckets { buckets: Buckets::Filters(listed), .. }, _) => {
+                Predicate::or(listed.iter().map(|bucket| bucket.predicate.clone()))
+            }
+            (_, field) => field.map_or(Predicate::NONE, Predicate::Exists),
+        };
+        self.asks.count(Subject { scope: &subject.scope.and(!has_one).into(), ..subject }).await.map(Some)
+    }
+
+    async fn stats(&self, facet: &Facet, subject: Subject<'_>) -> Result<Option<Stats>> {
+        let Some(field) = facet.field.filter(|_| facet.stats) else { return Ok(None) };
+        let (extent, kind) = (self.extent(subject, field).await?, self.collection.schema[field].kind);
+        let stats = || Stats { min: scalar::json(kind, extent.first), max: scalar::json(kind, extent.last) };
+        Ok(Some(if extent.is_empty() { Stats::default() } else { stats() }))
+    }
+
+    async fn extent(&self, subject: Subject<'_>, field: culet_shared::FieldId) -> Result<ValueRange> {
+        Ok(self.asks.all(subject, Ask::Extent(field)).await?.into_iter().fold(ValueRange::EMPTY, ValueRange::hull))
+    }
+
+    /// A value with its count, its metrics and the facets within it. `scopes` are already the value's own.
+    async fn described(
+        &self,
+        facet: &Facet,
+        scopes: &Scopes,
+        value: Option<Value>,
+        count: u64,
+        mark: Option<Mark>,
+    ) -> Result<FacetValue> {
+        let summaries =
+            self.summaries(Subject { about: &facet.about, scope: scopes.counting() }, &facet.metrics, value);
+        let facets = try_join_all(facet.facets.iter().map(|inner| self.facet(inner, scopes.clone())));
+        let (summaries, facets) = try_join!(summaries, facets)?;
+        let estimator = scopes.estimator();
+        Ok(FacetValue {
+            count: scopes.scaled(count),
+            error: estimator.map(|estimator| estimator.error(count)),
+            selected: mark == Some(Mark::Selected),
+            excluded: mark == Some(Mark::Excluded),
+            metrics: named(
+                &facet.metrics,
+                scopes.scaled(count),
+                &summaries,
+                estimator.map(|estimator| estimator.scale()),
+            )?,
+            facets,
+            ..FacetValue::default()
+        })
+    }
+
+    /// Gives each value the metric that the facet is ordered by, if it is. `test` gives a value's predicate.
+    async fn measure<T>(
+        &self,
+        facet: &Facet,
+        scopes: &Scopes,
+        values: &mut [Ranked<T>],
+        test: impl Fn(&T) -> (Predicate, Option<Value>),
+    ) -> Result<()> {
+        let Some(metric) = facet.order.metric() else { return Ok(()) };
+        let measuring = values.iter_mut().filter(|ranked| ranked.count > 0).map(|ranked| {
+            let (predicate, value) = test(&ranked.what);
+            async move {
+                let subject = Subject { about: &facet.about, scope: &scopes.counting().and(predicate).into() };
+                let summaries = self.summaries(subject, std::slice::from_ref(metric), value).await?;
+                ranked.measure = metric.measure(ranked.count, &summaries[0], None);
+                Ok(())
+            }
+        });
+        try_join_all(measuring.collect::<Vec<_>>()).await.map(drop)
+    }
+}

@@ -1,0 +1,194 @@
+//! Choosing one page of a field's distinct values.
+
+use std::sync::Arc;
+
+use culet_shared::plan::{Among, Ask, Cut, Predicate, Scope, Summary, ValueCounts};
+use culet_shared::{FieldId, Result, Value};
+use hashbrown::HashMap;
+
+use crate::search::gather::Subject;
+use crate::search::keys::Keys;
+use crate::search::query::{Facet, Ranked};
+use crate::search::refine::{self, Refinement};
+use crate::search::run::Run;
+use crate::search::sampling::Scopes;
+
+/// Which values are to be chosen from, and how many of them.
+pub struct Pick<'a> {
+    pub facet: &'a Facet,
+    pub field: FieldId,
+    pub among: Among,
+    pub offset: usize,
+    /// Whether to find out how many there are in all.
+    pub distinct: bool,
+}
+
+#[derive(Default)]
+pub struct Page {
+    /// In the facet's order, with their counts in the counting scope.
+    pub values: Vec<Ranked<Value>>,
+    pub has_more: bool,
+    pub distinct: u64,
+}
+
+/// Only the highest counts have a bound that lets a shard leave values out. Any other order takes every value.
+pub fn first_ask(facet: &Facet, field: FieldId, among: Among, wanted: usize, shards: usize, every: bool) -> Ask {
+    match facet.order.metric().and_then(|metric| metric.source(None)) {
+        Some(source) => Ask::SummaryByValue { field, among, source },
+        None if every || !facet.order.is_highest_count_first() => Ask::Values { field, among, cut: Cut::AtLeast(1) },
+        None => Ask::Values { field, among, cut: Cut::Top(refine::first_ask(wanted, shards)) },
+    }
+}
+
+impl Run {
+    pub(super) async fn pick(&self, pick: &Pick<'_>, scopes: &Scopes) -> Result<Page> {
+        let Pick { facet, field, offset, .. } = *pick;
+        let wanted = offset + facet.limit;
+        let mut page = if scopes.is_exact() {
+            self.first(pick, &scopes.full, wanted, facet.min_count).await?
+        } else {
+            // A sample misorders values that are close, so some more than wanted are counted again.
+            let mut page = self.first(pick, scopes.choosing(), wanted + wanted / 2 + 5, facet.min_count.min(1)).await?;
+            let subject = Subject { about: &facet.about, scope: scopes.counting() };
+            let ask = Ask::These { field, values: page.values.iter().map(|ranked| ranked.what).collect() };
+            let counts = self.asks.counts(subject, page.values.len(), ask).await?;
+            page.values =
+                page.values.iter().zip(counts).map(|(ranked, count)| Ranked::new(ranked.what, count)).collect();
+            let chosen = page.values.len();
+            page.values.retain(|ranked| scopes.scaled(ranked.count) >= facet.min_count);
+            page.has_more = page.values.len() > wanted || (page.has_more && page.values.len() == chosen);
+            self.measure(facet, scopes, &mut page.values, |&value| (Predicate::value(field, value), Some(value)))
+                .await?;
+            self.keep_first(pick, &mut page.values, wanted)?;
+            page
+        };
+        page.values.drain(..offset.min(page.values.len()));
+        Ok(page)
+    }
+
+    /// The first `wanted` values in the facet's order.
+    async fn first(&self, pick: &Pick<'_>, scope: &Arc<Scope>, wanted: usize, min_count: u64) -> Result<Page> {
+        let Pick { facet, field, .. } = *pick;
+        let subject = Subject { about: &facet.about, scope };
+        // Labels were searched in the taxonomy; a number has its key only here.
+        let search = facet.search.as_ref().filter(|_| !self.collection.schema[field].kind.has_labels());
+        let (mut values, has_more) = match first_ask(
+            facet,
+            field,
+            pick.among.clone(),
+            wanted,
+            self.asks.shards(),
+            pick.distinct || search.is_some(),
+        ) {
+            ask @ Ask::Values { cut: Cut::Top(_), .. } => {
+                self.highest(pick, subject, ask, wanted, min_count.max(1)).await?
+            }
+            ask @ Ask::SummaryByValue { .. } => (self.every_measured(facet, subject, ask).await?, false),
+            _ => (
+                self.every(subject, field, &pick.among)
+                    .await?
+                    .into_iter()
+                    .map(|(value, count)| Ranked::new(value, count))
+                    .collect(),
+                false,
+            ),
+        };
+        if min_count == 0 && !has_more {
+            let mut unseen = self.every(self.universe(facet), field, &pick.among).await?;
+            values.iter().for_each(|ranked| _ = unseen.remove(&ranked.what));
+            values.extend(unseen.into_keys().map(|value| Ranked::new(value, 0)));
+        }
+        values.retain(|ranked| ranked.count >= min_count);
+        if let Some(search) = search {
+            let keys = Keys::new(&self.collection, field);
+            values.retain(|ranked| search.matches(&keys.key(ranked.what)));
+        }
+        let distinct = values.len();
+        self.keep_first(pick, &mut values, wanted)?;
+        Ok(Page { values, has_more: has_more || distinct > wanted, distinct: distinct as u64 })
+    }
+
+    /// The documents whose values are shown with a count of 0 under `min_count: 0`.
+    pub(super) fn universe<'a>(&'a self, facet: &'a Facet) -> Subject<'a> {
+        Subject { about: &facet.about, scope: &self.query.filtered }
+    }
+
+    fn keep_first(&self, pick: &Pick, values: &mut Vec<Ranked<Value>>, wanted: usize) -> Result<()> {
+        let (facet, keys) = (pick.facet, Keys::new(&self.collection, pick.field));
+        keys.check(values.iter().map(|ranked| ranked.what))?;
+        let order = |a: &Ranked<Value>, b: &Ranked<Value>| {
+            facet.order.compare(a, b, |&a, &b| keys.compare(&facet.key_order, a, b))
+        };
+        if values.len() > wanted {
+            values.select_nth_unstable_by(wanted, order);
+            values.truncate(wanted);
+        }
+        values.sort_unstable_by(order);
+        Ok(())
+    }
+
+    /// Runs the threshold protocol. Without more than `wanted` values, it returns all that have `min_count`.
+    async fn highest(
+        &self,
+        pick: &Pick<'_>,
+        subject: Subject<'_>,
+        ask: Ask,
+        wanted: usize,
+        min_count: u64,
+    ) -> Result<(Vec<Ranked<Value>>, bool)> {
+        let field = pick.field;
+        let refinement = Refinement::new(wanted, min_count, self.asks.all(subject, ask).await?);
+
+        let above = |least| Ask::Values { field, among: pick.among.clone(), cut: Cut::AtLeast(least) };
+        let asks = refinement.thresholds().into_iter().map(|least| least.map(above)).collect();
+        let mut refinement = refinement.widened(self.asks.each(subject, asks).await?);
+
+        let (missing, has_more) = refinement.missing();
+        let asks = missing
+            .iter()
+            .map(|values| (!values.is_empty()).then(|| Ask::These { field, values: values.as_slice().into() }))
+            .collect();
+        let counts = self.asks.each::<Vec<u32>>(subject, asks).await?;
+        let counts = missing
+            .into_iter()
+            .zip(counts)
+            .flat_map(|(values, counts)| values.into_iter().zip(counts.unwrap_or_default()));
+        let top = refinement.finish(counts, has_more);
+        Ok((top.values.into_iter().map(|(value, count)| Ranked::new(value, count)).collect(), top.has_more))
+    }
+
+    /// Every value that a document of the subject has, with its count.
+    pub(in crate::search) async fn every(
+        &self,
+        subject: Subject<'_>,
+        field: FieldId,
+        among: &Among,
+    ) -> Result<HashMap<Value, u64>> {
+        let mut counts = HashMap::new();
+        for shard in self
+            .asks
+            .all::<ValueCounts>(subject, Ask::Values { field, among: among.clone(), cut: Cut::AtLeast(1) })
+            .await?
+        {
+            shard.iter().for_each(|(value, count)| *counts.entry(value).or_default() += u64::from(count));
+        }
+        Ok(counts)
+    }
+
+    async fn every_measured(&self, facet: &Facet, subject: Subject<'_>, ask: Ask) -> Result<Vec<Ranked<Value>>> {
+        let Some(metric) = facet.order.metric() else { return Ok(Vec::new()) };
+        if metric.is_scored() {
+            self.prepare_scores().await?;
+        }
+        let mut merged = HashMap::<Value, (u64, Summary)>::new();
+        for (value, count, summary) in
+            self.asks.all::<Vec<(Value, u32, Summary)>>(subject, ask).await?.into_iter().flatten()
+        {
+            let entry = merged.entry(value).or_default();
+            entry.0 += u64::from(count);
+            entry.1.merge(&summary);
+        }
+        let ranked = |(what, (count, summary))| Ranked { what, count, measure: metric.measure(count, &summary, None) };
+        Ok(merged.into_iter().map(ranked).collect())
+    }
+}

@@ -1,0 +1,196 @@
+//! The queue of what a search wants to know from its shards.
+
+use std::sync::Arc;
+
+use culet_shared::limits::Limit;
+use culet_shared::plan::{
+    Ask, FetchedDocument, Partial, Predicate, RankedHit, Scope, SetId, Summary, Task, ValueCounts,
+};
+use culet_shared::text::TextStatistics;
+use culet_shared::{Error, Result, Value, ValueRange};
+use futures::channel::oneshot;
+use hashbrown::HashMap;
+use parking_lot::Mutex;
+
+/// A value in an answer needs an ask for its children, one for its metrics, and some for each facet within it.
+const ASKS_PER_VALUE: usize = 4;
+
+/// Whose ask it is, for `explain`, and the documents that it is about.
+#[derive(Clone, Copy)]
+pub struct Subject<'a> {
+    pub about: &'a Arc<str>,
+    /// Asks share a pass over the documents if they share this very allocation.
+    pub scope: &'a Arc<Scope>,
+}
+
+pub struct Asks {
+    shards: usize,
+    values: Limit,
+    state: Mutex<State>,
+}
+
+struct State {
+    sets: Vec<Predicate>,
+    statistics: Option<TextStatistics>,
+    waiting: Vec<Waiting>,
+}
+
+struct Waiting {
+    about: Arc<str>,
+    scope: Arc<Scope>,
+    /// For each shard, if it is asked.
+    asks: Vec<Option<Arc<Ask>>>,
+    partials: Vec<Option<Partial>>,
+    reply: oneshot::Sender<Vec<Option<Partial>>>,
+}
+
+impl Asks {
+    pub fn new(shards: usize, sets: Vec<Predicate>, values: Limit) -> Self {
+        Self { shards, values, state: Mutex::new(State { sets, statistics: None, waiting: Vec::new() }) }
+    }
+
+    pub fn shards(&self) -> usize {
+        self.shards
+    }
+
+    /// Adds a predicate that scopes can share.
+    pub fn share(&self, predicate: Predicate) -> SetId {
+        let sets = &mut self.state.lock().sets;
+        let index = sets.iter().position(|known| *known == predicate).unwrap_or(sets.len());
+        sets.extend((index == sets.len()).then_some(predicate));
+        SetId(index as u32)
+    }
+
+    pub fn score_by(&self, statistics: TextStatistics) {
+        self.state.lock().statistics = Some(statistics);
+    }
+
+    /// Every shard's answer to one ask.
+    pub async fn all<T: FromPartial>(&self, subject: Subject<'_>, ask: Ask) -> Result<Vec<T>> {
+        Ok(self.send(subject, vec![Some(Arc::new(ask)); self.shards]).await?.into_iter().flatten().collect())
+    }
+
+    /// Asks each shard its own question, or none.
+    pub async fn each<T: FromPartial>(&self, subject: Subject<'_>, asks: Vec<Option<Ask>>) -> Result<Vec<Option<T>>> {
+        self.send(subject, asks.into_iter().map(|ask| ask.map(Arc::new)).collect()).await
+    }
+
+    pub async fn count(&self, subject: Subject<'_>) -> Result<u64> {
+        Ok(self.all::<u32>(subject, Ask::Count).await?.into_iter().map(u64::from).sum())
+    }
+
+    /// The sums of the shards' `len` counts.
+    pub async fn counts(&self, subject: Subject<'_>, len: usize, ask: Ask) -> Result<Vec<u64>> {
+        let mut sums = vec![0; len];
+        if len > 0 {
+            for counts in self.all::<Vec<u32>>(subject, ask).await? {
+                sums.iter_mut().zip(counts).for_each(|(sum, count)| *sum += u64::from(count));
+            }
+        }
+        Ok(sums)
+    }
+
+    async fn send<T: FromPartial>(&self, subject: Subject<'_>, asks: Vec<Option<Arc<Ask>>>) -> Result<Vec<Option<T>>> {
+        if asks.iter().all(Option::is_none) {
+            return Ok(asks.iter().map(|_| None).collect());
+        }
+        let (reply, partials) = oneshot::channel();
+        {
+            let waiting = &mut self.state.lock().waiting;
+            if waiting.len() > ASKS_PER_VALUE * self.values.most + 4096 {
+                return Err(self.values.refusal("too many facets within the values of the answer"));
+            }
+            let partials = asks.iter().map(|_| None).collect();
+            waiting.push(Waiting { about: subject.about.clone(), scope: subject.scope.clone(), asks, partials, reply });
+        }
+        let misfit = || Error::internal("a shard answered another question than it was asked");
+        let partials = partials.await.map_err(Error::internal)?;
+        partials
+            .into_iter()
+            .map(|partial| partial.map(|partial| T::from_partial(partial).ok_or_else(misfit)).transpose())
+            .collect()
+    }
+
+    /// The shared predicates from the `first` on, and the statistics unless they are `known`.
+    pub(super) fn news(&self, first: usize, known: bool) -> (Vec<Predicate>, Option<TextStatistics>) {
+        let state = self.state.lock();
+        (state.sets[first..].to_vec(), if known { None } else { state.statistics.clone() })
+    }
+
+    pub(super) fn take(&self) -> Batch {
+        let mut waiting = std::mem::take(&mut self.state.lock().waiting);
+        let mut first_seen = HashMap::new();
+        waiting.sort_by_cached_key(|waiting| {
+            let next = first_seen.len();
+            *first_seen.entry(Arc::as_ptr(&waiting.scope)).or_insert(next)
+        });
+        Batch(waiting)
+    }
+}
+
+/// One round's asks, with those of one scope side by side.
+pub(super) struct Batch(Vec<Waiting>);
+
+impl Batch {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn tasks(&self, shard: usize) -> Vec<Task> {
+        let task = |group: &[Waiting]| {
+            let asks: Vec<_> = group.iter().filter_map(|waiting| waiting.asks[shard].clone()).collect();
+            (!asks.is_empty()).then(|| Task { scope: group[0].scope.clone(), asks })
+        };
+        self.0.chunk_by(|a, b| Arc::ptr_eq(&a.scope, &b.scope)).filter_map(task).collect()
+    }
+
+    /// What the shard is asked and for whom, in the order of its partials.
+    pub fn asked_of(&self, shard: usize) -> impl Iterator<Item = (&str, &Ask)> {
+        self.0.iter().filter_map(move |waiting| Some((&*waiting.about, waiting.asks[shard].as_deref()?)))
+    }
+
+    pub fn deliver(&mut self, shard: usize, partials: Vec<Partial>) -> Result<()> {
+        let mut partials = partials.into_iter();
+        for waiting in self.0.iter_mut().filter(|waiting| waiting.asks[shard].is_some()) {
+            waiting.partials[shard] =
+                Some(partials.next().ok_or_else(|| Error::internal("a shard left an ask unanswered"))?);
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) {
+        for waiting in self.0 {
+            // The step that asked is gone if a step beside it failed.
+            let _ = waiting.reply.send(waiting.partials);
+        }
+    }
+}
+
+/// The content of one kind of [`Partial`].
+pub trait FromPartial: Sized {
+    fn from_partial(partial: Partial) -> Option<Self>;
+}
+
+macro_rules! contents {
+    ($($variant:ident: $content:ty,)*) => {$(
+        impl FromPartial for $content {
+            fn from_partial(partial: Partial) -> Option<Self> {
+                if let Partial::$variant(content) = partial { Some(content) } else { None }
+            }
+        }
+    )*};
+}
+
+contents! {
+    Count: u32,
+    Values: ValueCounts,
+    Counts: Vec<u32>,
+    Buckets: Vec<(ValueRange, u32)>,
+    Extent: ValueRange,
+    Summaries: Vec<Summary>,
+    Summarised: Vec<(Value, u32, Summary)>,
+    Hits: Vec<RankedHit>,
+    Documents: Vec<FetchedDocument>,
+    TextStatistics: TextStatistics,
+    Nanos: f32,
+}

@@ -1,0 +1,63 @@
+//! One search's stream to one node. Dropping it releases the node's views and stops its work.
+
+use culet_proto::internal::Packet;
+use culet_proto::internal::count_service_client::CountServiceClient;
+use culet_shared::plan::{Plan, Round, RoundReply, Task};
+use culet_shared::{Error, Result, ShardId, wire};
+use futures::channel::mpsc;
+use tonic::Streaming;
+
+use super::{Asks, HEAVY_BYTES};
+use crate::Replica;
+use crate::search::compute;
+
+pub struct Link {
+    pub replica: Replica,
+    stream: Option<(mpsc::Sender<Packet>, Streaming<Packet>)>,
+    sets_sent: usize,
+    statistics_sent: bool,
+}
+
+pub struct Exchange {
+    pub replies: RoundReply,
+    pub sent: usize,
+    pub received: usize,
+}
+
+impl Link {
+    pub fn new(replica: Replica) -> Self {
+        Self { replica, stream: None, sets_sent: 0, statistics_sent: false }
+    }
+
+    pub async fn exchange(&mut self, plan: &Plan, asks: &Asks, shards: Vec<(ShardId, Vec<Task>)>) -> Result<Exchange> {
+        let (sets, statistics) = asks.news(self.sets_sent, self.statistics_sent);
+        self.sets_sent += sets.len();
+        self.statistics_sent |= statistics.is_some();
+        let round = Round { plan: self.stream.is_none().then(|| plan.clone()), sets, statistics, shards };
+        let packet = Packet { body: wire::encode(&round).into() };
+        let sent = packet.body.len();
+
+        let closed =
+            || Error::unavailable("UNREACHABLE", format!("node {} closed the search's stream", self.replica.name));
+        let replies = match &mut self.stream {
+            Some((rounds, replies)) => {
+                rounds.try_send(packet).map_err(|_| closed())?;
+                replies
+            }
+            None => {
+                // The first round is queued before the call, so that it travels with the call's headers.
+                let (mut rounds, queued) = mpsc::channel(1);
+                rounds.try_send(packet).map_err(|_| closed())?;
+                let mut client =
+                    CountServiceClient::new(self.replica.channel.clone()).max_decoding_message_size(usize::MAX);
+                &mut self.stream.insert((rounds, client.count(queued).await?.into_inner())).1
+            }
+        };
+        let packet = replies.message().await?.ok_or_else(closed)?;
+        let replies: RoundReply = compute(packet.body.len() > HEAVY_BYTES, || wire::decode(&packet.body))?;
+        if replies.len() != round.shards.len() {
+            return Err(Error::internal("a node answered for other shards than it was asked"));
+        }
+        Ok(Exchange { replies, sent, received: packet.body.len() })
+    }
+}

@@ -1,0 +1,65 @@
+//! A shard's trace of one round, as `explain` shows it.
+
+use std::time::Duration;
+
+use culet_shared::ShardId;
+use culet_shared::plan::{Ask, Cut, ShardTrace};
+use culet_shared::search::{ShardReport, StepReport};
+
+use crate::search::milliseconds;
+
+pub fn shard<'a>(
+    shard: ShardId,
+    node: &str,
+    asked: impl Iterator<Item = (&'a str, &'a Ask)>,
+    trace: ShardTrace,
+) -> ShardReport {
+    let ms = |nanos| milliseconds(Duration::from_nanos(nanos));
+    let mut steps: Vec<(StepReport, u64)> = Vec::new();
+    for ((about, ask), step) in asked.zip(trace.steps) {
+        let (ask, strategy) = (name(ask), step.method.name());
+        let is_alike =
+            |(other, _): &(StepReport, u64)| other.about == about && other.ask == ask && other.strategy == strategy;
+        let at = steps.iter().position(is_alike).unwrap_or_else(|| {
+            steps.push((
+                StepReport { about: about.into(), ask: ask.into(), strategy: strategy.into(), ..StepReport::default() },
+                0,
+            ));
+            steps.len() - 1
+        });
+        let (report, nanos) = &mut steps[at];
+        report.times += 1;
+        report.matches += u64::from(step.matches);
+        report.partitions = report.partitions.max(step.partitions);
+        *nanos += step.nanos;
+    }
+    ShardReport {
+        shard,
+        node: node.into(),
+        segments: trace.segments,
+        kernel: trace.kernel,
+        ms: ms(trace.nanos),
+        match_ms: ms(trace.match_nanos),
+        memory_bytes: trace.memory_bytes,
+        steps: steps.into_iter().map(|(report, nanos)| StepReport { ms: ms(nanos), ..report }).collect(),
+    }
+}
+
+fn name(ask: &Ask) -> &'static str {
+    match ask {
+        Ask::Count => "count",
+        Ask::Values { cut: Cut::Top(_), .. } => "top values",
+        Ask::Values { cut: Cut::AtLeast(..=1), .. } => "every value",
+        Ask::Values { .. } => "values above a threshold",
+        Ask::These { .. } => "named values",
+        Ask::Ranges { .. } => "ranges",
+        Ask::Grid { .. } => "buckets",
+        Ask::Extent(_) => "min and max",
+        Ask::Summaries(_) => "metrics",
+        Ask::SummaryByValue { .. } => "a metric for every value",
+        Ask::Hits { .. } => "first hits",
+        Ask::Page { .. } | Ask::Fetch(_) => "documents",
+        Ask::TextStatistics => "term statistics",
+        Ask::Cost(_) => "cost",
+    }
+}

@@ -1,0 +1,99 @@
+//! Hits: each shard ranks its best, and only those on the page are fetched.
+
+use std::sync::Arc;
+
+use culet_shared::label::KeyOrder;
+use culet_shared::plan::{Among, Ask, FetchedDocument, RankedHit, Scope, SortBy, SortKey};
+use culet_shared::search::Hit;
+use culet_shared::{Error, Result, Value, document};
+use futures::future::try_join_all;
+use serde_json::value::RawValue;
+
+use super::gather::Subject;
+use super::keys::Keys;
+use super::run::Run;
+
+/// A hit, and the index of its shard.
+pub type Located = (RankedHit, usize);
+
+impl Run {
+    pub async fn hits(&self) -> Result<Vec<Hit>> {
+        let query = &self.query;
+        if query.limit == 0 {
+            return Ok(Vec::new());
+        }
+        let ranked = self.rank(self.sort().await?, query.offset + query.limit, None).await?;
+        self.fetch(ranked.get(query.offset as usize..).unwrap_or_default()).await
+    }
+
+    /// The query's sort as shards take it, once all that they need for it has been found or sent.
+    pub async fn sort(&self) -> Result<Arc<[SortKey]>> {
+        if self.query.text.is_some() {
+            self.prepare_scores().await?;
+        }
+        let keys: Vec<_> = self.query.sort.iter().map(|key| self.with_the_order_of_labels(key)).collect();
+        Ok(try_join_all(keys).await?.into())
+    }
+
+    async fn with_the_order_of_labels(&self, key: &SortKey) -> Result<SortKey> {
+        let SortBy::Label { field, .. } = key.by else { return Ok(key.clone()) };
+        let subject = Subject { about: &"hits".into(), scope: &self.query.hits };
+        let mut values: Vec<_> = self.every(subject, field, &Among::default()).await?.into_keys().collect();
+        let (keys, order) = (Keys::new(&self.collection, field), KeyOrder::new(None)?);
+        keys.check(values.iter().copied())?;
+        values.sort_unstable_by(|&a, &b| keys.compare(&order, a, b));
+        Ok(SortKey {
+            by: SortBy::Label { field, in_order: values.into_iter().map(Value::to_ordinal).collect() },
+            ..*key
+        })
+    }
+
+    /// The first `limit` hits that come after `after`.
+    pub async fn rank(&self, sort: Arc<[SortKey]>, limit: u32, after: Option<RankedHit>) -> Result<Vec<Located>> {
+        let subject = Subject { about: &"hits".into(), scope: &self.query.hits };
+        let shards = self
+            .asks
+            .all::<Vec<RankedHit>>(subject, Ask::Hits { sort, limit, after, scored: self.query.text.is_some() })
+            .await?;
+        let mut hits: Vec<_> = shards
+            .into_iter()
+            .zip(0..)
+            .flat_map(|(hits, shard)| hits.into_iter().map(move |hit| (hit, shard)))
+            .collect();
+        hits.sort();
+        hits.truncate(limit as usize);
+        Ok(hits)
+    }
+
+    pub async fn fetch(&self, hits: &[Located]) -> Result<Vec<Hit>> {
+        let mut addresses = vec![Vec::new(); self.asks.shards()];
+        hits.iter().for_each(|(hit, shard)| addresses[*shard].push(hit.address));
+        let asks =
+            addresses.into_iter().map(|addresses| (!addresses.is_empty()).then_some(Ask::Fetch(addresses))).collect();
+        let subject = Subject { about: &"hits".into(), scope: &Arc::new(Scope::default()) };
+        let shards = self.asks.each::<Vec<FetchedDocument>>(subject, asks).await?;
+        let mut shards: Vec<_> =
+            shards.into_iter().map(|documents| documents.unwrap_or_default().into_iter()).collect();
+
+        let by_distance = self.query.sort.iter().enumerate().find(|(_, key)| matches!(key.by, SortBy::Distance { .. }));
+        let hit = |(ranked, shard): &Located| {
+            let document =
+                shards[*shard].next().ok_or_else(|| Error::internal("a shard fetched fewer documents than asked"))?;
+            let km = by_distance.and_then(|(at, key)| ranked.ranks.get(at)?.value(key.descending));
+            Ok(Hit {
+                score: ranked.score.map(f32::from_bits),
+                distance_km: km.map(Value::to_f64),
+                ..self.hit(document)?
+            })
+        };
+        hits.iter().map(hit).collect()
+    }
+
+    pub fn hit(&self, FetchedDocument { id, source, .. }: FetchedDocument) -> Result<Hit> {
+        let document = match &self.query.fields {
+            Some(keys) => document::project(&source, keys)?,
+            None => RawValue::from_string(source).map_err(Error::internal)?,
+        };
+        Ok(Hit { id, score: None, distance_km: None, document })
+    }
+}

@@ -1,0 +1,89 @@
+//! The keys of a field's values: their order, and their text. This is where ordinals meet the taxonomy.
+
+use std::cmp::Ordering;
+use std::ops::Deref;
+
+use culet_shared::label::{KeyOrder, LabelSearch};
+use culet_shared::schema::{Field, FieldType};
+use culet_shared::{Error, FieldId, Ordinal, Result, Value, path, scalar};
+use roaring::RoaringBitmap;
+
+use crate::{Collection, Tree};
+
+pub const TAXONOMY_BEHIND: &str = "TAXONOMY_BEHIND";
+
+/// The search catches up and starts over on this error, so no user sees it.
+pub fn taxonomy_behind() -> Error {
+    Error::unavailable(TAXONOMY_BEHIND, "a shard has labels that this coordinator does not know yet")
+}
+
+/// Holds the taxonomy's lock: never keep it over an await, or make a second.
+pub struct Keys<'a> {
+    tree: Box<dyn Deref<Target = Tree> + 'a>,
+    field: &'a Field,
+    /// The field's own node, if it has labels.
+    root: Option<Ordinal>,
+}
+
+impl<'a> Keys<'a> {
+    pub fn new(collection: &'a Collection, field: FieldId) -> Self {
+        let tree = Box::new(collection.taxonomy.read());
+        Self { root: tree.field(field), tree, field: &collection.schema[field] }
+    }
+
+    /// Everything else here takes only values that have passed this.
+    pub fn check(&self, values: impl Iterator<Item = Value>) -> Result<()> {
+        let unknown = self.root.is_some() && values.max().is_some_and(|highest| highest.0 >= self.tree.len() as u64);
+        if unknown { Err(taxonomy_behind()) } else { Ok(()) }
+    }
+
+    pub fn ordinal(&self, value: Value) -> Option<Ordinal> {
+        self.root.map(|_| value.to_ordinal())
+    }
+
+    /// A node and those above it, up to the field's top level.
+    pub fn ancestry(&self, ordinal: Ordinal) -> impl Iterator<Item = Ordinal> {
+        self.tree.ancestry(ordinal).take_while(|&above| Some(above) != self.root)
+    }
+
+    fn parts(&self, ordinal: Ordinal) -> Vec<&str> {
+        let mut parts: Vec<_> = self.ancestry(ordinal).map(|ordinal| self.tree.label(ordinal)).collect();
+        parts.reverse();
+        parts
+    }
+
+    pub fn key(&self, value: Value) -> String {
+        match self.field.kind {
+            FieldType::Keyword => self.tree.label(value.to_ordinal()).into(),
+            FieldType::Path => path::join(self.parts(value.to_ordinal()), self.field.separator()),
+            kind => scalar::key(kind, value),
+        }
+    }
+
+    /// The last part of a path.
+    pub fn label(&self, value: Value) -> Option<String> {
+        (self.field.kind == FieldType::Path).then(|| self.tree.label(value.to_ordinal()).into())
+    }
+
+    pub fn compare(&self, order: &KeyOrder, a: Value, b: Value) -> Ordering {
+        let (Some(a), Some(b)) = (self.ordinal(a), self.ordinal(b)) else { return a.cmp(&b) };
+        if self.tree.parent(a) == self.tree.parent(b) {
+            return order.compare(self.tree.label(a), self.tree.label(b));
+        }
+        let (a, b) = (self.parts(a), self.parts(b));
+        a.iter().zip(&b).map(|(a, b)| order.compare(a, b)).find(|order| order.is_ne()).unwrap_or(a.len().cmp(&b.len()))
+    }
+
+    /// The nodes from one to `depth` levels below `parent`, or the field, whose labels match.
+    pub fn matching(&self, search: &LabelSearch, parent: Option<Ordinal>, depth: u32) -> RoaringBitmap {
+        let (mut found, mut open) = (Vec::new(), Vec::from_iter(parent.or(self.root).map(|top| (top, depth))));
+        while let Some((parent, depth)) = open.pop() {
+            for child in self.tree.children(parent) {
+                found.extend(search.matches(self.tree.label(child)).then_some(child.0));
+                open.extend((depth > 1).then(|| (child, depth - 1)));
+            }
+        }
+        found.sort_unstable();
+        found.into_iter().collect()
+    }
+}

@@ -1,0 +1,139 @@
+//! Metrics: what they are taken over, and their values.
+
+use std::cmp::Ordering;
+
+use culet_shared::plan::{Source, Summary};
+use culet_shared::schema::{FieldType, Schema};
+use culet_shared::{Error, FieldId, Result, Value};
+use serde_json::Number;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Metric {
+    /// As the request spells it.
+    pub name: String,
+    function: Function,
+    /// None for `relevance` without text, which is the count, and for `_score` without text, which has no value.
+    source: Option<Source>,
+    is_integer: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Function {
+    Count,
+    Sum,
+    Avg,
+    Min,
+    Max,
+}
+
+/// What `_score` and `_weight` stand for in one place of a request.
+#[derive(Clone, Copy)]
+pub struct Vocabulary<'a> {
+    pub schema: &'a Schema,
+    pub has_text: bool,
+    /// The field whose values are being counted.
+    pub field: Option<FieldId>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Measure {
+    Integer(i64),
+    Float(f64),
+}
+
+impl Metric {
+    pub fn parse(text: &str, vocabulary: Vocabulary) -> Result<Self> {
+        let name = text.trim();
+        let invalid = |why: String| Error::invalid("INVALID_METRIC", format!("the metric {name:?} {why}"));
+        let score = vocabulary.has_text.then_some(Source::Score);
+        if name == "relevance" {
+            let function = if vocabulary.has_text { Function::Sum } else { Function::Count };
+            return Ok(Self { name: name.into(), function, source: score, is_integer: false });
+        }
+        let call = name.strip_suffix(')').and_then(|call| call.split_once('('));
+        let (function, argument) =
+            match call.map(|(function, argument)| (function.trim().to_ascii_lowercase(), argument.trim())) {
+                Some((function, argument)) if function == "sum" => (Function::Sum, argument),
+                Some((function, argument)) if function == "avg" => (Function::Avg, argument),
+                Some((function, argument)) if function == "min" => (Function::Min, argument),
+                Some((function, argument)) if function == "max" => (Function::Max, argument),
+                _ => return Err(invalid("is none of sum(…), avg(…), min(…), max(…) and relevance".into())),
+            };
+        let (source, is_integer) = match argument {
+            "_score" => (score, false),
+            "_weight" => match vocabulary.field.filter(|&field| vocabulary.schema[field].weighted) {
+                Some(field) => (Some(Source::Weight { field, of: None }), false),
+                None => return Err(invalid("needs a facet on a weighted field".into())),
+            },
+            _ => match vocabulary.schema.field(unquoted(argument))? {
+                (id, field) if field.kind.is_number() => (Some(Source::Field(id)), field.kind == FieldType::Integer),
+                (_, field) => {
+                    return Err(invalid(format!("needs an integer or a float, and {argument:?} is a {}", field.kind)));
+                }
+            },
+        };
+        Ok(Self { name: name.into(), function, source, is_integer })
+    }
+
+    pub fn is_count(&self) -> bool {
+        self.function == Function::Count
+    }
+
+    pub fn is_scored(&self) -> bool {
+        self.source == Some(Source::Score)
+    }
+
+    /// What to summarise for the documents of one value, or with none, for each value.
+    pub fn source(&self, value: Option<Value>) -> Option<Source> {
+        self.source.map(|source| {
+            if let Source::Weight { field, .. } = source { Source::Weight { field, of: value } } else { source }
+        })
+    }
+
+    /// `scale` turns a sum over a sample into an estimate of the whole.
+    pub fn measure(&self, count: u64, summary: &Summary, scale: Option<f64>) -> Option<Measure> {
+        let exact = |value: Value| {
+            if self.is_integer { Measure::Integer(value.to_i64()) } else { Measure::Float(value.to_f64()) }
+        };
+        Some(match self.function {
+            Function::Count => Measure::Integer(count as i64),
+            _ if summary.count == 0 => return None,
+            Function::Sum => match summary.sum.to_i64().filter(|_| self.is_integer && scale.is_none()) {
+                Some(sum) => Measure::Integer(sum),
+                None => Measure::Float(summary.sum.to_f64() * scale.unwrap_or(1.0)),
+            },
+            Function::Avg => Measure::Float(summary.sum.divided_by(summary.count)),
+            Function::Min => exact(summary.min),
+            Function::Max => exact(summary.max),
+        })
+    }
+
+    pub fn number(&self, measure: Measure) -> Result<Number> {
+        match measure {
+            Measure::Integer(integer) => Ok(integer.into()),
+            Measure::Float(float) => Number::from_f64(float)
+                .ok_or_else(|| Error::invalid("INVALID_METRIC", format!("{} is past the largest float", self.name))),
+        }
+    }
+}
+
+impl Measure {
+    pub fn compare(self, other: Self) -> Ordering {
+        let float = |measure| match measure {
+            Self::Integer(integer) => integer as f64,
+            Self::Float(float) => float + 0.0,
+        };
+        // Only a sum past all integers is a float beside them, so the widest integers need no finer comparison with it.
+        match (self, other) {
+            (Self::Integer(a), Self::Integer(b)) => a.cmp(&b),
+            (Self::Integer(_), Self::Float(b)) => float(self).total_cmp(&b).then(0_f64.total_cmp(&b)),
+            (Self::Float(_), Self::Integer(_)) => other.compare(self).reverse(),
+            _ => float(self).total_cmp(&float(other)),
+        }
+    }
+}
+
+/// A field's name, without the backticks that a filter would need around it.
+pub fn unquoted(name: &str) -> &str {
+    name.strip_prefix('`').and_then(|name| name.strip_suffix('`')).unwrap_or(name)
+}

@@ -1,0 +1,120 @@
+//! The keys in a facet's `select` and `exclude`.
+
+use std::hash::Hash;
+
+use culet_shared::plan::Predicate;
+use culet_shared::schema::FieldType;
+use culet_shared::search::FacetRequest;
+use culet_shared::{Error, FieldId, Result, Value, ValueRange, label, literal, path};
+use hashbrown::HashMap;
+
+use super::Reader;
+use crate::search::keys::Keys;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mark {
+    Selected,
+    Excluded,
+}
+
+pub struct Choice<T> {
+    pub mark: Mark,
+    pub what: T,
+}
+
+/// A distinct value, or one part of a path.
+#[derive(Clone, Debug)]
+pub enum Node {
+    Known(Value),
+    /// No document has it, but it is still shown. It is the same as another if their `identity` is.
+    Unknown {
+        identity: Vec<String>,
+        key: String,
+        label: Option<String>,
+    },
+}
+
+impl Node {
+    pub fn value(&self) -> Option<Value> {
+        if let Self::Known(value) = self { Some(*value) } else { None }
+    }
+
+    pub fn identity(&self) -> Result<Value, &[String]> {
+        match self {
+            Self::Known(value) => Ok(*value),
+            Self::Unknown { identity, .. } => Err(identity),
+        }
+    }
+
+    pub fn predicate(&self, field: FieldId) -> Predicate {
+        self.value().map_or(Predicate::NONE, |value| Predicate::value(field, value))
+    }
+}
+
+/// A value of a facet that is not one of a field's distinct values.
+#[derive(Clone, Debug)]
+pub struct Bucket {
+    pub key: String,
+    /// Unless it is made of a filter.
+    pub range: Option<ValueRange>,
+    pub predicate: Predicate,
+}
+
+/// Reads `select` and then `exclude`, each key once.
+pub fn read<T, I: Eq + Hash>(
+    request: &FacetRequest,
+    read: impl Fn(&str) -> Result<T>,
+    identity: impl Fn(&T) -> I,
+) -> Result<Vec<Choice<T>>> {
+    let (mut choices, mut marks) = (Vec::new(), HashMap::new());
+    for (mark, list, keys) in
+        [(Mark::Selected, "select", &request.select), (Mark::Excluded, "exclude", &request.exclude)]
+    {
+        for key in keys {
+            let what = read(&key.0).map_err(|error| error.within(list))?;
+            match marks.insert(identity(&what), mark) {
+                None => choices.push(Choice { mark, what }),
+                Some(earlier) if earlier == mark => {}
+                Some(_) => return Err(invalid_key(format!("the key {:?} is both selected and excluded", key.0))),
+            }
+        }
+    }
+    Ok(choices)
+}
+
+pub fn invalid_key(message: String) -> Error {
+    Error::invalid("INVALID_KEY", message)
+}
+
+/// The key's nodes from the top down. Only a path has more than one, and only a blank key has none.
+pub fn nodes(reader: &Reader, id: FieldId, key: &str) -> Result<Vec<Node>> {
+    let field = &reader.collection.schema[id];
+    if !field.kind.has_labels() {
+        let unknown = || Node::Unknown { identity: vec![key.trim().into()], key: key.trim().into(), label: None };
+        return Ok(vec![literal::value(field.kind, key)?.map_or_else(unknown, Node::Known)]);
+    }
+    let mut parts = label::parts(field, key);
+    reader.limits.path_depth.check(parts.len(), "parts in a path")?;
+    let known = reader.resolver.known(id, &parts);
+    let mut nodes: Vec<_> = known.iter().map(|&ordinal| Node::Known(Value::from_ordinal(ordinal))).collect();
+    if known.len() < parts.len() {
+        let keys = Keys::new(reader.collection, id);
+        // The known parts are spelled as everywhere else in the answer.
+        for (part, &ordinal) in parts.iter_mut().zip(&known) {
+            *part = keys.label(Value::from_ordinal(ordinal)).unwrap_or_default();
+        }
+        nodes.extend((known.len()..parts.len()).map(|last| {
+            let parts = &parts[..=last];
+            let identity = parts.iter().map(|part| label::identity(part, field.case_sensitive).into()).collect();
+            match field.kind {
+                FieldType::Path => Node::Unknown {
+                    identity,
+                    key: path::join(parts.iter().map(String::as_str), field.separator()),
+                    label: Some(parts[last].clone()),
+                },
+                _ => Node::Unknown { identity, key: parts[last].clone(), label: None },
+            }
+        }));
+    }
+    Ok(nodes)
+}

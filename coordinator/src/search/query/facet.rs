@@ -1,0 +1,138 @@
+//! A facet's options, whatever its kind.
+
+use std::sync::Arc;
+
+use culet_shared::label::{KeyOrder, LabelSearch};
+use culet_shared::plan::Predicate;
+use culet_shared::schema::FieldType;
+use culet_shared::search::{FacetRequest, Match};
+use culet_shared::{FieldId, Result};
+
+use super::kind::{self, Buckets, Kind, invalid};
+use super::{Mark, Order, Reader};
+use crate::search::metrics::Metric;
+
+pub struct Facet {
+    pub name: String,
+    /// Its name after those of the facets that it is within.
+    pub about: Arc<str>,
+    pub field: Option<FieldId>,
+    pub kind: Kind,
+    pub matching: Match,
+    pub offset: usize,
+    pub limit: usize,
+    pub order: Order,
+    pub key_order: KeyOrder,
+    pub min_count: u64,
+    pub search: Option<LabelSearch>,
+    pub metrics: Vec<Metric>,
+    pub facets: Vec<Facet>,
+    pub missing: bool,
+    pub distinct: bool,
+    pub stats: bool,
+    pub label_limit: usize,
+    depth: usize,
+}
+
+/// How many facets there are, nested ones included.
+pub fn count(requests: &[FacetRequest]) -> usize {
+    requests.iter().map(|request| 1 + count(&request.facets)).sum()
+}
+
+pub fn searches_labels(requests: &[FacetRequest]) -> bool {
+    requests.iter().any(|request| !request.search.is_empty() || searches_labels(&request.facets))
+}
+
+pub(super) fn read_all(reader: &Reader, requests: &[FacetRequest], parent: Option<&Facet>) -> Result<Vec<Facet>> {
+    let mut facets: Vec<Facet> = Vec::new();
+    for (request, position) in requests.iter().zip(1..) {
+        let Some(name) = request.name.as_ref().or(request.field.as_ref()) else {
+            return Err(invalid(format!("facet {position} needs a `field`, or a `name` and `filters`")));
+        };
+        if facets.iter().any(|facet| facet.name == *name) {
+            return Err(invalid(format!("two facets are named {name:?}; give one of them another `name`")));
+        }
+        facets.push(
+            Facet::read(reader, request, name, parent).map_err(|error| error.within(format_args!("facet {name:?}")))?,
+        );
+    }
+    Ok(facets)
+}
+
+impl Facet {
+    fn read(reader: &Reader, request: &FacetRequest, name: &str, parent: Option<&Self>) -> Result<Self> {
+        let depth = parent.map_or(1, |parent| parent.depth + 1);
+        reader.limits.facet_nesting.check(depth, "levels of facets")?;
+        reader.limits.values.check(request.select.len() + request.exclude.len(), "selected and excluded keys")?;
+        reader.limits.facets.check(request.metrics.len(), "metrics")?;
+        reader.limits.text_bytes.check(request.search.len(), "bytes in `search`")?;
+        if parent.is_some() && !(request.select.is_empty() && request.exclude.is_empty()) {
+            return Err(invalid("a facet within another takes no `select` or `exclude`"));
+        }
+        let search = LabelSearch::new(&request.search);
+        let kind = kind::read(reader, request, search.as_ref())?;
+        let field = match &kind {
+            Kind::Values(values) => Some(values.field),
+            Kind::Buckets { buckets: Buckets::Ranges { field, .. } | Buckets::Grid { field, .. }, .. } => Some(*field),
+            Kind::Buckets { buckets: Buckets::Filters(_), .. } => None,
+        };
+        let has_ends = |field| {
+            matches!(reader.collection.schema[field].kind, FieldType::Integer | FieldType::Float | FieldType::Datetime)
+        };
+        if request.stats && !field.is_some_and(has_ends) {
+            return Err(invalid("`stats` needs a field of numbers or datetimes"));
+        }
+        let is_listed = matches!(kind, Kind::Buckets { buckets: Buckets::Ranges { .. } | Buckets::Filters(_), .. });
+        let vocabulary = reader.vocabulary(field);
+        let mut facet = Self {
+            name: name.into(),
+            about: parent.map_or_else(|| name.into(), |parent| format!("{}/{name}", parent.about).into()),
+            field,
+            matching: request.matching,
+            offset: request.offset as usize,
+            limit: request.limit.unwrap_or(10) as usize,
+            order: Order::read(request.order.as_deref(), &kind, vocabulary)?,
+            key_order: KeyOrder::new(request.locale.as_deref())?,
+            min_count: request.min_count.unwrap_or(u64::from(!is_listed)),
+            search,
+            metrics: request.metrics.iter().map(|metric| Metric::parse(metric, vocabulary)).collect::<Result<_>>()?,
+            facets: Vec::new(),
+            missing: request.missing,
+            distinct: request.distinct,
+            stats: request.stats,
+            label_limit: request.label_limit.map_or(usize::MAX, |limit| limit as usize),
+            kind,
+            depth,
+        };
+        facet.facets = read_all(reader, &request.facets, Some(&facet))?;
+        Ok(facet)
+    }
+
+    /// The tests of the keys that have this mark.
+    pub fn predicates(&self, mark: Mark) -> Vec<Predicate> {
+        match &self.kind {
+            Kind::Values(values) => {
+                let marked = values.choices.iter().filter(|choice| choice.mark == mark);
+                marked.filter_map(|choice| Some(choice.what.last()?.predicate(values.field))).collect()
+            }
+            Kind::Buckets { choices, .. } => choices
+                .iter()
+                .filter(|choice| choice.mark == mark)
+                .map(|choice| choice.what.predicate.clone())
+                .collect(),
+        }
+    }
+
+    /// What its selection asks of a hit, if it has one.
+    pub fn selection(&self) -> Option<Predicate> {
+        match (self.predicates(Mark::Selected), self.matching) {
+            (selected, _) if selected.is_empty() => None,
+            (selected, Match::Any) => Some(Predicate::or(selected)),
+            (selected, Match::All) => Some(Predicate::and(selected)),
+        }
+    }
+
+    pub fn counts_values(&self) -> bool {
+        matches!(self.kind, Kind::Values(_)) || self.facets.iter().any(Self::counts_values)
+    }
+}

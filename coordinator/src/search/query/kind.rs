@@ -1,0 +1,208 @@
+//! What makes a facet's values. A new kind of facet starts here.
+
+use std::sync::Arc;
+
+use culet_shared::geo::Point;
+use culet_shared::grid::{Grid, GridSpec};
+use culet_shared::label::LabelSearch;
+use culet_shared::plan::Predicate;
+use culet_shared::schema::FieldType;
+use culet_shared::search::FacetRequest;
+use culet_shared::{Error, FieldId, Ordinal, Result, range};
+use hashbrown::HashMap;
+use roaring::RoaringBitmap;
+
+use super::Reader;
+use super::choice::{self, Bucket, Choice, Node, invalid_key};
+use crate::search::keys::Keys;
+
+pub enum Kind {
+    Values(Values),
+    Buckets { buckets: Buckets, choices: Vec<Choice<Bucket>> },
+}
+
+/// A field's distinct values. A field that is no path is a tree of one level.
+pub struct Values {
+    pub field: FieldId,
+    pub is_path: bool,
+    /// The path that the tree starts below, from its top down.
+    pub under: Vec<Node>,
+    pub depth: u32,
+    pub flat: bool,
+    /// Each is a path from the top down.
+    pub choices: Vec<Choice<Vec<Node>>>,
+    /// The labels that match the facet's `search`.
+    pub matching: Option<Arc<RoaringBitmap>>,
+}
+
+pub enum Buckets {
+    Ranges { field: FieldId, origin: Option<Point>, listed: Vec<Bucket> },
+    Grid { field: FieldId, spec: GridSpec, grid: Box<Grid> },
+    Filters(Vec<Bucket>),
+}
+
+pub fn invalid(message: impl Into<String>) -> Error {
+    Error::invalid("INVALID_FACET", message)
+}
+
+pub(super) fn read(reader: &Reader, request: &FacetRequest, search: Option<&LabelSearch>) -> Result<Kind> {
+    let makers = [
+        ("ranges", !request.ranges.is_empty()),
+        ("interval", request.interval.is_some()),
+        ("calendar", request.calendar.is_some()),
+        ("filters", !request.filters.is_empty()),
+    ];
+    let mut given = makers.iter().filter(|(_, given)| *given).map(|(name, _)| *name);
+    let maker = given.next();
+    if let Some((first, second)) = maker.zip(given.next()) {
+        return Err(invalid(format!("`{first}` and `{second}` cannot both make its values")));
+    }
+    let field = request.field.as_deref().map(|name| reader.collection.schema.field(name)).transpose()?;
+    let kind = field.map(|(_, field)| field.kind);
+    if (request.under.is_some() || request.depth.is_some() || request.flat)
+        && (kind != Some(FieldType::Path) || maker.is_some())
+    {
+        return Err(invalid("`under`, `depth` and `flat` are for the tree of a path field"));
+    }
+    if request.origin.is_some() && kind != Some(FieldType::Geo) {
+        return Err(invalid("`origin` is for a geo field"));
+    }
+    if request.time_zone.is_some() && kind != Some(FieldType::Datetime) {
+        return Err(invalid("`time_zone` is for a datetime field"));
+    }
+
+    use FieldType::*;
+    match (maker, field.map(|(id, field)| (id, field.kind))) {
+        (Some("filters"), None) => filters(reader, request),
+        (Some("filters"), Some(_)) => Err(invalid("a facet of `filters` has a `name`, and no `field`")),
+        (_, None) => Err(invalid("it needs a `field`, or `filters`")),
+        (None, Some((id, Keyword | Path | Integer | Float | Boolean))) => {
+            values(reader, request, id, search).map(Kind::Values)
+        }
+        (Some("ranges"), Some((id, kind @ (Integer | Float | Datetime)))) => ranges(reader, request, id, kind),
+        (Some("ranges"), Some((id, Geo))) if request.origin.is_some() => ranges(reader, request, id, Float),
+        (Some("interval"), Some((id, kind @ (Integer | Float)))) | (Some("calendar"), Some((id, kind @ Datetime))) => {
+            grid(reader, request, id, kind)
+        }
+        (_, Some((_, Text))) => Err(invalid("a text field has no values to count; a keyword field has")),
+        (_, Some((_, Geo))) => Err(invalid("a geo field needs `origin` and `ranges`")),
+        (_, Some((_, Datetime))) => Err(invalid("a datetime field needs `calendar` or `ranges`")),
+        (Some(maker), Some((_, kind))) => Err(invalid(format!("`{maker}` does not fit a field of type {kind}"))),
+    }
+}
+
+fn values(reader: &Reader, request: &FacetRequest, field: FieldId, search: Option<&LabelSearch>) -> Result<Values> {
+    let kind = reader.collection.schema[field].kind;
+    let depth = request.depth.unwrap_or(1);
+    if depth == 0 {
+        return Err(invalid("`depth` must be at least 1"));
+    }
+    let path = |key: &str| match choice::nodes(reader, field, key)? {
+        nodes if nodes.is_empty() => Err(invalid_key(format!("{key:?} is blank, and so no key"))),
+        nodes => Ok(nodes),
+    };
+    let identity = |nodes: &Vec<Node>| nodes.last().map(|node| node.identity().map_err(<[String]>::to_vec));
+    let mut values = Values {
+        field,
+        is_path: kind == FieldType::Path,
+        under: request.under.as_deref().map_or(Ok(Vec::new()), |under| choice::nodes(reader, field, under))?,
+        depth,
+        flat: request.flat,
+        choices: choice::read(request, path, identity)?,
+        matching: None,
+    };
+    if let Some(search) = search.filter(|_| kind.has_labels()) {
+        reader.resolver.rely_on_absence();
+        let matching = |parent| Keys::new(reader.collection, field).matching(search, parent, depth);
+        values.matching = Some(Arc::new(values.top().map(matching).unwrap_or_default()));
+    }
+    Ok(values)
+}
+
+impl Values {
+    /// The node that the tree starts below, where `None` is the field. Nothing, if no document has that node.
+    pub fn top(&self) -> Option<Option<Ordinal>> {
+        self.under.last().map_or(Some(None), |node| node.value().map(|value| Some(value.to_ordinal())))
+    }
+}
+
+impl Bucket {
+    pub fn of_range(field: FieldId, origin: Option<Point>, range::Bucket { key, range }: range::Bucket) -> Self {
+        let predicate = origin.map_or_else(
+            || Predicate::values(field, [range]),
+            |origin| Predicate::Distance { field, origin, km: range },
+        );
+        Self { key, range: Some(range), predicate }
+    }
+}
+
+fn ranges(reader: &Reader, request: &FacetRequest, field: FieldId, kind: FieldType) -> Result<Kind> {
+    let (clock, origin) = (clock(reader, request)?, request.origin.map(Point::checked).transpose()?);
+    let bucket = |range| Bucket::of_range(field, origin, range);
+    reader.limits.values.check(request.ranges.len(), "ranges")?;
+    let listed = request
+        .ranges
+        .iter()
+        .map(|range| range::listed(kind, range, &clock).map(bucket))
+        .collect::<Result<Vec<_>>>()?;
+    let by_key = by_key(&listed)?;
+    let read = |key: &str| match by_key.get(key) {
+        Some(&listed) => Ok(listed.clone()),
+        None => {
+            let slider = bucket(range::from_key(kind, key, &clock)?);
+            Ok(by_key.get(slider.key.as_str()).map_or(slider, |&listed| listed.clone()))
+        }
+    };
+    let choices = choice::read(request, read, |bucket| bucket.key.clone())?;
+    drop(by_key);
+    Ok(Kind::Buckets { buckets: Buckets::Ranges { field, origin, listed }, choices })
+}
+
+fn grid(reader: &Reader, request: &FacetRequest, field: FieldId, kind: FieldType) -> Result<Kind> {
+    let clock = clock(reader, request)?;
+    let spec = match (&request.interval, request.calendar) {
+        (Some(interval), _) => GridSpec::interval(kind, interval)?,
+        (None, Some(unit)) => GridSpec::calendar(unit, &clock)?,
+        (None, None) => return Err(invalid("it needs `interval` or `calendar`")),
+    };
+    let grid = Box::new(Grid::new(&spec)?);
+    let choices = choice::read(
+        request,
+        |key| Ok(Bucket::of_range(field, None, grid.from_key(key, &clock)?)),
+        |bucket| bucket.key.clone(),
+    )?;
+    Ok(Kind::Buckets { buckets: Buckets::Grid { field, spec, grid }, choices })
+}
+
+fn filters(reader: &Reader, request: &FacetRequest) -> Result<Kind> {
+    reader.limits.values.check(request.filters.len(), "filters")?;
+    let bucket = |bucket: &culet_shared::search::FilterBucket| {
+        let predicate =
+            reader.filter(&bucket.filter).map_err(|error| error.within(format_args!("key {:?}", bucket.key)))?;
+        Ok(Bucket { key: bucket.key.clone(), range: None, predicate })
+    };
+    let listed = request.filters.iter().map(bucket).collect::<Result<Vec<_>>>()?;
+    let by_key = by_key(&listed)?;
+    let read = |key: &str| {
+        let hint = || culet_shared::error::did_you_mean(key, listed.iter().map(|bucket| bucket.key.as_str()));
+        by_key
+            .get(key)
+            .map(|&bucket| bucket.clone())
+            .ok_or_else(|| invalid_key(format!("none of its filters has the key {key:?}{}", hint())))
+    };
+    let choices = choice::read(request, read, |bucket| bucket.key.clone())?;
+    drop(by_key);
+    Ok(Kind::Buckets { buckets: Buckets::Filters(listed), choices })
+}
+
+fn clock(reader: &Reader, request: &FacetRequest) -> Result<culet_shared::literal::Clock> {
+    request.time_zone.as_deref().map_or_else(|| Ok(reader.clock.clone()), |zone| reader.clock.in_zone(zone))
+}
+
+fn by_key(listed: &[Bucket]) -> Result<HashMap<&str, &Bucket>> {
+    let mut by_key = HashMap::new();
+    match listed.iter().find(|bucket| by_key.insert(bucket.key.as_str(), *bucket).is_some()) {
+        Some(second) => Err(invalid(format!("two of its values have the key {:?}", second.key))),
+        None => Ok(by_key),
+    }
+}

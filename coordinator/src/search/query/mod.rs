@@ -1,0 +1,196 @@
+//! From a request to a query: validated against the schema, with labels as ordinals and selections as scopes.
+
+mod choice;
+mod facet;
+mod kind;
+mod order;
+mod resolver;
+mod sort;
+
+use std::sync::Arc;
+
+use culet_shared::literal::Clock;
+use culet_shared::plan::{Predicate, Scope, SetId};
+use culet_shared::search::{Decision, Match, Params, Sampling, SearchRequest, Strategy};
+use culet_shared::text::TextQuery;
+use culet_shared::{Limits, Result, filter};
+use jiff::Timestamp;
+
+pub use self::choice::{Bucket, Choice, Mark, Node};
+pub use self::facet::Facet;
+pub use self::kind::{Buckets, Kind, Values};
+pub use self::order::{Order, Ranked};
+use self::resolver::Resolver;
+pub use self::sort::Sort;
+use super::attempt::Purpose;
+use super::compute;
+use super::metrics::{Metric, Vocabulary};
+use crate::Collection;
+
+/// Below this share of matches, a complement has more documents to scan than the matches, once they are found.
+const COMPLEMENT_FROM: f32 = 0.55;
+
+/// A taxonomy of this size takes milliseconds to search.
+const LARGE_TAXONOMY: usize = 20_000;
+
+pub struct Query {
+    /// The predicates that scopes share, by their id.
+    pub sets: Vec<Predicate>,
+    pub text: Option<TextQuery>,
+    /// What the filter alone lets through.
+    pub filtered: Arc<Scope>,
+    pub hits: Arc<Scope>,
+    /// Each with the documents that it counts.
+    pub facets: Vec<(Facet, Arc<Scope>)>,
+    pub metrics: Vec<Metric>,
+    pub sort: Vec<Sort>,
+    pub offset: u32,
+    pub limit: u32,
+    pub fields: Option<Vec<String>>,
+    pub sampling: Option<Sampling>,
+    pub complements: Complements,
+    /// The length of the taxonomy, if the query relies on some label not being in it.
+    pub labels_relied_on: Option<usize>,
+}
+
+/// What reading any part of a request needs.
+struct Reader<'a> {
+    collection: &'a Collection,
+    params: &'a Params,
+    clock: Clock,
+    limits: &'a Limits,
+    has_text: bool,
+    resolver: Resolver<'a>,
+}
+
+impl<'a> Reader<'a> {
+    fn filter(&self, text: &str) -> Result<Predicate> {
+        let Self { collection, params, clock, limits, resolver, .. } = self;
+        filter::compile(text, &filter::Context { schema: &collection.schema, params, clock, limits, labels: resolver })
+    }
+
+    fn vocabulary(&self, field: Option<culet_shared::FieldId>) -> Vocabulary<'a> {
+        Vocabulary { schema: &self.collection.schema, has_text: self.has_text, field }
+    }
+}
+
+impl Query {
+    pub fn new(
+        collection: &Collection,
+        request: &SearchRequest,
+        purpose: Purpose,
+        limits: &Limits,
+        now: Timestamp,
+    ) -> Result<Self> {
+        let labels = collection.taxonomy.read().len();
+        let heavy =
+            request.filter.len() > 1 << 16 || (labels > LARGE_TAXONOMY && facet::searches_labels(&request.facets));
+        compute(heavy, || Self::read(collection, request, purpose, limits, now, labels))
+    }
+
+    fn read(
+        collection: &Collection,
+        request: &SearchRequest,
+        purpose: Purpose,
+        limits: &Limits,
+        now: Timestamp,
+        labels: usize,
+    ) -> Result<Self> {
+        let limit = request.limit.unwrap_or(10);
+        if purpose == Purpose::Search {
+            limits.hits.check(request.offset as usize + limit as usize, "hits in offset + limit")?;
+        }
+        if request.sampling.as_ref().is_some_and(|sampling| sampling.size == Some(0)) {
+            return Err(culet_shared::Error::invalid("INVALID_SAMPLING", "sampling.size must be at least 1"));
+        }
+        limits.text_bytes.check(request.text.len(), "bytes of text")?;
+        limits.facets.check(facet::count(&request.facets), "facets in the request")?;
+        limits.facets.check(request.metrics.len(), "metrics in the request")?;
+        limits.facets.check(request.sort.len(), "sort keys in the request")?;
+
+        let text = TextQuery::parse(&request.text, request.text_prefix);
+        let clock = Clock::new(request.now.as_deref(), request.time_zone.as_deref(), now)?;
+        let reader = Reader {
+            collection,
+            params: &request.params,
+            clock,
+            limits,
+            has_text: text.is_some(),
+            resolver: Resolver::new(collection),
+        };
+        let filter = reader.filter(&request.filter).map_err(|error| error.within("filter"))?;
+        let facets = facet::read_all(&reader, &request.facets, None)?;
+
+        let mut sets = Vec::new();
+        let mut share = |predicate: Predicate| {
+            (predicate != Predicate::ALL).then(|| {
+                sets.push(predicate);
+                SetId(sets.len() as u32 - 1)
+            })
+        };
+        let filtered = share(filter);
+        let exclusions = !Predicate::or(facets.iter().flat_map(|facet| facet.predicates(Mark::Excluded)));
+        let always = [filtered, text.clone().and_then(|text| share(Predicate::Text(text))), share(exclusions)];
+        let selections: Vec<_> = facets.iter().map(|facet| facet.selection().and_then(&mut share)).collect();
+        let scope_without = |left_out: Option<SetId>| {
+            let sets = always.iter().chain(&selections).flatten().copied().filter(|&set| Some(set) != left_out);
+            Arc::new(Scope { sets: sets.collect(), within: Vec::new() })
+        };
+        let hits = scope_without(None);
+        let scope = |(facet, selection): (Facet, &Option<SetId>)| {
+            let sideways = selection.filter(|_| facet.matching == Match::Any);
+            (facet, sideways.map_or_else(|| hits.clone(), |own| scope_without(Some(own))))
+        };
+        let facets: Vec<_> = facets.into_iter().zip(&selections).map(scope).collect();
+
+        Ok(Self {
+            complements: Complements::decide(
+                request.strategy,
+                !sets.is_empty(),
+                facets.iter().any(|(facet, _)| facet.counts_values()),
+            ),
+            filtered: Arc::new(Scope { sets: filtered.into_iter().collect(), within: Vec::new() }),
+            metrics: request
+                .metrics
+                .iter()
+                .map(|metric| Metric::parse(metric, reader.vocabulary(None)))
+                .collect::<Result<_>>()?,
+            sort: sort::read(&request.sort, &collection.schema, text.is_some(), purpose)?,
+            offset: request.offset,
+            limit,
+            fields: request.fields.clone(),
+            sampling: request.sampling.clone(),
+            labels_relied_on: reader.resolver.relies_on_absence().then_some(labels),
+            sets,
+            text,
+            hits,
+            facets,
+        })
+    }
+}
+
+/// Whether shards may count the documents that do not match, and subtract.
+pub struct Complements {
+    /// The share of a shard's documents that must match.
+    pub from: Option<f32>,
+    why: &'static str,
+}
+
+impl Complements {
+    fn decide(strategy: Strategy, is_narrowed: bool, counts_values: bool) -> Self {
+        let (from, why) = match strategy {
+            _ if !counts_values => (None, "no facet counts distinct values"),
+            Strategy::Complement => (Some(0.0), "the request forces them"),
+            Strategy::Scan | Strategy::Bitmap => (None, "the request forces another strategy"),
+            Strategy::Auto if is_narrowed => (Some(COMPLEMENT_FROM), "from there, fewer documents miss than match"),
+            Strategy::Auto => (None, "everything matches, so the totals are the counts"),
+        };
+        Self { from, why }
+    }
+
+    pub fn decision(&self) -> Decision {
+        let choice =
+            self.from.map_or_else(|| "not used".into(), |from| format!("allowed from {:.0}% matches", from * 100.0));
+        Decision { about: "complements".into(), choice, why: self.why.into() }
+    }
+}

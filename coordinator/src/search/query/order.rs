@@ -1,0 +1,87 @@
+//! The order of a facet's values.
+
+use std::cmp::Ordering;
+
+use culet_shared::{Error, Result};
+
+use super::{Buckets, Kind};
+use crate::search::metrics::{Measure, Metric, Vocabulary};
+
+pub struct Order {
+    pub by: OrderBy,
+    pub descending: bool,
+}
+
+pub enum OrderBy {
+    /// As the request lists them.
+    Given,
+    Count,
+    Key,
+    Metric(Metric),
+}
+
+/// A value with all that any order needs of it, but its key.
+#[derive(Clone)]
+pub struct Ranked<T> {
+    pub what: T,
+    pub count: u64,
+    pub measure: Option<Measure>,
+}
+
+impl<T> Ranked<T> {
+    pub fn new(what: T, count: u64) -> Self {
+        Self { what, count, measure: None }
+    }
+}
+
+/// Splits `price desc` into `price` and whether it descends.
+pub fn split_direction(text: &str) -> (&str, Option<bool>) {
+    match text.trim().rsplit_once(char::is_whitespace) {
+        Some((key, word)) if word.eq_ignore_ascii_case("asc") => (key.trim(), Some(false)),
+        Some((key, word)) if word.eq_ignore_ascii_case("desc") => (key.trim(), Some(true)),
+        _ => (text.trim(), None),
+    }
+}
+
+impl Order {
+    pub(super) fn read(text: Option<&str>, kind: &Kind, vocabulary: Vocabulary) -> Result<Self> {
+        let (by, direction) = match (text.map(split_direction), kind) {
+            (None, Kind::Values(_)) => (OrderBy::Count, None),
+            (None, Kind::Buckets { buckets: Buckets::Grid { .. }, .. }) => (OrderBy::Key, None),
+            (None, Kind::Buckets { .. }) => (OrderBy::Given, None),
+            (Some(("count", direction)), _) => (OrderBy::Count, direction),
+            (Some(("key", direction)), _) => (OrderBy::Key, direction),
+            (Some((metric, direction)), _) if metric == "relevance" || metric.contains('(') => {
+                let metric = Metric::parse(metric, vocabulary)?;
+                (if metric.is_count() { OrderBy::Count } else { OrderBy::Metric(metric) }, direction)
+            }
+            (Some((other, _)), _) => {
+                let message =
+                    format!("the order {other:?} is none of count, key, relevance and a metric such as avg(price)");
+                return Err(Error::invalid("INVALID_ORDER", message));
+            }
+        };
+        Ok(Self { descending: direction.unwrap_or(!matches!(by, OrderBy::Key)), by })
+    }
+
+    /// Whether a shard can bound the values that it leaves out.
+    pub fn is_highest_count_first(&self) -> bool {
+        matches!(self.by, OrderBy::Count) && self.descending
+    }
+
+    pub fn metric(&self) -> Option<&Metric> {
+        if let OrderBy::Metric(metric) = &self.by { Some(metric) } else { None }
+    }
+
+    pub fn compare<T>(&self, a: &Ranked<T>, b: &Ranked<T>, by_key: impl FnOnce(&T, &T) -> Ordering) -> Ordering {
+        let directed = |order: Ordering| if self.descending { order.reverse() } else { order };
+        let first = match (&self.by, a.measure, b.measure) {
+            (OrderBy::Given, ..) => return Ordering::Equal,
+            (OrderBy::Key, ..) => return directed(by_key(&a.what, &b.what)),
+            (OrderBy::Count, ..) => directed(a.count.cmp(&b.count)),
+            (OrderBy::Metric(_), Some(a), Some(b)) => directed(a.compare(b)),
+            (OrderBy::Metric(_), a, b) => a.is_none().cmp(&b.is_none()),
+        };
+        first.then_with(|| by_key(&a.what, &b.what))
+    }
+}

@@ -1,0 +1,240 @@
+//! Which replica of each shard to ask, given those that have failed this search so far. No I/O.
+//!
+//! A shard's replicas are tried in turn, as leaders. If none leads for a moment, any of them may answer, and the answer
+//! is stale. If none answers even so, the shard is left out where the request allows that, and otherwise waited for.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use culet_shared::{Error, NodeId, Result, ShardId};
+use tokio::time::Instant;
+
+use crate::Replica;
+
+/// Long enough for a handover of leadership, so that a restart makes no answer stale.
+const STALE_AFTER: Duration = Duration::from_millis(250);
+/// Long enough for an election, or for a node to restart.
+const GIVE_UP_AFTER: Duration = Duration::from_secs(5);
+
+/// The reason of a replica that is up but does not lead.
+const NOT_LEADER: &str = "NOT_LEADER";
+
+#[derive(Clone, Copy)]
+pub struct Patience {
+    pub any_replica: bool,
+    pub may_be_stale: bool,
+    pub may_be_partial: bool,
+}
+
+#[derive(Default)]
+pub struct Route {
+    /// In the order of shards.
+    pub replicas: Vec<(ShardId, Replica)>,
+    pub any_replica: Vec<ShardId>,
+    pub missing: Vec<ShardId>,
+}
+
+impl Route {
+    /// The replicas that lead, if the search succeeded.
+    pub fn leaders(&self) -> impl Iterator<Item = (ShardId, NodeId)> {
+        self.replicas
+            .iter()
+            .filter(|(shard, _)| !self.any_replica.contains(shard))
+            .map(|(shard, replica)| (*shard, replica.node))
+    }
+}
+
+pub struct ReplicaFailure {
+    pub shard: ShardId,
+    pub node: NodeId,
+    pub error: Error,
+}
+
+pub struct Router {
+    patience: Patience,
+    /// Spreads searches that take any replica.
+    offset: usize,
+    troubles: BTreeMap<ShardId, Trouble>,
+    /// Why the last attempt could not be made, or failed for want of a replica.
+    stuck_on: Option<Error>,
+}
+
+struct Trouble {
+    since: Instant,
+    /// In this turn through the replicas.
+    tried: Vec<NodeId>,
+    /// Whether one of those was up, but did not lead.
+    met_follower: bool,
+    any_replica: bool,
+    missing: bool,
+    last: Error,
+}
+
+impl Router {
+    /// How long to wait when [`Self::route`] has no route.
+    pub const PAUSE: Duration = Duration::from_millis(25);
+
+    pub fn new(patience: Patience) -> Self {
+        let offset = if patience.any_replica { rand::random::<u16>().into() } else { 0 };
+        Self { patience, offset, troubles: BTreeMap::new(), stuck_on: None }
+    }
+
+    /// Takes each shard's replicas, the likely leader first. Gives no route if it is better to wait and ask again.
+    pub fn route(&mut self, shards: impl Iterator<Item = Vec<Replica>>, now: Instant) -> Result<Option<Route>> {
+        let (mut route, mut wait) = (Route::default(), None);
+        for (mut replicas, shard) in shards.zip((0..).map(ShardId)) {
+            let up = replicas.iter().take_while(|replica| replica.up).count();
+            replicas[..up]
+                .rotate_left((self.offset + shard.0 as usize * usize::from(self.patience.any_replica)) % up.max(1));
+            if replicas.is_empty() {
+                self.troubles
+                    .entry(shard)
+                    .or_insert_with(|| Trouble::new(Error::unavailable("NO_REPLICA", "it has no replica"), now));
+            }
+            let mut any_replica = self.patience.any_replica;
+            if let Some(trouble) = self.troubles.get_mut(&shard) {
+                if !trouble.missing && replicas.iter().all(|replica| trouble.tried.contains(&replica.node)) {
+                    let stuck = unreachable(shard, &trouble.last);
+                    match trouble.after_trying_all(self.patience, now) {
+                        Next::Retry => {}
+                        Next::Wait => wait = Some(stuck),
+                        Next::GiveUp => return Err(stuck),
+                    }
+                }
+                if trouble.missing {
+                    route.missing.push(shard);
+                    continue;
+                }
+                replicas.retain(|replica| !trouble.tried.contains(&replica.node));
+                any_replica |= trouble.any_replica;
+            }
+            route.replicas.extend(replicas.into_iter().next().map(|replica| (shard, replica)));
+            route.any_replica.extend(any_replica.then_some(shard));
+        }
+        if route.replicas.is_empty() && wait.is_none() {
+            return Err(Error::unavailable("SHARD_UNAVAILABLE", "no shard of the collection can be reached"));
+        }
+        self.stuck_on = wait;
+        Ok(self.stuck_on.is_none().then_some(route))
+    }
+
+    pub fn failed(&mut self, failures: Vec<ReplicaFailure>, now: Instant) {
+        for ReplicaFailure { shard, node, error } in failures {
+            let trouble = self.troubles.entry(shard).or_insert_with(|| Trouble::new(error.clone(), now));
+            trouble.tried.push(node);
+            trouble.met_follower |= error.reason == NOT_LEADER;
+            trouble.last = error;
+        }
+    }
+
+    /// What to say if the deadline passes while the search waits for a shard.
+    pub fn stuck_on(&self) -> Option<Error> {
+        self.stuck_on.clone()
+    }
+}
+
+enum Next {
+    Retry,
+    Wait,
+    GiveUp,
+}
+
+impl Trouble {
+    fn new(last: Error, since: Instant) -> Self {
+        Self { since, tried: Vec::new(), met_follower: false, any_replica: false, missing: false, last }
+    }
+
+    fn after_trying_all(&mut self, patience: Patience, now: Instant) -> Next {
+        self.tried.clear();
+        let (met_follower, waited) = (std::mem::take(&mut self.met_follower), now - self.since);
+        if met_follower && patience.may_be_stale && waited >= STALE_AFTER && !self.any_replica {
+            self.any_replica = true;
+            Next::Retry
+        } else if !met_follower && patience.may_be_partial {
+            self.missing = true;
+            Next::Retry
+        } else if waited >= GIVE_UP_AFTER {
+            Next::GiveUp
+        } else {
+            Next::Wait
+        }
+    }
+}
+
+fn unreachable(shard: ShardId, cause: &Error) -> Error {
+    Error::unavailable("SHARD_UNAVAILABLE", format!("no replica of shard {shard} can answer: {cause}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use tonic::transport::Endpoint;
+
+    use super::*;
+
+    /// Routes two shards, each on nodes 1 to 3, until a route holds. `fault` gives the reason that a replica fails with.
+    fn settle(
+        patience: Patience,
+        fault: impl Fn(ShardId, NodeId, bool) -> Option<&'static str>,
+    ) -> (Result<Route>, Duration) {
+        let channel = Endpoint::from_static("http://127.0.0.1:1").connect_lazy();
+        let replicas = || {
+            (1..=3)
+                .map(|node| Replica { node: NodeId(node), name: String::new(), channel: channel.clone(), up: true })
+                .collect()
+        };
+        let (mut router, start) = (Router::new(patience), Instant::now());
+        let mut now = start;
+        loop {
+            match router.route([replicas(), replicas()].into_iter(), now) {
+                Err(error) => return (Err(error), now - start),
+                Ok(None) => now += Router::PAUSE,
+                Ok(Some(route)) => {
+                    let failure = |(shard, replica): &(ShardId, Replica)| {
+                        let reason = fault(*shard, replica.node, route.any_replica.contains(shard))?;
+                        Some(ReplicaFailure {
+                            shard: *shard,
+                            node: replica.node,
+                            error: Error::unavailable(reason, reason),
+                        })
+                    };
+                    match route.replicas.iter().filter_map(failure).collect::<Vec<_>>() {
+                        failures if failures.is_empty() => return (Ok(route), now - start),
+                        failures => router.failed(failures, now),
+                    }
+                }
+            }
+        }
+    }
+
+    const USUAL: Patience = Patience { any_replica: false, may_be_stale: true, may_be_partial: false };
+
+    #[tokio::test]
+    async fn a_new_leader_is_found_without_a_pause() {
+        let (route, waited) = settle(USUAL, |shard, node, _| (shard.0 == 1 && node.0 != 3).then_some(NOT_LEADER));
+        assert_eq!(route.unwrap().leaders().collect::<Vec<_>>(), [(ShardId(0), NodeId(1)), (ShardId(1), NodeId(3))]);
+        assert_eq!(waited, Duration::ZERO);
+    }
+
+    #[tokio::test]
+    async fn a_shard_with_no_leader_is_asked_stale_and_never_left_out() {
+        let fault = |shard: ShardId, node: NodeId, any: bool| match (shard.0, node.0, any) {
+            (0, _, _) | (_, 2, true) => None,
+            (_, 2, false) => Some(NOT_LEADER),
+            _ => Some("UNREACHABLE"),
+        };
+        let (route, waited) = settle(Patience { may_be_partial: true, ..USUAL }, fault);
+        let route = route.unwrap();
+        assert_eq!((route.any_replica, route.missing, waited), (vec![ShardId(1)], vec![], STALE_AFTER));
+        assert!(settle(Patience { may_be_stale: false, ..USUAL }, fault).0.is_err());
+    }
+
+    #[tokio::test]
+    async fn a_dead_shard_is_left_out_only_on_request() {
+        let fault = |shard: ShardId, _, _| (shard.0 == 1).then_some("UNREACHABLE");
+        let (route, waited) = settle(Patience { may_be_partial: true, ..USUAL }, fault);
+        assert_eq!((route.unwrap().missing, waited), (vec![ShardId(1)], Duration::ZERO));
+        let (refused, waited) = settle(USUAL, fault);
+        assert!(refused.err().unwrap().message.starts_with("no replica of shard 1 can answer"));
+        assert_eq!(waited, GIVE_UP_AFTER);
+    }
+}

@@ -1,0 +1,125 @@
+//! One attempt at a search: what its concurrent steps share, and the answer that they make.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use culet_shared::plan::{Ask, Scope, Source, Summary};
+use culet_shared::search::{Decision, FacetAnswer, Metrics, SearchAnswer};
+use culet_shared::text::TextStatistics;
+use culet_shared::{Limits, Result, Value};
+use futures::future::try_join_all;
+use futures::try_join;
+use parking_lot::Mutex;
+
+use super::gather::{Asks, Subject};
+use super::metrics::{Measure, Metric};
+use super::query::{Facet, Query};
+use super::route::Route;
+use crate::Collection;
+
+pub struct Run {
+    pub collection: Arc<Collection>,
+    pub query: Query,
+    pub asks: Asks,
+    pub limits: Limits,
+    values_in_answer: AtomicUsize,
+    decisions: Mutex<Vec<Decision>>,
+    /// Whether the shards have been given the statistics to score by.
+    can_score: futures::lock::Mutex<bool>,
+}
+
+impl Run {
+    pub fn new(collection: Arc<Collection>, mut query: Query, route: &Route, limits: Limits) -> Self {
+        Self {
+            collection,
+            asks: Asks::new(route.replicas.len(), std::mem::take(&mut query.sets), limits.values),
+            query,
+            limits,
+            values_in_answer: AtomicUsize::new(0),
+            decisions: Mutex::default(),
+            can_score: futures::lock::Mutex::new(false),
+        }
+    }
+
+    pub async fn answer(&self) -> Result<SearchAnswer> {
+        let query = &self.query;
+        let (about_total, about_metrics) = ("total".into(), "metrics".into());
+        let total = self.asks.count(Subject { about: &about_total, scope: &query.hits });
+        let measures = self.summaries(Subject { about: &about_metrics, scope: &query.hits }, &query.metrics, None);
+        let facets = try_join_all(query.facets.iter().map(|(facet, scope)| self.outermost(facet, scope)));
+        let (total, summaries, facets, hits) = try_join!(total, measures, facets, self.hits())?;
+        let metrics = named(&query.metrics, total, &summaries, None)?;
+        Ok(SearchAnswer { total, epoch: self.collection.epoch, hits, facets, metrics, ..SearchAnswer::default() })
+    }
+
+    async fn outermost(&self, facet: &Facet, scope: &Arc<Scope>) -> Result<FacetAnswer> {
+        self.facet(facet, self.sample(facet, scope).await?).await
+    }
+
+    /// Comes before any ask that scores. A shard's own statistics would make a score depend on where a document lies.
+    pub async fn prepare_scores(&self) -> Result<()> {
+        let mut can_score = self.can_score.lock().await;
+        if !*can_score {
+            let subject = Subject { about: &"scores".into(), scope: &Arc::new(Scope::default()) };
+            let mut statistics = TextStatistics::default();
+            self.asks.all(subject, Ask::TextStatistics).await?.iter().for_each(|shard| statistics.merge(shard));
+            self.asks.score_by(statistics);
+            *can_score = true;
+        }
+        Ok(())
+    }
+
+    /// A summary for each metric, over the subject's documents, which are those of `value` if there is one.
+    pub async fn summaries(
+        &self,
+        subject: Subject<'_>,
+        metrics: &[Metric],
+        value: Option<Value>,
+    ) -> Result<Vec<Summary>> {
+        let mut sources: Vec<Source> = Vec::new();
+        for source in metrics.iter().filter_map(|metric| metric.source(value)) {
+            sources.extend((!sources.contains(&source)).then_some(source));
+        }
+        let mut merged = vec![Summary::default(); sources.len()];
+        if metrics.iter().any(Metric::is_scored) {
+            self.prepare_scores().await?;
+        }
+        if !sources.is_empty() {
+            for shard in self.asks.all::<Vec<Summary>>(subject, Ask::Summaries(sources.as_slice().into())).await? {
+                merged.iter_mut().zip(&shard).for_each(|(merged, summary)| merged.merge(summary));
+            }
+        }
+        let of = |metric: &Metric| sources.iter().position(|&source| Some(source) == metric.source(value));
+        Ok(metrics.iter().map(|metric| of(metric).map(|at| merged[at].clone()).unwrap_or_default()).collect())
+    }
+
+    /// Refuses values past the limit, before anything is asked about them.
+    pub fn add_values(&self, values: usize) -> Result<()> {
+        let all = self.values_in_answer.fetch_add(values, Ordering::Relaxed) + values;
+        self.limits.values.check(all, "or more values in the answer")
+    }
+
+    pub fn decide(&self, decision: Decision) {
+        self.decisions.lock().push(decision);
+    }
+
+    pub fn decisions(&self) -> Vec<Decision> {
+        let not_sampled = || Decision {
+            about: "sampling".into(),
+            choice: "not used".into(),
+            why: "the request does not allow it".into(),
+        };
+        let general = [Some(self.query.complements.decision()), self.query.sampling.is_none().then(not_sampled)];
+        general.into_iter().flatten().chain(self.decisions.lock().drain(..)).collect()
+    }
+}
+
+/// The metrics as an answer gives them, from the summaries of `count` documents.
+pub fn named(metrics: &[Metric], count: u64, summaries: &[Summary], scale: Option<f64>) -> Result<Metrics> {
+    let number = |metric: &Metric, measure: Option<Measure>| measure.map(|measure| metric.number(measure)).transpose();
+    metrics
+        .iter()
+        .zip(summaries)
+        .map(|(metric, summary)| Ok((metric.name.clone(), number(metric, metric.measure(count, summary, scale))?)))
+        .collect()
+}

@@ -1,0 +1,220 @@
+//! Whether a facet is sampled, and what a sample's counts say of the whole.
+//!
+//! A facet's values are chosen from one sample, and then counted in full or in a second, independent sample. The values
+//! that win in a sample are those that were lucky in it, so intervals from that same sample would not be honest.
+
+use std::sync::Arc;
+
+use culet_shared::Result;
+use culet_shared::plan::{Ask, Predicate, Sample, Scope};
+use culet_shared::search::{Decision, Sampling, SamplingMode};
+use futures::future::try_join_all;
+use futures::try_join;
+
+use super::gather::Subject;
+use super::query::{Facet, Kind};
+use super::run::Run;
+
+const DEFAULT_SIZE: u64 = 10_000;
+
+/// The standard normal quantile of a 95% interval.
+const Z: f64 = 1.96;
+
+/// In nanoseconds: drawing from one document, reading one drawn document from memory, and the further rounds.
+const DRAW: f64 = 0.4;
+const DRAWN: f64 = 40.0;
+const ROUNDS: f64 = 400_000.0;
+
+/// The documents that a facet, or one value of it, is about.
+#[derive(Clone)]
+pub struct Scopes {
+    pub full: Arc<Scope>,
+    /// Where its values are chosen, if in a sample.
+    pub choosing: Option<Arc<Scope>>,
+    /// Where they are counted, if in a sample, and how to scale the counts.
+    pub estimating: Option<(Arc<Scope>, Estimator)>,
+}
+
+impl Scopes {
+    pub fn is_exact(&self) -> bool {
+        self.choosing.is_none()
+    }
+
+    pub fn choosing(&self) -> &Arc<Scope> {
+        self.choosing.as_ref().unwrap_or(&self.full)
+    }
+
+    pub fn counting(&self) -> &Arc<Scope> {
+        self.estimating.as_ref().map_or(&self.full, |(scope, _)| scope)
+    }
+
+    pub fn estimator(&self) -> Option<Estimator> {
+        self.estimating.as_ref().map(|&(_, estimator)| estimator)
+    }
+
+    /// The count to give for one that was found in the counting scope.
+    pub fn scaled(&self, count: u64) -> u64 {
+        self.estimator().map_or(count, |estimator| estimator.count(count))
+    }
+
+    #[must_use]
+    pub fn and(&self, predicate: &Predicate) -> Self {
+        let and = |scope: &Arc<Scope>| Arc::new(scope.and(predicate.clone()));
+        let estimating = self.estimating.as_ref().map(|(scope, estimator)| (and(scope), *estimator));
+        Self { full: and(&self.full), choosing: self.choosing.as_ref().map(and), estimating }
+    }
+}
+
+/// Scales counts among `drawn` of `matches` documents.
+#[derive(Clone, Copy)]
+pub struct Estimator {
+    matches: f64,
+    drawn: f64,
+}
+
+impl Estimator {
+    pub fn scale(self) -> f64 {
+        self.matches / self.drawn
+    }
+
+    fn count(self, in_sample: u64) -> u64 {
+        (in_sample as f64 * self.scale()).round() as u64
+    }
+
+    /// The half-width of a 95% interval, for drawing without replacement. Adding two documents with the value and two
+    /// without (Agresti and Coull, 1998) keeps it from shrinking to nothing for a value that the sample barely has.
+    pub fn error(self, in_sample: u64) -> f64 {
+        let share = (in_sample as f64 + 2.0) / (self.drawn + 4.0);
+        let variance = share * (1.0 - share) / self.drawn * (1.0 - self.drawn / self.matches);
+        (Z * self.matches * variance.sqrt() * 10.0).round() / 10.0
+    }
+}
+
+/// What is known when the decision is made.
+struct Facts {
+    matches: u64,
+    documents: u64,
+    /// What counting exactly would cost, summed over the shards, of the work that a sample would shorten.
+    exact_nanos: f64,
+    /// How many asks that work is.
+    asks: usize,
+}
+
+/// The rate to sample at, or why not to.
+fn decide(sampling: &Sampling, facts: &Facts) -> Result<(f64, String), String> {
+    let size = sampling.size.unwrap_or(DEFAULT_SIZE);
+    if facts.matches <= size {
+        return Err(format!("its {} matches are no more than a sample of {size}", facts.matches));
+    }
+    let rate = size as f64 / facts.matches as f64;
+    if sampling.mode == SamplingMode::On {
+        return Ok((rate, "the request asks for it".into()));
+    }
+    // Counting the winners again, in full or in a second sample, costs about as much as choosing them.
+    let sampled_nanos = 2.0 * (facts.documents as f64 * DRAW + size as f64 * facts.asks as f64 * DRAWN) + ROUNDS;
+    let costs = format!(
+        "counting exactly would take about {:.1} ms, and sampling {:.1} ms",
+        facts.exact_nanos / 1e6,
+        sampled_nanos / 1e6
+    );
+    if facts.exact_nanos > 1.5 * sampled_nanos { Ok((rate, costs)) } else { Err(costs) }
+}
+
+/// Why a sample could not help this facet, whatever its matches.
+fn hindrance(facet: &Facet, recount: bool) -> Option<&'static str> {
+    fn wants_distinct(facet: &Facet) -> bool {
+        facet.distinct || facet.facets.iter().any(wants_distinct)
+    }
+    if wants_distinct(facet) {
+        Some("a sample cannot tell how many distinct values there are")
+    } else if recount && !facet.counts_values() {
+        Some("every bucket is shown, so a recount would count it all")
+    } else {
+        None
+    }
+}
+
+/// The asks whose cost a sample would cut. A recount still does buckets and metrics in full.
+fn shortened(facet: &Facet, recount: bool, asks: &mut Vec<Ask>) {
+    asks.extend(facet.main_ask().filter(|_| !recount || matches!(facet.kind, Kind::Values(_))));
+    let sources: Arc<[_]> = facet.metrics.iter().filter_map(|metric| metric.source(None)).collect();
+    asks.extend((!recount && !sources.is_empty()).then_some(Ask::Summaries(sources)));
+    facet.facets.iter().for_each(|inner| shortened(inner, recount, asks));
+}
+
+impl Run {
+    /// Decides on sampling for one facet of the request, with one rate for all shards.
+    pub async fn sample(&self, facet: &Facet, full: &Arc<Scope>) -> Result<Scopes> {
+        let mut scopes = Scopes { full: full.clone(), choosing: None, estimating: None };
+        let Some(sampling) = &self.query.sampling else { return Ok(scopes) };
+        let recount = sampling.recount.unwrap_or(true);
+        let note = |choice: String, why: String| self.decide(Decision { about: facet.name.clone(), choice, why });
+        let decision = match hindrance(facet, recount) {
+            Some(why) => Err(why.into()),
+            None => {
+                let facts = self.facts(facet, full, sampling.mode, recount).await?;
+                decide(sampling, &facts).map(|(rate, why)| (rate, why, facts.matches))
+            }
+        };
+        let (rate, why, matches) = match decision {
+            Ok(decision) => decision,
+            Err(why) => {
+                note("not sampled".into(), why);
+                return Ok(scopes);
+            }
+        };
+
+        let draw = |seed: u64| {
+            let mut scope = Scope::clone(full);
+            scope.sets.push(self.asks.share(Predicate::Sample(Sample::new(seed, rate))));
+            scope.sets.sort_unstable();
+            Arc::new(scope)
+        };
+        if !recount {
+            let second = draw(!sampling.seed);
+            let drawn = self.asks.count(Subject { about: &facet.about, scope: &second }).await?;
+            if drawn == 0 {
+                note("not sampled".into(), "the sample drew no document".into());
+                return Ok(scopes);
+            }
+            scopes.estimating = Some((second, Estimator { matches: matches as f64, drawn: drawn as f64 }));
+        }
+        scopes.choosing = Some(draw(sampling.seed));
+        let then = if recount { "then counted in full" } else { "and estimated from a second sample" };
+        note(format!("sampled at {:.3}%, {then}", rate * 100.0), why);
+        Ok(scopes)
+    }
+
+    async fn facts(&self, facet: &Facet, scope: &Arc<Scope>, mode: SamplingMode, recount: bool) -> Result<Facts> {
+        let mut asks = Vec::new();
+        if mode == SamplingMode::Auto {
+            shortened(facet, recount, &mut asks);
+        }
+        let (subject, everything) = (Subject { about: &facet.about, scope }, Arc::default());
+        let costs = try_join_all(asks.into_iter().map(|ask| self.asks.all::<f32>(subject, Ask::Cost(Arc::new(ask)))));
+        let documents = self.asks.count(Subject { scope: &everything, ..subject });
+        let (matches, documents, costs) = try_join!(self.asks.count(subject), documents, costs)?;
+        Ok(Facts {
+            matches,
+            documents,
+            exact_nanos: costs.iter().flatten().copied().map(f64::from).sum(),
+            asks: costs.len(),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn auto_samples_only_where_that_saves_time() {
+        let facts =
+            |exact_ms: f64| Facts { matches: 8_000_000, documents: 10_000_000, exact_nanos: exact_ms * 1e6, asks: 1 };
+        let auto = Sampling::default();
+        assert!(decide(&auto, &facts(1.0)).is_err());
+        assert_eq!(decide(&auto, &facts(100.0)).unwrap().0, 0.00125);
+        assert!(decide(&Sampling { mode: SamplingMode::On, ..auto.clone() }, &facts(1.0)).is_ok());
+        assert!(decide(&Sampling { mode: SamplingMode::On, size: Some(8_000_000), ..auto }, &facts(100.0)).is_err());
+    }
+}
