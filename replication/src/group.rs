@@ -83,12 +83,22 @@ impl<M: StateMachine> Group<M> {
         self.barrier(true).await
     }
 
-    async fn barrier(&self, leader_only: bool) -> Result<u64> {
+    /// Makes sure that this member led at some moment during the call, without waiting for its machine. It suits a reader
+    /// that needs only what the machine has already answered, after one full barrier in the term.
+    pub async fn confirm_leadership(&self) -> Result<()> {
+        self.read_index(true).await.map(drop)
+    }
+
+    async fn read_index(&self, leader_only: bool) -> Result<u64> {
         let lease = self.window.published.borrow().lease;
-        let index = match lease.filter(|lease| self.host.now() < lease.until) {
-            Some(lease) => lease.index,
-            None => self.host.ask(&self.window, |reply| Input::Read { leader_only, reply }).await?,
-        };
+        match lease.filter(|lease| self.host.now() < lease.until) {
+            Some(lease) => Ok(lease.index),
+            None => self.host.ask(&self.window, |reply| Input::Read { leader_only, reply }).await,
+        }
+    }
+
+    async fn barrier(&self, leader_only: bool) -> Result<u64> {
+        let index = self.read_index(leader_only).await?;
         let verdict = |Published { status, last_command, closed, .. }: &Published| match &status.fault {
             _ if *closed => Some(Err(Error::Stopped)),
             Some(fault) if status.applied_index < index => Some(Err(Error::Stuck(fault.clone()))),
