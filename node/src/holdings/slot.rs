@@ -90,6 +90,7 @@ impl Slot {
             () = replica.keep_up(self.course.subscribe(), &recipe.news) => {}
             () = self.told_to_leave() => {}
         }
+        replica.closed.cancel();
         group.close().await;
         let shard = group.machine().clone();
         let commits = *self.leave.borrow() == Some(Leave::ForNow) && shard.backlog.borrow().commit_at().is_some();

@@ -15,6 +15,7 @@ use culet_shared::{Error, NodeId, wire};
 use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
+use tokio_util::sync::CancellationToken;
 
 use self::refusal::refusal;
 pub(crate) use self::steer::Course;
@@ -39,12 +40,14 @@ pub(crate) struct Replica {
     /// The last term in which it led and showed all that earlier leaders had committed.
     shown_term: AtomicU64,
     leaderless_since: Mutex<Option<Instant>>,
+    /// Ends the calls that wait for a view, once nothing will make one.
+    pub(crate) closed: CancellationToken,
 }
 
 impl Replica {
     pub(crate) fn new(key: Key, member: MemberId, group: Group<Shard>, resources: Arc<Resources>) -> Self {
-        let (settled, shown_term, leaderless_since) = Default::default();
-        Self { key, member, group, resources, settled, shown_term, leaderless_since }
+        let (settled, shown_term, leaderless_since, closed) = Default::default();
+        Self { key, member, group, resources, settled, shown_term, leaderless_since, closed }
     }
 
     pub(crate) fn shard(&self) -> &Arc<Shard> {
@@ -61,7 +64,7 @@ impl Replica {
         let entry = wire::encode(&Entry::Write { stamp, request, change });
         let written = self.group.propose(entry).await.map_err(refusal)??;
         if wait {
-            self.show(written.index).await;
+            self.show(written.index).await?;
         }
         Ok(written)
     }
@@ -93,7 +96,7 @@ impl Replica {
             // A write that waits is shown before it is acknowledged, but only by the leader of that time. So once in a
             // term all is shown, and from then on a search waits for nothing.
             let is_shown = self.shown_term.load(Ordering::Acquire) == term;
-            let view = self.show(if is_shown { 0 } else { barrier }).await;
+            let view = self.show(if is_shown { 0 } else { barrier }).await?;
             self.shown_term.store(term, Ordering::Release);
             return Ok(view);
         }
@@ -101,18 +104,18 @@ impl Replica {
 
     pub(crate) async fn verify(&self, index: u64) -> Reply<Digest> {
         let behind = |_| Error::unavailable(reason::NOT_READY, "the replica has not reached the point to compare");
-        timeout(10 * SHORT_WAIT, self.show(index)).await.map_err(behind)?;
+        timeout(10 * SHORT_WAIT, self.show(index)).await.map_err(behind)??;
         let shard = self.shard().clone();
         let digest = self.resources.upkeep.run(move || shard.digest(index)).await.map_err(Error::from)?;
         Ok(digest.ok_or_else(|| Error::unavailable("NO_SUCH_MARK", "the replica has passed the point to compare"))?)
     }
 
     /// Waits for a view that holds the log up to `index`.
-    async fn show(&self, index: u64) -> Arc<View> {
+    async fn show(&self, index: u64) -> Result<Arc<View>, Error> {
         let mut shown = self.shard().shown.subscribe();
-        loop {
+        while !self.closed.is_cancelled() {
             let reached = match &*shown.borrow_and_update() {
-                Shown { index: reached, view: Some(view), .. } if *reached >= index => return view.clone(),
+                Shown { index: reached, view: Some(view), .. } if *reached >= index => return Ok(view.clone()),
                 Shown { index: reached, .. } => *reached,
             };
             // A shard that is still replaying would only make needless segments.
@@ -121,6 +124,7 @@ impl Replica {
             }
             let _ = timeout(POLL, shown.changed()).await;
         }
+        Err(Error::unavailable(reason::NOT_READY, "the replica has closed"))
     }
 
     async fn settled_view(&self) -> Result<(u64, Arc<View>), Error> {
@@ -131,7 +135,7 @@ impl Replica {
     }
 
     /// Catches up with the leader, or, if none is to be had, with what its own log says is committed.
-    async fn settle(&self) {
+    async fn catch_up(&self) {
         let index = loop {
             if let Ok(index) = self.group.read_barrier().await {
                 break index;
@@ -143,8 +147,8 @@ impl Replica {
             }
             sleep(POLL).await;
         };
-        self.show(index).await;
-        self.settled.send_replace(true);
+        // It fails only when the replica has closed, which also ends the task that is waiting here.
+        let _ = self.show(index).await;
     }
 
     /// Waits for a leader, unless there has been none for a while: then there is probably no quorum, and every search

@@ -31,6 +31,18 @@ impl Replica {
         );
     }
 
+    async fn settle(&self) {
+        self.catch_up().await;
+        self.settled.send_replace(true);
+        loop {
+            self.shard().refilling.notified().await;
+            self.catch_up().await;
+            if let Err(fault) = self.run(&self.resources.upkeep, Shard::mended).await {
+                tracing::warn!(replica = %self.key, %fault, "cannot delete the damaged files");
+            }
+        }
+    }
+
     async fn whenever(&self, due: fn(&Backlog) -> Option<Instant>, work: fn(&Shard) -> Result<()>) {
         let mut backlog = self.shard().backlog.subscribe();
         loop {

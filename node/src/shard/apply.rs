@@ -6,8 +6,9 @@
 use std::borrow::Cow;
 
 use bytes::Bytes;
+use culet_replication::StateMachine;
 use culet_shared::document::{self, Packed};
-use culet_shared::internal::{CatalogVersion, Change, RequestId, Stamp, Version, Written};
+use culet_shared::internal::{CatalogVersion, Change, RequestId, Stamp, Version, Written, reason};
 use culet_shared::plan::Predicate;
 use culet_shared::schema::{FieldType, Schema};
 use culet_shared::{Code, Error, FieldId, wire};
@@ -45,6 +46,10 @@ enum Step<'a> {
 
 impl Shard {
     pub(super) fn apply_entry(&self, index: u64, data: &[u8]) -> Result<Outcome> {
+        if index <= self.applied_index() {
+            // A log that has lost its tail gets it again from the leader, but the last commit may hold it already.
+            return Ok(Err(Error::unavailable(reason::NOT_READY, "the replica is replaying its log")));
+        }
         let (stamp, request, change) = match wire::decode(data) {
             Ok(Entry::Write { stamp, request, change }) => (stamp, request, change),
             Ok(Entry::Steer(version)) => return self.advance(index, |state| Ok(state.steer(version))),

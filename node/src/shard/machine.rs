@@ -14,7 +14,7 @@ use crate::record::{if_found, sync_parent};
 use crate::resources::Resources;
 use crate::store::Store;
 
-/// Beside the shard's folder. Damaged files wait there until a peer has sent good ones, since they may be the only copy.
+/// Beside the shard's folder. Damaged files wait there until the shard is whole again, since they may be the only copy.
 const DAMAGED: &str = "damaged";
 /// Beside the shard's folder, for the moment of installing a snapshot.
 const REPLACED: &str = "replaced";
@@ -63,10 +63,8 @@ impl StateMachine for Shard {
         if let Some(trouble) = self.trouble() {
             return Err(trouble.into());
         }
-        for leftover in [replaced, self.beside(DAMAGED)] {
-            if_found(fs::remove_dir_all(leftover))?;
-        }
-        Ok(())
+        if_found(fs::remove_dir_all(replaced))?;
+        Ok(self.mended()?)
     }
 }
 
@@ -85,6 +83,9 @@ impl Shard {
         self.applied.store(opened.memory.applied, Ordering::Release);
         self.durable.store(opened.memory.applied, Ordering::Release);
         *state = Some(opened);
+        if self.beside(DAMAGED).exists() {
+            self.refilling.notify_one();
+        }
         self.hurry();
         Ok(())
     }
@@ -100,7 +101,7 @@ impl Shard {
     /// The replica keeps its log and its vote. Raft fills it again, from that log if it is whole, or else from the leader.
     fn start_empty(&self, damage: &str) -> Result<State> {
         let aside = self.beside(DAMAGED);
-        // An older folder is kept in preference: no peer has sent a copy since, so it may hold what this one lacks.
+        // An older folder is kept in preference: the shard has not been whole since, so it may hold what this one lacks.
         if aside.exists() { fs::remove_dir_all(&self.path) } else { fs::rename(&self.path, &aside) }?;
         let trouble =
             format!("{damage}; the replica is being filled anew, and its old files are in {}", aside.display());
@@ -108,6 +109,13 @@ impl Shard {
         self.set_trouble(Some(trouble));
         self.shown.send_modify(|shown| shown.view = None);
         self.open_state()
+    }
+
+    /// The shard holds all that it should again, so the damaged files can go.
+    pub(crate) fn mended(&self) -> Result<()> {
+        if_found(fs::remove_dir_all(self.beside(DAMAGED)))?;
+        self.set_trouble(None);
+        Ok(())
     }
 
     fn beside(&self, extension: &str) -> PathBuf {

@@ -56,6 +56,8 @@ pub(crate) struct Shard {
     pub(crate) shown: watch::Sender<Shown>,
     /// Something has hinted that a file is damaged.
     pub(crate) suspected: Notify,
+    /// Damaged files have been set aside, and Raft is filling the shard anew.
+    pub(crate) refilling: Notify,
 }
 
 struct State {
@@ -97,6 +99,7 @@ impl Shard {
             backlog: watch::Sender::new(Backlog::new(Instant::now())),
             shown: watch::Sender::default(),
             suspected: Notify::new(),
+            refilling: Notify::new(),
         };
         shard.reopen(|| Ok(()))?;
         shard.refresh()?;

@@ -158,6 +158,8 @@ fn a_restart_begins_exactly_at_the_commit() {
     rig.crash();
     assert_eq!((rig.shard.applied_index(), rig.shown(), rig.get("c")), (1, Some(2), None));
     rig.replay();
+    assert!(rig.shard.apply(&rig.log[..1]).unwrap()[0].is_err());
+    assert_eq!(rig.shard.applied_index(), 3);
     assert_eq!(rig.shard.refresh().unwrap().ids_matching(&Predicate::ALL).unwrap(), ["b", "c", "d"]);
 }
 

@@ -10,6 +10,8 @@ use std::ops::Range;
 const FLOOR_BYTES: u64 = 32 << 10;
 const MAX_MERGED_BYTES: u64 = 1 << 30;
 const MAX_WIDTH: usize = 32;
+/// Flushes of very uneven sizes seldom form a good run. Past this many segments, a poorer one will do.
+const CROWD: usize = 24;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Size {
@@ -45,7 +47,9 @@ impl Policy {
 
     /// The run of segments that does most good for the bytes written.
     pub(crate) fn pick(self, sizes: &[Size]) -> Option<Range<usize>> {
-        self.best_run(sizes).or_else(|| {
+        let eager = Self { width: self.width.min(4), growth: self.growth.min(2.0), ..self };
+        let run = self.best_run(sizes).or_else(|| eager.best_run(sizes).filter(|_| sizes.len() > CROWD));
+        run.or_else(|| {
             let wasteful = |size: &Size| f64::from(size.deleted) > f64::from(size.documents) * self.deleted;
             sizes.iter().position(|size| !size.merging && wasteful(size)).map(|at| at..at + 1)
         })
@@ -106,7 +110,7 @@ mod tests {
                 sizes.push(size(bytes));
                 flushed += bytes;
                 rewritten += settle(Policy::BUSY, &mut sizes);
-                assert!(sizes.len() <= 40, "seed {seed}: {} segments", sizes.len());
+                assert!(sizes.len() <= 30, "seed {seed}: {} segments", sizes.len());
             }
             assert!(rewritten <= 5 * flushed, "seed {seed}: {rewritten} of {flushed}");
             settle(Policy::IDLE, &mut sizes);

@@ -157,7 +157,7 @@ async fn a_replica_that_is_far_behind_emptied_or_damaged_gets_a_new_copy() {
         })
         .await;
         assert_all_hold(&[&a, &b, &c], documents as u64).await;
-        assert_eq!(c.report().unwrap().trouble, None);
+        until("it is mended", async || c.report().filter(|report| report.trouble.is_none())).await;
     }
     tokio::join!(a.stop(), b.stop(), c.stop());
 }
