@@ -33,6 +33,7 @@ limit_flags! {
     label_bytes: "CULET_MAX_LABEL_BYTES", "A label";
     path_depth: "CULET_MAX_PATH_DEPTH", "The parts of a path";
     nesting: "CULET_MAX_NESTING", "Nesting in a document or a filter";
+    text_bytes: "CULET_MAX_TEXT_BYTES", "A search's text, and a facet's search";
     facets: "CULET_MAX_FACETS", "Facets in a request, nested ones included";
     facet_nesting: "CULET_MAX_FACET_NESTING", "Facets within facets";
     values: "CULET_MAX_VALUES", "Facet values in an answer";
