@@ -34,7 +34,7 @@ impl Replica {
         if self.leadership.is_none() {
             reply(Err(self.not_leader()));
         } else if change == Change::Remove(self.me) {
-            if self.membership().voters == [self.me] {
+            if self.is_lone_voter() {
                 return reply(Err(Error::Invalid("the last voter of a group cannot be removed".into())));
             }
             let ask_successor = |result: Result<()>| reply(result.and(Err(Error::NotLeader { leader: None })));
@@ -102,6 +102,8 @@ impl Replica {
                 if ready { Ok(Some((ConfChangeType::AddNode, member))) } else { Err(Error::Behind { member }) }
             }
             Change::Remove(member) if !membership.contains(member) => Ok(None),
+            // It may have the only sound copy.
+            Change::Remove(_) if self.lacks_state() => Err(Error::Busy),
             Change::Remove(member) => {
                 // A group that is left without a living majority could never undo the change.
                 let staying = || membership.voters.iter().filter(|&&voter| voter != member);

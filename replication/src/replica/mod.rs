@@ -143,7 +143,7 @@ impl Replica {
             retired: false,
             random,
         };
-        if campaign {
+        if campaign || replica.is_lone_voter() {
             replica.campaign();
         }
         Ok(replica)
@@ -188,7 +188,7 @@ impl Replica {
     /// new one before acting on these.
     pub fn drain(&mut self) -> Vec<Output> {
         loop {
-            if self.leadership.is_none() && self.membership().voters == [self.me] {
+            if self.leadership.is_none() && self.is_lone_voter() {
                 self.campaign();
             }
             self.advance_handovers();
@@ -245,7 +245,7 @@ impl Replica {
             MsgReadIndexResp => return self.read_answered(&message),
             MsgAppend => !self.record().is_blank() && self.has_room_for(&message),
             MsgRequestVote | MsgRequestPreVote => !self.record().is_blank() && !self.is_bound_against(&message),
-            MsgTimeoutNow => self.is_fit_to_lead() && self.membership().voters.len() > 1,
+            MsgTimeoutNow => self.is_fit_to_lead() && !self.is_lone_voter(),
             MsgAppendResponse | MsgRequestVoteResponse | MsgRequestPreVoteResponse => true,
             // Nothing is forwarded, and a snapshot counts only when its files have come.
             _ => false,
@@ -280,6 +280,10 @@ impl Replica {
 
     fn membership(&self) -> &Membership {
         self.record().membership()
+    }
+
+    fn is_lone_voter(&self) -> bool {
+        self.membership().voters == [self.me]
     }
 
     fn leader(&self) -> Option<MemberId> {
