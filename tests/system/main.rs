@@ -11,5 +11,6 @@ mod doors;
 mod limits;
 mod load;
 mod probes;
+mod recipes;
 mod restart;
 mod taxonomy;

@@ -1,0 +1,83 @@
+//! The kernels, side by side: `cargo bench -p culet-node`.
+
+use culet_node::count::intervals::{Intervals, OncePerRange};
+use culet_node::kernel::{Kernel, LIST_SLACK};
+use culet_shared::plan::Sample;
+use culet_shared::{Value, ValueRange};
+use divan::counter::{BytesCount, ItemsCount};
+use divan::{Bencher, black_box};
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+/// The bitmap of a segment with 2.5 million documents.
+const WORDS: usize = 39_062;
+
+/// So many bitmaps fit in no cache.
+const BITMAPS: usize = 1024;
+
+fn main() {
+    divan::main();
+}
+
+fn names() -> Vec<&'static str> {
+    Kernel::available().iter().map(|kernel| kernel.name).collect()
+}
+
+fn kernel(name: &str) -> Kernel {
+    Kernel::available().into_iter().find(|kernel| kernel.name == name).unwrap()
+}
+
+fn words(share: f64) -> Vec<u64> {
+    let mut random = StdRng::seed_from_u64(1);
+    (0..WORDS).map(|_| (0..64).fold(0, |word, bit| word | u64::from(random.random_bool(share)) << bit)).collect()
+}
+
+/// What the other figures are held against: reading memory, and doing next to nothing with it.
+#[divan::bench(sample_count = 10)]
+fn memory_bandwidth(bencher: Bencher) {
+    let memory = words(0.5).repeat(BITMAPS);
+    bencher.counter(BytesCount::of_slice(&memory)).bench(|| black_box(&memory).iter().fold(0, |all, word| all ^ word));
+}
+
+#[divan::bench(args = names(), sample_count = 10)]
+fn and_count_from_memory(bencher: Bencher, name: &str) {
+    let (kernel, matches, values) = (kernel(name), words(0.85), words(0.1).repeat(BITMAPS));
+    let count = || values.chunks(WORDS).map(|value| kernel.and_count(black_box(&matches), value)).sum::<u32>();
+    bencher.counter(BytesCount::of_slice(&values)).bench(count);
+}
+
+#[divan::bench(args = names())]
+fn and_count_in_cache(bencher: Bencher, name: &str) {
+    let (kernel, matches, value) = (kernel(name), words(0.85), words(0.1));
+    bencher.counter(BytesCount::of_slice(&value)).bench(|| kernel.and_count(black_box(&matches), black_box(&value)));
+}
+
+#[divan::bench(args = names(), consts = [1, 5, 25, 85])]
+fn list_percent<const PERCENT: u32>(bencher: Bencher, name: &str) {
+    let (kernel, matches) = (kernel(name), words(f64::from(PERCENT) / 100.0));
+    let mut docs = vec![0; 64 * 64 + LIST_SLACK];
+    let list = || matches.chunks(64).map(|block| kernel.list(block, 0, black_box(&mut docs))).sum::<usize>();
+    bencher.counter(ItemsCount::new(kernel.count(&matches))).bench_local(list);
+}
+
+#[divan::bench(args = names())]
+fn draw(bencher: Bencher, name: &str) {
+    let (kernel, hashes, mut drawn) = (kernel(name), Vec::from_iter(0..WORDS as u32 * 64), vec![0; WORDS]);
+    let draw = || kernel.draw(black_box(&hashes), Sample::new(1, 0.01), black_box(&mut drawn));
+    bencher.counter(BytesCount::of_slice(&hashes)).bench_local(draw);
+}
+
+/// Overlapping ranges over documents with four values each.
+#[divan::bench(args = ["linear", "tree"], consts = [4, 8, 16, 32, 64, 128])]
+fn once_per_range<const RANGES: u64>(bencher: Bencher, way: &str) {
+    let ranges: Vec<_> = (0..RANGES).map(|at| ValueRange { first: Value(at * 4), last: Value(at * 4 + 10) }).collect();
+    let (intervals, mut random) = (Intervals::new(&ranges), StdRng::seed_from_u64(1));
+    let places: Vec<_> = (0..40_000).map(|_| random.random_range(0..intervals.places())).collect();
+    let mut once = if way == "tree" { OncePerRange::tree(&intervals) } else { OncePerRange::linear(&intervals) };
+    bencher.counter(ItemsCount::new(places.len())).bench_local(|| {
+        for document in places.chunks(4) {
+            once.next_document();
+            document.iter().for_each(|&place| once.add(place));
+        }
+    });
+}
