@@ -22,7 +22,8 @@ async fn the_recipes_give_the_answers_that_they_show() {
     let (mut answer, mut checked) = (Json::Null, 0);
     for block in include_str!("../../docs/recipes.md").split("```").skip(1).step_by(2) {
         if let Some(command) = block.strip_prefix("sh\ncurl -X ") {
-            let (target, body) = command.trim_end().strip_suffix('\'').and_then(|rest| rest.split_once(" -d '")).unwrap();
+            let (target, body) =
+                command.trim_end().strip_suffix('\'').and_then(|rest| rest.split_once(" -d '")).unwrap();
             let (method, url) = target.split_once(' ').unwrap();
             let path = url.trim_matches('\'').strip_prefix("localhost:7420").unwrap();
             answer = http.send(method, path, body.to_owned()).await.unwrap().into_result().unwrap();
