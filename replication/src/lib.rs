@@ -19,7 +19,11 @@ mod log;
 mod machine;
 mod replica;
 mod shelf;
+#[cfg(test)]
+mod simulation;
 mod status;
+#[cfg(test)]
+mod tests;
 mod transport;
 
 pub use error::{Error, Result};

@@ -1,0 +1,260 @@
+//! What is done to the group: by clients, by an operator, and by bad luck.
+
+use rand::RngExt;
+use rand::rngs::SmallRng;
+use rand::seq::IndexedRandom;
+
+use super::checker::Violation;
+use super::member::{Request, Taxonomy};
+use super::world::{Event, Local, MEMBERS, World, position};
+use crate::machine::AnyOutput;
+use crate::replica::{Change, Input, Reply};
+use crate::{Error, MemberId, Result};
+
+/// The probabilities of mishaps. Each seed draws its own, with some left out, since a world in which everything is always
+/// broken never gets far enough to find much.
+#[derive(Debug, Default)]
+pub struct Weather {
+    pub is_stormy: bool,
+    pub losses: f64,
+    pub repeats: f64,
+    pub slow_messages: f64,
+    pub slow_fsyncs: f64,
+    pub slow_tasks: f64,
+    pub failing_tasks: f64,
+    pub interrupted_restores: f64,
+    /// That a member, or every member, crashes just after a write was issued. Crashes at random times seldom hit one.
+    pub crashes_on_write: f64,
+    pub tail_bytes: u64,
+    /// The longest time between two faults, and between two of the operator's moves, in milliseconds.
+    fault_gap: u64,
+    operator_gap: u64,
+}
+
+impl Weather {
+    pub fn draw(random: &mut SmallRng) -> Self {
+        let mut up_to = |most: f64| if random.random_bool(0.6) { random.random_range(0.0..most) } else { 0.0 };
+        Self {
+            is_stormy: true,
+            losses: up_to(0.2),
+            repeats: up_to(0.1),
+            slow_messages: up_to(0.1),
+            slow_fsyncs: up_to(0.05),
+            slow_tasks: up_to(0.1),
+            failing_tasks: up_to(0.02),
+            interrupted_restores: up_to(0.5),
+            crashes_on_write: up_to(0.02),
+            tail_bytes: [0, 100, 1000][random.random_range(0..3)],
+            fault_gap: random.random_range(500..5000),
+            operator_gap: random.random_range(50..2000),
+        }
+    }
+}
+
+pub enum Answer {
+    Write { request: Request, in_calm: bool, result: Result<AnyOutput> },
+    Read { member: MemberId, committed: u64, on_leader: bool, result: Result<u64> },
+    Change(Change, Result<()>),
+    Transfer(Result<()>),
+}
+
+/// Like a caller of the real host, it hears [`Error::Stopped`] if the replica drops its reply.
+struct Listener<T>(Option<Reply<T>>);
+
+impl<T> Drop for Listener<T> {
+    fn drop(&mut self) {
+        if let Some(hear) = self.0.take() {
+            hear(Err(Error::Stopped));
+        }
+    }
+}
+
+impl World {
+    fn reply<T: 'static>(&self, answer: impl FnOnce(Result<T>) -> Answer + Send + 'static) -> Reply<T> {
+        let answers = self.answers.0.clone();
+        let listener = Listener(Some(Box::new(move |result| drop(answers.send(answer(result))))));
+        Box::new(move |result| { listener }.0.take().unwrap()(result))
+    }
+
+    fn anyone(&mut self) -> usize {
+        self.random.random_range(0..MEMBERS)
+    }
+
+    fn mostly_the_leader(&mut self, probability: f64) -> usize {
+        self.leader().filter(|_| self.random.random_bool(probability)).unwrap_or_else(|| self.anyone())
+    }
+
+    pub fn act_as_client(&mut self) {
+        self.after(0..120, Event::Client);
+        if self.healed {
+            return;
+        }
+        if self.random.random_bool(0.6) {
+            self.requests += 1;
+            let request = Request { number: self.requests, label: self.random.random_range(0..=self.requests) };
+            let (at, in_calm) = (self.mostly_the_leader(0.8), !self.weather.is_stormy);
+            let reply = self.reply(move |result| Answer::Write { request, in_calm, result });
+            self.locally(at, 0..5, Local::Input(Input::Propose(request.encode(), reply)));
+        } else {
+            let at = self.mostly_the_leader(0.2);
+            let (member, committed, on_leader) =
+                (self.members[at].id, self.checker.committed, self.leader() == Some(at));
+            let reply = self.reply(move |result| Answer::Read { member, committed, on_leader, result });
+            let leader_only = self.random.random_bool(0.3);
+            self.locally(at, 0..1, Local::Input(Input::Read { leader_only, reply }));
+        }
+    }
+
+    pub fn act_as_operator(&mut self) {
+        if !self.weather.is_stormy {
+            return;
+        }
+        self.after(0..self.weather.operator_gap, Event::Operator);
+        let (at, subject) = (self.mostly_the_leader(0.9), self.anyone());
+        let Some(process) = self.members[at].process.as_ref().filter(|_| !self.operator_is_waiting) else { return };
+        let (membership, member) = (&process.status.membership, self.members[subject].id);
+        let change = match (membership.learners.choose(&mut self.random), self.random.random_range(0..6)) {
+            (Some(&learner), 0..3) => Change::Promote(learner),
+            _ if !membership.contains(member) => Change::AddLearner(member),
+            (_, 0 | 3) => {
+                let reply = self.reply(Answer::Transfer);
+                return self.locally(at, 0..5, Local::Input(Input::Transfer(member, reply)));
+            }
+            _ => Change::Remove(member),
+        };
+        self.tell(|| format!("{} is asked to {change:?}", at + 1));
+        self.operator_is_waiting = true;
+        let reply = self.reply(move |result| Answer::Change(change, result));
+        self.locally(at, 0..5, Local::Input(Input::Change(change, reply)));
+    }
+
+    pub fn hear(&mut self, answer: Answer) -> Result<(), Violation> {
+        let tally = &mut self.checker.tally;
+        match answer {
+            Answer::Write { request, in_calm, result: Ok(ordinal) } => {
+                self.healed |= in_calm;
+                self.checker.acknowledged(request.label, *ordinal.downcast().unwrap())?;
+            }
+            Answer::Write { result: Err(Error::Uncertain | Error::Stopped), .. } => tally.note("write uncertain"),
+            Answer::Write { request, result: Err(_), .. } => self.checker.refused(request.number)?,
+            Answer::Read { member, committed, on_leader, result: Ok(index) } => {
+                tally.note(if on_leader { "read on the leader" } else { "read on a follower" });
+                self.checker.read(member, index, committed)?;
+            }
+            Answer::Transfer(Ok(())) => tally.note("leadership transferred"),
+            Answer::Read { .. } | Answer::Transfer(_) => {}
+            Answer::Change(change, result) => {
+                self.operator_is_waiting = false;
+                match (change, &result) {
+                    (Change::AddLearner(_), Ok(())) => tally.note("member added"),
+                    (Change::Promote(_), Ok(())) => tally.note("member promoted"),
+                    (Change::Remove(member), Ok(())) => {
+                        tally.note("member removed");
+                        if self.random.random_bool(0.6) {
+                            self.destroy(position(member.0));
+                        }
+                    }
+                    (_, Err(_)) => {}
+                }
+                self.tell(|| format!("{change:?} gives {result:?}"));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn strike(&mut self) {
+        if !self.weather.is_stormy {
+            return;
+        }
+        self.after(0..self.weather.fault_gap, Event::Fault);
+        self.after(0..6000, Event::Mend);
+        let victim = self.mostly_the_leader(0.5);
+        match self.random.random_range(0..10) {
+            0..3 => self.crash(victim),
+            3 => self.cut_power(),
+            4 => {
+                let until = self.now + self.draw(0..3000);
+                self.tell(|| format!("{} pauses until {until:?}", victim + 1));
+                if let Some(process) = &mut self.members[victim].process {
+                    process.paused_until = process.paused_until.max(until);
+                }
+            }
+            5 => self.partition(|_, from, to| from == victim || to == victim),
+            6 => {
+                let side: [bool; MEMBERS] = self.random.random();
+                self.partition(|_, from, to| side[from] != side[to]);
+            }
+            7 => self.partition(|random, _, _| random.random_bool(0.3)),
+            8 => self.fill_disk(victim, true),
+            _ => self.damage(victim),
+        }
+    }
+
+    fn partition(&mut self, is_cut: impl Fn(&mut SmallRng, usize, usize) -> bool) {
+        let links = (0..MEMBERS).flat_map(|from| (0..MEMBERS).map(move |to| (from, to)));
+        self.cut = links.filter(|&(from, to)| is_cut(&mut self.random, from, to)).collect();
+        self.tell(|| format!("cut: {:?}", self.cut.iter().map(|(from, to)| (from + 1, to + 1)).collect::<Vec<_>>()));
+    }
+
+    fn fill_disk(&mut self, at: usize, full: bool) {
+        if std::mem::replace(&mut self.members[at].disk.full, full) != full {
+            self.tell(|| format!("{}'s disk is full: {full}", at + 1));
+            self.checker.tally.note(if full { "disk filled" } else { "disk freed" });
+            self.locally(at, 0..1, Local::DiskChanged);
+        }
+    }
+
+    pub fn cut_power(&mut self) {
+        (0..MEMBERS).for_each(|at| self.crash(at));
+    }
+
+    pub fn crash(&mut self, at: usize) {
+        let member = &mut self.members[at];
+        if member.process.take().is_some() {
+            let lucky =
+                self.random.random_range(0..=member.disk.unsynced()).saturating_sub(self.random.random_range(0..2));
+            (lucky..member.disk.unsynced()).for_each(|_| self.checker.tally.note("unsynced write dropped"));
+            member.disk.lose_power(lucky);
+            self.tell(|| format!("{} crashes", at + 1));
+            let downtime = if self.random.random_bool(0.5) { 0..100 } else { 0..2500 };
+            self.after(downtime, Event::Start(at));
+        }
+    }
+
+    fn destroy(&mut self, at: usize) {
+        self.tell(|| format!("{} destroys its replica", at + 1));
+        self.checker.tally.note("replica destroyed");
+        self.crash(at);
+        let disk = &mut self.members[at].disk;
+        disk.replace(disk.record().tombstone());
+        disk.staged.clear();
+        // The process may have stopped before it deleted the machine's files.
+        if self.random.random_bool(0.8) {
+            disk.machine = Taxonomy::default();
+        }
+    }
+
+    /// The machine's files fail their checksums. No protocol survives that on every copy, so it happens once in a run, and
+    /// only to a group with copies to spare.
+    fn damage(&mut self, at: usize) {
+        let leader = self.leader().and_then(|leader| self.members[leader].process.as_ref());
+        let has_spares = leader.is_some_and(|leader| leader.status.membership.voters.len() >= 3);
+        if has_spares && !self.operator_is_waiting && self.checker.tally.count("machine damaged") == 0 {
+            self.tell(|| format!("{}'s machine is damaged", at + 1));
+            self.checker.tally.note("machine damaged");
+            self.crash(at);
+            self.members[at].disk.machine = Taxonomy::default();
+        }
+    }
+
+    pub fn mend(&mut self) {
+        self.partition(|_, _, _| false);
+        (0..MEMBERS).for_each(|at| self.fill_disk(at, false));
+    }
+
+    pub fn calm_down(&mut self) {
+        self.tell(|| format!("the storm ends: {:?}", self.weather));
+        self.weather = Weather { tail_bytes: self.weather.tail_bytes, ..Weather::default() };
+        self.mend();
+    }
+}

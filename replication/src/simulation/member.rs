@@ -1,0 +1,185 @@
+//! A made-up process: its clock, its disk, and a machine that hands out ordinals.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
+
+use bytes::Bytes;
+use parking_lot::Mutex;
+use raft::eraftpb::Entry;
+
+use crate::replica::{Lease, Opening, Record, Replica, Staged, Time, Write, WrittenEntries};
+use crate::{MemberId, Result, Status};
+
+/// Asks for a label's ordinal. Labels repeat, and numbers don't.
+#[derive(Clone, Copy, Debug)]
+pub struct Request {
+    pub number: u32,
+    pub label: u32,
+}
+
+impl Request {
+    pub fn encode(self) -> Bytes {
+        (u64::from(self.number) << 32 | u64::from(self.label)).to_le_bytes().to_vec().into()
+    }
+
+    pub fn decode(data: &[u8]) -> Self {
+        let word = u64::from_le_bytes(data.try_into().unwrap());
+        Self { number: (word >> 32) as u32, label: word as u32 }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Taxonomy {
+    pub index: u64,
+    /// By ordinal.
+    pub labels: Vec<u32>,
+    /// Of every command so far.
+    pub digest: u64,
+}
+
+impl Taxonomy {
+    pub fn assign(&mut self, index: u64, request: Request) -> usize {
+        let mut hasher = DefaultHasher::new();
+        (self.digest, index, request.number).hash(&mut hasher);
+        (self.index, self.digest) = (index, hasher.finish());
+        self.labels.iter().position(|&label| label == request.label).unwrap_or_else(|| {
+            self.labels.push(request.label);
+            self.labels.len() - 1
+        })
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Fsync {
+    Honest,
+    /// The planted fault: a write is reported as done, and synced a while later.
+    AfterAcknowledging,
+}
+
+#[derive(Clone, Default)]
+struct Log {
+    record: Record,
+    entries: BTreeMap<u64, Entry>,
+}
+
+impl Log {
+    fn write(&mut self, write: &Write) {
+        if write.reset {
+            self.entries.clear();
+        }
+        self.entries.extend(write.entries.iter().map(|entry| (entry.index, entry.clone())));
+        self.entries.retain(|&index, _| index > write.record.base.index && index <= write.record.last_index);
+        self.record = write.record.clone();
+    }
+}
+
+impl WrittenEntries for Arc<Mutex<Log>> {
+    fn read(&self, low: u64, high: u64, _max_bytes: u64) -> Result<Vec<Entry>> {
+        // A few at a time, as if they were large.
+        let log = self.lock();
+        Ok((low..high).take(8).map(|index| log.entries[&index].clone()).collect())
+    }
+}
+
+/// All that a member stores.
+#[derive(Default)]
+pub struct Disk {
+    /// What reads see.
+    cached: Arc<Mutex<Log>>,
+    synced: Log,
+    unsynced: VecDeque<Write>,
+    /// The machine's last commit.
+    pub machine: Taxonomy,
+    pub staged: BTreeMap<Staged, Taxonomy>,
+    pub full: bool,
+}
+
+impl Disk {
+    pub fn write(&mut self, write: Write) {
+        self.cached.lock().write(&write);
+        self.unsynced.push_back(write);
+    }
+
+    pub fn unsynced(&self) -> usize {
+        self.unsynced.len()
+    }
+
+    /// Syncs the oldest write.
+    pub fn sync(&mut self) {
+        self.synced.write(&self.unsynced.pop_front().unwrap());
+    }
+
+    /// The first `lucky` of the unsynced writes happen to survive.
+    pub fn lose_power(&mut self, lucky: usize) {
+        (0..lucky).for_each(|_| self.sync());
+        self.unsynced.clear();
+        self.cached = Arc::new(Mutex::new(self.synced.clone()));
+    }
+
+    pub fn record(&self) -> &Record {
+        &self.synced.record
+    }
+
+    pub fn replace(&mut self, record: Record) {
+        self.write(Write { reset: true, entries: Vec::new(), record });
+        self.sync();
+    }
+}
+
+pub struct Member {
+    pub id: MemberId,
+    pub disk: Disk,
+    /// None while it is down.
+    pub process: Option<Process>,
+    /// Counts its starts. What was scheduled for an earlier one does not happen.
+    pub life: u32,
+    /// How fast its clock runs, in percent.
+    pub clock_rate: u32,
+}
+
+pub struct Process {
+    pub replica: Replica,
+    pub machine: Taxonomy,
+    /// Made and not yet sent.
+    pub snapshot: Option<Taxonomy>,
+    /// As of the last drain, which is what handles see.
+    pub status: Status,
+    pub lease: Option<Lease>,
+    pub started: Time,
+    pub paused_until: Time,
+    /// When the disk will have synced all that it was given.
+    pub disk_busy_until: Time,
+}
+
+impl Member {
+    pub fn start(&mut self, now: Time, seed: u64, tail_bytes: u64, campaign: bool) {
+        let opening = Opening {
+            me: self.id,
+            record: self.disk.record().clone(),
+            entries: Box::new(Arc::clone(&self.disk.cached)),
+            machine_index: self.disk.machine.index,
+            staged: self.disk.staged.keys().copied().collect(),
+            campaign,
+            tail_bytes,
+            seed,
+            logger: slog::Logger::root(slog::Discard, slog::o!()),
+        };
+        self.life += 1;
+        self.process = Some(Process {
+            replica: Replica::open(opening, Time::ZERO).unwrap(),
+            machine: self.disk.machine.clone(),
+            snapshot: None,
+            status: Status::default(),
+            lease: None,
+            started: now,
+            paused_until: now,
+            disk_busy_until: now,
+        });
+    }
+
+    /// What its own clock reads. That begins anew with each start.
+    pub fn clock(&self, now: Time) -> Time {
+        self.process.as_ref().map_or(Time::ZERO, |process| (now - process.started) * self.clock_rate / 100)
+    }
+}

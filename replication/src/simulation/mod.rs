@@ -1,0 +1,78 @@
+//! The real [`Replica`](crate::replica::Replica) in a made-up world, from a seed.
+//!
+//! Five members hand out ordinals for labels. Meanwhile messages are lost, delayed, repeated and reordered; links are cut;
+//! clocks drift; members pause, crash and lose what they had not synced; disks fill; machines fail and are damaged; logs
+//! are cut; and an operator changes the membership. The `checker` watches every step. Then the faults stop, and the group
+//! must take a write and agree on everything.
+//!
+//! `CULET_SEEDS=10000` runs more seeds, and `CULET_SEED=17` runs one and prints its story.
+
+mod checker;
+mod faults;
+mod member;
+mod world;
+
+use std::panic::catch_unwind;
+
+use self::checker::{Tally, Violation};
+use self::member::Fsync;
+use self::world::World;
+
+fn variable(name: &str) -> Option<u64> {
+    std::env::var(name).ok().map(|text| text.parse().unwrap_or_else(|_| panic!("{name} must be a number")))
+}
+
+#[test]
+fn no_seed_loses_a_write_or_reads_a_stale_state() {
+    let only = variable("CULET_SEED");
+    let seeds = only.map_or(0..variable("CULET_SEEDS").unwrap_or(200), |seed| seed..seed + 1);
+    let mut total = Tally::default();
+    for seed in seeds {
+        match catch_unwind(|| World::new(seed, Fsync::Honest, only.is_some()).run()) {
+            Ok(Ok(tally)) => total.add(&tally),
+            Ok(Err(violation)) => panic!("CULET_SEED={seed} fails: {violation:?}"),
+            Err(_) => panic!("CULET_SEED={seed} panics"),
+        }
+    }
+    println!("{total:#?}");
+    // A world in which nothing happens would pass too.
+    let expected = [
+        "write acknowledged",
+        "write refused",
+        "write uncertain",
+        "read on a follower",
+        "read on the leader",
+        "lease checked",
+        "leader elected",
+        "unsynced write dropped",
+        "snapshot restored",
+        "restore interrupted",
+        "member added",
+        "member promoted",
+        "member removed",
+        "replica destroyed",
+        "leadership transferred",
+        "machine damaged",
+        "disk filled",
+    ];
+    for event in expected.into_iter().filter(|_| only.is_none()) {
+        assert!(total.count(event) > 0, "no seed had this: {event}");
+    }
+}
+
+#[test]
+fn a_seed_always_tells_the_same_story() {
+    let run = || World::new(7, Fsync::Honest, false).run().unwrap();
+    assert_eq!(run(), run());
+}
+
+#[test]
+fn acknowledging_before_the_fsync_is_caught() {
+    let loses_an_entry = |&seed: &u64| {
+        let result = catch_unwind(|| World::new(seed, Fsync::AfterAcknowledging, false).run());
+        matches!(result, Ok(Err(Violation::CommittedEntryLost { .. })))
+    };
+    let seed = (0..200).find(loses_an_entry).expect("no seed noticed");
+    println!("seed {seed} loses a committed entry");
+    assert!(World::new(seed, Fsync::Honest, false).run().is_ok());
+}

@@ -1,0 +1,358 @@
+//! The queue of events, and the part that the driver plays in a real process.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+use std::sync::mpsc;
+use std::time::Duration;
+
+use raft::eraftpb::Message;
+use rand::rngs::SmallRng;
+use rand::{RngExt, SeedableRng};
+
+use super::checker::{Checker, Tally, Violation};
+use super::faults::{Answer, Weather};
+use super::member::{Disk, Fsync, Member, Request, Taxonomy};
+use crate::machine::AnyOutput;
+use crate::replica::{Input, Outcome, Output, Record, TICK, Task, Time, describe_snapshot};
+use crate::{MemberId, Role};
+
+pub const MEMBERS: usize = 5;
+const STORM: Duration = Duration::from_secs(15);
+/// How long the group may take to heal.
+const CALM: Duration = Duration::from_secs(60);
+
+pub enum Event {
+    Client,
+    Operator,
+    Fault,
+    Mend,
+    Crash(usize),
+    PowerCut,
+    Start(usize),
+    /// It arrives in whichever life the member is in by then.
+    Message(Message),
+    Snapshot {
+        message: Message,
+        state: Taxonomy,
+        sender_life: u32,
+    },
+    /// For one life of one member.
+    Local(usize, u32, Local),
+}
+
+pub enum Local {
+    Tick,
+    Sync,
+    Run(Task),
+    Input(Input),
+    DiskChanged,
+    Drain,
+}
+
+pub struct World {
+    pub now: Time,
+    pub random: SmallRng,
+    pub members: Vec<Member>,
+    /// From whom to whom nothing gets through.
+    pub cut: BTreeSet<(usize, usize)>,
+    pub weather: Weather,
+    pub checker: Checker,
+    pub answers: (mpsc::Sender<Answer>, mpsc::Receiver<Answer>),
+    pub requests: u32,
+    pub operator_is_waiting: bool,
+    /// A write that was sent after the storm has been acknowledged.
+    pub healed: bool,
+    events: BTreeMap<(Time, u64), Event>,
+    scheduled: u64,
+    fsync: Fsync,
+    verbose: bool,
+}
+
+pub fn position(member: u64) -> usize {
+    member as usize - 1
+}
+
+impl World {
+    pub fn new(seed: u64, fsync: Fsync, verbose: bool) -> Self {
+        let mut random = SmallRng::seed_from_u64(seed);
+        let founders: Vec<_> = (1..=[1, 2, 3, 3, 3, 5][random.random_range(0..6)]).map(MemberId).collect();
+        let member = |id| {
+            let mut disk = Disk::default();
+            if founders.contains(&id) {
+                disk.replace(Record::founded(&founders));
+            }
+            Member { id, disk, process: None, life: 0, clock_rate: random.random_range(95..=105) }
+        };
+        Self {
+            now: Time::ZERO,
+            members: (1..=MEMBERS as u64).map(MemberId).map(member).collect(),
+            cut: BTreeSet::new(),
+            weather: Weather::draw(&mut random),
+            checker: Checker::default(),
+            answers: mpsc::channel(),
+            requests: 0,
+            operator_is_waiting: false,
+            healed: false,
+            events: BTreeMap::new(),
+            scheduled: 0,
+            random,
+            fsync,
+            verbose,
+        }
+    }
+
+    pub fn run(mut self) -> Result<Tally, Violation> {
+        (0..MEMBERS).for_each(|at| self.after(0..200, Event::Start(at)));
+        [Event::Client, Event::Operator, Event::Fault].into_iter().for_each(|event| self.after(0..500, event));
+        while self.now < STORM {
+            self.step()?;
+        }
+        self.calm_down();
+        while !(self.healed && self.has_converged()) {
+            self.step()?;
+            if self.now > STORM + CALM {
+                let statuses: Vec<_> =
+                    self.members.iter().map(|member| member.process.as_ref().map(|p| &p.status)).collect();
+                return Err(Violation::NoProgress(format!("{statuses:?}")));
+            }
+        }
+        let membership = self.leader().map(|at| self.members[at].process.as_ref().unwrap().status.membership.clone());
+        for member in membership.unwrap().members() {
+            self.checker
+                .has_every_write(member, &self.members[position(member.0)].process.as_ref().unwrap().machine)?;
+        }
+        Ok(self.checker.tally)
+    }
+
+    /// The member that leads the highest term.
+    pub fn leader(&self) -> Option<usize> {
+        let leads = |at: usize| {
+            let status = &self.members[at].process.as_ref()?.status;
+            (status.role == Role::Leader).then_some((status.term, at))
+        };
+        (0..MEMBERS).filter_map(leads).max().map(|(_, at)| at)
+    }
+
+    fn has_converged(&self) -> bool {
+        let status = |at: usize| self.members[at].process.as_ref().map(|process| &process.status);
+        self.leader().and_then(status).is_some_and(|leader| {
+            let is_there =
+                |member: MemberId| status(position(member.0)).is_some_and(|it| it.applied_index == leader.last_index);
+            leader.membership.members().all(is_there)
+        })
+    }
+
+    pub fn tell(&self, story: impl FnOnce() -> String) {
+        if self.verbose {
+            println!("{:9.4} {}", self.now.as_secs_f64(), story());
+        }
+    }
+
+    pub fn draw(&mut self, milliseconds: Range<u64>) -> Duration {
+        Duration::from_micros(self.random.random_range(milliseconds.start * 1000..milliseconds.end * 1000))
+    }
+
+    pub fn after(&mut self, milliseconds: Range<u64>, event: Event) {
+        let at = self.now + self.draw(milliseconds);
+        self.schedule(at, event);
+    }
+
+    pub fn locally(&mut self, at: usize, milliseconds: Range<u64>, local: Local) {
+        self.after(milliseconds, Event::Local(at, self.members[at].life, local));
+    }
+
+    fn schedule(&mut self, time: Time, event: Event) {
+        self.scheduled += 1;
+        self.events.insert((time, self.scheduled), event);
+    }
+
+    fn step(&mut self) -> Result<(), Violation> {
+        let ((now, _), event) = self.events.pop_first().expect("the clients never stop");
+        self.now = now;
+        match event {
+            Event::Client => self.act_as_client(),
+            Event::Operator => self.act_as_operator(),
+            Event::Fault => self.strike(),
+            Event::Mend => self.mend(),
+            Event::Crash(at) => self.crash(at),
+            Event::PowerCut => self.cut_power(),
+            Event::Start(at) => self.start(at),
+            Event::Message(message) if self.cut.contains(&(position(message.from), position(message.to))) => {}
+            Event::Message(message) => self.local(position(message.to), Local::Input(Input::Message(message)))?,
+            Event::Snapshot { message, state, sender_life } => self.deliver_snapshot(message, state, sender_life),
+            Event::Local(at, life, local) if self.members[at].life == life => self.local(at, local)?,
+            Event::Local(..) => {}
+        }
+        while let Ok(answer) = self.answers.1.try_recv() {
+            self.hear(answer)?;
+        }
+        for member in &self.members {
+            if let Some(lease) = member.process.as_ref().and_then(|process| process.lease)
+                && member.clock(now) < lease.until
+            {
+                self.checker.leased(member.id, lease.index)?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn start(&mut self, at: usize) {
+        if self.members[at].process.is_none() {
+            self.tell(|| format!("{} starts", at + 1));
+            let is_first_founder = at == 0 && self.members[at].life == 0;
+            self.members[at].start(self.now, self.random.random(), self.weather.tail_bytes, is_first_founder);
+            self.locally(at, 0..1, Local::DiskChanged);
+            self.locally(at, 0..100, Local::Tick);
+        }
+    }
+
+    fn local(&mut self, at: usize, local: Local) -> Result<(), Violation> {
+        let (clock, life) = (self.members[at].clock(self.now), self.members[at].life);
+        let Member { process: Some(process), disk, clock_rate, .. } = &mut self.members[at] else { return Ok(()) };
+        if self.now < process.paused_until {
+            let resume = process.paused_until;
+            self.schedule(resume, Event::Local(at, life, local));
+            return Ok(());
+        }
+        match local {
+            Local::Tick => {
+                process.replica.tick(clock);
+                if self.random.random_ratio(1, 8) {
+                    disk.machine = process.machine.clone();
+                }
+                if self.random.random_ratio(1, 4) {
+                    process.replica.step(clock, Input::Durable(disk.machine.index));
+                }
+                let next = self.now + TICK * 100 / *clock_rate + self.draw(0..3);
+                self.schedule(next, Event::Local(at, life, Local::Tick));
+            }
+            Local::Sync if self.fsync == Fsync::Honest => {
+                disk.sync();
+                process.replica.step(clock, Input::Written);
+            }
+            Local::Sync => disk.sync(),
+            Local::Input(input) => process.replica.step(clock, input),
+            Local::Run(task) => return self.run_task(at, task),
+            Local::DiskChanged => process.replica.step(clock, Input::DiskFull(disk.full)),
+            Local::Drain => {}
+        }
+        // The driver, too, may take several inputs before it drains.
+        if self.random.random_ratio(1, 5) {
+            self.locally(at, 0..3, Local::Drain);
+            return Ok(());
+        }
+        self.drain(at)
+    }
+
+    fn drain(&mut self, at: usize) -> Result<(), Violation> {
+        let (id, life) = (self.members[at].id, self.members[at].life);
+        let process = self.members[at].process.as_mut().unwrap();
+        let outputs = process.replica.drain();
+        process.lease = process.replica.lease();
+        let before = std::mem::replace(&mut process.status, process.replica.status());
+        self.checker.saw(id, &process.status)?;
+        if self.verbose && before.standing() != process.status.standing() {
+            let status = process.status.clone();
+            self.tell(|| format!("{id} is now {status:?}"));
+        }
+        for output in outputs {
+            let Member { process: Some(process), disk, .. } = &mut self.members[at] else { unreachable!() };
+            match output {
+                Output::Send(message) => self.send(message),
+                Output::Write(write) => {
+                    disk.write(write);
+                    let from = process.disk_busy_until;
+                    let done = from.max(self.now + self.delay(self.weather.slow_fsyncs));
+                    self.members[at].process.as_mut().unwrap().disk_busy_until = done;
+                    self.schedule(done, Event::Local(at, life, Local::Sync));
+                    if self.random.random_bool(self.weather.crashes_on_write) {
+                        let crash = if self.random.random_ratio(1, 4) { Event::PowerCut } else { Event::Crash(at) };
+                        self.after(0..15, crash);
+                    }
+                    if self.fsync == Fsync::AfterAcknowledging {
+                        self.schedule(self.now, Event::Local(at, life, Local::Input(Input::Written)));
+                    }
+                }
+                Output::Run(task) => {
+                    let done = self.now + self.delay(self.weather.slow_tasks);
+                    self.schedule(done, Event::Local(at, life, Local::Run(task)));
+                }
+                Output::SendSnapshot { message, .. } => {
+                    let state = process.snapshot.take().unwrap();
+                    self.after(1..800, Event::Snapshot { message, state, sender_life: life });
+                }
+                Output::Discard(staged) => drop(disk.staged.remove(&staged).unwrap()),
+            }
+        }
+        Ok(())
+    }
+
+    /// A few milliseconds, or with this probability up to a second and a half.
+    fn delay(&mut self, slow: f64) -> Duration {
+        if self.random.random_bool(slow) { self.draw(10..1500) } else { self.draw(0..10) }
+    }
+
+    fn send(&mut self, message: Message) {
+        if self.random.random_bool(self.weather.repeats) {
+            self.after(0..3000, Event::Message(message.clone()));
+        }
+        if !self.random.random_bool(self.weather.losses) {
+            let arrival = self.now + self.delay(self.weather.slow_messages);
+            self.schedule(arrival, Event::Message(message));
+        }
+    }
+
+    fn deliver_snapshot(&mut self, message: Message, state: Taxonomy, sender_life: u32) {
+        let (from, to) = (position(message.from), position(message.to));
+        let arrives =
+            self.members[to].process.is_some() && !self.members[to].disk.full && !self.cut.contains(&(from, to));
+        let delivered = arrives && !self.random.random_bool(self.weather.losses);
+        let report = Input::SnapshotSent { to: MemberId(message.to), delivered };
+        self.after(0..20, Event::Local(from, sender_life, Local::Input(report)));
+        if arrives {
+            let staged = describe_snapshot(&message, self.random.random());
+            self.tell(|| format!("{} stages {staged:?} from {}", to + 1, from + 1));
+            self.members[to].disk.staged.insert(staged, state);
+            self.locally(to, 0..20, Local::Input(Input::SnapshotReceived(staged, message)));
+        }
+    }
+
+    fn run_task(&mut self, at: usize, task: Task) -> Result<(), Violation> {
+        let Member { process: Some(process), disk, .. } = &mut self.members[at] else { unreachable!() };
+        let outcome = match task {
+            _ if self.random.random_bool(self.weather.failing_tasks) => Err("a made-up fault".into()),
+            Task::Apply(commands) => {
+                let mut outputs = Vec::<AnyOutput>::new();
+                for command in commands {
+                    let request = Request::decode(&command.data);
+                    outputs.push(Box::new(process.machine.assign(command.index, request)));
+                    self.checker.applied(request, &process.machine)?;
+                }
+                Ok(Outcome::Applied(outputs))
+            }
+            Task::Snapshot => {
+                process.snapshot = Some(process.machine.clone());
+                Ok(Outcome::Snapshot { serial: 0 })
+            }
+            Task::Restore(_) if self.random.random_bool(self.weather.interrupted_restores) => {
+                self.checker.tally.note("restore interrupted");
+                disk.machine = Taxonomy::default();
+                self.crash(at);
+                return Ok(());
+            }
+            Task::Restore(staged) => {
+                self.checker.tally.note("snapshot restored");
+                disk.machine = disk.staged[&staged].clone();
+                process.machine = disk.machine.clone();
+                self.checker.reached(&process.machine)?;
+                Ok(Outcome::Restored)
+            }
+            Task::Recover => {
+                process.machine = disk.machine.clone();
+                Ok(Outcome::Recovered { applied_index: process.machine.index })
+            }
+        };
+        self.locally(at, 0..2, Local::Input(Input::Done(outcome)));
+        Ok(())
+    }
+}

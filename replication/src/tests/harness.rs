@@ -1,0 +1,150 @@
+//! Members as tasks of the test's process, each with its own folder, host and port.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use tempfile::TempDir;
+use tokio::net::TcpListener;
+use tokio_util::sync::{CancellationToken, DropGuard};
+use tonic::transport::Server;
+use tonic::transport::server::TcpIncoming;
+
+use super::ledger::Ledger;
+use crate::{ClusterId, DataFolder, Error, Group, GroupId, Host, HostOptions, MemberId, Result, Start};
+
+pub const CLUSTER: ClusterId = ClusterId(7);
+pub const GROUP: GroupId = GroupId(3);
+/// Only a test that fails waits this long.
+const PATIENCE: Duration = Duration::from_secs(90);
+
+/// A host that serves on a free port.
+pub struct Process {
+    pub host: Host,
+    _serving: DropGuard,
+}
+
+impl Process {
+    pub async fn start(folder: &Path, cluster: ClusterId) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let options = HostOptions { log_tail_bytes: 0, ..HostOptions::new(listener.local_addr().unwrap().to_string()) };
+        let host = Host::start(DataFolder::open(folder).unwrap(), options).unwrap();
+        host.join_cluster(cluster).unwrap();
+        let (stop, incoming) = (CancellationToken::new(), TcpIncoming::from(listener).with_nodelay(Some(true)));
+        let server = Server::builder().add_service(host.service());
+        tokio::spawn(server.serve_with_incoming_shutdown(incoming, stop.clone().cancelled_owned()));
+        Self { host, _serving: stop.drop_guard() }
+    }
+
+    pub async fn open(&self, group: GroupId, start: Start) -> Group<Ledger> {
+        let ledger = Ledger::open(self.host.path().join(format!("ledger-{group}")));
+        self.host.open_group(group, Arc::new(ledger), start).await.unwrap()
+    }
+}
+
+/// A process with [`GROUP`] open.
+pub struct Member {
+    pub group: Group<Ledger>,
+    pub process: Process,
+    pub folder: TempDir,
+}
+
+impl Member {
+    /// Resumes the group, or waits to be added to it. Its address is a new one, which nobody is told.
+    pub async fn start(folder: TempDir) -> Self {
+        let process = Process::start(folder.path(), CLUSTER).await;
+        Self { group: process.open(GROUP, Start::Join).await, process, folder }
+    }
+
+    pub fn id(&self) -> MemberId {
+        self.process.host.member()
+    }
+
+    pub fn lines(&self) -> Vec<Vec<u8>> {
+        self.group.machine().lines()
+    }
+
+    /// Stops with no handover and no commit.
+    pub async fn kill(self) -> TempDir {
+        self.group.close().await;
+        self.process.host.shutdown().await;
+        self.folder
+    }
+}
+
+/// Founds [`GROUP`] on new members.
+pub async fn found(size: usize) -> Vec<Member> {
+    let mut started = Vec::new();
+    for _ in 0..size {
+        let folder = tempfile::tempdir().unwrap();
+        started.push((Process::start(folder.path(), CLUSTER).await, folder));
+    }
+    let voters: Vec<_> = started.iter().map(|(process, _)| process.host.member()).collect();
+    let mut members = Vec::new();
+    for (process, folder) in started {
+        members.push(Member { group: process.open(GROUP, Start::Found(voters.clone())).await, process, folder });
+    }
+    introduce(&members);
+    members
+}
+
+pub fn introduce(members: &[Member]) {
+    for (one, other) in members.iter().flat_map(|one| members.iter().map(move |other| (one, other))) {
+        one.process.host.set_address(other.id(), other.process.host.advertised());
+    }
+}
+
+pub async fn eventually<T>(what: &str, mut attempt: impl AsyncFnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        if let Ok(Some(found)) = tokio::time::timeout_at(deadline.into(), attempt()).await {
+            return found;
+        }
+        assert!(Instant::now() < deadline, "gave up waiting until {what}");
+        tokio::time::sleep(Duration::from_millis(10)).await;
+    }
+}
+
+pub async fn until(what: &str, mut holds: impl FnMut() -> bool) {
+    eventually(what, async || holds().then_some(())).await;
+}
+
+/// Does `call` on whoever leads, again and again until it succeeds. A loaded machine may hold an election at any time.
+pub async fn on_leader<T>(members: &[Member], call: impl AsyncFn(&Group<Ledger>) -> Result<T>) -> T {
+    eventually("the leader does it", async || {
+        let leader =
+            members.iter().filter(|member| member.group.is_leader()).max_by_key(|it| it.group.status().term)?;
+        call(&leader.group).await.inspect_err(|error: &Error| assert!(error.is_transient(), "{error}")).ok()
+    })
+    .await
+}
+
+/// Gives the line at which it was written. A retry may have written it before that too.
+pub async fn write(members: &[Member], line: &str) -> usize {
+    on_leader(members, async |group| group.propose(line.to_owned()).await).await
+}
+
+/// The position of the member that leads.
+pub async fn leader(members: &[Member]) -> usize {
+    let id =
+        on_leader(members, async |group| group.leader_barrier().await.and(group.leader().ok_or(Error::NoQuorum))).await;
+    members.iter().position(|member| member.id() == id).unwrap()
+}
+
+/// The lines, after a barrier on each member has shown that all have the same.
+pub async fn agreed(members: &[Member]) -> Vec<Vec<u8>> {
+    for member in members {
+        eventually("a barrier passes", async || member.group.read_barrier().await.ok()).await;
+        assert!(member.lines() == members[0].lines(), "the members' ledgers differ");
+    }
+    members[0].lines()
+}
+
+/// Commits the members' machines, and waits until their logs have lost the entry at `index`.
+pub async fn cut_logs(members: &[Member], index: u64) {
+    until("the logs are cut", || {
+        members.iter().for_each(|member| member.group.machine().commit());
+        members.iter().all(|member| member.group.status().first_index > index)
+    })
+    .await;
+}

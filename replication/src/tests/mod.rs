@@ -1,0 +1,9 @@
+//! Real hosts, with real folders and threads, over loopback.
+
+mod disk;
+mod harness;
+mod identity;
+mod ledger;
+mod measure;
+mod replicating;
+mod snapshots;
