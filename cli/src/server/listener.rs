@@ -22,14 +22,12 @@ const STREAMS: u32 = 4096;
 
 /// A silent peer is pinged after this long, and dropped after as long again, which frees what its calls hold.
 const KEEP_ALIVE: Duration = Duration::from_secs(20);
-/// How long connections get to send what is left when the port closes.
-const CLOSING_GRACE: Duration = Duration::from_secs(2);
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 /// Dropping it breaks every connection.
 pub(super) struct Listener {
     closing: CancellationToken,
-    task: AbortOnDropHandle<()>,
+    task: AbortOnDropHandle<JoinSet<()>>,
 }
 
 impl Listener {
@@ -38,19 +36,25 @@ impl Listener {
         Self { task: AbortOnDropHandle::new(tokio::spawn(accept(socket, router, closing.clone()))), closing }
     }
 
-    pub async fn close(self) {
+    /// Takes no more connections. Those that are open get `grace` to finish their calls, and are then broken.
+    pub async fn close(self, grace: Duration) {
         self.closing.cancel();
-        if let Err(cause) = self.task.await {
-            tracing::error!("the listener failed: {cause}");
+        match self.task.await {
+            Ok(mut connections) => {
+                _ = tokio::time::timeout(grace, async { while connections.join_next().await.is_some() {} }).await;
+                connections.shutdown().await;
+            }
+            Err(cause) => tracing::error!("the listener failed: {cause}"),
         }
     }
 }
 
-async fn accept(socket: TcpListener, router: Router, closing: CancellationToken) {
+/// Returns the connections that are still open.
+async fn accept(socket: TcpListener, router: Router, closing: CancellationToken) -> JoinSet<()> {
     let mut connections = JoinSet::new();
     loop {
         tokio::select! {
-            () = closing.cancelled() => break,
+            () = closing.cancelled() => return connections,
             Some(_) = connections.join_next() => {}
             accepted = socket.accept() => match accepted {
                 Ok((stream, _)) => _ = connections.spawn(serve(stream, router.clone(), closing.clone())),
@@ -62,9 +66,6 @@ async fn accept(socket: TcpListener, router: Router, closing: CancellationToken)
             },
         }
     }
-    drop(socket);
-    _ = tokio::time::timeout(CLOSING_GRACE, async { while connections.join_next().await.is_some() {} }).await;
-    connections.shutdown().await;
 }
 
 async fn serve(stream: TcpStream, router: Router, closing: CancellationToken) {

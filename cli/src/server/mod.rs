@@ -23,6 +23,8 @@ use self::probe::Probes;
 
 /// How long a shutdown waits for the calls in flight. Kubernetes kills a pod after 30 s, and data must be closed too.
 const CALLS_GRACE: Duration = Duration::from_secs(20);
+/// How long it then waits for the last answers to be sent, and for other members' searches on this one.
+const CONNECTIONS_GRACE: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -103,17 +105,26 @@ impl Server {
     /// Finishes the calls in flight, hands over every leadership, and closes the data. The port serves to the last,
     /// since all of that takes Raft.
     pub async fn shutdown(self) {
+        self.shutdown_within(CALLS_GRACE, CONNECTIONS_GRACE).await;
+    }
+
+    /// As [`Server::shutdown`], but waits for no client.
+    pub async fn shutdown_now(self) {
+        self.shutdown_within(Duration::ZERO, Duration::ZERO).await;
+    }
+
+    async fn shutdown_within(self, calls_grace: Duration, connections_grace: Duration) {
         self.opening.abort();
         // Were it still running, it could turn the probes green again.
         _ = self.opening.await;
         self.probes.set_ready(false).await;
         if let Some(door) = &self.parts.door
-            && tokio::time::timeout(CALLS_GRACE, door.close()).await.is_err()
+            && tokio::time::timeout(calls_grace, door.close()).await.is_err()
         {
-            tracing::warn!("calls are still in flight after {CALLS_GRACE:?}; shutting down under them");
+            tracing::warn!("calls are still in flight after {calls_grace:?}; shutting down under them");
         }
         self.parts.shutdown().await;
-        self.listener.close().await;
+        self.listener.close(connections_grace).await;
     }
 }
 
