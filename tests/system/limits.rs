@@ -90,7 +90,8 @@ async fn searches_have_limits() {
     let side_by_side =
         |facets| (0..facets).map(|name| json!({"name": format!("f{name}"), "field": "color"})).collect::<Json>();
     let pivot = |depth| (0..depth).fold(json!([]), |inner, _| json!([{"field": "color", "facets": inner}]));
-    let cases: [Case<Json>; 4] = [
+    let cases: [Case<Json>; 5] = [
+        ("--max-text-bytes", 4 << 10, &|bytes| json!({"text": format!("{:>bytes$}", "trail")})),
         (
             "--max-nesting",
             64,
@@ -139,8 +140,8 @@ async fn a_searchs_time_has_a_limit() {
     shop::stock(&cluster.grpc(), 1).await;
     cluster.nodes[0].pause();
     for client in [cluster.grpc(), cluster.http()] {
-        let search = async |ms| client.search("shop", &typed(json!({"timeout_ms": ms}))).await;
-        assert_refused(search(50).await, Code::DeadlineExceeded, &["timeout_ms"]);
-        assert_refused(search(60_000).await, Code::DeadlineExceeded, &["--max-query-ms"]);
+        let search = async |request| client.search("shop", &typed(request)).await;
+        assert_refused(search(json!({"timeout_ms": 50})).await, Code::DeadlineExceeded, &["timeout_ms"]);
+        assert_refused(search(json!({})).await, Code::DeadlineExceeded, &["--max-query-ms"]);
     }
 }

@@ -1,6 +1,6 @@
 //! Stopping and starting, and the data folder.
 
-use culet::server::{Options, Server};
+use culet::server::Options;
 use culet_shared::Code;
 use culet_shared::api::{DeleteRequest, WriteOptions};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -8,6 +8,7 @@ use tokio::net::TcpStream;
 
 use crate::harness::{
     Client, Cluster, Http, Layout, WAIT, assert_refused, command, counts, eventually, facet_on, lines, shop,
+    start_server,
 };
 
 /// Leaves writes of every kind acknowledged, and not waited for.
@@ -88,7 +89,7 @@ async fn port_zero_takes_a_free_port_and_may_be_another_each_time() {
     write(&cluster.grpc()).await;
     cluster.stop_all().await;
     let options = Options { listen: "127.0.0.1:0".into(), ..cluster.coordinators[0].options.clone() };
-    let server = Server::start(options).await.unwrap();
+    let server = start_server(options).await;
     server.ready().await.unwrap();
     assert_eq!(server.advertised(), server.address().to_string());
     assert_written(&Client::grpc(server.advertised())).await;

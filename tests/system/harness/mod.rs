@@ -16,7 +16,7 @@ use culet_shared::search::{FacetAnswer, SearchRequest};
 use culet_shared::{Code, Result};
 pub use http::Http;
 pub use member::{Member, Port};
-pub use running::command;
+pub use running::{command, start_server};
 use serde::de::DeserializeOwned;
 use serde_json::Value as Json;
 

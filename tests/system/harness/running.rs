@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
 use culet::server::{Options, Role, Server};
 use culet_shared::Limits;
@@ -30,19 +31,35 @@ impl Embedded {
         let thread = thread::spawn(move || {
             let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build().unwrap();
             runtime.block_on(async {
-                let server = Server::start(options).await.unwrap();
+                let server = start_server(options).await;
                 _ = started.send(());
-                _ = is_stopped.await;
-                server.shutdown().await;
+                match is_stopped.await {
+                    Ok(()) => server.shutdown().await,
+                    // The test is over, and its clients no longer answer.
+                    Err(_) => server.shutdown_now().await,
+                }
             });
         });
         has_started.await.expect("the server did not start");
         Self { stop: Some(stop), thread: Some(thread) }
     }
 
-    pub async fn stop(self) {
+    pub async fn stop(mut self) {
+        _ = self.stop.take().map(|stop| stop.send(()));
         tokio::task::spawn_blocking(|| drop(self)).await.unwrap();
     }
+}
+
+/// When another test starts a process, that child holds all our open files until its `exec`: for a moment, even the
+/// locks and the port that a server has just given up.
+pub async fn start_server(options: Options) -> Server {
+    for _ in 0..100 {
+        match Server::start(options.clone()).await {
+            Ok(server) => return server,
+            Err(_) => tokio::time::sleep(Duration::from_millis(50)).await,
+        }
+    }
+    Server::start(options).await.unwrap()
 }
 
 impl Drop for Embedded {
@@ -111,9 +128,10 @@ pub fn command(options: &Options) -> Command {
     command.arg("--data").arg(&options.data).args(["--listen", &options.listen]);
 
     let Limits { body_bytes, document_bytes, id_bytes, label_bytes, path_depth, nesting, .. } = options.limits;
-    let Limits { facets, facet_nesting, values, hits, query_memory_bytes, query_ms, .. } = options.limits;
+    let Limits { text_bytes, facets, facet_nesting, values, hits, query_memory_bytes, query_ms, .. } = options.limits;
     let writing = [body_bytes, document_bytes, id_bytes, label_bytes, path_depth, nesting];
-    for limit in writing.into_iter().chain([facets, facet_nesting, values, hits, query_memory_bytes, query_ms]) {
+    let searching = [text_bytes, facets, facet_nesting, values, hits, query_memory_bytes, query_ms];
+    for limit in writing.into_iter().chain(searching) {
         command.arg(format!("--{}={}", limit.flag, limit.most));
     }
     command
