@@ -1,7 +1,7 @@
 //! Room on the data folder's disk.
 //!
-//! A node stops taking documents a little before the disk is full, so that those it has acknowledged can still be put
-//! into segments, and deletes and drops can still make room.
+//! A node stops taking documents a little before the disk is full, so that its log still has room for votes, and for
+//! the deletes and drops that free the rest.
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};

@@ -23,7 +23,7 @@ use crate::Options;
 use crate::fault::{Fault, Result};
 use crate::key::Key;
 use crate::record::{Record, sync_parent};
-use crate::replica::{Replica, SHORT_WAIT};
+use crate::replica::{Replica, SHORT_WAIT, catching_up};
 use crate::resources::Resources;
 use crate::search::Views;
 use crate::store::Commit;
@@ -147,9 +147,7 @@ impl Holdings {
 impl Views for Holdings {
     async fn view(&self, epoch: Epoch, shard: ShardId, consistency: Consistency) -> Result<Arc<View>, Error> {
         let replica = self.replica(epoch, shard).await?;
-        match timeout(VIEW_WAIT, replica.view(consistency)).await {
-            Ok(view) => view.map_err(|refusal| refusal.error),
-            Err(_) => Err(Error::unavailable(reason::NOT_READY, "the replica is catching up")),
-        }
+        let view = timeout(VIEW_WAIT, replica.view(consistency)).await.map_err(|_| catching_up())?;
+        view.map_err(|refusal| refusal.error)
     }
 }

@@ -88,17 +88,18 @@ impl Replica {
         self.await_election().await;
         let standing = self.group.watch();
         loop {
-            let term = standing.borrow().term;
-            let barrier = self.group.leader_barrier().await.map_err(refusal)?;
-            if standing.borrow().term != term {
-                continue;
-            }
             // A write that waits is shown before it is acknowledged, but only by the leader of that time. So once in a
-            // term all is shown, and from then on a search waits for nothing.
-            let is_shown = self.shown_term.load(Ordering::Acquire) == term;
-            let view = self.show(if is_shown { 0 } else { barrier }).await?;
-            self.shown_term.store(term, Ordering::Release);
-            return Ok(view);
+            // term all is shown, and from then on a search waits for no write, however many are being applied.
+            let term = standing.borrow().term;
+            if self.shown_term.load(Ordering::Acquire) == term {
+                self.group.confirm_leadership().await.map_err(refusal)?;
+            } else {
+                self.show(self.group.leader_barrier().await.map_err(refusal)?).await?;
+            }
+            if standing.borrow().term == term {
+                self.shown_term.store(term, Ordering::Release);
+                return Ok(self.shard().shown.borrow().view.clone().ok_or_else(catching_up)?);
+            }
         }
     }
 
@@ -131,7 +132,7 @@ impl Replica {
         let is_settled = timeout(SHORT_WAIT, self.settled.subscribe().wait_for(|settled| *settled)).await.is_ok();
         let shown = self.shard().shown.borrow();
         let view = shown.view.clone().filter(|_| is_settled).map(|view| (shown.index, view));
-        view.ok_or_else(|| Error::unavailable(reason::NOT_READY, "the replica is catching up"))
+        view.ok_or_else(catching_up)
     }
 
     /// Catches up with the leader, or, if none is to be had, with what its own log says is committed.
@@ -187,4 +188,8 @@ impl Replica {
             ..self.key.report_while_opening(self.shard().trouble().or(status.fault))
         }
     }
+}
+
+pub(crate) fn catching_up() -> Error {
+    Error::unavailable(reason::NOT_READY, "the replica is catching up")
 }

@@ -38,11 +38,10 @@ impl Backlog {
         self.last_write = now;
         self.unshown_since.get_or_insert(now);
         self.unshown_documents += documents;
-        self.uncommitted_since.get_or_insert(now);
+        self.needs_commit(now);
     }
 
-    /// Only a commit frees the files of the parts.
-    pub(super) fn merged(&mut self, now: Instant) {
+    pub(super) fn needs_commit(&mut self, now: Instant) {
         self.uncommitted_since.get_or_insert(now);
     }
 

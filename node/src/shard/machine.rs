@@ -45,7 +45,7 @@ impl StateMachine for Shard {
 
     fn snapshot(&self, folder: &Path) -> Result<(), MachineError> {
         let one_commit = self.committing.lock();
-        let commit = self.commit_with(&one_commit)?;
+        let commit = self.commit_with(&one_commit)?.ok_or(Fault::DiskFull)?;
         // The receiver would refuse damaged files again and again.
         self.check().inspect_err(|_| self.suspected.notify_one())?;
         Ok(commit.link(&self.path, folder)?)

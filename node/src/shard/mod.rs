@@ -135,22 +135,25 @@ impl Shard {
         self.show(false, |_| Ok(())).map(|(view, ())| view)
     }
 
-    /// Shows all that is applied, and makes it durable.
+    /// Shows all that is applied, and makes it durable if the disk has room.
     pub(crate) fn commit(&self) -> Result<()> {
         self.commit_with(&self.committing.lock()).map(drop)
     }
 
-    fn commit_with(&self, _one_commit: &MutexGuard<()>) -> Result<Arc<Commit>> {
-        let (_, (commit, previous, index)) = self.show(true, |State { store, memory }| {
-            Ok((Arc::new(store.start_commit(wire::encode(memory))?), store.durable().clone(), memory.applied))
-        })?;
-        let synced = commit.make_durable(&self.path, &previous);
+    fn commit_with(&self, _one_commit: &MutexGuard<()>) -> Result<Option<Arc<Commit>>> {
+        let start =
+            |State { store, memory }: &mut State| Ok((store.start_commit(wire::encode(memory))?, memory.applied));
+        let (_, (pending, index)) = self.show(true, start)?;
+        let outcome = pending.make_durable();
+        if matches!(outcome, Err(Fault::DiskFull)) {
+            self.backlog.send_modify(|backlog| backlog.needs_commit(Instant::now()));
+            return Ok(None);
+        }
         self.change_state(|state| {
-            // After a failed sync the system may have dropped the pages, so trying again would prove nothing.
-            synced?;
-            state.store.finish_commit(commit.clone());
+            outcome?;
+            state.store.finish_commit(pending);
             self.durable.store(index, Ordering::Release);
-            Ok(commit)
+            Ok(Some(state.store.durable().clone()))
         })
     }
 
@@ -191,7 +194,8 @@ impl Shard {
         let Some(merge) = self.with_state(|state| state.store.start_merge(policy))? else { return Ok(false) };
         let merged = merge.run()?;
         self.with_state(|state| state.store.finish_merge(merged))?;
-        self.backlog.send_modify(|backlog| backlog.merged(Instant::now()));
+        // Only a commit frees the files of the parts.
+        self.backlog.send_modify(|backlog| backlog.needs_commit(Instant::now()));
         Ok(true)
     }
 

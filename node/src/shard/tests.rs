@@ -175,7 +175,7 @@ fn writers_that_wait_leave_few_segments() {
 }
 
 #[test]
-fn a_full_disk_keeps_the_view_and_loses_nothing() {
+fn a_full_disk_goes_on_showing_and_loses_nothing() {
     let mut rig = Rig::new();
     rig.write(upsert(&[("a", 1)]));
     rig.shard.refresh().unwrap();
@@ -189,10 +189,19 @@ fn a_full_disk_keeps_the_view_and_loses_nothing() {
     assert_eq!((rig.shard.applied_index(), rig.shown()), (0, Some(1)));
     assert!(matches!(rig.shard.sources(&[], 2), Err(Fault::Closed)));
 
-    rig.shard.resources.disk.simulate_full(false);
+    // From here on, files are held in memory.
     rig.replay();
     rig.shard.commit().unwrap();
-    assert_eq!(rig.shown(), Some(2));
+    assert_eq!((rig.shown(), rig.shard.durable_index()), (Some(2), 0));
+    rig.write(delete(&["a"]));
+    rig.shard.commit().unwrap();
+    rig.shard.check().unwrap();
+    assert_eq!((rig.shown(), rig.get("b")), (Some(1), Some(source("b", 1))));
+
+    rig.shard.resources.disk.simulate_full(false);
+    rig.shard.commit().unwrap();
+    rig.crash();
+    assert_eq!((rig.shard.applied_index(), rig.shown()), (3, Some(1)));
 }
 
 #[test]

@@ -4,12 +4,14 @@ use std::collections::HashSet;
 use std::fs::{self, File};
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::directory::Folder;
 use super::segment::SegmentName;
-use crate::fault::Result;
-use crate::record::Record;
+use crate::fault::{Fault, Result};
+use crate::record::{Record, sync_parent};
 
 const FILE: &str = "commit";
 
@@ -34,20 +36,42 @@ impl Commit {
         self.segments.iter().flat_map(|segment| segment.files()).chain([FILE.into()])
     }
 
-    /// Syncs the files that `previous` lacks, and then takes its place.
-    pub(crate) fn make_durable(&self, folder: &Path, previous: &Self) -> Result<()> {
-        let synced: HashSet<_> = previous.files().collect();
-        for file in self.files().filter(|file| !synced.contains(file)) {
-            File::open(folder.join(file))?.sync_data()?;
+    /// A store has a commit before it has a segment, so segments without one mean that it was lost.
+    pub(super) fn create(folder: &Path) -> Result<Self> {
+        fs::create_dir_all(folder)?;
+        if fs::read_dir(folder)?.flatten().any(|entry| entry.path().extension().is_some_and(|end| end == "store")) {
+            return Err(Fault::Damaged(format!("{} has lost its commit file", folder.display())));
         }
-        if !self.segments.is_empty() {
-            File::open(folder)?.sync_all()?;
-        }
-        Ok(self.write(&folder.join(FILE))?)
+        let commit = Self::default();
+        commit.write(&folder.join(FILE))?;
+        sync_parent(folder)?;
+        Ok(commit)
     }
 
     /// Makes `copy` a store of its own at the cost of a link for each file. This must be the folder's durable commit.
     pub(crate) fn link(&self, folder: &Path, copy: &Path) -> Result<()> {
         Ok(self.files().try_for_each(|file| fs::hard_link(folder.join(&file), copy.join(&file)))?)
+    }
+}
+
+/// A commit that is flushed and not yet durable.
+pub(crate) struct Pending {
+    pub(super) commit: Arc<Commit>,
+    pub(super) previous: Arc<Commit>,
+    pub(super) folder: Folder,
+}
+
+impl Pending {
+    /// After [`Fault::DiskFull`] the store may try another commit. After any other fault it must be opened again.
+    pub(crate) fn make_durable(&self) -> Result<()> {
+        let synced: HashSet<_> = self.previous.files().collect();
+        let new: Vec<_> = self.commit.files().filter(|file| !synced.contains(file)).collect();
+        new.iter().try_for_each(|file| self.folder.write_out(file))?;
+        for path in new.iter().map(|file| self.folder.path.join(file)).chain([self.folder.path.clone()]) {
+            // The system may drop the pages that it failed to sync, so a second try would prove nothing.
+            let lost = |cause| Fault::Other(format!("cannot sync {}: {cause}", path.display()));
+            File::open(&path).and_then(|file| file.sync_all()).map_err(lost)?;
+        }
+        Ok(self.commit.write(&self.folder.path.join(FILE))?)
     }
 }

@@ -2,8 +2,12 @@
 //!
 //! The store decides which segments make up the index and when they are durable. So here tantivy's own list of segments
 //! lives in memory, nothing is synced, and nothing is locked.
+//!
+//! While the disk is full, new files are held in memory until a commit finds room for them. So all that was acknowledged
+//! can be searched, also after a restart. They stay small, since the node takes no more documents then.
 
-use std::fs::File;
+use std::collections::HashMap;
+use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -11,13 +15,13 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use tantivy::directory::error::{DeleteError, LockError, OpenReadError, OpenWriteError};
 use tantivy::directory::{
-    AntiCallToken, Directory, DirectoryLock, FileHandle, Lock, MmapDirectory, TerminatingWrite, WatchCallback,
-    WatchHandle, WritePtr,
+    AntiCallToken, Directory, DirectoryLock, FileHandle, Lock, MmapDirectory, OwnedBytes, TerminatingWrite,
+    WatchCallback, WatchHandle, WritePtr,
 };
 use tokio_util::sync::CancellationToken;
 
 use crate::disk::Disk;
-use crate::fault::Result;
+use crate::fault::{Fault, Result};
 
 /// The name under which tantivy looks for its list of segments.
 pub(super) const META: &str = "meta.json";
@@ -31,11 +35,55 @@ pub(super) struct Folder {
     /// Fails all further writes, which is the only way to stop a merge.
     pub(super) closed: CancellationToken,
     maps: MmapDirectory,
+    /// None for a merge, which can wait for room.
+    held: Option<Held>,
 }
 
+type Held = Arc<Mutex<HashMap<PathBuf, OwnedBytes>>>;
+
 impl Folder {
-    pub(super) fn open(path: PathBuf, disk: Arc<Disk>, closed: CancellationToken) -> Result<Self> {
-        Ok(Self { maps: MmapDirectory::open(&path)?, path, disk, closed })
+    pub(super) fn open(path: PathBuf, disk: Arc<Disk>) -> Result<Self> {
+        let (closed, held) = (CancellationToken::new(), Some(Held::default()));
+        Ok(Self { maps: MmapDirectory::open(&path)?, path, disk, closed, held })
+    }
+
+    /// Makes a folder inside this one, which closes with it.
+    pub(super) fn make_scratch(&self) -> Result<Self> {
+        let path = self.path.join(format!("merge-{:016x}", rand::random::<u64>()));
+        fs::create_dir(&path)?;
+        Ok(Self { maps: MmapDirectory::open(&path)?, path, held: None, ..self.clone() })
+    }
+
+    fn held(&self, file: &Path) -> Option<OwnedBytes> {
+        self.held.as_ref()?.lock().get(file).cloned()
+    }
+
+    fn release(&self, file: &Path) -> bool {
+        self.held.as_ref().is_some_and(|held| held.lock().remove(file).is_some())
+    }
+
+    /// Puts a file on the disk if it is not there yet. After an error it is still held.
+    pub(super) fn write_out(&self, file: &Path) -> Result<()> {
+        if self.disk.is_simulated_full() {
+            return Err(Fault::DiskFull);
+        }
+        if let Some(bytes) = self.held(file) {
+            let path = self.path.join(file);
+            fs::write(&path, bytes.as_slice()).inspect_err(|_| drop(fs::remove_file(&path)))?;
+            self.release(file);
+        }
+        Ok(())
+    }
+
+    pub(super) fn bytes(&self, file: &Path) -> Result<u64> {
+        match self.held(file) {
+            Some(bytes) => Ok(bytes.len() as u64),
+            None => Ok(fs::metadata(self.path.join(file))?.len()),
+        }
+    }
+
+    pub(super) fn delete(&self, file: &Path) -> Result<(), DeleteError> {
+        if self.release(file) { Ok(()) } else { self.maps.delete(file) }
     }
 
     /// Each directory has its own list of segments.
@@ -57,18 +105,32 @@ struct SegmentFiles {
 
 impl Directory for SegmentFiles {
     fn get_file_handle(&self, path: &Path) -> Result<Arc<dyn FileHandle>, OpenReadError> {
-        self.folder.maps.get_file_handle(path)
+        match self.folder.held(path) {
+            Some(bytes) => Ok(Arc::new(bytes)),
+            None => self.folder.maps.get_file_handle(path),
+        }
     }
 
     fn delete(&self, path: &Path) -> Result<(), DeleteError> {
-        self.folder.maps.delete(path)
+        self.folder.delete(path)
     }
 
     fn exists(&self, path: &Path) -> Result<bool, OpenReadError> {
-        if path == META { Ok(self.meta.lock().is_some()) } else { self.folder.maps.exists(path) }
+        if path == META {
+            Ok(self.meta.lock().is_some())
+        } else {
+            Ok(self.folder.held(path).is_some() || self.folder.maps.exists(path)?)
+        }
     }
 
     fn open_write(&self, path: &Path) -> Result<WritePtr, OpenWriteError> {
+        if let Some(held) = self.folder.held.as_ref().filter(|_| self.folder.disk.is_full()) {
+            return Ok(BufWriter::new(Box::new(HeldFile {
+                path: path.to_owned(),
+                bytes: Vec::new(),
+                held: held.clone(),
+            })));
+        }
         let file = File::create_new(self.folder.path.join(path))
             .map_err(|cause| OpenWriteError::wrap_io_error(cause, path.to_owned()))?;
         let file = BufWriter::with_capacity(WRITE_BUFFER_BYTES, file);
@@ -124,5 +186,28 @@ impl Write for UnsyncedFile {
 impl TerminatingWrite for UnsyncedFile {
     fn terminate_ref(&mut self, _: AntiCallToken) -> io::Result<()> {
         self.flush()
+    }
+}
+
+struct HeldFile {
+    path: PathBuf,
+    bytes: Vec<u8>,
+    held: Held,
+}
+
+impl Write for HeldFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.bytes.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl TerminatingWrite for HeldFile {
+    fn terminate_ref(&mut self, _: AntiCallToken) -> io::Result<()> {
+        self.held.lock().insert(self.path.clone(), OwnedBytes::new(std::mem::take(&mut self.bytes)));
+        Ok(())
     }
 }

@@ -71,9 +71,7 @@ impl Store {
         if bytes == 0 || !self.folder.disk.has_room_for(bytes) {
             return Ok(None);
         }
-        let path = self.folder.path.join(format!("merge-{:016x}", rand::random::<u64>()));
-        fs::create_dir(&path)?;
-        let target = Scratch(Folder::open(path, self.folder.disk.clone(), self.folder.closed.clone())?);
+        let target = Scratch(self.folder.make_scratch()?);
         let claim = Arc::new(());
         let parts = self.segments[run].iter_mut().map(|segment| {
             segment.merge = Arc::downgrade(&claim);
@@ -92,7 +90,7 @@ impl Store {
         for file in name.files() {
             fs::rename(merge.target.0.path.join(&file), self.folder.path.join(&file))?;
         }
-        let mut merged = Segment::open(name, &merge.index, &self.layout, &self.folder.path)?;
+        let mut merged = Segment::open(name, &merge.index, &self.layout, &self.folder)?;
         let mut base = 0;
         for ((name, alive_then), part) in merge.parts.iter().zip(&self.segments[run.clone()]) {
             let copied = alive_then.len() as u32;

@@ -31,12 +31,12 @@ use std::sync::Arc;
 use culet_shared::IdHash;
 use culet_shared::document::Packed;
 use tantivy::{Directory, DocId, Index, IndexMeta, ReloadPolicy, Searcher};
-use tokio_util::sync::CancellationToken;
 
 use self::bloom::Bloom;
 pub(crate) use self::budget::Budget;
 pub(crate) use self::check::Check;
 pub(crate) use self::commit::Commit;
+use self::commit::Pending;
 pub(crate) use self::digest::digest;
 use self::directory::Folder;
 use self::draft::Draft;
@@ -46,7 +46,7 @@ pub(crate) use self::policy::{Policy, Size};
 use self::segment::Segment;
 use crate::disk::Disk;
 use crate::fault::{Fault, Result};
-use crate::record::{if_found, sync_parent};
+use crate::record::if_found;
 
 /// Blocks of stored documents that a searcher keeps unpacked, for each segment.
 const CACHED_BLOCKS: usize = 16;
@@ -73,8 +73,8 @@ pub(crate) struct Store {
 impl Store {
     /// Opens the last commit after checking every file of it, and deletes all else. Without a folder, it makes an empty store.
     pub(crate) fn open(path: &Path, layout: Arc<Layout>, budget: Arc<Budget>, disk: Arc<Disk>) -> Result<Self> {
-        let commit = Commit::of(path)?.map_or_else(|| create(path), Ok)?;
-        let folder = Folder::open(path.to_owned(), disk, CancellationToken::new())?;
+        let commit = Commit::of(path)?.map_or_else(|| Commit::create(path), Ok)?;
+        let folder = Folder::open(path.to_owned(), disk)?;
         Check::of(&folder, commit.segments.iter().copied())?.run()?;
         let pinned: HashSet<_> = commit.files().collect();
         for entry in fs::read_dir(path)? {
@@ -85,7 +85,7 @@ impl Store {
             }
         }
         let index = layout.index(folder.directory())?;
-        let segments = commit.segments.iter().map(|&name| Segment::open(name, &index, &layout, path));
+        let segments = commit.segments.iter().map(|&name| Segment::open(name, &index, &layout, &folder));
         Ok(Self {
             segments: segments.collect::<Result<_>>()?,
             layout,
@@ -172,7 +172,7 @@ impl Store {
         let index = self.index()?;
         if let Some(draft) = self.draft.take() {
             let (name, deleted) = draft.finish()?;
-            let mut segment = Segment::open(name, &index, &self.layout, &self.folder.path)?;
+            let mut segment = Segment::open(name, &index, &self.layout, &self.folder)?;
             deleted.into_iter().for_each(|doc| segment.delete(doc));
             self.segments.push(segment);
         }
@@ -207,14 +207,14 @@ impl Store {
 
     /// Flushes, and keeps the files for a commit. The caller makes that durable, which is slow and doesn't need the store,
     /// and then calls [`finish_commit`](Self::finish_commit). There is one commit at a time.
-    pub(crate) fn start_commit(&mut self, payload: Vec<u8>) -> Result<Commit> {
+    pub(crate) fn start_commit(&mut self, payload: Vec<u8>) -> Result<Pending> {
         self.flush()?;
         let commit = Commit { segments: self.segments.iter().map(|segment| segment.name).collect(), payload };
         self.pinned.extend(commit.files());
-        Ok(commit)
+        Ok(Pending { commit: Arc::new(commit), previous: self.durable.clone(), folder: self.folder.clone() })
     }
 
-    pub(crate) fn finish_commit(&mut self, commit: Arc<Commit>) {
+    pub(crate) fn finish_commit(&mut self, Pending { commit, .. }: Pending) {
         self.pinned = commit.files().collect();
         self.durable = commit;
         self.sweep();
@@ -236,7 +236,7 @@ impl Store {
     fn sweep(&mut self) {
         for file in self.obsolete.extract_if(.., |file| !self.pinned.contains(file)) {
             // A file that won't go now goes when the store is next opened.
-            let _ = fs::remove_file(self.folder.path.join(file));
+            let _ = self.folder.delete(&file);
         }
     }
 
@@ -250,17 +250,4 @@ impl Drop for Store {
     fn drop(&mut self) {
         self.folder.closed.cancel();
     }
-}
-
-/// A store has a commit before it has a segment, so segments without one mean that it was lost.
-fn create(path: &Path) -> Result<Commit> {
-    fs::create_dir_all(path)?;
-    if fs::read_dir(path)?.flatten().any(|entry| entry.path().extension().is_some_and(|extension| extension == "store"))
-    {
-        return Err(Fault::Damaged(format!("{} has lost its commit file", path.display())));
-    }
-    let commit = Commit::default();
-    commit.make_durable(path, &commit)?;
-    sync_parent(path)?;
-    Ok(commit)
 }

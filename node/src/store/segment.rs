@@ -1,7 +1,6 @@
 //! A finished segment: files that never change, and the set of its documents that are still alive.
 
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, Weak};
 
 use culet_shared::IdHash;
@@ -13,6 +12,7 @@ use tantivy::schema::IndexRecordOption;
 use tantivy::store::StoreReader;
 use tantivy::{BitSet, DocId, DocSet, Index, SegmentReader, TERMINATED};
 
+use super::directory::Folder;
 use super::layout::Layout;
 use super::policy::Size;
 use crate::column;
@@ -60,13 +60,13 @@ pub(super) struct Segment {
 }
 
 impl Segment {
-    pub(super) fn open(name: SegmentName, index: &Index, layout: &Layout, folder: &Path) -> Result<Self> {
+    pub(super) fn open(name: SegmentName, index: &Index, layout: &Layout, folder: &Folder) -> Result<Self> {
         let reader = SegmentReader::open(&index.segment(name.meta(index)))?;
         let mut alive = BitSet::with_max_value_and_full(name.documents);
         if let Some(stored) = reader.alive_bitset() {
             alive.intersect_update(stored.bitset());
         }
-        let bytes = name.files().map(|file| Ok(fs::metadata(folder.join(file))?.len())).sum::<Result<_>>()?;
+        let bytes = name.files().map(|file| folder.bytes(&file)).sum::<Result<_>>()?;
         let (ids, stored) = (reader.inverted_index(layout.id)?, reader.get_store_reader(1)?);
         Ok(Self { name, merge: Weak::new(), alive, deleted: name.deleted, bytes, reader, ids, stored })
     }

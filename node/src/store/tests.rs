@@ -23,8 +23,8 @@ fn put(store: &mut Store, id: &str, n: i64) {
 
 fn commit(store: &mut Store) {
     let commit = store.start_commit(Vec::new()).unwrap();
-    commit.make_durable(&store.folder.path, store.durable()).unwrap();
-    store.finish_commit(Arc::new(commit));
+    commit.make_durable().unwrap();
+    store.finish_commit(commit);
 }
 
 fn sources_in_order(store: &mut Store) -> Vec<String> {

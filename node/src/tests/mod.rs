@@ -181,14 +181,12 @@ async fn a_full_disk_refuses_writes_serves_searches_and_recovers() {
     let member = Member::new().await;
     found(&[&member]).await;
     write(&[&member], upsert(0..3), true).await;
+    assert_eq!(count(&[&member]).await, 3);
     write(&[&member], upsert(3..5), false).await;
     member.holdings().resources.disk.simulate_full(true);
     assert_eq!(member.write(&write_of(upsert(5..9), true)).await.unwrap_err().error.reason, reason::DISK_FULL);
     assert!(member.node.reporter.heartbeat().disk_full);
-    // Unless the last write was shown before the disk filled, showing it fails.
-    let shard = member.holdings().replica(EPOCH, SHARD).await.unwrap().shard().clone();
-    let shown = if shard.refresh().is_ok() { 5 } else { 3 };
-    assert_eq!(until("it answers", async || member.count(Consistency::Any).await.ok()).await, shown);
+    until("the last write shows", async || (member.count(Consistency::Leader).await.unwrap() == 5).then_some(())).await;
 
     member.holdings().resources.disk.simulate_full(false);
     write(&[&member], upsert(5..6), true).await;
