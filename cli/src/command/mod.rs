@@ -83,7 +83,7 @@ struct Remote {
     #[arg(long, global = true, env = "CULET_RETRY_SECONDS", value_name = "N", default_value_t = 15)]
     retry_seconds: u64,
     /// Print the same JSON as the HTTP API
-    #[arg(long, global = true, help_heading = "Options")]
+    #[arg(long, global = true, help_heading = "Output")]
     json: bool,
 }
 

@@ -59,10 +59,14 @@ pub struct Column {
     pub marked: u64,
     pub cells: bool,
     pub booleans: bool,
+    /// Whether some JSON number was not a 64-bit integer.
+    pub fractions: bool,
     pub objects: u64,
+    /// How often the key stood in a JSON object, whatever its value.
+    pub appearances: u64,
+    /// How many arrays deep the key's own value went, and whether it or any key above it held one.
+    pub arrays: usize,
     pub in_array: bool,
-    /// Whether an array stood right inside an array.
-    pub in_nested_array: bool,
     pub longest: usize,
 
     /// A bit for each of [`READINGS`] that some value did not fit.
@@ -184,6 +188,11 @@ impl Column {
     /// The least and the greatest value, if all are numbers.
     pub fn range(&self) -> Option<(f64, f64)> {
         self.range.filter(|_| self.readings().next().is_some())
+    }
+
+    /// Whether the key holds one plain value at a time.
+    pub fn is_plain(&self) -> bool {
+        self.objects == 0 && self.arrays == 0 && !self.booleans
     }
 
     /// How many of the `remembered` values differ.

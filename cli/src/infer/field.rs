@@ -18,8 +18,8 @@ pub fn find(key: &str, column: &Column, marks: &[&str]) -> Option<Finding> {
     if column.objects > 0 {
         return if column.values == 0 { None } else { stored("objects and plain values are mixed") };
     }
-    if column.in_nested_array {
-        let path = Some(Field::new(FieldType::Path)).filter(|_| reading.is_none() && !column.booleans);
+    if column.arrays > 1 {
+        let path = Some(Field::new(FieldType::Path)).filter(|_| column.arrays == 2 && reading.is_none() && !column.booleans);
         return if path.is_some() { finding(path, String::new(), None) } else { stored("arrays of arrays") };
     }
     let doubt = reading.and_then(|reading| doubt(reading, column));

@@ -6,7 +6,7 @@
 use anyhow::{Result, bail};
 use culet_shared::Limits;
 use culet_shared::error::did_you_mean;
-use culet_shared::schema::{FieldType, Schema};
+use culet_shared::schema::Schema;
 use indexmap::IndexMap;
 
 use super::column::Column;
@@ -55,8 +55,13 @@ impl IdChoice {
                 unused.insert(0, '_');
             }
             schema.id_field = Some(unused).filter(|key| key != "id");
-            let advice = if *self == Self::Infer { "; --id names a column to take them from" } else { "" };
-            return Ok(format!("Ids are generated{advice}."));
+            return Ok(match (self, columns.keys().find(|key| self.is_named(key))) {
+                (Self::Generate, _) => "Ids are generated.".into(),
+                (_, Some(key)) => {
+                    format!("Ids are generated, since {key:?} holds other things than one text or integer.")
+                }
+                (_, None) => "Ids are generated; --id names a column to take them from.".into(),
+            });
         };
 
         schema.id_field = Some(key.clone());
@@ -84,9 +89,8 @@ fn is_usual_id(key: &str) -> bool {
 
 /// Whether its values are single texts or integers.
 fn holds_ids(column: &Column) -> bool {
-    let fractions = !column.cells && column.readings().next().is_some_and(|reading| reading.kind == FieldType::Float);
-    let single = column.objects == 0 && !column.in_array && !column.booleans;
-    single && !fractions && column.values > 0 && column.longest <= Limits::default().id_bytes.most
+    let single = column.is_plain() && !column.in_array;
+    single && !column.fractions && column.values > 0 && column.longest <= Limits::default().id_bytes.most
 }
 
 fn is_unique_id(key: &str, column: &Column, rows: u64) -> bool {

@@ -148,8 +148,11 @@ impl Survey {
                 |finding: &Finding| finding.key.strip_prefix(key.as_str()).is_some_and(|rest| rest.starts_with('.'));
             let part = |name| self.columns.get(&format!("{key}.{name}"));
             let (Some(value), Some(weight)) = (part("value"), part("weight")) else { continue };
-            let whole = value.values == self.columns[key].objects && !value.booleans && weight.range().is_some();
-            if whole && weight.marks.is_empty() && findings.iter().filter(|finding| inside(finding)).count() == 2 {
+            let outer = &self.columns[key];
+            let has_values = value.is_plain() && value.appearances == outer.objects && !outer.booleans;
+            let in_decimals = weight.range().is_some() && weight.readings().any(|reading| reading.decimal.is_none());
+            let has_weights = weight.is_plain() && in_decimals && weight.marks.is_empty();
+            if has_values && has_weights && findings.iter().filter(|finding| inside(finding)).count() == 2 {
                 let field = Some(Field { weighted: true, ..Field::new(FieldType::Keyword) });
                 let found = Finding { key: key.clone(), field, values: field::distinct_values(value), remark: None };
                 replace(findings, |finding| inside(finding) || finding.key == *key, found);

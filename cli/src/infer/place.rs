@@ -15,8 +15,13 @@ pub fn find_points(columns: &IndexMap<String, Column>, findings: &mut Vec<Findin
 
         let found =
             |key: &str, field| Finding { key: key.into(), field: Some(field), values: String::new(), remark: None };
-        let parent =
-            prefix.strip_suffix('.').filter(|parent| columns.get(*parent).is_some_and(|column| column.values == 0));
+        // An object that is a point as it stands has both keys, and so does every other in its place.
+        let is_point = |parent: &Column| {
+            let complete =
+                |part: &Column| part.appearances == parent.objects && (!part.in_array || part.values == parent.objects);
+            parent.values + parent.marked == 0 && complete(lat) && complete(lon)
+        };
+        let parent = prefix.strip_suffix('.').filter(|parent| columns.get(*parent).is_some_and(is_point));
         if let Some(parent) = parent.filter(|_| lat_key.ends_with(".lat") && lon_key.ends_with(".lon")) {
             replace(findings, |finding| [lat_key, lon_key].contains(&&finding.key), found(parent, field));
         } else if !lat.in_array && !lon.in_array {
@@ -43,7 +48,9 @@ fn before<'a>(key: &'a str, words: &[&str]) -> Option<&'a str> {
 
 /// The field, if every row has both coordinates or neither, and all are on the Earth.
 fn point(lat: &Column, lon: &Column) -> Option<Field> {
-    let within = |column: &Column, bound: f64| column.range().is_some_and(|(min, max)| -bound <= min && max <= bound);
+    let within = |column: &Column, bound: f64| {
+        column.is_plain() && column.range().is_some_and(|(min, max)| -bound <= min && max <= bound)
+    };
     let reading = lat
         .readings()
         .find(|reading| reading.kind == FieldType::Float && lon.readings().any(|other| other == *reading))?;

@@ -96,6 +96,9 @@ impl<'de> Visitor<'de> for Place<'_, '_> {
     }
 
     fn visit_f64<E>(self, value: f64) -> Result<(), E> {
+        if let Some(column) = self.column {
+            self.walk.survey.columns[column].fractions |= value.fract() != 0.0 || value.abs() >= i64::MAX as f64;
+        }
         self.observe_number(format_args!("{value:?}"))
     }
 
@@ -106,8 +109,8 @@ impl<'de> Visitor<'de> for Place<'_, '_> {
     fn visit_seq<A: SeqAccess<'de>>(self, mut elements: A) -> Result<(), A::Error> {
         let Self { walk, column, arrays } = self;
         if let Some(column) = column {
-            walk.survey.columns[column].in_array = true;
-            walk.survey.columns[column].in_nested_array |= arrays > 0;
+            let column = &mut walk.survey.columns[column];
+            (column.arrays, column.in_array) = (column.arrays.max(arrays + 1), true);
         }
         while elements.next_element_seed(Place { walk, column, arrays: arrays + 1 })?.is_some() {}
         Ok(())
@@ -127,6 +130,7 @@ impl<'de> Visitor<'de> for Place<'_, '_> {
             if let Some(column) = column {
                 walk.guess = column + 1;
                 walk.survey.columns[column].in_array |= in_array;
+                walk.survey.columns[column].appearances += 1;
             }
             entries.next_value_seed(Place { walk, column, arrays: 0 })?;
             walk.path.truncate(parent);

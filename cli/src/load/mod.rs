@@ -113,3 +113,6 @@ impl Loaded {
         line
     }
 }
+
+#[cfg(test)]
+mod tests;
