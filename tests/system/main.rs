@@ -4,6 +4,7 @@
 
 mod harness;
 
+mod cli;
 mod cluster;
 mod collections;
 mod documents;

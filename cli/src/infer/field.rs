@@ -19,7 +19,8 @@ pub fn find(key: &str, column: &Column, marks: &[&str]) -> Option<Finding> {
         return if column.values == 0 { None } else { stored("objects and plain values are mixed") };
     }
     if column.arrays > 1 {
-        let path = Some(Field::new(FieldType::Path)).filter(|_| column.arrays == 2 && reading.is_none() && !column.booleans);
+        let path =
+            Some(Field::new(FieldType::Path)).filter(|_| column.arrays == 2 && reading.is_none() && !column.booleans);
         return if path.is_some() { finding(path, String::new(), None) } else { stored("arrays of arrays") };
     }
     let doubt = reading.and_then(|reading| doubt(reading, column));

@@ -1,0 +1,345 @@
+//! The `culet` command, run as a user runs it.
+
+use std::fs;
+use std::io::{Read, Write};
+use std::process::{Child, Command, Stdio};
+
+use culet_shared::search::SearchAnswer;
+use rustix::process::{Pid, Signal, kill_process};
+use serde_json::{Value as Json, json};
+use tempfile::TempDir;
+
+use crate::harness::{Cluster, Layout, Port, counts, eventually, facet_on, lines};
+
+const BOOKS: &str = "\u{feff}sku,title,shelf,zip,price,published,in_stock\r\n\
+    b1,Dune,Fiction/Space,01067,9.5,1965-08-01,true\r\n\
+    b2,\"Emma,\r\nannotated\",Fiction/Classics,10115,NA,1815-12-23,false\r\n\
+    b3,Solaris,Fiction/Space,01067,12,1961-06-01,true\r\n\
+    b4,Cosmos,Science/Space,80331,30,1980-10-01,true\r\n";
+const SCHEMA: &str = r#"{"fields": {"n": {"type": "integer"}, "color": {"type": "keyword"}}}"#;
+
+/// A folder to run commands in, which is also where they keep temporary files.
+struct Shell {
+    folder: TempDir,
+    url: String,
+}
+
+#[derive(Debug)]
+struct Ran {
+    status: Option<i32>,
+    stdout: String,
+    stderr: String,
+}
+
+impl Shell {
+    fn new(url: &str) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        fs::create_dir(folder.path().join("tmp")).unwrap();
+        Self { folder, url: url.into() }
+    }
+
+    fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::write(self.folder.path().join(name), content).unwrap();
+    }
+
+    fn temporary_files(&self) -> usize {
+        fs::read_dir(self.folder.path().join("tmp")).unwrap().count()
+    }
+
+    /// Arguments are cut at spaces, except between single quotes.
+    fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_culet"));
+        for (index, part) in line.split('\'').enumerate() {
+            if index % 2 == 1 {
+                command.arg(part)
+            } else {
+                command.args(part.split_whitespace())
+            };
+        }
+        command.current_dir(self.folder.path()).env_clear();
+        command.env("CULET_URL", &self.url).env("CULET_RETRY_SECONDS", "120").env("TMPDIR", "tmp");
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+
+    fn start(&self, line: &str) -> Child {
+        self.command(line).spawn().unwrap()
+    }
+
+    fn run(&self, line: &str) -> Ran {
+        Ran::from(self.start(line))
+    }
+
+    fn pipe(&self, input: &str, line: &str) -> Ran {
+        let mut child = self.start(line);
+        // A command that fails stops reading.
+        _ = child.stdin.take().unwrap().write_all(input.as_bytes());
+        child.into()
+    }
+}
+
+impl From<Child> for Ran {
+    fn from(child: Child) -> Self {
+        let output = child.wait_with_output().unwrap();
+        let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Self { status: output.status.code(), stdout, stderr }
+    }
+}
+
+impl Ran {
+    #[track_caller]
+    fn ok(self) -> String {
+        assert_eq!(self.status, Some(0), "{self:#?}");
+        self.stdout
+    }
+
+    #[track_caller]
+    fn json(self) -> Json {
+        serde_json::from_str(&self.ok()).unwrap()
+    }
+
+    #[track_caller]
+    fn answer(self) -> SearchAnswer {
+        serde_json::from_str(&self.ok()).unwrap()
+    }
+
+    /// It succeeded, and printed each of these, however they are padded.
+    #[track_caller]
+    fn prints(self, phrases: &[&str]) {
+        let stdout = self.ok();
+        let squeezed = stdout.split_whitespace().collect::<Vec<_>>().join(" ");
+        phrases.iter().for_each(|phrase| assert!(squeezed.contains(phrase), "no {phrase:?} in\n{stdout}"));
+    }
+
+    #[track_caller]
+    fn fails(self, status: i32, phrases: &[&str]) {
+        assert_eq!(self.status, Some(status), "{self:#?}");
+        phrases.iter().for_each(|phrase| assert!(self.stderr.contains(phrase), "no {phrase:?} in\n{}", self.stderr));
+    }
+}
+
+async fn connected() -> (Cluster, Shell) {
+    let cluster = Cluster::single().await;
+    let shell = Shell::new(cluster.address());
+    shell.write("schema.json", SCHEMA);
+    (cluster, shell)
+}
+
+/// A shell whose URL is a port that nobody serves.
+fn unconnected() -> (Port, Shell) {
+    let port = Port::reserve();
+    let shell = Shell::new(port.address());
+    (port, shell)
+}
+
+#[test]
+fn explore_shows_the_sample_shop_and_leaves_nothing_behind() {
+    let (_port, shell) = unconnected();
+    let ran = shell.run("explore");
+    assert_eq!(ran.stderr, "");
+    assert!(!ran.stdout.contains('\x1b'), "colour in a pipe");
+    ran.prints(&["25,000 documents", "category Clothing", "├─ Jackets", "brand", "50..100", "2025-Q4", "█"]);
+    assert_eq!(shell.temporary_files(), 0);
+}
+
+#[test]
+fn explore_reads_a_pipe_and_takes_the_flags_of_a_query() {
+    let (_port, shell) = unconnected();
+    let answer = shell.pipe(BOOKS, "explore - --json --filter 'price < 20' --facet zip --sort 'price desc'").answer();
+    assert_eq!(counts(&answer.facets[0]), [("01067", 2)]);
+    assert_eq!(answer.hits.iter().map(|hit| &hit.id).collect::<Vec<_>>(), ["b3", "b1"]);
+
+    shell.pipe(BOOKS, "explore - --facet prize").fails(1, &["did you mean \"price\""]);
+    assert_eq!(shell.temporary_files(), 0);
+}
+
+#[tokio::test]
+async fn an_interrupted_explore_leaves_nothing_behind() {
+    let (_port, shell) = unconnected();
+    let mut child = shell.start("explore -");
+    let _open_pipe = child.stdin.take();
+    eventually("it has made its folder", async || shell.temporary_files() > 0).await;
+    kill_process(Pid::from_child(&child), Signal::INT).unwrap();
+    Ran::from(child).fails(1, &["interrupted"]);
+    assert_eq!(shell.temporary_files(), 0);
+}
+
+#[tokio::test]
+async fn a_collection_from_its_load_to_its_drop() {
+    let (cluster, shell) = connected().await;
+    shell.write("books.csv", BOOKS);
+    let inferred =
+        ["shelf path", "zip keyword", "price float 9.5 to 30 NA is missing", "Ids come from \"sku\"", "Loaded 4"];
+    shell.run("load books books.csv").prints(&inferred);
+    assert_eq!(shell.run("load books books.csv --json").json(), json!({"upserted": 4}));
+    shell.run("list").prints(&["books"]);
+    shell.run("describe books").prints(&["published datetime", "in_stock boolean"]);
+    shell.run("taxonomy books shelf/Fiction").prints(&["2 labels", "├─ Space", "└─ Classics"]);
+    shell.run("admin status").prints(&["healthy", "n0 up"]);
+    assert_eq!(shell.run("admin status --json").json()["nodes"][0]["state"], "up");
+    shell.run("admin verify books").prints(&["✓ books/0", "agree in 2 of 2 shards"]);
+
+    shell.run("query books annotated").prints(&["1 document", "b2", "Emma, annotated"]);
+    shell.run("query books --select shelf=Fiction/Space --exclude zip=10115").prints(&[
+        "2 documents",
+        "✓ └─ Space 2",
+        "✗ 10115 0",
+    ]);
+    shell.run("query books --facet 'in_stock:avg(price)>shelf' --explain").prints(&[
+        "true 3 17.17",
+        "├─ Fiction 2",
+        "Round 1",
+    ]);
+    shell.run("query books --select published=1965 --facet price:..10,10..").prints(&["✓ 1965 1", "..10 1", "10.. 0"]);
+
+    let request = json!({"facets": [{"field": "price"}], "limit": 1, "sort": ["price"]}).to_string();
+    let mut printed = shell.pipe(&request, "query books --request - --json").json();
+    let served = cluster.http().search("books", &serde_json::from_str(&request).unwrap()).await.unwrap();
+    printed["took_ms"] = served.took_ms.into();
+    assert_eq!(printed, serde_json::to_value(served).unwrap());
+
+    let exported = shell.run("export books --filter 'zip = $zip' --param zip=80331").ok();
+    let cosmos = json!({"sku": "b4", "title": "Cosmos", "shelf": "Science/Space", "zip": "80331", "price": 30,
+        "published": "1980-10-01", "in_stock": true});
+    assert_eq!(exported, lines([cosmos]));
+    shell.run("delete books --filter 'price < 20'").prints(&["Deleted 2 documents"]);
+    assert_eq!(shell.run("delete books --id b2 --id b9 --json").json(), json!({"deleted": 1}));
+    assert_eq!(shell.run("query books --json").answer().total, 1);
+
+    shell.run("drop books").prints(&["Dropped books"]);
+    let gone = shell.run("describe books --json");
+    assert_eq!(serde_json::from_str::<Json>(&gone.stdout).unwrap()["error"]["code"], "NOT_FOUND");
+    gone.fails(1, &["books", "culet list"]);
+}
+
+#[tokio::test]
+async fn a_bad_row_in_a_file_writes_nothing_and_creates_nothing() {
+    let (cluster, shell) = connected().await;
+    shell.write("good.jsonl", lines([json!({"id": 1, "n": 1})]));
+    shell.write("bad.csv", "id,n,color\n2,2,\"dark\nred\"\n\n3,three,red\n4,4\n5,5,blue\n");
+    let load = "load things good.jsonl bad.csv --schema schema.json --batch-bytes 1";
+    shell.run(load).fails(1, &["bad.csv, line 5", "\"n\"", "three", "--skip-invalid", "Nothing was written"]);
+    shell.run("load things bad.csv").fails(1, &["bad.csv, line 6", "Nothing was written"]);
+    shell.write("packed.csv", b"\x1f\x8b\x08\0\0\0\0\0");
+    shell.run("load things packed.csv").fails(1, &["packed.csv", "gzip"]);
+    assert_eq!(cluster.grpc().list().await.unwrap().collections, []);
+
+    let tally = shell.run(&format!("{load} --skip-invalid --json")).json();
+    assert_eq!(
+        [&tally["upserted"], &tally["skipped"], &tally["rejected"][0]["line"], &tally["rejected"][1]["line"]],
+        [3, 2, 5, 6]
+    );
+    shell.run("load things good.jsonl --id n").fails(1, &["another schema", "culet drop things"]);
+}
+
+#[tokio::test]
+async fn a_bad_row_in_a_stream_says_how_far_the_load_came() {
+    let (cluster, shell) = connected().await;
+    shell.run("create things --schema schema.json --shards 3").prints(&["3 shards"]);
+    let rows = lines((1..=20).map(|id| json!({"id": id, "n": if id == 12 { json!("dozen") } else { json!(id) }})));
+    let ran = shell.pipe(&format!("\n{rows}"), "load things - --batch-bytes 1");
+    ran.fails(1, &["stdin, line 13", "dozen", "Written: 11 documents, up to line 12 of stdin"]);
+    shell.pipe("", "load things -").prints(&["Loaded 0"]);
+    assert_eq!(cluster.grpc().total("things", "").await, 11);
+}
+
+#[tokio::test]
+async fn the_last_row_of_an_id_wins_across_batches() {
+    let (cluster, shell) = connected().await;
+    shell.write("rows.jsonl", lines((0..3000).map(|row| json!({"id": row % 50, "n": row / 50}))));
+    shell.run("load things rows.jsonl --batch-bytes 1KiB").prints(&["the last row of an id wins"]);
+    let answer = cluster.grpc().search("things", &facet_on("n")).await.unwrap();
+    assert_eq!(counts(&answer.facets[0]), [("59", 50)]);
+}
+
+#[tokio::test]
+async fn a_load_outlives_its_coordinator_and_doubles_nothing() {
+    let layout = Layout { coordinators: 3, nodes: 1, separate_processes: true, ..Layout::default() };
+    let mut cluster = Cluster::launch(layout).await;
+    let shell = Shell::new(&format!("{},{}", cluster.coordinators[0].address(), cluster.coordinators[1].address()));
+    // With generated ids, a batch that was applied twice would show in the total.
+    shell.write("schema.json", r#"{"generate_ids": true, "fields": {"color": {"type": "keyword"}}}"#);
+    shell.run("create things --schema schema.json").ok();
+
+    let half = lines((0..5000).map(|row| json!({"color": format!("shade {}", row / 10)})));
+    let mut load = shell.start("load things - --batch-bytes 1KiB");
+    let mut stdin = load.stdin.take().unwrap();
+    stdin.write_all(half.as_bytes()).unwrap();
+    let survivor = cluster.coordinators[1].grpc();
+    eventually("the load has begun", async || survivor.total("things", "").await > 0).await;
+    cluster.coordinators[0].kill();
+    stdin.write_all(half.as_bytes()).unwrap();
+    drop(stdin);
+
+    Ran::from(load).prints(&["Loaded 10,000 documents"]);
+    assert_eq!(shell.run("query things --json").answer().total, 10_000);
+}
+
+#[tokio::test]
+async fn no_control_character_of_a_label_is_printed() {
+    let (_cluster, shell) = connected().await;
+    let label = "red\x1b[2J\x07\u{9b}31m";
+    shell.write("rows.jsonl", lines([json!({"id": 1, "color": label}), json!({"id": 2, "n": label})]));
+    for line in [
+        "load things rows.jsonl --schema schema.json --skip-invalid",
+        "query things --facet color",
+        "query things --facet color --json",
+        "taxonomy things color",
+        "export things",
+    ] {
+        // As on a terminal, where nothing is stripped.
+        let ran = Ran::from(shell.command(line).env("CLICOLOR_FORCE", "1").spawn().unwrap());
+        let printed = ran.stderr.clone() + &ran.ok();
+        assert!(
+            printed.contains("[2J") && !printed.contains("\x1b[2J") && !printed.contains(['\x07', '\u{9b}']),
+            "{printed:?}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_reader_that_leaves_early_is_no_error() {
+    let (_cluster, shell) = connected().await;
+    let rows = lines((0..5000).map(|id| json!({"id": id, "note": "x".repeat(200)})));
+    shell.pipe(&rows, "load things - --schema schema.json").ok();
+    let mut export = shell.start("export things");
+    export.stdout.take().unwrap().read_exact(&mut [0]).unwrap();
+    let ran = Ran::from(export);
+    assert_eq!((ran.status, ran.stderr.as_str()), (Some(0), ""));
+}
+
+#[test]
+fn wrong_usage_is_told_from_failure() {
+    let (port, shell) = unconnected();
+    shell.run("query things --select color").fails(2, &["color=red"]);
+    shell.run("query things --facet color:limt=3").fails(2, &["limit"]);
+    shell.run("delete things").fails(2, &["--filter"]);
+    shell.run("load things absent.csv").fails(1, &["absent.csv"]);
+    shell.run("list").fails(1, &[port.address(), "culet serve"]);
+}
+
+#[tokio::test]
+async fn a_server_takes_its_flags_from_variables_and_stops_at_ctrl_c() {
+    struct KillOnDrop(Child);
+    impl Drop for KillOnDrop {
+        fn drop(&mut self) {
+            _ = self.0.kill();
+            _ = self.0.wait();
+        }
+    }
+
+    let (port, shell) = unconnected();
+    let variables =
+        [("CULET_LISTEN", port.address()), ("CULET_NAME", "far"), ("CULET_MAX_HITS", "5"), ("CULET_PORT", "tcp://x")];
+    let mut server = KillOnDrop(shell.command("serve").envs(variables).stderr(Stdio::null()).spawn().unwrap());
+    let mut ready = [0; 5];
+    server.0.stdout.take().unwrap().read_exact(&mut ready).unwrap();
+    assert_eq!(&ready, b"Ready");
+    shell.run("admin status").prints(&["far up"]);
+    shell.pipe(BOOKS, "load books -").ok();
+    shell.run("query books --limit 6").fails(1, &["--max-hits"]);
+
+    kill_process(Pid::from_child(&server.0), Signal::INT).unwrap();
+    eventually("the server ends", async || server.0.try_wait().unwrap().is_some()).await;
+    assert!(server.0.wait().unwrap().success());
+}
