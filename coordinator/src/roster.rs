@@ -125,3 +125,62 @@ impl Roster {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SHARD: (Epoch, ShardId) = (Epoch(1), ShardId(0));
+
+    fn heartbeat(node: u64, term: u64, leader: Option<u64>) -> Heartbeat {
+        let replica = ReplicaReport {
+            epoch: SHARD.0,
+            shard: SHARD.1,
+            role: if leader == Some(node) { Role::Leader } else { Role::Follower },
+            term,
+            leader: leader.map(NodeId),
+            voters: Vec::new(),
+            learners: Vec::new(),
+            committed: 0,
+            applied: 0,
+            searchable: 0,
+            documents: 0,
+            segments: 0,
+            disk_bytes: 0,
+            memory_bytes: 0,
+            trouble: None,
+        };
+        Heartbeat {
+            cluster: None,
+            node: NodeId(node),
+            name: format!("n{node}"),
+            zone: None,
+            address: String::new(),
+            version: CatalogVersion(1),
+            leaving: false,
+            disk_full: false,
+            replicas: vec![replica],
+        }
+    }
+
+    #[test]
+    fn a_deposed_leader_that_does_not_know_it_yet_is_not_believed() {
+        let (roster, placement) = (Roster::default(), Placement::founded_on([1, 2, 3].map(NodeId).into()));
+        let leaders = || (roster.likely_leader(SHARD.0, SHARD.1), roster.avowed_leader(SHARD.0, SHARD.1, &placement));
+        roster.hear(heartbeat(3, 5, Some(2)));
+        roster.hear(heartbeat(1, 4, Some(1)));
+        assert_eq!(leaders(), (Some(NodeId(2)), None));
+        roster.hear(heartbeat(2, 5, Some(2)));
+        assert_eq!(leaders(), (Some(NodeId(2)), Some(NodeId(2))));
+    }
+
+    #[test]
+    fn a_node_that_leaves_is_down_at_once() {
+        let roster = Roster::default();
+        assert_eq!(roster.presence(NodeId(1)), Presence::Unheard);
+        roster.hear(heartbeat(1, 1, None));
+        assert_eq!(roster.presence(NodeId(1)), Presence::Up);
+        roster.hear(Heartbeat { leaving: true, ..heartbeat(1, 1, None) });
+        assert_eq!(roster.presence(NodeId(1)), Presence::Down);
+    }
+}
