@@ -12,7 +12,8 @@ mod upsert;
 pub use admission::Admission;
 use culet_shared::api::{Rejected, StoredDocument, WriteOptions};
 use culet_shared::internal::{Change, RequestId};
-use culet_shared::{Code, Error, IdHash, Result, ShardId};
+use culet_shared::limits::Limit;
+use culet_shared::{Code, Error, IdHash, Limits, Result, ShardId};
 use futures::future::try_join_all;
 use serde_json::value::RawValue;
 pub use upsert::Prepared;
@@ -84,18 +85,23 @@ impl Coordinator {
 /// The documents of a batch that are left out.
 struct Rejections {
     skip_invalid: bool,
+    /// A complaint is far longer than the shortest bad line, so the limit on a body does not bound them.
+    limit: Limit,
     rejected: Vec<Rejected>,
 }
 
 impl Rejections {
-    fn new(options: &WriteOptions) -> Self {
-        Self { skip_invalid: options.skip_invalid, rejected: Vec::new() }
+    fn new(options: &WriteOptions, limits: &Limits) -> Self {
+        Self { skip_invalid: options.skip_invalid, limit: limits.values, rejected: Vec::new() }
     }
 
     /// Takes an error that begins with its line. Unless invalid documents are skipped, that is the whole batch's error.
     fn add(&mut self, line: usize, error: Error) -> Result<()> {
         if !self.skip_invalid {
             return Err(error);
+        }
+        if self.rejected.len() >= self.limit.most {
+            return Err(self.limit.refusal(format_args!("too many invalid documents to list, the last at {error}")));
         }
         let Error { reason, message, .. } = without_line(error, line).abridged();
         self.rejected.push(Rejected { line: line as u64, reason: reason.into(), message });

@@ -12,7 +12,7 @@ use culet_shared::api::{Patched, WriteOptions};
 use culet_shared::document::{self, Batch, IdReader, Raw};
 use culet_shared::internal::{Change, Version};
 use culet_shared::{Code, Error, IdHash, Result, ShardId};
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::{StreamExt, TryStreamExt, future, stream};
 use tokio::time::{Instant, sleep};
 
 use super::{ENTRY_BYTES, Kind, Rejections, no_such_document, without_line};
@@ -50,7 +50,7 @@ impl Coordinator {
     pub async fn patch(&self, name: &str, body: Bytes, options: &WriteOptions) -> Result<Patched> {
         let collection = self.collection(name).await?;
         let _ticket = self.admission.admit(body.len().max(ENTRY_BYTES)).await?;
-        let (limits, mut rejections) = (self.limits().clone(), Rejections::new(options));
+        let (limits, mut rejections) = (self.limits().clone(), Rejections::new(options, self.limits()));
         let (schema, shards) = (collection.schema.clone(), collection.shards);
         let read = move || {
             let ids = IdReader::new(&schema, &limits);
@@ -66,10 +66,10 @@ impl Coordinator {
         let (mut groups, mut rejections) = self.compute(read).await?;
 
         let checks = Vec::from_iter(groups.iter_mut().map(|group| self.drop_invalid(&collection, group)));
-        let faults: Vec<_> = stream::iter(checks).buffered(GROUPS_AT_ONCE).try_collect().await?;
-        for (line, error) in faults.into_iter().flatten().collect::<BTreeMap<_, _>>() {
-            rejections.add(line, error)?;
-        }
+        let note_faults = |faults: Vec<(usize, Error)>| {
+            future::ready(faults.into_iter().try_for_each(|(line, error)| rejections.add(line, error)))
+        };
+        stream::iter(checks).buffered(GROUPS_AT_ONCE).try_for_each(note_faults).await?;
 
         let writes = Vec::from_iter(groups.iter().map(|group| self.write_group(&collection, group, options)));
         stream::iter(writes).buffer_unordered(GROUPS_AT_ONCE).try_collect::<()>().await?;
@@ -159,7 +159,7 @@ impl Coordinator {
                         .map_err(|error| without_line(error, line))?;
                     Ok(Version::of(&source))
                 }));
-                if bytes >= 4 * ENTRY_BYTES {
+                if bytes >= 2 * ENTRY_BYTES {
                     break;
                 }
             }

@@ -35,7 +35,7 @@ impl Coordinator {
         let ticket = self.admission.admit(body.len()).await?;
 
         let (schema, limits, mut rejections) =
-            (collection.schema.clone(), self.limits().clone(), Rejections::new(options));
+            (collection.schema.clone(), self.limits().clone(), Rejections::new(options, self.limits()));
         // A retry must generate the same ids, or its documents would go to other shards and be written twice.
         let seed = request_id(options).map_or_else(|| format!("{:032x}", rand::random::<u128>()), String::from);
         let parse = move || {
