@@ -44,9 +44,7 @@ impl Coordinator {
         purpose: Purpose,
         work: impl Fn(Arc<Run>) -> BoxFuture<'static, Result<T>>,
     ) -> Result<(T, Attempt)> {
-        let most = self.limits().query_ms;
-        let timeout_ms = request.timeout_ms.unwrap_or(most.most as u64);
-        most.check(timeout_ms.try_into().unwrap_or(usize::MAX), "ms in timeout_ms")?;
+        let timeout_ms = request.timeout_ms.unwrap_or(u64::MAX).min(self.limits().query_ms.most as u64);
         let mut router = Router::new(Patience {
             any_replica: request.consistency == Consistency::Any,
             may_be_stale: purpose == Purpose::Search,
