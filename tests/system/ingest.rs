@@ -1,0 +1,102 @@
+//! Writes that are too large for one entry of a shard's log, or that meet each other.
+
+use culet_shared::api::{DeleteRequest, WriteOptions};
+use culet_shared::schema::Schema;
+use culet_shared::{Code, Limits};
+use serde_json::{Value as Json, json};
+
+use crate::harness::{Client, Cluster, Layout, WAIT, assert_refused, lines, shop, typed};
+
+async fn one_shard(client: &Client) {
+    client.create("shop", &Schema { shards: Some(1), ..shop::schema() }).await.unwrap();
+}
+
+async fn document(client: &Client, id: &str) -> Json {
+    serde_json::from_str(client.get("shop", id).await.unwrap().document.get()).unwrap()
+}
+
+fn once(request_id: &str) -> WriteOptions {
+    WriteOptions { request_id: Some(request_id.into()), ..WAIT.clone() }
+}
+
+/// Twelve documents that fill six entries.
+fn bulky(color: &str) -> impl Iterator<Item = Json> {
+    (0..12).map(move |id| json!({"id": id, "color": color, "filler": "x".repeat(400_000)}))
+}
+
+#[tokio::test]
+async fn the_last_of_an_id_wins_across_entries() {
+    let cluster = Cluster::single().await;
+    let client = cluster.grpc();
+    one_shard(&client).await;
+    let batch = lines(bulky("red").chain([json!({"id": 0, "color": "blue"})]));
+    assert_eq!(client.upsert("shop", &batch, WAIT).await.unwrap().upserted, 13);
+    assert_eq!((client.total("shop", "color = red").await, client.total("shop", "color = blue").await), (11, 1));
+}
+
+#[tokio::test]
+async fn a_patch_of_many_rounds_is_applied_once() {
+    let cluster = Cluster::single().await;
+    let client = cluster.grpc();
+    one_shard(&client).await;
+    client.upsert("shop", &lines(bulky("red")), WAIT).await.unwrap();
+    let recolor = lines((0..12).map(|id| json!({"id": id, "color": "teal"})).chain([json!({"id": 0, "stock": 4})]));
+    assert_eq!(client.patch("shop", &recolor, &once("first")).await.unwrap().patched, 13);
+    assert_eq!(client.total("shop", "color = teal AND stock = 4").await, 1);
+
+    // The documents are small now, so the repeat would fit in one round.
+    let shrink = lines((0..12).map(|id| json!({"id": id, "color": "pink", "filler": null})));
+    client.patch("shop", &shrink, &once("second")).await.unwrap();
+    assert_eq!(client.patch("shop", &recolor, &once("first")).await.unwrap().patched, 13);
+    assert_eq!(client.total("shop", "color = pink").await, 12);
+    assert_eq!(document(&client, "0").await, json!({"id": 0, "color": "pink", "stock": 4}));
+}
+
+#[tokio::test]
+async fn an_invalid_batch_leaves_no_label_behind() {
+    let cluster = Cluster::single().await;
+    let client = cluster.grpc();
+    shop::stock(&client, 2).await;
+    let size = client.epoch("shop").await.unwrap().size;
+    let batch = lines([json!({"id": "p0", "color": "teal"}), json!({"id": "p1", "color": "pink", "stock": "many"})]);
+    assert_refused(client.upsert("shop", &batch, WAIT).await, Code::InvalidArgument, &["line 2"]);
+    assert_refused(client.patch("shop", &batch, WAIT).await, Code::InvalidArgument, &["line 2"]);
+    assert_eq!(client.epoch("shop").await.unwrap().size, size);
+
+    client.upsert("shop", &batch, &WriteOptions { skip_invalid: true, ..WAIT.clone() }).await.unwrap();
+    assert_eq!(client.epoch("shop").await.unwrap().size, size + 1);
+}
+
+#[tokio::test]
+async fn the_list_of_rejected_documents_has_a_limit() {
+    let mut limits = Limits::default();
+    limits.values.most = 2;
+    let cluster = Cluster::launch(Layout { limits, ..Layout::default() }).await;
+    let (client, skipping) = (cluster.grpc(), WriteOptions { skip_invalid: true, ..WAIT.clone() });
+    one_shard(&client).await;
+    assert_eq!(client.upsert("shop", "{}\n{}\n", &skipping).await.unwrap().rejected.len(), 2);
+    assert_refused(
+        client.upsert("shop", "{}\n{}\n{}\n", &skipping).await,
+        Code::InvalidArgument,
+        &["line 3", "max-values"],
+    );
+}
+
+#[tokio::test]
+async fn a_repeat_through_another_coordinator_generates_the_same_ids() {
+    let cluster = Cluster::start(3, 1).await;
+    let schema = typed(json!({"generate_ids": true, "shards": 4, "fields": {"color": {"type": "keyword"}}}));
+    cluster.grpc().create("shop", &schema).await.unwrap();
+    let batch = lines((0..20).map(|_| json!({"color": "red"})));
+    for coordinator in &cluster.coordinators {
+        assert_eq!(coordinator.grpc().upsert("shop", &batch, &once("load")).await.unwrap().upserted, 20);
+    }
+    assert_eq!(cluster.grpc().total("shop", "").await, 20);
+
+    // A delete is another request, though the client gives it the same name.
+    for coordinator in &cluster.coordinators {
+        let deleted = coordinator.grpc().delete("shop", &DeleteRequest::by_filter("color = red"), &once("load")).await;
+        assert_eq!(deleted.unwrap().deleted, 20);
+    }
+    assert_eq!(cluster.grpc().total("shop", "").await, 0);
+}
