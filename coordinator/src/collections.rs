@@ -60,7 +60,7 @@ impl Coordinator {
         }
         if is_new {
             info!("created collection {name} with {} shards of {} replicas", record.shards.len(), record.replicas);
-            self.push_orders(nodes_of(record)).await?;
+            self.call_on(nodes_of(record)).await?;
             self.wait_for_leaders(&state.collections[name], record).await?;
         }
         Ok(self.describe(name, record))
@@ -68,16 +68,16 @@ impl Coordinator {
 
     pub async fn get_collection(&self, name: &str) -> Result<CollectionInfo> {
         self.catch_up_if_possible().await?;
-        self.wait_for_reports().await;
         let state = self.machine.state();
         let record = state.catalog.collections.get(name).ok_or_else(|| no_such_collection(name, &state))?;
+        self.call_on(nodes_of(record)).await?;
         Ok(self.describe(name, record))
     }
 
     pub async fn list_collections(&self) -> Result<CollectionList> {
         self.catch_up_if_possible().await?;
-        self.wait_for_reports().await;
-        let collections = &self.machine.state().catalog.collections;
+        let Catalog { nodes, collections, .. } = &self.machine.state().catalog;
+        self.call_on(nodes.keys().copied()).await?;
         Ok(CollectionList {
             collections: collections.iter().map(|(name, record)| self.describe(name, record)).collect(),
         })
@@ -90,7 +90,7 @@ impl Coordinator {
         let record = state.catalog.collections.get(name).ok_or_else(|| no_such_collection(name, &state))?;
         self.change_catalog(Change::Drop(record.epoch)).await?;
         info!("dropped collection {name}");
-        self.push_orders(nodes_of(record)).await
+        self.call_on(nodes_of(record)).await
     }
 
     fn candidates<'a>(&self, catalog: &'a Catalog) -> Vec<Candidate<'a>> {

@@ -13,8 +13,8 @@ use crate::Coordinator;
 use crate::catalog::{Change, NodeRecord};
 use crate::shards::Call;
 
-/// How long a node has to carry out orders that were pushed to it. After that its next heartbeat fetches them.
-const PUSH_TIMEOUT: Duration = Duration::from_secs(3);
+/// How long a node that is called on has to answer. After that, its heartbeats will have to do.
+const CALL_TIMEOUT: Duration = Duration::from_secs(1);
 
 impl Coordinator {
     /// The node's orders, if this coordinator has newer ones than the node.
@@ -82,22 +82,22 @@ impl Coordinator {
         Ok(())
     }
 
-    /// Gives nodes their orders now, which saves waiting for their next heartbeats.
-    pub(crate) async fn push_orders(&self, nodes: impl IntoIterator<Item = NodeId>) -> Result<()> {
+    /// Gives nodes their orders and takes their reports now, in place of waiting for their next heartbeats.
+    pub(crate) async fn call_on(&self, nodes: impl IntoIterator<Item = NodeId>) -> Result<()> {
         let (cluster, state) = (self.cluster()?, self.machine.state());
         let is_member = |id: &NodeId| state.catalog.nodes.get(id).is_some_and(|node| !node.superseded);
         let reachable = nodes.into_iter().filter(|id| is_member(id) && !self.roster.is_down(*id));
-        let pushes = reachable.filter_map(|id| self.replica_on(&state.catalog, id)).map(|replica| {
+        let calls = reachable.filter_map(|id| self.replica_on(&state.catalog, id)).map(|replica| {
             let orders = pack(&state.catalog.orders(cluster, replica.node));
             async move {
-                match timeout(PUSH_TIMEOUT, replica.ask(Call::Assign, orders)).await {
+                match timeout(CALL_TIMEOUT, replica.ask(Call::Assign, orders)).await {
                     Ok(Ok(heartbeat)) => self.roster.hear(heartbeat),
                     Ok(Err(refusal)) => debug!("node {} did not take its orders: {}", replica.name, refusal.error),
                     Err(_) => debug!("node {} did not take its orders in time", replica.name),
                 }
             }
         });
-        join_all(pushes).await;
+        join_all(calls).await;
         Ok(())
     }
 }

@@ -1,13 +1,10 @@
 //! The cluster as this coordinator sees it: the catalog, set beside what the members last said.
 
-use std::time::Duration;
-
 use culet_shared::api::{
     ClusterStatus, CollectionStatus, CoordinatorStatus, MemberState, NodeStatus, ReplicaStatus, Role, ShardStatus,
 };
 use culet_shared::internal::{self, ReplicaReport};
 use culet_shared::{Epoch, NodeId, Result, ShardId};
-use tokio::time::{Instant, sleep};
 
 use crate::Coordinator;
 use crate::catalog::{Catalog, CollectionRecord, NodeRecord, Placement};
@@ -15,15 +12,12 @@ use crate::consensus::no_quorum;
 use crate::roster::Presence;
 use crate::state::State;
 
-/// Two heartbeats' time.
-const REPORT_PATIENCE: Duration = Duration::from_secs(1);
-
 impl Coordinator {
     /// It answers without a quorum too, since that is when it is needed most.
     pub async fn status(&self) -> Result<ClusterStatus> {
         let group = self.group()?;
         let has_quorum = self.catch_up().await.is_ok();
-        self.wait_for_reports().await;
+        self.call_on(self.machine.state().catalog.nodes.keys().copied()).await?;
         let state = self.machine.state();
         let catalog = &state.catalog;
 
@@ -52,16 +46,6 @@ impl Coordinator {
         status.nodes.sort_by(|a, b| a.name.cmp(&b.name));
         status.problems = self.problems(catalog, &status, has_quorum);
         Ok(status)
-    }
-
-    /// A coordinator that has just started would otherwise call every node down, and every collection empty.
-    pub(crate) async fn wait_for_reports(&self) {
-        let (began, state) = (Instant::now(), self.machine.state());
-        for &node in state.catalog.nodes.keys() {
-            while self.roster.presence(node) == Presence::Unheard && began.elapsed() < REPORT_PATIENCE {
-                sleep(Duration::from_millis(10)).await;
-            }
-        }
     }
 
     pub(crate) fn collection_status(&self, state: &State, name: &str, record: &CollectionRecord) -> CollectionStatus {
