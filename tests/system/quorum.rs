@@ -3,7 +3,7 @@
 use std::fs;
 
 use culet_shared::Code;
-use culet_shared::api::{PathsRequest, VerifyRequest};
+use culet_shared::api::{DeleteRequest, PathsRequest, VerifyRequest};
 use culet_shared::schema::Schema;
 use futures::future::join_all;
 use serde_json::json;
@@ -31,7 +31,8 @@ async fn without_the_coordinators_quorum_only_new_labels_and_collections_are_ref
 
     client.upsert("shop", r#"{"id": "known", "color": "RED"}"#, WAIT).await.unwrap();
     client.patch("shop", r#"{"id": "known", "price": 3}"#, WAIT).await.unwrap();
-    assert_eq!(client.total("shop", "color = red").await, 31);
+    assert_eq!(client.delete("shop", &DeleteRequest::by_filter("color = green"), WAIT).await.unwrap().deleted, 10);
+    assert_eq!((client.total("shop", "color = red").await, client.total("shop", "").await), (31, 51));
 
     let (new_label, schema) = (r#"{"id": "new", "color": "teal"}"#, shop::schema());
     let (written, created, status, described, unknown) = tokio::join!(

@@ -1,12 +1,16 @@
 //! Deletes, by ids or by a filter.
 
+use std::cell::Cell;
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use culet_shared::api::{DeleteRequest, Deleted, DocumentId, WriteOptions};
 use culet_shared::filter::{self, Context};
 use culet_shared::internal::Change;
 use culet_shared::label::{self, Labels};
 use culet_shared::literal::Clock;
+use culet_shared::plan::Predicate;
+use culet_shared::search::Params;
 use culet_shared::{Error, FieldId, IdHash, Limits, Ordinal, Result};
 
 use super::{ENTRY_BYTES, Kind};
@@ -32,25 +36,55 @@ impl Coordinator {
                 );
             }
             (None, Some(filter)) => {
-                self.catch_up().await?;
-                let (schema, params, limits) = (&*collection.schema, &request.params, self.limits());
-                let clock = &Clock::new(None, None, jiff::Timestamp::now())?;
-                let predicate =
-                    filter::compile(filter, &Context { schema, params, clock, limits, labels: &Known(&collection) })?;
+                let predicate = self.compile_filter(&collection, filter, &request.params).await?;
                 vec![vec![Change::DeleteMatching(predicate)]; collection.shards as usize]
             }
             _ => return invalid("a delete takes either `ids` or a `filter`"),
         };
         Ok(Deleted { deleted: self.write_entries(&collection, entries, Kind::Delete, options).await? })
     }
+
+    /// It needs the coordinators' quorum only to be sure that a label does not exist.
+    async fn compile_filter(&self, collection: &Arc<Collection>, filter: &str, params: &Params) -> Result<Predicate> {
+        let compile = || {
+            let (collection, filter, params, limits) =
+                (collection.clone(), filter.to_owned(), params.clone(), self.limits().clone());
+            self.compute(move || {
+                let labels = Known { collection: &collection, lacked_one: Cell::new(false) };
+                let clock = Clock::new(None, None, jiff::Timestamp::now())?;
+                let context = Context {
+                    schema: &collection.schema,
+                    params: &params,
+                    clock: &clock,
+                    limits: &limits,
+                    labels: &labels,
+                };
+                Ok((filter::compile(&filter, &context)?, labels.lacked_one.get()))
+            })
+        };
+        match compile().await? {
+            (predicate, false) => Ok(predicate),
+            (_, true) => {
+                self.catch_up().await?;
+                Ok(compile().await?.0)
+            }
+        }
+    }
 }
 
-struct Known<'a>(&'a Collection);
+/// The labels in this coordinator's copy of a taxonomy.
+struct Known<'a> {
+    collection: &'a Collection,
+    lacked_one: Cell<bool>,
+}
 
 impl Labels for Known<'_> {
     fn ordinal(&self, field: FieldId, parts: &[String]) -> Option<Ordinal> {
-        let (tree, exact) = (self.0.taxonomy.read(), self.0.schema[field].case_sensitive);
-        parts.iter().try_fold(tree.field(field)?, |parent, part| tree.child(parent, &label::identity(part, exact)))
+        let (tree, exact) = (self.collection.taxonomy.read(), self.collection.schema[field].case_sensitive);
+        let ordinal =
+            parts.iter().try_fold(tree.field(field)?, |parent, part| tree.child(parent, &label::identity(part, exact)));
+        self.lacked_one.update(|lacked| lacked || ordinal.is_none());
+        ordinal
     }
 }
 
