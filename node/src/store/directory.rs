@@ -131,10 +131,9 @@ impl Directory for SegmentFiles {
                 held: held.clone(),
             })));
         }
-        let file = File::create_new(self.folder.path.join(path))
-            .map_err(|cause| OpenWriteError::wrap_io_error(cause, path.to_owned()))?;
-        let file = BufWriter::with_capacity(WRITE_BUFFER_BYTES, file);
-        Ok(BufWriter::new(Box::new(UnsyncedFile { file, folder: self.folder.clone() })))
+        let file = DiskFile { path: self.folder.path.join(path), folder: self.folder.clone() };
+        File::create_new(&file.path).map_err(|cause| OpenWriteError::wrap_io_error(cause, path.to_owned()))?;
+        Ok(BufWriter::new(Box::new(BufWriter::with_capacity(WRITE_BUFFER_BYTES, file))))
     }
 
     fn atomic_read(&self, path: &Path) -> Result<Vec<u8>, OpenReadError> {
@@ -162,30 +161,31 @@ impl Directory for SegmentFiles {
     }
 }
 
-struct UnsyncedFile {
-    file: BufWriter<File>,
+/// Opened anew for each buffer. A draft has six files, and hundreds of drafts would use up the process's descriptors.
+struct DiskFile {
+    path: PathBuf,
     folder: Folder,
 }
 
-impl Write for UnsyncedFile {
+impl Write for DiskFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.folder.closed.is_cancelled() {
             Err(io::Error::other("the store was closed"))
         } else if self.folder.disk.is_simulated_full() {
             Err(io::ErrorKind::StorageFull.into())
         } else {
-            self.file.write(bytes)
+            File::options().append(true).open(&self.path)?.write(bytes)
         }
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.file.flush()
+        Ok(())
     }
 }
 
-impl TerminatingWrite for UnsyncedFile {
+impl TerminatingWrite for DiskFile {
     fn terminate_ref(&mut self, _: AntiCallToken) -> io::Result<()> {
-        self.flush()
+        Ok(())
     }
 }
 
