@@ -21,8 +21,8 @@ pub struct Group<M> {
     host: Host,
     window: Arc<Window>,
     machine: Arc<M>,
-    /// Bytes that are proposed and not yet applied. Each group has a limit below the host's, so that one without a quorum
-    /// does not starve the rest.
+    /// Bytes that are proposed and not yet applied. Each group has a limit below the host's, so that one without a
+    /// quorum does not starve the rest.
     room: Arc<Semaphore>,
 }
 
@@ -46,8 +46,9 @@ impl<M: StateMachine> Group<M> {
         &self.machine
     }
 
-    /// Resolves when a majority has the command on disk and this member, which must lead, has applied it. While too much
-    /// is in flight it waits, and then fails with [`Error::Busy`]. Dropping the future does not withdraw the command.
+    /// Resolves when a majority has the command on disk and this member, which must lead, has applied it. While too
+    /// much is in flight it waits, and then fails with [`Error::Busy`]. Dropping the future does not withdraw the
+    /// command.
     pub async fn propose(&self, data: impl Into<Bytes>) -> Result<M::Output> {
         let data = data.into();
         match data.len() {
@@ -77,14 +78,14 @@ impl<M: StateMachine> Group<M> {
         self.barrier(false).await
     }
 
-    /// Like [`read_barrier`](Self::read_barrier), but fails at once unless this member leads. Under the lease, with nothing
-    /// left to apply, it involves no other thread.
+    /// Like [`read_barrier`](Self::read_barrier), but fails at once unless this member leads. Under the lease, with
+    /// nothing left to apply, it involves no other thread.
     pub async fn leader_barrier(&self) -> Result<u64> {
         self.barrier(true).await
     }
 
-    /// Makes sure that this member led at some moment during the call, without waiting for its machine. It suits a reader
-    /// that needs only what the machine has already answered, after one full barrier in the term.
+    /// Makes sure that this member led at some moment during the call, without waiting for its machine. It suits a
+    /// reader that needs only what the machine has already answered, after one full barrier in the term.
     pub async fn confirm_leadership(&self) -> Result<()> {
         self.read_index(true).await.map(drop)
     }
@@ -145,8 +146,8 @@ impl<M: StateMachine> Group<M> {
         self.change(Change::Promote(member)).await
     }
 
-    /// Removes a voter or a learner, unless that would leave no living majority. A leader that is asked to remove itself
-    /// hands over and fails with [`Error::NotLeader`]: ask its successor.
+    /// Removes a voter or a learner, unless that would leave no living majority. A leader that is asked to remove
+    /// itself hands over and fails with [`Error::NotLeader`]: ask its successor.
     pub async fn remove(&self, member: MemberId) -> Result<()> {
         self.change(Change::Remove(member)).await
     }
@@ -160,8 +161,8 @@ impl<M: StateMachine> Group<M> {
         self.host.ask(&self.window, |reply| Input::Transfer(to, reply)).await
     }
 
-    /// Reports that the machine has lost state outside any call from the host, as when a commit on its own timer failed.
-    /// The host calls [`StateMachine::recover`], and replays the log or fetches a snapshot.
+    /// Reports that the machine has lost state outside any call from the host, as when a commit on its own timer
+    /// failed. The host calls [`StateMachine::recover`], and replays the log or fetches a snapshot.
     pub fn recover(&self) {
         self.host.tell(&self.window, Input::Recover);
     }

@@ -1,7 +1,7 @@
 //! The one log of all groups, on raft-engine.
 //!
-//! Each group has its entries and one key, for its [`Record`]. A batch is atomic and checksummed, so a tail that a crash
-//! tore is dropped whole when the log opens; nothing in it had been acknowledged.
+//! Each group has its entries and one key, for its [`Record`]. A batch is atomic and checksummed, so a tail that a
+//! crash tore is dropped whole when the log opens; nothing in it had been acknowledged.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -116,8 +116,8 @@ impl Log {
     }
 }
 
-/// On a full disk raft-engine begins a new file, fails to write its header, and later goes on in the old one. It forgives
-/// a torn tail only in the last file, so the empty one must not be taken for that.
+/// On a full disk raft-engine begins a new file, fails to write its header, and later goes on in the old one. It
+/// forgives a torn tail only in the last file, so the empty one must not be taken for that.
 fn remove_stillborn_files(folder: &Path) -> std::io::Result<()> {
     for extension in ["raftlog", "rewrite"] {
         let mut files = fs::read_dir(folder)?.map(|file| Ok(file?.path())).collect::<std::io::Result<Vec<_>>>()?;

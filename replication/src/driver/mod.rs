@@ -2,7 +2,8 @@
 //!
 //! One thread steps every group. It never waits for a disk write, a machine or a peer: it hands those to the `writer`,
 //! the `pool` and the transport, which report back by [`Event`]s. It takes all waiting events before it drains the
-//! replicas that they touched, so a busy member sends fewer, larger messages, and all groups' heartbeats leave together.
+//! replicas that they touched, so a busy member sends fewer, larger messages, and all groups' heartbeats leave
+//! together.
 //!
 //! The channels between these threads have no limit of their own, since each producer has one: a proposal or a peer's
 //! batch holds a permit, and a replica has one task and a bounded number of bytes outstanding.

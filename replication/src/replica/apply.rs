@@ -1,7 +1,7 @@
 //! Feeding the state machine, and answering proposers.
 //!
-//! The machine has a cursor of its own in the log, and one task at a time. A slow machine therefore costs no memory, and
-//! replay after a restart, replay after a fault and ordinary applying are all the same thing.
+//! The machine has a cursor of its own in the log, and one task at a time. A slow machine therefore costs no memory,
+//! and replay after a restart, replay after a fault and ordinary applying are all the same thing.
 
 use std::collections::BTreeMap;
 use std::time::Duration;

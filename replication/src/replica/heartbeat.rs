@@ -1,8 +1,8 @@
 //! What heartbeats carry beyond Raft, and the leader's lease.
 //!
 //! The leader stamps each heartbeat with its clock, and the answer echoes the stamp. A follower that hears a heartbeat
-//! promises to help elect nobody for [`PROMISE`]. So once a majority has echoed a stamp, no other leader can exist until
-//! [`LEASE`] after it. Only the rates of clocks matter, and they may differ by a seventh.
+//! promises to help elect nobody for [`PROMISE`]. So once a majority has echoed a stamp, no other leader can exist
+//! until [`LEASE`] after it. Only the rates of clocks matter, and they may differ by a seventh.
 //!
 //! The rest rides in fields that raft-rs leaves unused in these two messages:
 //!

@@ -51,7 +51,8 @@ impl Replica {
         let Some(mut changing) = self.change.take() else { return };
         let still_leads = self.leadership.as_ref().is_some_and(|leadership| leadership.term == changing.term);
         match changing.index {
-            // The caller may now destroy a removed replica, so the leader must never again think that it needs its vote.
+            // The caller may now destroy a removed replica, so the leader must never again think that it needs its
+            // vote.
             Some(index) if still_leads && index <= self.record().scanned => {
                 self.unwritten.record_changed = true;
                 return self.unwritten.replies.push(changing.reply);
@@ -95,8 +96,10 @@ impl Replica {
                 Err(Error::Invalid(format!("member {member} must be a learner before it is promoted")))
             }
             Change::Promote(member) => {
+                // An acknowledgement from before it was added may be a late one, of a replica that has been destroyed
+                // since.
                 let matched = self.matched(member);
-                let is_close = matched >= self.record().base.index
+                let is_close = matched >= self.record().base.index.max(self.record().membership_index())
                     && self.node.store().bytes_after(matched) <= PROMOTION_LAG_BYTES;
                 let ready = is_close && self.is_fit_follower(member);
                 if ready { Ok(Some((ConfChangeType::AddNode, member))) } else { Err(Error::Behind { member }) }

@@ -1,8 +1,8 @@
 //! One member's part in one group, as a deterministic function of its inputs.
 //!
-//! A [`Replica`] is given [`Input`]s by `step` and time by `tick`, and `drain` gives the [`Output`]s that follow. Clock,
-//! disk, network and state machine are all outside. raft-rs does elections and log matching; the files here add what it
-//! leaves to its user:
+//! A [`Replica`] is given [`Input`]s by `step` and time by `tick`, and `drain` gives the [`Output`]s that follow.
+//! Clock, disk, network and state machine are all outside. raft-rs does elections and log matching; the files here add
+//! what it leaves to its user:
 //!
 //! | File | Its rule |
 //! |---|---|

@@ -1,8 +1,8 @@
 //! Writing the log, and cutting it.
 //!
 //! Writes are asynchronous: the replica goes on while the disk works, and holds back each message that vouches for
-//! something until that is synced. A leader's entries go out at once, so its fsync runs beside its followers'. Answers to
-//! heartbeats do too, so a slow disk causes no election.
+//! something until that is synced. A leader's entries go out at once, so its fsync runs beside its followers'. Answers
+//! to heartbeats do too, so a slow disk causes no election.
 
 use std::collections::VecDeque;
 

@@ -15,8 +15,8 @@ pub struct Position {
     pub index: u64,
 }
 
-/// Founders begin as if the log had been cut here. So whoever joins later, and begins at 0, is sent a snapshot and learns
-/// the membership from that.
+/// Founders begin as if the log had been cut here. So whoever joins later, and begins at 0, is sent a snapshot and
+/// learns the membership from that.
 pub const FOUNDING: Position = Position { term: 1, index: 1 };
 
 /// The default is a blank replica, which waits for its first snapshot.
@@ -77,6 +77,11 @@ impl Record {
     pub fn membership_at(&self, index: u64) -> &Membership {
         static NOBODY: Membership = Membership { voters: Vec::new(), learners: Vec::new() };
         self.memberships.iter().rfind(|(from, _)| *from <= index).map_or(&NOBODY, |(_, membership)| membership)
+    }
+
+    /// The index from which the present membership holds.
+    pub fn membership_index(&self) -> u64 {
+        self.memberships.last().map_or(0, |(from, _)| *from)
     }
 
     pub fn change_membership(&mut self, index: u64, membership: Membership) {

@@ -11,8 +11,8 @@ use crate::machine::AnyOutput;
 use crate::replica::{Change, Input, Reply};
 use crate::{Error, MemberId, Result};
 
-/// The probabilities of mishaps. Each seed draws its own, with some left out, since a world in which everything is always
-/// broken never gets far enough to find much.
+/// The probabilities of mishaps. Each seed draws its own, with some left out, since a world in which everything is
+/// always broken never gets far enough to find much.
 #[derive(Debug, Default)]
 pub struct Weather {
     pub is_stormy: bool,
@@ -234,8 +234,8 @@ impl World {
         }
     }
 
-    /// The machine's files fail their checksums. No protocol survives that on every copy, so it happens once in a run, and
-    /// only to a group with copies to spare.
+    /// The machine's files fail their checksums. No protocol survives that on every copy, so it happens once in a run,
+    /// and only to a group with copies to spare.
     fn damage(&mut self, at: usize) {
         let leader = self.leader().and_then(|leader| self.members[leader].process.as_ref());
         let has_spares = leader.is_some_and(|leader| leader.status.membership.voters.len() >= 3);

@@ -1,9 +1,9 @@
 //! The real [`Replica`](crate::replica::Replica) in a made-up world, from a seed.
 //!
-//! Five members hand out ordinals for labels. Meanwhile messages are lost, delayed, repeated and reordered; links are cut;
-//! clocks drift; members pause, crash and lose what they had not synced; disks fill; machines fail and are damaged; logs
-//! are cut; and an operator changes the membership. The `checker` watches every step. Then the faults stop, and the group
-//! must take a write and agree on everything.
+//! Five members hand out ordinals for labels. Meanwhile messages are lost, delayed, repeated and reordered; links are
+//! cut; clocks drift; members pause, crash and lose what they had not synced; disks fill; machines fail and are
+//! damaged; logs are cut; and an operator changes the membership. The `checker` watches every step. Then the faults
+//! stop, and the group must take a write and agree on everything.
 //!
 //! `CULET_SEEDS=10000` runs more seeds, and `CULET_SEED=17` runs one and prints its story.
 

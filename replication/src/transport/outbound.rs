@@ -1,7 +1,7 @@
 //! Sending: two streams to each member, whatever the number of groups.
 //!
-//! Entries take one and everything else the other, so no heartbeat or vote waits behind megabytes of log. A message that
-//! cannot be sent soon is dropped. Raft repeats what matters, and a dead peer costs a bounded amount of memory.
+//! Entries take one and everything else the other, so no heartbeat or vote waits behind megabytes of log. A message
+//! that cannot be sent soon is dropped. Raft repeats what matters, and a dead peer costs a bounded amount of memory.
 
 use std::collections::HashMap;
 use std::sync::Arc;
