@@ -117,7 +117,8 @@ async fn show(server: &Server, load: Load, asked: Asked, json: bool, stays: bool
 }
 
 fn invitation(address: &str, name: &str, field: Option<String>) -> Vec<Line> {
-    let url = if address == USUAL_ADDRESS { String::new() } else { format!(" --url {address}") };
+    let is_default = address == USUAL_ADDRESS && std::env::var_os("CULET_URL").is_none();
+    let url = if is_default { String::new() } else { format!(" --url {address}") };
     let is_plain = |field: &String| field.chars().all(|c| c.is_alphanumeric() || matches!(c, '_' | '.' | '-'));
     let field = field.filter(is_plain).unwrap_or("FIELD".into());
     let command = |text: String| Line::new(DIM, "  $ ").with(ACCENT, text);

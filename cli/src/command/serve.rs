@@ -1,6 +1,6 @@
 //! `serve`, `coordinator` and `node`: the commands that run until they are told to stop.
 
-use std::io::{self, IsTerminal};
+use std::io;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
@@ -149,8 +149,8 @@ impl Stop {
 }
 
 pub fn start_logging(filter: &str) {
-    let logs =
-        tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr).with_ansi(io::stderr().is_terminal());
+    let colour = anstream::stderr().current_choice() != anstream::ColorChoice::Never;
+    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr).with_ansi(colour);
     // By default a failure to log is itself written to standard error, which panics when that is a closed pipe.
     logs.log_internal_errors(false).init();
 }

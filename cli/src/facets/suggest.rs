@@ -3,7 +3,7 @@
 use culet_shared::schema::{FieldType, Schema};
 use culet_shared::search::{FacetAnswer, FacetRequest};
 
-use crate::infer::last_word;
+use crate::infer::name::{is_code, last_word};
 
 const MOST_FACETS: usize = 10;
 /// The fewest to show, if need be of those that are better left out.
@@ -73,7 +73,7 @@ fn merit(collection: &str, schema: &Schema, profile: &FacetAnswer, total: u64) -
         FieldType::Integer | FieldType::Float if part_of_time || clock || coordinate => Merit::Poor,
         FieldType::Integer if numbers_things && profile.has_more => Merit::Poor,
         FieldType::Integer | FieldType::Float => Merit::Quantity,
-        _ if scattered || is_link => Merit::Poor,
+        _ if scattered || is_link || (is_code(name) && profile.has_more) => Merit::Poor,
         _ => Merit::Category,
     }
 }

@@ -6,7 +6,7 @@
 mod column;
 mod field;
 mod id;
-mod name;
+pub mod name;
 mod place;
 mod walk;
 
@@ -18,7 +18,6 @@ use crate::print::{self, ACCENT, DIM, Line, PLAIN, Table, number};
 use crate::read::{Content, Row};
 use column::{Column, Scalar};
 pub use id::IdChoice;
-pub use name::last_word;
 
 /// Ids are labels only up to here. Past it, a label for each document would weigh on the taxonomy.
 const MOST_INDEXED_IDS: u64 = 100_000;

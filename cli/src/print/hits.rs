@@ -6,7 +6,7 @@ use serde_json::{Map, Value as Json};
 use super::{ACCENT, DIM, Line, Table};
 
 /// A column earns its place if this much of it fits.
-const READABLE_WIDTH: usize = 28;
+const READABLE_WIDTH: usize = 34;
 
 struct Column {
     name: String,
@@ -42,7 +42,9 @@ pub fn draw(hits: &[Hit], id_field: &str, first: &[&str], width: usize) -> Vec<L
     add("km", true, hits.iter().map(|hit| figure(hit.distance_km)).collect());
     for key in &keys {
         let values = || documents.iter().map(|document| document.get(*key).unwrap_or(&Json::Null));
-        add(key, values().any(Json::is_number), values().map(|value| Line::plain(text(value))).collect());
+        let decimals = values().filter_map(decimals).max().unwrap_or(0);
+        let cell = |value| Line::plain(aligned(value, decimals).unwrap_or_else(|| text(value)));
+        add(key, values().any(Json::is_number), values().map(cell).collect());
     }
 
     let mut by_need: Vec<usize> = (0..columns.len()).collect();
@@ -53,7 +55,7 @@ pub fn draw(hits: &[Hit], id_field: &str, first: &[&str], width: usize) -> Vec<L
         let Column { name, cells, .. } = &columns[index];
         let need = cells.iter().map(Line::width).fold(Line::plain(name).width(), usize::max).min(READABLE_WIDTH) + 2;
         if need > room && !kept.is_empty() {
-            break;
+            continue;
         }
         room = room.saturating_sub(need);
         kept.push(index);
@@ -74,6 +76,18 @@ pub fn draw(hits: &[Hit], id_field: &str, first: &[&str], width: usize) -> Vec<L
     lines
 }
 
+/// How many digits follow the point, if this is a number without an exponent.
+fn decimals(value: &Json) -> Option<usize> {
+    let digits = value.as_number().map(ToString::to_string).filter(|digits| !digits.contains('e'))?;
+    Some(digits.split_once('.').map_or(0, |(_, fraction)| fraction.len()))
+}
+
+/// A number with zeros added, so that the points of a column stand below each other.
+fn aligned(value: &Json, wanted: usize) -> Option<String> {
+    let has = decimals(value)?;
+    Some(format!("{value}{}{}", if has == 0 && wanted > 0 { "." } else { "" }, "0".repeat(wanted - has)))
+}
+
 fn text(value: &Json) -> String {
     match value {
         Json::Null => String::new(),
@@ -90,6 +104,13 @@ fn text(value: &Json) -> String {
 mod tests {
     use super::*;
     use crate::print::plain;
+
+    #[test]
+    fn decimal_points_line_up() {
+        let hits = ["129", "9.5", "19.95"].map(|price| format!(r#"{{"id": "", "document": {{"price": {price}}}}}"#));
+        let hits = hits.map(|hit| serde_json::from_str(&hit).unwrap());
+        assert_eq!(plain(&draw(&hits, "id", &[], 80)), " price\n129.00\n  9.50\n 19.95\n");
+    }
 
     #[test]
     fn the_keys_that_matter_stay_when_room_is_short() {

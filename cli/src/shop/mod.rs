@@ -26,7 +26,7 @@ struct Product {
     color: &'static str,
     category: String,
     brand: &'static str,
-    size: &'static [&'static str],
+    size: Vec<&'static str>,
     tags: Vec<&'static str>,
     in_stock: bool,
     listed: String,
@@ -87,7 +87,10 @@ impl Dice {
         let stars = (3.5 + dearness * 0.5 + self.bell() * 0.5).clamp(1.0, 4.9);
         // The shop grows, so recent days have more listings.
         let age: Span = ((self.0.random::<f64>().powf(1.5) * 730.0) as i32).days();
-        let (first_size, last_size) = (self.0.random_range(0..3), self.0.random_range(0..3));
+        // The sizes at either end are the first to sell out.
+        let middle = shelf.sizes.len() as f64 / 2.0 - 0.3;
+        let in_stock = |&(index, _): &(usize, _)| self.0.random_bool(0.8 - 0.14 * (index as f64 - middle).abs());
+        let size = shelf.sizes.iter().copied().enumerate().filter(in_stock).map(|(_, size)| size).collect();
         let mut tags: Vec<_> = (0..self.0.random_range(0..4)).map(|_| *self.popular(department.tags)).collect();
         tags.sort_unstable();
         tags.dedup();
@@ -100,7 +103,7 @@ impl Dice {
             color,
             category: format!("{}/{}", department.name, shelf.path),
             brand,
-            size: shelf.sizes.get(first_size..shelf.sizes.len().saturating_sub(last_size)).unwrap_or_default(),
+            size,
             tags,
             in_stock: self.0.random_bool(0.86),
             listed: date(2025, 12, 31).saturating_sub(age).to_string(),
