@@ -22,6 +22,8 @@ mod read;
 mod record;
 mod snapshot;
 mod store;
+#[cfg(test)]
+mod tests;
 
 use std::time::Duration;
 

@@ -3,6 +3,8 @@
 //! That is the leader's commit index, if it still leads. It knows so from its lease, or else when a majority echoes a
 //! heartbeat that left after the read came. A follower asks the leader. This is Raft's ReadIndex, done here because
 //! raft-rs drops such requests without a word whenever it cannot serve them at once.
+//!
+//! A follower's question and its answer carry the question's number in the otherwise unused field `reject_hint`.
 
 use std::time::Duration;
 
@@ -62,7 +64,10 @@ impl Replica {
     }
 
     pub(super) fn read_answered(&mut self, answer: &Message) {
-        let is_answered = |read: &mut Read| matches!(read.reader, Reader::Local { asked: Some(question), .. } if question.number == answer.reject_hint);
+        let is_answered = |read: &mut Read| match read.reader {
+            Reader::Local { asked: Some(question), .. } => question.number == answer.reject_hint,
+            _ => false,
+        };
         for read in self.reads.waiting.extract_if(.., is_answered).collect::<Vec<_>>() {
             self.finish_read(read.reader, Ok(answer.index));
         }

@@ -171,7 +171,7 @@ async fn stream(
     };
     let mut client = RaftServiceClient::new(channel);
     tokio::select! {
-        ended = client.deliver(ReceiverStream::new(body)) => Err(ended.err().unwrap_or_else(|| Status::unavailable("it stopped"))),
+        ended = client.deliver(ReceiverStream::new(body)) => ended.and(Err(Status::unavailable("it stopped"))),
         () = feed => Ok(()),
     }
 }

@@ -1,0 +1,106 @@
+//! Scripts for the rules that guard against coincidences too rare for a few hundred seeds to meet.
+
+use std::sync::mpsc;
+
+use raft::eraftpb::Entry;
+
+use super::record::{Position, to_conf_state};
+use super::*;
+
+const THREE: [MemberId; 3] = [MemberId(1), MemberId(2), MemberId(3)];
+
+struct NoEntries;
+
+impl WrittenEntries for NoEntries {
+    fn read(&self, _low: u64, _high: u64, _max_bytes: u64) -> Result<Vec<Entry>> {
+        Err(Error::Storage("these scripts need only the entries in memory".into()))
+    }
+}
+
+fn open(me: MemberId, record: Record, campaign: bool) -> Replica {
+    let (entries, logger) = (Box::new(NoEntries), slog::Logger::root(slog::Discard, slog::o!()));
+    let staged = Vec::new();
+    let opening = Opening { me, record, entries, machine_index: 0, staged, campaign, tail_bytes: 0, seed: 0, logger };
+    Replica::open(opening, Time::ZERO).unwrap()
+}
+
+/// Gives the input, completes the writes that follow, and returns the messages.
+fn step(replica: &mut Replica, now: Time, input: Input) -> Vec<Message> {
+    replica.step(now, input);
+    let mut messages = Vec::new();
+    for output in replica.drain() {
+        match output {
+            Output::Send(message) => messages.push(message),
+            Output::Write(_) => messages.extend(step(replica, now, Input::Written)),
+            _ => {}
+        }
+    }
+    messages
+}
+
+/// Delivers messages, and the answers to them, until there are none.
+fn exchange(replicas: &mut [Replica], mut messages: Vec<Message>) {
+    while !messages.is_empty() {
+        let message = messages.remove(0);
+        messages.extend(step(&mut replicas[message.to as usize - 1], Time::ZERO, Input::Message(message)));
+    }
+}
+
+#[test]
+fn a_restarted_follower_keeps_a_promise_that_it_may_have_made() {
+    let mut record = Record::founded(&THREE);
+    record.term = 5;
+    let mut follower = open(THREE[0], record, false);
+    let msg_type = MessageType::MsgRequestVote;
+    let request = Message { msg_type, from: 2, to: 1, term: 6, log_term: 5, index: 9, ..Message::default() };
+    assert_eq!(step(&mut follower, heartbeat::PROMISE - TICK, Input::Message(request.clone())), []);
+    let answers = step(&mut follower, heartbeat::PROMISE, Input::Message(request));
+    assert!(matches!(&answers[..], [vote] if !vote.reject));
+}
+
+#[test]
+fn a_leader_that_has_asked_another_to_take_over_confirms_every_read() {
+    let mut replicas = THREE.map(|me| open(me, Record::founded(&THREE), me == THREE[0]));
+    let campaign = step(&mut replicas[0], Time::ZERO, Input::DiskFull(false));
+    exchange(&mut replicas, campaign);
+    assert!(replicas[0].lease().is_some());
+
+    // The request is held up on its way, and may arrive at any time.
+    let held = step(&mut replicas[0], Time::ZERO, Input::Transfer(THREE[1], Box::new(drop)));
+    assert_eq!(held[0].msg_type, MessageType::MsgTimeoutNow);
+    assert_eq!(replicas[0].lease(), None);
+
+    // The clock stands still, and yet the heartbeats from before the read do not count.
+    let (answer, answers) = mpsc::channel();
+    let reply = Box::new(move |index| answer.send(index).unwrap());
+    let heartbeats = step(&mut replicas[0], Time::ZERO, Input::Read { leader_only: true, reply });
+    assert_eq!(step(&mut replicas[0], Time::ZERO, Input::DiskFull(false)), []);
+    assert!(answers.try_recv().is_err());
+    exchange(&mut replicas, heartbeats);
+    assert_eq!(answers.try_recv(), Ok(Ok(2)));
+}
+
+#[test]
+fn a_lone_voter_says_nothing_before_its_term_is_on_disk() {
+    let mut record = Record::founded(&THREE[..1]);
+    record.change_membership(1, Membership { voters: vec![THREE[0]], learners: vec![THREE[1]] });
+    let mut leader = open(THREE[0], record, false);
+    assert!(matches!(&leader.drain()[..], [Output::Write(write)] if write.record.term == 2));
+    assert_eq!(step(&mut leader, Time::ZERO, Input::Written)[0].msg_type, MessageType::MsgAppend);
+}
+
+#[test]
+fn a_destroyed_replica_takes_no_snapshot_older_than_its_former_log() {
+    let mut record = Record::founded(&THREE);
+    (2..=10).for_each(|index| record.append(Position { term: 1, index }));
+    let members = to_conf_state(record.membership());
+    let mut replica = open(THREE[0], record.tombstone(), false);
+    for (index, role) in [(9, Role::Outsider), (10, Role::Follower)] {
+        let mut message = Message { msg_type: MessageType::MsgSnapshot, from: 2, to: 1, term: 1, ..Message::default() };
+        let metadata = message.mut_snapshot().mut_metadata();
+        (metadata.term, metadata.index) = (1, index);
+        metadata.set_conf_state(members.clone());
+        step(&mut replica, Time::ZERO, Input::SnapshotReceived(describe_snapshot(&message, index), message));
+        assert_eq!(replica.status().role, role);
+    }
+}
