@@ -53,6 +53,25 @@ async fn a_patch_of_many_rounds_is_applied_once() {
 }
 
 #[tokio::test]
+async fn a_repeated_patch_writes_what_the_first_did_not_and_nothing_else() {
+    let cluster = Cluster::single().await;
+    let (client, options) = (cluster.grpc(), WriteOptions { skip_invalid: true, ..once("recolor") });
+    one_shard(&client).await;
+    let colored = |ids: &[&str], color| lines(ids.iter().map(|id| json!({"id": id, "color": color})));
+    client.upsert("shop", &colored(&["b", "c"], "red"), WAIT).await.unwrap();
+    let patches = colored(&["a", "b", "c"], "teal");
+    let first = client.patch("shop", &patches, &options).await.unwrap();
+    assert_eq!((first.patched, first.rejected[0].line), (2, 1));
+
+    client.delete("shop", &DeleteRequest::by_ids(["b"]), WAIT).await.unwrap();
+    client.upsert("shop", &colored(&["a", "c"], "pink"), WAIT).await.unwrap();
+    assert_eq!(client.patch("shop", &patches, &options).await.unwrap().patched, 3);
+    assert_eq!(document(&client, "a").await["color"], "teal");
+    assert_eq!(document(&client, "c").await["color"], "pink");
+    assert_refused(client.get("shop", "b").await, Code::NotFound, &[]);
+}
+
+#[tokio::test]
 async fn an_invalid_batch_leaves_no_label_behind() {
     let cluster = Cluster::single().await;
     let client = cluster.grpc();

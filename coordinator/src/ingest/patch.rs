@@ -2,6 +2,10 @@
 //!
 //! Small patches can touch large documents, so those are never all in memory. A first pass reads and merges them a few
 //! at a time only to see that every result is valid, and a second pass does so again to write.
+//!
+//! The second pass goes in numbered rounds, and a shard remembers its answer to each: how many documents the round
+//! had, and which it left alone. What a round holds follows from those answers and from nothing else, so a client's
+//! retry walks through the rounds of the first attempt, whatever has become of the documents, and goes on from there.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -10,8 +14,9 @@ use std::time::Duration;
 use bytes::Bytes;
 use culet_shared::api::{Patched, WriteOptions};
 use culet_shared::document::{self, Batch, IdReader, Raw};
-use culet_shared::internal::{Change, Version};
-use culet_shared::{Code, Error, IdHash, Result, ShardId};
+use culet_shared::internal::{Change, Version, Written};
+use culet_shared::schema::Schema;
+use culet_shared::{Error, IdHash, Limits, Ordinal, Result, ShardId};
 use futures::{StreamExt, TryStreamExt, future, stream};
 use tokio::time::{Instant, sleep};
 
@@ -63,91 +68,87 @@ impl Coordinator {
             }
             Ok((group(patches, shards), rejections))
         };
-        let (mut groups, mut rejections) = self.compute(read).await?;
+        let (groups, mut rejections) = self.compute(read).await?;
 
-        let checks = Vec::from_iter(groups.iter_mut().map(|group| self.drop_invalid(&collection, group)));
-        let note_faults = |faults: Vec<(usize, Error)>| {
+        if !options.skip_invalid {
+            let checks = Vec::from_iter(groups.iter().map(|group| self.check_group(&collection, group)));
+            stream::iter(checks).buffered(GROUPS_AT_ONCE).try_collect::<()>().await?;
+        }
+        let mut patched =
+            groups.iter().flat_map(|group| &group.targets).map(|target| target.patches.len() as u64).sum();
+        let reject = |faults: Vec<(usize, Error)>| {
+            patched -= faults.len() as u64;
             future::ready(faults.into_iter().try_for_each(|(line, error)| rejections.add(line, error)))
         };
-        stream::iter(checks).buffered(GROUPS_AT_ONCE).try_for_each(note_faults).await?;
-
         let writes = Vec::from_iter(groups.iter().map(|group| self.write_group(&collection, group, options)));
-        stream::iter(writes).buffer_unordered(GROUPS_AT_ONCE).try_collect::<()>().await?;
+        stream::iter(writes).buffer_unordered(GROUPS_AT_ONCE).try_for_each(reject).await?;
         if options.wait {
             let shards = Vec::from_iter(groups.iter().filter(|group| group.number == 0).map(|group| group.shard));
             self.wait_for_shards(&collection, shards.into_iter()).await?;
         }
-        let patched = groups.iter().flat_map(|group| &group.targets).map(|target| target.patches.len() as u64).sum();
         Ok(Patched { patched, rejected: rejections.into_list() })
     }
 
-    /// The first pass. Returns the lines that it dropped from the group, each with its fault.
-    async fn drop_invalid(&self, collection: &Collection, group: &mut Group) -> Result<Vec<(usize, Error)>> {
-        let mut unchecked = std::mem::take(&mut group.targets);
-        let mut faults = Vec::new();
+    /// The first pass.
+    async fn check_group(&self, collection: &Collection, group: &Group) -> Result<()> {
+        let mut unchecked = &group.targets[..];
         while !unchecked.is_empty() {
-            let Merged { outcomes, .. } = self.merge(collection, group.shard, &unchecked).await?;
-            for (target, outcome) in unchecked.drain(..outcomes.len()).zip(outcomes) {
-                match outcome {
-                    Ok(_) => group.targets.push(target),
-                    Err(error) => faults.extend(target.blame(&error)),
-                }
-            }
-        }
-        Ok(faults)
-    }
-
-    /// The second pass. Each round writes the first few of the documents that are left.
-    async fn write_group(&self, collection: &Collection, group: &Group, options: &WriteOptions) -> Result<()> {
-        let mut left = group.targets.clone();
-        let (mut round, mut progressed) = (0, Instant::now());
-        while !left.is_empty() {
-            let Merged { batch, outcomes } = self.merge(collection, group.shard, &left).await?;
-            let mut versions = Vec::new();
-            for outcome in outcomes {
-                match outcome {
-                    Ok(version) => versions.push(version),
-                    // It was there in the first pass, so this patch counts as having come just before the delete.
-                    Err(error) if error.code == Code::NotFound => drop(left.remove(versions.len())),
-                    Err(error) => return Err(error.within(format_args!("line {}", left[versions.len()].last_line()))),
-                }
-            }
-            if versions.is_empty() {
-                continue;
-            }
-            let ordinals = self.resolve(collection, &batch).await?;
-            let pack = move || {
-                let mut documents = Vec::new();
-                batch.documents().for_each(|parsed| parsed.pack(&ordinals, &mut documents));
-                Ok(Change::Replace { documents: documents.into(), versions })
-            };
-            let (change, request) =
-                (self.compute(pack).await?, Kind::Patch.entry_id(options, group.number << 32 | round));
-            let written = self.write_to_shard(collection, group.shard, change, request, false).await?;
-
-            // A client's retry gets the first attempt's answer, so the answer must say which documents the round had.
-            let sent = written.documents as usize + written.conflicts.len();
-            let mut positions = 0..;
-            left.retain(|_| positions.next().is_some_and(|at| at >= sent || written.conflicts.contains(&(at as u32))));
-            round += 1;
-            if written.documents > 0 {
-                progressed = Instant::now();
-            } else if progressed.elapsed() < CONTENTION_PATIENCE {
-                sleep(Duration::from_millis(rand::random_range(0..=round.min(20)))).await;
-            } else if let Some(target) = left.first() {
-                let message =
-                    format!("other writes keep changing the document {:?} before it can be patched", target.id);
-                return Err(Error::unavailable("CONTENDED", message));
+            let Merged { outcomes, .. } = self.merge(collection, group.shard, unchecked.to_vec()).await?;
+            let checked = unchecked;
+            unchecked = &unchecked[outcomes.len()..];
+            for (target, outcome) in checked.iter().zip(outcomes) {
+                outcome.map_err(|error| at_line(error, target.last_line()))?;
             }
         }
         Ok(())
     }
 
+    /// The second pass. Returns the lines that could not be applied, each with its fault.
+    async fn write_group(
+        &self,
+        collection: &Collection,
+        group: &Group,
+        options: &WriteOptions,
+    ) -> Result<Vec<(usize, Error)>> {
+        // Each target that is not written yet, with its fault if it had one when it was last read.
+        let mut left: Vec<(Arc<Target>, Option<Error>)> =
+            group.targets.iter().map(|target| (target.clone(), None)).collect();
+        let (mut round, mut progressed) = (0, Instant::now());
+        while let Some((waiting, _)) = left.iter().find(|(_, fault)| fault.is_none()) {
+            if progressed.elapsed() > CONTENTION_PATIENCE {
+                let message =
+                    format!("other writes keep changing the document {:?} before it can be patched", waiting.id);
+                return Err(Error::unavailable("CONTENDED", message));
+            }
+            let targets: Vec<_> = left.iter().map(|(target, _)| target.clone()).collect();
+            let merged = self.merge(collection, group.shard, targets.clone()).await?;
+            for ((target, fault), outcome) in left.iter_mut().zip(&merged.outcomes) {
+                *fault = outcome.clone().err();
+                if let Some(error) = fault.take_if(|_| !options.skip_invalid) {
+                    return Err(at_line(error, target.last_line()));
+                }
+            }
+            let has_a_chance = merged.outcomes.iter().any(Result::is_ok);
+            let (ordinals, limits) = (self.resolve(collection, &merged.batch).await?, self.limits().clone());
+            let change = self.compute(move || merged.pack(&targets, &ordinals, &limits)).await?;
+            let request = Kind::Patch.entry_id(options, group.number << 32 | round);
+            let written = self.write_to_shard(collection, group.shard, change, request, false).await?;
+            advance(&mut left, &written);
+            round += 1;
+            if written.documents > 0 || !has_a_chance {
+                progressed = Instant::now();
+            } else {
+                sleep(Duration::from_millis(rand::random_range(0..=round.min(20)))).await;
+            }
+        }
+        Ok(left.into_iter().filter_map(|(target, fault)| Some(target.blame(&fault?))).flatten().collect())
+    }
+
     /// Reads and merges at least one of `targets`, and no more than fill an entry.
-    async fn merge(&self, collection: &Collection, shard: ShardId, targets: &[Arc<Target>]) -> Result<Merged> {
+    async fn merge(&self, collection: &Collection, shard: ShardId, targets: Vec<Arc<Target>>) -> Result<Merged> {
         let ids = targets.iter().map(|target| target.id.clone()).collect();
         let sources = self.read_from_shard(collection, shard, ids).await?;
-        let (targets, schema, limits) = (targets.to_vec(), collection.schema.clone(), self.limits().clone());
+        let (schema, limits) = (collection.schema.clone(), self.limits().clone());
         self.compute(move || {
             let (mut batch, mut outcomes, mut bytes) = (Batch::new(&schema, &limits)?, Vec::new(), 0);
             for (target, source) in targets.iter().zip(sources) {
@@ -169,6 +170,39 @@ impl Coordinator {
     }
 }
 
+/// Takes a round's targets from the front. Those that it left alone go to the back, so that they hold up no other.
+fn advance<T>(left: &mut Vec<T>, written: &Written) {
+    let sent = left.len().min(written.documents as usize + written.conflicts.len());
+    let unwritten =
+        left.drain(..sent).zip(0..).filter(|(_, position)| written.conflicts.binary_search(position).is_ok());
+    let unwritten: Vec<T> = unwritten.map(|(target, _)| target).collect();
+    left.extend(unwritten);
+}
+
+fn at_line(error: Error, line: usize) -> Error {
+    error.within(format_args!("line {line}"))
+}
+
+impl Merged {
+    /// A target with a fault keeps its position, by a stand-in of a version that no document has.
+    fn pack(&self, targets: &[Arc<Target>], ordinals: &[Ordinal], limits: &Limits) -> Result<Change> {
+        let mut stand_in = Batch::new(&Schema { generate_ids: true, ..Schema::default() }, limits)?;
+        let (mut valid, mut documents, mut versions) = (self.batch.documents(), Vec::new(), Vec::new());
+        for (target, outcome) in targets.iter().zip(&self.outcomes) {
+            if let Ok(version) = outcome {
+                valid.by_ref().take(1).for_each(|parsed| parsed.pack(ordinals, &mut documents));
+                versions.push(*version);
+            } else {
+                stand_in.clear();
+                stand_in.push(Raw { line: target.last_line(), text: "{}" }, || target.id.clone())?;
+                stand_in.documents().for_each(|parsed| parsed.pack(&[], &mut documents));
+                versions.push(Version::of(""));
+            }
+        }
+        Ok(Change::Replace { documents: documents.into(), versions })
+    }
+}
+
 impl Target {
     fn merge_into(&self, source: &str) -> Result<String> {
         self.patches.iter().try_fold(source.to_owned(), |merged, (_, patch)| {
@@ -182,7 +216,7 @@ impl Target {
 
     /// The patches to one document stand or fall together.
     fn blame(&self, error: &Error) -> Vec<(usize, Error)> {
-        self.patches.iter().map(|&(line, _)| (line, error.clone().within(format_args!("line {line}")))).collect()
+        self.patches.iter().map(|&(line, _)| (line, at_line(error.clone(), line))).collect()
     }
 }
 
