@@ -1,5 +1,6 @@
 //! One server process: a data folder, a Raft host, a coordinator or a node or both, and one port for all their calls.
 
+mod advertise;
 mod listener;
 mod probe;
 mod routes;
@@ -9,7 +10,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use culet_coordinator::Coordinator;
 use culet_coordinator::door::Door;
 use culet_node::Node;
@@ -25,6 +26,7 @@ use self::probe::Probes;
 const CALLS_GRACE: Duration = Duration::from_secs(20);
 /// How long it then waits for the last answers to be sent, and for other members' searches on this one.
 const CONNECTIONS_GRACE: Duration = Duration::from_secs(5);
+const READINESS_PAUSE: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -59,8 +61,8 @@ pub struct Server {
     parts: Arc<Parts>,
     probes: Probes,
     listener: Listener,
-    /// Opens the doors and turns the probes green, whether or not anyone waits in [`Server::ready`].
-    opening: AbortOnDropHandle<()>,
+    /// It runs whether or not anyone waits in [`Server::ready`].
+    readiness: AbortOnDropHandle<()>,
 }
 
 impl Server {
@@ -74,15 +76,15 @@ impl Server {
         let address = socket.local_addr()?;
         let advertised = match &options.advertise {
             Some(advertise) => advertise.clone(),
-            None => default_advertised(listen, address, &gethostname::gethostname().to_string_lossy(), &options.role),
+            None => advertise::default_address(listen, address).await,
         };
         let host = tokio::task::spawn_blocking(|| Host::start(folder, HostOptions::new(advertised))).await??;
         let parts = Arc::new(Parts::start(host, options).await?);
 
         let probes = Probes::new(parts.door.is_some()).await;
         let listener = Listener::start(socket, routes::assemble(&parts, &probes)?);
-        let opening = AbortOnDropHandle::new(tokio::spawn(open(parts.clone(), probes.clone())));
-        Ok(Self { address, parts, probes, listener, opening })
+        let readiness = AbortOnDropHandle::new(tokio::spawn(follow_readiness(parts.clone(), probes.clone())));
+        Ok(Self { address, parts, probes, listener, readiness })
     }
 
     /// The address that the port is bound to.
@@ -114,9 +116,9 @@ impl Server {
     }
 
     async fn shutdown_within(self, calls_grace: Duration, connections_grace: Duration) {
-        self.opening.abort();
+        self.readiness.abort();
         // Were it still running, it could turn the probes green again.
-        _ = self.opening.await;
+        _ = self.readiness.await;
         self.probes.set_ready(false).await;
         if let Some(door) = &self.parts.door
             && tokio::time::timeout(calls_grace, door.close()).await.is_err()
@@ -128,10 +130,22 @@ impl Server {
     }
 }
 
-async fn open(parts: Arc<Parts>, probes: Probes) {
-    if parts.ready().await.is_ok() {
-        parts.door.iter().for_each(Door::open);
-        probes.set_ready(true).await;
+/// Opens the doors once the process is ready, and from then on keeps the probes true.
+async fn follow_readiness(parts: Arc<Parts>, probes: Probes) {
+    if parts.ready().await.is_err() {
+        return;
+    }
+    parts.door.iter().for_each(Door::open);
+    probes.set_ready(true).await;
+    // A coordinator that is removed from its cluster refuses every call, so load balancers must learn of it.
+    let Some(coordinator) = &parts.coordinator else { return };
+    let mut was_ready = true;
+    loop {
+        tokio::time::sleep(READINESS_PAUSE).await;
+        if coordinator.is_ready() != was_ready {
+            was_ready = !was_ready;
+            probes.set_ready(was_ready).await;
+        }
     }
 }
 
@@ -150,7 +164,7 @@ impl Parts {
             Ok(()) => Ok(parts),
             Err(error) => {
                 parts.shutdown().await;
-                Err(anyhow!(error))
+                Err(error.into())
             }
         }
     }
@@ -198,33 +212,5 @@ impl Parts {
             coordinator.shutdown().await;
         }
         self.host.shutdown().await;
-    }
-}
-
-/// `listen` as it was written, with the port that was bound. Nobody can be reached at `0.0.0.0`, so that stands for the
-/// machine's name; but a process that is a cluster by itself must not depend on its name resolving.
-fn default_advertised(listen: &str, bound: SocketAddr, machine: &str, role: &Role) -> String {
-    let host = match role {
-        _ if !bound.ip().is_unspecified() => listen.rsplit_once(':').map_or(listen, |(host, _)| host),
-        Role::Serve { .. } if bound.is_ipv4() => "127.0.0.1",
-        Role::Serve { .. } => "[::1]",
-        Role::Coordinator { .. } | Role::Node { .. } => machine,
-    };
-    format!("{host}:{}", bound.port())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_advertised_address_can_be_connected_to() {
-        let member = Role::Coordinator { peers: Vec::new() };
-        let alone = Role::Serve { name: "n1".into(), zone: None };
-        let advertised = |listen, bound: &str, role| default_advertised(listen, bound.parse().unwrap(), "box", role);
-        assert_eq!(advertised("localhost:0", "127.0.0.1:4001", &member), "localhost:4001");
-        assert_eq!(advertised("[::1]:7420", "[::1]:7420", &member), "[::1]:7420");
-        assert_eq!(advertised("0.0.0.0:7420", "0.0.0.0:7420", &member), "box:7420");
-        assert_eq!(advertised("0.0.0.0:7420", "0.0.0.0:7420", &alone), "127.0.0.1:7420");
     }
 }

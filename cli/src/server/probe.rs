@@ -59,7 +59,7 @@ async fn readiness(State(is_ready): State<watch::Receiver<bool>>) -> impl IntoRe
     if *is_ready.borrow() {
         return reply(StatusCode::OK, json!({"status": "ready"}));
     }
-    let error = Error::unavailable("NOT_READY", "this process is starting or shutting down");
+    let error = Error::unavailable("NOT_READY", "this process is starting, stopping or removed from its cluster");
     reply(StatusCode::SERVICE_UNAVAILABLE, json!({ "error": error }))
 }
 
