@@ -1,10 +1,7 @@
-//! Writing, reading, deleting and exporting documents.
-
-use std::collections::BTreeSet;
+//! Writing, reading and deleting documents.
 
 use culet_shared::Code;
 use culet_shared::api::{DeleteRequest, WriteOptions};
-use culet_shared::search::SearchRequest;
 use futures::future::join_all;
 use serde_json::{Value as Json, json};
 
@@ -182,30 +179,5 @@ async fn a_filter_deletes_what_it_matches_and_a_blank_one_nothing() {
         let answer = client.search("shop", &facet_on("color")).await.unwrap();
         assert_eq!(counts(&answer.facets[0]), [("blue", 20), ("red", 15), ("green", 5)]);
         client.drop_collection("shop").await.unwrap();
-    }
-}
-
-#[tokio::test]
-async fn an_export_has_every_hit_once_however_many() {
-    let cluster = Cluster::single().await;
-    let products = 10_500;
-    cluster.grpc().create("shop", &shop::schema()).await.unwrap();
-    let documents = lines((0..products).map(|id| json!({"id": id, "stock": id % 10})));
-    cluster.grpc().upsert("shop", &documents, WAIT).await.unwrap();
-    for client in [cluster.grpc(), cluster.http()] {
-        let hits = client.export("shop", &SearchRequest::default()).await.unwrap();
-        assert_eq!(hits.len(), products);
-        assert_eq!(hits.iter().map(|hit| hit.id.parse().unwrap()).collect::<BTreeSet<_>>(), (0..products).collect());
-
-        let hits = client.export("shop", &typed(json!({"filter": "stock = 3", "fields": ["stock"]}))).await.unwrap();
-        assert_eq!(hits.len(), products / 10);
-        assert!(hits.iter().all(|hit| hit.document.get().replace(' ', "") == r#"{"stock":3}"#));
-
-        assert!(client.export("shop", &typed(json!({"filter": "stock = 10"}))).await.unwrap().is_empty());
-        assert_refused(
-            client.export("shop", &typed(json!({"filter": "stok = 3"}))).await,
-            Code::InvalidArgument,
-            &["stok"],
-        );
     }
 }

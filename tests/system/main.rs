@@ -9,6 +9,7 @@ mod cluster;
 mod collections;
 mod documents;
 mod doors;
+mod export;
 mod ingest;
 mod limits;
 mod load;
