@@ -117,6 +117,7 @@ async fn every_http_error_has_one_form_and_its_usual_status() {
     let cases = [
         ("GET", "/v2/collections", "", 404, "UNKNOWN_ROUTE", "/v2/collections"),
         ("POST", "/v1/collections/shop/serach", "{}", 404, "UNKNOWN_ROUTE", "serach"),
+        ("POST", "/culet.v1.SearchService/Search", "{}", 404, "UNKNOWN_ROUTE", "gRPC"),
         ("GET", "/v1/collections/shop/search", "", 405, "METHOD_NOT_ALLOWED", "GET"),
         ("POST", "/healthz", "", 405, "METHOD_NOT_ALLOWED", "POST"),
         ("GET", "/v1/collections/shop/documents/%FF", "", 400, "INVALID_REQUEST", "UTF-8"),

@@ -2,13 +2,14 @@
 
 use culet::server::Role;
 use culet_shared::Code;
+use culet_shared::api::MemberState;
 use futures::{StreamExt, stream};
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 use tonic_reflection::pb::{v1, v1alpha};
 
-use crate::harness::{Client, Cluster, Http, Member, Port, assert_refused};
+use crate::harness::{Client, Cluster, Http, Member, Port, assert_refused, eventually};
 
 async fn health(member: &Member, service: &str) -> Result<ServingStatus, tonic::Code> {
     let mut client = HealthClient::new(Client::channel(member.address()));
@@ -54,6 +55,24 @@ async fn a_member_that_has_not_joined_is_alive_but_not_ready() {
     assert_eq!(cluster.http().list().await.unwrap_err().reason, "NOT_READY");
 }
 
+#[tokio::test]
+async fn a_coordinator_is_not_ready_while_it_is_removed() {
+    let cluster = Cluster::start(3, 0).await;
+    let member = &cluster.coordinators[2];
+    for client in [cluster.grpc(), cluster.http()] {
+        eventually("all three are up", async || {
+            let coordinators = client.status().await.unwrap().coordinators;
+            coordinators.iter().filter(|each| each.state == MemberState::Up).count() == 3
+        })
+        .await;
+        client.remove_coordinator(member.address()).await.unwrap();
+        eventually("it is not ready", async || statuses(member).await == [200, 503]).await;
+        assert_eq!(health(member, "").await, Ok(ServingStatus::NotServing));
+        client.add_coordinator(member.address()).await.unwrap();
+        eventually("it is ready again", async || statuses(member).await == [200, 200]).await;
+    }
+}
+
 /// Asks one version of reflection for a server's services, and then whether it can describe `$symbol`.
 macro_rules! reflect {
     ($version:ident, $address:expr, $symbol:expr) => {{
@@ -78,7 +97,9 @@ async fn reflection_shows_the_public_services_and_no_others() {
     let cluster = Cluster::single().await;
     let mut public = culet_coordinator::door::SERVICES.map(String::from).to_vec();
     public.push("grpc.health.v1.Health".into());
-    for (symbol, is_shown) in [("culet.v1.SearchService", true), ("culet.internal.v1.CountService", false)] {
+    let symbols =
+        [("culet.v1.SearchService", true), ("google.rpc.ErrorInfo", true), ("culet.internal.v1.CountService", false)];
+    for (symbol, is_shown) in symbols {
         assert_eq!(reflect!(v1, cluster.address(), symbol), (public.clone(), is_shown));
         assert_eq!(reflect!(v1alpha, cluster.address(), symbol), (public.clone(), is_shown));
     }

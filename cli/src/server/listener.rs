@@ -22,6 +22,9 @@ const STREAMS: u32 = 4096;
 
 /// A silent peer is pinged after this long, and dropped after as long again, which frees what its calls hold.
 const KEEP_ALIVE: Duration = Duration::from_secs(20);
+/// How long an HTTP/1 connection may go without a request. It is longer than load balancers keep theirs, since a request
+/// that is sent just as we close is lost.
+const IDLE: Duration = Duration::from_secs(15 * 60);
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 /// Dropping it breaks every connection.
@@ -74,8 +77,7 @@ async fn serve(stream: TcpStream, router: Router, closing: CancellationToken) {
         tracing::debug!("cannot set TCP_NODELAY: {cause}");
     }
     let mut builder = Builder::new(TokioExecutor::new());
-    // With a timer, hyper drops a connection that takes 30 s over a request's head.
-    builder.http1().timer(TokioTimer::new());
+    builder.http1().timer(TokioTimer::new()).header_read_timeout(IDLE);
     builder
         .http2()
         .timer(TokioTimer::new())

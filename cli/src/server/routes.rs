@@ -31,13 +31,10 @@ pub(super) fn assemble(parts: &Parts, probes: &Probes) -> Result<Router> {
 
 /// Reflection shows only what clients may call. Many tools still ask by its older name, `v1alpha`.
 fn with_reflection(routes: Routes, has_door: bool) -> Result<Routes> {
-    let builder = || {
-        let builder = Builder::configure().register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET);
-        if has_door {
-            builder.register_encoded_file_descriptor_set(culet_proto::v1::FILE_DESCRIPTOR_SET)
-        } else {
-            builder
-        }
-    };
+    // tonic-types describes the details of an error, without which a tool shows them as raw bytes.
+    let mut descriptors = vec![tonic_health::pb::FILE_DESCRIPTOR_SET, tonic_types::pb::FILE_DESCRIPTOR_SET];
+    descriptors.extend(has_door.then_some(culet_proto::v1::FILE_DESCRIPTOR_SET));
+    let builder =
+        || descriptors.iter().copied().fold(Builder::configure(), Builder::register_encoded_file_descriptor_set);
     Ok(routes.add_service(builder().build_v1()?).add_service(builder().build_v1alpha()?))
 }

@@ -8,6 +8,8 @@ mod search;
 mod taxonomy;
 
 use axum::Router;
+use axum::extract::Request;
+use axum::middleware::{self, Next};
 use culet_proto::v1::admin_service_server::{self, AdminServiceServer};
 use culet_proto::v1::collection_service_server::{self, CollectionServiceServer};
 use culet_proto::v1::document_service_server::{self, DocumentServiceServer};
@@ -17,6 +19,7 @@ use tonic::service::Routes;
 use tonic::{Response, Status};
 
 use super::Door;
+use super::refusal::{Protocol, no_such_route};
 
 /// The full names of the public services.
 pub const SERVICES: [&str; 5] = [
@@ -38,6 +41,15 @@ pub(super) fn router(door: &Door) -> Router {
         .add_service(SearchServiceServer::new(door.clone()).max_decoding_message_size(most))
         .add_service(TaxonomyServiceServer::new(door.clone()).max_decoding_message_size(most))
         .into_axum_router()
+        .route_layer(middleware::from_fn(only_grpc))
+}
+
+/// tonic would answer anything else with a 200 and an empty body, and its complaint in headers that nobody reads.
+async fn only_grpc(request: Request, next: Next) -> axum::response::Response {
+    match Protocol::of(request.headers()) {
+        Protocol::Grpc => next.run(request).await,
+        Protocol::Json => no_such_route(request, " but for gRPC; those for JSON begin with /v1/"),
+    }
 }
 
 fn answer<T>(value: impl Into<T>) -> Answer<T> {
