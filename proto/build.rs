@@ -9,7 +9,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     let out = PathBuf::from(std::env::var("OUT_DIR")?);
     println!("cargo::rerun-if-changed=culet");
     for (folder, name) in [("culet/v1", "public"), ("culet/internal/v1", "internal")] {
-        let mut files = std::fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>()?;
+        let mut files =
+            std::fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>()?;
         files.sort();
         let descriptors = protox::compile(&files, ["."])?;
         std::fs::write(out.join(format!("{name}.descriptors")), descriptors.encode_to_vec())?;
