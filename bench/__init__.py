@@ -1,0 +1,1 @@
+"""Culet's benchmarks. README.md says how to run them."""
