@@ -42,27 +42,40 @@ pub fn first_ask(facet: &Facet, field: FieldId, among: Among, wanted: usize, sha
 
 impl Run {
     pub(super) async fn pick(&self, pick: &Pick<'_>, scopes: &Scopes) -> Result<Page> {
-        let Pick { facet, field, offset, .. } = *pick;
-        let wanted = offset + facet.limit;
-        let mut page = if scopes.is_exact() {
-            self.first(pick, &scopes.full, wanted, facet.min_count).await?
-        } else {
-            // A sample misorders values that are close, so some more than wanted are counted again.
-            let mut page = self.first(pick, scopes.choosing(), wanted + wanted / 2 + 5, facet.min_count.min(1)).await?;
-            let subject = Subject { about: &facet.about, scope: scopes.counting() };
-            let ask = Ask::These { field, values: page.values.iter().map(|ranked| ranked.what).collect() };
-            let counts = self.asks.counts(subject, page.values.len(), ask).await?;
-            page.values =
-                page.values.iter().zip(counts).map(|(ranked, count)| Ranked::new(ranked.what, count)).collect();
-            let chosen = page.values.len();
-            page.values.retain(|ranked| scopes.scaled(ranked.count) >= facet.min_count);
-            page.has_more = page.values.len() > wanted || (page.has_more && page.values.len() == chosen);
-            self.measure(facet, scopes, &mut page.values, |&value| (Predicate::value(field, value), Some(value)))
-                .await?;
-            self.keep_first(pick, &mut page.values, wanted)?;
+        let Pick { facet, offset, .. } = *pick;
+        let (wanted, in_sample) = (offset + facet.limit, facet.min_count.min(1));
+        let turn_to = |mut page: Page| {
+            page.values.drain(..offset.min(page.values.len()));
             page
         };
-        page.values.drain(..offset.min(page.values.len()));
+        if scopes.is_exact() {
+            self.first(pick, &scopes.full, wanted, facet.min_count).await.map(turn_to)
+        } else if scopes.estimator().is_some() {
+            // The first sample alone says which values are on the page. Were the second to choose among them, it would
+            // keep those that were lucky in it, and their estimates would be too high.
+            let page = turn_to(self.first(pick, scopes.choosing(), wanted, in_sample).await?);
+            self.count_again(pick, scopes, page, facet.limit).await
+        } else {
+            // A sample misorders values that are close, so some more than wanted are counted in full.
+            let page = self.first(pick, scopes.choosing(), wanted + wanted / 2 + 5, in_sample).await?;
+            self.count_again(pick, scopes, page, wanted).await.map(turn_to)
+        }
+    }
+
+    /// Counts a sample's values in the counting scope, and keeps the first `wanted` by those counts.
+    async fn count_again(&self, pick: &Pick<'_>, scopes: &Scopes, mut page: Page, wanted: usize) -> Result<Page> {
+        let Pick { facet, field, .. } = *pick;
+        let subject = Subject { about: &facet.about, scope: scopes.counting() };
+        let ask = Ask::These { field, values: page.values.iter().map(|ranked| ranked.what).collect() };
+        let counts = self.asks.counts(subject, page.values.len(), ask).await?;
+        page.values = page.values.iter().zip(counts).map(|(ranked, count)| Ranked::new(ranked.what, count)).collect();
+        let chosen = page.values.len();
+        page.values.retain(|ranked| scopes.scaled(ranked.count) >= facet.min_count);
+        // Below a value that fell short of `min_count`, no more are likely to reach it. But with 1, all do.
+        let may_go_on = facet.min_count <= 1 || page.values.len() == chosen;
+        page.has_more = page.values.len() > wanted || (page.has_more && may_go_on);
+        self.measure(facet, scopes, &mut page.values, |&value| (Predicate::value(field, value), Some(value))).await?;
+        self.keep_first(pick, &mut page.values, wanted)?;
         Ok(page)
     }
 
