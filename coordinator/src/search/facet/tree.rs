@@ -58,9 +58,6 @@ impl Run {
         let mut tree = Tree { run: self, facet, values, scopes, only: values.matching.clone() };
         let within =
             values.under.last().map_or_else(|| scopes.clone(), |node| scopes.and(&node.predicate(values.field)));
-        if values.depth > 1 && !values.flat {
-            tree.keep_the_nodes_above_matches(&within).await?;
-        }
 
         let (mut inside, mut outside) = (Vec::new(), Vec::new());
         for choice in &values.choices {
@@ -75,6 +72,10 @@ impl Run {
                 0
             };
             (if is_inside { &mut inside } else { &mut outside }).push((choice.mark, &path[first_shown..]));
+        }
+        // A choice outside `under` opens the tree from its top, so it too may show nodes above a match.
+        if !values.flat && (values.depth > 1 || !outside.is_empty()) {
+            tree.keep_the_nodes_above_matches(&within).await?;
         }
         let top = tree.level(Level {
             parent: values.top(),
