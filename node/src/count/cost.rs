@@ -4,7 +4,7 @@ use crate::handler::{Posting, is_dense};
 use crate::set::{DocSet, SPARSE_BELOW};
 
 /// ANDing and counting one word of two bitmaps.
-const WORD: f32 = 0.35;
+const WORD: f32 = 0.38;
 /// Testing one document's bit.
 const PROBE: f32 = 1.2;
 /// Looking for one document in a list.
@@ -12,12 +12,12 @@ const SEARCH: f32 = 12.0;
 /// Finding a value's code and postings in one segment.
 const LOOKUP: f32 = 120.0;
 /// Listing one document, and finding its row.
-const ROW: f32 = 0.6;
+const ROW: f32 = 0.4;
 /// Adding one to a count that is in the cache, and to one that is not.
 const NEAR_COUNT: f32 = 0.9;
 const FAR_COUNT: f32 = 3.0;
 /// Fetching a line of rows from memory.
-const LINE: f32 = 5.0;
+const LINE: f32 = 4.0;
 /// Placing one point among distances.
 pub const DISTANCE: f32 = 6.0;
 /// Adding one number to an exact sum, and first finding which value's sum.

@@ -35,28 +35,34 @@ impl Many {
         });
     }
 
-    pub fn count(&self, docs: &[u32], counts: &mut [u32]) {
-        with_width!(&self.codes, codes => self.gather_and_count(codes, docs, counts));
+    /// Visits the codes of all the documents, in no order.
+    #[inline]
+    pub fn visit_codes(&self, docs: &[u32], visit: impl FnMut(Code)) {
+        with_width!(&self.codes, codes => self.gather(codes, docs, visit));
     }
 
     /// A loop over each row would mispredict its end for nearly every document, and so fetch one row from memory at a
-    /// time. Copying rows of a fixed width into one list first lets many fetches overlap.
-    fn gather_and_count<T: Widen>(&self, codes: &[T], docs: &[u32], counts: &mut [u32]) {
-        const DOCS: usize = 128;
-        let mut count = |codes: &[T]| codes.iter().for_each(|code| counts[code.widen() as usize] += 1);
-        let mut gathered = [T::default(); DOCS * SHORT_ROW];
+    /// time. Three short loops without such a branch let many fetches overlap: find the rows, copy them at a fixed
+    /// width into one list, and visit that.
+    #[inline]
+    fn gather<T: Widen>(&self, codes: &[T], docs: &[u32], mut visit: impl FnMut(Code)) {
+        const DOCS: usize = 256;
+        let mut visit = |codes: &[T]| codes.iter().for_each(|code| visit(code.widen() as Code));
+        let (mut rows, mut gathered) = ([[0; 2]; DOCS], [T::default(); DOCS * SHORT_ROW]);
         for docs in docs.chunks(DOCS) {
+            for (row, &doc) in rows.iter_mut().zip(docs) {
+                row.copy_from_slice(&self.offsets[doc as usize..doc as usize + 2]);
+            }
             let mut len = 0;
-            for &doc in docs {
-                let row = self.row(doc);
-                if row.len() <= SHORT_ROW {
-                    gathered[len..len + SHORT_ROW].copy_from_slice(&codes[row.start..row.start + SHORT_ROW]);
-                    len += row.len();
+            for [start, end] in rows[..docs.len()].iter().map(|row| row.map(|offset| offset as usize)) {
+                if end - start <= SHORT_ROW {
+                    gathered[len..len + SHORT_ROW].copy_from_slice(&codes[start..start + SHORT_ROW]);
+                    len += end - start;
                 } else {
-                    count(&codes[row]);
+                    visit(&codes[start..end]);
                 }
             }
-            count(&gathered[..len]);
+            visit(&gathered[..len]);
         }
     }
 

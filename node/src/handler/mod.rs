@@ -107,6 +107,15 @@ impl Handler {
         self.rows.visit(docs, &self.parents, visit);
     }
 
+    /// The same for a caller that does not need the documents, which can be faster.
+    #[inline]
+    pub fn visit_codes(&self, docs: &[u32], mut visit: impl FnMut(Code)) {
+        match &self.rows {
+            Rows::Many(many) => many.visit_codes(docs, visit),
+            _ => self.visit(docs, |_, code| visit(code)),
+        }
+    }
+
     pub fn memory_bytes(&self) -> usize {
         size_of_val(&*self.values)
             + size_of_val(&*self.parents)

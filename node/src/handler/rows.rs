@@ -53,7 +53,7 @@ impl Rows {
                 with_width!(codes, codes => docs.iter().for_each(|&doc| counts[codes[doc as usize].widen() as usize] += 1));
             }
             Self::Mask(_) => self.visit(docs, &[], |_, code| counts[code as usize] += 1),
-            Self::Many(many) => many.count(docs, counts),
+            Self::Many(many) => many.visit_codes(docs, |code| counts[code as usize] += 1),
         }
     }
 

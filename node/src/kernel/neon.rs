@@ -14,14 +14,13 @@ fn and_count(a: &[u64], b: &[u64]) -> u32 {
     // SAFETY: the two words are the 16 bytes that are read.
     let load = |words: &[u64; 2]| unsafe { vld1q_u64(words.as_ptr()) };
     // Eight vectors put at most 64 into a byte, so bytes are widened only once a block.
-    let ((a_blocks, a_tail), (b_blocks, b_tail)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
     let mut sums = vdupq_n_u32(0);
-    for (a, b) in a_blocks.iter().zip(b_blocks) {
+    let (a_tail, b_tail) = scalar::for_each_block::<16>(a, b, |a, b| {
         let mut bytes = vdupq_n_u8(0);
         for (a, b) in a.as_chunks().0.iter().zip(b.as_chunks().0) {
             bytes = vaddq_u8(bytes, vcntq_u8(vreinterpretq_u8_u64(vandq_u64(load(a), load(b)))));
         }
         sums = vpadalq_u16(sums, vpaddlq_u8(bytes));
-    }
+    });
     vaddvq_u32(sums) + scalar::and_count(a_tail, b_tail)
 }

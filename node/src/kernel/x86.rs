@@ -26,9 +26,8 @@ fn and_count_avx2(a: &[u64], b: &[u64]) -> u32 {
     // SAFETY: the four words are the 32 bytes that are read, and the load needs no alignment.
     let load = |words: &[u64; 4]| unsafe { _mm256_loadu_si256(words.as_ptr().cast()) };
     // Eight vectors put at most 64 into a byte, so bytes are widened only once a block.
-    let ((a_blocks, a_tail), (b_blocks, b_tail)) = (a.as_chunks::<32>(), b.as_chunks::<32>());
     let mut sums = zero;
-    for (a, b) in a_blocks.iter().zip(b_blocks) {
+    let (a_tail, b_tail) = scalar::for_each_block::<32>(a, b, |a, b| {
         let mut bytes = zero;
         for (a, b) in a.as_chunks().0.iter().zip(b.as_chunks().0) {
             let both = _mm256_and_si256(load(a), load(b));
@@ -37,7 +36,7 @@ fn and_count_avx2(a: &[u64], b: &[u64]) -> u32 {
             bytes = _mm256_add_epi8(bytes, _mm256_add_epi8(lower, upper));
         }
         sums = _mm256_add_epi64(sums, _mm256_sad_epu8(bytes, zero));
-    }
+    });
     let halves = _mm_add_epi64(_mm256_castsi256_si128(sums), _mm256_extracti128_si256::<1>(sums));
     (_mm_cvtsi128_si64(halves) + _mm_extract_epi64::<1>(halves)) as u32 + scalar::and_count(a_tail, b_tail)
 }
@@ -82,11 +81,12 @@ fn draw_avx2(hashes: &[u32], sample: Sample, words: &mut [u64]) {
 fn and_count_avx512(a: &[u64], b: &[u64]) -> u32 {
     // SAFETY: the eight words are the 64 bytes that are read, and the load needs no alignment.
     let load = |words: &[u64; 8]| unsafe { _mm512_loadu_si512(words.as_ptr().cast()) };
-    let ((a_vectors, a_tail), (b_vectors, b_tail)) = (a.as_chunks(), b.as_chunks());
     let mut sums = _mm512_setzero_si512();
-    for (a, b) in a_vectors.iter().zip(b_vectors) {
-        sums = _mm512_add_epi64(sums, _mm512_popcnt_epi64(_mm512_and_si512(load(a), load(b))));
-    }
+    let (a_tail, b_tail) = scalar::for_each_block::<32>(a, b, |a, b| {
+        for (a, b) in a.as_chunks().0.iter().zip(b.as_chunks().0) {
+            sums = _mm512_add_epi64(sums, _mm512_popcnt_epi64(_mm512_and_si512(load(a), load(b))));
+        }
+    });
     _mm512_reduce_add_epi64(sums) as u32 + scalar::and_count(a_tail, b_tail)
 }
 

@@ -126,7 +126,7 @@ impl<'a> Tally<'a> for ValueScan<'a> {
         let Some((handler, slots)) = self.segment else { return Ok(()) };
         if self.by_code.is_empty() {
             let (start, len) = (self.partition.start, self.partition.len() as u32);
-            handler.visit(docs, |_, code| {
+            handler.visit_codes(docs, |code| {
                 let index = slots[code as usize].wrapping_sub(start);
                 if index < len {
                     self.counts.add(index, 1);
