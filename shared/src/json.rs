@@ -120,7 +120,7 @@ mod tests {
             (r#"{"limit": -1}"#, "INVALID_REQUEST limit: expected an integer from 0 to 4294967295, not -1"),
             (r#"{"facets": ["color"]}"#, r#"INVALID_REQUEST facets[0]: expected an object, not "color""#),
             (r#"{"sort": {}}"#, "INVALID_REQUEST sort: expected an array, not an object"),
-            (r#"{"text": null}"#, "INVALID_REQUEST text: expected text, not null"),
+            (r#"{"sort": [null]}"#, "INVALID_REQUEST sort[0]: expected text, not null"),
             (r#"{"limit": 1, "limit": 2}"#, r#"INVALID_REQUEST "limit" is given twice"#),
             (r#"{"strategy": 3}"#, "INVALID_REQUEST strategy: expected text"),
             (r#"["shoe"]"#, "INVALID_REQUEST expected a JSON object, not an array"),

@@ -12,7 +12,7 @@ use serde_json::Value as Json;
 
 use super::{Remote, read_json};
 use crate::client::Client;
-use crate::facets::{Probe, spec};
+use crate::facets::{self, Probe, spec};
 use crate::print::{self, Screen};
 
 const FACET_HELP: &str = "\
@@ -35,11 +35,17 @@ pub struct Query {
     /// The collection
     name: String,
     /// Words that every hit must have; "a phrase" and -word work
+    #[arg(allow_hyphen_values = true, value_parser = words)]
     text: Option<String>,
     #[command(flatten)]
     search: Search,
     #[command(flatten)]
     pub(super) remote: Remote,
+}
+
+/// The words may start with `-word`, but a misspelt flag must not pass for them.
+fn words(text: &str) -> Result<String, &'static str> {
+    if text.starts_with("--") { Err("there is no such flag") } else { Ok(text.into()) }
 }
 
 impl Query {
@@ -180,6 +186,9 @@ impl Asked {
         let probe = Probe { client, collection, request: &request };
         if suggest && !self.names_facets {
             facets = with_selections(probe.suggest().await?, facets);
+        }
+        if !suggest {
+            facets::keep_numbers_as_values(&mut facets[self.verbatim..], &collection.schema);
         }
         probe.fit(&mut facets[self.verbatim..]).await?;
         request.facets = facets;

@@ -12,7 +12,7 @@ use std::collections::HashMap;
 use culet_shared::Result;
 use culet_shared::api::CollectionInfo;
 use culet_shared::schema::{FieldType, Schema};
-use culet_shared::search::{Calendar, FacetAnswer, FacetRequest, SearchAnswer, SearchRequest};
+use culet_shared::search::{Calendar, DEFAULT_LIMIT, FacetAnswer, FacetRequest, SearchAnswer, SearchRequest};
 
 use crate::client::Client;
 use buckets::Cuts;
@@ -136,6 +136,16 @@ fn fit_without_data(facet: &mut FacetRequest, schema: &Schema) {
     } else if keys(facet).any(|key| !key.contains("..")) {
         facet.limit = Some(FEW_VALUES);
     }
+}
+
+/// Has a number that is named with no buckets counted as the API counts it, unless a range of it is selected.
+pub fn keep_numbers_as_values(facets: &mut [FacetRequest], schema: &Schema) {
+    each_facet(facets, &mut |facet| {
+        let is_number = open_field(facet, schema).is_some_and(|field| schema.fields[field].kind.is_number());
+        if is_number && !keys(facet).any(|key| key.contains("..")) {
+            facet.limit = Some(DEFAULT_LIMIT);
+        }
+    });
 }
 
 fn list_in_order(facet: &mut FacetRequest) {

@@ -1,21 +1,28 @@
 use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Number, Value as Json};
 
 use super::is_default;
 use crate::geo::Point;
 
+/// Of hits, and of a facet's values.
+pub const DEFAULT_LIMIT: u32 = 10;
+
 /// The values of a filter's `$name`s.
 pub type Params = IndexMap<String, Json>;
 
-/// Declares a struct of which every key may be left out, and is left out when it has its default.
+fn or_default<'de, D: Deserializer<'de>, T: Deserialize<'de> + Default>(json: D) -> Result<T, D::Error> {
+    Option::deserialize(json).map(Option::unwrap_or_default)
+}
+
+/// Declares a struct of which every key may be left out or null, and is left out when it has its default.
 macro_rules! optional_keys {
     ($(#[$meta:meta])* pub struct $name:ident { $($(#[$key_meta:meta])* pub $key:ident: $kind:ty,)* }) => {
         $(#[$meta])*
         #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
         #[serde(default, deny_unknown_fields)]
         pub struct $name {
-            $($(#[$key_meta])* #[serde(skip_serializing_if = "is_default")] pub $key: $kind,)*
+            $($(#[$key_meta])* #[serde(skip_serializing_if = "is_default", deserialize_with = "or_default")] pub $key: $kind,)*
         }
     };
 }
