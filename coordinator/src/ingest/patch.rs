@@ -60,10 +60,11 @@ impl Coordinator {
         let read = move || {
             let ids = IdReader::new(&schema, &limits);
             let mut patches = Vec::new();
-            for raw in document::split(&body, &limits)? {
+            let documents = document::split(&body, &limits)?;
+            for (position, &raw) in documents.iter().enumerate() {
                 match ids.read(raw) {
                     Ok(id) => patches.push((id, raw.line, body.slice_ref(raw.text.as_bytes()))),
-                    Err(error) => rejections.add(raw.line, error)?,
+                    Err(error) => rejections.add(raw.line, document::among(&documents, position, error))?,
                 }
             }
             Ok((group(patches, shards), rejections))

@@ -40,9 +40,10 @@ impl Coordinator {
         let seed = request_id(options).map_or_else(|| format!("{:032x}", rand::random::<u128>()), String::from);
         let parse = move || {
             let mut batch = Batch::new(&schema, &limits)?;
-            for (position, raw) in document::split(&body, &limits)?.into_iter().enumerate() {
+            let documents = document::split(&body, &limits)?;
+            for (position, &raw) in documents.iter().enumerate() {
                 let pushed = batch.push(raw, || document::generated_id(&seed, position));
-                pushed.or_else(|error| rejections.add(raw.line, error))?;
+                pushed.or_else(|error| rejections.add(raw.line, document::among(&documents, position, error)))?;
             }
             Ok((Arc::new(batch), rejections.into_list()))
         };

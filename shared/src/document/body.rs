@@ -57,6 +57,17 @@ pub fn split<'a>(body: &'a [u8], limits: &Limits) -> Result<Vec<Raw<'a>>> {
     Ok(lines.filter(|raw| !raw.text.is_empty()).collect())
 }
 
+/// Tells which document an error is about, where its line does not: an array is often all on one line.
+pub fn among(documents: &[Raw], position: usize, error: Error) -> Error {
+    let shares_its_line = |other: &Raw| other.line == documents[position].line;
+    let neighbours = [position.checked_sub(1), Some(position + 1)].into_iter().flatten();
+    if neighbours.filter_map(|at| documents.get(at)).any(shares_its_line) {
+        error.within(format_args!("document {}", position + 1))
+    } else {
+        error
+    }
+}
+
 /// Gives lines to `values`, which are slices of `text`, in order.
 fn located<'a>(text: &'a str, values: Vec<&'a RawValue>) -> Vec<Raw<'a>> {
     let (mut line, mut counted) = (1, 0);
@@ -100,6 +111,13 @@ mod tests {
         assert_eq!(lines("\u{FEFF}\n[{}, {\n},\n\n {}]\n"), [(2, "{}"), (2, "{\n}"), (5, "{}")]);
         assert_eq!(lines("{\"a\":\n 1}\n{\n}"), [(1, "{\"a\":\n 1}"), (3, "{\n}")]);
         assert_eq!(lines("[]"), []);
+    }
+
+    #[test]
+    fn documents_that_share_a_line_are_told_apart_by_their_position() {
+        let documents = split(b"[{}, {},\n{}]", &Limits::default()).unwrap();
+        let message = |at: usize| among(&documents, at, documents[at].blame(Error::internal("bad"))).message;
+        assert_eq!([0, 1, 2].map(message), ["document 1: line 1: bad", "document 2: line 1: bad", "line 2: bad"]);
     }
 
     #[test]

@@ -21,7 +21,7 @@ mod packed;
 mod tests;
 
 pub use batch::{Batch, Parsed};
-pub use body::{Raw, split};
+pub use body::{Raw, among, split};
 pub use edit::{merge, project};
 pub use id::{IdReader, generated_id, id};
 pub use intern::BatchLabel;
