@@ -15,6 +15,11 @@ pub fn encode<T: Serialize + ?Sized>(message: &T) -> Vec<u8> {
     postcard::to_extend(message, vec![VERSION]).expect("wire types hold nothing that postcard cannot write")
 }
 
+/// The length that [`encode`] would give, without the memory.
+pub fn size<T: Serialize + ?Sized>(message: &T) -> usize {
+    1 + postcard::serialize_with_flavor(message, postcard::ser_flavors::Size::default()).unwrap_or(0)
+}
+
 pub fn decode<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T> {
     match bytes.split_first() {
         Some((&VERSION, body)) => postcard::from_bytes(body).map_err(|cause| damaged::<T>(&cause)),

@@ -74,7 +74,7 @@ impl Coordinator {
                     explain: request.explain,
                 };
                 let run = Arc::new(Run::new(collection, query, &route, self.limits().clone()));
-                let mut gatherer = Gatherer::new(plan, &route, run.query.labels_relied_on);
+                let mut gatherer = Gatherer::new(plan, &route, &run.query);
                 match gatherer.drive(&run.asks, work(run.clone())).await {
                     Ok(done) => {
                         route.leaders().for_each(|(shard, node)| self.note_leader(run.collection.epoch, shard, node));

@@ -21,8 +21,8 @@ const PIECE: usize = 512;
 const RANKED_AT_ONCE: u32 = 20_000;
 
 enum Cursor {
-    /// For each shard, unless it is done, the last document that it sent.
-    Unsorted(Vec<Option<Option<DocAddress>>>),
+    /// For each shard that is not done, the ask for its next page.
+    Unsorted(Vec<Option<Ask>>),
     Sorted {
         sort: Arc<[SortKey]>,
         ranked: VecDeque<Located>,
@@ -53,7 +53,7 @@ impl Cursor {
     async fn open(run: &Run) -> Result<Self> {
         run.asks.count(Subject { about: &"hits".into(), scope: &run.query.hits }).await?;
         Ok(match run.query.sort.is_empty() {
-            true => Self::Unsorted(vec![Some(None); run.asks.shards()]),
+            true => Self::Unsorted(vec![Some(page_after(None)); run.asks.shards()]),
             false => Self::Sorted { sort: run.sort().await?, ranked: VecDeque::new(), last: None },
         })
     }
@@ -62,13 +62,12 @@ impl Cursor {
     async fn next(&mut self, run: &Run) -> Result<Vec<Hit>> {
         match self {
             Self::Unsorted(shards) => {
-                let asks =
-                    shards.iter().map(|after| after.map(|after| Ask::Page { after, limit: PIECE as u32 })).collect();
+                let asks = std::mem::take(shards);
                 let pages = run
                     .asks
                     .each::<Vec<FetchedDocument>>(Subject { about: &"hits".into(), scope: &run.query.hits }, asks)
                     .await?;
-                *shards = pages.iter().map(|page| Some(Some(page.as_ref()?.last()?.address))).collect();
+                *shards = pages.iter().map(|page| Some(page_after(Some(page.as_ref()?.last()?.address)))).collect();
                 pages.into_iter().flatten().flatten().map(|document| run.hit(document)).collect()
             }
             Self::Sorted { sort, ranked, last } => {
@@ -76,8 +75,14 @@ impl Cursor {
                     *ranked = run.rank(sort.clone(), RANKED_AT_ONCE, last.take()).await?.into();
                     *last = ranked.back().map(|(hit, _)| hit.clone());
                 }
-                run.fetch(&ranked.drain(..ranked.len().min(PIECE)).collect::<Vec<_>>()).await
+                // Their sizes are not known yet, so a piece must fit even if each is as large as a document may be.
+                let piece = run.limits.query_memory_bytes.most / 2 / run.limits.document_bytes.most.max(1);
+                run.fetch(&ranked.drain(..ranked.len().min(piece.clamp(1, PIECE))).collect::<Vec<_>>()).await
             }
         }
     }
+}
+
+fn page_after(after: Option<DocAddress>) -> Ask {
+    Ask::Page { after, limit: PIECE as u32 }
 }

@@ -65,6 +65,11 @@ impl<'a> Keys<'a> {
         (self.field.kind == FieldType::Path).then(|| self.tree.label(value.to_ordinal()).into())
     }
 
+    /// Labels are searched in the taxonomy before shards are asked, so they all pass. A number has a key only here.
+    pub fn passes_search_by_key(&self, search: Option<&LabelSearch>, value: Value) -> bool {
+        self.root.is_some() || search.is_none_or(|search| search.matches(&self.key(value)))
+    }
+
     pub fn compare(&self, order: &KeyOrder, a: Value, b: Value) -> Ordering {
         let (Some(a), Some(b)) = (self.ordinal(a), self.ordinal(b)) else { return a.cmp(&b) };
         if self.tree.parent(a) == self.tree.parent(b) {

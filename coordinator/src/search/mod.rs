@@ -10,6 +10,7 @@ mod gather;
 mod hits;
 mod keys;
 mod metrics;
+mod once;
 mod query;
 mod refine;
 mod route;

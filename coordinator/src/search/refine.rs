@@ -15,7 +15,7 @@ use culet_shared::plan::ValueCounts;
 use hashbrown::HashMap;
 
 /// How many values to ask each shard for. The surplus keeps the bounds low enough to spare step 2 on even shards.
-pub fn first_ask(wanted: usize, shards: usize) -> u32 {
+pub fn values_per_shard(wanted: usize, shards: usize) -> u32 {
     let surplus = if shards == 1 { 1 } else { wanted / 4 + 2 };
     wanted.saturating_add(surplus).try_into().unwrap_or(u32::MAX)
 }
@@ -172,7 +172,7 @@ mod tests {
     #[test]
     fn even_shards_need_one_round() {
         let zipf: Vec<_> = (1..1000).map(|rank| 100_000 / rank).collect();
-        let mut refinement = Refinement::new(10, 1, vec![send(&zipf, first_ask(10, 4) as usize, 1, 0); 4]);
+        let mut refinement = Refinement::new(10, 1, vec![send(&zipf, values_per_shard(10, 4) as usize, 1, 0); 4]);
         assert!(refinement.thresholds().iter().all(Option::is_none));
         assert!(refinement.missing().0.iter().all(Vec::is_empty));
     }

@@ -11,8 +11,10 @@ use futures::future::try_join_all;
 use futures::try_join;
 use parking_lot::Mutex;
 
+use super::facet::Universes;
 use super::gather::{Asks, Subject};
 use super::metrics::{Measure, Metric};
+use super::once::Once;
 use super::query::{Facet, Query};
 use super::route::Route;
 use crate::Collection;
@@ -22,22 +24,26 @@ pub struct Run {
     pub query: Query,
     pub asks: Asks,
     pub limits: Limits,
+    pub universes: Universes,
     values_in_answer: AtomicUsize,
+    facets_in_answer: AtomicUsize,
     decisions: Mutex<Vec<Decision>>,
-    /// Whether the shards have been given the statistics to score by.
-    can_score: futures::lock::Mutex<bool>,
+    /// There once the shards have been given the statistics to score by.
+    can_score: Once<()>,
 }
 
 impl Run {
     pub fn new(collection: Arc<Collection>, mut query: Query, route: &Route, limits: Limits) -> Self {
         Self {
             collection,
-            asks: Asks::new(route.replicas.len(), std::mem::take(&mut query.sets), limits.values),
+            asks: Asks::new(route.replicas.len(), std::mem::take(&mut query.sets), limits.query_memory_bytes),
             query,
             limits,
+            universes: Universes::default(),
             values_in_answer: AtomicUsize::new(0),
+            facets_in_answer: AtomicUsize::new(0),
             decisions: Mutex::default(),
-            can_score: futures::lock::Mutex::new(false),
+            can_score: Once::default(),
         }
     }
 
@@ -58,15 +64,14 @@ impl Run {
 
     /// Comes before any ask that scores. A shard's own statistics would make a score depend on where a document lies.
     pub async fn prepare_scores(&self) -> Result<()> {
-        let mut can_score = self.can_score.lock().await;
-        if !*can_score {
+        let gather = async {
             let subject = Subject { about: &"scores".into(), scope: &Arc::new(Scope::default()) };
             let mut statistics = TextStatistics::default();
             self.asks.all(subject, Ask::TextStatistics).await?.iter().for_each(|shard| statistics.merge(shard));
             self.asks.score_by(statistics);
-            *can_score = true;
-        }
-        Ok(())
+            Ok(())
+        };
+        self.can_score.get(gather).await
     }
 
     /// A summary for each metric, over the subject's documents, which are those of `value` if there is one.
@@ -78,7 +83,9 @@ impl Run {
     ) -> Result<Vec<Summary>> {
         let mut sources: Vec<Source> = Vec::new();
         for source in metrics.iter().filter_map(|metric| metric.source(value)) {
-            sources.extend((!sources.contains(&source)).then_some(source));
+            if !sources.contains(&source) {
+                sources.push(source);
+            }
         }
         let mut merged = vec![Summary::default(); sources.len()];
         if metrics.iter().any(Metric::is_scored) {
@@ -97,6 +104,14 @@ impl Run {
     pub fn add_values(&self, values: usize) -> Result<()> {
         let all = self.values_in_answer.fetch_add(values, Ordering::Relaxed) + values;
         self.limits.values.check(all, "or more values in the answer")
+    }
+
+    /// A pivot's inner facets take work and room even when they have no value.
+    pub fn add_facet(&self) -> Result<()> {
+        let all = self.facets_in_answer.fetch_add(1, Ordering::Relaxed) + 1;
+        self.limits
+            .values
+            .check(all.saturating_sub(self.query.facets.len()), "or more facets within the values of the answer")
     }
 
     pub fn decide(&self, decision: Decision) {

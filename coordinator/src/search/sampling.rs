@@ -58,7 +58,8 @@ impl Scopes {
     }
 
     #[must_use]
-    pub fn and(&self, predicate: &Predicate) -> Self {
+    pub fn and(&self, predicate: impl Into<Arc<Predicate>>) -> Self {
+        let predicate = predicate.into();
         let and = |scope: &Arc<Scope>| Arc::new(scope.and(predicate.clone()));
         let estimating = self.estimating.as_ref().map(|(scope, estimator)| (and(scope), *estimator));
         Self { full: and(&self.full), choosing: self.choosing.as_ref().map(and), estimating }
@@ -122,11 +123,16 @@ fn decide(sampling: &Sampling, facts: &Facts) -> Result<(f64, String), String> {
 
 /// Why a sample could not help this facet, whatever its matches.
 fn hindrance(facet: &Facet, recount: bool) -> Option<&'static str> {
-    fn wants_distinct(facet: &Facet) -> bool {
-        facet.distinct || facet.facets.iter().any(wants_distinct)
+    fn any(facet: &Facet, test: fn(&Facet) -> bool) -> bool {
+        test(facet) || facet.facets.iter().any(|inner| any(inner, test))
     }
-    if wants_distinct(facet) {
+    let wants_rare = |facet: &Facet| {
+        matches!(facet.kind, Kind::Values(_)) && (facet.search.is_some() || facet.order.favours_rare_values())
+    };
+    if any(facet, |facet| facet.distinct) {
         Some("a sample cannot tell how many distinct values there are")
+    } else if any(facet, wants_rare) {
+        Some("its search or its order is after rare values too, which a sample would miss")
     } else if recount && !facet.counts_values() {
         Some("every bucket is shown, so a recount would count it all")
     } else {

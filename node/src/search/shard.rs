@@ -1,5 +1,6 @@
 //! One shard's part of a search: its pinned view, and the sets that it has matched so far.
 
+use std::borrow::Borrow;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -92,11 +93,11 @@ impl ShardSearch {
     }
 }
 
-fn narrow(context: &Context, matches: &Matches, predicates: &[Predicate]) -> Result<Matches> {
+fn narrow(context: &Context, matches: &Matches, predicates: &[impl Borrow<Predicate>]) -> Result<Matches> {
     let matcher = Matcher::new(context.view, context.stop);
     let segments = context.view.segments().iter().zip(&matches.sets);
     let narrowed = segments.map(|(segment, set)| {
-        predicates.iter().try_fold(set.clone(), |set, predicate| matcher.narrow(segment, &set, predicate))
+        predicates.iter().try_fold(set.clone(), |set, predicate| matcher.narrow(segment, &set, predicate.borrow()))
     });
     Matches::new(context.memory, narrowed)
 }

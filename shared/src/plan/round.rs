@@ -34,14 +34,14 @@ pub struct Scope {
     /// In ascending order.
     pub sets: Vec<SetId>,
     /// The values that a pivot is inside.
-    pub within: Vec<Predicate>,
+    pub within: Vec<Arc<Predicate>>,
 }
 
 impl Scope {
     #[must_use]
-    pub fn and(&self, predicate: Predicate) -> Self {
+    pub fn and(&self, predicate: impl Into<Arc<Predicate>>) -> Self {
         let mut scope = self.clone();
-        scope.within.push(predicate);
+        scope.within.push(predicate.into());
         scope
     }
 }

@@ -35,6 +35,7 @@ impl Run {
             Buckets::Ranges { listed, .. } | Buckets::Filters(listed) => listed.as_slice(),
             Buckets::Grid { .. } => &[],
         };
+        self.add_values(listed.len())?;
         // A slider's range is counted together with the listed ones.
         let mut named: Vec<&Bucket> = listed.iter().collect();
         let mut positions: HashMap<&str, usize> = listed.iter().map(|bucket| bucket.key.as_str()).zip(0..).collect();
@@ -50,11 +51,15 @@ impl Run {
         };
         let (counts, mut shown) = try_join!(self.count_buckets(subject, buckets, &named), found)?;
 
-        shown.extend(listed.iter().zip(&counts).map(|(bucket, &count)| Ranked::new(bucket.clone(), count)));
         let is_found = |key: &str| facet.search.as_ref().is_none_or(|search| search.matches(key));
-        shown.retain(|ranked| scopes.scaled(ranked.count) >= facet.min_count && is_found(&ranked.what.key));
+        let passes =
+            |ranked: &Ranked<Bucket>| scopes.scaled(ranked.count) >= facet.min_count && is_found(&ranked.what.key);
+        shown.retain(passes);
+        self.add_values(shown.len())?;
+        shown.extend(
+            listed.iter().zip(&counts).map(|(bucket, &count)| Ranked::new(bucket.clone(), count)).filter(passes),
+        );
         let distinct = shown.len();
-        self.add_values(distinct)?;
         self.measure(facet, scopes, &mut shown, |bucket| (bucket.predicate.clone(), None)).await?;
         let by_key =
             |a: &Bucket, b: &Bucket| a.range.cmp(&b.range).then_with(|| facet.key_order.compare(&a.key, &b.key));
@@ -70,7 +75,7 @@ impl Run {
         self.add_values(entries.len() - distinct)?;
 
         let describe = |(bucket, count, mark): (&Bucket, u64, _)| {
-            let (key, scopes) = (bucket.key.clone(), scopes.and(&bucket.predicate));
+            let (key, scopes) = (bucket.key.clone(), scopes.and(bucket.predicate.clone()));
             async move {
                 self.described(facet, &scopes, None, count, mark)
                     .await
@@ -108,7 +113,7 @@ impl Run {
     ) -> Result<Vec<Ranked<Bucket>>> {
         let shards = self.asks.all::<Vec<(ValueRange, u32)>>(subject, Ask::Grid { field, grid: spec.clone() });
         let extent = async {
-            if facet.min_count == 0 { self.extent(self.universe(facet), field).await } else { Ok(ValueRange::EMPTY) }
+            if facet.min_count == 0 { self.extent(self.filtered(facet), field).await } else { Ok(ValueRange::EMPTY) }
         };
         let (shards, extent) = try_join!(shards, extent)?;
 

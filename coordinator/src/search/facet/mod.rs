@@ -3,6 +3,9 @@
 mod buckets;
 mod pick;
 mod tree;
+mod universe;
+
+use std::sync::Arc;
 
 use culet_shared::plan::{Ask, Predicate};
 use culet_shared::search::{FacetAnswer, FacetValue, Stats};
@@ -10,6 +13,7 @@ use culet_shared::{Result, Value, ValueRange, scalar};
 use futures::future::{BoxFuture, try_join_all};
 use futures::{FutureExt, try_join};
 
+pub use self::universe::Universes;
 use super::gather::Subject;
 use super::query::{Buckets, Facet, Kind, Mark, Ranked};
 use super::run::{Run, named};
@@ -50,6 +54,7 @@ impl Facet {
 impl Run {
     pub fn facet<'a>(&'a self, facet: &'a Facet, scopes: Scopes) -> BoxFuture<'a, Result<FacetAnswer>> {
         async move {
+            self.add_facet()?;
             let listing = match &facet.kind {
                 Kind::Values(values) => self.tree(facet, values, &scopes).boxed(),
                 Kind::Buckets { buckets, choices } => self.buckets(facet, buckets, choices, &scopes).boxed(),
@@ -74,7 +79,7 @@ impl Run {
         let has_one = match (&facet.kind, facet.field) {
             _ if !facet.missing => return Ok(None),
             (Kind::Buckets { buckets: Buckets::Filters(listed), .. }, _) => {
-                Predicate::or(listed.iter().map(|bucket| bucket.predicate.clone()))
+                Predicate::or(listed.iter().map(|bucket| Predicate::clone(&bucket.predicate)))
             }
             (_, field) => field.map_or(Predicate::NONE, Predicate::Exists),
         };
@@ -128,7 +133,7 @@ impl Run {
         facet: &Facet,
         scopes: &Scopes,
         values: &mut [Ranked<T>],
-        test: impl Fn(&T) -> (Predicate, Option<Value>),
+        test: impl Fn(&T) -> (Arc<Predicate>, Option<Value>),
     ) -> Result<()> {
         let Some(metric) = facet.order.metric() else { return Ok(()) };
         let measuring = values.iter_mut().filter(|ranked| ranked.count > 0).map(|ranked| {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use culet_shared::plan::{Among, Ask, Cut, Predicate, Scope, Summary, ValueCounts};
 use culet_shared::{FieldId, Result, Value};
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 
 use crate::search::gather::Subject;
 use crate::search::keys::Keys;
@@ -36,7 +36,7 @@ pub fn first_ask(facet: &Facet, field: FieldId, among: Among, wanted: usize, sha
     match facet.order.metric().and_then(|metric| metric.source(None)) {
         Some(source) => Ask::SummaryByValue { field, among, source },
         None if every || !facet.order.is_highest_count_first() => Ask::Values { field, among, cut: Cut::AtLeast(1) },
-        None => Ask::Values { field, among, cut: Cut::Top(refine::first_ask(wanted, shards)) },
+        None => Ask::Values { field, among, cut: Cut::Top(refine::values_per_shard(wanted, shards)) },
     }
 }
 
@@ -70,11 +70,12 @@ impl Run {
         let counts = self.asks.counts(subject, page.values.len(), ask).await?;
         page.values = page.values.iter().zip(counts).map(|(ranked, count)| Ranked::new(ranked.what, count)).collect();
         let chosen = page.values.len();
-        page.values.retain(|ranked| scopes.scaled(ranked.count) >= facet.min_count);
-        // Below a value that fell short of `min_count`, no more are likely to reach it. But with 1, all do.
-        let may_go_on = facet.min_count <= 1 || page.values.len() == chosen;
-        page.has_more = page.values.len() > wanted || (page.has_more && may_go_on);
-        self.measure(facet, scopes, &mut page.values, |&value| (Predicate::value(field, value), Some(value))).await?;
+        // The first sample has shown that some document has each of them, whatever the second says.
+        page.values.retain(|ranked| scopes.scaled(ranked.count).max(1) >= facet.min_count);
+        // Below a value that fell short of `min_count`, no more are likely to reach it.
+        page.has_more = page.values.len() > wanted || (page.has_more && page.values.len() == chosen);
+        self.measure(facet, scopes, &mut page.values, |&value| (Predicate::value(field, value).into(), Some(value)))
+            .await?;
         self.keep_first(pick, &mut page.values, wanted)?;
         Ok(page)
     }
@@ -106,24 +107,24 @@ impl Run {
                 false,
             ),
         };
-        if min_count == 0 && !has_more {
-            let mut unseen = self.every(self.universe(facet), field, &pick.among).await?;
-            values.iter().for_each(|ranked| _ = unseen.remove(&ranked.what));
-            values.extend(unseen.into_keys().map(|value| Ranked::new(value, 0)));
-        }
         values.retain(|ranked| ranked.count >= min_count);
-        if let Some(search) = search {
+        if search.is_some() {
             let keys = Keys::new(&self.collection, field);
-            values.retain(|ranked| search.matches(&keys.key(ranked.what)));
+            values.retain(|ranked| keys.passes_search_by_key(search, ranked.what));
         }
-        let distinct = values.len();
+        let mut distinct = values.len();
+        if min_count == 0 && !has_more {
+            // Values that no hit has differ only in their keys, so only those at one end can be on the page.
+            let universe = self.universe(facet, field, &pick.among).await?;
+            let seen: HashSet<_> = values.iter().map(|ranked| ranked.what).collect();
+            let from_end = facet.order.is_by_descending_key();
+            let in_order = (0..universe.len()).map(|at| universe[if from_end { universe.len() - 1 - at } else { at }]);
+            values
+                .extend(in_order.filter(|value| !seen.contains(value)).take(wanted).map(|value| Ranked::new(value, 0)));
+            distinct = universe.len();
+        }
         self.keep_first(pick, &mut values, wanted)?;
         Ok(Page { values, has_more: has_more || distinct > wanted, distinct: distinct as u64 })
-    }
-
-    /// The documents whose values are shown with a count of 0 under `min_count: 0`.
-    pub(super) fn universe<'a>(&'a self, facet: &'a Facet) -> Subject<'a> {
-        Subject { about: &facet.about, scope: &self.query.filtered }
     }
 
     fn keep_first(&self, pick: &Pick, values: &mut Vec<Ranked<Value>>, wanted: usize) -> Result<()> {

@@ -57,7 +57,7 @@ impl Run {
     pub(super) async fn tree(&self, facet: &Facet, values: &Values, scopes: &Scopes) -> Result<Listing> {
         let mut tree = Tree { run: self, facet, values, scopes, only: values.matching.clone() };
         let within =
-            values.under.last().map_or_else(|| scopes.clone(), |node| scopes.and(&node.predicate(values.field)));
+            values.under.last().map_or_else(|| scopes.clone(), |node| scopes.and(node.predicate(values.field)));
 
         let (mut inside, mut outside) = (Vec::new(), Vec::new());
         for choice in &values.choices {
@@ -96,18 +96,16 @@ impl<'a> Tree<'a> {
     async fn keep_the_nodes_above_matches(&mut self, within: &Scopes) -> Result<()> {
         let (Some(parent), Some(matching)) = (self.values.top(), self.only.clone()) else { return Ok(()) };
         let (run, facet, field) = (self.run, self.facet, self.values.field);
-        let subject = if facet.min_count == 0 {
-            run.universe(facet)
-        } else {
-            Subject { about: &facet.about, scope: &within.full }
-        };
         let among = Among { below: Some(Below { parent, depth: self.values.depth }), only: Some(matching) };
-        let found = run.every(subject, field, &among).await?;
+        let shown: Vec<_> = if facet.min_count == 0 {
+            run.find_universe(facet, field, &among).await?.to_vec()
+        } else {
+            let found = run.every(Subject { about: &facet.about, scope: &within.full }, field, &among).await?;
+            found.into_iter().filter(|&(_, count)| count >= facet.min_count).map(|(value, _)| value).collect()
+        };
         let keys = Keys::new(&run.collection, field);
-        let shown = found.into_iter().filter(|&(_, count)| count >= facet.min_count);
-        self.only = Some(Arc::new(
-            shown.flat_map(|(value, _)| keys.ancestry(value.to_ordinal())).map(|ordinal| ordinal.0).collect(),
-        ));
+        let with_those_above = shown.into_iter().flat_map(|value| keys.ancestry(value.to_ordinal()));
+        self.only = Some(Arc::new(with_those_above.map(|ordinal| ordinal.0).collect()));
         Ok(())
     }
 
@@ -223,7 +221,7 @@ impl<'a> Tree<'a> {
     async fn describe(&self, entry: Entry<'a>, depth: u32) -> Result<FacetValue> {
         let value = entry.node.value();
         // A node's documents are all within its parent's, so its scope needs no test but its own.
-        let scopes = self.scopes.and(&entry.node.predicate(self.values.field));
+        let scopes = self.scopes.and(entry.node.predicate(self.values.field));
         let described = self.run.described(self.facet, &scopes, value, entry.count, entry.mark);
         if !self.opens(if entry.is_on_a_trail && self.values.is_path { 2 } else { depth }) {
             return described.await;

@@ -7,13 +7,10 @@ use culet_shared::plan::{
     Ask, FetchedDocument, Partial, Predicate, RankedHit, Scope, SetId, Summary, Task, ValueCounts,
 };
 use culet_shared::text::TextStatistics;
-use culet_shared::{Error, Result, Value, ValueRange};
+use culet_shared::{Error, Result, Value, ValueRange, wire};
 use futures::channel::oneshot;
 use hashbrown::HashMap;
 use parking_lot::Mutex;
-
-/// A value in an answer needs an ask for its children, one for its metrics, and some for each facet within it.
-const ASKS_PER_VALUE: usize = 4;
 
 /// Whose ask it is, for `explain`, and the documents that it is about.
 #[derive(Clone, Copy)]
@@ -25,7 +22,7 @@ pub struct Subject<'a> {
 
 pub struct Asks {
     shards: usize,
-    values: Limit,
+    memory: Limit,
     state: Mutex<State>,
 }
 
@@ -33,6 +30,8 @@ struct State {
     sets: Vec<Predicate>,
     statistics: Option<TextStatistics>,
     waiting: Vec<Waiting>,
+    /// What they will take in a round. A pivot repeats its inner facets' asks for each of its values.
+    waiting_bytes: usize,
 }
 
 struct Waiting {
@@ -45,8 +44,12 @@ struct Waiting {
 }
 
 impl Asks {
-    pub fn new(shards: usize, sets: Vec<Predicate>, values: Limit) -> Self {
-        Self { shards, values, state: Mutex::new(State { sets, statistics: None, waiting: Vec::new() }) }
+    pub fn new(shards: usize, sets: Vec<Predicate>, memory: Limit) -> Self {
+        Self {
+            shards,
+            memory,
+            state: Mutex::new(State { sets, statistics: None, waiting: Vec::new(), waiting_bytes: 0 }),
+        }
     }
 
     pub fn shards(&self) -> usize {
@@ -56,8 +59,10 @@ impl Asks {
     /// Adds a predicate that scopes can share.
     pub fn share(&self, predicate: Predicate) -> SetId {
         let sets = &mut self.state.lock().sets;
-        let index = sets.iter().position(|known| *known == predicate).unwrap_or(sets.len());
-        sets.extend((index == sets.len()).then_some(predicate));
+        let index = sets.iter().position(|known| *known == predicate).unwrap_or_else(|| {
+            sets.push(predicate);
+            sets.len() - 1
+        });
         SetId(index as u32)
     }
 
@@ -96,10 +101,9 @@ impl Asks {
         }
         let (reply, partials) = oneshot::channel();
         {
-            let waiting = &mut self.state.lock().waiting;
-            if waiting.len() > ASKS_PER_VALUE * self.values.most + 4096 {
-                return Err(self.values.refusal("too many facets within the values of the answer"));
-            }
+            let State { waiting, waiting_bytes, .. } = &mut *self.state.lock();
+            *waiting_bytes += asks.iter().flatten().map(|ask| wire::size(&(subject.scope, ask))).sum::<usize>();
+            self.memory.check(*waiting_bytes, "or more bytes of questions for the shards")?;
             let partials = asks.iter().map(|_| None).collect();
             waiting.push(Waiting { about: subject.about.clone(), scope: subject.scope.clone(), asks, partials, reply });
         }
@@ -118,7 +122,11 @@ impl Asks {
     }
 
     pub(super) fn take(&self) -> Batch {
-        let mut waiting = std::mem::take(&mut self.state.lock().waiting);
+        let mut waiting = {
+            let mut state = self.state.lock();
+            state.waiting_bytes = 0;
+            std::mem::take(&mut state.waiting)
+        };
         let mut first_seen = HashMap::new();
         waiting.sort_by_cached_key(|waiting| {
             let next = first_seen.len();

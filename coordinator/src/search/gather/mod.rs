@@ -19,6 +19,7 @@ use culet_shared::{Code, Error, Result, ShardId};
 
 pub use self::asks::{Asks, Subject};
 use self::link::Link;
+use super::query::Query;
 use super::route::{ReplicaFailure, Route};
 use super::{compute, keys, milliseconds};
 
@@ -50,19 +51,23 @@ pub struct Gatherer {
     shards: Vec<(ShardId, usize)>,
     links: Vec<Link>,
     labels_relied_on: Option<usize>,
+    /// A pivot makes much work of small replies.
+    is_pivot: bool,
     reports: Vec<RoundReport>,
 }
 
 impl Gatherer {
-    /// `labels_relied_on` is the length of the taxonomy, if the plan would be wrong for a shard that has later labels.
-    pub fn new(plan: Plan, route: &Route, labels_relied_on: Option<usize>) -> Self {
+    pub fn new(plan: Plan, route: &Route, query: &Query) -> Self {
         let (mut shards, mut links) = (Vec::new(), Vec::<Link>::new());
         for (shard, replica) in &route.replicas {
-            let link = links.iter().position(|link| link.replica.node == replica.node).unwrap_or(links.len());
-            links.extend((link == links.len()).then(|| Link::new(replica.clone())));
+            let link = links.iter().position(|link| link.replica.node == replica.node).unwrap_or_else(|| {
+                links.push(Link::new(replica.clone()));
+                links.len() - 1
+            });
             shards.push((*shard, link));
         }
-        Self { plan, shards, links, labels_relied_on, reports: Vec::new() }
+        let is_pivot = query.facets.iter().any(|(facet, _)| !facet.facets.is_empty());
+        Self { plan, shards, links, labels_relied_on: query.labels_relied_on, is_pivot, reports: Vec::new() }
     }
 
     pub fn into_reports(self) -> Option<Vec<RoundReport>> {
@@ -82,7 +87,9 @@ impl Gatherer {
                     progress => return progress,
                 }
             };
-            if let Poll::Ready(result) = compute(received > HEAVY_BYTES, until_stalled) {
+            if let Poll::Ready(result) =
+                compute(received > HEAVY_BYTES || (self.is_pivot && received > 0), until_stalled)
+            {
                 return result.map_err(Failure::Search);
             }
             received = self.round(asks).await?;

@@ -1,6 +1,7 @@
 //! The keys in a facet's `select` and `exclude`.
 
 use std::hash::Hash;
+use std::sync::Arc;
 
 use culet_shared::plan::Predicate;
 use culet_shared::schema::FieldType;
@@ -57,7 +58,7 @@ pub struct Bucket {
     pub key: String,
     /// Unless it is made of a filter.
     pub range: Option<ValueRange>,
-    pub predicate: Predicate,
+    pub predicate: Arc<Predicate>,
 }
 
 /// Reads `select` and then `exclude`, each key once.

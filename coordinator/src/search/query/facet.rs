@@ -5,7 +5,7 @@ use std::sync::Arc;
 use culet_shared::label::{KeyOrder, LabelSearch};
 use culet_shared::plan::Predicate;
 use culet_shared::schema::FieldType;
-use culet_shared::search::{FacetRequest, Match};
+use culet_shared::search::{DEFAULT_LIMIT, FacetRequest, Match};
 use culet_shared::{FieldId, Result};
 
 use super::kind::{self, Buckets, Kind, invalid};
@@ -66,6 +66,15 @@ impl Facet {
         reader.limits.values.check(request.select.len() + request.exclude.len(), "selected and excluded keys")?;
         reader.limits.facets.check(request.metrics.len(), "metrics")?;
         reader.limits.text_bytes.check(request.search.len(), "bytes in `search`")?;
+        // Each of these stands in the answer once for every value that the facet is within.
+        let keys = request.ranges.iter().flat_map(|range| {
+            [range.key.as_ref(), range.from.as_ref().map(|end| &end.0), range.to.as_ref().map(|end| &end.0)]
+        });
+        let keys = keys.flatten().chain(request.filters.iter().map(|bucket| &bucket.key)).chain(&request.metrics);
+        reader
+            .limits
+            .label_bytes
+            .check(keys.map(String::len).fold(name.len(), usize::max), "bytes in a name or a key")?;
         if parent.is_some() && !(request.select.is_empty() && request.exclude.is_empty()) {
             return Err(invalid("a facet within another takes no `select` or `exclude`"));
         }
@@ -90,7 +99,7 @@ impl Facet {
             field,
             matching: request.matching,
             offset: request.offset as usize,
-            limit: request.limit.unwrap_or(10) as usize,
+            limit: request.limit.unwrap_or(DEFAULT_LIMIT) as usize,
             order: Order::read(request.order.as_deref(), &kind, vocabulary)?,
             key_order: KeyOrder::new(request.locale.as_deref())?,
             min_count: request.min_count.unwrap_or(u64::from(!is_listed)),
@@ -118,7 +127,7 @@ impl Facet {
             Kind::Buckets { choices, .. } => choices
                 .iter()
                 .filter(|choice| choice.mark == mark)
-                .map(|choice| choice.what.predicate.clone())
+                .map(|choice| Predicate::clone(&choice.what.predicate))
                 .collect(),
         }
     }

@@ -132,7 +132,7 @@ impl Bucket {
             || Predicate::values(field, [range]),
             |origin| Predicate::Distance { field, origin, km: range },
         );
-        Self { key, range: Some(range), predicate }
+        Self { key, range: Some(range), predicate: predicate.into() }
     }
 }
 
@@ -179,7 +179,7 @@ fn filters(reader: &Reader, request: &FacetRequest) -> Result<Kind> {
     let bucket = |bucket: &culet_shared::search::FilterBucket| {
         let predicate =
             reader.filter(&bucket.filter).map_err(|error| error.within(format_args!("key {:?}", bucket.key)))?;
-        Ok(Bucket { key: bucket.key.clone(), range: None, predicate })
+        Ok(Bucket { key: bucket.key.clone(), range: None, predicate: predicate.into() })
     };
     let listed = request.filters.iter().map(bucket).collect::<Result<Vec<_>>>()?;
     let by_key = by_key(&listed)?;

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use culet_shared::literal::Clock;
 use culet_shared::plan::{Predicate, Scope, SetId};
-use culet_shared::search::{Decision, Match, Params, Sampling, SearchRequest, Strategy};
+use culet_shared::search::{DEFAULT_LIMIT, Decision, Match, Params, Sampling, SearchRequest, Strategy};
 use culet_shared::text::TextQuery;
 use culet_shared::{Limits, Result, filter};
 use jiff::Timestamp;
@@ -96,7 +96,7 @@ impl Query {
         now: Timestamp,
         labels: usize,
     ) -> Result<Self> {
-        let limit = request.limit.unwrap_or(10);
+        let limit = request.limit.unwrap_or(DEFAULT_LIMIT);
         if purpose == Purpose::Search {
             limits.hits.check(request.offset as usize + limit as usize, "hits in offset + limit")?;
         }

@@ -69,6 +69,15 @@ impl Order {
         matches!(self.by, OrderBy::Count) && self.descending
     }
 
+    pub fn is_by_descending_key(&self) -> bool {
+        matches!(self.by, OrderBy::Key) && self.descending
+    }
+
+    /// Whether the first values are as likely as not to be ones that few documents have.
+    pub fn favours_rare_values(&self) -> bool {
+        matches!((&self.by, self.descending), (OrderBy::Key, _) | (OrderBy::Count, false))
+    }
+
     pub fn metric(&self) -> Option<&Metric> {
         if let OrderBy::Metric(metric) = &self.by { Some(metric) } else { None }
     }

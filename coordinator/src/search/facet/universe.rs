@@ -1,0 +1,54 @@
+//! The values that `min_count: 0` shows: those of the documents that the filter alone lets through.
+//!
+//! They are the same within every value of a pivot, so they are fetched and sorted once.
+
+use std::sync::Arc;
+
+use culet_shared::plan::{Among, Predicate};
+use culet_shared::{FieldId, Ordinal, Result, Value};
+use hashbrown::HashMap;
+use parking_lot::Mutex;
+
+use crate::search::gather::Subject;
+use crate::search::keys::Keys;
+use crate::search::once::Once;
+use crate::search::query::Facet;
+use crate::search::run::Run;
+
+/// A facet by its address, which holds still while a search runs; the node that the values are below, and how far.
+type Place = (usize, Option<(Option<Ordinal>, u32)>);
+
+/// In the order of their keys.
+type Universe = Arc<[Value]>;
+
+#[derive(Default)]
+pub struct Universes(Mutex<HashMap<Place, Arc<Once<Universe>>>>);
+
+impl Run {
+    pub(super) fn filtered<'a>(&'a self, facet: &'a Facet) -> Subject<'a> {
+        Subject { about: &facet.about, scope: &self.query.filtered }
+    }
+
+    /// At one place in a facet, `among` must always be the same.
+    pub(super) async fn universe(&self, facet: &Facet, field: FieldId, among: &Among) -> Result<Universe> {
+        let place = (std::ptr::from_ref(facet).addr(), among.below.map(|below| (below.parent, below.depth)));
+        let once = self.universes.0.lock().entry(place).or_default().clone();
+        once.get(self.find_universe(facet, field, among)).await
+    }
+
+    pub(super) async fn find_universe(&self, facet: &Facet, field: FieldId, among: &Among) -> Result<Universe> {
+        // An ask below a node must be about that node's documents alone: a shard that finds as many of them as the node
+        // has in all answers from its totals.
+        let filtered = self.filtered(facet);
+        let within = |parent| filtered.scope.and(Predicate::value(field, Value::from_ordinal(parent))).into();
+        let scope = among.below.and_then(|below| below.parent).map_or_else(|| filtered.scope.clone(), within);
+        let mut values =
+            Vec::from_iter(self.every(Subject { scope: &scope, ..filtered }, field, among).await?.into_keys());
+
+        let keys = Keys::new(&self.collection, field);
+        keys.check(values.iter().copied())?;
+        values.retain(|&value| keys.passes_search_by_key(facet.search.as_ref(), value));
+        values.sort_unstable_by(|&a, &b| keys.compare(&facet.key_order, a, b));
+        Ok(values.into())
+    }
+}

@@ -1,0 +1,39 @@
+//! A value that many steps of a search want, and only the first works out.
+
+use culet_shared::{Error, Result};
+use futures::FutureExt;
+use futures::channel::oneshot;
+use futures::future::Shared;
+use parking_lot::Mutex;
+
+/// tokio's cell would not do: it makes a busy task yield, which the gatherer would take for a stall.
+pub struct Once<T> {
+    sender: Mutex<Option<oneshot::Sender<T>>>,
+    value: Shared<oneshot::Receiver<T>>,
+}
+
+impl<T: Clone> Default for Once<T> {
+    fn default() -> Self {
+        let (sender, receiver) = oneshot::channel();
+        Self { sender: Mutex::new(Some(sender)), value: receiver.shared() }
+    }
+}
+
+impl<T: Clone> Once<T> {
+    /// If `make` fails there is no second try, since the whole search fails with it.
+    pub async fn get(&self, make: impl Future<Output = Result<T>>) -> Result<T> {
+        let sender = self.sender.lock().take();
+        let Some(sender) = sender else { return self.value.clone().await.map_err(Error::internal) };
+        match make.await {
+            Ok(value) => {
+                _ = sender.send(value.clone());
+                Ok(value)
+            }
+            Err(error) => {
+                // Dropping the sender would wake the others with an error that says less than this one.
+                *self.sender.lock() = Some(sender);
+                Err(error)
+            }
+        }
+    }
+}
