@@ -4,6 +4,7 @@
 
 mod harness;
 
+mod cases;
 mod cli;
 mod cluster;
 mod collections;
@@ -14,8 +15,11 @@ mod ingest;
 mod limits;
 mod load;
 mod membership;
+mod oracle;
 mod probes;
 mod quorum;
+mod random;
 mod recipes;
 mod restart;
+mod search;
 mod taxonomy;

@@ -1,0 +1,293 @@
+//! One facet's answer: group the documents by key, put the groups in order, cut, and add what was chosen.
+
+use std::collections::HashSet;
+use std::rc::Rc;
+
+use culet_shared::search::{self, FacetAnswer, FacetRequest, FacetValue, Match, Stats};
+use indexmap::IndexMap;
+
+use super::alphabet::{collation_key, words};
+use super::document::{Document, Field};
+use super::filter::{Test, all, any, not};
+use super::kind::{Key, Kind, choice, extent};
+use super::label::Label;
+use super::metric::{Weighed, measure, measure_all};
+use super::scalar::to_json;
+use super::search::{Context, compare, direction, passing};
+
+pub struct Facet<'a> {
+    context: &'a Context<'a>,
+    request: &'a FacetRequest,
+    field: Option<&'a Field>,
+    kind: Kind<'a>,
+    under: Option<Rc<Label>>,
+    selected: Vec<Key>,
+    excluded: Vec<Key>,
+    nested: Vec<Facet<'a>>,
+    min_count: usize,
+    /// The keys that are there even if no counted document has them.
+    standing: Vec<Key>,
+}
+
+/// A key, and the counted documents that have it.
+struct Group<'a> {
+    key: Key,
+    documents: Vec<&'a Document>,
+}
+
+/// A facet at work on some documents: all that it counts, or those of one value in a pivot.
+struct Tally<'a> {
+    facet: &'a Facet<'a>,
+    documents: &'a [&'a Document],
+    /// All that could be shown, at any level of a tree, in order.
+    ranked: Vec<Group<'a>>,
+}
+
+/// One list of values: a facet's top level, or the children of a node.
+struct List<'a> {
+    parent: Option<&'a Label>,
+    offset: usize,
+    /// How many levels to show, from this one down.
+    depth: usize,
+    /// The selected and excluded keys that must be in it, or further down.
+    chosen: Vec<&'a Key>,
+}
+
+impl<'a> Facet<'a> {
+    /// `universe` is what the search's filter alone lets through.
+    pub fn new(context: &'a Context, request: &'a FacetRequest, universe: &[&Document]) -> Self {
+        let field = request.field.as_deref().map(|name| context.oracle.field(name));
+        let kind = Kind::new(context, request);
+        let keys = |texts: &[search::Key]| texts.iter().map(|text| choice(context, request, &text.0).0).collect();
+        let is_listed = matches!(kind, Kind::Listed(_));
+        let min_count = request.min_count.unwrap_or(if is_listed { 0 } else { 1 }) as usize;
+        Self {
+            context,
+            request,
+            field,
+            under: request.under.as_ref().and_then(|under| context.oracle.labels.find(field?, under)),
+            selected: keys(&request.select),
+            excluded: keys(&request.exclude),
+            nested: request.facets.iter().map(|nested| Self::new(context, nested, universe)).collect(),
+            min_count,
+            standing: if is_listed || min_count == 0 { kind.all_keys(universe) } else { Vec::new() },
+            kind,
+        }
+    }
+
+    /// What this facet asks of the hits and of every count, its own too.
+    pub fn binding_test(&self) -> Test<'a> {
+        let required = if self.request.matching == Match::All { self.having(&self.selected) } else { Vec::new() };
+        all(vec![all(required), not(any(self.having(&self.excluded)))])
+    }
+
+    /// What it asks of the hits and of the other facets' counts, but not of its own.
+    pub fn sideways_test(&self) -> Test<'a> {
+        let drills_sideways = self.request.matching == Match::Any && !self.selected.is_empty();
+        if drills_sideways { any(self.having(&self.selected)) } else { all(Vec::new()) }
+    }
+
+    fn having(&self, keys: &[Key]) -> Vec<Test<'a>> {
+        keys.iter().map(|key| choice(self.context, self.request, key.text()).1).collect()
+    }
+
+    pub fn answer(&self, documents: &[&Document]) -> FacetAnswer {
+        let request = self.request;
+        let tally = Tally { facet: self, documents, ranked: self.rank(self.searched(self.groups(documents))) };
+        let top_level = tally.below(self.under.as_deref());
+        let is_below_under = |key: &&Key| self.level(key).is_some_and(|level| level > 0);
+        let (inside, outside) = self.selected.iter().chain(&self.excluded).partition(is_below_under);
+        let (parent, offset) = (self.under.as_deref(), request.offset as usize);
+        let (mut values, has_more) =
+            tally.list(&top_level, List { parent, offset, depth: self.depth(), chosen: inside });
+        values.extend(tally.list(&[], List { parent: None, offset: 0, depth: 1, chosen: outside }).0);
+        self.limit_labels(&mut values);
+
+        let has_no_value = |document: &&&Document| match self.field {
+            Some(field) => document.values(field).is_empty(),
+            None => self.kind.keys(document).is_empty(),
+        };
+        let stats = |field: &Field| match extent(field, documents) {
+            Some(extent) => Stats { min: to_json(field.kind, extent.first), max: to_json(field.kind, extent.last) },
+            None => Stats::default(),
+        };
+        FacetAnswer {
+            name: request.name.clone().or(request.field.clone()).unwrap(),
+            exact: true,
+            has_more,
+            values,
+            missing: request.missing.then(|| documents.iter().filter(has_no_value).count() as u64),
+            distinct: request.distinct.then_some(top_level.len() as u64),
+            stats: self.field.filter(|_| request.stats).map(stats),
+        }
+    }
+
+    fn limit_labels(&self, values: &mut [FacetValue]) {
+        let Some(limit) = self.request.label_limit else { return };
+        for (position, value) in (0..).zip(values) {
+            if position >= limit && value.ordinal.is_some() && !value.selected && !value.excluded {
+                (value.key, value.label) = (None, None);
+            }
+            self.limit_labels(&mut value.children);
+        }
+    }
+
+    /// Every group that passes `min_count`.
+    fn groups<'d>(&self, documents: &[&'d Document]) -> Vec<Group<'d>> {
+        let empty = |key: &Key| Group { key: key.clone(), documents: Vec::new() };
+        let mut groups: IndexMap<_, _> =
+            self.standing.iter().map(|key| (key.identity().to_owned(), empty(key))).collect();
+        for &document in documents {
+            for key in self.kind.keys(document) {
+                let group = groups.entry(key.identity().to_owned()).or_insert_with(|| empty(&key));
+                if group.documents.last().is_none_or(|last| !std::ptr::eq(*last, document)) {
+                    group.documents.push(document);
+                }
+            }
+        }
+        groups.into_values().filter(|group| group.documents.len() >= self.min_count).collect()
+    }
+
+    /// The groups that `search` keeps: those that match, and in a tree those above them.
+    fn searched<'d>(&self, mut groups: Vec<Group<'d>>) -> Vec<Group<'d>> {
+        let typed = words(&self.request.search);
+        if typed.is_empty() {
+            return groups;
+        }
+        let mut kept = HashSet::new();
+        for Group { key, .. } in groups.iter().filter(|group| self.is_in_reach(&group.key)) {
+            let own = words(key.label().map_or(key.text(), |label| label.last_part()));
+            if typed.iter().all(|start| own.iter().any(|word| word.starts_with(start))) {
+                let above = key.label().filter(|_| self.is_tree()).into_iter().flat_map(Label::upwards);
+                kept.extend(above.map(|label| label.identity.clone()).chain([key.identity().into()]));
+            }
+        }
+        groups.retain(|group| kept.contains(group.key.identity()));
+        groups
+    }
+
+    fn rank<'d>(&self, mut groups: Vec<Group<'d>>) -> Vec<Group<'d>> {
+        let (by, descends) = direction(match (&self.request.order, &self.kind) {
+            (Some(order), _) => order,
+            (None, Kind::Values(_)) => "count",
+            (None, Kind::Histogram(..) | Kind::Calendar(..)) => "key",
+            (None, Kind::Listed(_)) => return groups,
+        });
+        groups.sort_by_cached_key(|group| (self.collated(&group.key), group.key.clone()));
+        if by == "key" {
+            return if descends == Some(true) { groups.into_iter().rev().collect() } else { groups };
+        }
+        let amount = |group: &Group| measure(self.context, by, &group.documents, self.weighed(&group.key));
+        let mut measured: Vec<_> = groups.into_iter().map(|group| (amount(&group), group)).collect();
+        // The sort is stable, so ties stay in the order of their keys.
+        measured.sort_by(|left, right| compare(&left.0, &right.0, descends.unwrap_or(true)));
+        measured.into_iter().map(|(_, group)| group).collect()
+    }
+
+    fn collated(&self, key: &Key) -> Option<Vec<[Vec<usize>; 3]>> {
+        let locale = self.request.locale.as_ref()?;
+        Some(key.label()?.parts.iter().map(|part| collation_key(&part.spelled, locale)).collect())
+    }
+
+    fn weighed<'k>(&'k self, key: &'k Key) -> Weighed<'k> {
+        Some((self.field?, key.label()?))
+    }
+
+    fn is_tree(&self) -> bool {
+        self.field.is_some_and(|field| field.separator.is_some()) && !self.request.flat
+    }
+
+    /// How many levels `key` lies below `under`, if it does.
+    fn level(&self, key: &Key) -> Option<usize> {
+        match (key.label(), &self.under) {
+            (Some(label), Some(under)) => label.is_within(under).then(|| label.parts.len() - under.parts.len()),
+            (Some(label), None) => Some(label.parts.len()),
+            (None, _) => Some(1),
+        }
+    }
+
+    fn depth(&self) -> usize {
+        self.request.depth.unwrap_or(1) as usize
+    }
+
+    /// Whether `under` and `depth` take it in.
+    fn is_in_reach(&self, key: &Key) -> bool {
+        self.level(key).is_some_and(|level| (1..=self.depth()).contains(&level))
+    }
+}
+
+impl Tally<'_> {
+    /// The groups that compete for the list below `parent`.
+    fn below(&self, parent: Option<&Label>) -> Vec<&Group<'_>> {
+        let belongs = |key: &Key| match key.label() {
+            Some(label) if self.facet.is_tree() => label.is_child_of(parent),
+            _ => self.facet.is_in_reach(key),
+        };
+        self.ranked.iter().filter(|group| belongs(&group.key)).collect()
+    }
+
+    /// A page of `groups`, and after it whatever else leads to a `chosen` key. Also whether the page was cut off.
+    fn list(&self, groups: &[&Group], list: List) -> (Vec<FacetValue>, bool) {
+        let Facet { request, kind, .. } = self.facet;
+        let (offset, limit) = match kind {
+            Kind::Values(_) => (list.offset, request.limit.unwrap_or(10) as usize),
+            _ => (0, groups.len()),
+        };
+        let page = groups.iter().skip(offset).take(limit);
+        let mut entries: IndexMap<_, _> =
+            page.map(|group| (group.key.identity().to_owned(), (group.key.clone(), Vec::new()))).collect();
+        for choice in list.chosen {
+            let step = self.step_towards(choice, list.parent);
+            entries.entry(step.identity().to_owned()).or_insert((step, Vec::new())).1.push(choice);
+        }
+
+        let values = entries.values().map(|(key, leads_to)| self.value(key, list.depth, leads_to)).collect();
+        (values, groups.len() > offset + limit)
+    }
+
+    /// What stands for `choice` in the list below `parent`: in a tree, the child on the way to it.
+    fn step_towards(&self, choice: &Key, parent: Option<&Label>) -> Key {
+        let Some(label) = choice.label().filter(|_| self.facet.is_tree()) else { return choice.clone() };
+        let step = label.upwards().find(|step| step.is_child_of(parent));
+        Key::Label(step.unwrap().clone())
+    }
+
+    fn value(&self, key: &Key, depth: usize, leads_to: &[&Key]) -> FacetValue {
+        let facet @ Facet { context, request, .. } = self.facet;
+        // A slider's range is in no group, nor is a choice that `min_count` or `search` left out.
+        let documents = match self.ranked.iter().find(|group| group.key.identity() == key.identity()) {
+            Some(group) => group.documents.clone(),
+            None => passing(self.documents, &choice(context, request, key.text()).1),
+        };
+        let is_among = |keys: &[Key]| keys.iter().any(|other| other.identity() == key.identity());
+        let is_path = facet.field.is_some_and(|field| field.separator.is_some());
+        let (children, has_more) = self.children(key, depth, leads_to);
+        FacetValue {
+            key: Some(key.text().into()),
+            label: key.label().filter(|_| is_path).map(|label| label.last_part().into()),
+            count: documents.len() as u64,
+            error: None,
+            ordinal: key.label().and_then(|label| context.givens.ordinals.get(&label.path())).copied(),
+            selected: is_among(&facet.selected),
+            excluded: is_among(&facet.excluded),
+            metrics: measure_all(context, &request.metrics, &documents, facet.weighed(key)),
+            has_more,
+            children,
+            facets: facet.nested.iter().map(|nested| nested.answer(&documents)).collect(),
+        }
+    }
+
+    /// A node of a tree is open if `depth` goes further, or if it is a choice or lies on the way to one.
+    fn children(&self, key: &Key, depth: usize, leads_to: &[&Key]) -> (Vec<FacetValue>, bool) {
+        match key.label() {
+            Some(node) if self.facet.is_tree() && (depth > 1 || !leads_to.is_empty()) => {
+                let chosen = leads_to.iter().copied().filter(|choice| choice.identity() != key.identity()).collect();
+                self.list(
+                    &self.below(Some(node)),
+                    List { parent: Some(node), offset: 0, depth: depth.max(2) - 1, chosen },
+                )
+            }
+            _ => (Vec::new(), false),
+        }
+    }
+}

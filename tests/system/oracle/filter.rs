@@ -1,0 +1,154 @@
+//! Filters as trees. The oracle evaluates the tree and the cluster gets its text, so no parser stands between them.
+
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
+
+use culet_shared::geo::Point;
+use culet_shared::search::Params;
+
+use super::document::{Document, distance_km};
+use super::scalar::Range;
+use super::search::Context;
+
+/// Whether a document passes.
+pub type Test<'a> = Box<dyn Fn(&Document) -> bool + 'a>;
+
+/// Each test begins with the name of its field.
+#[derive(Clone, Debug)]
+pub enum Filter {
+    Exists(&'static str),
+    OneOf(&'static str, Vec<Literal>),
+    Between(&'static str, Bound<Literal>, Bound<Literal>),
+    Near { field: &'static str, km: f64, origin: Point },
+    InBox { field: &'static str, south_west: Point, north_east: Point },
+    Not(Box<Filter>),
+    And(Vec<Filter>),
+    Or(Vec<Filter>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Literal {
+    pub text: String,
+    /// Whether it goes in `params`, and not in the filter's text.
+    pub is_parameter: bool,
+}
+
+impl Filter {
+    pub(super) fn test<'a>(&'a self, context: &'a Context) -> Test<'a> {
+        let Context { oracle, clock, .. } = context;
+        match self {
+            Self::Exists(field) => {
+                let field = oracle.field(field);
+                Box::new(|document| !document.values(field).is_empty())
+            }
+            Self::OneOf(field, literals) => {
+                any(literals.iter().map(|literal| context.has(oracle.field(field), &literal.text)).collect())
+            }
+            Self::Between(field, from, to) => {
+                let field = oracle.field(field);
+                let meaning = |literal: &Literal| clock.literal(field.kind, &literal.text);
+                let first = match from {
+                    Included(literal) => meaning(literal).first,
+                    Excluded(literal) => meaning(literal).last + 1,
+                    Unbounded => Range::ALL.first,
+                };
+                let last = match to {
+                    Included(literal) => meaning(literal).last,
+                    Excluded(literal) => meaning(literal).first - 1,
+                    Unbounded => Range::ALL.last,
+                };
+                context.has_within(field, Range { first, last })
+            }
+            &Self::Near { field, km, origin } => {
+                has_point(context, field, move |point| distance_km(origin, point) <= km)
+            }
+            &Self::InBox { field, south_west: low, north_east: high } => has_point(context, field, move |point| {
+                let (east_of_low, west_of_high) = (point.lon >= low.lon, point.lon <= high.lon);
+                let between =
+                    if low.lon <= high.lon { east_of_low && west_of_high } else { east_of_low || west_of_high };
+                between && (low.lat..=high.lat).contains(&point.lat)
+            }),
+            Self::Not(inner) => not(inner.test(context)),
+            Self::And(parts) => all(parts.iter().map(|part| part.test(context)).collect()),
+            Self::Or(parts) => any(parts.iter().map(|part| part.test(context)).collect()),
+        }
+    }
+
+    /// Its text, with no more parentheses than it needs. Its parameters are added to `params`.
+    pub fn print(&self, params: &mut Params) -> String {
+        match self {
+            Self::Exists(field) => format!("{field} EXISTS"),
+            Self::OneOf(field, literals) => {
+                let literals: Vec<_> = literals.iter().map(|literal| literal.print(params)).collect();
+                match &*literals {
+                    [one] => format!("{field} = {one}"),
+                    _ => format!("{field} IN ({})", literals.join(", ")),
+                }
+            }
+            Self::Between(field, from, to) => {
+                let mut print = |end: &Bound<Literal>| end.as_ref().map(|literal| literal.print(params));
+                match (print(from), print(to)) {
+                    (Included(from), Included(to)) => format!("{field} IN [{from} TO {to}]"),
+                    (Included(from), Excluded(to)) => format!("{field} IN [{from} TO {to}}}"),
+                    (Excluded(from), Included(to)) => format!("{field} IN {{{from} TO {to}]"),
+                    (Excluded(from), Excluded(to)) => format!("{field} IN {{{from} TO {to}}}"),
+                    (Included(from), Unbounded) => format!("{field} >= {from}"),
+                    (Excluded(from), Unbounded) => format!("{field} > {from}"),
+                    (Unbounded, Included(to)) => format!("{field} <= {to}"),
+                    (Unbounded, Excluded(to)) => format!("{field} < {to}"),
+                    (Unbounded, Unbounded) => format!("{field} IN [* TO *]"),
+                }
+            }
+            Self::Near { field, km, origin } => format!("{field} WITHIN {km} km OF ({}, {})", origin.lat, origin.lon),
+            Self::InBox { field, south_west: low, north_east: high } => {
+                format!("{field} WITHIN BOX ({}, {}, {}, {})", low.lat, low.lon, high.lat, high.lon)
+            }
+            Self::Not(inner) => match &**inner {
+                Self::OneOf(field, one) if one.len() == 1 => format!("{field} != {}", one[0].print(params)),
+                _ => format!("NOT {}", inner.print_inside(self, params)),
+            },
+            Self::And(parts) | Self::Or(parts) => {
+                let parts: Vec<_> = parts.iter().map(|part| part.print_inside(self, params)).collect();
+                parts.join(if matches!(self, Self::And(_)) { " AND " } else { " or " })
+            }
+        }
+    }
+
+    fn print_inside(&self, outer: &Self, params: &mut Params) -> String {
+        let text = self.print(params);
+        match (self, outer) {
+            (Self::Or(_), Self::And(_) | Self::Not(_)) | (Self::And(_), Self::Not(_)) => format!("({text})"),
+            _ => text,
+        }
+    }
+}
+
+impl Literal {
+    fn print(&self, params: &mut Params) -> String {
+        if self.is_parameter {
+            let name = format!("p{}", params.len());
+            params.insert(name.clone(), self.text.clone().into());
+            format!("${name}")
+        } else if self.text.chars().all(|letter| letter.is_alphanumeric() || "+-.:/".contains(letter)) {
+            self.text.clone()
+        } else {
+            format!("\"{}\"", self.text.replace('\\', "\\\\").replace('"', "\\\""))
+        }
+    }
+}
+
+fn has_point<'a>(context: &'a Context, field: &str, passes: impl Fn(Point) -> bool + 'a) -> Test<'a> {
+    let field = context.oracle.field(field);
+    Box::new(move |document| document.values(field).points.iter().any(|&point| passes(point)))
+}
+
+pub fn all<'a>(tests: Vec<Test<'a>>) -> Test<'a> {
+    Box::new(move |document| tests.iter().all(|test| test(document)))
+}
+
+pub fn any<'a>(tests: Vec<Test<'a>>) -> Test<'a> {
+    Box::new(move |document| tests.iter().any(|test| test(document)))
+}
+
+pub fn not<'a>(test: Test<'a>) -> Test<'a> {
+    Box::new(move |document| !test(document))
+}

@@ -1,0 +1,193 @@
+//! The kinds of facet. Each says which keys a document has; selecting a key then means having it.
+
+use std::rc::Rc;
+
+use culet_shared::schema::FieldType;
+use culet_shared::search::{Calendar, FacetRequest, RangeRequest};
+use jiff::ZonedDateTime;
+use jiff::tz::TimeZone;
+
+use super::document::{Document, Field, distance_km};
+use super::filter::Test;
+use super::label::Label;
+use super::scalar::{self, Clock, Range, Scalar};
+use super::search::Context;
+
+const MINUTE: Scalar = 60_000_000;
+
+/// The keys of one facet compare in the order that `key` asks for.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Key {
+    Label(Rc<Label>),
+    /// Its place among the others, where its text does not tell that, and its text.
+    Other(Range, String),
+}
+
+impl Key {
+    fn at(place: Scalar, text: String) -> Self {
+        Self::Other(Range::only(place), text)
+    }
+
+    pub fn text(&self) -> &str {
+        match self {
+            Self::Label(label) => &label.key,
+            Self::Other(_, text) => text,
+        }
+    }
+
+    /// The same for all spellings of it.
+    pub fn identity(&self) -> &str {
+        self.label().map_or(self.text(), |label| &label.identity)
+    }
+
+    pub fn label(&self) -> Option<&Rc<Label>> {
+        match self {
+            Self::Label(label) => Some(label),
+            Self::Other(..) => None,
+        }
+    }
+}
+
+pub enum Kind<'a> {
+    /// Each distinct keyword, number or boolean, or each node of a tree.
+    Values(&'a Field),
+    Histogram(&'a Field, Scalar),
+    Calendar(&'a Field, Calendar, TimeZone),
+    /// Ranges, distances or filters.
+    Listed(Vec<(Key, Test<'a>)>),
+}
+
+impl<'a> Kind<'a> {
+    pub fn new(context: &'a Context, request: &'a FacetRequest) -> Self {
+        let Some(field) = request.field.as_deref().map(|name| context.oracle.field(name)) else {
+            let buckets = request.filters.iter();
+            return Self::Listed(buckets.map(|it| (Key::at(0, it.key.clone()), context.filter(&it.filter))).collect());
+        };
+        if let Some(interval) = &request.interval {
+            Self::Histogram(field, scalar::read(field.kind, &interval.to_string()))
+        } else if let Some(calendar) = request.calendar {
+            Self::Calendar(field, calendar, clock(context, request).zone)
+        } else if request.ranges.is_empty() {
+            Self::Values(field)
+        } else {
+            Self::Listed(request.ranges.iter().map(|listed| range(context, request, listed)).collect())
+        }
+    }
+
+    /// The keys that a document has. One may stand there twice.
+    pub fn keys(&self, document: &Document) -> Vec<Key> {
+        match self {
+            Self::Listed(list) => list.iter().filter(|(_, test)| test(document)).map(|(key, _)| key.clone()).collect(),
+            Self::Values(field) if field.kind.has_labels() => {
+                document.values(field).labels.iter().flat_map(Label::upwards).cloned().map(Key::Label).collect()
+            }
+            Self::Values(field) | Self::Histogram(field, _) | Self::Calendar(field, ..) => {
+                document.values(field).scalars.iter().map(|&scalar| self.key_of(scalar)).collect()
+            }
+        }
+    }
+
+    fn key_of(&self, scalar: Scalar) -> Key {
+        match self {
+            Self::Values(field) => Key::at(scalar, scalar::print(field.kind, scalar)),
+            Self::Histogram(field, width) => {
+                let from = scalar.div_euclid(*width) * width;
+                let [from_text, to_text] = [from, from + width].map(|edge| scalar::print(field.kind, edge));
+                Key::at(from, format!("{from_text}..{to_text}"))
+            }
+            Self::Calendar(_, calendar, zone) => {
+                let time = scalar::to_time(scalar).to_zoned_datetime(zone.clone());
+                // Keys are in the order of their text, but for an hour that comes twice.
+                let hour_began = scalar.div_euclid(MINUTE) - Scalar::from(time.minute());
+                Key::at(if *calendar == Calendar::Hour { hour_began } else { 0 }, calendar_key(*calendar, &time))
+            }
+            Self::Listed(_) => unreachable!("a list may have several keys for one scalar"),
+        }
+    }
+
+    /// The keys that there are to show, with a `min_count` of 0. One may stand there twice.
+    pub fn all_keys(&self, universe: &[&Document]) -> Vec<Key> {
+        // No bucket is narrower than the step.
+        let (field, step) = match self {
+            Self::Listed(list) => return list.iter().map(|(key, _)| key.clone()).collect(),
+            Self::Values(_) => return universe.iter().flat_map(|document| self.keys(document)).collect(),
+            Self::Histogram(field, width) => (field, *width),
+            Self::Calendar(field, Calendar::Hour, _) => (field, 30 * MINUTE),
+            Self::Calendar(field, ..) => (field, 23 * 60 * MINUTE),
+        };
+        let Some(Range { first, last }) = extent(field, universe) else { return Vec::new() };
+        (first..last).step_by(step as usize).chain([last]).map(|scalar| self.key_of(scalar)).collect()
+    }
+}
+
+/// The key that `text` in a facet's `select` or `exclude` names, and the test for having it.
+pub fn choice<'a>(context: &'a Context, request: &'a FacetRequest, text: &str) -> (Key, Test<'a>) {
+    let kind = Kind::new(context, request);
+    let key = match (&kind, text.split_once("..")) {
+        (Kind::Values(field), _) if field.kind.has_labels() => {
+            Key::Label(context.oracle.labels.find(field, text).unwrap())
+        }
+        (Kind::Values(field), _) => kind.key_of(scalar::read(field.kind, text)),
+        (_, Some((from, to))) => {
+            let end = |text: &str| (!text.is_empty()).then(|| culet_shared::search::Key(text.into()));
+            let (inclusive, to) = to.strip_prefix('=').map_or((false, to), |to| (true, to));
+            return range(context, request, &RangeRequest { key: None, from: end(from), to: end(to), inclusive });
+        }
+        _ => Key::at(0, text.into()),
+    };
+    let text = key.text().to_owned();
+    (key, Box::new(move |document| kind.keys(document).iter().any(|key| key.text() == text)))
+}
+
+/// From the least to the greatest value that these documents have.
+pub fn extent(field: &Field, documents: &[&Document]) -> Option<Range> {
+    let scalars = documents.iter().flat_map(|document| &document.values(field).scalars).copied();
+    Some(Range { first: scalars.clone().min()?, last: scalars.max()? })
+}
+
+fn range<'a>(context: &'a Context, facet: &'a FacetRequest, request: &RangeRequest) -> (Key, Test<'a>) {
+    let (field, clock) = (context.oracle.field(facet.field.as_ref().unwrap()), clock(context, facet));
+    let [from, to] = [&request.from, &request.to].map(|end| end.as_ref().map(|end| end.0.as_str()));
+
+    let first = from.map_or(Range::ALL.first, |from| clock.literal(field.kind, from).first);
+    let last = match to.map(|to| clock.literal(field.kind, to)) {
+        Some(to) if request.inclusive => to.last,
+        Some(to) => to.first - 1,
+        None => Range::ALL.last,
+    };
+    let range = Range { first, last };
+
+    let spell = |end: &str| match field.kind {
+        FieldType::Datetime => end.to_owned(),
+        kind => scalar::print(kind, scalar::read(kind, end)),
+    };
+    let [from, to] = [from, to].map(|end| end.map(spell).unwrap_or_default());
+    let text = request.key.clone().unwrap_or(format!("{from}..{}{to}", if request.inclusive { "=" } else { "" }));
+
+    let test = match facet.origin {
+        Some(origin) => Box::new(move |document: &Document| {
+            let mut points = document.values(field).points.iter();
+            points.any(|&point| range.contains(scalar::from_float(distance_km(origin, point))))
+        }),
+        None => context.has_within(field, range),
+    };
+    (Key::Other(range, text), test)
+}
+
+/// A calendar may have a zone of its own.
+fn clock(context: &Context, facet: &FacetRequest) -> Clock {
+    let zone = facet.time_zone.as_deref().map_or(context.clock.zone.clone(), scalar::time_zone);
+    Clock { zone, now: context.clock.now }
+}
+
+pub fn calendar_key(calendar: Calendar, time: &ZonedDateTime) -> String {
+    let format = |pattern| time.strftime(pattern).to_string();
+    match calendar {
+        Calendar::Year => format("%Y"),
+        Calendar::Quarter => format!("{}-Q{}", time.year(), (time.month() + 2) / 3),
+        Calendar::Month => format("%Y-%m"),
+        Calendar::Week => format("%G-W%V"),
+        Calendar::Day => format("%Y-%m-%d"),
+        Calendar::Hour => format("%Y-%m-%dT%H%:z"),
+    }
+}

@@ -1,0 +1,101 @@
+//! Keywords and paths. A keyword is a path of one part.
+
+use std::collections::HashMap;
+use std::iter::successors;
+use std::rc::Rc;
+
+use super::alphabet::{clean, fold_case};
+use super::document::Field;
+
+/// Labels of one field compare in the order of their keys: part by part, folded and then as spelled.
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Label {
+    pub parts: Vec<Part>,
+    pub key: String,
+    /// The same for all spellings of it.
+    pub identity: String,
+    pub parent: Option<Rc<Label>>,
+    field: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Part {
+    folded: String,
+    pub spelled: String,
+}
+
+impl Label {
+    fn new(field: &Field, parent: Option<Rc<Self>>, spelled: String) -> Self {
+        let escaped = field.separator.map_or(spelled.clone(), |mark| spelled.replace(mark, &format!("\\{mark}")));
+        let (mut parts, key) = match &parent {
+            Some(parent) => (parent.parts.clone(), format!("{}{}{escaped}", parent.key, field.separator.unwrap())),
+            None => (Vec::new(), escaped),
+        };
+        parts.push(Part { folded: fold_case(&spelled), spelled });
+        let identity = if field.case_sensitive { key.clone() } else { fold_case(&key) };
+        Self { parts, key, identity, parent, field: field.name.clone() }
+    }
+
+    /// Itself, and then each label above it.
+    pub fn upwards(self: &Rc<Self>) -> impl Iterator<Item = &Rc<Self>> {
+        successors(Some(self), |label| label.parent.as_ref())
+    }
+
+    /// Whether it is `other`, or lies below it.
+    pub fn is_within(&self, other: &Self) -> bool {
+        self.identity == other.identity || self.parent.as_ref().is_some_and(|parent| parent.is_within(other))
+    }
+
+    /// With no `parent`, whether it is at the top.
+    pub fn is_child_of(&self, parent: Option<&Self>) -> bool {
+        self.parent.as_ref().map(|own| &own.identity) == parent.map(|parent| &parent.identity)
+    }
+
+    pub fn last_part(&self) -> &str {
+        &self.parts[self.parts.len() - 1].spelled
+    }
+
+    /// As the taxonomy service names it.
+    pub fn path(&self) -> Vec<String> {
+        [&self.field].into_iter().chain(self.parts.iter().map(|part| &part.spelled)).cloned().collect()
+    }
+}
+
+/// Every label that was ever loaded, as it was first spelled. Deleting documents forgets none.
+#[derive(Default)]
+pub struct Labels(HashMap<(usize, String), Rc<Label>>);
+
+impl Labels {
+    /// The label that `text` means, or none if it is blank. A part that was never loaded is spelled as in `text`.
+    pub fn find(&self, field: &Field, text: &str) -> Option<Rc<Label>> {
+        parts(field, text).into_iter().fold(None, |parent, part| {
+            let label = Label::new(field, parent, part);
+            Some(self.0.get(&(field.index, label.identity.clone())).cloned().unwrap_or_else(|| label.into()))
+        })
+    }
+
+    pub fn load(&mut self, field: &Field, text: &str) -> Option<Rc<Label>> {
+        let found = self.find(field, text)?;
+        for label in found.upwards() {
+            self.0.insert((field.index, label.identity.clone()), label.clone());
+        }
+        Some(found)
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &Rc<Label>> {
+        self.0.values()
+    }
+}
+
+fn parts(field: &Field, text: &str) -> Vec<String> {
+    let mut parts = match field.separator {
+        // An escaped separator hides as NUL while the text is cut.
+        Some(mark) => {
+            let hidden = text.replace(&format!("\\{mark}"), "\0");
+            hidden.split(mark).map(|part| clean(&part.replace('\0', &mark.to_string()))).collect()
+        }
+        None => vec![clean(text)],
+    };
+    parts.retain(|part| !part.is_empty());
+    parts
+}

@@ -1,0 +1,138 @@
+//! A whole search: which documents are hits, and which documents each facet counts.
+
+use std::collections::HashMap;
+
+use culet_shared::Ordinal;
+use culet_shared::search::{SearchAnswer, SearchRequest};
+use jiff::tz::TimeZone;
+
+use super::document::{Document, Field};
+use super::facet::Facet;
+use super::filter::{Filter, Test};
+use super::scalar::{Clock, Range, time_zone};
+use super::{Oracle, alphabet, hits, metric, text};
+
+/// A request, and the tree of each filter in it.
+#[derive(Clone, Default)]
+pub struct Search {
+    pub request: SearchRequest,
+    filters: HashMap<String, Filter>,
+}
+
+impl Search {
+    /// The text that stands for `filter` anywhere in this request.
+    pub fn text_for(&mut self, filter: Filter) -> String {
+        let text = filter.print(&mut self.request.params);
+        self.filters.insert(text.clone(), filter);
+        text
+    }
+}
+
+/// What the oracle takes from the cluster, since the manual leaves it open. Answers must agree with it.
+#[derive(Default)]
+pub struct Givens {
+    /// By a label's field and parts.
+    pub ordinals: HashMap<Vec<String>, Ordinal>,
+    /// For the search's text, by id.
+    pub scores: HashMap<String, f32>,
+}
+
+/// What all parts of one search share.
+pub struct Context<'a> {
+    pub oracle: &'a Oracle,
+    pub search: &'a Search,
+    pub givens: &'a Givens,
+    pub clock: Clock,
+    pub has_text: bool,
+}
+
+impl Oracle {
+    pub fn answer(&self, search: &Search, givens: &Givens) -> SearchAnswer {
+        let (request, context) = (&search.request, &Context::new(self, search, givens));
+        let everything: Vec<_> = self.documents.values().collect();
+        let universe = passing(&everything, &context.filter(&request.filter));
+        let facets: Vec<_> = request.facets.iter().map(|facet| Facet::new(context, facet, &universe)).collect();
+
+        let mut found = passing(&universe, &text::test(&request.text, request.text_prefix));
+        for facet in &facets {
+            found = passing(&found, &facet.binding_test());
+        }
+        let sideways: Vec<_> = facets.iter().map(Facet::sideways_test).collect();
+        let drill = |leaving_out: Option<usize>| {
+            let others = sideways.iter().enumerate().filter(|&(index, _)| Some(index) != leaving_out);
+            others.fold(found.clone(), |documents, (_, test)| passing(&documents, test))
+        };
+
+        let hits = drill(None);
+        SearchAnswer {
+            total: hits.len() as u64,
+            hits: hits::page(context, &hits),
+            metrics: metric::measure_all(context, &request.metrics, &hits, None),
+            facets: facets.iter().enumerate().map(|(index, facet)| facet.answer(&drill(Some(index)))).collect(),
+            ..SearchAnswer::default()
+        }
+    }
+
+    /// The ids of the documents that `search`'s filter lets through.
+    pub fn ids_passing(&self, search: &Search) -> Vec<String> {
+        let givens = Givens::default();
+        let context = Context::new(self, search, &givens);
+        let test = context.filter(&search.request.filter);
+        self.documents.values().filter(|document| test(document)).map(|document| document.id.clone()).collect()
+    }
+}
+
+impl<'a> Context<'a> {
+    fn new(oracle: &'a Oracle, search: &'a Search, givens: &'a Givens) -> Self {
+        let SearchRequest { now, time_zone: zone, text, .. } = &search.request;
+        let clock = Clock {
+            now: now.as_ref().map(|now| now.parse().unwrap()),
+            zone: zone.as_deref().map_or(TimeZone::UTC, time_zone),
+        };
+        Self { oracle, search, givens, clock, has_text: !alphabet::words(text).is_empty() }
+    }
+
+    pub fn filter(&self, text: &str) -> Test<'_> {
+        if text.is_empty() { Box::new(|_| true) } else { self.search.filters[text].test(self) }
+    }
+
+    /// Having the value that `text` names. A path also stands for all below it.
+    pub fn has(&self, field: &'a Field, text: &str) -> Test<'a> {
+        if !field.kind.has_labels() {
+            return self.has_within(field, self.clock.literal(field.kind, text));
+        }
+        let wanted = self.oracle.labels.find(field, text).unwrap();
+        Box::new(move |document| document.values(field).labels.iter().any(|label| label.is_within(&wanted)))
+    }
+
+    pub fn has_within(&self, field: &'a Field, range: Range) -> Test<'a> {
+        Box::new(move |document| document.values(field).scalars.iter().any(|&scalar| range.contains(scalar)))
+    }
+
+    pub fn score(&self, document: &Document) -> Option<f32> {
+        let given = || self.givens.scores.get(&document.id).expect("the cluster did not find a document by its text");
+        self.has_text.then(|| *given())
+    }
+}
+
+pub fn passing<'a>(documents: &[&'a Document], test: &Test) -> Vec<&'a Document> {
+    documents.iter().copied().filter(|document| test(document)).collect()
+}
+
+/// Cuts `price desc` into `price` and whether it descends, if it says.
+pub fn direction(order: &str) -> (&str, Option<bool>) {
+    match order.rsplit_once(' ') {
+        Some((what, "asc")) => (what, Some(false)),
+        Some((what, "desc")) => (what, Some(true)),
+        _ => (order, None),
+    }
+}
+
+/// Either way round, what is missing comes last.
+pub fn compare<T: PartialOrd>(left: &Option<T>, right: &Option<T>, descends: bool) -> std::cmp::Ordering {
+    match (left, right) {
+        (Some(left), Some(right)) if descends => right.partial_cmp(left).unwrap(),
+        (Some(left), Some(right)) => left.partial_cmp(right).unwrap(),
+        _ => left.is_none().cmp(&right.is_none()),
+    }
+}

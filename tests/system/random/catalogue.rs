@@ -1,0 +1,231 @@
+//! The fields of a random collection, the values that each draws from, and its documents.
+
+use culet_shared::geo::Point;
+use culet_shared::schema::{Field, FieldType, Schema};
+use jiff::{SignedDuration, Timestamp};
+use serde_json::{Map, Value as Json, json};
+
+use super::Size;
+use super::dice::Dice;
+
+/// Labels that differ by case, accent, locale and word, and that a filter must quote or a path escape.
+const NAMES: [&str; 16] = [
+    "red",
+    "Red wine",
+    "Åsa",
+    "äpple",
+    "Öl",
+    "zebra",
+    "café",
+    "cafe",
+    "Straße",
+    "AC/DC",
+    "abba",
+    "e-bike",
+    "say \"hi\"",
+    "OR",
+    "10",
+    "9",
+];
+const CODES: [&str; 8] = ["aB", "Ab", "ab", "AB", "b", "Å", "å", "Z"];
+pub const WORDS: [&str; 12] =
+    ["trail", "shoe", "red", "run", "running", "runner", "Café", "cafe", "light", "öl", "42", "tram"];
+
+/// Times gather around one of these: the clocks go back, forward, forward by half an hour, and a year ends.
+const MOMENTS: [&str; 4] =
+    ["2026-10-25T01:00:00Z", "2026-03-29T01:00:00Z", "2026-10-03T15:30:00Z", "2027-01-01T00:00:00Z"];
+/// Points gather around these: a town, the 180th meridian and a pole.
+const PLACES: [(f64, f64); 3] = [(52.52, 13.4), (-17.0, 179.99), (89.95, 0.0)];
+
+pub struct Catalogue {
+    pub pools: Vec<Pool>,
+    pub moment: Timestamp,
+    size: Size,
+}
+
+/// A field, and what its documents draw from.
+pub struct Pool {
+    pub name: &'static str,
+    pub field: Field,
+    /// As text. With Zipf's law, the first is the most frequent.
+    values: Vec<String>,
+    is_zipf: bool,
+    missing: f64,
+    /// The most values that a document has.
+    most: i64,
+}
+
+/// How one batch spells its labels. Within a batch nothing is loaded first, so it keeps to one spelling.
+#[derive(Clone, Copy)]
+pub enum Spelling {
+    Plain,
+    Capitals,
+    PaddedAndDecomposed,
+}
+
+impl Spelling {
+    pub fn any(dice: &Dice) -> Self {
+        dice.pick(&[Self::Plain, Self::Plain, Self::Plain, Self::Capitals, Self::PaddedAndDecomposed])
+    }
+
+    pub fn of(self, label: &str) -> String {
+        match self {
+            Self::Plain => label.into(),
+            Self::Capitals => label.to_uppercase(),
+            Self::PaddedAndDecomposed => format!(" {} ", label.replace('é', "e\u{301}").replace('Ö', "O\u{308}")),
+        }
+    }
+}
+
+impl Catalogue {
+    pub fn new(dice: &Dice, size: Size) -> Self {
+        let moment: Timestamp = dice.pick(&MOMENTS).parse().unwrap();
+        let pool = |name, field: Json, most, values: Vec<String>| Pool {
+            name,
+            field: serde_json::from_value(field).unwrap(),
+            values: dice.shuffled(values),
+            is_zipf: dice.chance(0.6),
+            missing: dice.pick(&[0.0, 0.0, 0.05, 0.3, 0.9]),
+            most,
+        };
+        let of = |kind: &str| json!({"type": kind});
+        let some = |choices: &[usize]| dice.pick(choices);
+        let serials = [i64::MIN, -(1 << 53) - 1, -1, 0, 7, 1 << 53, (1 << 53) + 1, i64::MAX - 2, i64::MAX];
+        let many = if size == Size::Small { some(&[20, 300]) } else { some(&[300, 3000]) };
+
+        let mut brand = pool("brand", of("keyword"), 1, names(many));
+        if size == Size::Wide {
+            brand = Pool { is_zipf: false, missing: 0.0, ..pool("brand", of("keyword"), 2, names(20_000)) };
+        }
+        let pools = vec![
+            pool("title", of("text"), 1, sentences(dice)),
+            pool("notes", of("text"), 2, sentences(dice)),
+            pool("color", of("keyword"), 1, names(some(&[2, 12]))),
+            brand,
+            // As many as fit a mask of 8, 16, 32 and 64 bits.
+            pool("tags", of("keyword"), 4, names(some(&[8, 16, 30, 64]))),
+            // In a large segment, the values after the 64 most frequent are neither dense nor rare.
+            Pool { is_zipf: false, missing: 0.0, ..pool("topics", of("keyword"), 4, names(100)) },
+            pool("code", json!({"type": "keyword", "case_sensitive": true}), 2, CODES.map(String::from).into()),
+            pool("mood", json!({"type": "keyword", "weighted": true}), 3, names(14)),
+            pool("category", of("path"), 1, paths(dice, "/", some(&[10, 150]))),
+            pool("shelves", json!({"type": "path", "separator": ">"}), 3, paths(dice, ">", some(&[10, 150]))),
+            pool("year", of("integer"), 1, (1990..2030).map(|year| year.to_string()).collect()),
+            pool("sizes", of("integer"), 3, (-12..some(&[10, 70]) as i64).map(|size| size.to_string()).collect()),
+            pool("serial", of("integer"), 1, serials.map(|serial| serial.to_string()).into()),
+            pool("price", of("float"), 1, hundredths(dice, many, 0, 20_000)),
+            pool("ratings", of("float"), 3, hundredths(dice, some(&[12, 200]), -150, 150)),
+            pool("in_stock", of("boolean"), dice.between(1..=2), vec!["true".into(), "false".into()]),
+            pool("listed", of("datetime"), 1, times(dice, moment, 3)),
+            pool("events", of("datetime"), 3, times(dice, moment, 500)),
+            pool("place", of("geo"), 1, points(dice)),
+            pool("depots", of("geo"), 3, points(dice)),
+        ];
+        Self { pools, moment, size }
+    }
+
+    pub fn schema(&self, shards: u32) -> Schema {
+        let fields = self.pools.iter().map(|pool| (pool.name.to_owned(), pool.field.clone())).collect();
+        Schema { fields, shards: Some(shards), replicas: Some(1), ..Schema::default() }
+    }
+
+    /// One of the fields of these types. If one field is wide, it is often that one.
+    pub fn pick(&self, dice: &Dice, kinds: &[FieldType]) -> &Pool {
+        let mut pools: Vec<_> = self.pools.iter().filter(|pool| kinds.contains(&pool.field.kind)).collect();
+        if self.size == Size::Wide && kinds.contains(&FieldType::Keyword) && dice.chance(0.5) {
+            pools.retain(|pool| pool.name == "brand");
+        }
+        dice.pick(&pools)
+    }
+
+    pub fn document(&self, dice: &Dice, id: &str, spelling: Spelling) -> Json {
+        let mut document = Map::from_iter([("id".into(), id.into()), ("outside".into(), json!({"schema": [id]}))]);
+        for pool in &self.pools {
+            let no_value = || dice.maybe(0.2, || dice.pick(&[json!(null), json!([]), json!(" ")]));
+            let json = if dice.chance(pool.missing) { no_value() } else { Some(pool.json(dice, spelling)) };
+            document.extend(json.map(|json| (pool.name.into(), json)));
+        }
+        document.into()
+    }
+
+    /// It changes some fields, and removes some.
+    pub fn patch(&self, dice: &Dice, id: &str, spelling: Spelling) -> Json {
+        let mut patch = json!({"id": id});
+        for pool in dice.some_of(1..=4, &self.pools.iter().collect::<Vec<_>>()) {
+            patch[pool.name] = dice.maybe(0.8, || pool.json(dice, spelling)).into();
+        }
+        patch
+    }
+}
+
+impl Pool {
+    /// A value, as likely as it is in a document.
+    pub fn draw(&self, dice: &Dice) -> &str {
+        &self.values[if self.is_zipf { dice.zipf(self.values.len()) } else { dice.below(self.values.len()) }]
+    }
+
+    pub fn draw_point(&self, dice: &Dice) -> Point {
+        serde_json::from_str(self.draw(dice)).unwrap()
+    }
+
+    fn json(&self, dice: &Dice, spelling: Spelling) -> Json {
+        let mut values = dice.several(1..=self.most, || {
+            let text = self.draw(dice);
+            match self.field.kind {
+                FieldType::Keyword if self.field.weighted && dice.chance(0.8) => {
+                    json!({"value": spelling.of(text), "weight": dice.pick(&[0.1, 0.25, 0.8, 2.0, 0.0, -1.0])})
+                }
+                FieldType::Keyword | FieldType::Path | FieldType::Text => spelling.of(text).into(),
+                FieldType::Datetime => text.into(),
+                FieldType::Integer | FieldType::Float | FieldType::Boolean if dice.chance(0.1) => text.into(),
+                _ => text.parse().unwrap(),
+            }
+        });
+        if values.len() == 1 && dice.chance(0.8) { values.remove(0) } else { values.into() }
+    }
+}
+
+fn names(count: usize) -> Vec<String> {
+    let name = |index: usize| match (NAMES[index % NAMES.len()], index / NAMES.len()) {
+        (name, 0) => name.into(),
+        (name, round) => format!("{name} {round}"),
+    };
+    (0..count).map(name).collect()
+}
+
+/// One to four parts. The same label stands below many parents, and many a path leads to another.
+fn paths(dice: &Dice, separator: &str, count: usize) -> Vec<String> {
+    let part = || NAMES[dice.zipf(NAMES.len())].replace(separator, &format!("\\{separator}"));
+    (0..count).map(|_| dice.several(1..=4, part).join(separator)).collect()
+}
+
+fn sentences(dice: &Dice) -> Vec<String> {
+    (0..60).map(|_| dice.several(1..=6, || WORDS[dice.zipf(WORDS.len())]).join(dice.pick(&[" ", ", "]))).collect()
+}
+
+/// Half of them are whole tenths, where histograms have their edges.
+fn hundredths(dice: &Dice, count: usize, least: i64, most: i64) -> Vec<String> {
+    let round = |number: i64| if dice.chance(0.5) { number / 10 * 10 } else { number };
+    (0..count).map(|_| (round(dice.between(least..=most)) as f64 / 100.0).to_string()).collect()
+}
+
+/// On a half hour, where days and hours begin, or a microsecond to either side.
+fn times(dice: &Dice, moment: Timestamp, days: i64) -> Vec<String> {
+    let time = |_| {
+        let half_hours = if dice.chance(0.3) { 6 } else { days * 48 };
+        let step = SignedDuration::from_mins(30 * dice.between(-half_hours..=half_hours));
+        (moment + step + SignedDuration::from_micros(dice.pick(&[-1, 0, 0, 1]))).to_string()
+    };
+    (0..120).map(time).collect()
+}
+
+/// From metres to hundreds of kilometres apart.
+fn points(dice: &Dice) -> Vec<String> {
+    let point = |_| {
+        let ((lat, lon), spread) = (dice.pick(&PLACES), dice.pick(&[1e-10, 1e-8, 1e-6]));
+        let step = || dice.between(-2_000_000..=2_000_000) as f64 * spread;
+        let (lat, lon) = (lat + step(), lon + step());
+        json!({"lat": lat.min(180.0 - lat), "lon": if lon > 180.0 { lon - 360.0 } else { lon }}).to_string()
+    };
+    (0..80).map(point).collect()
+}

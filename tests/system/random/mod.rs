@@ -1,0 +1,82 @@
+//! Random documents, writes and searches, on a real cluster and on the [oracle](crate::oracle), which must agree.
+//!
+//! A seed makes a schema's distributions, two collections with the same documents on different numbers of shards, and
+//! a history of writes and searches. `CULET_TEST_SEEDS=17` runs one seed, and `CULET_TEST_SEEDS=0..500` many.
+
+mod catalogue;
+mod compare;
+pub mod dice;
+mod facets;
+mod promise;
+mod reach;
+mod searches;
+mod trial;
+
+use std::ops::Range;
+use std::panic::AssertUnwindSafe;
+
+use culet_shared::Limits;
+use futures::FutureExt;
+
+use self::reach::Reach;
+use self::trial::Trial;
+use crate::harness::{Cluster, Layout};
+
+const SEEDS_VARIABLE: &str = "CULET_TEST_SEEDS";
+/// One seed in so many is [`Size::Large`], and one is [`Size::Wide`].
+const CYCLE: u64 = 10;
+const LITTLE_MEMORY: usize = 256 << 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Size {
+    /// Hundreds of documents in many small commits, which get merged.
+    Small,
+    /// Thousands of documents in one segment, where postings take all their forms and a set can be sparse.
+    Large,
+    /// More values in a field than a shard keeps in order, on a node with too little memory to count them at once.
+    Wide,
+}
+
+impl Size {
+    fn of(seed: u64) -> Self {
+        match seed % CYCLE {
+            8 => Self::Large,
+            9 => Self::Wide,
+            _ => Self::Small,
+        }
+    }
+}
+
+fn seeds() -> Range<u64> {
+    let Ok(text) = std::env::var(SEEDS_VARIABLE) else { return 0..CYCLE };
+    let number = |text: &str| text.parse().unwrap_or_else(|_| panic!("{SEEDS_VARIABLE} is neither 17 nor 0..500"));
+    match text.split_once("..") {
+        Some((first, end)) => number(first)..number(end),
+        None => number(&text)..number(&text) + 1,
+    }
+}
+
+// The worker keeps the connections alive while the oracle counts.
+#[tokio::test(flavor = "multi_thread", worker_threads = 1)]
+async fn the_cluster_answers_as_the_oracle_does() {
+    let mut limits = Limits::default();
+    limits.query_memory_bytes.most = LITTLE_MEMORY;
+    let (roomy, tight) = tokio::join!(Cluster::start(1, 2), Cluster::launch(Layout { limits, ..Layout::default() }));
+
+    let mut reach = Reach::default();
+    let mut failed = Vec::new();
+    for seed in seeds() {
+        let size = Size::of(seed);
+        let client = if size == Size::Wide { tight.grpc() } else { roomy.grpc() };
+        let trial = async { Trial::new(client, seed, size, &mut reach).await.run().await };
+        if AssertUnwindSafe(trial).catch_unwind().await.is_err() {
+            eprintln!("to repeat this: {SEEDS_VARIABLE}={seed} cargo test --test system random");
+            failed.push(seed);
+        }
+    }
+    assert!(failed.is_empty(), "these seeds failed: {failed:?}");
+    println!("{reach:?}");
+    if seeds().count() as u64 >= CYCLE {
+        reach.assert_is_wide();
+    }
+}

@@ -1,0 +1,41 @@
+//! The promise itself, with no oracle: a count is the `total` that selecting its value gives.
+
+use culet_shared::search::{FacetAnswer, FacetRequest, FacetValue, Key, Match, SearchAnswer, SearchRequest};
+
+use super::dice::Dice;
+
+/// Picks one of the answer's values, at any depth. Gives its count, and the request that selects it.
+pub fn select_one(dice: &Dice, request: &SearchRequest, answer: &SearchAnswer) -> Option<(u64, SearchRequest)> {
+    let index = dice.below(request.facets.len());
+    let (mut facet, mut value) = (&request.facets[index], pick(dice, &answer.facets[index])?);
+
+    let mut selecting = SearchRequest { limit: Some(0), ..request.clone() };
+    selecting.facets.iter_mut().for_each(|facet| facet.facets.clear());
+    let own = &mut selecting.facets[index];
+    if own.matching == Match::Any {
+        own.select.clear();
+    }
+    own.select.push(Key(value.key.clone()?));
+
+    // A nested facet takes no `select`, so its value is selected in a facet of its own, beside its parents.
+    while !facet.facets.is_empty() && dice.chance(0.8) {
+        let index = dice.below(facet.facets.len());
+        let Some(inner) = pick(dice, &value.facets[index]) else { break };
+        (facet, value) = (&facet.facets[index], inner);
+        let (name, select) = (Some(format!("nested {}", selecting.facets.len())), vec![Key(value.key.clone()?)]);
+        selecting.facets.push(FacetRequest { name, select, facets: Vec::new(), ..facet.clone() });
+    }
+    Some((value.count, selecting))
+}
+
+/// A value that can be selected.
+fn pick<'a>(dice: &Dice, facet: &'a FacetAnswer) -> Option<&'a FacetValue> {
+    let mut values: Vec<_> = facet.values.iter().collect();
+    let mut next = 0;
+    while let Some(&value) = values.get(next) {
+        values.extend(&value.children);
+        next += 1;
+    }
+    values.retain(|value| value.key.is_some() && !value.excluded);
+    (!values.is_empty()).then(|| dice.pick(&values))
+}

@@ -1,0 +1,54 @@
+//! What a run made the cluster do, as `explain` tells it. A random test that never gets somewhere proves nothing there.
+
+use std::collections::BTreeSet;
+
+use culet_shared::search::{SearchAnswer, StepReport};
+
+#[derive(Debug, Default)]
+pub struct Reach {
+    strategies: BTreeSet<String>,
+    /// Facets that took all three steps of the threshold protocol, each in a round of its own.
+    refined_twice: u32,
+    partitions: u32,
+    segments: u32,
+    answers: u32,
+    answers_with_hits: u32,
+    pub promises: u32,
+    /// Searches that did not fit a node with very little memory.
+    pub refusals: u32,
+}
+
+impl Reach {
+    pub fn note(&mut self, answer: &SearchAnswer) {
+        self.answers += 1;
+        self.answers_with_hits += u32::from(answer.total > 0);
+
+        let rounds = &answer.explain.as_ref().expect("the answer has no `explain`").rounds;
+        for shard in rounds.iter().flat_map(|round| &round.shards) {
+            self.segments = self.segments.max(shard.segments);
+            for step in &shard.steps {
+                self.strategies.insert(step.strategy.clone());
+                self.partitions = self.partitions.max(step.partitions);
+            }
+        }
+        for facet in &answer.facets {
+            let round_of = |ask: &str| {
+                let is_it = |step: &StepReport| step.about == facet.name && step.ask == ask;
+                rounds.iter().rposition(|round| round.shards.iter().flat_map(|shard| &shard.steps).any(is_it))
+            };
+            let steps = ["top values", "values above a threshold", "named values"].map(round_of);
+            self.refined_twice += u32::from(steps[0].is_some() && steps.is_sorted_by(|earlier, later| earlier < later));
+        }
+    }
+
+    pub fn assert_is_wide(&self) {
+        let has = |strategy: &&str| self.strategies.contains(*strategy);
+        assert!(["totals", "complement", "bitmap", "scan"].iter().all(has), "a strategy never ran: {self:?}");
+        assert!(self.refined_twice > 0, "no top values were refined twice: {self:?}");
+        assert!(self.partitions > 1, "nothing was counted in partitions: {self:?}");
+        assert!(self.segments >= 4, "no shard had many segments: {self:?}");
+        assert!(self.answers_with_hits * 2 > self.answers, "most searches found nothing: {self:?}");
+        assert!(self.promises * 10 > self.answers, "few values were selected: {self:?}");
+        assert!(self.refusals * 20 < self.answers, "many searches were refused: {self:?}");
+    }
+}

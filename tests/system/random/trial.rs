@@ -1,0 +1,243 @@
+//! One seed's history: writes and searches, each done to the cluster and to the oracle.
+
+use std::collections::HashMap;
+
+use culet_shared::api::{DeleteRequest, PathsRequest};
+use culet_shared::search::{Hit, SearchAnswer, SearchRequest, Strategy};
+use futures::future::join_all;
+use serde_json::{Value as Json, json};
+
+use super::Size;
+use super::catalogue::{Catalogue, Spelling};
+use super::compare::difference;
+use super::dice::Dice;
+use super::promise::select_one;
+use super::reach::Reach;
+use super::searches::Author;
+use crate::harness::{Client, WAIT, lines};
+use crate::oracle::{Givens, Oracle, Search};
+
+const STRATEGIES: [Strategy; 4] = [Strategy::Auto, Strategy::Scan, Strategy::Complement, Strategy::Bitmap];
+/// No collection has more documents, so a page of this size has every hit.
+const EVERY_HIT: u32 = 10_000;
+
+pub struct Trial<'a> {
+    client: Client,
+    size: Size,
+    dice: Dice,
+    catalogue: Catalogue,
+    oracle: Oracle,
+    /// They have the same documents, on different numbers of shards.
+    collections: [Collection; 2],
+    /// How many ids have been used. Some of their documents are gone.
+    ids: usize,
+    reach: &'a mut Reach,
+}
+
+struct Collection {
+    name: String,
+    givens: Givens,
+}
+
+impl<'a> Trial<'a> {
+    pub async fn new(client: Client, seed: u64, size: Size, reach: &'a mut Reach) -> Self {
+        let dice = Dice::new(seed);
+        let catalogue = Catalogue::new(&dice, size);
+        let shard_counts = match size {
+            Size::Small => dice.some_of(2..=2, &[1, 2, 3, 4, 5, 6, 7]),
+            Size::Large | Size::Wide => vec![1, dice.between(2..=7) as u32],
+        };
+        let name = |index: usize| format!("seed-{seed}-on-{}-shards", shard_counts[index]);
+        for (index, &shards) in shard_counts.iter().enumerate() {
+            client.create(&name(index), &catalogue.schema(shards)).await.unwrap();
+        }
+        let collections = [0, 1].map(|index| Collection { name: name(index), givens: Givens::default() });
+        let oracle = Oracle::new(&catalogue.schema(1));
+        Self { client, size, dice, catalogue, oracle, collections, ids: 0, reach }
+    }
+
+    pub async fn run(mut self) {
+        // The first batch, and then for each stretch its writes and its searches.
+        let (first_batch, stretches) = match self.size {
+            Size::Small => (self.dice.pick(&[0, 5, 150, 500]), [(1, 5), (3, 10), (9, 15)].as_slice()),
+            Size::Large => (6000, [(0, 10), (4, 15)].as_slice()),
+            Size::Wide => (4500, [(0, 8), (3, 12)].as_slice()),
+        };
+        self.upsert(first_batch, 0).await;
+        for &(writes, searches) in stretches {
+            for _ in 0..writes {
+                self.write().await;
+            }
+            self.learn_ordinals().await;
+            for _ in 0..searches {
+                self.search(Author::new(&self.dice, &self.catalogue).search()).await;
+            }
+        }
+        for collection in &self.collections {
+            self.client.drop_collection(&collection.name).await.unwrap();
+        }
+    }
+
+    async fn write(&mut self) {
+        let some = self.dice.pick(&[1, 8, 40]);
+        match self.dice.below(10) {
+            0..=2 => self.upsert(some, 0).await,
+            3..=5 => self.upsert(some, some).await,
+            6 | 7 => self.patch(some).await,
+            8 => self.delete_ids([self.old_ids(some), vec!["never used".into()]].concat()).await,
+            _ => self.delete_by_filter().await,
+        }
+    }
+
+    /// Ids that were used before, whether or not their documents are still there. None stands twice.
+    fn old_ids(&self, count: usize) -> Vec<String> {
+        let mut ids: Vec<_> = (0..count.min(self.ids)).map(|_| format!("d{}", self.dice.below(self.ids))).collect();
+        ids.sort();
+        ids.dedup();
+        ids
+    }
+
+    async fn upsert(&mut self, new: usize, again: usize) {
+        let (dice, spelling) = (&self.dice, Spelling::any(&self.dice));
+        let mut ids = self.old_ids(again);
+        ids.extend((self.ids..self.ids + new).map(|number| format!("d{number}")));
+        self.ids += new;
+
+        let mut documents: Vec<_> = ids.iter().map(|id| self.catalogue.document(dice, id, spelling)).collect();
+        if let Some(last) = ids.last() {
+            // In a batch, the last of one id wins.
+            documents.insert(0, json!({"id": last, "year": 1066}));
+        }
+        let body = lines(documents.iter().cloned());
+        self.in_both(async |name| _ = self.client.upsert(name, &body, WAIT).await.unwrap()).await;
+        documents.into_iter().for_each(|document| self.oracle.upsert(document));
+    }
+
+    async fn patch(&mut self, count: usize) {
+        let spelling = Spelling::any(&self.dice);
+        let mut ids = self.old_ids(count);
+        ids.retain(|id| self.oracle.has(id));
+        let patches: Vec<_> = ids.iter().map(|id| self.catalogue.patch(&self.dice, id, spelling)).collect();
+        patches.iter().for_each(|patch| self.oracle.patch(patch));
+        let expected = patches.len() as u64;
+        let body = lines(patches);
+        let patched = async |name: &str| self.client.patch(name, &body, WAIT).await.unwrap().patched;
+        self.in_both(async |name| assert_eq!(patched(name).await, expected, "{name}: {body}")).await;
+    }
+
+    async fn delete_ids(&mut self, ids: Vec<String>) {
+        self.delete(DeleteRequest::by_ids(&ids), &ids).await;
+    }
+
+    async fn delete_by_filter(&mut self) {
+        let search = Author::new(&self.dice, &self.catalogue).timeless_filter();
+        let ids = self.oracle.ids_passing(&search);
+        // Most of the documents are to stay for the searches.
+        if ids.len() <= self.ids / 2 {
+            let SearchRequest { filter, params, .. } = search.request;
+            self.delete(DeleteRequest { params, ..DeleteRequest::by_filter(filter) }, &ids).await;
+        }
+    }
+
+    async fn delete(&mut self, request: DeleteRequest, ids: &[String]) {
+        let expected = ids.iter().filter(|id| self.oracle.delete(id)).count() as u64;
+        let deleted = async |name: &str| self.client.delete(name, &request, WAIT).await.unwrap().deleted;
+        self.in_both(async |name| assert_eq!(deleted(name).await, expected, "{name}: {request:?}")).await;
+    }
+
+    async fn in_both(&self, write: impl AsyncFn(&str)) {
+        join_all(self.collections.iter().map(|collection| write(&collection.name))).await;
+    }
+
+    async fn learn_ordinals(&mut self) {
+        for Collection { name, givens } in &mut self.collections {
+            let paths = self.oracle.labels().filter(|path| !givens.ordinals.contains_key(path)).collect();
+            let request = PathsRequest { paths };
+            let ordinals = self.client.look_up(name, &request).await.unwrap().ordinals;
+            for (path, ordinal) in request.paths.into_iter().zip(ordinals) {
+                let ordinal = ordinal.unwrap_or_else(|| panic!("{name} has no ordinal for {path:?}"));
+                givens.ordinals.insert(path, ordinal);
+            }
+        }
+    }
+
+    async fn search(&mut self, search: Search) {
+        // Both collections are held to the scores of one. So scores must not depend on shards or segments, and metrics
+        // and orders must agree with the scores of the hits.
+        let Some(scores) = self.scores(&search.request).await else { return };
+        for index in 0..self.collections.len() {
+            self.collections[index].givens.scores = scores.clone();
+            let Collection { name, givens } = &self.collections[index];
+            let (name, expected) = (name.clone(), self.oracle.answer(&search, givens));
+
+            for strategy in self.dice.some_of(2..=2, &STRATEGIES) {
+                let request = SearchRequest { strategy, ..search.request.clone() };
+                let Some(answer) = self.ask(&name, &request).await else { continue };
+                if let Some(difference) = difference(&answer, &expected) {
+                    panic!("{name}: {difference}\nrequest: {}", json!(request));
+                }
+                self.reach.note(&answer);
+            }
+            self.check_promise(&name, &search.request, &expected).await;
+            if self.dice.chance(0.05) {
+                self.check_export(index, &search).await;
+            }
+        }
+    }
+
+    /// None if the search needs more memory than a node with very little has.
+    async fn ask(&mut self, name: &str, request: &SearchRequest) -> Option<SearchAnswer> {
+        match self.client.search(name, request).await {
+            Ok(answer) => Some(answer),
+            Err(error) if self.size == Size::Wide && error.message.contains("--max-query-memory-bytes") => {
+                self.reach.refusals += 1;
+                None
+            }
+            Err(error) => panic!("{name}: {error:?}\nrequest: {}", json!(request)),
+        }
+    }
+
+    async fn scores(&mut self, request: &SearchRequest) -> Option<HashMap<String, f32>> {
+        if request.text.is_empty() {
+            return Some(HashMap::new());
+        }
+        let request = SearchRequest {
+            text: request.text.clone(),
+            text_prefix: request.text_prefix,
+            limit: Some(EVERY_HIT),
+            fields: Some(Vec::new()),
+            ..SearchRequest::default()
+        };
+        let hits = self.ask(&self.collections[0].name.clone(), &request).await?.hits;
+        Some(hits.into_iter().map(|hit| (hit.id, hit.score.expect("a hit has no score"))).collect())
+    }
+
+    /// `answer` is the one that the cluster was just seen to give.
+    async fn check_promise(&mut self, name: &str, request: &SearchRequest, answer: &SearchAnswer) {
+        let Some((count, selecting)) = select_one(&self.dice, request, answer) else { return };
+        let Some(selected) = self.ask(name, &selecting).await else { return };
+        let (first, then) = (json!(request), json!(selecting));
+        assert_eq!(selected.total, count, "{name}: a count is not its total\nrequest: {first}\nselecting: {then}");
+        self.reach.promises += 1;
+    }
+
+    /// An export has every hit once, whatever the `limit`. It has an order only if it is sorted.
+    async fn check_export(&self, index: usize, search: &Search) {
+        let Collection { name, givens } = &self.collections[index];
+        let mut unpaged = search.clone();
+        (unpaged.request.offset, unpaged.request.limit) = (0, Some(EVERY_HIT));
+
+        let comparable = |hits: Vec<Hit>| {
+            let mut hits: Vec<_> = hits.into_iter().map(|hit| (hit.id, hit.document.get().parse().unwrap())).collect();
+            if search.request.sort.iter().all(|by| by.starts_with("_score") && search.request.text.is_empty()) {
+                hits.sort_by(|left: &(String, Json), right| left.0.cmp(&right.0));
+            }
+            hits
+        };
+        let exported = comparable(self.client.export(name, &search.request).await.unwrap());
+        let expected = comparable(self.oracle.answer(&unpaged, givens).hits);
+        let first = exported.iter().zip(&expected).find(|(exported, expected)| exported != expected);
+        let (lengths, request) = ((exported.len(), expected.len()), json!(search.request));
+        assert!(exported == expected, "{name}: the export differs: {lengths:?} hits, {first:?}\nrequest: {request}");
+    }
+}

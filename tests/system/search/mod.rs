@@ -1,0 +1,51 @@
+//! Searches on collections that are built to be hard in one known way. The random test covers the rest.
+
+mod errors;
+mod geo;
+mod hits;
+mod memory;
+mod sampling;
+mod top;
+
+use culet_shared::search::SearchAnswer;
+use serde_json::{Value as Json, json};
+
+use crate::cases::line;
+use crate::harness::{Client, Cluster, WAIT, lines, typed};
+
+const NAME: &str = "things";
+
+/// One collection, on a cluster of its own.
+struct Things {
+    cluster: Cluster,
+    client: Client,
+}
+
+impl Things {
+    /// `fields` has the type of each.
+    async fn new(shards: u32, fields: &[(&str, &str)], documents: impl IntoIterator<Item = Json>) -> Self {
+        let cluster = Cluster::single().await;
+        let fields: Json = fields.iter().map(|&(name, kind)| (name, json!({"type": kind}))).collect();
+        let things = Self { client: cluster.grpc(), cluster };
+        things.client.create(NAME, &typed(json!({"shards": shards, "fields": fields}))).await.unwrap();
+        things.upsert(documents).await;
+        things
+    }
+
+    async fn upsert(&self, documents: impl IntoIterator<Item = Json>) {
+        self.client.upsert(NAME, &lines(documents), WAIT).await.unwrap();
+    }
+
+    async fn search(&self, request: Json) -> SearchAnswer {
+        self.client.search(NAME, &typed(request)).await.unwrap()
+    }
+
+    /// One facet's values, as a case writes them.
+    async fn facet(&self, facet: Json) -> String {
+        line(&self.search(json!({"limit": 0, "facets": [facet]})).await.facets[0].values)
+    }
+
+    async fn ids(&self, request: Json) -> Vec<String> {
+        self.search(request).await.hits.into_iter().map(|hit| hit.id).collect()
+    }
+}
