@@ -94,7 +94,7 @@ impl Coordinator {
     }
 
     fn candidates<'a>(&self, catalog: &'a Catalog) -> Vec<Candidate<'a>> {
-        let up = catalog.nodes.iter().filter(|&(&id, node)| !node.superseded && !self.roster.is_down(id));
+        let up = catalog.nodes.iter().filter(|&(&id, _)| catalog.takes_replicas(id) && !self.roster.is_down(id));
         up.map(|(&id, node)| Candidate {
             id,
             zone: node.zone.as_deref(),

@@ -78,6 +78,7 @@ impl Coordinator {
         }
         coordinator.spawn(coordinator.clone().keep_in_touch());
         coordinator.spawn(coordinator.clone().steer());
+        coordinator.spawn(coordinator.clone().lead_operations());
         // Not cancelled halfway, since a checkpoint must not be written after the shutdown.
         coordinator.tasks.spawn(coordinator.clone().keep_house());
         Ok(coordinator)

@@ -34,6 +34,15 @@ impl Coordinator {
         }
 
         let (id, version) = (heartbeat.node, heartbeat.version);
+        let state = self.machine.state();
+        if state.catalog.removed.contains_key(&id) {
+            // Its last orders name no replica, so that it lets go of the shards that go on without it.
+            if !heartbeat.replicas.is_empty() {
+                return Ok(Some(state.catalog.orders(cluster, id)));
+            }
+            let message = format!("node {:?} was removed: stop it, or give it an empty folder", heartbeat.name);
+            return Err(Error::new(Code::FailedPrecondition, "NODE_REMOVED", message));
+        }
         let Heartbeat { name, zone, address, .. } = heartbeat.clone();
         let record = NodeRecord { name, zone, address, superseded: false };
         // Heard first, so that a node with a new address is found there even while the catalog cannot be changed.

@@ -99,6 +99,10 @@ impl Roster {
         self.presence(node) == Presence::Down
     }
 
+    pub fn has_been_down_for(&self, node: NodeId, time: Duration) -> bool {
+        self.is_down(node) && self.nodes.read().get(&node).is_some_and(|heard| heard.at.elapsed() >= time)
+    }
+
     /// The latest report, however old.
     pub fn report(&self, node: NodeId) -> Option<Arc<Report>> {
         self.nodes.read().get(&node)?.report.clone()
@@ -148,6 +152,8 @@ mod tests {
             segments: 0,
             disk_bytes: 0,
             memory_bytes: 0,
+            sent_bytes: 0,
+            arrived: CatalogVersion::default(),
             trouble: None,
         };
         Heartbeat {

@@ -10,7 +10,8 @@ use culet_proto::internal::Packet;
 use culet_proto::internal::shard_service_client::ShardServiceClient;
 use culet_replication::MemberId;
 use culet_shared::internal::{
-    Change, Get, MAX_PACKET_BYTES, Refusal, Reply, RequestId, Sources, Write, Written, pack, reason, unpack,
+    Change, Get, MAX_PACKET_BYTES, Refusal, ReplicaReport, Reply, RequestId, Role, Sources, Write, Written, pack,
+    reason, unpack,
 };
 use culet_shared::search::Consistency;
 use culet_shared::{Epoch, Error, NodeId, Result, ShardId};
@@ -68,9 +69,16 @@ impl Coordinator {
     pub(crate) fn replicas(&self, epoch: Epoch, shard: ShardId) -> Vec<Replica> {
         let catalog = &self.machine.state().catalog;
         let leader = self.roster.likely_leader(epoch, shard);
-        let nodes = catalog.placement(epoch, shard).into_iter().flat_map(|placement| placement.nodes());
-        let mut replicas: Vec<_> = nodes.filter_map(|node| self.replica_on(catalog, node)).collect();
-        replicas.sort_by_cached_key(|replica| (self.roster.is_down(replica.node), Some(replica.node) != leader));
+        let Some(placement) = catalog.placement(epoch, shard) else { return Vec::new() };
+        let mut replicas: Vec<_> = placement.nodes().filter_map(|node| self.replica_on(catalog, node)).collect();
+        if placement.shift.is_some() {
+            // A copy that is still being filled would keep a search waiting.
+            let serves = |report: ReplicaReport| matches!(report.role, Role::Leader | Role::Follower);
+            for replica in &mut replicas {
+                replica.up &= self.replica_report(replica.node, epoch, shard).is_some_and(serves);
+            }
+        }
+        replicas.sort_by_key(|replica| (!replica.up, Some(replica.node) != leader));
         replicas
     }
 
@@ -204,7 +212,8 @@ impl Coordinator {
     /// The error of a shard so many of whose nodes are down that it cannot have a leader.
     fn lost_majority(&self, epoch: Epoch, shard: ShardId) -> Option<Error> {
         let catalog = &self.machine.state().catalog;
-        let placement = catalog.placement(epoch, shard)?;
+        // During a move the catalog cannot tell which of the holders vote.
+        let placement = catalog.placement(epoch, shard).filter(|placement| placement.shift.is_none())?;
         let down: Vec<_> =
             placement.nodes().filter(|&node| self.roster.is_down(node)).map(|n| catalog.name_of(n)).collect();
         let (all, needed) = (placement.holders.len(), placement.majority());

@@ -41,6 +41,7 @@ impl Coordinator {
             coordinators: coordinators.collect(),
             nodes: nodes.map(|(&id, node)| self.node_status(catalog, id, node)).collect(),
             collections: collections.collect(),
+            operations: catalog.running().map(|(id, running)| self.describe_operation(catalog, id, running)).collect(),
         };
         status.coordinators.sort_by(|a, b| a.address.cmp(&b.address));
         status.nodes.sort_by(|a, b| a.name.cmp(&b.name));
@@ -107,6 +108,7 @@ impl Coordinator {
             leaders: replicas().filter(|replica| is_up && replica.role == internal::Role::Leader).count() as u32,
             documents: replicas().map(|replica| replica.documents).sum(),
             bytes: replicas().map(|replica| replica.disk_bytes).sum(),
+            drained: catalog.drained.contains(&id),
         }
     }
 
@@ -134,6 +136,12 @@ impl Coordinator {
                 problems.push(format!("the disk of node {name} is full"));
             }
         }
+        for (name, CollectionRecord { replicas, shards, .. }) in &catalog.collections {
+            let short = shards.iter().filter(|placement| placement.holders.len() < *replicas as usize).count();
+            if short > 0 {
+                problems.push(format!("{short} of the shards of {name} have fewer than {replicas} replicas"));
+            }
+        }
         for CoordinatorStatus { address, state, role, .. } in &status.coordinators {
             match (state, role) {
                 (MemberState::Down, _) => problems.push(format!("the coordinator at {address} is down")),
@@ -159,13 +167,17 @@ impl Coordinator {
         self.roster.presence(node) == Presence::Up
     }
 
-    fn replica_report(&self, node: NodeId, epoch: Epoch, shard: ShardId) -> Option<ReplicaReport> {
+    pub(crate) fn replica_report(&self, node: NodeId, epoch: Epoch, shard: ShardId) -> Option<ReplicaReport> {
         self.roster.report(node)?.replicas.get(&(epoch, shard)).cloned()
     }
 }
 
 /// What is wrong with a replica whose node is up.
 fn trouble(report: Option<ReplicaReport>, placement: &Placement) -> Option<String> {
+    // Replicas that come and go are what a move is.
+    if placement.shift.is_some() {
+        return report?.trouble;
+    }
     let Some(report) = report else { return Some("it is not open yet".into()) };
     report.trouble.or_else(|| match report.role {
         internal::Role::Opening => Some("it is not open yet".into()),

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 
 use culet_replication::GroupId;
-use culet_shared::internal::{ReplicaReport, Role};
+use culet_shared::internal::{CatalogVersion, ReplicaReport, Role};
 use culet_shared::schema::MAX_SHARDS;
 use culet_shared::{Epoch, ShardId};
 
@@ -50,6 +50,8 @@ impl Key {
             segments: 0,
             disk_bytes: 0,
             memory_bytes: 0,
+            sent_bytes: 0,
+            arrived: CatalogVersion::default(),
             trouble,
         }
     }

@@ -46,6 +46,11 @@ impl<M: StateMachine> Group<M> {
         &self.machine
     }
 
+    /// How much has gone of the snapshots that this member is sending.
+    pub fn snapshot_bytes_sent(&self) -> u64 {
+        self.host.snapshot_bytes_sent(self.id())
+    }
+
     /// Resolves when a majority has the command on disk and this member, which must lead, has applied it. While too
     /// much is in flight it waits, and then fails with [`Error::Busy`]. Dropping the future does not withdraw the
     /// command.

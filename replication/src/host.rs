@@ -146,6 +146,15 @@ impl Host {
         self.directory().channel_to(address)
     }
 
+    /// Bounds the rate of all the snapshots that this host sends, those under way included. 0 is no limit.
+    pub fn limit_snapshots(&self, bytes_a_second: u64) {
+        self.directory().pace.limit(bytes_a_second);
+    }
+
+    pub(crate) fn snapshot_bytes_sent(&self, group: GroupId) -> u64 {
+        self.directory().pace.sent(group)
+    }
+
     pub fn is_disk_full(&self) -> bool {
         self.0.inbound.mailbox.is_disk_full()
     }

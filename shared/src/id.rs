@@ -36,6 +36,10 @@ id! {
     Epoch(u64)
 }
 id! {
+    /// An operation's number in its cluster, from 1.
+    OperationId(u64)
+}
+id! {
     /// A field's position in its schema.
     FieldId(u16)
 }

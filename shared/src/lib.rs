@@ -28,6 +28,6 @@ pub mod wire;
 pub mod word;
 
 pub use error::{Code, Error, Result};
-pub use id::{Epoch, FieldId, IdHash, NodeId, Ordinal, ShardId};
+pub use id::{Epoch, FieldId, IdHash, NodeId, OperationId, Ordinal, ShardId};
 pub use limits::Limits;
 pub use value::{Value, ValueRange};

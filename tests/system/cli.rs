@@ -202,11 +202,13 @@ async fn a_collection_from_its_load_to_its_drop() {
     let cosmos = json!({"sku": "b4", "title": "Cosmos", "shelf": "Science/Space", "zip": "80331", "price": 30,
         "published": "1980-10-01", "in_stock": true});
     assert_eq!(exported, lines([cosmos]));
-    shell.run("delete books --filter 'price < 20'").prints(&["Deleted 2 documents"]);
-    assert_eq!(shell.run("delete books --id b2 --id b9 --json").json(), json!({"deleted": 1}));
+    shell.run("delete books --filter 'price < 20'").fails(1, &["price < 20", "--yes"]);
+    shell.run("delete books --filter 'price < 20' --yes").prints(&["Deleted 2 documents"]);
+    assert_eq!(shell.run("delete books --id b2 --id b9 --json -y").json(), json!({"deleted": 1}));
     assert_eq!(shell.run("query books --json").answer().total, 1);
 
-    shell.run("drop books").prints(&["Dropped books"]);
+    shell.run("drop books").fails(1, &["Drop books", "--yes"]);
+    shell.run("drop books --yes").prints(&["Dropped books"]);
     let gone = shell.run("describe books --json");
     assert_eq!(serde_json::from_str::<Json>(&gone.stdout).unwrap()["error"]["code"], "NOT_FOUND");
     gone.fails(1, &["books", "culet list"]);

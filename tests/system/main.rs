@@ -16,6 +16,7 @@ mod limits;
 mod load;
 mod membership;
 mod oracle;
+mod moves;
 mod probes;
 mod quorum;
 mod random;

@@ -1,13 +1,20 @@
 //! `admin`: the cluster itself.
 
+use std::io::{self, IsTerminal, Write};
+use std::time::Duration;
+
 use anyhow::{Result, ensure};
 use clap::{Args, Subcommand};
 use culet_proto::v1;
 use culet_shared::api::{ClusterStatus, Verification};
 use serde_json::json;
 
-use super::Remote;
-use crate::print::{self, GOOD, Line, PLAIN};
+use super::{Remote, moves};
+use crate::client::Client;
+use crate::print::{self, BAD, GOOD, Line, PLAIN};
+
+const WATCH_EVERY: Duration = Duration::from_secs(1);
+const CLEAR_SCREEN: &[u8] = b"\x1b[H\x1b[2J";
 
 #[derive(Args)]
 pub struct Admin {
@@ -24,7 +31,12 @@ enum Action {
         /// Also show each shard and its replicas
         #[arg(long)]
         shards: bool,
+        /// Show it anew every second, until Ctrl-C
+        #[arg(long)]
+        watch: bool,
     },
+    #[command(flatten)]
+    Moves(moves::Action),
     /// Check that the replicas of each shard hold the same documents; fails if they don't
     Verify {
         /// The collection [default: all]
@@ -48,12 +60,9 @@ impl Admin {
         let client = remote.client();
         let done = |verb, what: String| remote.show(&json!({}), |_| vec![Line::new(GOOD, verb).with(PLAIN, what)]);
         match action {
-            Action::Status { shards } => {
-                let status = ClusterStatus::try_from(
-                    client.call(async |to| to.admin().get_status(v1::GetStatusRequest {}).await).await?,
-                )?;
-                remote.show(&status, |width| print::cluster::status(&status, shards, width))
-            }
+            Action::Status { shards, watch: false } => show_status(&remote, &status(&client).await?, shards),
+            Action::Status { shards, watch: true } => watch_status(&client, &remote, shards).await,
+            Action::Moves(action) => action.run(&client, &remote).await,
             Action::Verify { name } => {
                 let request = || v1::VerifyRequest { collection: name.clone() };
                 let verification =
@@ -73,5 +82,28 @@ impl Admin {
                 done("Removed ", format!("the coordinator {coordinator}"))
             }
         }
+    }
+}
+
+async fn status(client: &Client) -> Result<ClusterStatus> {
+    Ok(client.call(async |to| to.admin().get_status(v1::GetStatusRequest {}).await).await?.try_into()?)
+}
+
+fn show_status(remote: &Remote, status: &ClusterStatus, shards: bool) -> Result<()> {
+    remote.show(status, |width| print::cluster::status(status, shards, width))
+}
+
+/// It outlasts an outage, since that is what people watch for.
+async fn watch_status(client: &Client, remote: &Remote, shards: bool) -> Result<()> {
+    loop {
+        let status = status(client).await;
+        if io::stdout().is_terminal() {
+            io::stdout().write_all(CLEAR_SCREEN).and_then(|()| io::stdout().flush())?;
+        }
+        match status {
+            Ok(status) => show_status(remote, &status, shards)?,
+            Err(error) => print::note([Line::new(BAD, format!("{error:#}"))]),
+        }
+        tokio::time::sleep(WATCH_EVERY).await;
     }
 }

@@ -9,6 +9,7 @@ use culet_shared::api::{CollectionInfo, CollectionList};
 use culet_shared::schema::Schema;
 use serde_json::json;
 
+use super::confirm::Consent;
 use super::{Remote, read_json};
 use crate::print::{self, BOLD, DIM, GOOD, Line, PLAIN, Table, number};
 
@@ -102,13 +103,18 @@ pub struct Drop {
     /// The collection
     name: String,
     #[command(flatten)]
+    consent: Consent,
+    #[command(flatten)]
     pub(super) remote: Remote,
 }
 
 impl Drop {
     pub async fn run(self) -> Result<()> {
+        let client = self.remote.client();
+        let CollectionInfo { name, documents, .. } = client.collection(&self.name).await?;
+        self.consent.ask(&format!("Drop {name} and its {}", number::counted(documents, "document")))?;
         let request = || v1::DropCollectionRequest { name: self.name.clone() };
-        self.remote.client().call(async |to| to.collections().drop_collection(request()).await).await?;
+        client.call(async |to| to.collections().drop_collection(request()).await).await?;
         self.remote.show(&json!({}), |_| vec![Line::new(GOOD, "Dropped ").with(PLAIN, &self.name)])
     }
 }

@@ -10,6 +10,7 @@ use culet_shared::api::{DeleteRequest, Deleted, WriteOptions};
 use culet_shared::search::{Hit, SearchRequest};
 use serde_json::Value as Json;
 
+use super::confirm::Consent;
 use super::{Remote, limits, query, read_json};
 use crate::client::new_request_id;
 use crate::infer::IdChoice;
@@ -154,11 +155,17 @@ pub struct Delete {
     #[arg(long, group = "which", allow_negative_numbers = true)]
     id: Vec<String>,
     #[command(flatten)]
+    consent: Consent,
+    #[command(flatten)]
     pub(super) remote: Remote,
 }
 
 impl Delete {
     pub async fn run(self) -> Result<()> {
+        self.consent.ask(&match &self.filter {
+            Some(filter) => format!("Delete every document of {} that matches {filter:?}", self.name),
+            None => format!("Delete {} of {}", number::counted(self.id.len() as u64, "document"), self.name),
+        })?;
         let request = match self.filter {
             Some(filter) => {
                 DeleteRequest { params: self.param.into_iter().collect(), ..DeleteRequest::by_filter(filter) }

@@ -2,9 +2,12 @@
 
 mod admin;
 mod collection;
+mod confirm;
 mod document;
 mod explore;
+mod follow;
 mod limits;
+mod moves;
 mod query;
 mod serve;
 mod taxonomy;
@@ -67,7 +70,7 @@ enum Command {
     Drop(collection::Drop),
     /// Browse a collection's labels and their ordinals
     Taxonomy(taxonomy::Taxonomy),
-    /// Inspect the cluster, and change its members
+    /// Inspect the cluster, change its members, and move replicas
     Admin(admin::Admin),
 }
 

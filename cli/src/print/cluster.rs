@@ -5,7 +5,7 @@ use culet_shared::api::{
 };
 
 use super::number::{self, bytes, count};
-use super::{BAD, BOLD, DIM, GOOD, Line, PLAIN, Table, WARNING};
+use super::{BAD, BOLD, DIM, GOOD, Line, PLAIN, Table, WARNING, operation};
 
 pub fn status(status: &ClusterStatus, with_shards: bool, width: usize) -> Vec<Line> {
     let health = match status.problems.len() {
@@ -34,15 +34,20 @@ pub fn status(status: &ClusterStatus, with_shards: bool, width: usize) -> Vec<Li
             [count(node.replicas.into()), count(node.leaders.into()), count(node.documents), bytes(node.bytes)];
         let rest =
             [node.address.clone(), node.zone.clone().unwrap_or_default()].into_iter().chain(figures).map(Line::plain);
-        nodes.row([Line::plain(&node.name), state(node.state)].into_iter().chain(rest));
+        let state = state(node.state).with(WARNING, if node.drained { ", drained" } else { "" });
+        nodes.row([Line::plain(&node.name), state].into_iter().chain(rest));
     }
-    let mut collections = Table::new(["collection", "shards", "replicas", "documents", "labels", "size"]).numeric(1..6);
+    let mut collections =
+        Table::new(["collection", "shards", "replicas", "documents", "labels", "size", "lag"]).numeric(1..7);
     for CollectionStatus { name, shards, replicas, documents, labels, bytes: size, .. } in &status.collections {
         let figures = [shards.len() as u64, (*replicas).into(), *documents, *labels].map(count);
-        collections.row([name.clone()].into_iter().chain(figures).chain([bytes(*size)]).map(Line::plain));
+        let lag = shards.iter().flat_map(|shard| &shard.replicas).map(|replica| replica.lag).max().unwrap_or(0);
+        collections.row([name.clone()].into_iter().chain(figures).chain([bytes(*size), count(lag)]).map(Line::plain));
     }
 
-    let mut sections = vec![heading, coordinators.draw(width), nodes.draw(width)];
+    let mut sections = vec![heading];
+    sections.extend((!status.operations.is_empty()).then(|| operation::list(&status.operations, width)));
+    sections.extend([coordinators.draw(width), nodes.draw(width)]);
     if !status.collections.is_empty() {
         sections.push(collections.draw(width));
         sections.extend(with_shards.then(|| shards(&status.collections).draw(width)));

@@ -10,6 +10,8 @@ mod facet;
 mod hits;
 mod line;
 pub mod number;
+pub mod operation;
+pub mod plan;
 pub mod schema;
 mod table;
 

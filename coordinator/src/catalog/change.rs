@@ -6,11 +6,12 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use culet_shared::api::UpdateSettingsRequest;
 use culet_shared::schema::Schema;
-use culet_shared::{Code, Epoch, Error, NodeId, Result};
+use culet_shared::{Code, Epoch, Error, NodeId, OperationId, Result};
 use serde::{Deserialize, Serialize};
 
-use super::{Catalog, CollectionRecord, Holder, NodeRecord, Placement, as_json};
+use super::{Catalog, CollectionRecord, Holder, NodeRecord, Operation, Placement, Turn, as_json};
 
 /// Changes lie in the coordinators' log, so new variants go at the end.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -39,6 +40,22 @@ pub enum Change {
         shards: Vec<Vec<NodeId>>,
     },
     Drop(Epoch),
+    /// Does nothing if its request has begun one already.
+    Begin(Operation),
+    Cancel(OperationId),
+    /// The moves are given by their positions in the operation.
+    TurnMoves(OperationId, Vec<(usize, Turn)>),
+    /// For a collection whose shards have that many already.
+    SetReplicas(Epoch, u32),
+    Drain {
+        node: NodeId,
+        drained: bool,
+    },
+    RemoveNode {
+        node: NodeId,
+        force: bool,
+    },
+    Configure(UpdateSettingsRequest),
 }
 
 impl Catalog {
@@ -53,11 +70,19 @@ impl Catalog {
             Change::RegisterNode { id, record, succeeds } => next.register(id, record, succeeds)?,
             Change::Create { name, schema, replicas, shards } => next.create(name, schema, replicas, shards)?,
             Change::Drop(epoch) => next.collections.retain(|_, collection| collection.epoch != epoch),
+            Change::Begin(operation) => next.begin(operation)?,
+            Change::Cancel(id) => next.cancel(id),
+            Change::TurnMoves(id, turns) => next.turn_moves(id, turns),
+            Change::SetReplicas(epoch, replicas) => next.set_replicas(epoch, replicas),
+            Change::Drain { node, drained } => next.drain(node, drained),
+            Change::RemoveNode { node, force } => next.remove_node(node, force)?,
+            Change::Configure(update) => next.settings = self.settings.with(update),
         }
         next.nodes = std::mem::take(&mut next.nodes)
             .into_iter()
             .filter(|(id, node)| !node.superseded || next.replicas_on(*id) > 0)
             .collect();
+        next.drained.retain(|node| next.nodes.contains_key(node));
         if next == *self {
             return Ok(None);
         }
@@ -88,6 +113,9 @@ impl Catalog {
     }
 
     fn register(&mut self, id: NodeId, record: NodeRecord, succeeds: Option<NodeId>) -> Result<()> {
+        if self.removed.contains_key(&id) {
+            return Ok(());
+        }
         if let Some((holder, held)) = self.node_named(&record.name).filter(|&(holder, _)| holder != id) {
             let has_a_name = self.nodes.get(&id).is_some_and(|node| !node.superseded);
             if succeeds != Some(holder) || has_a_name {
@@ -100,11 +128,13 @@ impl Catalog {
     }
 
     /// Gives `heir` each replica of `gone` that the shard's other replicas can rebuild. The rest stay with `gone`, in
-    /// case its folder comes back: a disk that was not mounted must not cost the only copy.
+    /// case its folder comes back: a disk that was not mounted must not cost the only copy. So does a shard in a
+    /// move, whose holders must not change. It is repaired afterwards.
     fn hand_down(&mut self, gone: NodeId, heir: NodeId) {
         self.nodes.entry(gone).and_modify(|node| node.superseded = true);
+        self.drain(heir, self.drained.contains(&gone));
         for placement in self.collections.values_mut().flat_map(|collection| &mut collection.shards) {
-            if placement.holders.len() > placement.majority() && !placement.is_on(heir) {
+            if placement.shift.is_none() && placement.holders.len() > placement.majority() && !placement.is_on(heir) {
                 for holder in placement.holders.iter_mut().filter(|holder| holder.node == gone) {
                     *holder = Holder { node: heir, is_founder: false };
                 }
@@ -116,10 +146,10 @@ impl Catalog {
         if self.collections.contains_key(&name) {
             return Ok(());
         }
-        if shards.iter().flatten().any(|id| self.nodes.get(id).is_none_or(|node| node.superseded)) {
+        if shards.iter().flatten().any(|&id| !self.takes_replicas(id)) {
             return Err(Error::unavailable(
                 "NODES_CHANGED",
-                "a node was replaced while the collection was being placed",
+                "a node was replaced or drained while the collection was being placed",
             ));
         }
         self.last_epoch.0 += 1;

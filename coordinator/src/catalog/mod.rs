@@ -3,7 +3,10 @@
 //! It is a plain value. A [`Change`] from the coordinators' log makes the next one, the same on every coordinator.
 
 mod change;
+mod moves;
+mod operation;
 mod orders;
+mod retire;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -11,9 +14,12 @@ use std::sync::Arc;
 pub use change::Change;
 #[cfg(test)]
 pub(crate) use change::tests as examples;
+use culet_shared::api::Settings;
 use culet_shared::internal::CatalogVersion;
 use culet_shared::schema::Schema;
-use culet_shared::{Epoch, NodeId, ShardId};
+use culet_shared::{Epoch, NodeId, OperationId, ShardId};
+pub use moves::{Move, Moves, Purpose, Stage, Turn};
+pub use operation::{Operation, Work};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -27,6 +33,12 @@ pub struct Catalog {
     pub dismissed: BTreeSet<NodeId>,
     pub nodes: BTreeMap<NodeId, NodeRecord>,
     pub collections: BTreeMap<String, CollectionRecord>,
+    /// Nodes that are given no more replicas.
+    pub drained: BTreeSet<NodeId>,
+    /// Nodes that an operator removed, with the names that they had. They may not come back.
+    pub removed: BTreeMap<NodeId, String>,
+    pub settings: Settings,
+    pub operations: BTreeMap<OperationId, Operation>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -53,7 +65,20 @@ pub struct CollectionRecord {
 pub struct Placement {
     /// The first voters of its Raft group.
     pub founders: Vec<NodeId>,
+    /// During a move, both its source and its target.
     pub holders: Vec<Holder>,
+    pub shift: Option<Shift>,
+}
+
+/// What a move that is under way asks of the shard's leader.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Shift {
+    /// The holder that is to leave the Raft group.
+    pub leaving: Option<NodeId>,
+    /// The holder that is to lead it.
+    pub leader: Option<NodeId>,
+    /// The first catalog that asked for this. The holders have not changed since.
+    pub since: CatalogVersion,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -65,11 +90,17 @@ pub struct Holder {
 
 impl Placement {
     pub fn founded_on(nodes: Vec<NodeId>) -> Self {
-        Self { holders: nodes.iter().map(|&node| Holder { node, is_founder: true }).collect(), founders: nodes }
+        let holders = nodes.iter().map(|&node| Holder { node, is_founder: true }).collect();
+        Self { founders: nodes, holders, shift: None }
     }
 
     pub fn nodes(&self) -> impl Iterator<Item = NodeId> {
         self.holders.iter().map(|holder| holder.node)
+    }
+
+    /// The voters that its leader steers towards.
+    pub fn wanted(&self) -> impl Iterator<Item = NodeId> {
+        self.nodes().filter(|&node| self.shift.is_none_or(|shift| shift.leaving != Some(node)))
     }
 
     pub fn is_on(&self, node: NodeId) -> bool {
@@ -112,7 +143,7 @@ impl Catalog {
         match self.nodes.get(&node) {
             Some(record) if record.superseded => format!("{} (its former data folder)", record.name),
             Some(record) => record.name.clone(),
-            None => node.to_string(),
+            None => self.removed.get(&node).cloned().unwrap_or_else(|| node.to_string()),
         }
     }
 }

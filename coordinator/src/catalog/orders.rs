@@ -1,7 +1,7 @@
 //! One node's part of the catalog.
 
 use culet_shared::NodeId;
-use culet_shared::internal::{Assignment, ClusterId, CollectionOrders, Orders, Origin};
+use culet_shared::internal::{Assignment, ClusterId, CollectionOrders, Handover, Orders, Origin};
 
 use super::{Catalog, CollectionRecord};
 
@@ -19,6 +19,7 @@ impl Catalog {
             version: self.version,
             coordinators: self.coordinators.values().cloned().collect(),
             addresses: self.nodes.iter().map(|(&id, node)| (id, node.address.clone())).collect(),
+            bandwidth: self.settings.bandwidth,
             collections: collections.filter(|orders| !orders.replicas.is_empty()).collect(),
         }
     }
@@ -28,7 +29,8 @@ fn assignments(collection: &CollectionRecord, node: NodeId) -> Vec<Assignment> {
     let assignments = collection.placements().filter_map(|(shard, placement)| {
         let holder = placement.holders.iter().find(|holder| holder.node == node)?;
         let origin = if holder.is_founder { Origin::Found(placement.founders.clone()) } else { Origin::Join };
-        Some(Assignment { shard, origin, wanted: placement.nodes().collect() })
+        let handover = placement.shift.map(|shift| Handover { leader: shift.leader });
+        Some(Assignment { shard, origin, wanted: placement.wanted().collect(), handover })
     });
     assignments.collect()
 }

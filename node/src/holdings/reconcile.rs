@@ -54,6 +54,7 @@ impl Holdings {
     /// Deleting comes first, so that a drop can free a full disk. Saving comes before opening, so that the orders on disk
     /// name every replica that is there, and older ones can never get it deleted.
     async fn obey(&self, orders: &Arc<Orders>, must_save: bool) -> Result<()> {
+        self.host.limit_snapshots(orders.bandwidth);
         let deleted = self.delete_all_but(assignments(orders).map(|(key, ..)| key).collect()).await;
         let (host, path, shared) = (self.host.clone(), self.folder.join(ORDERS), orders.clone());
         let save = move || {
@@ -64,7 +65,8 @@ impl Holdings {
         };
         self.resources.upkeep.run(save).await?;
         for (key, collection, assignment) in assignments(orders) {
-            let course = Course { version: orders.version, wanted: members(&assignment.wanted) };
+            let course =
+                Course { version: orders.version, wanted: members(&assignment.wanted), handover: assignment.handover };
             let mut slots = self.slots.write();
             if let Some(slot) = slots.get(&key) {
                 slot.course.send_replace(course);

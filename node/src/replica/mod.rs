@@ -9,7 +9,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use culet_replication::{self as replication, Group, MemberId, StateMachine};
-use culet_shared::internal::{Change, Digest, Get, ReplicaReport, Reply, Role, Sources, Write, Written, reason};
+use culet_shared::internal::{
+    CatalogVersion, Change, Digest, Get, ReplicaReport, Reply, Role, Sources, Write, Written, reason,
+};
 use culet_shared::search::Consistency;
 use culet_shared::{Error, NodeId, wire};
 use parking_lot::Mutex;
@@ -40,14 +42,16 @@ pub(crate) struct Replica {
     /// The last term in which it led and showed all that earlier leaders had committed.
     shown_term: AtomicU64,
     leaderless_since: Mutex<Option<Instant>>,
+    /// See [`ReplicaReport::arrived`].
+    arrived: Mutex<CatalogVersion>,
     /// Ends the calls that wait for a view, once nothing will make one.
     pub(crate) closed: CancellationToken,
 }
 
 impl Replica {
     pub(crate) fn new(key: Key, member: MemberId, group: Group<Shard>, resources: Arc<Resources>) -> Self {
-        let (settled, shown_term, leaderless_since, closed) = Default::default();
-        Self { key, member, group, resources, settled, shown_term, leaderless_since, closed }
+        let (settled, shown_term, leaderless_since, arrived, closed) = Default::default();
+        Self { key, member, group, resources, settled, shown_term, leaderless_since, arrived, closed }
     }
 
     pub(crate) fn shard(&self) -> &Arc<Shard> {
@@ -185,6 +189,8 @@ impl Replica {
             segments: view.as_ref().map_or(0, |view| view.segments().len() as u32),
             disk_bytes: sizes.iter().map(|size| size.bytes).sum(),
             memory_bytes: view.map_or(0, |view| view.memory_bytes() as u64),
+            sent_bytes: self.group.snapshot_bytes_sent(),
+            arrived: *self.arrived.lock(),
             ..self.key.report_while_opening(self.shard().trouble().or(status.fault))
         }
     }

@@ -4,7 +4,7 @@
 //! fewer working copies than before. Each step follows from the membership alone, so a new leader just carries on.
 
 use culet_replication::{MemberId, Membership, Role};
-use culet_shared::internal::CatalogVersion;
+use culet_shared::internal::{CatalogVersion, Handover};
 use culet_shared::wire;
 use tokio::sync::watch;
 use tokio::time::sleep;
@@ -16,6 +16,7 @@ use crate::shard::Entry;
 pub(crate) struct Course {
     pub(crate) version: CatalogVersion,
     pub(crate) wanted: Vec<MemberId>,
+    pub(crate) handover: Option<Handover>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,17 +49,23 @@ fn has_arrived(wanted: &[MemberId], Membership { voters, learners }: &Membership
 }
 
 impl Replica {
-    pub(super) async fn steer(&self, mut course: watch::Receiver<Course>) {
+    pub(super) async fn steer(&self, mut course: watch::Receiver<Course>, news: &watch::Sender<()>) {
         let mut standing = self.group.watch();
         // The term and version for which the log has let this leader steer, or not.
         let mut verdict = None;
         loop {
-            let Course { version, wanted } = course.borrow_and_update().clone();
+            let Course { version, wanted, handover } = course.borrow_and_update().clone();
             let now = standing.borrow_and_update().clone();
             let is_outdated = verdict == Some((now.term, version, false));
-            let must_steer = now.role == Role::Leader && !is_outdated && !has_arrived(&wanted, &now.membership);
+            let is_there = has_arrived(&wanted, &now.membership);
+            // Even with no step to take, the log must bar older orders before the coordinators unassign a replica.
+            let unreported = handover.filter(|_| *self.arrived.lock() < version);
+            let must_steer = now.role == Role::Leader && !is_outdated && (!is_there || unreported.is_some());
             if must_steer && verdict == Some((now.term, version, true)) {
-                self.take_a_step(&wanted).await;
+                match unreported.filter(|_| is_there) {
+                    Some(handover) => self.arrive(version, handover, news).await,
+                    None => self.take_a_step(&wanted).await,
+                }
             } else if must_steer && let Ok(outcome) = self.group.propose(wire::encode(&Entry::Steer(version))).await {
                 verdict = Some((now.term, version, outcome.is_ok()));
                 continue;
@@ -70,6 +77,17 @@ impl Replica {
                 else => return,
             }
         }
+    }
+
+    /// A successor that cannot take over now does not hold the move up.
+    async fn arrive(&self, version: CatalogVersion, handover: Handover, news: &watch::Sender<()>) {
+        if let Some(successor) = handover.leader.map(|node| MemberId(node.0)).filter(|&member| member != self.member)
+            && let Err(cause) = self.group.transfer_leadership(successor).await
+        {
+            tracing::info!(replica = %self.key, %successor, "cannot hand over the leadership: {cause}");
+        }
+        *self.arrived.lock() = version;
+        news.send_replace(());
     }
 
     async fn take_a_step(&self, wanted: &[MemberId]) {

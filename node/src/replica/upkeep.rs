@@ -26,7 +26,7 @@ impl Replica {
             self.keep_merging(),
             self.keep_checking(),
             self.expire_marks(),
-            self.steer(course),
+            self.steer(course, news),
             self.announce(news),
         );
     }

@@ -97,13 +97,14 @@ impl Member {
 
     /// Names one replica for this node, among `peers`.
     pub(super) fn orders(&self, version: u64, peers: &[&Self], origin: Origin, wanted: Vec<NodeId>) -> Orders {
-        let replicas = vec![Assignment { shard: SHARD, origin, wanted }];
+        let replicas = vec![Assignment { shard: SHARD, origin, wanted, handover: None }];
         Orders {
             cluster: ClusterId(7),
             node: self.id(),
             version: CatalogVersion(version),
             coordinators: Vec::new(),
             addresses: peers.iter().map(|peer| (peer.id(), peer.address.to_string())).collect(),
+            bandwidth: 0,
             collections: vec![CollectionOrders {
                 name: "shop".into(),
                 epoch: EPOCH,

@@ -114,7 +114,11 @@ impl Slot {
                     let at = self.snapshots.iter().position(|scratch| scratch.serial == serial);
                     let scratch = self.snapshots.swap_remove(at.expect("a snapshot is sent once"));
                     let (mailbox, window, member) = (to.mailbox.clone(), Arc::clone(window), MemberId(message.to));
-                    to.outbound.send_snapshot(group, &message, scratch, move |delivered| {
+                    let mut standing = window.standing.subscribe();
+                    let needless = async move {
+                        _ = standing.wait_for(|now| now.role != Role::Leader || !now.membership.contains(member)).await;
+                    };
+                    to.outbound.send_snapshot(group, &message, scratch, needless, move |delivered| {
                         mailbox.input(&window, Input::SnapshotSent { to: member, delivered });
                     });
                 }

@@ -13,6 +13,7 @@ use tokio::runtime::Handle;
 use tonic::Status;
 use tonic::transport::{Channel, Endpoint};
 
+use super::pace::Pace;
 use crate::folder::{Identity, replace_file};
 use crate::{ClusterId, Error, MemberId, Result};
 
@@ -28,6 +29,7 @@ const FIRST_HAND: Duration = Duration::from_secs(3);
 pub struct Directory {
     pub me: MemberId,
     pub advertised: String,
+    pub pace: Pace,
     identity: Mutex<Identity>,
     places: Mutex<BTreeMap<MemberId, Place>>,
     channels: Mutex<HashMap<String, Channel>>,
@@ -54,6 +56,7 @@ impl Directory {
         Self {
             me: identity.member,
             advertised,
+            pace: Pace::default(),
             identity: Mutex::new(identity),
             places: Mutex::new(places.collect()),
             channels: Mutex::default(),

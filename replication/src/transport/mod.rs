@@ -6,6 +6,7 @@
 mod directory;
 mod inbound;
 mod outbound;
+mod pace;
 mod snapshot;
 
 use culet_proto::internal::RaftMessage;

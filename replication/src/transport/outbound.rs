@@ -95,19 +95,27 @@ impl Outbound {
         });
     }
 
-    /// Streams the files of `scratch`, deletes them, and tells `report` whether they arrived.
+    /// Streams the files of `scratch`, deletes them, and tells `report` whether they arrived. It gives up once
+    /// `needless` resolves.
     pub fn send_snapshot(
         &self,
         group: GroupId,
         message: &Message,
         scratch: Scratch,
+        needless: impl Future<Output = ()> + Send + 'static,
         report: impl FnOnce(bool) + Send + 'static,
     ) {
         let (to, message) = (MemberId(message.to), encode(group, message));
         let (directory, turns) = (Arc::clone(&self.directory), Arc::clone(&self.snapshot_turns));
         self.runtime.spawn(self.stop.clone().run_until_cancelled_owned(async move {
-            let _turn = turns.acquire().await;
-            let sent = snapshot::send(&directory, to, message, &scratch.path).await;
+            let send = async {
+                let _turn = turns.acquire().await;
+                snapshot::send(&directory, to, message, &scratch.path).await
+            };
+            let sent = tokio::select! {
+                sent = send => sent,
+                () = needless => Err(Status::cancelled("the group no longer has that member, or this leader")),
+            };
             match &sent {
                 Ok(()) => tracing::info!(%group, %to, "sent a snapshot"),
                 Err(status) => tracing::warn!(%group, %to, cause = status.message(), "cannot send a snapshot"),

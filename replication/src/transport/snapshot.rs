@@ -16,9 +16,9 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 
 use super::Directory;
-use crate::MemberId;
+use super::pace::Meter;
+use crate::{GroupId, MemberId};
 
-const PIECE_BYTES: usize = 512 << 10;
 /// A sender that is silent for this long is given up.
 const STALL: Duration = Duration::from_secs(60);
 /// The name of a file until its checksum has come.
@@ -31,8 +31,9 @@ pub async fn send(directory: &Directory, to: MemberId, message: RaftMessage, fol
     let body = ReceiverStream::new(body).map(|piece| SnapshotPiece { piece: Some(piece) });
     let mut client = RaftServiceClient::new(channel);
     let feed = async move {
+        let meter = directory.pace.meter(GroupId(message.group));
         let header = Piece::Header(Header { route: Some(route), message: Some(message) });
-        match read_folder(header, folder, &pieces).await {
+        match read_folder(header, folder, meter, &pieces).await {
             // The call has ended, and says why.
             Err(_) if pieces.is_closed() => Ok(()),
             read => read.map_err(Status::from),
@@ -41,7 +42,12 @@ pub async fn send(directory: &Directory, to: MemberId, message: RaftMessage, fol
     tokio::try_join!(client.install_snapshot(body), feed).map(drop)
 }
 
-async fn read_folder(header: Piece, folder: &Path, pieces: &mpsc::Sender<Piece>) -> io::Result<()> {
+async fn read_folder(
+    header: Piece,
+    folder: &Path,
+    mut meter: Meter<'_>,
+    pieces: &mpsc::Sender<Piece>,
+) -> io::Result<()> {
     let send = async |piece| pieces.send(piece).await.map_err(|_| io::Error::from(io::ErrorKind::BrokenPipe));
     send(header).await?;
     let (mut entries, mut files) = (fs::read_dir(folder).await?, 0);
@@ -50,11 +56,12 @@ async fn read_folder(header: Piece, folder: &Path, pieces: &mpsc::Sender<Piece>)
             entry.file_name().into_string().map_err(|name| io::Error::other(format!("{name:?} is not UTF-8")))?;
         let (mut file, mut checksum) = (File::open(entry.path()).await?, crc32fast::Hasher::new());
         loop {
-            let mut data = BytesMut::with_capacity(PIECE_BYTES);
+            let mut data = BytesMut::with_capacity(meter.piece_bytes());
             if file.read_buf(&mut data).await? == 0 {
                 break;
             }
             checksum.update(&data);
+            meter.admit(data.len()).await;
             send(Piece::Data(data.freeze())).await?;
         }
         send(Piece::FileEnd(FileEnd { name, checksum: checksum.finalize() })).await?;
@@ -117,14 +124,17 @@ pub async fn receive_files(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::transport::pace::{LARGEST_PIECE, Pace};
 
     /// Sends a folder of two files, with its pieces altered on the way.
     async fn transfer(alter: impl FnOnce(&mut Vec<Piece>)) -> Result<Vec<Vec<u8>>, Status> {
         let (from, to) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
-        std::fs::write(from.path().join("large"), vec![7; PIECE_BYTES + 1]).unwrap();
+        std::fs::write(from.path().join("large"), vec![7; LARGEST_PIECE + 1]).unwrap();
         std::fs::write(from.path().join("empty"), []).unwrap();
         let (sender, receiver) = mpsc::channel(64);
-        read_folder(Piece::Header(Header::default()), from.path(), &sender).await.unwrap();
+        read_folder(Piece::Header(Header::default()), from.path(), Pace::default().meter(GroupId(1)), &sender)
+            .await
+            .unwrap();
         drop(sender);
         let mut pieces = ReceiverStream::new(receiver).collect().await;
         alter(&mut pieces);
@@ -137,7 +147,7 @@ mod tests {
 
     #[tokio::test]
     async fn files_arrive_whole_or_not_at_all() {
-        assert_eq!(transfer(|_| {}).await.unwrap(), [vec![7; PIECE_BYTES + 1], vec![]]);
+        assert_eq!(transfer(|_| {}).await.unwrap(), [vec![7; LARGEST_PIECE + 1], vec![]]);
 
         let cut_off = transfer(|pieces| drop(pieces.pop())).await;
         assert!(cut_off.unwrap_err().message().contains("cut off"));

@@ -1,5 +1,6 @@
 use serde::{Deserialize, Serialize};
 
+use super::Operation;
 use crate::{Epoch, ShardId};
 
 /// The cluster as one coordinator sees it.
@@ -13,6 +14,8 @@ pub struct ClusterStatus {
     pub coordinators: Vec<CoordinatorStatus>,
     pub nodes: Vec<NodeStatus>,
     pub collections: Vec<CollectionStatus>,
+    /// The unfinished ones.
+    pub operations: Vec<Operation>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -60,6 +63,8 @@ pub struct NodeStatus {
     pub leaders: u32,
     pub documents: u64,
     pub bytes: u64,
+    /// It is given no more replicas.
+    pub drained: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -5,9 +5,13 @@
 mod admin;
 mod collection;
 mod document;
+mod moves;
+mod operation;
 mod taxonomy;
 
 pub use admin::*;
 pub use collection::*;
 pub use document::*;
+pub use moves::*;
+pub use operation::*;
 pub use taxonomy::*;

@@ -4,9 +4,9 @@ use super::twin::Twin;
 use crate::api::*;
 
 twin_structs! {
-    ClusterStatus = GetStatusResponse { cluster, problems, coordinators, nodes, collections }
+    ClusterStatus = GetStatusResponse { cluster, problems, coordinators, nodes, collections, operations }
     CoordinatorStatus = CoordinatorStatus { id, address, state, role }
-    NodeStatus = NodeStatus { name, id, address, zone, state, replicas, leaders, documents, bytes }
+    NodeStatus = NodeStatus { name, id, address, zone, state, replicas, leaders, documents, bytes, drained }
     CollectionStatus = CollectionStatus { name, epoch, replicas, documents, bytes, labels, shards }
     ShardStatus = ShardStatus { shard, leader, documents, bytes, replicas }
     ReplicaStatus = ReplicaStatus { node, state, role, documents, bytes, applied, lag }

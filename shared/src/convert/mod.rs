@@ -10,6 +10,7 @@ mod twin;
 mod admin;
 mod collection;
 mod document;
+mod operation;
 mod search;
 mod status;
 mod taxonomy;

@@ -4,7 +4,7 @@
 use serde_json::value::RawValue;
 
 use crate::search::Key;
-use crate::{Epoch, Error, Ordinal, Result, ShardId};
+use crate::{Epoch, Error, OperationId, Ordinal, Result, ShardId};
 
 /// A type that protobuf carries as a `P`.
 pub(super) trait Twin<P>: Sized {
@@ -95,7 +95,7 @@ macro_rules! unwrapped {
 }
 
 unchanged!(bool, u32, u64, f32, f64, String);
-unwrapped!(Epoch(u64), Ordinal(u32), ShardId(u32), Key(String));
+unwrapped!(Epoch(u64), OperationId(u64), Ordinal(u32), ShardId(u32), Key(String));
 
 impl<P, T: Twin<P>> Twin<Option<P>> for Option<T> {
     fn to_proto(self) -> Option<P> {

@@ -57,6 +57,11 @@ pub struct ReplicaReport {
     pub segments: u32,
     pub disk_bytes: u64,
     pub memory_bytes: u64,
+    /// Of the snapshots that it is sending.
+    pub sent_bytes: u64,
+    /// The newest orders with a [`Handover`] that it has carried out as leader. The group's members were then the wanted
+    /// ones, and its log bars any leader from steering by older orders.
+    pub arrived: CatalogVersion,
     /// What is wrong with it, for people.
     pub trouble: Option<String>,
 }
@@ -83,6 +88,8 @@ pub struct Orders {
     pub coordinators: Vec<String>,
     /// The address of at least every node that shares a shard with this one.
     pub addresses: Vec<(NodeId, String)>,
+    /// The bytes of snapshots that the node may send in a second. 0 is no limit.
+    pub bandwidth: u64,
     pub collections: Vec<CollectionOrders>,
 }
 
@@ -104,6 +111,15 @@ pub struct Assignment {
     /// The voters that the shard's leader steers towards. A replica on its way out is not among them, but stays assigned
     /// until the leader reports that it is no member.
     pub wanted: Vec<NodeId>,
+    /// Set while the shard is in a move.
+    pub handover: Option<Handover>,
+}
+
+/// Asks the leader to report when it has [`arrived`](ReplicaReport::arrived) at the wanted voters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Handover {
+    /// Whom it should first try to make leader.
+    pub leader: Option<NodeId>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -6,6 +6,7 @@ mod http;
 mod member;
 mod running;
 pub mod shop;
+pub mod traffic;
 
 use std::fmt::Debug;
 use std::time::{Duration, Instant};

@@ -2,6 +2,7 @@
 
 mod call;
 mod export;
+mod moves;
 mod query;
 
 use std::sync::Arc;
@@ -39,6 +40,7 @@ pub(super) fn router(coordinator: Arc<Coordinator>) -> Router {
         .route("/v1/admin/verify", post(verify))
         .route("/v1/admin/coordinators/add", post(add_coordinator))
         .route("/v1/admin/coordinators/remove", post(remove_coordinator))
+        .merge(moves::routes())
         .with_state(coordinator)
 }
 

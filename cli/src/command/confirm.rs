@@ -1,0 +1,33 @@
+//! What destroys data asks first on a terminal, and needs `--yes` elsewhere.
+
+use std::io::{self, IsTerminal, Write};
+
+use anyhow::{Result, ensure};
+use clap::Args;
+use clap::builder::BoolishValueParser;
+
+use crate::print::{BOLD, DIM, Line};
+
+#[derive(Args)]
+pub struct Consent {
+    /// Destroy the data without asking; needed where there is no terminal
+    #[arg(long, short, env = "CULET_YES", value_parser = BoolishValueParser::new())]
+    yes: bool,
+}
+
+impl Consent {
+    /// Fails unless the user agrees to `deed`, which reads as "Drop shop".
+    pub fn ask(&self, deed: &str) -> Result<()> {
+        if self.yes {
+            return Ok(());
+        }
+        let can_ask = io::stdin().is_terminal() && io::stderr().is_terminal();
+        ensure!(can_ask, "{deed}? That cannot be undone, and there is no terminal to ask on: add --yes");
+        let question = Line::new(BOLD, format!("{deed}?")).with(DIM, " [y/N] ");
+        anstream::stderr().write_all(question.ansi().as_bytes())?;
+        let mut answer = String::new();
+        io::stdin().read_line(&mut answer)?;
+        ensure!(matches!(answer.trim().to_lowercase().as_str(), "y" | "yes"), "nothing was changed");
+        Ok(())
+    }
+}

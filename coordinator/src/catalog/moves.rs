@@ -1,0 +1,278 @@
+//! Moves, as the catalog records them.
+//!
+//! A move never touches a Raft group. It assigns the shard to its target and stops wanting its source, and the shard's
+//! leader steers there. Only when that leader has reported its arrival is the source unassigned, which deletes it.
+//! Rolling back is the same with the two nodes exchanged, so until the very last step both copies are on disk.
+
+use std::collections::BTreeSet;
+
+use culet_shared::api::OperationState;
+use culet_shared::internal::CatalogVersion;
+use culet_shared::schema::Schema;
+use culet_shared::{Code, Epoch, Error, NodeId, OperationId, ShardId};
+use serde::{Deserialize, Serialize};
+
+use super::{Catalog, Holder, Operation, Placement, Shift, Work};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Moves {
+    pub purpose: Purpose,
+    /// Those of one shard are made in this order.
+    pub moves: Vec<Move>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Purpose {
+    Rebalance,
+    Move,
+    /// The node is drained from the beginning, and stays so however the operation ends.
+    Drain(NodeId),
+    /// The number is recorded only when every shard has it.
+    Replicas(Epoch, u32),
+    Repair,
+}
+
+/// Without `from` it adds a replica, without `to` it drops one, and with neither it only changes the leader.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Move {
+    pub collection: String,
+    pub epoch: Epoch,
+    pub shard: ShardId,
+    pub from: Option<NodeId>,
+    pub to: Option<NodeId>,
+    pub leader: Option<NodeId>,
+    /// The shard's size when the move was planned.
+    pub bytes: u64,
+    pub stage: Stage,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Stage {
+    Waiting,
+    Forward,
+    Back,
+    Done,
+    Undone,
+}
+
+/// From one [`Stage`] to the next. A turn that does not fit the stage does nothing, so each may be sent twice.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Turn {
+    Start,
+    /// Leaves a waiting move out, or turns a started one back. With a cause, the operation will have failed.
+    GiveUp(Option<String>),
+    /// Goes forward after all, since there is nothing to go back to.
+    Resume,
+    /// The shard's leader has arrived where the [`Shift`] of this version led.
+    Finish(CatalogVersion),
+}
+
+impl Purpose {
+    pub fn kind(self) -> &'static str {
+        match self {
+            Self::Rebalance => "rebalance",
+            Self::Move => "move",
+            Self::Drain(_) => "drain",
+            Self::Replicas(..) => "replicas",
+            Self::Repair => "repair",
+        }
+    }
+}
+
+impl Moves {
+    pub fn collections(&self) -> Vec<Epoch> {
+        Vec::from_iter(BTreeSet::from_iter(self.moves.iter().map(|step| step.epoch)))
+    }
+}
+
+impl Operation {
+    pub fn moves(&self) -> Option<&Moves> {
+        match &self.work {
+            Work::Moves(moves) => Some(moves),
+        }
+    }
+}
+
+impl Stage {
+    pub fn is_over(self) -> bool {
+        matches!(self, Self::Done | Self::Undone)
+    }
+}
+
+impl Move {
+    /// `None` once its collection has been dropped.
+    pub fn placement<'a>(&self, catalog: &'a Catalog) -> Option<&'a Placement> {
+        let record = catalog.collections.get(&self.collection).filter(|record| record.epoch == self.epoch)?;
+        record.shards.get(self.shard.0 as usize)
+    }
+
+    /// Whether the shard is still where the plan took it to be.
+    pub fn fits(&self, placement: &Placement) -> bool {
+        self.from.is_none_or(|from| placement.is_on(from))
+            && self.to.is_none_or(|to| !placement.is_on(to))
+            && (self.to.is_some() || self.from.is_none() || placement.holders.len() > 1)
+    }
+
+    fn take(&mut self, turn: &Turn, placement: &mut Placement, since: CatalogVersion) {
+        let forward = Some(Shift { leaving: self.from, leader: self.leader, since });
+        match (self.stage, turn) {
+            (Stage::Waiting, Turn::Start) if placement.shift.is_none() && self.fits(placement) => {
+                placement.holders.extend(self.to.map(|node| Holder { node, is_founder: false }));
+                (self.stage, placement.shift) = (Stage::Forward, forward);
+            }
+            (Stage::Waiting, Turn::GiveUp(_)) => self.stage = Stage::Undone,
+            (Stage::Forward, Turn::GiveUp(_)) => {
+                (self.stage, placement.shift) = (Stage::Back, Some(Shift { leaving: self.to, leader: None, since }));
+            }
+            (Stage::Back, Turn::Resume) => (self.stage, placement.shift) = (Stage::Forward, forward),
+            (Stage::Forward | Stage::Back, Turn::Finish(version)) => {
+                if let Some(shift) = placement.shift.take_if(|shift| shift.since == *version) {
+                    placement.holders.retain(|holder| Some(holder.node) != shift.leaving);
+                    self.stage = if self.stage == Stage::Forward { Stage::Done } else { Stage::Undone };
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+impl Catalog {
+    /// How many more moves may start.
+    pub fn room_for_moves(&self) -> usize {
+        let under_way = self.placements().filter(|placement| placement.shift.is_some()).count();
+        (self.settings.moves_at_once as usize).saturating_sub(under_way)
+    }
+
+    pub(super) fn begin_moves(&mut self, moves: &Moves) {
+        if let Purpose::Drain(node) = moves.purpose {
+            self.drained.insert(node);
+        }
+    }
+
+    /// Turns some of an operation's moves, and ends it if they were the last.
+    pub(super) fn turn_moves(&mut self, id: OperationId, turns: Vec<(usize, Turn)>) {
+        let Some(mut operation) = self.unfinished(id).cloned() else { return };
+        let Some(mut moves) = operation.moves().cloned() else { return };
+        let since = CatalogVersion(self.version.0 + 1);
+        for (at, turn) in turns {
+            let Some(step) = moves.moves.get_mut(at).filter(|step| !step.stage.is_over()) else { continue };
+            let may_start = |catalog: &Self| {
+                operation.state == OperationState::Running
+                    && catalog.room_for_moves() > 0
+                    && step.to.is_none_or(|to| catalog.takes_replicas(to))
+            };
+            if turn == Turn::Start && !may_start(self) {
+                continue;
+            }
+            let record = self.collections.get_mut(&step.collection).filter(|record| record.epoch == step.epoch);
+            match record.and_then(|record| record.shards.get_mut(step.shard.0 as usize)) {
+                Some(placement) => step.take(&turn, placement, since),
+                None => step.stage = Stage::Undone,
+            }
+            if let Turn::GiveUp(Some(cause)) = turn {
+                let message = format!("shard {}/{} was not moved: {cause}", step.collection, step.shard);
+                operation.error.get_or_insert(Error::new(Code::Aborted, "MOVE_FAILED", message));
+            }
+        }
+        if moves.moves.iter().all(|step| step.stage.is_over()) {
+            self.end_moves(&mut operation, &moves);
+        }
+        self.operations.insert(id, Operation { work: Work::Moves(moves), ..operation });
+    }
+
+    fn end_moves(&mut self, operation: &mut Operation, moves: &Moves) {
+        let is_whole = moves.moves.iter().all(|step| step.stage == Stage::Done || step.placement(self).is_none());
+        match operation.error.take().filter(|_| !is_whole) {
+            Some(error) => operation.fail(error),
+            None if is_whole => operation.state = OperationState::Done,
+            None => operation.state = OperationState::Cancelled,
+        }
+        if let (Purpose::Replicas(epoch, replicas), true) = (moves.purpose, is_whole) {
+            self.set_replicas(epoch, replicas);
+        }
+    }
+
+    pub(super) fn set_replicas(&mut self, epoch: Epoch, replicas: u32) {
+        for record in self.collections.values_mut().filter(|record| record.epoch == epoch) {
+            record.replicas = replicas;
+            if record.schema.replicas.is_some() {
+                record.schema = Schema { replicas: Some(replicas), ..Schema::clone(&record.schema) }.into();
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use culet_shared::api::UpdateSettingsRequest;
+
+    use super::*;
+    use crate::catalog::Change;
+    use crate::catalog::examples::{apply, create, three_nodes};
+
+    const ID: OperationId = OperationId(1);
+
+    fn step(from: u64, to: u64) -> Move {
+        let (from, to) = (Some(NodeId(from)), Some(NodeId(to)));
+        let (collection, epoch, shard) = ("shop".into(), Epoch(1), ShardId(0));
+        Move { collection, epoch, shard, from, to, leader: None, bytes: 0, stage: Stage::Waiting }
+    }
+
+    fn begin(request: &str) -> Change {
+        let work = Work::Moves(Moves { purpose: Purpose::Move, moves: vec![step(1, 3)] });
+        let (request, title, state) = (request.into(), "move".into(), OperationState::Running);
+        Change::Begin(Operation { request, title, began: 0, state, error: None, work })
+    }
+
+    fn turn(turn: Turn) -> Change {
+        Change::TurnMoves(ID, vec![(0, turn)])
+    }
+
+    fn planned() -> Catalog {
+        let mut catalog = three_nodes();
+        apply(&mut catalog, [create("shop", &[1, 2]), begin("first")]);
+        catalog
+    }
+
+    fn assigned_and_wanted(catalog: &Catalog) -> [Vec<u64>; 2] {
+        let placement = &catalog.collections["shop"].shards[0];
+        [placement.nodes().map(|node| node.0).collect(), placement.wanted().map(|node| node.0).collect()]
+    }
+
+    #[test]
+    fn the_source_stays_assigned_to_the_last() {
+        let mut catalog = planned();
+        assert_eq!(catalog.after(begin("second")).unwrap_err().reason, "OPERATION_IN_PROGRESS");
+        apply(&mut catalog, [turn(Turn::Start)]);
+        assert_eq!(assigned_and_wanted(&catalog), [vec![1, 2, 3], vec![2, 3]]);
+        let started = catalog.version;
+        apply(&mut catalog, [turn(Turn::Finish(started))]);
+        assert_eq!(assigned_and_wanted(&catalog), [vec![2, 3], vec![2, 3]]);
+        assert_eq!(catalog.operations[&ID].state, OperationState::Done);
+    }
+
+    #[test]
+    fn an_arrival_on_the_way_forward_does_not_finish_the_way_back() {
+        let mut catalog = planned();
+        apply(&mut catalog, [turn(Turn::Start)]);
+        let started = catalog.version;
+        apply(&mut catalog, [turn(Turn::GiveUp(Some("n3 is down".into())))]);
+        assert_eq!(assigned_and_wanted(&catalog), [vec![1, 2, 3], vec![1, 2]]);
+        assert_eq!(catalog.after(turn(Turn::Finish(started))), Ok(None));
+        let turned = catalog.version;
+        apply(&mut catalog, [turn(Turn::Finish(turned))]);
+        assert_eq!(assigned_and_wanted(&catalog), [vec![1, 2], vec![1, 2]]);
+        assert_eq!(catalog.operations[&ID].state, OperationState::Failed);
+    }
+
+    #[test]
+    fn nothing_starts_without_room_or_after_a_cancel_or_on_a_drained_node() {
+        let pause = UpdateSettingsRequest { moves_at_once: Some(0), ..UpdateSettingsRequest::default() };
+        for obstacle in [Change::Configure(pause), Change::Cancel(ID), Change::Drain { node: NodeId(3), drained: true }]
+        {
+            let mut catalog = planned();
+            apply(&mut catalog, [obstacle]);
+            assert_eq!(catalog.after(turn(Turn::Start)), Ok(None));
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! Operations: long work that is written down in the catalog, so that whichever coordinator leads can carry it on.
+
+use culet_shared::api::OperationState;
+use culet_shared::{Code, Epoch, Error, OperationId, Result};
+use serde::{Deserialize, Serialize};
+
+use super::{Catalog, Moves};
+
+/// How many finished operations are remembered.
+const HISTORY: usize = 32;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Operation {
+    /// Of the request that began it. The same request begins nothing a second time.
+    pub request: String,
+    pub title: String,
+    /// In seconds since 1970, by the clock of the coordinator that was asked.
+    pub began: i64,
+    pub state: OperationState,
+    pub error: Option<Error>,
+    pub work: Work,
+}
+
+/// New variants go at the end.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Work {
+    Moves(Moves),
+}
+
+impl Work {
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Moves(moves) => moves.purpose.kind(),
+        }
+    }
+
+    /// The builds that it works on. No two unfinished operations share one.
+    pub fn collections(&self) -> Vec<Epoch> {
+        match self {
+            Self::Moves(moves) => moves.collections(),
+        }
+    }
+}
+
+impl Operation {
+    pub fn fail(&mut self, error: Error) {
+        (self.state, self.error) = (OperationState::Failed, Some(error));
+    }
+}
+
+impl Catalog {
+    /// The unfinished operations.
+    pub fn running(&self) -> impl Iterator<Item = (OperationId, &Operation)> {
+        self.operations.iter().filter(|(_, operation)| !operation.state.is_over()).map(|(&id, op)| (id, op))
+    }
+
+    pub(super) fn unfinished(&mut self, id: OperationId) -> Option<&mut Operation> {
+        self.operations.get_mut(&id).filter(|operation| !operation.state.is_over())
+    }
+
+    pub fn begun_by(&self, request: &str) -> Option<(OperationId, &Operation)> {
+        self.operations.iter().find(|(_, operation)| operation.request == request).map(|(&id, op)| (id, op))
+    }
+
+    /// Fails if an unfinished operation works on any of these.
+    pub fn check_idle(&self, epochs: &[Epoch]) -> Result<()> {
+        let overlaps = |work: &Work| work.collections().iter().any(|epoch| epochs.contains(epoch));
+        let Some((id, Operation { title, .. })) = self.running().find(|(_, other)| overlaps(&other.work)) else {
+            return Ok(());
+        };
+        let message = format!("operation {id} ({title}) is at work there: wait for it, or `culet admin cancel {id}`");
+        Err(Error::new(Code::FailedPrecondition, "OPERATION_IN_PROGRESS", message))
+    }
+
+    pub(super) fn begin(&mut self, mut operation: Operation) -> Result<()> {
+        if self.begun_by(&operation.request).is_some() {
+            return Ok(());
+        }
+        self.check_idle(&operation.work.collections())?;
+        match &mut operation.work {
+            Work::Moves(moves) => self.begin_moves(moves),
+        }
+        // The newest is never forgotten, so no id is given twice.
+        let id = OperationId(self.operations.last_key_value().map_or(0, |(id, _)| id.0) + 1);
+        let finished = self.operations.iter().rev().filter(|(_, operation)| operation.state.is_over());
+        for forgotten in finished.skip(HISTORY).map(|(&id, _)| id).collect::<Vec<_>>() {
+            self.operations.remove(&forgotten);
+        }
+        self.operations.insert(id, operation);
+        Ok(())
+    }
+
+    pub(super) fn cancel(&mut self, id: OperationId) {
+        if let Some(operation) = self.unfinished(id) {
+            operation.state = OperationState::Cancelling;
+        }
+    }
+}

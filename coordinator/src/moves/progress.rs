@@ -1,0 +1,49 @@
+//! How far each move has come. Every coordinator hears the nodes, so any of them can tell.
+
+use culet_shared::api::{Task, TaskState, Unit};
+
+use crate::Coordinator;
+use crate::catalog::{Catalog, Move, Moves, Stage};
+
+impl Coordinator {
+    pub(crate) fn describe_moves(&self, catalog: &Catalog, moves: &Moves) -> Vec<Task> {
+        let describe = |step: &Move| {
+            let (state, (doing, done)) = match step.stage {
+                Stage::Waiting => (TaskState::Waiting, ("waiting", 0)),
+                Stage::Forward => (TaskState::Running, self.progress(catalog, step)),
+                Stage::Back => (TaskState::Running, ("rolling back", 0)),
+                Stage::Done => (TaskState::Done, ("done", step.bytes)),
+                Stage::Undone => (TaskState::Undone, ("not made", 0)),
+            };
+            let (name, total) = (name(catalog, step), step.bytes.max(done));
+            Task { name, state, step: doing.into(), done, total, unit: Unit::Bytes }
+        };
+        moves.moves.iter().map(describe).collect()
+    }
+
+    fn progress(&self, catalog: &Catalog, step: &Move) -> (&'static str, u64) {
+        let report = |node| self.replica_report(node, step.epoch, step.shard);
+        let leader = step.placement(catalog).and_then(|on| self.roster.avowed_leader(step.epoch, step.shard, on));
+        let Some(leader) = leader.and_then(report) else { return ("waiting for a leader", 0) };
+        match step.to {
+            Some(to) if self.roster.is_down(to) => ("waiting for the target", 0),
+            Some(to) if !leader.voters.contains(&to) => match leader.sent_bytes {
+                0 if report(to).is_some_and(|target| target.committed > 0) => ("catching up", step.bytes),
+                0 => ("starting", 0),
+                sent => ("copying", sent),
+            },
+            _ => ("switching over", step.bytes),
+        }
+    }
+}
+
+fn name(catalog: &Catalog, step: &Move) -> String {
+    let [from, to, leader] = [step.from, step.to, step.leader].map(|node| node.map(|node| catalog.name_of(node)));
+    let change = match (from, to) {
+        (Some(from), Some(to)) => format!("{from} → {to}"),
+        (None, Some(to)) => format!("add on {to}"),
+        (Some(from), None) => format!("drop from {from}"),
+        (None, None) => format!("lead on {}", leader.unwrap_or_default()),
+    };
+    format!("{}/{} {change}", step.collection, step.shard)
+}

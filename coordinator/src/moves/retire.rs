@@ -1,0 +1,56 @@
+//! Undraining and removing nodes.
+
+use culet_shared::api::{RemoveNodeRequest, UndrainNodeRequest};
+use culet_shared::{Code, Error, NodeId, Result};
+use tracing::info;
+
+use super::node_named;
+use crate::Coordinator;
+use crate::catalog::{Catalog, Change};
+use crate::roster::Presence;
+
+impl Coordinator {
+    /// Nothing moves back before the next rebalance.
+    pub async fn undrain_node(&self, request: &UndrainNodeRequest) -> Result<()> {
+        self.catch_up().await?;
+        let node = node_named(&self.machine.state().catalog, &request.node)?;
+        self.change_catalog(Change::Drain { node, drained: false }).await
+    }
+
+    /// If the node is running, or ever runs again, it deletes what it holds. To remove it twice is no error.
+    pub async fn remove_node(&self, request: &RemoveNodeRequest) -> Result<()> {
+        self.catch_up().await?;
+        let catalog = &self.machine.state().catalog;
+        let node = match node_named(catalog, &request.node) {
+            Err(_) if catalog.removed.values().any(|name| *name == request.node) => return Ok(()),
+            found => found?,
+        };
+        if request.force {
+            self.call_on(catalog.nodes.keys().copied()).await?;
+            self.check_dispensable(catalog, node)?;
+        }
+        self.change_catalog(Change::RemoveNode { node, force: request.force }).await?;
+        info!("removed node {}", request.node);
+        Ok(())
+    }
+
+    /// A Raft group can forget a member only by the majority of those that it has, that member included.
+    fn check_dispensable(&self, catalog: &Catalog, node: NodeId) -> Result<()> {
+        let remains = |voter: &&NodeId| **voter != node && self.roster.presence(**voter) == Presence::Up;
+        for (name, record) in &catalog.collections {
+            for (shard, placement) in record.placements().filter(|(_, placement)| placement.is_on(node)) {
+                let leader = self.roster.avowed_leader(record.epoch, shard, placement);
+                let report = leader.and_then(|leader| self.replica_report(leader, record.epoch, shard));
+                if report.is_none_or(|report| 2 * report.voters.iter().filter(remains).count() <= report.voters.len()) {
+                    let message = format!(
+                        "without node {}, shard {name}/{shard} would have no majority: drain the node, or bring back \
+                         those that are down, or drop the collection",
+                        catalog.name_of(node)
+                    );
+                    return Err(Error::new(Code::FailedPrecondition, "WOULD_LOSE_QUORUM", message));
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,151 @@
+//! Between the cluster and the planner, which knows nodes and shards only by their positions.
+
+use std::collections::HashMap;
+
+use culet_shared::api::{Plan, PlannedMove, PlannedNode};
+use culet_shared::{Code, Epoch, Error, NodeId, Result, ShardId};
+
+use crate::Coordinator;
+use crate::catalog::{Catalog, CollectionRecord, Move, Stage};
+use crate::planner::{Layout, Node, Shard, Standing, Step};
+use crate::roster::Presence;
+
+/// The catalog and the nodes' reports as a [`Layout`], in which nothing needs to change yet.
+pub struct Survey<'a> {
+    catalog: &'a Catalog,
+    pub layout: Layout,
+    /// By name, so that plans read in order.
+    nodes: Vec<NodeId>,
+    shards: Vec<(&'a str, &'a CollectionRecord, ShardId)>,
+}
+
+impl Coordinator {
+    pub(super) fn survey<'a>(&self, catalog: &'a Catalog) -> Survey<'a> {
+        let mut nodes = Vec::from_iter(catalog.nodes.keys().copied());
+        nodes.sort_by_key(|id| &catalog.nodes[id].name);
+        let positions: HashMap<NodeId, usize> = nodes.iter().copied().zip(0..).collect();
+        let (mut layout, mut zones, mut shards) = (Layout::default(), HashMap::new(), Vec::new());
+        for &id in &nodes {
+            let next = zones.len();
+            let zone = *zones.entry(&catalog.nodes[&id].zone).or_insert(next);
+            let standing = match self.unfit_for_replicas(catalog, id) {
+                None => Standing::Open,
+                Some(_) if self.roster.presence(id) == Presence::Up => Standing::Closed,
+                Some(_) => Standing::Down,
+            };
+            layout.nodes.push(Node { zone, standing });
+        }
+        for ((name, record), collection) in catalog.collections.iter().zip(0..) {
+            for (shard, placement) in record.placements() {
+                let leader = self.roster.avowed_leader(record.epoch, shard, placement);
+                let report = leader.and_then(|leader| self.replica_report(leader, record.epoch, shard));
+                let nodes: Vec<_> = placement.nodes().filter_map(|node| positions.get(&node).copied()).collect();
+                layout.shards.push(Shard {
+                    collection,
+                    bytes: report.map_or(0, |report| report.disk_bytes),
+                    copies: nodes.len(),
+                    leader: leader.and_then(|leader| positions.get(&leader).copied()),
+                    nodes,
+                });
+                shards.push((name.as_str(), record, shard));
+            }
+        }
+        Survey { catalog, layout, nodes, shards }
+    }
+
+    /// Why the node cannot be given a replica now, as the rest of a sentence about it.
+    pub(super) fn unfit_for_replicas(&self, catalog: &Catalog, node: NodeId) -> Option<&'static str> {
+        if self.roster.presence(node) != Presence::Up {
+            Some("is down")
+        } else if !catalog.takes_replicas(node) {
+            Some("is drained")
+        } else {
+            self.roster.report(node).is_some_and(|report| report.disk_full).then_some("has a full disk")
+        }
+    }
+}
+
+impl Survey<'_> {
+    pub fn set_standing(&mut self, node: NodeId, standing: Standing) {
+        if let Some(at) = self.position(node) {
+            self.layout.nodes[at].standing = standing;
+        }
+    }
+
+    /// `copies` is given a shard's collection, and how many replicas the shard has.
+    pub fn set_copies(&mut self, copies: impl Fn(&CollectionRecord, usize) -> usize) {
+        for (shard, (_, record, _)) in self.layout.shards.iter_mut().zip(&self.shards) {
+            shard.copies = copies(record, shard.nodes.len());
+        }
+    }
+
+    /// Keeps the planner off these collections.
+    pub fn leave_alone(&mut self, epochs: &[Epoch]) {
+        for (shard, (_, record, _)) in self.layout.shards.iter_mut().zip(&self.shards) {
+            shard.leader = shard.leader.filter(|_| !epochs.contains(&record.epoch));
+        }
+    }
+
+    /// The move of one replica. If that leads, its successor will.
+    pub fn step(&self, epoch: Epoch, shard: ShardId, from: NodeId, to: NodeId) -> Option<Step> {
+        let shard = self.shards.iter().position(|&(_, record, id)| (record.epoch, id) == (epoch, shard))?;
+        let (from, to) = (Some(self.position(from)?), Some(self.position(to)?));
+        Some(Step { shard, from, to, leader: to.filter(|_| self.layout.shards[shard].leader == from) })
+    }
+
+    /// Fails if the steps leave a shard on a node that is leaving, or with another number of replicas than it should have.
+    pub fn check_outcome(&self, steps: &[Step]) -> Result<()> {
+        let after = self.layout.after(steps);
+        let is_amiss = |(_, shard): &(usize, &Shard)| {
+            shard.nodes.len() != shard.copies
+                || shard.nodes.iter().any(|&at| after.nodes[at].standing == Standing::Leaving)
+        };
+        let Some((at, shard)) = after.shards.iter().enumerate().find(is_amiss) else { return Ok(()) };
+        let (name, record, id) = self.shards[at];
+        self.catalog.check_idle(&[record.epoch])?;
+        if shard.leader.is_none() {
+            let message = format!("shard {name}/{id} has no leader to copy it from");
+            return Err(Error::new(Code::FailedPrecondition, "CANNOT_MOVE", message));
+        }
+        let message = format!(
+            "there are too few nodes that are up and not drained for {} replicas of shard {name}/{id}: add a node, or \
+             ask for fewer with `culet admin replicas`",
+            shard.copies
+        );
+        Err(Error::new(Code::FailedPrecondition, "TOO_FEW_NODES", message))
+    }
+
+    pub fn moves(&self, steps: &[Step]) -> Vec<Move> {
+        let to_move = |step: &Step| {
+            let (name, record, shard) = self.shards[step.shard];
+            let [from, to, leader] = [step.from, step.to, step.leader].map(|node| node.map(|at| self.nodes[at]));
+            let bytes = to.map_or(0, |_| self.layout.shards[step.shard].bytes);
+            Move { collection: name.into(), epoch: record.epoch, shard, from, to, leader, bytes, stage: Stage::Waiting }
+        };
+        steps.iter().map(to_move).collect()
+    }
+
+    pub fn describe(&self, steps: &[Step]) -> Plan {
+        let describe_move = |Move { collection, shard, from, to, leader, bytes, .. }| {
+            let [from, to, leader] = [from, to, leader].map(|node| node.map(|node| self.catalog.name_of(node)));
+            PlannedMove { collection, shard, from, to, leader, bytes }
+        };
+        let moves: Vec<_> = self.moves(steps).into_iter().map(describe_move).collect();
+        let loads = self.layout.loads().into_iter().zip(self.layout.after(steps).loads());
+        let nodes = self.nodes.iter().zip(loads).map(|(&id, (before, after))| PlannedNode {
+            name: self.catalog.name_of(id),
+            zone: self.catalog.nodes[&id].zone.clone(),
+            replicas_before: before.replicas,
+            replicas_after: after.replicas,
+            leaders_before: before.leaders,
+            leaders_after: after.leaders,
+            bytes_before: before.bytes,
+            bytes_after: after.bytes,
+        });
+        Plan { bytes: moves.iter().map(|step| step.bytes).sum(), moves, nodes: nodes.collect(), operation: None }
+    }
+
+    fn position(&self, node: NodeId) -> Option<usize> {
+        self.nodes.iter().position(|&id| id == node)
+    }
+}

@@ -1,0 +1,93 @@
+//! The leading coordinator keeps a task for each unfinished operation.
+//!
+//! A task keeps nothing that the catalog does not have, so it may be stopped at any point, here or by a crash, and
+//! another leader's task goes on from there. A deposed leader's last change is harmless, since each change says which
+//! state it is for.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use culet_shared::{OperationId, Result};
+use tokio::time::{Instant, sleep};
+use tokio_util::task::AbortOnDropHandle;
+use tracing::{debug, info, warn};
+
+use crate::Coordinator;
+use crate::catalog::Work;
+
+const LOOK_EVERY: Duration = Duration::from_millis(50);
+const RETRY_PAUSE: Duration = Duration::from_millis(200);
+const REPAIR_EVERY: Duration = Duration::from_secs(1);
+
+impl Coordinator {
+    pub(crate) async fn lead_operations(self: Arc<Self>) {
+        loop {
+            // A new leader may not have applied all of its log, and must not act on an old catalog.
+            if let Some(group) = self.group.get().filter(|group| group.is_leader())
+                && group.leader_barrier().await.is_ok()
+            {
+                let mut standing = group.watch();
+                let me = Some(self.host.member());
+                tokio::select! {
+                    () = self.keep_driving() => {}
+                    () = self.keep_repairing() => {}
+                    _ = standing.wait_for(|standing| standing.leader != me) => {}
+                }
+            }
+            sleep(LOOK_EVERY).await;
+        }
+    }
+
+    async fn keep_driving(self: &Arc<Self>) {
+        let mut tasks = BTreeMap::new();
+        loop {
+            let state = self.machine.state();
+            for (id, _) in state.catalog.running() {
+                tasks.entry(id).or_insert_with(|| AbortOnDropHandle::new(tokio::spawn(self.clone().see_through(id))));
+            }
+            tasks.retain(|id, task| match state.catalog.operations.get(id) {
+                Some(operation) if !operation.state.is_over() => !task.is_finished(),
+                Some(operation) => {
+                    match &operation.error {
+                        Some(error) => warn!("operation {id} ({}) has failed: {error}", operation.title),
+                        None => info!("operation {id} ({}) has ended: {:?}", operation.title, operation.state),
+                    }
+                    false
+                }
+                None => false,
+            });
+            sleep(LOOK_EVERY).await;
+        }
+    }
+
+    async fn see_through(self: Arc<Self>, id: OperationId) {
+        loop {
+            if let Err(cause) = self.clone().drive(id).await {
+                debug!("operation {id} must wait: {cause}");
+            }
+            sleep(RETRY_PAUSE).await;
+        }
+    }
+
+    async fn drive(self: Arc<Self>, id: OperationId) -> Result<()> {
+        let state = self.machine.state();
+        let Some(operation) = state.catalog.operations.get(&id).filter(|operation| !operation.state.is_over()) else {
+            return Ok(());
+        };
+        match &operation.work {
+            Work::Moves(_) => self.drive_moves(id).await,
+        }
+    }
+
+    async fn keep_repairing(&self) {
+        loop {
+            let began = Instant::now();
+            if let Err(cause) = self.repair().await {
+                debug!("a repair must wait: {cause}");
+            }
+            // Planning for a large cluster must not become all that the leader does.
+            sleep(REPAIR_EVERY.max(10 * began.elapsed()).min(30 * REPAIR_EVERY)).await;
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! Beginning, showing and cancelling operations, which any coordinator can. Only the leader carries them on.
+
+mod lead;
+
+use culet_shared::api::{self, OperationList, OperationState};
+use culet_shared::{Code, Error, OperationId, Result};
+use jiff::Timestamp;
+use tracing::info;
+
+use crate::Coordinator;
+use crate::catalog::{Catalog, Change, Operation, Work};
+
+impl Coordinator {
+    pub async fn list_operations(&self) -> Result<OperationList> {
+        self.catch_up_if_possible().await?;
+        let catalog = &self.machine.state().catalog;
+        let operations =
+            catalog.operations.iter().map(|(&id, operation)| self.describe_operation(catalog, id, operation));
+        Ok(OperationList { operations: operations.collect() })
+    }
+
+    pub async fn get_operation(&self, id: OperationId) -> Result<api::Operation> {
+        self.catch_up_if_possible().await?;
+        let catalog = &self.machine.state().catalog;
+        let operation = catalog.operations.get(&id).ok_or_else(|| {
+            let message = format!("there is no operation {id}: `culet admin operations` lists them");
+            Error::new(Code::NotFound, "NO_SUCH_OPERATION", message)
+        })?;
+        Ok(self.describe_operation(catalog, id, operation))
+    }
+
+    /// It does not wait for the rolling back. An operation that has ended stays as it is.
+    pub async fn cancel_operation(&self, id: OperationId) -> Result<api::Operation> {
+        self.change_catalog(Change::Cancel(id)).await?;
+        self.get_operation(id).await
+    }
+
+    pub(crate) async fn begin_operation(
+        &self,
+        request_id: Option<String>,
+        title: String,
+        work: Work,
+    ) -> Result<api::Operation> {
+        if let Some(id) = &request_id {
+            self.limits().id_bytes.check(id.len(), "bytes in request_id")?;
+        }
+        let request = request_id.filter(|id| !id.is_empty()).unwrap_or_else(|| format!("{:x}", rand::random::<u128>()));
+        let (began, state) = (Timestamp::now().as_second(), OperationState::Running);
+        let operation = Operation { request: request.clone(), title, began, state, error: None, work };
+        self.change_catalog(Change::Begin(operation)).await?;
+        let operation = self.operation_by_request(Some(&request));
+        let operation = operation.ok_or_else(|| Error::internal("an operation was forgotten as it began"))?;
+        info!("began operation {}: {}", operation.id, operation.title);
+        Ok(operation)
+    }
+
+    /// What an earlier copy of this request began.
+    pub(crate) fn operation_by_request(&self, request_id: Option<&str>) -> Option<api::Operation> {
+        let catalog = &self.machine.state().catalog;
+        catalog.begun_by(request_id?).map(|(id, operation)| self.describe_operation(catalog, id, operation))
+    }
+
+    pub(crate) fn describe_operation(
+        &self,
+        catalog: &Catalog,
+        id: OperationId,
+        operation: &Operation,
+    ) -> api::Operation {
+        api::Operation {
+            id,
+            kind: operation.work.kind().into(),
+            title: operation.title.clone(),
+            state: operation.state,
+            began: Timestamp::from_second(operation.began).unwrap_or_default().to_string(),
+            error: operation.error.as_ref().map(|error| error.message.clone()),
+            tasks: match &operation.work {
+                Work::Moves(moves) => self.describe_moves(catalog, moves),
+            },
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! Which replicas to move: a pure function from a cluster's [`Layout`] to a list of [`Step`]s.
+//!
+//! The planner improves a copy of the layout until no single change improves it, first the [`replicas`] and then the
+//! [`leaders`]. The plan is the difference between the two layouts. So a replica moves at most once, however often the
+//! planner changed its mind, and a layout that a plan has led to gives an empty plan.
+
+mod leaders;
+mod replicas;
+#[cfg(test)]
+mod tests;
+
+/// Nodes, shards, zones and collections are known by their positions.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Layout {
+    pub nodes: Vec<Node>,
+    /// Those of one collection stand together.
+    pub shards: Vec<Shard>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Node {
+    pub zone: usize,
+    pub standing: Standing,
+}
+
+/// In the order in which nodes give up a shard's surplus replica, the first last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Standing {
+    Open,
+    /// It may give replicas, and takes none.
+    Closed,
+    /// It must give all that it has.
+    Leaving,
+    /// It is expected back, so it neither gives nor takes.
+    Down,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Shard {
+    pub collection: usize,
+    pub bytes: u64,
+    pub nodes: Vec<usize>,
+    /// How many nodes it should be on: at least one.
+    pub copies: usize,
+    /// One of `nodes`. A shard with no leader cannot change, and stays as it is.
+    pub leader: Option<usize>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Goal {
+    /// Only what is needed: to empty the nodes that are leaving, and to give each shard its number of copies.
+    Mend,
+    /// That, and then to spread shards over zones and to even out replicas, bytes and leaders.
+    Balance,
+}
+
+/// Without `from` it adds a replica, without `to` it drops one, and with neither it only changes the leader.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Step {
+    pub shard: usize,
+    pub from: Option<usize>,
+    pub to: Option<usize>,
+    pub leader: Option<usize>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Load {
+    pub replicas: u32,
+    pub leaders: u32,
+    pub bytes: u64,
+}
+
+/// What cannot be done for want of nodes is left out.
+pub fn plan(layout: &Layout, goal: Goal) -> Vec<Step> {
+    let mut shards = layout.shards.clone();
+    replicas::arrange(&layout.nodes, &mut shards, goal);
+    leaders::arrange(&layout.nodes, &mut shards, goal);
+    let pairs = layout.shards.iter().zip(&shards).enumerate();
+    pairs.flat_map(|(at, (before, after))| difference(&layout.nodes, at, before, after)).collect()
+}
+
+fn difference(nodes: &[Node], shard: usize, before: &Shard, after: &Shard) -> Vec<Step> {
+    let only_in =
+        |one: &Shard, other: &Shard| Vec::from_iter(one.nodes.iter().copied().filter(|at| !other.nodes.contains(at)));
+    let (mut sources, mut targets) = (only_in(before, after), only_in(after, before));
+    // What may be dead goes first, and the leader last, so that it hands over only once.
+    sources.sort_by_key(|&at| (nodes[at].standing, Some(at) != before.leader));
+    let mut steps = Vec::new();
+    while let Some(from) = sources.pop() {
+        let in_its_zone = targets.iter().position(|&to| nodes[to].zone == nodes[from].zone);
+        let to = in_its_zone.or(targets.len().checked_sub(1)).map(|at| targets.swap_remove(at));
+        steps.push(Step { shard, from: Some(from), to, leader: None });
+    }
+    steps.extend(targets.into_iter().map(|to| Step { shard, from: None, to: Some(to), leader: None }));
+    if after.leader != before.leader {
+        let last = steps.pop().unwrap_or(Step { shard, from: None, to: None, leader: None });
+        steps.push(Step { leader: after.leader, ..last });
+    }
+    steps
+}
+
+impl Layout {
+    #[must_use]
+    pub fn after(&self, steps: &[Step]) -> Self {
+        let mut after = self.clone();
+        for step in steps {
+            let shard = &mut after.shards[step.shard];
+            shard.nodes.retain(|&at| Some(at) != step.from);
+            shard.nodes.extend(step.to);
+            shard.leader = step.leader.or(shard.leader);
+        }
+        after
+    }
+
+    /// One for each node.
+    pub fn loads(&self) -> Vec<Load> {
+        let mut loads = vec![Load::default(); self.nodes.len()];
+        for shard in &self.shards {
+            for &at in &shard.nodes {
+                loads[at].replicas += 1;
+                loads[at].leaders += u32::from(shard.leader == Some(at));
+                loads[at].bytes += shard.bytes;
+            }
+        }
+        loads
+    }
+}
+
+fn collections(shards: &mut [Shard]) -> impl Iterator<Item = &mut [Shard]> {
+    shards.chunk_by_mut(|a, b| a.collection == b.collection)
+}

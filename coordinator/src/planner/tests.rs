@@ -1,0 +1,143 @@
+use std::collections::BTreeSet;
+
+use proptest::prelude::*;
+use proptest::sample::{Index, select, subsequence};
+
+use super::*;
+
+const OPEN: Node = Node { zone: 0, standing: Standing::Open };
+
+/// One collection, dealt round the first `on` of the nodes.
+fn dealt(nodes: usize, on: usize, shards: usize, copies: usize) -> Layout {
+    let shard = |at: usize| {
+        let nodes: Vec<_> = (0..copies).map(|copy| (at * copies + copy) % on).collect();
+        Shard { collection: 0, bytes: 1 << 30, copies, leader: Some(nodes[at % copies]), nodes }
+    };
+    Layout { nodes: vec![OPEN; nodes], shards: (0..shards).map(shard).collect() }
+}
+
+fn spread(counts: impl Iterator<Item = u32> + Clone) -> u32 {
+    counts.clone().max().unwrap() - counts.min().unwrap()
+}
+
+fn copied(steps: &[Step]) -> usize {
+    steps.iter().filter(|step| step.to.is_some()).count()
+}
+
+#[test]
+fn growing_copies_no_more_than_it_must() {
+    for (before, after) in (3..7).flat_map(|before| (before..13).map(move |after| (before, after))) {
+        for (shards, copies) in [(6, 3), (12, 3), (24, 1), (30, 2), (64, 3)] {
+            let layout = dealt(after, before, shards, copies);
+            let steps = plan(&layout, Goal::Balance);
+            let loads = layout.after(&steps).loads();
+            let case = format!("{shards} shards of {copies}, from {before} nodes to {after}");
+            assert!(spread(loads.iter().map(|load| load.replicas)) <= 1, "{case}");
+            assert!(spread(loads.iter().map(|load| load.leaders)) <= 1, "{case}");
+            // The old nodes may keep the remainder.
+            let (share, remainder) = (shards * copies / after, shards * copies % after);
+            assert_eq!(copied(&steps), share * (after - before) + remainder.saturating_sub(before), "{case}");
+        }
+    }
+}
+
+#[test]
+fn large_and_small_collections_change_places() {
+    let shard = |collection, bytes, node| Shard { collection, bytes, nodes: vec![node], copies: 1, leader: Some(node) };
+    let shards = vec![shard(0, 1 << 30, 0), shard(1, 1 << 30, 0), shard(2, 0, 1), shard(3, 0, 1)];
+    let layout = Layout { nodes: vec![OPEN; 2], shards };
+    let loads = layout.after(&plan(&layout, Goal::Balance)).loads();
+    assert_eq!(loads, [Load { replicas: 2, leaders: 2, bytes: 1 << 30 }; 2]);
+}
+
+#[test]
+fn fewer_copies_cost_the_dead_one_first() {
+    let mut layout = dealt(3, 3, 1, 3);
+    (layout.nodes[1].standing, layout.shards[0].copies) = (Standing::Down, 2);
+    assert_eq!(plan(&layout, Goal::Mend), [Step { shard: 0, from: Some(1), to: None, leader: None }]);
+}
+
+fn layouts(standings: &'static [Standing], zones: usize) -> impl Strategy<Value = Layout> {
+    let node = (0..zones, select(standings)).prop_map(|(zone, standing)| Node { zone, standing });
+    prop::collection::vec(node, 1..12).prop_flat_map(move |nodes| {
+        let holders = subsequence(Vec::from_iter(0..nodes.len()), 1..=nodes.len().min(4));
+        let leader = prop::option::weighted(0.9, any::<Index>());
+        let shard = (0..4_usize, 0..1_u64 << 32, holders, 1..5_usize, leader).prop_map(
+            |(collection, bytes, nodes, copies, leader): (_, _, Vec<usize>, _, Option<Index>)| Shard {
+                collection,
+                bytes,
+                copies,
+                leader: leader.map(|leader| *leader.get(&nodes)),
+                nodes,
+            },
+        );
+        prop::collection::vec(shard, 0..40).prop_map(move |mut shards| {
+            shards.sort_by_key(|shard| shard.collection);
+            Layout { nodes: nodes.clone(), shards }
+        })
+    })
+}
+
+const ANY: &[Standing] =
+    &[Standing::Open, Standing::Open, Standing::Open, Standing::Closed, Standing::Leaving, Standing::Down];
+
+proptest! {
+    #[test]
+    fn a_plan_leaves_nothing_to_plan(layout in layouts(ANY, 4), goal in select(&[Goal::Mend, Goal::Balance][..])) {
+        prop_assert_eq!(plan(&layout.after(&plan(&layout, goal)), goal), []);
+    }
+
+    #[test]
+    fn every_step_can_be_taken(layout in layouts(ANY, 4), goal in select(&[Goal::Mend, Goal::Balance][..])) {
+        let mut now = layout.clone();
+        for step in plan(&layout, goal) {
+            let (first, shard) = (&layout.shards[step.shard], &now.shards[step.shard]);
+            prop_assert!(first.leader.is_some());
+            prop_assert!(step.from.is_none_or(|from| shard.nodes.contains(&from) && first.nodes.contains(&from)));
+            prop_assert!(step.to.is_none_or(|to| !shard.nodes.contains(&to) && now.nodes[to].standing == Standing::Open));
+            now = now.after(&[step]);
+            prop_assert!(now.shards[step.shard].nodes.len() >= first.nodes.len().min(first.copies));
+        }
+        prop_assert!(now.shards.iter().all(|shard| shard.leader.is_none_or(|leader| shard.nodes.contains(&leader))));
+    }
+
+    #[test]
+    fn only_a_want_of_nodes_leaves_a_shard_unmended(layout in layouts(ANY, 4), goal in select(&[Goal::Mend, Goal::Balance][..])) {
+        let Layout { nodes, shards } = layout.after(&plan(&layout, goal));
+        for shard in shards.iter().filter(|shard| shard.leader.is_some()) {
+            prop_assert!(shard.nodes.len() <= shard.copies);
+            if shard.nodes.len() < shard.copies || shard.nodes.iter().any(|&at| nodes[at].standing == Standing::Leaving) {
+                prop_assert!((0..nodes.len()).all(|at| nodes[at].standing != Standing::Open || shard.nodes.contains(&at)));
+            }
+        }
+    }
+
+    #[test]
+    fn mending_touches_only_what_is_amiss(layout in layouts(ANY, 4)) {
+        for step in plan(&layout, Goal::Mend).into_iter().filter(|step| step.from.is_some() == step.to.is_some()) {
+            let shard = &layout.shards[step.shard];
+            let is_leaving = step.from.is_some_and(|from| layout.nodes[from].standing == Standing::Leaving);
+            prop_assert!(is_leaving || shard.nodes.len() > shard.copies);
+        }
+    }
+
+    #[test]
+    fn a_shard_spans_as_many_zones_as_it_can(layout in layouts(&[Standing::Open], 4)) {
+        let Layout { nodes, shards } = layout.after(&plan(&layout, Goal::Balance));
+        let zones = BTreeSet::from_iter(nodes.iter().map(|node| node.zone)).len();
+        for shard in shards.iter().filter(|shard| shard.leader.is_some()) {
+            let spanned = BTreeSet::from_iter(shard.nodes.iter().map(|&at| nodes[at].zone)).len();
+            prop_assert_eq!(spanned, zones.min(shard.nodes.len()));
+        }
+    }
+
+    #[test]
+    fn in_one_zone_each_collection_is_even(mut layout in layouts(&[Standing::Open], 1)) {
+        layout.shards.retain(|shard| shard.leader.is_some());
+        let Layout { nodes, mut shards } = layout.after(&plan(&layout, Goal::Balance));
+        for collection in collections(&mut shards) {
+            let loads = Layout { nodes: nodes.clone(), shards: collection.to_vec() }.loads();
+            prop_assert!(spread(loads.iter().map(|load| load.replicas)) <= 1);
+        }
+    }
+}

@@ -1,0 +1,238 @@
+//! Members die in the middle of a move. The move is held still by the cluster's own settings, and by pausing members.
+
+use culet_proto::internal::shard_service_client::ShardServiceClient;
+use culet_shared::NodeId;
+use culet_shared::api::{OperationState, Role};
+use culet_shared::internal::{CatalogVersion, ClusterId, Heartbeat, Orders, Reply, pack, unpack};
+
+use super::*;
+use crate::harness::Client;
+use crate::harness::traffic::{Traffic, Writer};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Victim {
+    Source,
+    Target,
+    LeadingCoordinator,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Step {
+    /// The catalog has the move, and no node knows of it.
+    Planned,
+    /// The target is assigned, and has not opened its replica.
+    Assigned,
+    Copying,
+    /// The target votes and the source has left the group, which the catalog has yet to learn.
+    Swapped,
+    /// The catalog is done with the move, and the source has not deleted its copy.
+    Recorded,
+}
+
+struct Scene {
+    cluster: Cluster,
+    status: ClusterStatus,
+    writer: Writer,
+    /// The shard's leader, so that it is also the one that sends.
+    source: String,
+    target: String,
+}
+
+impl Scene {
+    async fn new(coordinators: usize, replicas: u32) -> Self {
+        let layout =
+            Layout { coordinators, nodes: replicas as usize + 1, separate_processes: true, ..Layout::default() };
+        let cluster = Cluster::launch(layout).await;
+        cluster.grpc().create("shop", &Traffic::schema(1, replicas)).await.unwrap();
+        let (status, source, target) = Default::default();
+        let mut scene = Self { cluster, status, writer: Writer::new("shop", "w"), source, target };
+        scene.write().await;
+        scene.settle().await;
+        scene
+    }
+
+    async fn write(&mut self) {
+        let client = self.cluster.grpc();
+        self.writer.round(&client, &client).await;
+    }
+
+    /// Checks that all is well, and casts the next move.
+    async fn settle(&mut self) {
+        self.status = settled(&self.cluster).await;
+        self.writer.audit(&self.cluster.grpc()).await;
+        self.source = self.status.collections[0].shards[0].leader.clone().unwrap();
+        self.target = self.status.nodes.iter().find(|node| node.replicas == 0).unwrap().name.clone();
+    }
+
+    fn node(&mut self, name: &str) -> &mut Member {
+        &mut self.cluster.nodes[position(name)]
+    }
+
+    async fn copying(&mut self) -> OperationId {
+        let door = &self.cluster.coordinators[0];
+        configure(door, json!({"bandwidth": 8})).await;
+        let id = begin_move(door, &self.source, &self.target).await;
+        until_copying(door, id).await;
+        id
+    }
+
+    /// Begins a move, and holds it at `step`. Also gives the position of the coordinator that led until then.
+    async fn hold_at(&mut self, step: Step) -> (OperationId, usize) {
+        configure(&self.cluster.coordinators[0], json!({"moves_at_once": 0, "bandwidth": 8})).await;
+        let id = begin_move(&self.cluster.coordinators[0], &self.source, &self.target).await;
+        if matches!(step, Step::Planned | Step::Copying) {
+            self.write().await;
+        }
+        let Cluster { coordinators, nodes } = &self.cluster;
+        let (door, source, target) = (&coordinators[0], &nodes[position(&self.source)], &nodes[position(&self.target)]);
+        if step == Step::Assigned {
+            self.pause_once_assigned(id, target).await;
+        } else if step != Step::Planned {
+            configure(door, json!({"moves_at_once": 1})).await;
+            until_copying(door, id).await;
+        }
+        match step {
+            Step::Planned | Step::Assigned | Step::Copying => {}
+            Step::Swapped => {
+                let (leader, throttled) = (self.leading_coordinator().await, self.ask(source).await.version);
+                target.pause();
+                configure(door, json!({"bandwidth": 0})).await;
+                for node in nodes.iter().filter(|node| node.address() != target.address()) {
+                    eventually("the node may send", async || self.ask(node).await.version > throttled).await;
+                }
+                coordinators.iter().for_each(Member::pause);
+                target.resume();
+                eventually("the voters are swapped", async || {
+                    let replicas = self.ask(target).await.replicas;
+                    replicas
+                        .iter()
+                        .any(|own| own.voters.contains(&self.id(target)) && !own.voters.contains(&self.id(source)))
+                })
+                .await;
+                return (id, leader);
+            }
+            Step::Recorded => {
+                source.pause();
+                configure(door, json!({"bandwidth": 0})).await;
+                assert_eq!(ended(door, id).await.state, OperationState::Done);
+            }
+        }
+        (id, self.leading_coordinator().await)
+    }
+
+    /// A move starts only towards a node that seems up, and a paused one seems so for a few seconds. On a swamped
+    /// machine that may be too short, and then the target is paused as soon after the start as can be.
+    async fn pause_once_assigned(&self, id: OperationId, target: &Member) {
+        let door = &self.cluster.coordinators[0];
+        target.pause();
+        configure(door, json!({"moves_at_once": 1})).await;
+        if operation_when(door, id, |_| true).await.tasks[0].step == "waiting" {
+            target.resume();
+            operation_when(door, id, |operation| operation.tasks[0].step != "waiting").await;
+            target.pause();
+        }
+    }
+
+    async fn leading_coordinator(&self) -> usize {
+        let (door, mut leader) = (self.cluster.grpc(), None);
+        eventually("a coordinator leads", async || {
+            let coordinators = door.status().await.unwrap_or_default().coordinators;
+            let leads = |member: &Member| {
+                coordinators.iter().any(|it| it.role == Role::Leader && it.address == member.address())
+            };
+            leader = self.cluster.coordinators.iter().position(leads);
+            leader.is_some()
+        })
+        .await;
+        leader.unwrap()
+    }
+
+    fn id(&self, node: &Member) -> NodeId {
+        NodeId(self.status.nodes.iter().find(|known| known.address == node.address()).unwrap().id.parse().unwrap())
+    }
+
+    /// A node's own report, with no coordinator between. It ignores the orders, which are older than any.
+    async fn ask(&self, node: &Member) -> Heartbeat {
+        let (cluster, version) = (ClusterId(self.status.cluster.parse().unwrap()), CatalogVersion(0));
+        let (coordinators, addresses, bandwidth, collections) = Default::default();
+        let orders = Orders { cluster, node: self.id(node), version, coordinators, addresses, bandwidth, collections };
+        let answer = ShardServiceClient::new(Client::channel(node.address())).assign(pack(&orders)).await.unwrap();
+        unpack::<Reply<Heartbeat>>(answer.get_ref()).unwrap().map_err(|refusal| refusal.error).unwrap()
+    }
+}
+
+async fn kill_at_each_step(victim: Victim) {
+    let mut scene = Scene::new(if victim == Victim::LeadingCoordinator { 3 } else { 1 }, 3).await;
+    for step in [Step::Planned, Step::Assigned, Step::Copying, Step::Swapped, Step::Recorded] {
+        eprintln!("killing the {victim:?} at {step:?}");
+        let (id, leader) = scene.hold_at(step).await;
+        let (source, target, coordinators) =
+            (scene.source.clone(), scene.target.clone(), scene.cluster.coordinators.len());
+        let dead = match victim {
+            Victim::Source => coordinators + position(&source),
+            Victim::Target => coordinators + position(&target),
+            Victim::LeadingCoordinator => leader,
+        };
+        scene.cluster.members().nth(dead).unwrap().kill();
+        scene.cluster.members().enumerate().filter(|(at, _)| *at != dead).for_each(|(_, member)| member.resume());
+
+        // Only the target has to come back for the move to end.
+        if victim == Victim::Target {
+            scene.node(&target).start().await;
+        }
+        let door = &scene.cluster.coordinators[usize::from(dead == 0)];
+        configure(door, json!({"moves_at_once": 1, "bandwidth": 0})).await;
+        let operation = ended(door, id).await;
+        if victim != Victim::Target {
+            scene.cluster.members().nth(dead).unwrap().start().await;
+        }
+
+        // A target that takes very long to restart is given up.
+        let is_done = operation.state == OperationState::Done;
+        assert!(is_done || operation.error.as_ref().is_some_and(|error| error.contains("is down")), "{operation:#?}");
+        scene.settle().await;
+        let holders = holders(&scene.status);
+        assert_eq!((holders.len(), holders.contains(&*source), holders.contains(&*target)), (3, !is_done, is_done));
+        scene.write().await;
+    }
+}
+
+#[tokio::test]
+async fn the_source_dies_at_each_step() {
+    kill_at_each_step(Victim::Source).await;
+}
+
+#[tokio::test]
+async fn the_target_dies_at_each_step() {
+    kill_at_each_step(Victim::Target).await;
+}
+
+#[tokio::test]
+async fn the_leading_coordinator_dies_at_each_step() {
+    kill_at_each_step(Victim::LeadingCoordinator).await;
+}
+
+#[tokio::test]
+async fn the_move_of_an_only_copy_rolls_back_without_its_target_and_waits_for_its_source() {
+    let mut scene = Scene::new(1, 1).await;
+    let (source, target) = (scene.source.clone(), scene.target.clone());
+    let id = scene.copying().await;
+    scene.node(&target).kill();
+    configure(&scene.cluster.coordinators[0], json!({"repair_after_seconds": 0})).await;
+    let operation = ended(&scene.cluster.coordinators[0], id).await;
+    assert_eq!(operation.state, OperationState::Failed);
+    assert!(operation.error.unwrap().contains(&format!("node {target} is down")));
+    configure(&scene.cluster.coordinators[0], json!({"repair_after_seconds": 600})).await;
+    scene.write().await;
+    scene.node(&target).start().await;
+    scene.settle().await;
+    assert_eq!(holders(&scene.status), BTreeSet::from([&*source]));
+
+    let id = scene.copying().await;
+    scene.node(&source).kill();
+    configure(&scene.cluster.coordinators[0], json!({"bandwidth": 0})).await;
+    scene.node(&source).start().await;
+    assert_eq!(ended(&scene.cluster.coordinators[0], id).await.state, OperationState::Done);
+    scene.settle().await;
+    assert_eq!(holders(&scene.status), BTreeSet::from([&*target]));
+}
