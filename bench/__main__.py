@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bench import chart, peers
-from bench.measures import against, footprint, search, writes
+from bench.measures import against, footprint, move, search, writes
 from bench.report import Report, targets
 from bench.setting import Setting, culet_binary, note
 from bench.workload import QUERIES
@@ -34,6 +34,7 @@ MEASURES = {
         search.sampling,
         search.strategies,
         search.shards,
+        move.move,
     )
 }
 

@@ -8,7 +8,7 @@ import subprocess
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from http.client import HTTPConnection
 from pathlib import Path
@@ -87,6 +87,12 @@ class Server:
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         return time.monotonic() - start
 
+    def admin(self, *arguments: str) -> Json:
+        """What `culet admin` prints, once it has ended."""
+        command = _culet(self.cores, "admin", *arguments, "--json", "--url", f"http://{self.address}")
+        answer: Json = json.loads(subprocess.check_output(command))
+        return answer
+
     def memory_bytes(self) -> int:
         """What the process holds itself, which leaves out the page cache and mapped files."""
         status = Path(f"/proc/{self.pid}/status").read_text()
@@ -130,10 +136,19 @@ class Server:
         note(f"the server is still busy after {PATIENCE_S} s; measuring it as it is")
 
 
-@contextmanager
-def serve(data: Path, cores: int) -> Iterator[Server]:
+def serve(data: Path, cores: int) -> AbstractContextManager[Server]:
     """A ready server on a free loopback port, with all its threads held to so many cores."""
-    command = _culet(cores, "serve", "--data", str(data), "--listen", "127.0.0.1:0", "--log", "warn")
+    return _run(data, cores, "serve")
+
+
+def node(data: Path, cluster: Server, name: str) -> AbstractContextManager[Server]:
+    """One more node for a server, on the same cores."""
+    return _run(data, cluster.cores, "node", "--name", name, "--join", cluster.address)
+
+
+@contextmanager
+def _run(data: Path, cores: int, *role: str) -> Iterator[Server]:
+    command = _culet(cores, *role, "--data", str(data), "--listen", "127.0.0.1:0", "--log", "warn")
     start = time.monotonic()
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:

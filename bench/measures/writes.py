@@ -58,18 +58,18 @@ def writes(setting: Setting) -> Report:
     sent_at: list[float] = []
     with shop.writing(setting, cores=2) as server, ThreadPoolExecutor() as pool:
         until = time.monotonic() + seconds
-        idle = _panels(server, lambda: time.monotonic() >= until)
+        idle = panels(server, lambda: time.monotonic() >= until)
         writer = pool.submit(_write, server, batches, sent_at)
         prober = pool.submit(_probe, server, sent_at, writer.done)
-        busy = _panels(server, writer.done)
+        busy = panels(server, writer.done)
         rate, delays = writer.result(), prober.result()
 
     rows: list[list[Cell]] = [
-        [name, len(ms), statistics.median(ms), _p99(ms), max(ms)]
+        [name, len(ms), statistics.median(ms), p99(ms), max(ms)]
         for name, ms in (("Panel, idle", idle), ("Panel, during writes", busy), ("Until searchable", delays))
     ]
     checks = [
-        Check("Panel p99 during writes, against idle", _p99(busy) / _p99(idle), "at most", 2, "×"),
+        Check("Panel p99 during writes, against idle", p99(busy) / p99(idle), "at most", 2, "×"),
         Check("From sending a write until it is searchable, at worst", max(delays) / 1e3, "at most", 1, " s"),
         Check("Upserts a second that were kept up", round(rate, -1), "at least", UPSERTS_A_SECOND, ""),
     ]
@@ -120,7 +120,7 @@ def _probe(server: Server, sent_at: list[float], done: Callable[[], bool]) -> li
     return delays
 
 
-def _panels(server: Server, done: Callable[[], bool]) -> list[float]:
+def panels(server: Server, done: Callable[[], bool]) -> list[float]:
     request = shop.request(PANEL)
     with server.connect() as connection:
         times = [connection.search(request).ms]
@@ -130,5 +130,5 @@ def _panels(server: Server, done: Callable[[], bool]) -> list[float]:
     return times
 
 
-def _p99(times: list[float]) -> float:
+def p99(times: list[float]) -> float:
     return sorted(times)[len(times) * 99 // 100]
