@@ -196,7 +196,10 @@ async fn a_collection_from_its_load_to_its_drop() {
     let mut printed = shell.pipe(&request, "query books --request - --json").json();
     let served = cluster.http().search("books", &serde_json::from_str(&request).unwrap()).await.unwrap();
     printed["took_ms"] = served.took_ms.into();
+    assert_eq!(shell.run("query books --facet price --json").answer().facets, served.facets);
     assert_eq!(printed, serde_json::to_value(served).unwrap());
+    assert_eq!(shell.run("query books --json -dune").answer().total, 3);
+    assert_eq!(shell.run("query books --jsno").status, Some(2));
 
     let exported = shell.run("export books --filter 'zip = $zip' --param zip=80331").ok();
     let cosmos = json!({"sku": "b4", "title": "Cosmos", "shelf": "Science/Space", "zip": "80331", "price": 30,

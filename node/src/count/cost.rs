@@ -19,9 +19,9 @@ const FAR_COUNT: f32 = 3.0;
 /// Fetching a line of rows from memory.
 const LINE: f32 = 4.0;
 /// Placing one point among distances.
-pub const DISTANCE: f32 = 6.0;
+pub const DISTANCE: f32 = 20.0;
 /// Adding one number to an exact sum, and first finding which value's sum.
-pub const SUMMARY: f32 = 6.0;
+pub const SUMMARY: f32 = 10.0;
 pub const SUMMARY_BY_VALUE: f32 = 25.0;
 
 /// A field, as far as costs go.

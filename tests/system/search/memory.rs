@@ -52,10 +52,7 @@ async fn a_pivot_of_two_huge_fields_is_the_same_in_partitions() {
     search.request = typed(request("auto"));
     assert_eq!(line(&whole.facets[0].values), line(&oracle.answer(&search, &Givens::default()).facets[0].values));
 
-    things.cluster.stop_all().await;
-    things.cluster.members().for_each(|member| member.options.limits.query_memory_bytes.most = MEMORY_BYTES);
-    things.cluster.start_all().await;
-    things.client = things.cluster.grpc();
+    things.restart_with_query_memory(MEMORY_BYTES).await;
 
     for strategy in ["auto", "scan", "complement", "bitmap"] {
         let answer = things.search(request(strategy)).await;

@@ -1,5 +1,6 @@
 //! Searches on collections that are built to be hard in one known way. The random test covers the rest.
 
+mod bounds;
 mod errors;
 mod geo;
 mod hits;
@@ -30,6 +31,13 @@ impl Things {
         things.client.create(NAME, &typed(json!({"shards": shards, "fields": fields}))).await.unwrap();
         things.upsert(documents).await;
         things
+    }
+
+    async fn restart_with_query_memory(&mut self, bytes: usize) {
+        self.cluster.stop_all().await;
+        self.cluster.members().for_each(|member| member.options.limits.query_memory_bytes.most = bytes);
+        self.cluster.start_all().await;
+        self.client = self.cluster.grpc();
     }
 
     async fn upsert(&self, documents: impl IntoIterator<Item = Json>) {
