@@ -46,7 +46,7 @@ impl Coordinator {
         let Heartbeat { name, zone, address, .. } = heartbeat.clone();
         let record = NodeRecord { name, zone, address, superseded: false };
         // Heard first, so that a node with a new address is found there even while the catalog cannot be changed.
-        if self.machine.state().catalog.nodes.get(&id).is_some_and(|known| !known.superseded) {
+        if self.machine.state().catalog.nodes.contains_key(&id) {
             self.hear_node(heartbeat);
             self.register(id, record).await?;
         } else {
@@ -54,9 +54,9 @@ impl Coordinator {
             self.hear_node(heartbeat);
         }
 
-        // Orders for a node that has lost its name would have it delete its replicas.
+        // Orders for a node that the catalog does not know would have it delete its replicas.
         let catalog = &self.machine.state().catalog;
-        let is_member = catalog.nodes.get(&id).is_some_and(|node| !node.superseded);
+        let is_member = catalog.nodes.contains_key(&id);
         Ok((is_member && catalog.version > version).then(|| catalog.orders(cluster, id)))
     }
 
@@ -66,34 +66,47 @@ impl Coordinator {
     }
 
     /// Makes the catalog say this of the node.
-    async fn register(&self, id: NodeId, record: NodeRecord) -> Result<()> {
-        let is_recorded = || self.machine.state().catalog.nodes.get(&id) == Some(&record);
-        if is_recorded() {
+    async fn register(&self, id: NodeId, asked: NodeRecord) -> Result<()> {
+        let is_recorded = |(record, _): &(NodeRecord, _)| self.machine.state().catalog.nodes.get(&id) == Some(record);
+        if self.registration(id, asked.clone()).is_ok_and(|registration| is_recorded(&registration)) {
             return Ok(());
         }
         self.catch_up().await?;
-        if is_recorded() {
+        let registration = self.registration(id, asked)?;
+        if is_recorded(&registration) {
             return Ok(());
         }
-        let succeeds = match self.machine.state().catalog.node_named(&record.name) {
-            Some((holder, _)) if holder == id => None,
-            // Two processes cannot have one address, so there is no need to wait for the old one's silence.
-            Some((holder, held)) if held.address == record.address || self.roster.is_down(holder) => Some(holder),
-            Some((_, held)) => return Err(held.name_is_taken()),
-            None => None,
-        };
+        let (record, succeeds) = registration;
         let (name, address) = (record.name.clone(), record.address.clone());
         self.change_catalog(Change::RegisterNode { id, record, succeeds }).await?;
         match succeeds {
             Some(_) => info!("node {name} is back at {address} with another data folder, and its replicas are rebuilt"),
-            None => info!("node {name} is at {address}"),
+            None => info!("node {} is at {address}", self.machine.state().catalog.name_of(id)),
         }
         Ok(())
+    }
+
+    /// The record that the node is to have, and the node whose name it takes.
+    fn registration(&self, id: NodeId, record: NodeRecord) -> Result<(NodeRecord, Option<NodeId>)> {
+        let catalog = &self.machine.state().catalog;
+        match catalog.node_named(&record.name).filter(|&(holder, _)| holder != id) {
+            None => Ok((record, None)),
+            // Two processes cannot have one address, so there is no need to wait for the old one's silence.
+            Some((holder, held)) if held.address == record.address || self.roster.is_down(holder) => {
+                Ok((record, Some(holder)))
+            }
+            // A former folder that runs may lead its shards, or be their majority. So it takes orders until it is empty.
+            Some(_) if catalog.nodes.get(&id).is_some_and(|known| known.superseded) => {
+                Ok((NodeRecord { superseded: true, ..record }, None))
+            }
+            Some((_, held)) => Err(held.name_is_taken()),
+        }
     }
 
     /// Gives nodes their orders and takes their reports now, in place of waiting for their next heartbeats.
     pub(crate) async fn call_on(&self, nodes: impl IntoIterator<Item = NodeId>) -> Result<()> {
         let (cluster, state) = (self.cluster()?, self.machine.state());
+        // A former folder's address may be its successor's now, so it gets its orders only when it asks.
         let is_member = |id: &NodeId| state.catalog.nodes.get(id).is_some_and(|node| !node.superseded);
         let reachable = nodes.into_iter().filter(|id| is_member(id) && !self.roster.is_down(*id));
         let calls = reachable.filter_map(|id| self.replica_on(&state.catalog, id)).map(|replica| {

@@ -126,8 +126,8 @@ impl Coordinator {
             let NodeRecord { name, address, superseded, .. } = node;
             if *superseded {
                 problems.push(format!(
-                    "node {name} came back with another data folder, and {} of its replicas have no majority to be \
-                     rebuilt from: bring the former folder back, or drop their collections",
+                    "node {name} came back with another data folder, and {} of its replicas are still to be rebuilt. \
+                     That takes a shard with a leader: for any other, bring the former folder back",
                     catalog.replicas_on(id)
                 ));
             } else if !self.is_up(id) {

@@ -44,10 +44,14 @@ impl Reporter {
             zone: self.options.zone.clone(),
             address: self.options.address.clone(),
             version,
-            leaving: self.leaving.load(Ordering::Relaxed),
+            leaving: self.is_leaving(),
             disk_full: host.is_disk_full() || resources.disk.is_full(),
             replicas: self.holdings.reports(),
         }
+    }
+
+    pub(crate) fn is_leaving(&self) -> bool {
+        self.leaving.load(Ordering::Relaxed)
     }
 
     pub(crate) fn announce_leaving(&self) {

@@ -110,8 +110,9 @@ impl Node {
         self.reporter.holdings.host.hand_over().await;
     }
 
-    /// Commits and closes every replica.
+    /// Finishes the writes in progress, and then commits and closes every replica.
     pub async fn shutdown(&self) {
+        self.service.drain().await;
         self.stop.cancel();
         self.tasks.wait().await;
     }

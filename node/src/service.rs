@@ -36,11 +36,20 @@ impl Service {
         Self { reporter, room: Semaphore::new(room_bytes), room_bytes }
     }
 
+    /// Waits for the writes and gets in progress, and refuses all later ones.
+    pub(crate) async fn drain(&self) {
+        // A waiting acquirer takes each permit that comes back, so no new call gets one.
+        let _all = self.room.acquire_many(self.room_bytes as u32).await;
+        self.room.close();
+    }
+
     /// Refuses at once, since a queue here would only hold memory. A call too large for the room gets it alone.
     fn admit(&self, packet: &Packet) -> Result<SemaphorePermit<'_>, Error> {
         let bytes = packet.body.len().max(LEAST_CALL_BYTES).min(self.room_bytes);
-        let overloaded = |_| Error::unavailable(reason::OVERLOADED, "the node has too many writes in progress");
-        self.room.try_acquire_many(bytes as u32).map_err(overloaded)
+        self.room.try_acquire_many(bytes as u32).map_err(|_| match self.reporter.is_leaving() {
+            true => Error::unavailable(reason::NOT_READY, "the node is shutting down"),
+            false => Error::unavailable(reason::OVERLOADED, "the node has too many writes in progress"),
+        })
     }
 }
 

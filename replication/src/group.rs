@@ -172,6 +172,11 @@ impl<M: StateMachine> Group<M> {
         self.host.tell(&self.window, Input::Recover);
     }
 
+    /// Returns once the group has stopped on this member: because it was closed, or because Raft found it broken.
+    pub async fn stopped(&self) {
+        let _ = self.window.published.subscribe().wait_for(|published| published.closed).await;
+    }
+
     /// Stops the group and keeps its log, so that it can be opened again. The machine is not called after this returns.
     pub async fn close(&self) {
         self.host.close(&self.window).await;

@@ -167,6 +167,34 @@ async fn the_only_copy_survives_a_start_without_its_disk() {
 }
 
 #[tokio::test]
+async fn nothing_is_lost_when_every_node_starts_without_its_disk() {
+    for takes_new_names in [false, true] {
+        let mut cluster = Cluster::start(1, 3).await;
+        let client = cluster.grpc();
+        stock(&client, 3).await;
+        join_all(cluster.nodes.iter_mut().map(Member::stop)).await;
+        let mut former: Vec<_> = cluster.nodes.iter().map(moved).collect();
+        for node in &mut cluster.nodes {
+            node.options.data = node.folder().with_file_name("unmounted");
+            node.start().await;
+        }
+
+        // The real folders come back beside the empty ones.
+        for node in &mut former {
+            if let (Role::Node { name, .. }, true) = (&mut node.options.role, takes_new_names) {
+                name.push_str("-again");
+            }
+            node.start().await;
+        }
+        settled(&client, |status| status.nodes.iter().map(|node| node.replicas).sum::<u32>() == 6).await;
+        if !takes_new_names {
+            join_all(former.iter_mut().map(Member::stop)).await;
+        }
+        assert_works(&client, "teal").await;
+    }
+}
+
+#[tokio::test]
 async fn members_are_found_at_new_addresses_even_when_all_have_moved() {
     let mut old = Cluster::start(3, 3).await;
     stock(&old.grpc(), 3).await;

@@ -11,7 +11,7 @@ use culet_shared::schema::Schema;
 use culet_shared::{Code, Epoch, Error, NodeId, OperationId, Result};
 use serde::{Deserialize, Serialize};
 
-use super::{Catalog, CollectionRecord, Holder, NodeRecord, Operation, Placement, Turn, as_json};
+use super::{Catalog, CollectionRecord, NodeRecord, Operation, Placement, Turn, as_json};
 
 /// Changes lie in the coordinators' log, so new variants go at the end.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -116,30 +116,23 @@ impl Catalog {
         if self.removed.contains_key(&id) {
             return Ok(());
         }
-        if let Some((holder, held)) = self.node_named(&record.name).filter(|&(holder, _)| holder != id) {
+        let rival = self.node_named(&record.name).filter(|&(holder, _)| holder != id && !record.superseded);
+        if let Some((holder, held)) = rival {
             let has_a_name = self.nodes.get(&id).is_some_and(|node| !node.superseded);
             if succeeds != Some(holder) || has_a_name {
                 return Err(held.name_is_taken());
             }
-            self.hand_down(holder, id);
+            self.supersede(holder, id);
         }
         self.nodes.insert(id, record);
         Ok(())
     }
 
-    /// Gives `heir` each replica of `gone` that the shard's other replicas can rebuild. The rest stay with `gone`, in
-    /// case its folder comes back: a disk that was not mounted must not cost the only copy. So does a shard in a
-    /// move, whose holders must not change. It is repaired afterwards.
-    fn hand_down(&mut self, gone: NodeId, heir: NodeId) {
+    /// The replicas stay with `gone` until a repair has rebuilt them, which takes a majority. So a disk that was not
+    /// mounted costs nothing, even on every node at once.
+    fn supersede(&mut self, gone: NodeId, heir: NodeId) {
         self.nodes.entry(gone).and_modify(|node| node.superseded = true);
         self.drain(heir, self.drained.contains(&gone));
-        for placement in self.collections.values_mut().flat_map(|collection| &mut collection.shards) {
-            if placement.shift.is_none() && placement.holders.len() > placement.majority() && !placement.is_on(heir) {
-                for holder in placement.holders.iter_mut().filter(|holder| holder.node == gone) {
-                    *holder = Holder { node: heir, is_founder: false };
-                }
-            }
-        }
     }
 
     fn create(&mut self, name: String, schema: Arc<Schema>, replicas: u32, shards: Vec<Vec<NodeId>>) -> Result<()> {
@@ -224,10 +217,10 @@ pub(crate) mod tests {
     }
 
     #[test]
-    fn an_emptied_node_inherits_what_can_be_rebuilt_and_the_old_folder_keeps_the_rest() {
+    fn an_emptied_node_takes_the_name_and_the_old_folder_keeps_its_replicas() {
         let mut catalog = three_nodes();
         apply(&mut catalog, [create("copied", &[1, 2, 3]), create("single", &[1]), register(9, "n1", Some(1))]);
-        assert_eq!((holders(&catalog, "copied"), holders(&catalog, "single")), (vec![9, 2, 3], vec![1]));
+        assert_eq!((holders(&catalog, "copied"), holders(&catalog, "single")), (vec![1, 2, 3], vec![1]));
         assert_eq!(catalog.after(create("late", &[1])).unwrap_err().reason, "NODES_CHANGED");
 
         apply(&mut catalog, [register(1, "n1", Some(9))]);

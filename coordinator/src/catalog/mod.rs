@@ -46,7 +46,7 @@ pub struct NodeRecord {
     pub name: String,
     pub zone: Option<String>,
     pub address: String,
-    /// Another data folder has taken its name. The record stays while it has replicas that cannot be rebuilt without it.
+    /// Another data folder has taken its name. The record stays until its replicas have been rebuilt elsewhere.
     pub superseded: bool,
 }
 
@@ -73,6 +73,8 @@ pub struct Placement {
 /// What a move that is under way asks of the shard's leader.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Shift {
+    /// The holder that must have a vote first.
+    pub joining: Option<NodeId>,
     /// The holder that is to leave the Raft group.
     pub leaving: Option<NodeId>,
     /// The holder that is to lead it.

@@ -114,7 +114,7 @@ impl Move {
     }
 
     fn take(&mut self, turn: &Turn, placement: &mut Placement, since: CatalogVersion) {
-        let forward = Some(Shift { leaving: self.from, leader: self.leader, since });
+        let forward = Some(Shift { joining: self.to, leaving: self.from, leader: self.leader, since });
         match (self.stage, turn) {
             (Stage::Waiting, Turn::Start) if placement.shift.is_none() && self.fits(placement) => {
                 placement.holders.extend(self.to.map(|node| Holder { node, is_founder: false }));
@@ -122,7 +122,8 @@ impl Move {
             }
             (Stage::Waiting, Turn::GiveUp(_)) => self.stage = Stage::Undone,
             (Stage::Forward, Turn::GiveUp(_)) => {
-                (self.stage, placement.shift) = (Stage::Back, Some(Shift { leaving: self.to, leader: None, since }));
+                (self.stage, placement.shift) =
+                    (Stage::Back, Some(Shift { joining: self.from, leaving: self.to, leader: None, since }));
             }
             (Stage::Back, Turn::Resume) => (self.stage, placement.shift) = (Stage::Forward, forward),
             (Stage::Forward | Stage::Back, Turn::Finish(version)) => {

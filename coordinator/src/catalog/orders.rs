@@ -29,7 +29,7 @@ fn assignments(collection: &CollectionRecord, node: NodeId) -> Vec<Assignment> {
     let assignments = collection.placements().filter_map(|(shard, placement)| {
         let holder = placement.holders.iter().find(|holder| holder.node == node)?;
         let origin = if holder.is_founder { Origin::Found(placement.founders.clone()) } else { Origin::Join };
-        let handover = placement.shift.map(|shift| Handover { leader: shift.leader });
+        let handover = placement.shift.map(|shift| Handover { joining: shift.joining, leader: shift.leader });
         Some(Assignment { shard, origin, wanted: placement.wanted().collect(), handover })
     });
     assignments.collect()
@@ -38,12 +38,15 @@ fn assignments(collection: &CollectionRecord, node: NodeId) -> Vec<Assignment> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::catalog::Holder;
     use crate::catalog::change::tests::{apply, create, register, three_nodes};
 
     #[test]
-    fn founders_found_and_an_heir_joins() {
+    fn founders_found_and_a_later_holder_joins() {
         let mut catalog = three_nodes();
-        apply(&mut catalog, [create("copied", &[2, 1, 3]), create("other", &[3]), register(9, "n1", Some(1))]);
+        apply(&mut catalog, [create("copied", &[2, 1, 3]), create("other", &[3]), register(9, "n9", None)]);
+        catalog.collections.get_mut("copied").unwrap().shards[0].holders[1] =
+            Holder { node: NodeId(9), is_founder: false };
         let only_replica = |node| {
             let [collection] = catalog.orders(ClusterId(7), NodeId(node)).collections.try_into().unwrap();
             let [replica] = collection.replicas.try_into().unwrap();

@@ -66,11 +66,11 @@ impl Slot {
                 Err(fault) => {
                     tracing::error!(replica = %self.key, %fault, "cannot open a replica");
                     self.stage.send_replace(Stage::Failed(fault));
-                    tokio::select! {
-                        () = sleep(REOPEN_AFTER) => {}
-                        () = self.told_to_leave() => {}
-                    }
                 }
+            }
+            tokio::select! {
+                () = sleep(REOPEN_AFTER) => {}
+                () = self.told_to_leave() => {}
             }
         }
         self.stage.send_replace(Stage::Closed);
@@ -88,6 +88,7 @@ impl Slot {
         self.stage.send_replace(Stage::Open(replica.clone()));
         tokio::select! {
             () = replica.keep_up(self.course.subscribe(), &recipe.news) => {}
+            () = group.stopped() => {}
             () = self.told_to_leave() => {}
         }
         replica.closed.cancel();

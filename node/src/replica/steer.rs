@@ -5,7 +5,7 @@
 
 use culet_replication::{MemberId, Membership, Role};
 use culet_shared::internal::{CatalogVersion, Handover};
-use culet_shared::wire;
+use culet_shared::{NodeId, wire};
 use tokio::sync::watch;
 use tokio::time::sleep;
 
@@ -54,8 +54,15 @@ impl Replica {
         // The term and version for which the log has let this leader steer, or not.
         let mut verdict = None;
         loop {
-            let Course { version, wanted, handover } = course.borrow_and_update().clone();
+            let Course { version, mut wanted, handover } = course.borrow_and_update().clone();
             let now = standing.borrow_and_update().clone();
+            // After a recovery, several holders are dead and out of the group. A move replaces one, and must not wait for
+            // the others.
+            if let Some(handover) = handover {
+                wanted.retain(|member| {
+                    now.membership.voters.contains(member) || handover.joining == Some(NodeId(member.0))
+                });
+            }
             let is_outdated = verdict == Some((now.term, version, false));
             let is_there = has_arrived(&wanted, &now.membership);
             // Even with no step to take, the log must bar older orders before the coordinators unassign a replica.

@@ -118,6 +118,8 @@ pub struct Assignment {
 /// Asks the leader to report when it has [`arrived`](ReplicaReport::arrived) at the wanted voters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Handover {
+    /// The only wanted member without a vote that it should wait for.
+    pub joining: Option<NodeId>,
     /// Whom it should first try to make leader.
     pub leader: Option<NodeId>,
 }
