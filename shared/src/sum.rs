@@ -87,9 +87,9 @@ impl ExactSum {
         rounded / count as f64 * power(exponent / 2) * power(exponent - exponent / 2)
     }
 
-    /// The sum, if it is a whole number that fits.
-    pub fn to_i64(&self) -> Option<i64> {
-        if self.spill.is_some() || self.exponent != 0 { None } else { self.mantissa.try_into().ok() }
+    /// The sum, if only integers were added. No count of them can pass 128 bits.
+    pub fn to_i128(&self) -> Option<i128> {
+        (self.spill.is_none() && self.exponent == 0).then_some(self.mantissa)
     }
 }
 
@@ -126,7 +126,7 @@ mod tests {
     fn integers_are_exact_past_a_float() {
         let mut sum = ExactSum::default();
         [i64::MAX, i64::MAX, -i64::MAX, -2].into_iter().for_each(|value| sum.add_i64(value));
-        assert_eq!(sum.to_i64(), Some(i64::MAX - 2));
+        assert_eq!(sum.to_i128(), Some((i64::MAX - 2).into()));
     }
 
     proptest! {

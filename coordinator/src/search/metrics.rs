@@ -37,7 +37,8 @@ pub struct Vocabulary<'a> {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Measure {
-    Integer(i64),
+    /// Wide enough for any sum, so that an order is exact even where the answer's number is rounded.
+    Integer(i128),
     Float(f64),
 }
 
@@ -93,12 +94,12 @@ impl Metric {
     /// `scale` turns a sum over a sample into an estimate of the whole.
     pub fn measure(&self, count: u64, summary: &Summary, scale: Option<f64>) -> Option<Measure> {
         let exact = |value: Value| {
-            if self.is_integer { Measure::Integer(value.to_i64()) } else { Measure::Float(value.to_f64()) }
+            if self.is_integer { Measure::Integer(value.to_i64().into()) } else { Measure::Float(value.to_f64()) }
         };
         Some(match self.function {
-            Function::Count => Measure::Integer(count as i64),
+            Function::Count => Measure::Integer(count.into()),
             _ if summary.count == 0 => return None,
-            Function::Sum => match summary.sum.to_i64().filter(|_| self.is_integer && scale.is_none()) {
+            Function::Sum => match summary.sum.to_i128().filter(|_| self.is_integer && scale.is_none()) {
                 Some(sum) => Measure::Integer(sum),
                 None => Measure::Float(summary.sum.to_f64() * scale.unwrap_or(1.0)),
             },
@@ -109,26 +110,25 @@ impl Metric {
     }
 
     pub fn number(&self, measure: Measure) -> Result<Number> {
-        match measure {
-            Measure::Integer(integer) => Ok(integer.into()),
-            Measure::Float(float) => Number::from_f64(float)
-                .ok_or_else(|| Error::invalid("INVALID_METRIC", format!("{} is past the largest float", self.name))),
-        }
+        let exact = if let Measure::Integer(integer) = measure { i64::try_from(integer).ok() } else { None };
+        let number = exact.map(Number::from).or_else(|| Number::from_f64(measure.to_f64()));
+        number.ok_or_else(|| Error::invalid("INVALID_METRIC", format!("{} is past the largest float", self.name)))
     }
 }
 
 impl Measure {
     pub fn compare(self, other: Self) -> Ordering {
-        let float = |measure| match measure {
-            Self::Integer(integer) => integer as f64,
-            Self::Float(float) => float + 0.0,
-        };
-        // Only a sum past all integers is a float beside them, so the widest integers need no finer comparison with it.
         match (self, other) {
             (Self::Integer(a), Self::Integer(b)) => a.cmp(&b),
-            (Self::Integer(_), Self::Float(b)) => float(self).total_cmp(&b).then(0_f64.total_cmp(&b)),
-            (Self::Float(_), Self::Integer(_)) => other.compare(self).reverse(),
-            _ => float(self).total_cmp(&float(other)),
+            // Adding 0 makes -0 the same as 0.
+            _ => (self.to_f64() + 0.0).total_cmp(&(other.to_f64() + 0.0)),
+        }
+    }
+
+    fn to_f64(self) -> f64 {
+        match self {
+            Self::Integer(integer) => integer as f64,
+            Self::Float(float) => float,
         }
     }
 }

@@ -74,3 +74,12 @@ async fn a_tree_that_is_opened_outside_under_keeps_the_nodes_above_a_match() {
     let facet = json!({"field": "aisle", "under": "Home/Kitchen", "search": "pan", "select": ["Home/Garden"]});
     assert_eq!(things.facet(facet).await, "Home/Kitchen/Pans=1, Home=2 (Home/Kitchen=1, *Home/Garden=1)");
 }
+
+#[tokio::test]
+async fn sums_past_the_widest_integer_are_still_ordered_exactly() {
+    let sums = [("a", i64::MAX), ("a", 1), ("b", i64::MAX), ("b", 2)];
+    let documents = sums.iter().enumerate().map(|(id, (brand, sold))| json!({"id": id, "brand": brand, "sold": sold}));
+    let things = Things::new(2, &[("brand", "keyword"), ("sold", "integer")], documents).await;
+
+    assert_eq!(things.facet(json!({"field": "brand", "order": "sum(sold)"})).await, "b=2, a=2");
+}
