@@ -17,12 +17,14 @@ use crate::Coordinator;
 
 /// Documents in one piece of the stream, from each shard when they are not sorted.
 const PIECE: usize = 512;
+/// How many shards a piece comes from, which bounds its size. They take turns, so that no node's stream idles for long.
+const SHARDS_AT_ONCE: usize = 4;
 /// Ranking passes over all matches, so it is done for many pieces at once.
 const RANKED_AT_ONCE: u32 = 20_000;
 
 enum Cursor {
-    /// For each shard that is not done, the ask for its next page.
-    Unsorted(Vec<Option<Ask>>),
+    /// The shards that are not done, by their index, each with the last document that it sent.
+    Unsorted(VecDeque<(usize, Option<DocAddress>)>),
     Sorted {
         sort: Arc<[SortKey]>,
         ranked: VecDeque<Located>,
@@ -53,7 +55,7 @@ impl Cursor {
     async fn open(run: &Run) -> Result<Self> {
         run.asks.count(Subject { about: &"hits".into(), scope: &run.query.hits }).await?;
         Ok(match run.query.sort.is_empty() {
-            true => Self::Unsorted(vec![Some(page_after(None)); run.asks.shards()]),
+            true => Self::Unsorted((0..run.asks.shards()).map(|shard| (shard, None)).collect()),
             false => Self::Sorted { sort: run.sort().await?, ranked: VecDeque::new(), last: None },
         })
     }
@@ -62,13 +64,21 @@ impl Cursor {
     async fn next(&mut self, run: &Run) -> Result<Vec<Hit>> {
         match self {
             Self::Unsorted(shards) => {
-                let asks = std::mem::take(shards);
-                let pages = run
-                    .asks
-                    .each::<Vec<FetchedDocument>>(Subject { about: &"hits".into(), scope: &run.query.hits }, asks)
-                    .await?;
-                *shards = pages.iter().map(|page| Some(page_after(Some(page.as_ref()?.last()?.address)))).collect();
-                pages.into_iter().flatten().flatten().map(|document| run.hit(document)).collect()
+                let (subject, mut hits) = (Subject { about: &"hits".into(), scope: &run.query.hits }, Vec::new());
+                while hits.is_empty() && !shards.is_empty() {
+                    let mut asks = vec![None; run.asks.shards()];
+                    for (shard, after) in shards.drain(..shards.len().min(SHARDS_AT_ONCE)) {
+                        asks[shard] = Some(Ask::Page { after, limit: PIECE as u32 });
+                    }
+                    for (shard, page) in
+                        run.asks.each::<Vec<FetchedDocument>>(subject, asks).await?.into_iter().enumerate()
+                    {
+                        let page = page.unwrap_or_default();
+                        shards.extend(page.last().map(|last| (shard, Some(last.address))));
+                        hits.extend(page.into_iter().map(|document| run.hit(document)));
+                    }
+                }
+                hits.into_iter().collect()
             }
             Self::Sorted { sort, ranked, last } => {
                 if ranked.is_empty() {
@@ -81,8 +91,4 @@ impl Cursor {
             }
         }
     }
-}
-
-fn page_after(after: Option<DocAddress>) -> Ask {
-    Ask::Page { after, limit: PIECE as u32 }
 }
