@@ -53,7 +53,7 @@ async fn a_patch_of_many_rounds_is_applied_once() {
 }
 
 #[tokio::test]
-async fn a_repeated_patch_writes_what_the_first_did_not_and_nothing_else() {
+async fn a_repeated_patch_changes_nothing_even_where_the_first_found_no_document() {
     let cluster = Cluster::single().await;
     let (client, options) = (cluster.grpc(), WriteOptions { skip_invalid: true, ..once("recolor") });
     one_shard(&client).await;
@@ -65,8 +65,9 @@ async fn a_repeated_patch_writes_what_the_first_did_not_and_nothing_else() {
 
     client.delete("shop", &DeleteRequest::by_ids(["b"]), WAIT).await.unwrap();
     client.upsert("shop", &colored(&["a", "c"], "pink"), WAIT).await.unwrap();
-    assert_eq!(client.patch("shop", &patches, &options).await.unwrap().patched, 3);
-    assert_eq!(document(&client, "a").await["color"], "teal");
+    let again = client.patch("shop", &patches, &options).await.unwrap();
+    assert_eq!((again.patched, again.rejected[0].line), (2, 1));
+    assert_eq!(document(&client, "a").await["color"], "pink");
     assert_eq!(document(&client, "c").await["color"], "pink");
     assert_refused(client.get("shop", "b").await, Code::NotFound, &[]);
 }

@@ -4,8 +4,9 @@
 //! at a time only to see that every result is valid, and a second pass does so again to write.
 //!
 //! The second pass goes in numbered rounds, and a shard remembers its answer to each: how many documents the round
-//! had, and which it left alone. What a round holds follows from those answers and from nothing else, so a client's
-//! retry walks through the rounds of the first attempt, whatever has become of the documents, and goes on from there.
+//! had, which had changed, and which were skipped as invalid. What a round holds follows from those answers and from
+//! nothing else, so a client's retry walks through the rounds of the first attempt, whatever has become of the documents,
+//! and goes on from there. What was skipped stays skipped, or a late copy would patch a document that came after it.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -15,8 +16,7 @@ use bytes::Bytes;
 use culet_shared::api::{Patched, WriteOptions};
 use culet_shared::document::{self, Batch, IdReader, Raw};
 use culet_shared::internal::{Change, Version, Written};
-use culet_shared::schema::Schema;
-use culet_shared::{Error, IdHash, Limits, Ordinal, Result, ShardId};
+use culet_shared::{Error, IdHash, Result, ShardId};
 use futures::{StreamExt, TryStreamExt, future, stream};
 use tokio::time::{Instant, sleep};
 
@@ -111,38 +111,43 @@ impl Coordinator {
         group: &Group,
         options: &WriteOptions,
     ) -> Result<Vec<(usize, Error)>> {
-        // Each target that is not written yet, with its fault if it had one when it was last read.
-        let mut left: Vec<(Arc<Target>, Option<Error>)> =
-            group.targets.iter().map(|target| (target.clone(), None)).collect();
+        let (mut left, mut faults) = (group.targets.clone(), Vec::new());
         let (mut round, mut progressed) = (0, Instant::now());
-        while let Some((waiting, _)) = left.iter().find(|(_, fault)| fault.is_none()) {
+        while let Some(waiting) = left.first() {
             if progressed.elapsed() > CONTENTION_PATIENCE {
                 let message =
                     format!("other writes keep changing the document {:?} before it can be patched", waiting.id);
                 return Err(Error::unavailable("CONTENDED", message));
             }
-            let targets: Vec<_> = left.iter().map(|(target, _)| target.clone()).collect();
-            let merged = self.merge(collection, group.shard, targets.clone()).await?;
-            for ((target, fault), outcome) in left.iter_mut().zip(&merged.outcomes) {
-                *fault = outcome.clone().err();
-                if let Some(error) = fault.take_if(|_| !options.skip_invalid) {
-                    return Err(at_line(error, target.last_line()));
-                }
+            let Merged { batch, outcomes } = self.merge(collection, group.shard, left.clone()).await?;
+            let fault_at = |position: usize| outcomes.get(position)?.clone().err();
+            if !options.skip_invalid
+                && let Some((error, target)) = (0..).zip(&left).find_map(|(at, target)| Some((fault_at(at)?, target)))
+            {
+                return Err(at_line(error, target.last_line()));
             }
-            let has_a_chance = merged.outcomes.iter().any(Result::is_ok);
-            let (ordinals, limits) = (self.resolve(collection, &merged.batch).await?, self.limits().clone());
-            let change = self.compute(move || merged.pack(&targets, &ordinals, &limits)).await?;
+            let ordinals = self.resolve(collection, &batch).await?;
+            let versions = outcomes.iter().map(|outcome| outcome.as_ref().ok().copied()).collect();
+            let pack = move || {
+                let mut documents = Vec::new();
+                batch.documents().for_each(|parsed| parsed.pack(&ordinals, &mut documents));
+                Ok(Change::Replace { documents: documents.into(), versions })
+            };
+            let change = self.compute(pack).await?;
             let request = Kind::Patch.entry_id(options, group.number << 32 | round);
             let written = self.write_to_shard(collection, group.shard, change, request, false).await?;
+            for (target, position) in left.iter().zip(0..).filter(|(_, at)| written.skipped.binary_search(at).is_ok()) {
+                faults.extend(target.blame(&fault_at(position as usize).unwrap_or_else(skipped_before)));
+            }
             advance(&mut left, &written);
             round += 1;
-            if written.documents > 0 || !has_a_chance {
+            if written.documents > 0 || !written.skipped.is_empty() {
                 progressed = Instant::now();
             } else {
                 sleep(Duration::from_millis(rand::random_range(0..=round.min(20)))).await;
             }
         }
-        Ok(left.into_iter().filter_map(|(target, fault)| Some(target.blame(&fault?))).flatten().collect())
+        Ok(faults)
     }
 
     /// Reads and merges at least one of `targets`, and no more than fill an entry.
@@ -171,9 +176,9 @@ impl Coordinator {
     }
 }
 
-/// Takes a round's targets from the front. Those that it left alone go to the back, so that they hold up no other.
+/// Takes a round's targets from the front. Those that had changed go to the back, so that they hold up no other.
 fn advance<T>(left: &mut Vec<T>, written: &Written) {
-    let sent = left.len().min(written.documents as usize + written.conflicts.len());
+    let sent = left.len().min(written.documents as usize + written.conflicts.len() + written.skipped.len());
     let unwritten =
         left.drain(..sent).zip(0..).filter(|(_, position)| written.conflicts.binary_search(position).is_ok());
     let unwritten: Vec<T> = unwritten.map(|(target, _)| target).collect();
@@ -184,24 +189,8 @@ fn at_line(error: Error, line: usize) -> Error {
     error.within(format_args!("line {line}"))
 }
 
-impl Merged {
-    /// A target with a fault keeps its position, by a stand-in of a version that no document has.
-    fn pack(&self, targets: &[Arc<Target>], ordinals: &[Ordinal], limits: &Limits) -> Result<Change> {
-        let mut stand_in = Batch::new(&Schema { generate_ids: true, ..Schema::default() }, limits)?;
-        let (mut valid, mut documents, mut versions) = (self.batch.documents(), Vec::new(), Vec::new());
-        for (target, outcome) in targets.iter().zip(&self.outcomes) {
-            if let Ok(version) = outcome {
-                valid.by_ref().take(1).for_each(|parsed| parsed.pack(ordinals, &mut documents));
-                versions.push(*version);
-            } else {
-                stand_in.clear();
-                stand_in.push(Raw { line: target.last_line(), text: "{}" }, || target.id.clone())?;
-                stand_in.documents().for_each(|parsed| parsed.pack(&[], &mut documents));
-                versions.push(Version::of(""));
-            }
-        }
-        Ok(Change::Replace { documents: documents.into(), versions })
-    }
+fn skipped_before() -> Error {
+    Error::invalid("SKIPPED_BEFORE", "it was invalid when this request was first sent")
 }
 
 impl Target {

@@ -12,8 +12,8 @@ use serde::{Deserialize, Serialize};
 const SENDERS: usize = 64;
 /// For clients' requests, and for each sender.
 const ANSWERS: usize = 4_096;
-/// In the answers of one list.
-const CONFLICTS: usize = 1 << 18;
+/// Conflicting or skipped, in the answers of one list.
+const POSITIONS: usize = 1 << 18;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Answers {
@@ -76,10 +76,11 @@ impl<K: Copy + Eq> Recent<K> {
 
     /// Gives the keys that had to go.
     fn push(&mut self, key: K, answer: &Written) -> impl Iterator<Item = K> + use<'_, K> {
-        let mut conflicts = answer.conflicts.len();
+        let size = |answer: &Written| answer.conflicts.len() + answer.skipped.len();
+        let mut positions = size(answer);
         let fits = |(_, older): &&(K, Written)| {
-            conflicts += older.conflicts.len();
-            conflicts <= CONFLICTS
+            positions += size(older);
+            positions <= POSITIONS
         };
         let surplus = self.0.len() - self.0.iter().rev().take(ANSWERS - 1).take_while(fits).count();
         self.0.push_back((key, answer.clone()));
@@ -123,7 +124,7 @@ mod tests {
     #[test]
     fn memory_is_bounded_and_a_forgotten_write_is_never_taken_for_new() {
         let mut answers = Answers::default();
-        let large = Written { conflicts: vec![0; CONFLICTS / 4], ..Written::default() };
+        let large = Written { conflicts: vec![0; POSITIONS / 4], ..Written::default() };
         for sequence in 0..10 {
             answers.remember(stamp(0, sequence, 0), Some(RequestId::new("r", sequence)), &large);
         }

@@ -38,7 +38,7 @@ pub(crate) type Outcome = Result<Written, Error>;
 /// A change that has passed its checks.
 enum Step<'a> {
     Upsert(Vec<Packed<'a>>),
-    Replace(Vec<Packed<'a>>, &'a [Version]),
+    Replace(Vec<Packed<'a>>, &'a [Option<Version>]),
     Delete(Cow<'a, [String]>),
     Nothing,
     Mark,
@@ -92,7 +92,8 @@ impl Shard {
             Change::Upsert(documents) => unpack(documents).map(Step::Upsert),
             Change::Replace { documents, versions } => unpack(documents).and_then(|documents| {
                 let unpaired = || Error::invalid("UNFIT_DOCUMENT", "each document to replace needs one version");
-                (documents.len() == versions.len()).then(|| Step::Replace(documents, versions)).ok_or_else(unpaired)
+                let is_paired = documents.len() == versions.iter().flatten().count();
+                is_paired.then(|| Step::Replace(documents, versions)).ok_or_else(unpaired)
             }),
             Change::Delete(ids) => Ok(Step::Delete(ids.into())),
             Change::DeleteMatching(predicate) => self.ids_matching(predicate)?.map(|ids| Step::Delete(ids.into())),
@@ -109,7 +110,14 @@ impl Shard {
                 written.documents = documents.len() as u64;
             }
             Step::Replace(documents, versions) => {
-                for ((document, version), position) in documents.iter().zip(versions).zip(0..) {
+                let mut documents = documents.iter();
+                for (version, position) in versions.iter().zip(0..) {
+                    let Some((version, document)) =
+                        version.as_ref().and_then(|version| Some((version, documents.next()?)))
+                    else {
+                        written.skipped.push(position);
+                        continue;
+                    };
                     if store.source(document.id)?.is_some_and(|source| Version::of(&source) == *version) {
                         store.put(document)?;
                         written.documents += 1;

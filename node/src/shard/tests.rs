@@ -94,12 +94,12 @@ fn deletes_count_what_existed_flushed_or_not() {
 fn a_replace_leaves_alone_what_has_changed_or_gone() {
     let mut rig = Rig::new();
     rig.write(upsert(&[("a", 1), ("b", 1), ("c", 1)]));
-    let versions = ["a", "b", "c"].map(|id| Version::of(&rig.get(id).unwrap())).to_vec();
+    let versions = ["a", "absent", "b", "c"].map(|id| rig.get(id).map(|source| Version::of(&source))).to_vec();
     rig.shard.refresh().unwrap();
     rig.write(upsert(&[("a", 2)]));
     rig.write(delete(&["c"]));
     let written = rig.write(Change::Replace { documents: packed([("a", 9), ("b", 9), ("c", 9)]), versions });
-    assert_eq!((written.documents, written.conflicts), (1, vec![0, 2]));
+    assert_eq!((written.documents, written.conflicts, written.skipped), (1, vec![0, 3], vec![1]));
     assert_eq!(["a", "b", "c"].map(|id| rig.get(id)), [Some(source("a", 2)), Some(source("b", 9)), None]);
 }
 

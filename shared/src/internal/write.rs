@@ -25,9 +25,10 @@ pub enum Change {
     /// Packed documents. Of several with one id, the last wins.
     Upsert(Bytes),
     /// Packed documents of distinct ids. Each is written only if the one that it replaces still has the version given.
+    /// A position with no version has no document either: it is there so that the shard remembers it as skipped.
     Replace {
         documents: Bytes,
-        versions: Vec<Version>,
+        versions: Vec<Option<Version>>,
     },
     Delete(Vec<String>),
     DeleteMatching(Predicate),
@@ -37,7 +38,7 @@ pub enum Change {
     Mark,
 }
 
-/// The answer to a write. A write that was applied before gets the `documents` and `conflicts` of that first time.
+/// The answer to a write. A write that was applied before gets the answer of that first time, but for its `index`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Written {
     /// The entry's place in the shard's log.
@@ -46,6 +47,8 @@ pub struct Written {
     pub documents: u64,
     /// The positions in a `Replace`, ascending, of the documents that had changed or gone, and were left alone.
     pub conflicts: Vec<u32>,
+    /// The positions in a `Replace`, ascending, that had no version.
+    pub skipped: Vec<u32>,
 }
 
 /// Names one part of a client's request. A shard remembers the latest few thousand.
