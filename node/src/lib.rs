@@ -28,4 +28,5 @@ mod tests;
 pub mod text;
 pub mod view;
 
+pub use holdings::recovery::{Stranded, recover};
 pub use node::{Node, Options};

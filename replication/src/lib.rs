@@ -18,6 +18,7 @@ mod id;
 mod log;
 mod machine;
 mod replica;
+mod rescue;
 mod shelf;
 #[cfg(test)]
 mod simulation;
@@ -32,5 +33,6 @@ pub use group::{Group, MAX_COMMAND_BYTES};
 pub use host::{Host, HostOptions, Start};
 pub use id::{ClusterId, GroupId, MemberId};
 pub use machine::{Command, MachineError, StateMachine};
+pub use rescue::Rescue;
 pub use status::{Membership, Progress, Role, Standing, Status};
 pub use transport::Inbound;

@@ -9,6 +9,7 @@ mod follow;
 mod limits;
 mod moves;
 mod query;
+mod recover;
 mod serve;
 mod taxonomy;
 
@@ -72,6 +73,8 @@ enum Command {
     Taxonomy(taxonomy::Taxonomy),
     /// Inspect the cluster, change its members, and move replicas
     Admin(admin::Admin),
+    /// Revive a stopped node's shards, when most of their replicas are lost for good
+    Recover(recover::Recover),
 }
 
 /// The flags of every command that talks to a cluster.
@@ -143,6 +146,7 @@ impl Command {
             Self::Drop(command) => command.run().await,
             Self::Taxonomy(command) => command.run().await,
             Self::Admin(command) => command.run().await,
+            Self::Recover(command) => command.run().await,
         }
     }
 
@@ -150,6 +154,7 @@ impl Command {
         match self {
             Self::Serve(_) | Self::Coordinator(_) | Self::Node(_) => false,
             Self::Explore(explore) => explore.json,
+            Self::Recover(recover) => recover.json,
             Self::Query(query::Query { remote, .. })
             | Self::Load(document::Load { remote, .. })
             | Self::Export(document::Export { remote, .. })

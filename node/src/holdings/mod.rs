@@ -1,6 +1,7 @@
 //! The replicas that a node holds, and the orders that say which it should.
 
 mod reconcile;
+pub(crate) mod recovery;
 mod slot;
 
 use std::collections::BTreeMap;

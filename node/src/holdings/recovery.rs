@@ -1,0 +1,102 @@
+//! Reviving, on a stopped node, the shards whose majority was on nodes that are lost for good.
+//!
+//! Only those shards are touched. One that still has a majority mends itself, and to strike voters from it on one node
+//! would give it two leaders. The survivors then lead, and rebuild the other replicas as they would after any lost disk.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use culet_replication::{self as replication, DataFolder, MemberId, Rescue};
+use culet_shared::internal::Orders;
+use culet_shared::{Code, Error, Result, ShardId};
+use serde::Serialize;
+
+use super::reconcile::assignments;
+use super::{FOLDER, ORDERS};
+use crate::record::Record;
+
+/// A shard that has no majority without the lost nodes.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct Stranded {
+    pub collection: String,
+    pub shard: ShardId,
+    /// How many voters it had, and how many are left.
+    pub voters: usize,
+    pub survivors: usize,
+}
+
+/// Finds the stranded shards in a data folder, and with `apply` revives them. `lost` has the nodes' addresses or ids.
+/// It blocks, and must be called within a tokio runtime.
+pub fn recover(data: &Path, lost: &[String], apply: bool) -> Result<Vec<Stranded>> {
+    let no_node = || Error::invalid("NO_NODE", format!("{} is not the data folder of a node", data.display()));
+    let orders = || Orders::read(&data.join(FOLDER).join(ORDERS))?.ok_or_else(no_node);
+    // Opening a folder makes it, and only its lock keeps the orders from changing.
+    orders()?;
+    let folder = DataFolder::open(data).map_err(refusal)?;
+    let (me, orders) = (folder.member(), orders()?);
+    let rescue = Rescue::open(folder).map_err(refusal)?;
+
+    let mut shards = Vec::new();
+    for (key, collection, _) in assignments(&orders) {
+        shards.extend(rescue.voters(key.group()).map_err(refusal)?.map(|voters| (key, &collection.name, voters)));
+    }
+    // The orders name the nodes that share no shard with this one, so that every survivor can be given the same list.
+    let voters = shards.iter().flat_map(|(.., voters)| voters.iter().copied());
+    let peers = voters.chain(orders.addresses.iter().map(|(node, _)| MemberId(node.0))).filter(|&peer| peer != me);
+    let peers = peers.map(|peer| (peer, rescue.address(peer).unwrap_or_default())).collect();
+    let lost = identify(lost, &peers, |peer| shards.iter().any(|(.., voters)| voters.contains(&peer)))?;
+
+    let mut stranded = Vec::new();
+    for (key, collection, voters) in shards {
+        let survivors = voters.iter().filter(|voter| !lost.contains(voter)).count();
+        if (1..=voters.len() / 2).contains(&survivors) {
+            if apply {
+                rescue.strike(key.group(), &lost).map_err(refusal)?;
+            }
+            let (collection, voters) = (collection.clone(), voters.len());
+            stranded.push(Stranded { collection, shard: key.shard, voters, survivors });
+        }
+    }
+    Ok(stranded)
+}
+
+/// An address may have had several nodes over time. It stands for the one that votes.
+fn identify(
+    names: &[String],
+    peers: &BTreeMap<MemberId, String>,
+    votes: impl Fn(MemberId) -> bool,
+) -> Result<Vec<MemberId>> {
+    let mut lost = Vec::new();
+    for name in names {
+        let named: Vec<_> = peers.iter().filter(|(id, address)| *address == name || id.to_string() == *name).collect();
+        let voting: Vec<_> = named.iter().map(|(id, _)| **id).filter(|&id| votes(id)).collect();
+        if named.is_empty() || voting.len() > 1 {
+            let known = peers.iter().filter(|(id, _)| votes(**id)).map(|(id, address)| format!("{id} at {address}"));
+            let message = format!(
+                "{name:?} is not the address or id of one other node; this one shares its shards with: {}",
+                Vec::from_iter(known).join(", ")
+            );
+            return Err(Error::invalid("UNKNOWN_NODE", message));
+        }
+        lost.extend(voting);
+    }
+    Ok(lost)
+}
+
+fn refusal(cause: replication::Error) -> Error {
+    Error::new(Code::FailedPrecondition, "CANNOT_RECOVER", cause.to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_stands_for_one_voter_or_is_refused() {
+        let peers = [(1, "a"), (2, "a"), (3, "b"), (4, "b"), (5, "c")].map(|(id, at)| (MemberId(id), at.into())).into();
+        let identify = |name: &str| identify(&[name.into()], &peers, |peer| [1, 3, 4].contains(&peer.0));
+        assert_eq!((identify("a"), identify("4")), (Ok(vec![MemberId(1)]), Ok(vec![MemberId(4)])));
+        assert_eq!(identify("c"), Ok(Vec::new()));
+        assert!(["b", "d"].iter().all(|name| identify(name).unwrap_err().message.contains("1 at a, 3 at b, 4 at b")));
+    }
+}
