@@ -1,0 +1,153 @@
+//! Real disks and files that fail under real processes.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use culet_shared::Code;
+use culet_shared::api::VerifyRequest;
+use culet_shared::schema::Schema;
+use serde_json::json;
+
+use crate::harness::{
+    Client, Cluster, Layout, WAIT, assert_refused, eventually, is_in_own_namespaces, lines, run_script, shop,
+};
+
+async fn launch(coordinators: usize, nodes: usize) -> Cluster {
+    Cluster::launch(Layout { coordinators, nodes, separate_processes: true, ..Layout::default() }).await
+}
+
+async fn stock(client: &Client) {
+    client.create("shop", &Schema { shards: Some(1), ..shop::schema() }).await.unwrap();
+    client.upsert("shop", &lines((0..60).map(shop::product)), WAIT).await.unwrap();
+}
+
+async fn until_whole(client: &Client, documents: u64) {
+    eventually("nothing is wrong, and the replicas agree", async || {
+        client.status().await.unwrap().problems.is_empty() && client.verify(&VerifyRequest::default()).await.unwrap().ok
+    })
+    .await;
+    assert_eq!(client.total("shop", "").await, documents);
+}
+
+/// The files with this extension, in order.
+fn files(folder: &Path, extension: &str) -> Vec<PathBuf> {
+    let mut files: Vec<_> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
+    files.retain(|file| file.extension().is_some_and(|found| found == extension));
+    files.sort();
+    files
+}
+
+#[tokio::test]
+async fn a_torn_log_and_a_damaged_segment_are_mended_from_peers() {
+    let mut cluster = launch(1, 3).await;
+    let client = cluster.grpc();
+    stock(&client).await;
+    until_whole(&client, 60).await;
+
+    cluster.nodes[0].kill();
+    let log = File::options().write(true).open(files(&cluster.nodes[0].folder().join("log"), "raftlog").pop().unwrap());
+    let log = log.unwrap();
+    log.set_len(log.metadata().unwrap().len() - 3).unwrap();
+    cluster.nodes[0].start().await;
+    client.upsert("shop", &lines([shop::product(60)]), WAIT).await.unwrap();
+    until_whole(&client, 61).await;
+
+    cluster.nodes[1].stop().await;
+    let columns = files(&cluster.nodes[1].folder().join("shards/1-0"), "fast");
+    assert!(!columns.is_empty());
+    for file in columns {
+        let mut bytes = fs::read(&file).unwrap();
+        bytes[10] ^= 1;
+        fs::write(&file, bytes).unwrap();
+    }
+    cluster.nodes[1].start().await;
+    until_whole(&client, 61).await;
+}
+
+/// Leaves not a byte, as another program on the same disk might.
+fn fill(folder: &Path) -> PathBuf {
+    let path = folder.join("ballast");
+    let mut file = File::create(&path).unwrap();
+    while file.write_all(&[0; 4096]).is_ok() {}
+    path
+}
+
+/// Moves a stopped member's folder to a file system of its own.
+fn put_on_small_disk(folder: &Path) {
+    run_script(&format!(
+        "mv {folder:?} {folder:?}.old; mkdir {folder:?}; mount -t tmpfs -o size=96m none {folder:?}
+        cp -a {folder:?}.old/. {folder:?}"
+    ));
+}
+
+/// Writes until one is refused. Gives how many documents there are then for certain.
+async fn write_until_refused(client: &Client, mut documents: u64) -> u64 {
+    eventually("writes are refused", async || {
+        let written = client.upsert("shop", &lines([shop::product(documents as usize)]), WAIT).await;
+        documents += u64::from(written.is_ok());
+        written.is_err_and(|error| error.reason == "DISK_FULL")
+    })
+    .await;
+    documents
+}
+
+#[tokio::test]
+#[ignore = "needs root"]
+async fn a_full_disk_refuses_writes_serves_searches_and_recovers_by_itself() {
+    if !is_in_own_namespaces() {
+        return;
+    }
+    let mut cluster = launch(0, 0).await;
+    let (client, folder) = (cluster.grpc(), cluster.coordinators[0].folder().to_owned());
+    cluster.stop_all().await;
+    put_on_small_disk(&folder);
+    cluster.start_all().await;
+    stock(&client).await;
+
+    let mut documents = 60;
+    for restarts in [false, true] {
+        let ballast = fill(&folder);
+        documents = write_until_refused(&client, documents).await;
+        if restarts {
+            cluster.coordinators[0].kill();
+            cluster.coordinators[0].start().await;
+        }
+        let new_label = lines([json!({"id": format!("p{documents}"), "color": format!("c{documents}")})]);
+        assert_refused(client.upsert("shop", &new_label, WAIT).await, Code::Unavailable, &["disk is full"]);
+        assert_eq!(client.total("shop", &format!("price < {documents}")).await, documents);
+        eventually("status tells", async || client.status().await.unwrap().problems.concat().contains("is full")).await;
+
+        fs::remove_file(ballast).unwrap();
+        let next = lines([shop::product(documents as usize)]);
+        eventually("writes are taken", async || client.upsert("shop", &next, WAIT).await.is_ok()).await;
+        documents += 1;
+        until_whole(&client, documents).await;
+    }
+    run_script(&format!("umount --lazy {folder:?}"));
+}
+
+#[tokio::test]
+#[ignore = "needs root"]
+async fn one_full_disk_among_three_stops_no_writer() {
+    if !is_in_own_namespaces() {
+        return;
+    }
+    let mut cluster = launch(1, 3).await;
+    let (client, folder) = (cluster.grpc(), cluster.nodes[0].folder().to_owned());
+    cluster.stop_all().await;
+    put_on_small_disk(&folder);
+    cluster.start_all().await;
+    client.create("shop", &shop::schema()).await.unwrap();
+    client.upsert("shop", &lines((0..60).map(shop::product)), WAIT).await.unwrap();
+
+    let ballast = fill(&folder);
+    for round in 1..5 {
+        let products = lines((60 * round..60 * (round + 1)).map(shop::product));
+        client.upsert("shop", &products, WAIT).await.unwrap();
+    }
+    assert_eq!(client.total("shop", "").await, 300);
+    fs::remove_file(ballast).unwrap();
+    until_whole(&client, 300).await;
+    run_script(&format!("umount --lazy {folder:?}"));
+}

@@ -1,0 +1,93 @@
+//! What can be said of searches without knowing what was written.
+//!
+//! Hits come from the stored documents, and counts from ordinals, in several rounds. If the two agree, then all rounds
+//! read one view of each shard, and the ordinals still mean the labels that they were given for.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use culet_shared::search::{FacetAnswer, FacetValue, SearchAnswer};
+
+use super::Verdict;
+use crate::faults::history::{Document, Kind, Survey};
+use crate::faults::workload::TOP;
+
+type Counts = BTreeMap<String, u64>;
+
+/// Gives the hits.
+pub fn agrees_with_itself(Survey { answer, has_receipts, .. }: &Survey) -> Verdict<Vec<Document>> {
+    let hits = answer.hits.iter().map(|hit| serde_json::from_str::<Document>(hit.document.get()));
+    let hits = hits.collect::<Result<Vec<_>, _>>().map_err(|cause| format!("has an unreadable hit: {cause}"))?;
+    let ids: HashSet<_> = hits.iter().map(|hit| &hit.id).collect();
+    same("`partial`", answer.partial, false)?;
+    same("distinct ids", ids.len(), hits.len())?;
+    same("`total`", answer.total, hits.len() as u64)?;
+
+    let items = hits.iter().filter(|hit| hit.kind == Kind::Item).count();
+    let receipts = if *has_receipts { receipts(answer)? } else { 0 };
+    same("kinds", (count_of(answer, "item")?, receipts), (items, hits.len() - items))?;
+
+    let labels = tally(hits.iter().map(|hit| hit.label.as_str()));
+    let shelves = tally(hits.iter().flat_map(|hit| [hit.shelf.split('/').next().unwrap_or_default(), &hit.shelf]));
+    same("labels", &counts(facet(answer, "label")?), &labels)?;
+    same("shelves", counts(facet(answer, "shelf")?), shelves)?;
+
+    let mut top = Vec::from_iter(labels);
+    top.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
+    top.truncate(TOP);
+    same("top labels", facet(answer, "top")?.values.iter().map(|value| (key(value), value.count)).collect(), top)?;
+
+    let sum = answer.metrics.get("sum(upsert)").and_then(|sum| sum.as_ref()?.as_u64());
+    same("the sum", sum.unwrap_or(0), hits.iter().map(|hit| hit.version.upsert.0).sum())?;
+    Ok(hits)
+}
+
+pub fn receipts(answer: &SearchAnswer) -> Verdict<usize> {
+    count_of(answer, "receipt")
+}
+
+/// Over all answers, of any coordinator, a label has one ordinal and an ordinal one label.
+pub fn ordinals_are_stable<'a>(answers: impl Iterator<Item = &'a SearchAnswer>) -> Verdict {
+    let (mut ordinals, mut labels) = (HashMap::new(), HashMap::new());
+    for answer in answers {
+        for value in values(facet(answer, "label")?).chain(values(facet(answer, "shelf")?)) {
+            let ordinal = *ordinals.entry(&value.key).or_insert(value.ordinal);
+            let label = *labels.entry(value.ordinal).or_insert(&value.key);
+            if (label, ordinal) != (&value.key, value.ordinal) {
+                return Err(format!("{value:?} contradicts an earlier answer's ordinals: {label:?}, {ordinal:?}"));
+            }
+        }
+    }
+    Ok(())
+}
+
+fn same<T: PartialEq + std::fmt::Debug>(what: &str, given: T, by_hits: T) -> Verdict {
+    (given == by_hits).then_some(()).ok_or_else(|| format!("gives {what} as {given:?}, but its hits make {by_hits:?}"))
+}
+
+fn facet<'a>(answer: &'a SearchAnswer, name: &str) -> Verdict<&'a FacetAnswer> {
+    let exact = answer.facets.iter().find(|facet| facet.name == name && facet.exact);
+    exact.ok_or_else(|| format!("has no exact facet {name}"))
+}
+
+fn count_of(answer: &SearchAnswer, kind: &str) -> Verdict<usize> {
+    Ok(counts(facet(answer, "kind")?).get(kind).map_or(0, |&count| count as usize))
+}
+
+/// With their children.
+fn values(facet: &FacetAnswer) -> impl Iterator<Item = &FacetValue> {
+    facet.values.iter().flat_map(|value| std::iter::once(value).chain(&value.children))
+}
+
+fn key(value: &FacetValue) -> String {
+    value.key.clone().unwrap_or_default()
+}
+
+fn counts(facet: &FacetAnswer) -> Counts {
+    values(facet).map(|value| (key(value), value.count)).collect()
+}
+
+fn tally<'a>(keys: impl Iterator<Item = &'a str>) -> Counts {
+    let mut counts = Counts::new();
+    keys.for_each(|key| *counts.entry(key.into()).or_default() += 1);
+    counts
+}

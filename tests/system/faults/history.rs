@@ -1,0 +1,160 @@
+//! What the clients asked, when, and what they were told.
+
+use std::fmt;
+use std::time::{Duration, Instant};
+
+use culet_shared::search::SearchAnswer;
+use serde::{Deserialize, Serialize};
+
+/// A few documents that all clients write, patch and delete over each other.
+pub const ITEMS: usize = 12;
+
+pub fn item(slot: usize) -> String {
+    format!("item-{slot}")
+}
+
+/// Each upsert also writes a receipt, which nothing ever overwrites. So no lost write can hide behind a later one.
+pub fn receipt(write: WriteId) -> String {
+    format!("receipt-{}", write.0)
+}
+
+/// Since the run began.
+pub type Time = Duration;
+
+#[derive(Clone, Copy)]
+pub struct Clock(pub Instant);
+
+impl Clock {
+    pub fn now(self) -> Time {
+        self.0.elapsed()
+    }
+}
+
+/// One request, over all its attempts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct WriteId(pub u64);
+
+/// The writes that made a document what it is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Version {
+    pub upsert: WriteId,
+    /// The last patch to each of two keys. A patch that is not atomic loses the other key's.
+    pub left: Option<WriteId>,
+    pub right: Option<WriteId>,
+}
+
+impl Version {
+    pub fn new(upsert: WriteId) -> Self {
+        Self { upsert, left: None, right: None }
+    }
+
+    pub fn writes(self) -> impl Iterator<Item = WriteId> {
+        [Some(self.upsert), self.left, self.right].into_iter().flatten()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Kind {
+    Item,
+    Receipt,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Document {
+    pub id: String,
+    pub kind: Kind,
+    pub label: String,
+    /// A path of two parts.
+    pub shelf: String,
+    #[serde(flatten)]
+    pub version: Version,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Change {
+    Upsert,
+    PatchLeft,
+    PatchRight,
+    Delete,
+}
+
+/// What one request did to one document.
+#[derive(Clone, Debug)]
+pub struct Write {
+    pub id: WriteId,
+    pub document: String,
+    pub change: Change,
+    pub wait: bool,
+    pub began: Time,
+    /// Without it the client gave up, and the write may be applied at any time, or never. No delete is given up.
+    pub acknowledged: Option<Time>,
+}
+
+/// Which of the writes that were acknowledged before a read began it must reflect.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Owed {
+    /// A get.
+    All,
+    /// A search.
+    Waited,
+    /// A search that asked for any replica, or said `stale`.
+    Nothing,
+}
+
+#[derive(Clone, Debug)]
+pub struct Read {
+    pub document: String,
+    pub saw: Option<Version>,
+    pub owed: Owed,
+    pub began: Time,
+    pub ended: Time,
+}
+
+/// A search whose hits are all that its facets count: every item, or every document.
+#[derive(Clone, Debug)]
+pub struct Survey {
+    pub answer: SearchAnswer,
+    pub has_receipts: bool,
+    pub owed: Owed,
+    pub began: Time,
+    pub ended: Time,
+}
+
+#[derive(Default)]
+pub struct History {
+    pub writes: Vec<Write>,
+    pub reads: Vec<Read>,
+    pub surveys: Vec<Survey>,
+    /// Attempts at a write after its first, and replays of one long acknowledged. None may have any effect of its own.
+    pub repeats: usize,
+}
+
+impl History {
+    pub fn summary(&self) -> String {
+        let unknown = self.writes.iter().filter(|write| write.acknowledged.is_none()).count();
+        let stale = self.surveys.iter().filter(|survey| survey.answer.stale).count();
+        format!(
+            "{} documents written ({unknown} unacknowledged), {} requests repeated, {} reads, {} searches ({stale} stale)",
+            self.writes.len(),
+            self.repeats,
+            self.reads.len(),
+            self.surveys.len()
+        )
+    }
+}
+
+/// One line for each call, in the order in which they began.
+impl fmt::Display for History {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let writes = self.writes.iter().map(|write| (write.began, format!("{write:?}")));
+        let reads = self.reads.iter().map(|read| (read.began, format!("{read:?}")));
+        let surveys = self.surveys.iter().map(|Survey { answer, owed, began, ended, .. }| {
+            let answer = serde_json::to_string(answer).unwrap();
+            (*began, format!("Survey {{ owed: {owed:?}, began: {began:?}, ended: {ended:?} }} {answer}"))
+        });
+        let mut lines: Vec<_> = writes.chain(reads).chain(surveys).collect();
+        lines.sort();
+        lines.iter().try_for_each(|(_, line)| writeln!(f, "{line}"))
+    }
+}

@@ -1,0 +1,157 @@
+//! The processes under test, and the folder that is kept if the test fails.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+
+use culet::server::{Options, Role};
+use culet_shared::Limits;
+use futures::future::join_all;
+use rustix::process::{Pid, Signal, kill_process};
+use tempfile::TempDir;
+
+use super::network::Network;
+use crate::harness::{Client, Http, command, eventually};
+
+/// Members are numbered, the coordinators first.
+pub const COORDINATORS: usize = 3;
+pub const MEMBERS: usize = COORDINATORS + 3;
+
+pub struct Testbed {
+    pub members: Vec<Member>,
+    pub network: Network,
+    seed: u64,
+    folder: TempDir,
+}
+
+pub struct Member {
+    pub name: String,
+    command: Command,
+    child: Option<Child>,
+    http: Http,
+    data: PathBuf,
+}
+
+impl Testbed {
+    pub async fn start(network: Network, seed: u64) -> Self {
+        let folder = TempDir::with_prefix("culet-faults-").unwrap();
+        let members = (0..MEMBERS).map(|number| Member::new(number, &network, folder.path())).collect();
+        let mut testbed = Self { members, network, seed, folder };
+        join_all(testbed.members.iter_mut().map(Member::start)).await;
+        testbed.settle().await;
+        testbed
+    }
+
+    /// Both doors of each coordinator.
+    pub fn clients(&self) -> Vec<Client> {
+        let addresses = (0..COORDINATORS).map(|member| self.network.address(member));
+        addresses.flat_map(|address| [Client::grpc(&address), Client::Http(Http::new(&address))]).collect()
+    }
+
+    /// Waits until every member is ready, and no coordinator knows of any problem.
+    pub async fn settle(&mut self) {
+        join_all(self.members.iter_mut().map(|member| member.until_it_answers("/readyz"))).await;
+        for client in self.clients().iter().step_by(2) {
+            let mut known = Ok(Vec::new());
+            eventually("the cluster has no problem", async || {
+                let problems = client.status().await.map(|status| status.problems);
+                if std::mem::replace(&mut known, problems.clone()) != problems {
+                    self.note(&format!("problems: {problems:?}"));
+                }
+                problems.is_ok_and(|problems| problems.is_empty())
+            })
+            .await;
+        }
+    }
+
+    /// Adds to the file `faults`, with the time of day, to be read beside the members' logs.
+    pub fn note(&self, line: &str) {
+        writeln!(append(&self.folder.path().join("faults")), "{} {line}", jiff::Timestamp::now()).unwrap();
+    }
+
+    pub fn keep(&self, name: &str, text: &str) {
+        fs::write(self.folder.path().join(name), text).unwrap();
+    }
+
+    /// A task or a thread can panic and leave its process running.
+    pub fn assert_nobody_panicked(&self) {
+        for member in &self.members {
+            let log = fs::read_to_string(member.data.with_extension("log")).unwrap();
+            assert_eq!(log.lines().find(|line| line.contains("panicked")), None, "in the log of {}", member.name);
+        }
+    }
+}
+
+impl Drop for Testbed {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.folder.disable_cleanup(true);
+            eprintln!("CULET_TEST_SEED={}; the logs are kept in {}", self.seed, self.folder.path().display());
+        }
+    }
+}
+
+impl Member {
+    fn new(number: usize, network: &Network, folder: &Path) -> Self {
+        let peers = (0..COORDINATORS).map(|peer| network.advertised(peer)).collect();
+        let name = format!("{}{number}", if number < COORDINATORS { "coordinator" } else { "node" });
+        let role = match number {
+            ..COORDINATORS => Role::Coordinator { peers },
+            _ => Role::Node { name: name.clone(), zone: None, join: peers },
+        };
+        let (data, listen, advertise) = (folder.join(&name), network.address(number), network.advertised(number));
+        let options = Options { data, listen, advertise: Some(advertise), role, limits: Limits::default() };
+        let (mut command, log) = (network.place(number, command(&options)), options.data.with_extension("log"));
+        command.envs(std::env::var("CULET_TEST_LOG").map(|filter| ("CULET_LOG", filter)));
+        command.stdin(Stdio::null()).stdout(append(&log)).stderr(append(&log));
+        Self { name, command, child: None, http: Http::new(&options.listen), data: options.data }
+    }
+
+    /// Returns once it serves, which may be long before it is ready.
+    pub async fn start(&mut self) {
+        self.child = Some(self.command.spawn().unwrap());
+        self.until_it_answers("/healthz").await;
+    }
+
+    pub async fn end(&mut self, signal: Signal) {
+        self.signal(signal);
+        let child = self.child.as_mut().unwrap();
+        eventually(&format!("{} ends", self.name), async || child.try_wait().unwrap().is_some()).await;
+        assert!(signal == Signal::KILL || child.wait().unwrap().success(), "{} did not end well", self.name);
+    }
+
+    pub fn signal(&mut self, signal: Signal) {
+        self.assert_alive();
+        kill_process(Pid::from_child(self.child.as_ref().unwrap()), signal).unwrap();
+    }
+
+    pub fn lose_disk(&self) {
+        fs::remove_dir_all(&self.data).unwrap();
+    }
+
+    pub fn assert_alive(&mut self) {
+        assert_eq!(self.child.as_mut().unwrap().try_wait().unwrap(), None, "{} has ended by itself", self.name);
+    }
+
+    async fn until_it_answers(&mut self, probe: &str) {
+        eventually(&format!("{} answers {probe}", self.name), async || {
+            self.assert_alive();
+            self.http.send("GET", probe, "").await.is_ok_and(|reply| reply.status == 200)
+        })
+        .await;
+    }
+}
+
+impl Drop for Member {
+    fn drop(&mut self) {
+        if let Some(child) = &mut self.child {
+            _ = child.kill();
+            _ = child.wait();
+        }
+    }
+}
+
+fn append(path: &Path) -> File {
+    File::options().create(true).append(true).open(path).unwrap()
+}

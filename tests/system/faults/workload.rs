@@ -1,0 +1,289 @@
+//! Clients that write and read through any coordinator and either door, and write down all of it.
+//!
+//! They are impatient. A call that takes long is dropped and sent again elsewhere, so several copies of one request are
+//! often under way at once, and some arrive long after it was acknowledged.
+
+use std::cell::{Cell, RefCell};
+use std::time::{Duration, Instant};
+
+use culet_shared::api::{DeleteRequest, WriteOptions};
+use culet_shared::search::{SearchAnswer, SearchRequest};
+use culet_shared::{Code, Result};
+use futures::future::join_all;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use serde_json::{Value as Json, json};
+use tokio::time::{sleep, timeout};
+
+use super::Random;
+use super::history::{
+    Change, Clock, Document, History, ITEMS, Kind, Owed, Read, Survey, Time, Version, Write, WriteId, item, receipt,
+};
+use crate::harness::{Client, PATIENCE, WAIT, eventually, lines, typed};
+
+/// The `limit` of the one facet that is cut off, and so may take more rounds.
+pub const TOP: usize = 2;
+
+const NAME: &str = "ledger";
+const WRITERS: usize = 4;
+const READERS: usize = 2;
+/// How long a read waits. It outlasts the keep-alive that finds a paused node.
+const READ_PATIENCE: Duration = Duration::from_secs(4);
+
+pub struct Workload {
+    pub clock: Clock,
+    clients: Vec<Client>,
+    history: RefCell<History>,
+    last_write: Cell<u64>,
+    is_stopped: Cell<bool>,
+}
+
+struct Request {
+    body: Body,
+    options: WriteOptions,
+}
+
+enum Body {
+    Upsert(String),
+    Patch(String),
+    Delete(DeleteRequest),
+}
+
+/// A request, and what it does.
+struct Plan {
+    id: WriteId,
+    request: Request,
+    change: Change,
+    documents: Vec<String>,
+    new_label: Option<String>,
+}
+
+impl Workload {
+    pub async fn prepare(clients: Vec<Client>) -> Self {
+        let schema = json!({"shards": 3, "replicas": 3, "fields": {
+            "id": {"type": "keyword"},
+            "kind": {"type": "keyword"},
+            "label": {"type": "keyword"},
+            "shelf": {"type": "path"},
+            "upsert": {"type": "integer"},
+        }});
+        clients[0].create(NAME, &typed(schema)).await.unwrap();
+        let (history, last_write, is_stopped) = Default::default();
+        Self { clock: Clock(Instant::now()), clients, history, last_write, is_stopped }
+    }
+
+    pub async fn run(&self, mut random: Random) {
+        let writers = join_all((0..WRITERS).map(|_| self.keep_writing(Random::from_rng(&mut random))));
+        let readers = join_all((0..READERS).map(|_| self.keep_reading(Random::from_rng(&mut random))));
+        tokio::join!(writers, readers);
+    }
+
+    /// Waits until a write and a search that begin from now on have succeeded, so that no run passes by doing nothing.
+    pub async fn until_it_gets_on(&self) {
+        let now = self.clock.now();
+        eventually("writes and searches are back", async || {
+            let History { writes, surveys, .. } = &*self.history.borrow();
+            writes.iter().rev().take(20).any(|write| write.began > now && write.acknowledged.is_some())
+                && surveys.iter().rev().take(5).any(|survey| survey.began > now && survey.owed == Owed::Waited)
+        })
+        .await;
+    }
+
+    pub fn stop(&self) {
+        self.is_stopped.set(true);
+    }
+
+    /// Ends the history with every document, once all that was written is searchable.
+    pub async fn finish(self) -> History {
+        let (client, request) = (&self.clients[0], survey_request(json!([]), 0, "leader"));
+        eventually("everything has been read", async || {
+            let began = self.clock.now();
+            let everything = async {
+                client.upsert(NAME, "", WAIT).await?;
+                let before = client.search(NAME, &request).await?;
+                let hits = client.export(NAME, &SearchRequest::default()).await?;
+                let after = client.search(NAME, &request).await?;
+                // A write that was given up could still land in between.
+                let is_steady = !before.stale && (&before.facets, &before.metrics) == (&after.facets, &after.metrics);
+                Ok(is_steady.then_some(SearchAnswer { hits, ..after }))
+            };
+            let Some(answer) = attempt(PATIENCE, everything).await.flatten() else { return false };
+            let survey = Survey { answer, has_receipts: true, owed: Owed::All, began, ended: self.clock.now() };
+            self.history.borrow_mut().surveys.push(survey);
+            true
+        })
+        .await;
+        self.history.into_inner()
+    }
+
+    async fn keep_writing(&self, mut random: Random) {
+        let random = &mut random;
+        let mut done: Vec<Request> = Vec::new();
+        while self.pause(random).await {
+            let Plan { id, request, change, documents, new_label } = self.plan(random);
+            let (began, wait) = (self.clock.now(), request.options.wait);
+            let acknowledged = self.write(&request, random).await;
+            let write = |document: &String| Write { id, document: document.clone(), change, wait, began, acknowledged };
+            self.history.borrow_mut().writes.extend(documents.iter().map(write));
+
+            match new_label {
+                Some(label) if wait => self.look_for(&label, id, random).await,
+                _ if wait => self.survey(random).await,
+                _ => self.get(&documents[0], random).await,
+            }
+            if acknowledged.is_some() && request.options.request_id.is_some() {
+                done.push(request);
+            }
+            if let Some(old) = done[done.len().saturating_sub(20)..].choose(random).filter(|_| random.random_bool(0.2))
+            {
+                self.history.borrow_mut().repeats += 1;
+                attempt(READ_PATIENCE, old.send(self.client(random))).await;
+            }
+        }
+    }
+
+    fn plan(&self, random: &mut Random) -> Plan {
+        self.last_write.update(|last| last + 1);
+        let id = WriteId(self.last_write.get());
+        let mut documents: Vec<_> =
+            (0..random.random_range(1..=3)).map(|_| item(random.random_range(..ITEMS))).collect();
+        documents.sort();
+        documents.dedup();
+
+        let mut new_label = None;
+        let (change, body) = match random.random_range(0..20) {
+            0..11 => {
+                new_label = random.random_bool(0.3).then(|| format!("new{}", id.0));
+                let label = new_label.clone().unwrap_or_else(|| format!("old{}", id.0 % 5));
+                let (shelf, version) = (format!("s{}/{label}", id.0 % 3), Version::new(id));
+                documents.push(receipt(id));
+                let document = |name: &String| {
+                    let kind = if *name == receipt(id) { Kind::Receipt } else { Kind::Item };
+                    json!(Document { id: name.clone(), kind, label: label.clone(), shelf: shelf.clone(), version })
+                };
+                (Change::Upsert, Body::Upsert(lines(documents.iter().map(document))))
+            }
+            11..17 => {
+                let (change, key) =
+                    *[(Change::PatchLeft, "left"), (Change::PatchRight, "right")].choose(random).unwrap();
+                (change, Body::Patch(lines(documents.iter().map(|name| json!({"id": name, key: id})))))
+            }
+            17..19 => (Change::Delete, Body::Delete(DeleteRequest::by_ids(&documents))),
+            _ => {
+                let filter = format!("id IN (\"{}\")", documents.join("\", \""));
+                (Change::Delete, Body::Delete(DeleteRequest::by_filter(filter)))
+            }
+        };
+        let options = WriteOptions {
+            wait: random.random_bool(0.5),
+            request_id: (change == Change::Delete || random.random_bool(0.8)).then(|| format!("request-{}", id.0)),
+            skip_invalid: matches!(body, Body::Patch(_)) && random.random_bool(0.5),
+        };
+        Plan { id, request: Request { body, options }, change, documents, new_label }
+    }
+
+    /// When it was acknowledged. Only a request with an id may be sent again.
+    async fn write(&self, request: &Request, random: &mut Random) -> Option<Time> {
+        let (began, mut patience) = (Instant::now(), Duration::from_millis(random.random_range(200..3000)));
+        loop {
+            match attempt(patience, request.send(self.client(random))).await {
+                Some(is_applied) => return is_applied.then(|| self.clock.now()),
+                None if request.options.request_id.is_none() => return None,
+                None => self.history.borrow_mut().repeats += 1,
+            }
+            assert!(began.elapsed() < PATIENCE, "{:?} never succeeded", request.options);
+            patience = patience.mul_f64(1.2).min(PATIENCE / 8);
+            sleep(Duration::from_millis(50)).await;
+        }
+    }
+
+    async fn keep_reading(&self, mut random: Random) {
+        while self.pause(&mut random).await {
+            match random.random_bool(0.5) {
+                true => self.survey(&mut random).await,
+                false => self.get(&item(random.random_range(..ITEMS)), &mut random).await,
+            }
+        }
+    }
+
+    async fn get(&self, id: &str, random: &mut Random) {
+        let began = self.clock.now();
+        let found = async { unless_absent(self.client(random).get(NAME, id).await) };
+        if let Some(found) = attempt(READ_PATIENCE, found).await {
+            let saw = found.map(|found| serde_json::from_str(found.document.get()).unwrap());
+            self.note(Read { document: id.into(), saw, owed: Owed::All, began, ended: self.clock.now() });
+        }
+    }
+
+    /// Finds a receipt by a label that this coordinator may not have heard of yet.
+    async fn look_for(&self, label: &str, write: WriteId, random: &mut Random) {
+        let (began, request) =
+            (self.clock.now(), typed(json!({"filter": format!("kind = receipt AND label = {label}")})));
+        if let Some(answer) = attempt(READ_PATIENCE, self.client(random).search(NAME, &request)).await {
+            assert!(answer.total <= 1, "{answer:?}");
+            let saw = answer.hits.first().map(|hit| serde_json::from_str(hit.document.get()).unwrap());
+            let owed = if answer.stale { Owed::Nothing } else { Owed::Waited };
+            self.note(Read { document: receipt(write), saw, owed, began, ended: self.clock.now() });
+        }
+    }
+
+    async fn survey(&self, random: &mut Random) {
+        let consistency = if random.random_bool(0.15) { "any" } else { "leader" };
+        let (began, request) = (self.clock.now(), survey_request(json!(["item"]), 2 * ITEMS, consistency));
+        if let Some(answer) = attempt(READ_PATIENCE, self.client(random).search(NAME, &request)).await {
+            let owed = if answer.stale || consistency == "any" { Owed::Nothing } else { Owed::Waited };
+            let survey = Survey { answer, has_receipts: false, owed, began, ended: self.clock.now() };
+            self.history.borrow_mut().surveys.push(survey);
+        }
+    }
+
+    fn note(&self, read: Read) {
+        self.history.borrow_mut().reads.push(read);
+    }
+
+    fn client(&self, random: &mut Random) -> &Client {
+        self.clients.choose(random).unwrap()
+    }
+
+    /// Whether to go on.
+    async fn pause(&self, random: &mut Random) -> bool {
+        sleep(Duration::from_millis(random.random_range(0..200))).await;
+        !self.is_stopped.get()
+    }
+}
+
+impl Request {
+    /// False if a patch found a document absent. An earlier attempt may have been applied all the same.
+    async fn send(&self, client: &Client) -> Result<bool> {
+        match &self.body {
+            Body::Upsert(documents) => client.upsert(NAME, documents, &self.options).await.map(|_| true),
+            Body::Delete(request) => client.delete(NAME, request, &self.options).await.map(|_| true),
+            Body::Patch(patches) => Ok(unless_absent(client.patch(NAME, patches, &self.options).await)?.is_some()),
+        }
+    }
+}
+
+/// With items selected, the facet `kind` still counts the receipts.
+fn survey_request(kinds: Json, limit: usize, consistency: &str) -> SearchRequest {
+    typed(json!({"limit": limit, "consistency": consistency, "metrics": ["sum(upsert)"], "facets": [
+        {"field": "kind", "select": kinds},
+        {"field": "label", "limit": 40_000},
+        {"field": "label", "name": "top", "limit": TOP},
+        {"field": "shelf", "depth": 2, "limit": 40_000},
+    ]}))
+}
+
+/// None if the call failed in a way that invites a retry. No fault excuses any other error.
+async fn attempt<T>(patience: Duration, call: impl Future<Output = Result<T>>) -> Option<T> {
+    match timeout(patience, call).await.ok()? {
+        Err(error) if !matches!(error.code, Code::Unavailable | Code::DeadlineExceeded) => panic!("{error:?}"),
+        outcome => outcome.ok(),
+    }
+}
+
+fn unless_absent<T>(outcome: Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(error) if error.reason == "NO_SUCH_DOCUMENT" => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}
