@@ -58,6 +58,25 @@ pub struct RequestId([u8; 16]);
 impl RequestId {
     /// `part` tells apart the entries that one request makes for one shard. A retry must number them the same way.
     pub fn new(request_id: &str, part: u64) -> Self {
-        Self(xxhash_rust::xxh3::xxh3_128_with_seed(request_id.as_bytes(), part).to_le_bytes())
+        // The part must not be the hash's seed. XXH3 XORs that into a short input, where a change of one undoes the other's.
+        Self(xxhash_rust::xxh3::xxh3_128(&[&part.to_le_bytes(), request_id.as_bytes()].concat()).to_le_bytes())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[test]
+    fn requests_that_are_numbered_in_a_row_share_no_part() {
+        let parts = Vec::from_iter((1..=3).flat_map(|kind| [0, 1, 2, 1 << 32].map(|entry| kind << 56 | entry)));
+        let mut seen = HashSet::new();
+        for width in 3..40 {
+            for request in (0..200).map(|number| format!("{number:0width$}")) {
+                assert!(parts.iter().all(|&part| seen.insert(RequestId::new(&request, part))), "{request}");
+            }
+        }
     }
 }
