@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bench import chart, peers
-from bench.measures import against, footprint, move, search, writes
+from bench.measures import against, failover, footprint, move, search, writes
 from bench.report import Report, targets
 from bench.setting import Setting, culet_binary, note
 from bench.workload import QUERIES
@@ -35,6 +35,7 @@ MEASURES = {
         search.strategies,
         search.shards,
         move.move,
+        failover.failover,
     )
 }
 
