@@ -9,12 +9,15 @@ mod repair;
 mod retire;
 mod survey;
 
+use std::time::Duration;
+
 use culet_shared::api::{
     DrainNodeRequest, MoveReplicaRequest, Plan, RebalanceRequest, SetReplicasRequest, Settings, UpdateSettingsRequest,
 };
 use culet_shared::error::did_you_mean;
 use culet_shared::schema::Schema;
 use culet_shared::{Code, Error, NodeId, Result};
+use tokio::time::{Instant, sleep};
 
 use self::survey::Survey;
 use crate::Coordinator;
@@ -22,6 +25,8 @@ use crate::catalog::{Catalog, Change, CollectionRecord, Moves, Purpose, Work};
 use crate::collections::no_such_collection;
 use crate::planner::{self, Goal, Standing, Step};
 use crate::state::State;
+
+const ELECTION_PATIENCE: Duration = Duration::from_secs(5);
 
 /// What a call asks for.
 struct Intent<'a> {
@@ -124,6 +129,7 @@ impl Coordinator {
             return Ok(Plan { operation: Some(operation), ..Plan::default() });
         }
         self.call_on(self.machine.state().catalog.nodes.keys().copied()).await?;
+        self.await_elections().await;
         let state = self.machine.state();
         let Intent { purpose, title, survey, steps } = intend(&state)?;
         if purpose == Purpose::Rebalance {
@@ -141,6 +147,17 @@ impl Coordinator {
             Purpose::Rebalance | Purpose::Move | Purpose::Repair => {}
         }
         Ok(plan)
+    }
+
+    /// A plan leaves out a shard that has no leader, which must not be for want of a moment's patience.
+    async fn await_elections(&self) {
+        let is_led = |record: &CollectionRecord| {
+            record.placements().all(|(shard, on)| self.roster.avowed_leader(record.epoch, shard, on).is_some())
+        };
+        let began = Instant::now();
+        while began.elapsed() < ELECTION_PATIENCE && !self.machine.state().catalog.collections.values().all(is_led) {
+            sleep(Duration::from_millis(25)).await;
+        }
     }
 }
 
