@@ -83,12 +83,16 @@ impl Refinement {
         self.sent.iter().map(|shard| share.filter(|&share| shard.bound >= share)).collect()
     }
 
-    /// Takes the answers of step 2. Each has all that its shard sent before, or a lower bound than any of it.
+    /// Takes the answers of step 2. The low counts that a shard sent before are kept: they may be what proved `has_more`.
     pub fn widened(self, answers: Vec<Option<ValueCounts>>) -> Self {
         if answers.iter().all(Option::is_none) {
             return self;
         }
-        let sent = self.sent.into_iter().zip(answers).map(|(before, answer)| answer.unwrap_or(before));
+        let sent = self.sent.into_iter().zip(answers).map(|(before, answer)| {
+            let Some(mut answer) = answer else { return before };
+            answer.append(ValueCounts::new(before.iter().filter(|&(_, count)| count <= answer.bound).collect(), 0));
+            answer
+        });
         Self::new(self.wanted, self.min_count, sent.collect())
     }
 
@@ -167,6 +171,16 @@ mod tests {
             prop_assert_eq!(top.has_more, all.len() > wanted);
             prop_assert_eq!(ranked(top.values, wanted), ranked(all, wanted));
         }
+    }
+
+    /// A shard that counts by bitmaps sends counts that are below its bound.
+    #[test]
+    fn a_low_count_of_the_first_round_still_proves_that_there_are_more() {
+        let first = ValueCounts::new(vec![(Value(0), 10), (Value(1), 1)], 10);
+        let refinement = Refinement::new(1, 1, vec![first]);
+        assert_eq!(refinement.thresholds(), [Some(10)]);
+        let mut refinement = refinement.widened(vec![Some(ValueCounts::new(vec![(Value(0), 10)], 9))]);
+        assert!(refinement.missing().1);
     }
 
     #[test]

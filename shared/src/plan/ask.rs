@@ -62,7 +62,7 @@ pub struct Below {
 pub enum Cut {
     /// After the `n` highest counts, and as many more as come cheaply.
     Top(u32),
-    /// Below this count, which is at least 1.
+    /// Below this count, which is at least 1. The bound is then below it too.
     AtLeast(u32),
 }
 
