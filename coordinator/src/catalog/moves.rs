@@ -80,8 +80,10 @@ impl Purpose {
 }
 
 impl Moves {
+    /// Those that it is not done with. A move that is stuck in one collection must not keep another from being repaired.
     pub fn collections(&self) -> Vec<Epoch> {
-        Vec::from_iter(BTreeSet::from_iter(self.moves.iter().map(|step| step.epoch)))
+        let unfinished = self.moves.iter().filter(|step| !step.stage.is_over());
+        Vec::from_iter(BTreeSet::from_iter(unfinished.map(|step| step.epoch)))
     }
 }
 
@@ -138,9 +140,15 @@ impl Move {
 }
 
 impl Catalog {
-    /// How many more moves may start.
-    pub fn room_for_moves(&self) -> usize {
-        let under_way = self.placements().filter(|placement| placement.shift.is_some()).count();
+    /// How many more moves may start for this purpose. Repairs have room of their own, since an operator's moves may be
+    /// waiting for the very node that has died.
+    pub fn room_for_moves(&self, purpose: Purpose) -> usize {
+        let is_other = |moves: &&Moves| (moves.purpose == Purpose::Repair) != (purpose == Purpose::Repair);
+        let others = self.running().filter_map(|(_, operation)| operation.moves()).filter(is_other);
+        let is_under_way =
+            |step: &&Move| matches!(step.stage, Stage::Forward | Stage::Back) && step.placement(self).is_some();
+        let others = others.flat_map(|moves| &moves.moves).filter(is_under_way).count();
+        let under_way = self.placements().filter(|placement| placement.shift.is_some()).count().saturating_sub(others);
         (self.settings.moves_at_once as usize).saturating_sub(under_way)
     }
 
@@ -159,7 +167,7 @@ impl Catalog {
             let Some(step) = moves.moves.get_mut(at).filter(|step| !step.stage.is_over()) else { continue };
             let may_start = |catalog: &Self| {
                 operation.state == OperationState::Running
-                    && catalog.room_for_moves() > 0
+                    && catalog.room_for_moves(moves.purpose) > 0
                     && step.to.is_none_or(|to| catalog.takes_replicas(to))
             };
             if turn == Turn::Start && !may_start(self) {
@@ -220,7 +228,11 @@ mod tests {
     }
 
     fn begin(request: &str) -> Change {
-        let work = Work::Moves(Moves { purpose: Purpose::Move, moves: vec![step(1, 3)] });
+        begin_with(request, Purpose::Move, vec![step(1, 3)])
+    }
+
+    fn begin_with(request: &str, purpose: Purpose, moves: Vec<Move>) -> Change {
+        let work = Work::Moves(Moves { purpose, moves });
         let (request, title, state) = (request.into(), "move".into(), OperationState::Running);
         Change::Begin(Operation { request, title, began: 0, state, error: None, work })
     }
@@ -264,6 +276,24 @@ mod tests {
         apply(&mut catalog, [turn(Turn::Finish(turned))]);
         assert_eq!(assigned_and_wanted(&catalog), [vec![1, 2], vec![1, 2]]);
         assert_eq!(catalog.operations[&ID].state, OperationState::Failed);
+    }
+
+    #[test]
+    fn a_stuck_move_keeps_no_other_collection_from_being_repaired() {
+        let mut catalog = three_nodes();
+        let other = |from, to| Move { collection: "other".into(), epoch: Epoch(2), ..step(from, to) };
+        let one_at_once = UpdateSettingsRequest { moves_at_once: Some(1), ..UpdateSettingsRequest::default() };
+        apply(&mut catalog, [create("shop", &[1]), create("other", &[1, 2]), Change::Configure(one_at_once)]);
+        apply(&mut catalog, [begin_with("drain", Purpose::Drain(NodeId(1)), vec![step(1, 3), other(1, 3)])]);
+        apply(
+            &mut catalog,
+            [turn(Turn::Start), Change::Cancel(ID), Change::TurnMoves(ID, vec![(1, Turn::GiveUp(None))])],
+        );
+
+        apply(&mut catalog, [begin_with("repair", Purpose::Repair, vec![other(2, 3)])]);
+        apply(&mut catalog, [Change::TurnMoves(OperationId(2), vec![(0, Turn::Start)])]);
+        assert!(catalog.collections["other"].shards[0].wanted().eq([1, 3].map(NodeId)));
+        assert_eq!(catalog.after(begin("third")).unwrap_err().reason, "OPERATION_IN_PROGRESS");
     }
 
     #[test]

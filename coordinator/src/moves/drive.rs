@@ -9,12 +9,12 @@ use culet_shared::{NodeId, OperationId, Result};
 use tokio::time::sleep;
 
 use crate::Coordinator;
-use crate::catalog::{Catalog, Change, Move, Placement, Stage, Turn};
+use crate::catalog::{Catalog, Change, Move, Moves, Placement, Stage, Turn};
 use crate::roster::Presence;
 
 const LOOK_EVERY: Duration = Duration::from_millis(25);
-/// How long a move waits for a target that is down, unless repairs come sooner. A restart takes less.
-const PATIENCE_WITH_TARGET: Duration = Duration::from_secs(30);
+/// How long a move waits for a node that is down, unless repairs come sooner. A restart takes less.
+const PATIENCE: Duration = Duration::from_secs(30);
 
 /// What the leading coordinator sees of one move.
 #[derive(Clone, Debug, Default)]
@@ -57,8 +57,8 @@ impl Coordinator {
             let Some((_, operation)) = state.catalog.running().find(|&(running, _)| running == id) else {
                 return Ok(());
             };
-            let moves = operation.moves().map_or(&[][..], |moves| &moves.moves);
-            let turns = self.next_turns(&state.catalog, moves, operation.state == OperationState::Cancelling);
+            let Some(work @ Moves { moves, .. }) = operation.moves() else { return Ok(()) };
+            let turns = self.next_turns(&state.catalog, work, operation.state == OperationState::Cancelling);
             if !turns.is_empty() {
                 let holders =
                     |step: &Move| step.placement(&state.catalog).map(|on| Vec::from_iter(on.nodes().chain(step.to)));
@@ -71,9 +71,9 @@ impl Coordinator {
         }
     }
 
-    fn next_turns(&self, catalog: &Catalog, moves: &[Move], is_cancelled: bool) -> Vec<(usize, Turn)> {
-        let (mut room, mut busy, mut turns) = (catalog.room_for_moves(), HashSet::new(), Vec::new());
-        for (at, step) in moves.iter().enumerate().filter(|(_, step)| !step.stage.is_over()) {
+    fn next_turns(&self, catalog: &Catalog, work: &Moves, is_cancelled: bool) -> Vec<(usize, Turn)> {
+        let (mut room, mut busy, mut turns) = (catalog.room_for_moves(work.purpose), HashSet::new(), Vec::new());
+        for (at, step) in work.moves.iter().enumerate().filter(|(_, step)| !step.stage.is_over()) {
             let Some(placement) = step.placement(catalog) else {
                 turns.push((at, Turn::GiveUp(None)));
                 continue;
@@ -114,8 +114,12 @@ impl Coordinator {
         if step.stage == Stage::Waiting && !step.fits(placement) {
             return Some("its replicas are no longer where they were when the move was planned".into());
         }
+        let patience = PATIENCE.min(Duration::from_secs(catalog.settings.repair_after_seconds));
+        let alive = placement.nodes().filter(|&node| !self.roster.has_been_down_for(node, patience)).count();
+        if step.stage == Stage::Waiting && alive < placement.majority() {
+            return Some("most of its replicas are down".into());
+        }
         let target = step.to?;
-        let patience = PATIENCE_WITH_TARGET.min(Duration::from_secs(catalog.settings.repair_after_seconds));
         let fault = match catalog.nodes.get(&target) {
             None => "is no longer a member",
             Some(record) if record.superseded => "has lost its data folder",
