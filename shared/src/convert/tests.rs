@@ -125,8 +125,9 @@ fn a_status_survives() {
         "coordinators": [{"id": "i", "address": "a", "state": "up", "role": "leader"}],
         "nodes": [{
             "name": "n1", "id": "i", "address": "a", "zone": "z", "state": "up", "replicas": 1, "leaders": 2,
-            "documents": 3, "bytes": 4,
+            "documents": 3, "bytes": 4, "drained": true,
         }],
+        "operations": [],
         "collections": [{
             "name": "shop", "epoch": 1, "replicas": 2, "documents": 3, "bytes": 4, "labels": 5,
             "shards": [{"shard": 1, "leader": null, "documents": 2, "bytes": 3, "replicas": [replica]}],
