@@ -22,7 +22,7 @@ impl DataFolder {
     /// Opens the folder, or makes it. Refuses one that is in use, or that a newer version wrote.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        fs::create_dir_all(path).map_err(|cause| Error::cannot("create the data folder", path, cause))?;
+        make_folder(path, sync_parent).map_err(|cause| Error::cannot("create the data folder", path, cause))?;
         let lock = lock(path)?;
         Ok(Self { identity: Identity::load_or_draw(path)?, lock })
     }
@@ -43,6 +43,18 @@ impl DataFolder {
     pub(crate) fn into_parts(self) -> (Identity, File) {
         (self.identity, self.lock)
     }
+}
+
+/// Makes the folder and any that are missing above it, and has `sync_name` make each name durable.
+fn make_folder(path: &Path, mut sync_name: impl FnMut(&Path) -> io::Result<()>) -> io::Result<()> {
+    let path = std::path::absolute(path)?;
+    let missing = path.ancestors().take_while(|folder| !folder.exists()).count();
+    if missing == 0 {
+        // Whoever made it may not have synced it. But the folder above may be closed to this process, or read-only.
+        sync_name(&path).ok();
+    }
+    fs::create_dir_all(&path)?;
+    path.ancestors().take(missing).try_for_each(sync_name)
 }
 
 /// The lock is the kernel's, so it ends with the process, however that ends.
@@ -139,6 +151,17 @@ mod tests {
         let member = DataFolder::open(&one).unwrap().member();
         assert_eq!(DataFolder::open(&one).unwrap().member(), member);
         assert_ne!(DataFolder::open(&other).unwrap().member(), member);
+    }
+
+    #[test]
+    fn the_name_of_a_new_folder_is_synced_and_those_of_new_ones_above_it() {
+        let root = tempfile::tempdir().unwrap();
+        let (above, path) = (root.path().join("above"), root.path().join("above/data"));
+        for expected in [vec![path.clone(), above], vec![path.clone()]] {
+            let mut synced = Vec::new();
+            make_folder(&path, |folder| sync_parent(folder).map(|()| synced.push(folder.to_owned()))).unwrap();
+            assert_eq!(synced, expected);
+        }
     }
 
     #[test]

@@ -18,6 +18,7 @@ use crate::log::Log;
 use crate::machine::{AnyMachine, Boxing};
 use crate::replica::{Input, Opening, Record, Replica, Reply, Time};
 use crate::shelf::Shelf;
+use crate::space::{RESERVE_BYTES, Room};
 use crate::transport::{Directory, Inbound, MAX_BATCH_BYTES, Outbound};
 use crate::{ClusterId, DataFolder, Error, Group, GroupId, MemberId, Result, StateMachine, group};
 
@@ -32,7 +33,7 @@ pub struct HostOptions {
     pub apply_threads: usize,
     /// How much of a group's log is kept for a member that is away. One that misses more is sent a snapshot.
     pub log_tail_bytes: u64,
-    /// The disk counts as full when less than this is free, or less than a tenth of it if that is smaller.
+    /// With less than this free, the member would rather not lead. With less than an eighth, it takes no command.
     pub reserve_bytes: u64,
 }
 
@@ -40,7 +41,7 @@ impl HostOptions {
     pub fn new(advertise: impl Into<String>) -> Self {
         // Machines wait for disks as well as compute, and a long task of one group must not hold up the rest.
         let apply_threads = std::thread::available_parallelism().map_or(1, usize::from).max(4);
-        Self { advertise: advertise.into(), apply_threads, log_tail_bytes: 64 << 20, reserve_bytes: 128 << 20 }
+        Self { advertise: advertise.into(), apply_threads, log_tail_bytes: 64 << 20, reserve_bytes: RESERVE_BYTES }
     }
 }
 
@@ -155,8 +156,9 @@ impl Host {
         self.directory().pace.sent(group)
     }
 
+    /// Whether it refuses every command for lack of room.
     pub fn is_disk_full(&self) -> bool {
-        self.0.inbound.mailbox.is_disk_full()
+        self.0.inbound.mailbox.room() == Room::Exhausted
     }
 
     /// The groups of which the log holds a replica, open or not.

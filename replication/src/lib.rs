@@ -22,6 +22,7 @@ mod rescue;
 mod shelf;
 #[cfg(test)]
 mod simulation;
+mod space;
 mod status;
 #[cfg(test)]
 mod tests;
@@ -34,5 +35,6 @@ pub use host::{Host, HostOptions, Start};
 pub use id::{ClusterId, GroupId, MemberId};
 pub use machine::{Command, MachineError, StateMachine};
 pub use rescue::Rescue;
+pub use space::{RESERVE_BYTES, Space};
 pub use status::{Membership, Progress, Role, Standing, Status};
 pub use transport::Inbound;

@@ -19,6 +19,7 @@ use std::thread::JoinHandle;
 use std::time::Instant;
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+use parking_lot::Mutex;
 use raft::eraftpb::Message;
 use tokio::sync::OwnedSemaphorePermit;
 
@@ -27,6 +28,7 @@ pub use self::slot::{Published, Slot, Window};
 use crate::log::Log;
 use crate::replica::{Input, Staged, TICK, Time};
 use crate::shelf::{Scratch, Shelf};
+use crate::space::Room;
 use crate::transport::Outbound;
 use crate::{Error, GroupId, HostOptions, Result};
 
@@ -44,7 +46,7 @@ pub enum Event {
     SnapshotMade(Arc<Window>, Result<Scratch, String>),
     Messages(Vec<(GroupId, Message)>, OwnedSemaphorePermit),
     SnapshotReceived(GroupId, Staged, Box<Message>),
-    DiskFull(bool),
+    Room(Room),
     Stop,
 }
 
@@ -53,7 +55,7 @@ pub enum Event {
 pub struct Mailbox {
     events: Sender<Event>,
     started: Instant,
-    disk_full: Arc<AtomicBool>,
+    room: Arc<Mutex<Room>>,
 }
 
 impl Mailbox {
@@ -70,8 +72,8 @@ impl Mailbox {
         self.started.elapsed()
     }
 
-    pub fn is_disk_full(&self) -> bool {
-        self.disk_full.load(Ordering::Relaxed)
+    pub fn room(&self) -> Room {
+        *self.room.lock()
     }
 }
 
@@ -102,7 +104,7 @@ pub fn start(
     options: &HostOptions,
 ) -> Result<(Mailbox, Vec<JoinHandle<()>>)> {
     let (events, inbox) = crossbeam_channel::unbounded();
-    let mailbox = Mailbox { events, started: Instant::now(), disk_full: Arc::default() };
+    let mailbox = Mailbox { events, started: Instant::now(), room: Arc::default() };
     let (pool, mut threads) = Pool::start(options.apply_threads)?;
     let (writer, thread) = writer::start(Arc::clone(&log), mailbox.clone(), options.reserve_bytes)?;
     threads.push(thread);
@@ -147,7 +149,7 @@ impl Driver {
             Event::Open(slot) => {
                 let group = slot.window.group;
                 self.slots.insert(group, *slot);
-                self.step(group, Input::DiskFull(self.surroundings.mailbox.is_disk_full()));
+                self.step(group, Input::Room(self.surroundings.mailbox.room()));
             }
             Event::Close(window) if self.is_open(&window) => drop(self.slots.remove(&window.group)),
             Event::Input(window, input) if self.is_open(&window) => self.step(window.group, *input),
@@ -167,9 +169,9 @@ impl Driver {
                 let shelf = self.surroundings.shelf.clone();
                 self.surroundings.pool.run(move || shelf.discard(group, staged));
             }
-            Event::DiskFull(full) => {
+            Event::Room(room) => {
                 let groups: Vec<_> = self.slots.keys().copied().collect();
-                groups.into_iter().for_each(|group| self.step(group, Input::DiskFull(full)));
+                groups.into_iter().for_each(|group| self.step(group, Input::Room(room)));
             }
             Event::Stop => return false,
         }

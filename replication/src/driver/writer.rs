@@ -1,12 +1,10 @@
 //! The thread that writes the log, and watches the disk.
 //!
-//! Whatever all groups queued during one fsync shares the next. The disk counts as full while less than a reserve is
-//! free. Commands are refused from then on, which leaves room for votes, and for machines to commit so that logs can be
-//! cut. If the reserve is lost too, the batch is tried until it fits.
+//! Whatever all groups queued during one fsync shares the next. Commands are refused a little before the last byte goes,
+//! which leaves room for votes. If that is lost too, the batch is tried until it fits.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
@@ -17,6 +15,7 @@ use super::{Event, Mailbox, Window};
 use crate::Result;
 use crate::log::Log;
 use crate::replica::{Input, Write};
+use crate::space::Room;
 
 /// A batch takes no more writes once it is this large.
 const BATCH_BYTES: u64 = 16 << 20;
@@ -58,9 +57,10 @@ impl Writer {
             let patience = if self.waiting.is_empty() || self.stuck { PAUSE } else { Duration::ZERO };
             match jobs.recv_timeout(patience) {
                 Ok(job) => self.waiting.extend(std::iter::once(job).chain(jobs.try_iter())),
+                Err(RecvTimeoutError::Timeout) if self.waiting.is_empty() => self.seal(),
                 Err(RecvTimeoutError::Timeout) => {}
                 // To leave writes undone is what a crash does, and as safe.
-                Err(RecvTimeoutError::Disconnected) => return,
+                Err(RecvTimeoutError::Disconnected) => return self.seal(),
             }
             self.waiting.retain(|job| !job.window.is_closed());
             self.write_batch();
@@ -80,12 +80,7 @@ impl Writer {
             return;
         }
         let batch = self.waiting.range(..count).map(|job| (job.window.group, &job.write));
-        // raft-engine panics when an fsync fails. What is on disk is then unknown, and only a restart finds out.
-        let written = super::pool::contain(|| self.log.write(batch)).unwrap_or_else(|panic| {
-            tracing::error!(panic, "the disk failed to sync the log, so this process must stop");
-            std::process::abort()
-        });
-        match written {
+        match or_abort(|| self.log.write(batch)) {
             Ok(()) => {
                 self.stuck = false;
                 self.waiting.drain(..count).for_each(|job| self.mailbox.input(&job.window, Input::Written));
@@ -95,17 +90,32 @@ impl Writer {
         }
     }
 
-    fn watch_disk(&self) {
-        // A small disk would never be usable with the whole reserve.
-        let is_low = self.log.space().is_some_and(|space| space.free < self.reserve_bytes.min(space.total / 10));
-        let full = self.stuck || is_low;
-        if self.mailbox.disk_full.swap(full, Ordering::Relaxed) != full {
-            if full {
-                tracing::error!("the disk is full: writes are refused until there is room");
-            } else {
-                tracing::info!("the disk has room again");
-            }
-            self.mailbox.post(Event::DiskFull(full));
+    fn seal(&self) {
+        if self.mailbox.room() != Room::Exhausted
+            && let Err(error) = or_abort(|| self.log.seal())
+        {
+            tracing::warn!(%error, "the log's last batch is left unsealed");
         }
     }
+
+    fn watch_disk(&self) {
+        let measured = self.log.space().map_or(Room::Ample, |space| space.room(self.reserve_bytes));
+        let room = if self.stuck { Room::Exhausted } else { measured };
+        if std::mem::replace(&mut *self.mailbox.room.lock(), room) != room {
+            match room {
+                Room::Ample => tracing::info!("the disk has room again"),
+                Room::Low => tracing::error!("the disk is full but for its reserve: delete something, or enlarge it"),
+                Room::Exhausted => tracing::error!("the disk is full: writes are refused until there is room"),
+            }
+            self.mailbox.post(Event::Room(room));
+        }
+    }
+}
+
+/// The log panics when an fsync fails. What is on disk is then unknown, and only a restart finds out.
+fn or_abort(write: impl FnOnce() -> Result<()>) -> Result<()> {
+    super::pool::contain(write).unwrap_or_else(|panic| {
+        tracing::error!(panic, "the disk failed to sync the log, so this process must stop");
+        std::process::abort()
+    })
 }

@@ -11,12 +11,13 @@ use raft::eraftpb::{Entry, EntryType, Message, MessageType};
 
 use super::{Outcome, Output, Record, Replica, Reply, Staged, Task, Time};
 use crate::machine::AnyOutput;
+use crate::space::Room;
 use crate::{Command, Error, MemberId};
 
 /// The most that one task applies.
 pub const BATCH_BYTES: u64 = 4 << 20;
 const RECOVERY_PAUSE: Duration = Duration::from_secs(1);
-/// How long a deposed leader waits to learn what became of a proposal.
+/// How long a leader that is deposed, or whose followers have no room, waits to learn what became of a proposal.
 const FATE_WAIT: Duration = Duration::from_secs(2);
 
 pub struct Applier {
@@ -24,6 +25,8 @@ pub struct Applier {
     pub applied: u64,
     /// The last command up to `applied`.
     pub command: u64,
+    /// The machine was found with commands that the log lacks, which only a log that lost its end can cause.
+    is_ahead: bool,
     running: Option<Running>,
     /// It stays until the machine has shown that it works again.
     fault: Option<String>,
@@ -41,14 +44,15 @@ enum Running {
 
 struct Proposal {
     reply: Reply<AnyOutput>,
-    /// Set once its term's leadership is lost.
+    /// Set once this member can no longer see it through.
     deadline: Option<Time>,
 }
 
 impl Applier {
     pub fn new(record: &Record, machine_index: u64) -> Self {
         let (applied, command) = place(record, machine_index);
-        Self { applied, command, running: None, fault: None, recover_at: None, proposals: BTreeMap::new() }
+        let is_ahead = machine_index > record.last_index;
+        Self { applied, command, is_ahead, running: None, fault: None, recover_at: None, proposals: BTreeMap::new() }
     }
 
     pub fn is_restoring(&self, staged: Staged) -> bool {
@@ -70,7 +74,7 @@ impl Replica {
         if self.leadership.is_none() || self.node.raft.lead_transferee.is_some() {
             return reply(Err(self.not_leader()));
         }
-        if self.disk_full {
+        if self.room == Room::Exhausted || self.majority_lacks_room() {
             return reply(Err(Error::DiskFull));
         }
         if let Some(fault) = self.fault() {
@@ -88,8 +92,9 @@ impl Replica {
 
     pub(super) fn expire_proposals(&mut self) {
         let (now, leading) = (self.now, self.leadership.as_ref().map(|leadership| leadership.term));
+        let is_blocked = self.majority_lacks_room();
         let expired = self.applier.proposals.extract_if(.., |&(_, term), proposal| {
-            Some(term) != leading && *proposal.deadline.get_or_insert(now + FATE_WAIT) <= now
+            (is_blocked || Some(term) != leading) && *proposal.deadline.get_or_insert(now + FATE_WAIT) <= now
         });
         expired.for_each(|(_, proposal)| (proposal.reply)(Err(Error::Uncertain)));
     }
@@ -106,7 +111,8 @@ impl Replica {
 
     pub(super) fn fault(&self) -> Option<String> {
         let is_stranded = self.leadership.is_some() && self.lacks_state() && self.usable_snapshot().is_none();
-        let stranded = || "its state is older than its log, and must be restored from another replica".into();
+        let how = if self.applier.is_ahead { "its log has lost its end" } else { "its state is older than its log" };
+        let stranded = || format!("{how}, and it must be restored from another replica");
         self.applier.fault.clone().or_else(|| is_stranded.then(stranded))
     }
 
@@ -174,6 +180,7 @@ impl Replica {
             (Running::Restore(staged), Ok(Outcome::Restored)) => {
                 tracing::info!(index = staged.index, "restored a snapshot");
                 (self.applier.applied, self.applier.command) = (staged.index, staged.command);
+                self.applier.is_ahead = false;
                 let skipped = self.applier.proposals.extract_if(..(staged.index + 1, 0), |_, _| true);
                 skipped.for_each(|(_, proposal)| (proposal.reply)(Err(Error::Uncertain)));
             }

@@ -11,6 +11,7 @@
 //! | `context` | the stamp | the stamp |
 //! | `index` | every member has the log up to here | |
 //! | `reject` | | do not hand leadership to me |
+//! | `reject_hint` | | the room on my disk |
 //! | `request_snapshot` | | send me a snapshot |
 
 use std::collections::BTreeMap;
@@ -22,6 +23,7 @@ use raft::eraftpb::{Message, MessageType};
 use super::snapshot::Transfer;
 use super::{Replica, Time};
 use crate::MemberId;
+use crate::space::Room;
 
 const LEASE: Duration = Duration::from_millis(700);
 /// Shorter than the shortest election timeout, so it delays no election.
@@ -42,6 +44,8 @@ pub struct Leadership {
     /// Stamps rise strictly, even if the clock stands still.
     pub last_stamp: Time,
     pub transfers: BTreeMap<MemberId, Transfer>,
+    /// How many snapshots in a row have failed to reach a member.
+    pub undelivered: BTreeMap<MemberId, u32>,
     followers: BTreeMap<MemberId, Follower>,
     /// It has told a follower to take over. That message overrides every promise, and may arrive at any time.
     lease_forfeited: bool,
@@ -51,6 +55,14 @@ struct Follower {
     stamp: Time,
     heard: Time,
     fit_to_lead: bool,
+    room: Room,
+}
+
+impl Leadership {
+    /// As the member last told it.
+    pub fn room_of(&self, member: MemberId) -> Room {
+        self.followers.get(&member).map_or(Room::Ample, |follower| follower.room)
+    }
 }
 
 impl Replica {
@@ -63,6 +75,7 @@ impl Replica {
                 term,
                 last_stamp: self.now,
                 transfers: BTreeMap::new(),
+                undelivered: BTreeMap::new(),
                 followers: BTreeMap::new(),
                 lease_forfeited: false,
             });
@@ -83,6 +96,7 @@ impl Replica {
             }
             MessageType::MsgHeartbeatResponse => {
                 message.reject = !self.is_fit_to_lead();
+                message.reject_hint = self.room as u64;
                 let needs_state = self.lacks_state() && self.usable_snapshot().is_none();
                 message.request_snapshot = u64::from(needs_state || self.lost_entries);
             }
@@ -115,7 +129,9 @@ impl Replica {
             && let Ok(stamp) = answer.context[..].try_into().map(u64::from_le_bytes).map(Duration::from_nanos)
             && leadership.followers.get(&from).is_none_or(|follower| follower.stamp < stamp)
         {
-            leadership.followers.insert(from, Follower { stamp, heard: self.now, fit_to_lead: !answer.reject });
+            let told = [Room::Low, Room::Exhausted].into_iter().find(|&room| room as u64 == answer.reject_hint);
+            let (fit_to_lead, room) = (!answer.reject, told.unwrap_or_default());
+            leadership.followers.insert(from, Follower { stamp, heard: self.now, fit_to_lead, room });
             if answer.request_snapshot != 0 {
                 leadership.transfers.entry(from).or_insert(Transfer::Wanted);
             }
@@ -147,7 +163,7 @@ impl Replica {
     }
 
     pub(super) fn is_fit_to_lead(&self) -> bool {
-        !self.retired && !self.disk_full && !self.lost_entries && !self.lacks_state() && self.fault().is_none()
+        !self.retired && self.room == Room::Ample && !self.lost_entries && !self.lacks_state() && self.fault().is_none()
     }
 
     /// On the leader: whether `member` has answered lately.
@@ -158,6 +174,15 @@ impl Replica {
     /// On the leader: whether `member` has said lately that it could lead.
     pub(super) fn is_fit_follower(&self, member: MemberId) -> bool {
         self.active_follower(member).is_some_and(|follower| follower.fit_to_lead)
+    }
+
+    /// On the leader: whether followers whose disks are exhausted leave no majority to take a command.
+    pub(super) fn majority_lacks_room(&self) -> bool {
+        let voters = &self.membership().voters;
+        let active = || voters.iter().filter(|&&voter| self.is_active(voter));
+        let is_exhausted = |voter| self.active_follower(voter).is_some_and(|known| known.room == Room::Exhausted);
+        let exhausted = active().filter(|&&voter| is_exhausted(voter)).count();
+        exhausted > 0 && active().count() - exhausted <= voters.len() / 2
     }
 
     fn active_follower(&self, member: MemberId) -> Option<&Follower> {

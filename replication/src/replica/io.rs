@@ -7,6 +7,7 @@ use raft::eraftpb::{Entry, Message};
 
 use super::Record;
 use crate::machine::AnyOutput;
+use crate::space::Room;
 use crate::{Command, MemberId, Result};
 
 /// A reading of a monotonic clock.
@@ -37,7 +38,7 @@ pub enum Input {
     Durable(u64),
     /// The machine has lost state by itself.
     Recover,
-    DiskFull(bool),
+    Room(Room),
     /// A snapshot has arrived whole, and is safe on disk. The message is the one that it was sent with.
     SnapshotReceived(Staged, Message),
     /// An [`Output::SendSnapshot`] has ended.

@@ -38,6 +38,7 @@ pub use self::record::Record;
 pub use self::snapshot::describe as describe_snapshot;
 pub use self::store::WrittenEntries;
 use self::{apply::Applier, heartbeat::Leadership, persist::Unwritten, store::Store};
+use crate::space::Room;
 use crate::{Error, MemberId, Membership, Progress, Result, Role, Status};
 
 /// Two ticks must never be closer than this, or a follower could break its promise to the leader.
@@ -91,7 +92,7 @@ pub struct Replica {
     eager_ticks: usize,
     tail_bytes: u64,
     tie_breaker: u64,
-    disk_full: bool,
+    room: Room,
     retired: bool,
 }
 
@@ -141,7 +142,7 @@ impl Replica {
             eager_ticks: if campaign { ELECTION_TICKS.start } else { 0 },
             tail_bytes,
             tie_breaker: random.random(),
-            disk_full: false,
+            room: Room::Ample,
             retired: false,
             random,
         };
@@ -164,7 +165,7 @@ impl Replica {
             Input::Done(outcome) => self.task_done(outcome),
             Input::Durable(index) => self.cut_log(index),
             Input::Recover => self.fail("it asked to be recovered".into()),
-            Input::DiskFull(full) => self.disk_full = full,
+            Input::Room(room) => self.room = room,
             Input::SnapshotReceived(staged, message) => self.snapshot_received(staged, message),
             Input::SnapshotSent { to, delivered } => self.snapshot_sent(to, delivered),
         }

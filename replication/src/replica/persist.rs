@@ -10,6 +10,7 @@ use raft::eraftpb::{EntryType, Message, MessageType};
 
 use super::record::{Position, from_conf_state};
 use super::{Output, Replica, Reply, Write, snapshot};
+use crate::space::Room;
 
 /// A replica takes no more entries while it has this much to write.
 pub const UNWRITTEN_BYTES: u64 = 64 << 20;
@@ -136,7 +137,7 @@ impl Replica {
         let has_commands =
             append.entries.iter().any(|entry| entry.entry_type == EntryType::EntryNormal && !entry.data.is_empty());
         let unwritten = self.node.store().bytes_after(self.node.raft.raft_log.persisted);
-        !has_commands || (!self.disk_full && unwritten < UNWRITTEN_BYTES)
+        !has_commands || (self.room != Room::Exhausted && unwritten < UNWRITTEN_BYTES)
     }
 
     /// Cuts what the machine has made durable, but for a tail that other members may still want.

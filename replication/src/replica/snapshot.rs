@@ -13,9 +13,12 @@ use raft::eraftpb::{Message, MessageType, Snapshot};
 use super::record::{Position, to_conf_state};
 use super::{Output, Replica, Staged, Time};
 use crate::MemberId;
+use crate::space::Room;
 
 /// The pause between two snapshots for one member. Its requests for the first may still be on their way.
 const REST: Duration = Duration::from_secs(1);
+/// It doubles with each further one that is not delivered, since to make a snapshot holds up the group's writes.
+const LONGEST_REST: Duration = Duration::from_secs(60);
 
 /// A snapshot for one member, as the leader sees it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,6 +56,7 @@ impl Replica {
             for member in behind {
                 leadership.transfers.entry(member).or_insert(Transfer::Wanted);
             }
+            leadership.undelivered.retain(|&member, _| membership.contains(member));
             leadership.transfers.retain(|&member, transfer| match *transfer {
                 Transfer::Wanted => membership.contains(member),
                 Transfer::Running { .. } => true,
@@ -73,11 +77,12 @@ impl Replica {
         let (index, record) = (self.applier.applied, &self.node.store().record);
         let (term, membership) =
             (record.term_at(index).filter(|_| index <= record.scanned)?, record.membership_at(index));
-        // Raft refuses a snapshot from before its receiver was added.
-        let mut transfers = self.leadership.as_mut()?.transfers.iter_mut();
-        let (&to, transfer) =
-            transfers.find(|(to, transfer)| **transfer == Transfer::Wanted && membership.contains(**to))?;
-        *transfer = Transfer::Running { index };
+        let leadership = self.leadership.as_mut()?;
+        // Raft refuses a snapshot from before its receiver was added, and a receiver one that it has no room for.
+        let would_take = |to| membership.contains(to) && leadership.room_of(to) == Room::Ample;
+        let (&to, _) =
+            leadership.transfers.iter().find(|(to, transfer)| **transfer == Transfer::Wanted && would_take(**to))?;
+        leadership.transfers.insert(to, Transfer::Running { index });
 
         let mut message = self.message(to, MessageType::MsgSnapshot);
         let snapshot = message.mut_snapshot();
@@ -89,9 +94,12 @@ impl Replica {
     }
 
     pub(super) fn snapshot_sent(&mut self, to: MemberId, delivered: bool) {
-        let transfer = self.leadership.as_mut().and_then(|leadership| leadership.transfers.get_mut(&to));
-        let Some(transfer @ &mut Transfer::Running { index }) = transfer else { return };
-        *transfer = Transfer::Resting { index, until: self.now + REST };
+        let Some(leadership) = &mut self.leadership else { return };
+        let Some(transfer @ &mut Transfer::Running { index }) = leadership.transfers.get_mut(&to) else { return };
+        let undelivered = leadership.undelivered.entry(to).or_default();
+        *undelivered = if delivered { 0 } else { undelivered.saturating_add(1) };
+        let rest = REST.saturating_mul(2u32.saturating_pow(undelivered.saturating_sub(1))).min(LONGEST_REST);
+        *transfer = Transfer::Resting { index, until: self.now + rest };
         // Probing from here finds the member even if its own answer is lost.
         if let Some(progress) = self.node.raft.mut_prs().get_mut(to.0).filter(|_| delivered)
             && progress.next_idx <= index

@@ -61,7 +61,7 @@ fn a_restarted_follower_keeps_a_promise_that_it_may_have_made() {
 #[test]
 fn a_leader_that_has_asked_another_to_take_over_confirms_every_read() {
     let mut replicas = THREE.map(|me| open(me, Record::founded(&THREE), me == THREE[0]));
-    let campaign = step(&mut replicas[0], Time::ZERO, Input::DiskFull(false));
+    let campaign = step(&mut replicas[0], Time::ZERO, Input::Room(Room::Ample));
     exchange(&mut replicas, campaign);
     assert!(replicas[0].lease().is_some());
 
@@ -74,7 +74,7 @@ fn a_leader_that_has_asked_another_to_take_over_confirms_every_read() {
     let (answer, answers) = mpsc::channel();
     let reply = Box::new(move |index| answer.send(index).unwrap());
     let heartbeats = step(&mut replicas[0], Time::ZERO, Input::Read { leader_only: true, reply });
-    assert_eq!(step(&mut replicas[0], Time::ZERO, Input::DiskFull(false)), []);
+    assert_eq!(step(&mut replicas[0], Time::ZERO, Input::Room(Room::Ample)), []);
     assert!(answers.try_recv().is_err());
     exchange(&mut replicas, heartbeats);
     assert_eq!(answers.try_recv(), Ok(Ok(2)));
@@ -103,4 +103,119 @@ fn a_destroyed_replica_takes_no_snapshot_older_than_its_former_log() {
         step(&mut replica, Time::ZERO, Input::SnapshotReceived(describe_snapshot(&message, index), message));
         assert_eq!(replica.status().role, role);
     }
+}
+
+/// Three replicas whose machines do nothing, with a clock. The first leads.
+struct Trio {
+    replicas: [Replica; 3],
+    now: Time,
+    /// The seconds at which a snapshot was made. None is delivered.
+    snapshots: Vec<u64>,
+}
+
+impl Trio {
+    fn new(records: [Record; 3]) -> Self {
+        let mut members = THREE.into_iter();
+        let replicas = records.map(|record| members.next().map(|me| open(me, record, me == THREE[0])).unwrap());
+        let mut trio = Self { replicas, now: Time::ZERO, snapshots: Vec::new() };
+        trio.pass(1);
+        trio
+    }
+
+    fn founded() -> Self {
+        Self::new(THREE.map(|_| Record::founded(&THREE)))
+    }
+
+    fn give(&mut self, at: usize, input: Input) {
+        self.replicas[at].step(self.now, input);
+        self.settle(at);
+    }
+
+    fn settle(&mut self, at: usize) {
+        let mut due = std::collections::VecDeque::from([(at, None)]);
+        while let Some((at, input)) = due.pop_front() {
+            input.into_iter().for_each(|input| self.replicas[at].step(self.now, input));
+            for output in self.replicas[at].drain() {
+                let (to, input) = match output {
+                    Output::Send(message) => (message.to as usize - 1, Input::Message(message)),
+                    Output::Write(_) => (at, Input::Written),
+                    Output::Run(Task::Apply(commands)) => {
+                        let outputs = commands.iter().map(|_| Box::new(()) as _).collect();
+                        (at, Input::Done(Ok(Outcome::Applied(outputs))))
+                    }
+                    Output::Run(Task::Snapshot) => (at, Input::Done(Ok(Outcome::Snapshot { serial: 0 }))),
+                    Output::SendSnapshot { message, .. } => {
+                        self.snapshots.push(self.now.as_secs());
+                        (at, Input::SnapshotSent { to: MemberId(message.to), delivered: false })
+                    }
+                    Output::Run(_) | Output::Discard(_) => unreachable!("nothing is restored"),
+                };
+                due.push_back((to, Some(input)));
+            }
+        }
+    }
+
+    fn pass(&mut self, seconds: usize) {
+        for _ in 0..10 * seconds {
+            self.now += TICK;
+            for at in 0..3 {
+                self.replicas[at].tick(self.now);
+                self.settle(at);
+            }
+        }
+    }
+
+    /// Proposes to the first, and lets time pass. `None` if there is no answer by then.
+    fn propose(&mut self) -> Option<Result<()>> {
+        let (answer, answers) = mpsc::channel();
+        self.give(0, Input::Propose("command".into(), Box::new(move |outcome| drop(answer.send(outcome.map(drop))))));
+        self.pass(3);
+        answers.try_recv().ok()
+    }
+}
+
+#[test]
+fn members_that_are_down_to_their_reserves_take_commands_and_make_way_for_one_with_room() {
+    let mut trio = Trio::founded();
+    for at in [2, 1, 0] {
+        trio.give(at, Input::Room(Room::Low));
+        trio.pass(1);
+    }
+    assert_eq!(trio.propose(), Some(Ok(())));
+    trio.give(2, Input::Room(Room::Ample));
+    trio.pass(1);
+    assert_eq!(trio.replicas[0].leader(), Some(THREE[2]));
+}
+
+#[test]
+fn no_proposal_waits_for_a_majority_that_has_no_room() {
+    let mut trio = Trio::founded();
+    trio.give(1, Input::Room(Room::Exhausted));
+    trio.pass(1);
+    assert_eq!(trio.propose(), Some(Ok(())));
+    // The leader hears of it only after it has taken the next one.
+    trio.give(2, Input::Room(Room::Exhausted));
+    assert_eq!(trio.propose(), Some(Err(Error::Uncertain)));
+    assert_eq!(trio.propose(), Some(Err(Error::DiskFull)));
+    trio.give(1, Input::Room(Room::Ample));
+    trio.pass(1);
+    assert_eq!(trio.propose(), Some(Ok(())));
+}
+
+#[test]
+fn snapshots_that_are_not_delivered_come_ever_more_seldom_and_not_at_all_to_a_full_disk() {
+    let mut trio = Trio::new([Record::founded(&THREE), Record::founded(&THREE), Record::default()]);
+    trio.pass(200);
+    let pauses: Vec<_> = trio.snapshots.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let expected = [1, 2, 4, 8, 16, 32, 60, 60];
+    assert_eq!(pauses.len(), expected.len(), "{pauses:?}");
+    assert!(pauses.iter().zip(expected).all(|(pause, least)| (least..=least + 1).contains(pause)), "{pauses:?}");
+
+    trio.snapshots.clear();
+    trio.give(2, Input::Room(Room::Low));
+    trio.pass(100);
+    assert_eq!(trio.snapshots.len(), 0);
+    trio.give(2, Input::Room(Room::Ample));
+    trio.pass(1);
+    assert_eq!(trio.snapshots.len(), 1);
 }

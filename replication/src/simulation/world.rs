@@ -14,6 +14,7 @@ use super::faults::{Answer, Weather};
 use super::member::{Disk, Fsync, Member, Request, Taxonomy};
 use crate::machine::AnyOutput;
 use crate::replica::{Input, Outcome, Output, Record, TICK, Task, Time, describe_snapshot};
+use crate::space::Room;
 use crate::{MemberId, Role};
 
 pub const MEMBERS: usize = 5;
@@ -233,7 +234,9 @@ impl World {
             Local::Sync => disk.sync(),
             Local::Input(input) => process.replica.step(clock, input),
             Local::Run(task) => return self.run_task(at, task),
-            Local::DiskChanged => process.replica.step(clock, Input::DiskFull(disk.full)),
+            Local::DiskChanged => {
+                process.replica.step(clock, Input::Room(if disk.full { Room::Exhausted } else { Room::Ample }))
+            }
             Local::Drain => {}
         }
         // The driver, too, may take several inputs before it drains.

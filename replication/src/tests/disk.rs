@@ -46,6 +46,32 @@ async fn a_follower_that_lost_acknowledged_entries_is_mended() {
 }
 
 #[tokio::test]
+async fn damage_to_the_last_write_before_a_stop_is_no_torn_tail() {
+    let member = found(1).await.remove(0);
+    member.group.propose("acknowledged").await.unwrap();
+    let folder = member.kill().await;
+    let file = folder.path().join("log/0000000000000001.raftlog");
+    let mut bytes = fs::read(&file).unwrap();
+    let at = bytes.windows(12).position(|window| window == b"acknowledged").unwrap();
+    bytes[at] ^= 1;
+    fs::write(&file, bytes).unwrap();
+    let refusal = Host::start(DataFolder::open(&folder).unwrap(), HostOptions::new("")).err().unwrap().to_string();
+    assert!(refusal.contains("0000000000000001.raftlog is damaged"), "{refusal}");
+}
+
+#[tokio::test]
+async fn a_lone_voter_whose_log_was_cut_short_says_so() {
+    let member = found(1).await.remove(0);
+    member.group.propose("committed").await.unwrap();
+    member.group.machine().commit();
+    let folder = member.kill().await;
+    tear(folder.path(), b"committed", &[]);
+    let member = Member::start(folder).await;
+    let fault = eventually("it has a fault", async || member.group.status().fault).await;
+    assert!(fault.contains("its log has lost its end"), "{fault}");
+}
+
+#[tokio::test]
 async fn a_newer_log_is_refused_by_name() {
     let folder = found(1).await.remove(0).kill().await;
     fs::write(folder.path().join("log/format"), "format 2\n").unwrap();

@@ -12,6 +12,7 @@ use super::{Directory, decode, snapshot};
 use crate::driver::{Event, Mailbox};
 use crate::replica::describe_snapshot;
 use crate::shelf::Shelf;
+use crate::space::Room;
 
 /// How many of one stream's batches may wait for the driver. Beyond that, HTTP/2 pushes back on the sender.
 const BATCHES_WAITING: usize = 8;
@@ -43,7 +44,7 @@ impl Inbound {
         let route = self.directory.admit(header.route)?;
         let (group, message) = decode(&header.message.unwrap_or_default(), route.from, route.to)?;
         let scratch = self.shelf.scratch()?;
-        snapshot::receive_files(&mut pieces, &scratch.path, || self.mailbox.is_disk_full()).await?;
+        snapshot::receive_files(&mut pieces, &scratch.path, || self.mailbox.room() != Room::Ample).await?;
         // Once staged it must reach the driver, which alone discards it, even if the caller has gone.
         let (shelf, mailbox) = (self.shelf.clone(), self.mailbox.clone());
         let stage = tokio::task::spawn_blocking(move || {

@@ -1,33 +1,39 @@
 //! The one log of all groups, on raft-engine.
 //!
 //! Each group has its entries and one key, for its [`Record`]. A batch is atomic and checksummed, so a tail that a
-//! crash tore is dropped whole when the log opens; nothing in it had been acknowledged.
+//! crash tore is dropped whole when the log opens; nothing in it had been acknowledged. Any other flaw is damage, and
+//! the log does not open.
+
+mod files;
+mod tail;
+#[cfg(test)]
+mod tests;
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use raft::eraftpb::Entry;
-use raft_engine::{Command, Config, Engine, LogBatch, MessageExt, ReadableSize};
+use raft_engine::{Command, Config, Engine, LogBatch, MessageExt, ReadableSize, RecoveryMode};
 
+use self::files::SyncedFiles;
 use crate::folder::{check_format, number, replace_file, sync_parent};
 use crate::replica::{Record, Write, WrittenEntries};
-use crate::{Error, GroupId, Result};
+use crate::{Error, GroupId, Result, Space};
 
 const FORMAT: u64 = 1;
 const RECORD: &[u8] = b"record";
+/// A key that no group has. To delete it is a write that changes nothing.
+const SEAL: &[u8] = b"seal";
 
 pub struct Log {
-    engine: Engine,
+    engine: Engine<SyncedFiles>,
     path: PathBuf,
+    /// A group of the last batch, unless that is a seal.
+    unsealed: Mutex<Option<u64>>,
     /// The data folder's lock. Whoever can still write holds the log, so this is the last thing to go.
     _lock: File,
-}
-
-/// The room on the log's disk, in bytes.
-pub struct Space {
-    pub free: u64,
-    pub total: u64,
 }
 
 struct Indexed;
@@ -52,17 +58,22 @@ impl Log {
             }
             Err(cause) => return Err(failed(&cause)),
         }
-        remove_stillborn_files(&path).map_err(|cause| failed(&cause))?;
+        tail::mend(&path)?;
         let config = Config {
             dir: path.to_str().ok_or_else(|| failed(&"its path is not UTF-8"))?.to_owned(),
             // Space comes back a file at a time, and only once the log is past the threshold.
             target_file_size: ReadableSize::mb(16),
             purge_threshold: ReadableSize::mb(64),
+            // A recycled file would end in old batches.
             enable_log_recycle: false,
+            recovery_mode: RecoveryMode::AbsoluteConsistency,
             ..Config::default()
         };
-        let engine = Engine::open(config).map_err(|cause| failed(&cause))?;
-        Ok(Self { engine, path, _lock: lock })
+        let engine = Engine::open_with_file_system(config, Arc::new(SyncedFiles))
+            .map_err(|cause| tail::find_damage(&path).unwrap_or_else(|| failed(&cause)))?;
+        // raft-engine syncs the name of each file but the first.
+        File::open(&path).and_then(|folder| folder.sync_all()).map_err(|cause| failed(&cause))?;
+        Ok(Self { engine, path, unsealed: Mutex::default(), _lock: lock })
     }
 
     pub fn groups(&self) -> Vec<GroupId> {
@@ -81,8 +92,9 @@ impl Log {
     /// Does all of the writes or none, with one fsync.
     pub fn write<'a>(&self, writes: impl IntoIterator<Item = (GroupId, &'a Write)>) -> Result<()> {
         let failed = |cause: &dyn std::fmt::Display| Error::cannot("write to the log", &self.path, cause);
-        let mut batch = LogBatch::default();
+        let (mut batch, mut last) = (LogBatch::default(), None);
         for (GroupId(group), write) in writes {
+            last = Some(group);
             if write.reset {
                 batch.add_command(group, Command::Clean);
             } else if self.engine.first_index(group).is_some_and(|first| first <= write.record.base.index) {
@@ -92,7 +104,25 @@ impl Log {
             let record = postcard::to_stdvec(&write.record).map_err(|cause| failed(&cause))?;
             batch.put(group, RECORD.to_vec(), record).map_err(|cause| failed(&cause))?;
         }
-        self.engine.write(&mut batch, true).map(drop).map_err(|cause| failed(&cause))
+        self.append(batch)?;
+        if last.is_some() {
+            *self.unsealed.lock() = last;
+        }
+        Ok(())
+    }
+
+    /// Puts an idle batch behind the last one, so that damage to that cannot pass for a torn tail. It is tried once.
+    pub fn seal(&self) -> Result<()> {
+        let Some(group) = self.unsealed.lock().take() else { return Ok(()) };
+        let mut batch = LogBatch::default();
+        batch.delete(group, SEAL.to_vec());
+        self.append(batch)
+    }
+
+    fn append(&self, mut batch: LogBatch) -> Result<()> {
+        // `SyncedFiles` does the fsync.
+        let written = self.engine.write(&mut batch, false);
+        written.map(drop).map_err(|cause| Error::cannot("write to the log", &self.path, cause))
     }
 
     /// Replaces all that the log has of a group that is not open.
@@ -108,28 +138,8 @@ impl Log {
     }
 
     pub fn space(&self) -> Option<Space> {
-        let disk = rustix::fs::statvfs(&self.path).ok().filter(|disk| disk.f_blocks > 0)?;
-        Some(Space {
-            free: disk.f_bavail.saturating_mul(disk.f_frsize),
-            total: disk.f_blocks.saturating_mul(disk.f_frsize),
-        })
+        Space::of(&self.path)
     }
-}
-
-/// On a full disk raft-engine begins a new file, fails to write its header, and later goes on in the old one. It
-/// forgives a torn tail only in the last file, so the empty one must not be taken for that.
-fn remove_stillborn_files(folder: &Path) -> std::io::Result<()> {
-    for extension in ["raftlog", "rewrite"] {
-        let mut files = fs::read_dir(folder)?.map(|file| Ok(file?.path())).collect::<std::io::Result<Vec<_>>>()?;
-        files.retain(|file| file.extension().is_some_and(|found| found == extension));
-        files.sort();
-        if let [_, .., last] = &files[..]
-            && fs::metadata(last)?.len() == 0
-        {
-            fs::remove_file(last)?;
-        }
-    }
-    Ok(())
 }
 
 struct GroupEntries {

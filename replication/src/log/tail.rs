@@ -1,0 +1,150 @@
+//! Telling a torn tail from damage, before raft-engine sees the files.
+//!
+//! raft-engine can forgive nothing, or else cut its newest file at the first bad batch, wherever that is. So it is told
+//! to forgive nothing, and tails are cut here. Only the very last batch can be torn, since each is synced before the
+//! next is written. If a whole batch follows a bad one, the bad one was once whole too.
+//!
+//! This reads version 2 of raft-engine's format. A file is a header, batches, and zeros if it was not closed. A batch is:
+//!
+//! | Bytes | |
+//! |---|---|
+//! | 7 and 1 | its length, and how its entries are compressed |
+//! | 8 | where its footer begins |
+//! | | its entries and their CRC-32, if it has any |
+//! | | its footer, and the footer's CRC-32 xor the file's number |
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use crate::folder::sync_parent;
+use crate::{Error, Result};
+
+/// New batches go to files of the first kind, and stragglers from old files to the second.
+const KINDS: [&str; 2] = ["raftlog", "rewrite"];
+const FILE_HEADER: &[u8] = b"RAFT-LOG-FILE-HEADER-9986AB3E47F320B394C8E84916EB0ED5\0\0\0\0\0\0\0\x02\0\0\0\0\0\0\0\0";
+const BATCH_HEADER_BYTES: usize = 16;
+
+struct Survey {
+    path: PathBuf,
+    /// The file is sound up to here. 0 if its header is not.
+    sound: usize,
+    rest: Rest,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Rest {
+    Nothing,
+    /// Room that was set aside, and never written.
+    Zeros,
+    Torn,
+    /// It holds a whole batch.
+    Damaged,
+}
+
+/// Cuts off what a crash left unfinished. If it finds damage it fails, and changes nothing.
+pub fn mend(folder: &Path) -> Result<()> {
+    let mut ends = Vec::new();
+    for kind in KINDS {
+        // On a full disk raft-engine begins a new file, fails to write its header, and later goes on in the old one.
+        for (number, path) in files(folder, kind)?.into_iter().rev().take(2) {
+            let survey = Survey::of(number, path)?;
+            if survey.rest == Rest::Damaged {
+                return Err(survey.refusal());
+            }
+            let is_stillborn = survey.sound == 0;
+            if is_stillborn && ends.last().is_some_and(|newer: &Survey| newer.is_stillborn_of(kind)) {
+                return Err(survey.refusal());
+            }
+            ends.push(survey);
+            if !is_stillborn {
+                break;
+            }
+        }
+    }
+    ends.iter().try_for_each(|end| end.cut().map_err(|cause| Error::cannot("mend", &end.path, cause)))
+}
+
+/// Names the first file with any flaw. It reads the whole log, so it is for when raft-engine has refused that.
+pub fn find_damage(folder: &Path) -> Option<Error> {
+    let files = KINDS.into_iter().filter_map(|kind| files(folder, kind).ok()).flatten();
+    let mut surveys = files.filter_map(|(number, path)| Survey::of(number, path).ok());
+    surveys.find(|survey| survey.sound == 0 || survey.rest != Rest::Nothing).map(|survey| survey.refusal())
+}
+
+/// With their numbers, oldest first.
+fn files(folder: &Path, kind: &str) -> Result<Vec<(u64, PathBuf)>> {
+    let listed = fs::read_dir(folder).and_then(Iterator::collect::<io::Result<Vec<_>>>);
+    let paths = listed.map_err(|cause| Error::cannot("list", folder, cause))?.into_iter().map(|file| file.path());
+    let mut files: Vec<_> = paths
+        .filter(|path| path.extension().is_some_and(|found| found == kind))
+        .filter_map(|path| Some((path.file_stem()?.to_str()?.parse().ok()?, path)))
+        .collect();
+    files.sort();
+    Ok(files)
+}
+
+impl Survey {
+    fn of(number: u64, path: PathBuf) -> Result<Self> {
+        let bytes = fs::read(&path).map_err(|cause| Error::cannot("read", &path, cause))?;
+        let batch_at = |at: usize| whole_batch(&bytes[at..], number as u32);
+        let mut sound = 0;
+        if bytes.starts_with(FILE_HEADER) {
+            sound = FILE_HEADER.len();
+            while let Some(length) = batch_at(sound) {
+                sound += length;
+            }
+        }
+        let rest = match bytes[sound..].iter().rposition(|&byte| byte != 0) {
+            None if sound == bytes.len() => Rest::Nothing,
+            None => Rest::Zeros,
+            // The bad batch's length may be the very thing that is wrong, so the next could begin anywhere.
+            Some(last) if (sound..sound + last).any(|at| batch_at(at).is_some()) => Rest::Damaged,
+            Some(_) => Rest::Torn,
+        };
+        Ok(Self { path, sound, rest })
+    }
+
+    fn is_stillborn_of(&self, kind: &str) -> bool {
+        self.sound == 0 && self.path.extension().is_some_and(|found| found == kind)
+    }
+
+    fn cut(&self) -> io::Result<()> {
+        if self.rest == Rest::Torn {
+            let file = self.path.display();
+            tracing::warn!(%file, byte = self.sound, "dropping the log's last batch, which is not whole, as after a crash");
+        }
+        if self.sound == 0 {
+            return fs::remove_file(&self.path).and_then(|()| sync_parent(&self.path));
+        }
+        let file = File::options().write(true).open(&self.path)?;
+        file.set_len(self.sound as u64)?;
+        // Even with nothing to cut: the process may have died between a write and its fsync.
+        file.sync_all()
+    }
+
+    fn refusal(&self) -> Error {
+        Error::Storage(format!(
+            "the log file {} is damaged at byte {}, and to go on would forget acknowledged writes. If all that this \
+             member holds has replicas elsewhere, start it on an empty data folder and it is rebuilt from them. \
+             Otherwise keep this folder, and load the data anew from a backup or from its source",
+            self.path.display(),
+            self.sound
+        ))
+    }
+}
+
+/// The length of the batch that `bytes` begin with, if they do and it is whole.
+fn whole_batch(bytes: &[u8], file_number: u32) -> Option<usize> {
+    let (first, rest) = bytes.split_first_chunk()?;
+    let (length, compression) = (usize::try_from(u64::from_be_bytes(*first) >> 8).ok()?, first[7]);
+    let footer_at = usize::try_from(u64::from_be_bytes(*rest.first_chunk()?)).ok()?;
+    let (entries, footer) = (bytes.get(BATCH_HEADER_BYTES..footer_at)?, bytes.get(footer_at..length)?);
+    let is_whole = compression <= 1 && checks(footer, file_number) && (entries.is_empty() || checks(entries, 0));
+    is_whole.then_some(length)
+}
+
+fn checks(part: &[u8], mask: u32) -> bool {
+    part.split_last_chunk()
+        .is_some_and(|(body, sum)| !body.is_empty() && crc32fast::hash(body) ^ mask == u32::from_le_bytes(*sum))
+}
