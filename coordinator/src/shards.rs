@@ -26,6 +26,8 @@ use crate::{Collection, Coordinator};
 const DEADLINE: Duration = Duration::from_secs(30);
 /// How long to go on trying a shard most of whose nodes are known to be down. One may be just coming back.
 const PATIENCE_WITHOUT_MAJORITY: Duration = Duration::from_secs(3);
+/// How long to go on after a leader has said that its disk is full. It may be about to hand over.
+const PATIENCE_WITH_FULL_DISK: Duration = Duration::from_secs(3);
 /// How long to wait for a replica that is not thought to lead. One that is up and does not lead says so sooner.
 const PATIENCE_WITH_FOLLOWER: Duration = Duration::from_secs(2);
 const FIRST_PAUSE: Duration = Duration::from_millis(5);
@@ -102,6 +104,12 @@ impl Coordinator {
         request: Option<RequestId>,
         wait: bool,
     ) -> Result<Written> {
+        // Followers take whatever their leader does, so only this keeps documents out of their disks' reserves.
+        if matches!(change, Change::Upsert(_) | Change::Replace { .. })
+            && let Some(error) = self.full_majority(collection.epoch, shard)
+        {
+            return Err(error.within(format_args!("shard {}/{shard}", collection.name)));
+        }
         let open = self.stamper.open();
         let write = pack(&Write { epoch: collection.epoch, shard, stamp: open.stamp(), request, change, wait });
         self.ask_leader(collection, shard, Call::Write, write).await
@@ -136,7 +144,7 @@ impl Coordinator {
         let (epoch, began) = (collection.epoch, Instant::now());
         let place = || format!("shard {}/{shard}", collection.name);
         let mut pause = FIRST_PAUSE;
-        let mut first_refusal = None;
+        let (mut first_refusal, mut full_since) = (None, None);
         loop {
             let mut untried = VecDeque::from(self.replicas(epoch, shard));
             let mut is_first = true;
@@ -151,7 +159,10 @@ impl Coordinator {
                     Err(_) => no_answer(),
                 };
                 let error = error.within(format_args!("node {}", replica.name));
-                if !error.is_worth_a_retry() || [reason::DISK_FULL, reason::WRITE_TOO_OLD].contains(&&*error.reason) {
+                let stays_full = error.reason == reason::DISK_FULL
+                    && (full_since.get_or_insert_with(Instant::now).elapsed() > PATIENCE_WITH_FULL_DISK
+                        || self.full_majority(epoch, shard).is_some());
+                if !error.is_worth_a_retry() || stays_full || error.reason == reason::WRITE_TOO_OLD {
                     self.check_epoch(collection)?;
                     return Err(error.within(place()));
                 }
@@ -223,6 +234,19 @@ impl Coordinator {
                 down.join(", ")
             );
             Error::unavailable(SHARD_UNAVAILABLE, message)
+        })
+    }
+
+    /// The error of a shard so many of whose nodes have full disks that no majority has room.
+    fn full_majority(&self, epoch: Epoch, shard: ShardId) -> Option<Error> {
+        let catalog = &self.machine.state().catalog;
+        let placement = catalog.placement(epoch, shard).filter(|placement| placement.shift.is_none())?;
+        let is_full = |node| !self.roster.is_down(node) && self.roster.report(node).is_some_and(|it| it.disk_full);
+        let full: Vec<_> = placement.nodes().filter(|&node| is_full(node)).map(|n| catalog.name_of(n)).collect();
+        let (all, needed) = (placement.holders.len(), placement.majority());
+        (all - full.len() < needed).then(|| {
+            let message = format!("it needs {needed} of its {all} nodes, and the disk is full on: {}", full.join(", "));
+            Error::unavailable(reason::DISK_FULL, message)
         })
     }
 

@@ -1,10 +1,15 @@
 //! Room on the data folder's disk.
 //!
-//! A node stops taking documents a little before the disk is full, so that its log still has room for votes, and for
-//! the deletes and drops that free the rest.
+//! A node takes no documents once only a reserve is free. The first three quarters of that are for the commits and
+//! merges that give room back. The rest is the log's, for votes and for the deletes and drops that ask for room.
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
+
+use culet_replication::Space;
+
+/// A commit may always write a file this small, or a delete could not free the segments that it has emptied.
+const SMALL_FILE_BYTES: u64 = 64 << 10;
 
 #[derive(Debug)]
 pub(crate) struct Disk {
@@ -19,15 +24,19 @@ impl Disk {
         Self { folder, reserve_bytes, simulated_full: AtomicBool::new(false) }
     }
 
-    /// Whether `bytes` more would leave the reserve untouched. A disk that won't tell is taken to have room.
-    pub(crate) fn has_room_for(&self, bytes: u64) -> bool {
-        let free =
-            rustix::fs::statvfs(&self.folder).map_or(u64::MAX, |disk| disk.f_bavail.saturating_mul(disk.f_frsize));
-        !self.is_simulated_full() && free >= self.reserve_bytes.saturating_add(bytes)
+    pub(crate) fn is_full(&self) -> bool {
+        !self.leaves(0, |reserve| reserve)
     }
 
-    pub(crate) fn is_full(&self) -> bool {
-        !self.has_room_for(0)
+    /// Whether a merge or a commit may write `bytes`.
+    pub(crate) fn has_room_for(&self, bytes: u64) -> bool {
+        self.leaves(bytes, |reserve| if bytes <= SMALL_FILE_BYTES { 0 } else { reserve / 4 })
+    }
+
+    /// Whether `bytes` more would leave that part of the reserve. A disk that won't tell is taken to have room.
+    fn leaves(&self, bytes: u64, part: impl Fn(u64) -> u64) -> bool {
+        let fits = |space: Space| space.free >= part(space.reserve(self.reserve_bytes)).saturating_add(bytes);
+        !self.is_simulated_full() && Space::of(&self.folder).is_none_or(fits)
     }
 
     pub(crate) fn is_simulated_full(&self) -> bool {

@@ -35,7 +35,7 @@ pub struct Options {
     pub write_memory_bytes: usize,
     /// For writes and gets in progress. Past it they are refused.
     pub queue_bytes: usize,
-    /// With less free space than this, the node takes no more documents.
+    /// With less free space than this, or than a quarter of a small disk, the node takes no more documents.
     pub disk_reserve_bytes: u64,
 }
 
@@ -50,7 +50,7 @@ impl Default for Options {
             threads: std::thread::available_parallelism().map_or(1, NonZero::get),
             write_memory_bytes: 256 << 20,
             queue_bytes: 128 << 20,
-            disk_reserve_bytes: 32 << 20,
+            disk_reserve_bytes: culet_replication::RESERVE_BYTES,
         }
     }
 }

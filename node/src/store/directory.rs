@@ -68,6 +68,9 @@ impl Folder {
             return Err(Fault::DiskFull);
         }
         if let Some(bytes) = self.held(file) {
+            if !self.disk.has_room_for(bytes.len() as u64) {
+                return Err(Fault::DiskFull);
+            }
             let path = self.path.join(file);
             fs::write(&path, bytes.as_slice()).inspect_err(|_| drop(fs::remove_file(&path)))?;
             self.release(file);
