@@ -25,6 +25,7 @@ mod quorum;
 mod random;
 mod recipes;
 mod recovery;
+mod reserve;
 mod restart;
 mod search;
 mod taxonomy;

@@ -1,0 +1,102 @@
+//! The reserve on a disk: documents stop short of it, and what frees the disk goes on.
+
+use std::fs;
+use std::path::Path;
+
+use culet_replication::Space;
+use culet_shared::Code;
+use culet_shared::api::DeleteRequest;
+use serde_json::json;
+
+use crate::harness::{
+    Client, Cluster, Layout, WAIT, assert_refused, eventually, is_in_own_namespaces, lines, run_script, shop,
+};
+
+/// Each member has a disk of 48 MiB, so its reserve is 12 MiB.
+async fn launch_on_small_disks(coordinators: usize, nodes: usize) -> Cluster {
+    let mut cluster =
+        Cluster::launch(Layout { coordinators, nodes, separate_processes: true, ..Layout::default() }).await;
+    cluster.stop_all().await;
+    for member in cluster.members() {
+        let folder = member.folder();
+        run_script(&format!(
+            "mv {folder:?} {folder:?}.old; mkdir {folder:?}; mount -t tmpfs -o size=48m none {folder:?}
+            cp -a {folder:?}.old/. {folder:?}"
+        ));
+    }
+    cluster.start_all().await;
+    cluster
+}
+
+fn unmount(mut cluster: Cluster) {
+    cluster.members().for_each(|member| run_script(&format!("umount --lazy {:?}", member.folder())));
+}
+
+fn leave_free(folder: &Path, mebibytes: u64) {
+    let surplus = Space::of(folder).unwrap().free - (mebibytes << 20);
+    fs::write(folder.join(format!("ballast-{mebibytes}")), vec![0; surplus as usize]).unwrap();
+}
+
+async fn until_full(client: &Client, nodes: usize) {
+    let full = async || client.status().await.unwrap().problems.concat().matches("is full").count();
+    eventually("status tells of the full disks", async || full().await == nodes).await;
+}
+
+#[tokio::test]
+#[ignore = "needs root"]
+async fn a_disk_that_documents_filled_is_freed_by_deletes_and_a_drop() {
+    if !is_in_own_namespaces() {
+        return;
+    }
+    let cluster = launch_on_small_disks(0, 0).await;
+    let client = cluster.grpc();
+    shop::stock(&client, 6).await;
+    let word = || format!("{:x}", rand::random::<u128>());
+    let noise = || json!({"id": word(), "title": (0..4096).map(|_| word()).collect::<String>()});
+    eventually("the disk is full", async || {
+        let refusal = client.upsert("shop", &lines((0..8).map(|_| noise())), WAIT).await.err();
+        refusal.inspect(|error| assert_eq!(error.reason, "DISK_FULL", "{error}")).is_some()
+    })
+    .await;
+
+    client.delete("shop", &DeleteRequest::by_ids(["p1"]), WAIT).await.unwrap();
+    client.delete("shop", &DeleteRequest::by_filter("color = red"), WAIT).await.unwrap();
+    assert_eq!(client.total("shop", "price < 6").await, 2);
+    client.drop_collection("shop").await.unwrap();
+    client.create("shop", &shop::schema()).await.unwrap();
+    let product = lines([shop::product(0)]);
+    eventually("documents are taken", async || client.upsert("shop", &product, WAIT).await.is_ok()).await;
+    unmount(cluster);
+}
+
+#[tokio::test]
+#[ignore = "needs root"]
+async fn a_shard_refuses_documents_and_at_last_deletes_as_a_majority_of_its_disks_fill() {
+    if !is_in_own_namespaces() {
+        return;
+    }
+    let cluster = launch_on_small_disks(1, 3).await;
+    let (client, products) = (cluster.grpc(), lines((0..60).map(shop::product)));
+    shop::stock(&client, 60).await;
+
+    leave_free(cluster.nodes[0].folder(), 8);
+    client.upsert("shop", &products, WAIT).await.unwrap();
+
+    leave_free(cluster.nodes[1].folder(), 8);
+    until_full(&client, 2).await;
+    assert_refused(client.upsert("shop", &products, WAIT).await, Code::Unavailable, &["disk is full"]);
+    client.delete("shop", &DeleteRequest::by_filter("color = red"), WAIT).await.unwrap();
+    assert_eq!(client.total("shop", "").await, 30);
+
+    cluster.nodes[..2].iter().for_each(|node| leave_free(node.folder(), 1));
+    eventually("deletes are refused", async || {
+        let refusal = client.delete("shop", &DeleteRequest::by_ids(["p1"]), WAIT).await.err();
+        refusal.inspect(|error| assert_eq!(error.reason, "DISK_FULL", "{error}")).is_some()
+    })
+    .await;
+
+    fs::remove_file(cluster.nodes[1].folder().join("ballast-8")).unwrap();
+    eventually("documents are taken", async || client.upsert("shop", &products, WAIT).await.is_ok()).await;
+    assert_eq!(client.total("shop", "").await, 60);
+    unmount(cluster);
+}
