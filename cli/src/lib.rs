@@ -2,6 +2,7 @@
 //!
 //! This library is the inside of that command, and promises no stable interface. Programs should use `culet-proto`.
 
+mod backup;
 mod client;
 mod command;
 mod facets;
@@ -9,6 +10,7 @@ mod infer;
 mod load;
 mod print;
 mod read;
+mod replace;
 pub mod server;
 mod shop;
 

@@ -11,7 +11,7 @@ use culet_shared::{Code, Error, NodeId, Result};
 use tokio::time::{Instant, sleep};
 use tracing::info;
 
-use crate::catalog::{Catalog, Change, CollectionRecord};
+use crate::catalog::{Catalog, Change, CollectionRecord, is_draft};
 use crate::placement::{Candidate, Shape, place};
 use crate::state::State;
 use crate::{Collection, Coordinator};
@@ -78,9 +78,8 @@ impl Coordinator {
         self.catch_up_if_possible().await?;
         let Catalog { nodes, collections, .. } = &self.machine.state().catalog;
         self.call_on(nodes.keys().copied()).await?;
-        Ok(CollectionList {
-            collections: collections.iter().map(|(name, record)| self.describe(name, record)).collect(),
-        })
+        let collections = collections.iter().filter(|(name, _)| !is_draft(name));
+        Ok(CollectionList { collections: collections.map(|(name, record)| self.describe(name, record)).collect() })
     }
 
     /// A node that is down deletes its replicas when it returns.
@@ -93,7 +92,7 @@ impl Coordinator {
         self.call_on(nodes_of(record)).await
     }
 
-    fn candidates<'a>(&self, catalog: &'a Catalog) -> Vec<Candidate<'a>> {
+    pub(crate) fn candidates<'a>(&self, catalog: &'a Catalog) -> Vec<Candidate<'a>> {
         let up = catalog.nodes.iter().filter(|&(&id, _)| catalog.takes_replicas(id) && !self.roster.is_down(id));
         up.map(|(&id, node)| Candidate {
             id,
@@ -141,11 +140,11 @@ impl CollectionRecord {
     }
 }
 
-fn nodes_of(record: &CollectionRecord) -> BTreeSet<NodeId> {
+pub fn nodes_of(record: &CollectionRecord) -> BTreeSet<NodeId> {
     record.shards.iter().flat_map(|placement| placement.nodes()).collect()
 }
 
 pub fn no_such_collection(name: &str, state: &State) -> Error {
-    let hint = did_you_mean(name, state.collections.keys().map(String::as_str));
+    let hint = did_you_mean(name, state.collections.keys().map(String::as_str).filter(|name| !is_draft(name)));
     Error::new(Code::NotFound, "NO_SUCH_COLLECTION", format!("there is no collection {name:?}{hint}"))
 }

@@ -17,6 +17,7 @@ mod moves;
 mod operations;
 mod placement;
 pub mod planner;
+mod rebuild;
 mod roster;
 mod search;
 mod service;
@@ -28,6 +29,7 @@ mod verify;
 
 pub use coordinator::{Coordinator, Options};
 pub use ingest::Prepared;
+pub use rebuild::{Backup, Spellings};
 pub use shards::Replica;
 pub use state::Collection;
 pub use taxonomy::{Taxonomy, Tree};

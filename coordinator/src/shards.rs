@@ -30,6 +30,8 @@ const PATIENCE_WITHOUT_MAJORITY: Duration = Duration::from_secs(3);
 const PATIENCE_WITH_FULL_DISK: Duration = Duration::from_secs(3);
 /// How long to wait for a replica that is not thought to lead. One that is up and does not lead says so sooner.
 const PATIENCE_WITH_FOLLOWER: Duration = Duration::from_secs(2);
+/// Refusals that every replica would repeat.
+const FINAL: [&str; 3] = [reason::WRITE_TOO_OLD, reason::SEALED, reason::JOURNAL_LOST];
 const FIRST_PAUSE: Duration = Duration::from_millis(5);
 const LONGEST_PAUSE: Duration = Duration::from_millis(100);
 
@@ -47,6 +49,7 @@ pub struct Replica {
 pub enum Call {
     Write,
     Get,
+    Inquire,
     Verify,
     Assign,
 }
@@ -57,6 +60,7 @@ impl Replica {
         let answer = match call {
             Call::Write => client.write(packet).await,
             Call::Get => client.get(packet).await,
+            Call::Inquire => client.inquire(packet).await,
             Call::Verify => client.verify(packet).await,
             Call::Assign => client.assign(packet).await,
         };
@@ -112,7 +116,7 @@ impl Coordinator {
         }
         let open = self.stamper.open();
         let write = pack(&Write { epoch: collection.epoch, shard, stamp: open.stamp(), request, change, wait });
-        self.ask_leader(collection, shard, Call::Write, write).await
+        self.ask_past_seals(collection, shard, Call::Write, write).await
     }
 
     /// The documents of the first of `ids`: of at least one, and of all unless they are large.
@@ -124,7 +128,7 @@ impl Coordinator {
     ) -> Result<Sources> {
         let asked = ids.len();
         let get = pack(&Get { epoch: collection.epoch, shard, consistency: Consistency::Leader, ids });
-        let sources: Sources = self.ask_leader(collection, shard, Call::Get, get).await?;
+        let sources: Sources = self.ask_past_seals(collection, shard, Call::Get, get).await?;
         if !(1..=asked).contains(&sources.len()) {
             return Err(Error::internal(format_args!(
                 "shard {shard} gave {} documents for {asked} ids",
@@ -134,7 +138,23 @@ impl Coordinator {
         Ok(sources)
     }
 
-    async fn ask_leader<T: DeserializeOwned>(
+    async fn ask_past_seals<T: DeserializeOwned>(
+        &self,
+        collection: &Collection,
+        shard: ShardId,
+        call: Call,
+        packet: Packet,
+    ) -> Result<T> {
+        loop {
+            match self.ask_leader(collection, shard, call, packet.clone()).await {
+                Err(error) if error.reason == reason::SEALED => {}
+                answer => return answer,
+            }
+            self.outlast_seal(collection, shard).await?;
+        }
+    }
+
+    pub(crate) async fn ask_leader<T: DeserializeOwned>(
         &self,
         collection: &Collection,
         shard: ShardId,
@@ -162,7 +182,7 @@ impl Coordinator {
                 let stays_full = error.reason == reason::DISK_FULL
                     && (full_since.get_or_insert_with(Instant::now).elapsed() > PATIENCE_WITH_FULL_DISK
                         || self.full_majority(epoch, shard).is_some());
-                if !error.is_worth_a_retry() || stays_full || error.reason == reason::WRITE_TOO_OLD {
+                if !error.is_worth_a_retry() || stays_full || FINAL.contains(&&*error.reason) {
                     self.check_epoch(collection)?;
                     return Err(error.within(place()));
                 }
@@ -250,7 +270,7 @@ impl Coordinator {
         })
     }
 
-    /// Fails if the collection has been dropped since the request began.
+    /// Fails if the collection has been dropped or rebuilt since the request began.
     pub(crate) fn check_epoch(&self, collection: &Collection) -> Result<()> {
         let state = self.machine.state();
         match state.collections.get(&collection.name) {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use culet_proto::internal::Packet;
 use culet_proto::internal::shard_service_server::ShardService;
 use culet_shared::Error;
-use culet_shared::internal::{Get, Orders, Reply, Verify, Write, pack, reason, unpack};
+use culet_shared::internal::{Get, Inquiry, Orders, Reply, Verify, Write, pack, reason, unpack};
 use serde::Serialize;
 use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::timeout;
@@ -74,6 +74,15 @@ impl ShardService for Service {
             let _room = self.admit(request.get_ref())?;
             let get: Get = unpack(&request.into_inner())?;
             self.reporter.holdings.replica(get.epoch, get.shard).await?.get(get).await
+        })
+        .await
+    }
+
+    async fn inquire(&self, request: Request<Packet>) -> Answer {
+        answer(TIMEOUT, async {
+            let _room = self.admit(request.get_ref())?;
+            let inquiry: Inquiry = unpack(request.get_ref())?;
+            self.reporter.holdings.replica(inquiry.epoch, inquiry.shard).await?.inquire(inquiry).await
         })
         .await
     }

@@ -23,6 +23,7 @@ mod oracle;
 mod probes;
 mod quorum;
 mod random;
+mod rebuild;
 mod recipes;
 mod recovery;
 mod reserve;

@@ -119,7 +119,7 @@ impl Drop {
     }
 }
 
-fn layout(collection: &CollectionInfo) -> String {
+pub(super) fn layout(collection: &CollectionInfo) -> String {
     let (shards, replicas) = (collection.shards.into(), collection.replicas.into());
     format!("{}, {} of each", number::counted(shards, "shard"), number::counted(replicas, "replica"))
 }

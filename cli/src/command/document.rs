@@ -52,6 +52,7 @@ impl Reading {
             id: self.id.map_or(otherwise, IdChoice::Key),
             shards: self.shards,
             replicas: None,
+            replace: false,
             skip_invalid: self.skip_invalid,
             check: !self.no_check,
             batch_bytes: load::DEFAULT_BATCH_BYTES,
@@ -71,6 +72,9 @@ pub struct Load {
     /// The copies of each shard of a new collection
     #[arg(long, value_name = "N")]
     replicas: Option<u32>,
+    /// Swap all of the collection's documents for these at once; if the load fails, nothing changes
+    #[arg(long)]
+    replace: bool,
     /// How much to send at a time
     #[arg(long, value_name = "N", value_parser = limits::amount)]
     #[arg(default_value = limits::leak(load::DEFAULT_BATCH_BYTES))]
@@ -84,6 +88,7 @@ impl Load {
         let inputs = self.files.iter().map(|path| Input::new(path)).collect::<Result<_>>()?;
         let load = load::Load {
             replicas: self.replicas,
+            replace: self.replace,
             batch_bytes: self.batch_bytes,
             ..self.reading.load(self.name, inputs)?
         };

@@ -9,6 +9,7 @@ mod follow;
 mod limits;
 mod moves;
 mod query;
+mod rebuild;
 mod recover;
 mod serve;
 mod taxonomy;
@@ -69,6 +70,12 @@ enum Command {
     Describe(collection::Describe),
     /// Delete a collection and all its documents
     Drop(collection::Drop),
+    /// Give a collection another schema or number of shards, while it serves
+    Reindex(rebuild::Reindex),
+    /// Save a collection to one file
+    Backup(rebuild::Backup),
+    /// Create or replace a collection from a backup
+    Restore(rebuild::Restore),
     /// Browse a collection's labels and their ordinals
     Taxonomy(taxonomy::Taxonomy),
     /// Inspect the cluster, change its members, and move replicas
@@ -144,6 +151,9 @@ impl Command {
             Self::List(command) => command.run().await,
             Self::Describe(command) => command.run().await,
             Self::Drop(command) => command.run().await,
+            Self::Reindex(command) => command.run().await,
+            Self::Backup(command) => command.run().await,
+            Self::Restore(command) => command.run().await,
             Self::Taxonomy(command) => command.run().await,
             Self::Admin(command) => command.run().await,
             Self::Recover(command) => command.run().await,
@@ -163,6 +173,9 @@ impl Command {
             | Self::List(collection::List { remote })
             | Self::Describe(collection::Describe { remote, .. })
             | Self::Drop(collection::Drop { remote, .. })
+            | Self::Reindex(rebuild::Reindex { remote, .. })
+            | Self::Backup(rebuild::Backup { remote, .. })
+            | Self::Restore(rebuild::Restore { remote, .. })
             | Self::Taxonomy(taxonomy::Taxonomy { remote, .. })
             | Self::Admin(admin::Admin { remote, .. }) => remote.json,
         }

@@ -17,7 +17,8 @@ use crate::client::Client;
 use crate::infer::IdChoice;
 use crate::print::{self, BOLD, DIM, GOOD, Line, PLAIN, Screen, number};
 use crate::read::Input;
-pub use send::Tally;
+use crate::replace::replace;
+pub use send::{Tally, with_outcome};
 
 /// Input up to this size is checked whole before any of it is written.
 const CHECKED_BYTES: u64 = 128 << 20;
@@ -31,6 +32,8 @@ pub struct Load {
     pub id: IdChoice,
     pub shards: Option<u32>,
     pub replicas: Option<u32>,
+    /// Whether the rows take the place of all that the collection has. Then its schema may change too.
+    pub replace: bool,
     pub skip_invalid: bool,
     pub check: bool,
     pub batch_bytes: usize,
@@ -67,11 +70,11 @@ impl Load {
         schema.shards = self.shards.or(schema.shards);
         schema.replicas = self.replicas.or(schema.replicas);
         schema.validate()?;
-        if existing.as_ref().is_some_and(|collection| !collection.schema.same_as(&schema)) {
+        if !self.replace && existing.as_ref().is_some_and(|collection| !collection.schema.same_as(&schema)) {
             let name = &self.collection;
             bail!(
                 "{name} exists, with another schema than was given\n\
-                 To load into it as it is, leave out --schema, --id and --shards. To start over: culet drop {name}"
+                 To load into it as it is, leave out --schema, --id and --shards. To start over, add --replace, or: culet drop {name}"
             );
         }
 
@@ -80,11 +83,16 @@ impl Load {
             let (inputs, schema) = (self.inputs.clone(), schema.clone());
             tokio::task::spawn_blocking(move || pass::check(&inputs, &schema)).await?.map_err(nothing_written)?;
         }
+        if self.replace {
+            let fill = async |draft: &str| send::send(client, &self, draft, &schema).await;
+            let tally = replace(client, &self.collection, &schema, fill).await?;
+            return Ok(Loaded { collection: client.collection(&self.collection).await?, tally, took: start.elapsed() });
+        }
         let collection = match existing {
             Some(collection) => collection,
             None => client.create(&self.collection, &schema).await?,
         };
-        let tally = send::send(client, &self, &collection.schema).await?;
+        let tally = send::send(client, &self, &collection.name, &collection.schema).await?;
         Ok(Loaded { collection, tally, took: start.elapsed() })
     }
 }

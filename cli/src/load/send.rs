@@ -58,6 +58,8 @@ struct Batch {
 struct Sender<'a> {
     client: &'a Client,
     load: &'a Load,
+    /// The collection, or the draft that is to replace it.
+    target: &'a str,
     progress: ProgressBar,
     /// None once it has ended, and the batch that waits has been sent.
     batches: Option<mpsc::Receiver<Batch>>,
@@ -68,7 +70,7 @@ struct Sender<'a> {
     written: Option<(Arc<str>, u64)>,
 }
 
-pub async fn send(client: &Client, load: &Load, schema: &Schema) -> Result<Tally> {
+pub async fn send(client: &Client, load: &Load, target: &str, schema: &Schema) -> Result<Tally> {
     let progress = pass::progress("Loading ", &load.inputs);
     let (out, batches) = mpsc::channel(1);
     let reader = Reader {
@@ -83,7 +85,7 @@ pub async fn send(client: &Client, load: &Load, schema: &Schema) -> Result<Tally
 
     let (in_flight, failures, tally) = Default::default();
     let mut sender =
-        Sender { client, load, progress, batches: Some(batches), in_flight, failures, tally, written: None };
+        Sender { client, load, target, progress, batches: Some(batches), in_flight, failures, tally, written: None };
     let sent = sender.run().await;
     sender.progress.finish_and_clear();
     // After a failure to send, the reader may be waiting for a pipe, and is left to itself.
@@ -95,6 +97,9 @@ pub async fn send(client: &Client, load: &Load, schema: &Schema) -> Result<Tally
             Err(error) => (error, true),
         },
     };
+    if load.replace {
+        return Err(error);
+    }
     let written = number::counted(sender.tally.upserted, "document");
     let outcome = match (&sender.written, certain) {
         (None, true) => "Nothing was written.".into(),
@@ -133,7 +138,7 @@ impl Sender<'_> {
         let mut sent = 0;
         while self.batches.is_some() || !self.in_flight.is_empty() {
             for batch in self.in_flight.range(sent..) {
-                let (collection, documents) = (self.load.collection.clone(), batch.documents.clone());
+                let (collection, documents) = (self.target.to_owned(), batch.documents.clone());
                 // If the stream has ended, its acknowledgements say why.
                 let _ = requests
                     .send(v1::LoadRequest { collection, documents, options: Some(batch.options.clone().into()) })

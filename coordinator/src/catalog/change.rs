@@ -11,7 +11,7 @@ use culet_shared::schema::Schema;
 use culet_shared::{Code, Epoch, Error, NodeId, OperationId, Result};
 use serde::{Deserialize, Serialize};
 
-use super::{Catalog, CollectionRecord, NodeRecord, Operation, Placement, Turn, as_json};
+use super::{Catalog, CollectionRecord, NodeRecord, Operation, Placement, Step, Turn, as_json};
 
 /// Changes lie in the coordinators' log, so new variants go at the end.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -56,6 +56,7 @@ pub enum Change {
         force: bool,
     },
     Configure(UpdateSettingsRequest),
+    Rebuild(OperationId, Step),
 }
 
 impl Catalog {
@@ -71,6 +72,7 @@ impl Catalog {
             Change::Create { name, schema, replicas, shards } => next.create(name, schema, replicas, shards)?,
             Change::Drop(epoch) => next.collections.retain(|_, collection| collection.epoch != epoch),
             Change::Begin(operation) => next.begin(operation)?,
+            Change::Rebuild(id, step) => next.step_rebuild(id, step)?,
             Change::Cancel(id) => next.cancel(id),
             Change::TurnMoves(id, turns) => next.turn_moves(id, turns),
             Change::SetReplicas(epoch, replicas) => next.set_replicas(epoch, replicas),
@@ -135,7 +137,13 @@ impl Catalog {
         self.drain(heir, self.drained.contains(&gone));
     }
 
-    fn create(&mut self, name: String, schema: Arc<Schema>, replicas: u32, shards: Vec<Vec<NodeId>>) -> Result<()> {
+    pub(super) fn create(
+        &mut self,
+        name: String,
+        schema: Arc<Schema>,
+        replicas: u32,
+        shards: Vec<Vec<NodeId>>,
+    ) -> Result<()> {
         if self.collections.contains_key(&name) {
             return Ok(());
         }
@@ -147,7 +155,8 @@ impl Catalog {
         }
         self.last_epoch.0 += 1;
         let shards = shards.into_iter().map(Placement::founded_on).collect();
-        self.collections.insert(name, CollectionRecord { epoch: self.last_epoch, schema, replicas, shards });
+        self.collections
+            .insert(name, CollectionRecord { epoch: self.last_epoch, schema, replicas, shards, predecessor: None });
         Ok(())
     }
 }

@@ -6,6 +6,7 @@ mod change;
 mod moves;
 mod operation;
 mod orders;
+mod rebuild;
 mod retire;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -20,6 +21,7 @@ use culet_shared::schema::Schema;
 use culet_shared::{Epoch, NodeId, OperationId, ShardId};
 pub use moves::{Move, Moves, Purpose, Stage, Turn};
 pub use operation::{Operation, Work};
+pub use rebuild::{Filler, Predecessor, Progress, Rebuild, Step, draft_name, is_draft};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -58,6 +60,7 @@ pub struct CollectionRecord {
     pub schema: Arc<Schema>,
     pub replicas: u32,
     pub shards: Vec<Placement>,
+    pub predecessor: Option<Predecessor>,
 }
 
 /// Where one shard's replicas belong.

@@ -91,6 +91,7 @@ impl Operation {
     pub fn moves(&self) -> Option<&Moves> {
         match &self.work {
             Work::Moves(moves) => Some(moves),
+            Work::Rebuild(_) => None,
         }
     }
 }

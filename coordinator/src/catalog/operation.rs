@@ -4,7 +4,7 @@ use culet_shared::api::OperationState;
 use culet_shared::{Code, Epoch, Error, OperationId, Result};
 use serde::{Deserialize, Serialize};
 
-use super::{Catalog, Moves};
+use super::{Catalog, Moves, Rebuild};
 
 /// How many finished operations are remembered.
 const HISTORY: usize = 32;
@@ -25,12 +25,14 @@ pub struct Operation {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Work {
     Moves(Moves),
+    Rebuild(Rebuild),
 }
 
 impl Work {
     pub fn kind(&self) -> &'static str {
         match self {
             Self::Moves(moves) => moves.purpose.kind(),
+            Self::Rebuild(rebuild) => rebuild.kind(),
         }
     }
 
@@ -38,6 +40,7 @@ impl Work {
     pub fn collections(&self) -> Vec<Epoch> {
         match self {
             Self::Moves(moves) => moves.collections(),
+            Self::Rebuild(rebuild) => rebuild.collections(),
         }
     }
 }
@@ -79,6 +82,7 @@ impl Catalog {
         self.check_idle(&operation.work.collections())?;
         match &mut operation.work {
             Work::Moves(moves) => self.begin_moves(moves),
+            Work::Rebuild(_) => {}
         }
         // The newest is never forgotten, so no id is given twice.
         let id = OperationId(self.operations.last_key_value().map_or(0, |(id, _)| id.0) + 1);

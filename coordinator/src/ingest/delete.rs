@@ -13,13 +13,28 @@ use culet_shared::plan::Predicate;
 use culet_shared::search::Params;
 use culet_shared::{Error, FieldId, IdHash, Limits, Ordinal, Result};
 
+use super::legacy::Named;
 use super::{ENTRY_BYTES, Kind};
 use crate::{Collection, Coordinator};
 
 impl Coordinator {
     pub async fn delete(&self, name: &str, request: &DeleteRequest, options: &WriteOptions) -> Result<Deleted> {
+        let named = self.name_request(name, options).await?;
+        self.across_swaps(name, |collection| self.delete_from(collection, request, &named)).await
+    }
+
+    async fn delete_from(
+        &self,
+        collection: Arc<Collection>,
+        request: &DeleteRequest,
+        named: &Named,
+    ) -> Result<Deleted> {
         let invalid = |message| Err(Error::invalid("INVALID_DELETE", message));
-        let collection = self.collection(name).await?;
+        let (applied, options) = match self.legacy(&collection, named, Kind::Delete) {
+            Some(mut legacy) => (legacy.applied().await?, legacy.rest()),
+            None => (Vec::new(), named.options.clone()),
+        };
+        let deleted_before: u64 = applied.iter().map(|&(_, documents)| documents).sum();
         let ids = request.ids.iter().flatten();
         let _ticket = self.admission.admit(ids.map(|id| size_of::<String>() + id.0.len()).sum()).await?;
         let entries = match (&request.ids, &request.filter) {
@@ -28,7 +43,7 @@ impl Coordinator {
             }
             (Some(ids), None) => {
                 let (ids, shards, limits) = (ids.clone(), collection.shards, self.limits().clone());
-                self.compute(move || route(&ids, shards, &limits)).await?
+                self.compute(move || route(&still_to_delete(ids, &applied, &limits)?, shards, &limits)).await?
             }
             (None, Some(filter)) if filter.trim().is_empty() => {
                 return invalid(
@@ -36,12 +51,22 @@ impl Coordinator {
                 );
             }
             (None, Some(filter)) => {
+                let done = Vec::from_iter(applied.iter().map(|&(entries, _)| entries > 0));
+                if done.contains(&true) && !done.contains(&false) {
+                    return Ok(Deleted { deleted: deleted_before });
+                }
                 let predicate = self.compile_filter(&collection, filter, &request.params).await?;
-                vec![vec![Change::DeleteMatching(predicate)]; collection.shards as usize]
+                let change = match done.contains(&true) {
+                    true => Change::DeleteRestMatching { predicate, done },
+                    false => Change::DeleteMatching(predicate),
+                };
+                vec![vec![change]; collection.shards as usize]
             }
             _ => return invalid("a delete takes either `ids` or a `filter`"),
         };
-        Ok(Deleted { deleted: self.write_entries(&collection, entries, Kind::Delete, options).await? })
+        Ok(Deleted {
+            deleted: deleted_before + self.write_entries(&collection, entries, Kind::Delete, &options).await?,
+        })
     }
 
     /// It needs the coordinators' quorum only to be sure that a label does not exist.
@@ -86,6 +111,19 @@ impl Labels for Known<'_> {
         self.lacked_one.update(|lacked| lacked || ordinal.is_none());
         ordinal
     }
+}
+
+/// The ids but for those in the entries that each shard of the build before has `applied`.
+fn still_to_delete(ids: Vec<DocumentId>, applied: &[(usize, u64)], limits: &Limits) -> Result<Vec<DocumentId>> {
+    if applied.iter().all(|&(entries, _)| entries == 0) {
+        return Ok(ids);
+    }
+    let shards = route(&ids, applied.len() as u32, limits)?.into_iter().zip(applied);
+    let entries = shards.flat_map(|(entries, &(done, _))| entries.into_iter().skip(done));
+    Ok(entries
+        .flat_map(|entry| if let Change::Delete(ids) = entry { ids } else { Vec::new() })
+        .map(DocumentId)
+        .collect())
 }
 
 /// Each shard's entries. An id that stands twice is deleted, and counted, once.

@@ -6,8 +6,12 @@
 
 mod admission;
 mod delete;
+mod legacy;
 mod patch;
+mod stored;
 mod upsert;
+
+use std::sync::Arc;
 
 pub use admission::Admission;
 use culet_shared::api::{Rejected, StoredDocument, WriteOptions};
@@ -47,7 +51,10 @@ impl Coordinator {
     /// It sees every write that has succeeded, searchable or not.
     pub async fn get_document(&self, name: &str, id: &str) -> Result<StoredDocument> {
         self.limits().id_bytes.check(id.len(), "bytes in the id")?;
-        let collection = self.collection(name).await?;
+        self.across_swaps(name, |collection| self.get_from(collection, id)).await
+    }
+
+    async fn get_from(&self, collection: Arc<Collection>, id: &str) -> Result<StoredDocument> {
         let shard = IdHash::of(id).shard(collection.shards);
         let source = self.read_from_shard(&collection, shard, vec![id.into()]).await?.pop().flatten();
         let document = RawValue::from_string(source.ok_or_else(|| no_such_document(id))?).map_err(Error::internal)?;
@@ -76,7 +83,11 @@ impl Coordinator {
     }
 
     /// Returns when all that these shards have acknowledged is searchable.
-    async fn wait_for_shards(&self, collection: &Collection, shards: impl Iterator<Item = ShardId>) -> Result<()> {
+    pub(crate) async fn wait_for_shards(
+        &self,
+        collection: &Collection,
+        shards: impl Iterator<Item = ShardId>,
+    ) -> Result<()> {
         try_join_all(shards.map(|shard| self.write_to_shard(collection, shard, Change::Nothing, None, true))).await?;
         Ok(())
     }

@@ -8,7 +8,7 @@
 //! nothing else, so a client's retry walks through the rounds of the first attempt, whatever has become of the documents,
 //! and goes on from there. What was skipped stays skipped, or a late copy would patch a document that came after it.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -20,6 +20,7 @@ use culet_shared::{Error, IdHash, Result, ShardId};
 use futures::{StreamExt, TryStreamExt, future, stream};
 use tokio::time::{Instant, sleep};
 
+use super::legacy::{Legacy, Named};
 use super::{ENTRY_BYTES, Kind, Rejections, no_such_document, without_line};
 use crate::{Collection, Coordinator};
 
@@ -53,9 +54,13 @@ struct Merged {
 impl Coordinator {
     /// Patches to one id are merged in their order. A patch to an id that no document has is invalid.
     pub async fn patch(&self, name: &str, body: Bytes, options: &WriteOptions) -> Result<Patched> {
-        let collection = self.collection(name).await?;
+        let named = self.name_request(name, options).await?;
+        self.across_swaps(name, |collection| self.patch_in(collection, body.clone(), &named)).await
+    }
+
+    async fn patch_in(&self, collection: Arc<Collection>, body: Bytes, named: &Named) -> Result<Patched> {
         let _ticket = self.admission.admit(body.len().max(ENTRY_BYTES)).await?;
-        let (limits, mut rejections) = (self.limits().clone(), Rejections::new(options, self.limits()));
+        let (limits, mut rejections) = (self.limits().clone(), Rejections::new(&named.options, self.limits()));
         let (schema, shards) = (collection.schema.clone(), collection.shards);
         let read = move || {
             let ids = IdReader::new(&schema, &limits);
@@ -67,16 +72,23 @@ impl Coordinator {
                     Err(error) => rejections.add(raw.line, document::among(&documents, position, error))?,
                 }
             }
-            Ok((group(patches, shards), rejections))
+            Ok((patches, rejections))
         };
-        let (groups, mut rejections) = self.compute(read).await?;
+        let (mut patches, mut rejections) = self.compute(read).await?;
+        let (mut patched, mut options) = (patches.len() as u64, named.options.clone());
+        if let Some(mut legacy) = self.legacy(&collection, named, Kind::Patch) {
+            let (done, skipped) = self.settled_before(&mut legacy, patches.clone()).await?;
+            patched -= skipped.len() as u64;
+            skipped.into_iter().try_for_each(|(line, error)| rejections.add(line, error))?;
+            patches.retain(|(id, ..)| !done.contains(id));
+            options = legacy.rest();
+        }
+        let (groups, options) = (self.compute(move || Ok(group(patches, shards))).await?, &options);
 
         if !options.skip_invalid {
             let checks = Vec::from_iter(groups.iter().map(|group| self.check_group(&collection, group)));
             stream::iter(checks).buffered(GROUPS_AT_ONCE).try_collect::<()>().await?;
         }
-        let mut patched =
-            groups.iter().flat_map(|group| &group.targets).map(|target| target.patches.len() as u64).sum();
         let reject = |faults: Vec<(usize, Error)>| {
             patched -= faults.len() as u64;
             future::ready(faults.into_iter().try_for_each(|(line, error)| rejections.add(line, error)))
@@ -88,6 +100,29 @@ impl Coordinator {
             self.wait_for_shards(&collection, shards.into_iter()).await?;
         }
         Ok(Patched { patched, rejected: rejections.into_list() })
+    }
+
+    /// The ids that the build before a reindex has patched or skipped, by the rounds that were made there, and the
+    /// lines that it skipped.
+    async fn settled_before(
+        &self,
+        legacy: &mut Legacy<'_>,
+        patches: Vec<(String, usize, Bytes)>,
+    ) -> Result<(HashSet<String>, Vec<(usize, Error)>)> {
+        let (shards, mut done, mut skipped) = (legacy.predecessor.shards, HashSet::new(), Vec::new());
+        for group in self.compute(move || Ok(group(patches, shards))).await? {
+            let (mut left, mut round) = (group.targets.clone(), 0);
+            while let Some(written) = legacy.answer(group.shard, group.number << 32 | round).await? {
+                for target in written.skipped.iter().filter_map(|&position| left.get(position as usize)) {
+                    skipped.extend(target.blame(&skipped_before()));
+                }
+                advance(&mut left, &written);
+                round += 1;
+            }
+            done.extend(group.targets.iter().map(|target| target.id.clone()));
+            left.iter().for_each(|target| _ = done.remove(&target.id));
+        }
+        Ok((done, skipped))
     }
 
     /// The first pass.

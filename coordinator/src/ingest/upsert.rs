@@ -3,24 +3,31 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use culet_shared::api::{Rejected, Upserted, WriteOptions};
-use culet_shared::document::{self, Batch};
+use culet_shared::api::{Upserted, WriteOptions};
+use culet_shared::document::{self, Batch, Raw};
 use culet_shared::internal::Change;
 use culet_shared::{IdHash, Ordinal, Result};
 
 use super::admission::Ticket;
-use super::{ENTRY_BYTES, Kind, Rejections, request_id};
+use super::legacy::Named;
+use super::{ENTRY_BYTES, Kind, Rejections};
 use crate::{Collection, Coordinator};
 
 /// A valid batch, packed for its shards and not yet written. A load prepares one while it writes the one before.
 pub struct Prepared {
+    /// Kept in case the collection is swapped, and the batch has to be packed for the new build.
+    body: Bytes,
+    named: Named,
+    packed: Packed,
+    _ticket: Ticket,
+}
+
+struct Packed {
     collection: Arc<Collection>,
     options: WriteOptions,
     /// For each shard.
     entries: Vec<Vec<Change>>,
-    documents: u64,
-    rejected: Vec<Rejected>,
-    _ticket: Ticket,
+    answer: Upserted,
 }
 
 impl Coordinator {
@@ -31,42 +38,89 @@ impl Coordinator {
 
     /// The first half of an upsert. It commits the batch's new labels, and writes no document.
     pub async fn prepare_upsert(&self, name: &str, body: Bytes, options: &WriteOptions) -> Result<Prepared> {
-        let collection = self.collection(name).await?;
-        let ticket = self.admission.admit(body.len()).await?;
-
-        let (schema, limits, mut rejections) =
-            (collection.schema.clone(), self.limits().clone(), Rejections::new(options, self.limits()));
-        // A retry must generate the same ids, or its documents would go to other shards and be written twice.
-        let seed = request_id(options).map_or_else(|| format!("{:032x}", rand::random::<u128>()), String::from);
-        let parse = move || {
-            let mut batch = Batch::new(&schema, &limits)?;
-            let documents = document::split(&body, &limits)?;
-            for (position, &raw) in documents.iter().enumerate() {
-                let pushed = batch.push(raw, || document::generated_id(&seed, position));
-                pushed.or_else(|error| rejections.add(raw.line, document::among(&documents, position, error)))?;
-            }
-            Ok((Arc::new(batch), rejections.into_list()))
-        };
-        let (batch, rejected) = self.compute(parse).await?;
-
-        let ordinals = self.resolve(&collection, &batch).await?;
-        let (documents, shards) = (batch.len() as u64, collection.shards);
-        let entries = self.compute(move || Ok(route(&batch, &ordinals, shards))).await?;
-        Ok(Prepared { collection, options: options.clone(), entries, documents, rejected, _ticket: ticket })
+        let (named, ticket) = (self.name_request(name, options).await?, self.admission.admit(body.len()).await?);
+        let packed = self.across_swaps(name, |collection| self.pack(collection, body.clone(), &named)).await?;
+        Ok(Prepared { body, named, packed, _ticket: ticket })
     }
 
     pub async fn write_prepared(&self, prepared: Prepared) -> Result<Upserted> {
-        let Prepared { collection, options, entries, documents, rejected, _ticket } = prepared;
-        if documents == 0 && options.wait {
+        let Prepared { body, named, mut packed, _ticket } = prepared;
+        loop {
+            let collection = packed.collection.clone();
+            let outcome = self.write_packed(packed).await;
+            if outcome.is_ok() || !self.is_replaced(&collection).await {
+                return outcome;
+            }
+            packed = self.across_swaps(&collection.name, |next| self.pack(next, body.clone(), &named)).await?;
+        }
+    }
+
+    async fn pack(&self, collection: Arc<Collection>, body: Bytes, named: &Named) -> Result<Packed> {
+        let (schema, limits, mut rejections) =
+            (collection.schema.clone(), self.limits().clone(), Rejections::new(&named.options, self.limits()));
+        let (mut earlier, mut options) = (None, named.options.clone());
+        if let Some(mut legacy) = self.legacy(&collection, named, Kind::Upsert) {
+            let left = Vec::from_iter(legacy.applied().await?.into_iter().map(|(_, documents)| documents));
+            if left.iter().any(|&documents| documents > 0) {
+                earlier = Some(Earlier { scratch: Batch::new(&legacy.predecessor.schema, &limits)?, left });
+            }
+            options = legacy.rest();
+        }
+        // A retry must generate the same ids, or its documents would go to other shards and be written twice.
+        let seed = named.options.request_id.clone().unwrap_or_default();
+        let parse = move || {
+            let (mut batch, mut written_before) = (Batch::new(&schema, &limits)?, 0);
+            let documents = document::split(&body, &limits)?;
+            for (position, &raw) in documents.iter().enumerate() {
+                let generate_id = || document::generated_id(&seed, position);
+                if earlier.as_mut().is_some_and(|earlier| earlier.wrote(raw, generate_id)) {
+                    written_before += 1;
+                } else {
+                    let pushed = batch.push(raw, generate_id);
+                    pushed.or_else(|error| rejections.add(raw.line, document::among(&documents, position, error)))?;
+                }
+            }
+            let answer = Upserted { upserted: written_before + batch.len() as u64, rejected: rejections.into_list() };
+            Ok((Arc::new(batch), answer))
+        };
+        let (batch, answer) = self.compute(parse).await?;
+
+        let (ordinals, shards) = (self.resolve(&collection, &batch).await?, collection.shards);
+        let entries = self.compute(move || Ok(route(&batch, &ordinals, shards))).await?;
+        Ok(Packed { collection, options, entries, answer })
+    }
+
+    async fn write_packed(&self, Packed { collection, options, entries, answer }: Packed) -> Result<Upserted> {
+        if answer.upserted == 0 && options.wait {
             self.wait_for_shards(&collection, collection.shard_ids()).await?;
         }
         self.write_entries(&collection, entries, Kind::Upsert, &options).await?;
-        Ok(Upserted { upserted: documents, rejected })
+        Ok(answer)
+    }
+}
+
+/// Tells which documents of a batch the build before a reindex has written: the first so many of each of its shards.
+struct Earlier {
+    /// Of that build's schema, which decided which documents were valid.
+    scratch: Batch,
+    left: Vec<u64>,
+}
+
+impl Earlier {
+    /// To be asked about each document in turn.
+    fn wrote(&mut self, raw: Raw, generate_id: impl FnOnce() -> String) -> bool {
+        self.scratch.clear();
+        let parsed = self.scratch.push(raw, generate_id).ok().and_then(|()| self.scratch.documents().next());
+        let Some(shard) = parsed.map(|parsed| IdHash::of(parsed.id()).shard(self.left.len() as u32)) else {
+            return false;
+        };
+        let left = &mut self.left[shard.0 as usize];
+        std::mem::replace(left, left.saturating_sub(1)) > 0
     }
 }
 
 /// Each shard's entries, with its documents in the batch's order.
-fn route(batch: &Batch, ordinals: &[Ordinal], shards: u32) -> Vec<Vec<Change>> {
+pub(super) fn route(batch: &Batch, ordinals: &[Ordinal], shards: u32) -> Vec<Vec<Change>> {
     let homes: Vec<usize> = batch.documents().map(|parsed| IdHash::of(parsed.id()).shard(shards).0 as usize).collect();
     let mut bytes_left = vec![0; shards as usize];
     batch.documents().zip(&homes).for_each(|(parsed, &home)| bytes_left[home] += parsed.packed_len());
@@ -90,7 +144,6 @@ fn route(batch: &Batch, ordinals: &[Ordinal], shards: u32) -> Vec<Vec<Change>> {
 #[cfg(test)]
 mod tests {
     use culet_shared::Limits;
-    use culet_shared::document::Raw;
     use culet_shared::schema::Schema;
 
     use super::*;

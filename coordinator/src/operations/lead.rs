@@ -77,6 +77,7 @@ impl Coordinator {
         };
         match &operation.work {
             Work::Moves(_) => self.drive_moves(id).await,
+            Work::Rebuild(_) => self.drive_rebuild(id).await,
         }
     }
 

@@ -75,6 +75,7 @@ impl Coordinator {
             error: operation.error.as_ref().map(|error| error.message.clone()),
             tasks: match &operation.work {
                 Work::Moves(moves) => self.describe_moves(catalog, moves),
+                Work::Rebuild(rebuild) => self.describe_rebuild(id, operation.state, rebuild),
             },
         }
     }

@@ -6,6 +6,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use culet_shared::internal::reason;
 use culet_shared::plan::Plan;
 use culet_shared::search::{Consistency, Explain, SearchAnswer, SearchRequest};
 use culet_shared::{Error, Result, ShardId};
@@ -45,25 +46,40 @@ impl Coordinator {
         work: impl Fn(Arc<Run>) -> BoxFuture<'static, Result<T>>,
     ) -> Result<(T, Attempt)> {
         let timeout_ms = request.timeout_ms.unwrap_or(u64::MAX).min(self.limits().query_ms.most as u64);
-        let mut router = Router::new(Patience {
+        let patience = Patience {
             any_replica: request.consistency == Consistency::Any,
             may_be_stale: purpose == Purpose::Search,
             may_be_partial: purpose == Purpose::Search && request.allow_partial,
-        });
+        };
+        let (mut router, mut epoch) = (Router::new(patience), None);
         let now = Timestamp::now();
 
         let attempts = async {
             loop {
                 let collection = self.collection(collection).await?;
+                if epoch.replace(collection.epoch).is_some_and(|before| before != collection.epoch) {
+                    router = Router::new(patience);
+                }
                 let route = router.route(
                     (0..collection.shards).map(|shard| self.replicas(collection.epoch, ShardId(shard))),
                     Instant::now(),
-                )?;
-                let Some(route) = route else {
-                    tokio::time::sleep(Router::PAUSE).await;
-                    continue;
+                );
+                let planned = route.and_then(|route| {
+                    route
+                        .map(|route| Ok((route, Query::new(&collection, request, purpose, self.limits(), now)?)))
+                        .transpose()
+                });
+                let (route, query) = match planned {
+                    Ok(Some(planned)) => planned,
+                    Ok(None) => {
+                        tokio::time::sleep(Router::PAUSE).await;
+                        continue;
+                    }
+                    Err(error) => match self.is_replaced(&collection).await {
+                        true => continue,
+                        false => return Err(error),
+                    },
                 };
-                let query = Query::new(&collection, request, purpose, self.limits(), now)?;
                 let plan = Plan {
                     epoch: collection.epoch,
                     text: query.text.clone(),
@@ -81,7 +97,19 @@ impl Coordinator {
                         let stale = request.consistency == Consistency::Leader && !route.any_replica.is_empty();
                         return Ok((done, Attempt { run, gatherer, timeout_ms, stale, missing_shards: route.missing }));
                     }
-                    Err(Failure::Replicas(failures)) => router.failed(failures, Instant::now()),
+                    Err(Failure::Replicas(mut failures)) => {
+                        if let Some(sealed) = failures.iter().find(|failure| failure.error.reason == reason::SEALED) {
+                            if self.outlast_seal(&run.collection, sealed.shard).await.is_ok() {
+                                continue;
+                            }
+                            // If nobody can say whether the swap took place, a stale answer is the best that there is.
+                            for failure in failures.iter_mut().filter(|failure| failure.error.reason == reason::SEALED)
+                            {
+                                failure.error.reason = reason::NOT_LEADER.into();
+                            }
+                        }
+                        router.failed(failures, Instant::now());
+                    }
                     Err(Failure::Search(error)) if error.reason == TAXONOMY_BEHIND => self.catch_up().await?,
                     Err(Failure::Search(error)) => return Err(error),
                 }

@@ -15,13 +15,14 @@ mod tests;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Instant;
 
 use culet_shared::schema::Schema;
 use culet_shared::{Epoch, ShardId};
 pub use folder::{Folder, write_durably};
 pub use machine::{Applied, Command, Machine};
 
-use crate::catalog::Catalog;
+use crate::catalog::{Catalog, Predecessor};
 use crate::taxonomy::Taxonomy;
 
 /// The catalog at one moment. The taxonomies that it points to go on growing.
@@ -38,6 +39,8 @@ pub struct Collection {
     pub schema: Arc<Schema>,
     pub shards: u32,
     pub taxonomy: Arc<Taxonomy>,
+    /// If it was made by a reindex. With it, since when this coordinator has known of the swap.
+    pub(crate) predecessor: Option<(Predecessor, Instant)>,
 }
 
 impl Collection {
@@ -52,12 +55,15 @@ impl State {
         let collections = catalog.collections.iter().map(|(name, record)| {
             let kept = self.collections.get(name).filter(|collection| collection.epoch == record.epoch).cloned();
             let collection = kept.unwrap_or_else(|| {
+                // A draft that is swapped in changes its name.
+                let drafted = self.collection_of(record.epoch).map(|draft| draft.taxonomy.clone());
                 Arc::new(Collection {
                     name: name.clone(),
                     epoch: record.epoch,
                     schema: record.schema.clone(),
                     shards: record.shards.len() as u32,
-                    taxonomy: Arc::new(Taxonomy::new(&record.schema)),
+                    taxonomy: drafted.unwrap_or_else(|| Arc::new(Taxonomy::new(&record.schema))),
+                    predecessor: record.predecessor.clone().map(|predecessor| (predecessor, Instant::now())),
                 })
             });
             (name.clone(), collection)

@@ -16,7 +16,10 @@ use crate::{Collection, Coordinator};
 impl Coordinator {
     /// Gives each path an ordinal, if it has none yet. If one path is invalid, none gets one.
     pub async fn assign(&self, name: &str, request: &PathsRequest) -> Result<Assigned> {
-        let collection = self.collection(name).await?;
+        self.across_swaps(name, |collection| self.assign_in(collection, request)).await
+    }
+
+    async fn assign_in(&self, collection: Arc<Collection>, request: &PathsRequest) -> Result<Assigned> {
         let paths = self.read_paths(&collection, request).await?;
         let of_parts = self.resolve(&collection, &paths).await?;
         let tree = collection.taxonomy.read();
@@ -30,7 +33,10 @@ impl Coordinator {
 
     /// It catches up before it says that a path has no ordinal.
     pub async fn look_up(&self, name: &str, request: &PathsRequest) -> Result<LookedUp> {
-        let collection = self.collection(name).await?;
+        self.across_swaps(name, |collection| self.look_up_in(collection, request)).await
+    }
+
+    async fn look_up_in(&self, collection: Arc<Collection>, request: &PathsRequest) -> Result<LookedUp> {
         let paths = self.read_paths(&collection, request).await?;
         let look_up = || {
             let (paths, taxonomy) = (paths.clone(), collection.taxonomy.clone());

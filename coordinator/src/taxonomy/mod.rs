@@ -17,6 +17,7 @@ pub use chunk::{Chunk, Parent};
 use culet_shared::Result;
 use culet_shared::schema::Schema;
 use parking_lot::RwLock;
+pub use resolve::Wanted;
 pub use tree::Tree;
 
 /// How many labels are added, or looked up for a write, before searches get their turn at the lock.

@@ -8,9 +8,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
+use bytes::Bytes;
 use culet_replication::{self as replication, Group, MemberId, StateMachine};
 use culet_shared::internal::{
-    CatalogVersion, Change, Digest, Get, ReplicaReport, Reply, Role, Sources, Write, Written, reason,
+    CatalogVersion, Change, Digest, Get, Inquiry, ReplicaReport, Reply, Role, Sources, Write, Written, reason,
 };
 use culet_shared::search::Consistency;
 use culet_shared::{Error, NodeId, wire};
@@ -77,12 +78,20 @@ impl Replica {
         let barrier = match consistency {
             Consistency::Leader => {
                 self.await_election().await;
-                self.group.leader_barrier().await.map_err(refusal)?
+                let barrier = self.group.leader_barrier().await.map_err(refusal)?;
+                self.shard().check_unsealed()?;
+                barrier
             }
             Consistency::Any => self.settled_view().await?.0,
         };
         let shard = self.shard().clone();
         Ok(self.resources.gets.run(move || shard.sources(&ids, barrier)).await.map_err(Error::from)?)
+    }
+
+    pub(crate) async fn inquire(&self, Inquiry { shard: number, question, .. }: Inquiry) -> Reply<Bytes> {
+        self.await_election().await;
+        let (barrier, shard) = (self.group.leader_barrier().await.map_err(refusal)?, self.shard().clone());
+        Ok(self.resources.gets.run(move || shard.answer(question, number, barrier)).await.map_err(Error::from)??)
     }
 
     pub(crate) async fn view(&self, consistency: Consistency) -> Reply<Arc<View>> {
@@ -102,6 +111,7 @@ impl Replica {
             }
             if standing.borrow().term == term {
                 self.shown_term.store(term, Ordering::Release);
+                self.shard().check_unsealed()?;
                 return Ok(self.shard().shown.borrow().view.clone().ok_or_else(catching_up)?);
             }
         }

@@ -46,6 +46,10 @@ impl Answers {
         }
     }
 
+    pub(super) fn of_requests(&self) -> impl Iterator<Item = &(RequestId, Written)> {
+        self.requests.0.iter()
+    }
+
     pub(super) fn remember(&mut self, stamp: Stamp, request: Option<RequestId>, answer: &Written) {
         let known = self.senders.iter().rposition(|sender| sender.id == stamp.sender);
         let known = known.and_then(|at| self.senders.remove(at));

@@ -8,16 +8,15 @@ use std::borrow::Cow;
 use bytes::Bytes;
 use culet_replication::StateMachine;
 use culet_shared::document::{self, Packed};
-use culet_shared::internal::{CatalogVersion, Change, RequestId, Stamp, Version, Written, reason};
+use culet_shared::internal::{Bequest, CatalogVersion, Change, RequestId, Stamp, Succession, Version, Written, reason};
 use culet_shared::plan::Predicate;
 use culet_shared::schema::{FieldType, Schema};
-use culet_shared::{Code, Error, FieldId, wire};
+use culet_shared::{Code, Error, FieldId, IdHash, wire};
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
 use super::{Shard, State};
 use crate::fault::Result;
-use crate::store::Store;
 
 /// Entries lie in logs, so new variants go at the end.
 #[derive(Debug, Serialize, Deserialize)]
@@ -42,6 +41,8 @@ enum Step<'a> {
     Delete(Cow<'a, [String]>),
     Nothing,
     Mark,
+    GiveWay(Succession),
+    Inherit(&'a [Bequest]),
 }
 
 impl Shard {
@@ -60,12 +61,18 @@ impl Shard {
         if let Some(outcome) = self.with_state(|state| Ok(state.memory.answers.recall(stamp, request)))?.transpose() {
             return self.advance(index, |_| Ok(outcome));
         }
+        if !matches!(change, Change::GiveWay(_) | Change::Mark)
+            && let Err(sealed) = self.check_unsealed()
+        {
+            return self.advance(index, |_| Ok(Err(sealed)));
+        }
         let step = match self.admit(&change)? {
             Ok(step) => step,
             Err(error) => return self.advance(index, |_| Ok(Err(error))),
         };
         self.advance(index, |state| {
-            let written = self.take(step, index, &mut state.store)?;
+            let written = self.take(step, index, state)?;
+            state.memory.inheritance.expire(index);
             state.memory.answers.remember(stamp, request, &written);
             state.store.keep_within_budget()?;
             Ok(Ok(written))
@@ -99,14 +106,23 @@ impl Shard {
             Change::DeleteMatching(predicate) => self.ids_matching(predicate)?.map(|ids| Step::Delete(ids.into())),
             Change::Nothing => Ok(Step::Nothing),
             Change::Mark => Ok(Step::Mark),
+            Change::GiveWay(succession) => Ok(Step::GiveWay(*succession)),
+            Change::Inherit(bequests) => Ok(Step::Inherit(bequests)),
+            Change::DeleteRestMatching { predicate, done } => self.ids_matching(predicate)?.map(|mut ids| {
+                ids.retain(|id| done.get(IdHash::of(id).shard(done.len() as u32).0 as usize) != Some(&true));
+                Step::Delete(ids.into())
+            }),
         })
     }
 
-    fn take(&self, step: Step, index: u64, store: &mut Store) -> Result<Written> {
+    fn take(&self, step: Step, index: u64, state: &mut State) -> Result<Written> {
+        let State { store, journal, .. } = state;
+        let mut note = |id: &str| journal.iter_mut().for_each(|journal| journal.note(id));
         let mut written = Written::default();
         match step {
             Step::Upsert(documents) => {
                 documents.iter().try_for_each(|document| store.put(document))?;
+                documents.iter().for_each(|document| note(document.id));
                 written.documents = documents.len() as u64;
             }
             Step::Replace(documents, versions) => {
@@ -120,6 +136,7 @@ impl Shard {
                     };
                     if store.source(document.id)?.is_some_and(|source| Version::of(&source) == *version) {
                         store.put(document)?;
+                        note(document.id);
                         written.documents += 1;
                     } else {
                         written.conflicts.push(position);
@@ -129,9 +146,12 @@ impl Shard {
             Step::Delete(ids) => {
                 for id in ids.iter() {
                     written.documents += u64::from(store.delete(id)?);
+                    note(id);
                 }
             }
             Step::Mark => self.marks.keep(index, store.searcher()?),
+            Step::GiveWay(succession) => state.give_way(succession),
+            Step::Inherit(bequests) => state.memory.inheritance.add(bequests, index),
             Step::Nothing => {}
         }
         Ok(written)

@@ -80,6 +80,7 @@ impl Shard {
             Err(Fault::Damaged(damage)) => self.start_empty(&damage)?,
             opened => opened?,
         };
+        self.sealed.store(opened.is_sealed(), Ordering::Release);
         self.applied.store(opened.memory.applied, Ordering::Release);
         self.durable.store(opened.memory.applied, Ordering::Release);
         *state = Some(opened);
@@ -95,7 +96,7 @@ impl Shard {
         let store = Store::open(&self.path, self.layout.clone(), budget.clone(), disk.clone())?;
         let payload = &store.durable().payload;
         let memory = if payload.is_empty() { Memory::default() } else { wire::decode(payload)? };
-        Ok(State { store, memory })
+        Ok(State { store, memory, journal: None })
     }
 
     /// The replica keeps its log and its vote. Raft fills it again, from that log if it is whole, or else from the leader.

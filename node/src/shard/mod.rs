@@ -10,16 +10,17 @@ mod apply;
 mod backlog;
 mod machine;
 mod marks;
+mod succession;
 #[cfg(test)]
 mod tests;
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
-use culet_shared::internal::{CatalogVersion, Digest, Sources};
+use culet_shared::internal::{CatalogVersion, Digest, Sources, Succession};
 use culet_shared::schema::Schema;
-use culet_shared::wire;
+use culet_shared::{Error, wire};
 use parking_lot::{Mutex, MutexGuard};
 use serde::{Deserialize, Serialize};
 use tokio::sync::{Notify, watch};
@@ -30,6 +31,7 @@ pub(crate) use self::apply::{Entry, Outcome};
 pub(crate) use self::backlog::Backlog;
 pub(crate) use self::marks::MARK_LIFE;
 use self::marks::Marks;
+use self::succession::{Inheritance, Journal};
 use crate::fault::{Fault, Result};
 use crate::resources::Resources;
 use crate::store::{self, Commit, Layout, Policy, Size, Store};
@@ -50,6 +52,7 @@ pub(crate) struct Shard {
     resources: Arc<Resources>,
     applied: AtomicU64,
     durable: AtomicU64,
+    sealed: AtomicBool,
     trouble: Mutex<Option<String>>,
     pub(crate) marks: Marks,
     pub(crate) backlog: watch::Sender<Backlog>,
@@ -63,6 +66,7 @@ pub(crate) struct Shard {
 struct State {
     store: Store,
     memory: Memory,
+    journal: Option<Journal>,
 }
 
 /// All of the replicated state but the documents. It is the payload of a commit.
@@ -71,6 +75,8 @@ struct Memory {
     applied: u64,
     steered_by: CatalogVersion,
     answers: Answers,
+    succession: Succession,
+    inheritance: Inheritance,
 }
 
 /// What searches see. It never goes back: a shard that is replaying its log shows nothing new until it has caught up.
@@ -94,6 +100,7 @@ impl Shard {
             resources,
             applied: AtomicU64::default(),
             durable: AtomicU64::default(),
+            sealed: AtomicBool::default(),
             trouble: Mutex::default(),
             marks: Marks::default(),
             backlog: watch::Sender::new(Backlog::new(Instant::now())),
@@ -125,6 +132,11 @@ impl Shard {
         })
     }
 
+    /// Fails if its successor may have taken writes that this shard will never see.
+    pub(crate) fn check_unsealed(&self) -> Result<(), Error> {
+        if self.sealed.load(Ordering::Acquire) { Err(succession::sealed()) } else { Ok(()) }
+    }
+
     /// Asks for all that is applied to be shown at once. Those who ask during one refresh share the next.
     pub(crate) fn hurry(&self) {
         self.backlog.send_modify(|backlog| backlog.awaited(Instant::now()));
@@ -142,7 +154,7 @@ impl Shard {
 
     fn commit_with(&self, _one_commit: &MutexGuard<()>) -> Result<Option<Arc<Commit>>> {
         let start =
-            |State { store, memory }: &mut State| Ok((store.start_commit(wire::encode(memory))?, memory.applied));
+            |State { store, memory, .. }: &mut State| Ok((store.start_commit(wire::encode(memory))?, memory.applied));
         let (_, (pending, index)) = self.show(true, start)?;
         let outcome = pending.make_durable();
         if matches!(outcome, Err(Fault::DiskFull)) {
@@ -234,6 +246,7 @@ impl Shard {
         let mut place = self.state.lock();
         let mut state = place.take().ok_or(Fault::Closed)?;
         let outcome = work(&mut state)?;
+        self.sealed.store(state.is_sealed(), Ordering::Release);
         self.applied.store(state.memory.applied, Ordering::Release);
         *place = Some(state);
         Ok(outcome)

@@ -7,6 +7,7 @@ mod collection;
 mod document;
 mod moves;
 mod operation;
+mod rebuild;
 mod taxonomy;
 
 pub use admin::*;
@@ -14,4 +15,5 @@ pub use collection::*;
 pub use document::*;
 pub use moves::*;
 pub use operation::*;
+pub use rebuild::*;
 pub use taxonomy::*;

@@ -6,6 +6,7 @@
 mod orders;
 mod read;
 mod stamp;
+mod succession;
 mod write;
 
 use culet_proto::internal::Packet;
@@ -14,6 +15,7 @@ pub use read::*;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 pub use stamp::*;
+pub use succession::*;
 pub use write::*;
 
 use crate::{Error, NodeId, Result, wire};
@@ -35,6 +37,10 @@ pub mod reason {
     pub const DISK_FULL: &str = "DISK_FULL";
     /// So many writes have passed this one that the shard can no longer tell whether it was applied.
     pub const WRITE_TOO_OLD: &str = "WRITE_TOO_OLD";
+    /// The shard is giving way to its successor. Nothing was written.
+    pub const SEALED: &str = "SEALED";
+    /// The replica cannot tell a successor what has changed.
+    pub const JOURNAL_LOST: &str = "JOURNAL_LOST";
 }
 
 pub type Reply<T> = Result<T, Refusal>;

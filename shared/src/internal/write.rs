@@ -1,9 +1,9 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::{Stamp, Version};
+use super::{Bequest, Stamp, Succession, Version};
 use crate::plan::Predicate;
-use crate::{Epoch, ShardId};
+use crate::{Epoch, IdHash, ShardId};
 
 /// One entry for one shard's log. It goes to the shard's leader, and may be sent again unchanged after any failure.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -36,6 +36,13 @@ pub enum Change {
     Nothing,
     /// Changes nothing, but each replica keeps its documents as they are here, for a [`Verify`](super::Verify).
     Mark,
+    GiveWay(Succession),
+    Inherit(Vec<Bequest>),
+    /// Spares the ids that lay in the shards marked `done`, when the collection had as many shards as that has marks.
+    DeleteRestMatching {
+        predicate: Predicate,
+        done: Vec<bool>,
+    },
 }
 
 /// The answer to a write. A write that was applied before gets the answer of that first time, but for its `index`.
@@ -60,6 +67,11 @@ impl RequestId {
     pub fn new(request_id: &str, part: u64) -> Self {
         // The part must not be the hash's seed. XXH3 XORs that into a short input, where a change of one undoes the other's.
         Self(xxhash_rust::xxh3::xxh3_128(&[&part.to_le_bytes(), request_id.as_bytes()].concat()).to_le_bytes())
+    }
+
+    /// The shard, of `shards`, that inherits the answers of this name.
+    pub fn keeper(self, shards: u32) -> ShardId {
+        IdHash(u128::from_le_bytes(self.0) as u64).shard(shards)
     }
 }
 

@@ -6,15 +6,16 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use culet_shared::api::DeleteRequest;
+use culet_shared::Result;
+use culet_shared::api::{DeleteRequest, WriteOptions};
 use culet_shared::schema::Schema;
 use culet_shared::search::SearchRequest;
 use serde_json::json;
 use tokio::task::JoinHandle;
 
-use super::{Client, WAIT, counts, eventually, facet_on, lines, typed};
+use super::{Client, PATIENCE, WAIT, counts, eventually, facet_on, lines, typed};
 
 /// Leaves the machine some time for what is being tested.
 const PAUSE: Duration = Duration::from_millis(20);
@@ -25,11 +26,13 @@ pub struct Writer {
     /// The color of each of its documents.
     colors: BTreeMap<String, String>,
     round: u64,
+    /// Whether it sends a request again, under its id, while the cluster says that it is unavailable.
+    retries: bool,
 }
 
 impl Writer {
     pub fn new(collection: &str, name: &str) -> Self {
-        Self { collection: collection.into(), name: name.into(), colors: BTreeMap::new(), round: 0 }
+        Self { collection: collection.into(), name: name.into(), colors: BTreeMap::new(), round: 0, retries: false }
     }
 
     /// Adds documents, rewrites one and deletes one, and counts them all through `reading`. Some colors are new labels.
@@ -39,21 +42,35 @@ impl Writer {
         let added = (0..8).map(|number| (id(self.round, number), format!("c{}", (self.round / 4 + number) % 500)));
         let written: Vec<_> = added.chain([(id(self.round / 2, 0), "rewritten".into())]).collect();
         let batch = lines(written.iter().map(|(id, color)| json!({"id": id, "writer": self.name, "color": color})));
-        writing.upsert(&self.collection, &batch, WAIT).await.expect("a write failed");
+        let request_id = self.retries.then(|| format!("{}-{}", self.name, self.round));
+        let options = WriteOptions { request_id, ..WAIT.clone() };
+        self.send(|| writing.upsert(&self.collection, &batch, &options)).await.expect("a write failed");
         self.colors.extend(written);
 
         let doomed = id(self.round / 2, 1);
         let request = DeleteRequest::by_ids([doomed.clone()]);
-        let deleted = writing.delete(&self.collection, &request, WAIT).await.expect("a delete failed");
+        let deleted =
+            self.send(|| writing.delete(&self.collection, &request, &options)).await.expect("a delete failed");
         assert_eq!(deleted.deleted, u64::from(self.colors.remove(&doomed).is_some()), "{doomed}");
         self.count(reading).await;
+    }
+
+    async fn send<T, F: Future<Output = Result<T>>>(&self, request: impl Fn() -> F) -> Result<T> {
+        let began = Instant::now();
+        loop {
+            match request().await {
+                Err(error) if self.retries && error.is_worth_a_retry() && began.elapsed() < PATIENCE => {}
+                answer => return answer,
+            }
+            tokio::time::sleep(PAUSE).await;
+        }
     }
 
     async fn count(&self, client: &Client) {
         let request = SearchRequest { filter: self.filter(), ..facet_on("color") };
         // A handover that is slow on a swamped machine makes an answer stale, and it says so.
         let answer = loop {
-            let answer = client.search(&self.collection, &request).await.expect("a search failed");
+            let answer = self.send(|| client.search(&self.collection, &request)).await.expect("a search failed");
             if !answer.stale {
                 break answer;
             }
@@ -92,10 +109,20 @@ impl Traffic {
     }
 
     pub fn start(clients: Vec<Client>, collection: &str) -> Self {
+        Self::launch(clients, collection, false)
+    }
+
+    /// For tests that kill members. On a swamped machine an election can take longer than a request waits for it.
+    pub fn with_retries(clients: Vec<Client>, collection: &str) -> Self {
+        Self::launch(clients, collection, true)
+    }
+
+    fn launch(clients: Vec<Client>, collection: &str, retries: bool) -> Self {
         let is_over = Arc::new(AtomicBool::new(false));
         let start = |at: usize| {
             let (writing, reading) = (clients[at].clone(), clients[(at + 1) % clients.len()].clone());
-            let (mut writer, is_over) = (Writer::new(collection, &format!("w{at}")), is_over.clone());
+            let (mut writer, is_over) =
+                (Writer { retries, ..Writer::new(collection, &format!("w{at}")) }, is_over.clone());
             let rounds = Arc::new(AtomicU64::new(0));
             let counted = rounds.clone();
             let write = async move {

@@ -1,12 +1,13 @@
 use super::*;
 use crate::harness::traffic::Traffic;
+use crate::rebuild::reindex;
 
 fn replicas(status: &ClusterStatus) -> Vec<u32> {
     status.nodes.iter().map(|node| node.replicas).collect()
 }
 
 #[tokio::test]
-async fn a_cluster_grows_from_three_nodes_to_six_and_back_under_traffic() {
+async fn a_cluster_grows_from_three_nodes_to_six_and_back_and_reindexes_under_traffic() {
     let layout = Layout { coordinators: 3, nodes: 3, ..Layout::default() };
     let mut cluster = Cluster::launch(layout.clone()).await;
     cluster.grpc().create("shop", &Traffic::schema(6, 3)).await.unwrap();
@@ -35,5 +36,9 @@ async fn a_cluster_grows_from_three_nodes_to_six_and_back_under_traffic() {
     }
     assert_eq!(replicas(&settled(&cluster).await), [6, 6, 6]);
     traffic.rounds(3).await;
+
+    reindex(&cluster.coordinators[0], "shop", json!({"shards": 4})).await;
+    traffic.rounds(3).await;
+    assert_eq!(replicas(&settled(&cluster).await), [4, 4, 4]);
     traffic.finish().await;
 }

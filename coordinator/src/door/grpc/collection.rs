@@ -1,11 +1,15 @@
 use culet_proto::v1::collection_service_server::CollectionService;
 use culet_proto::v1::*;
-use tonic::Request;
+use culet_shared::{OperationId, api};
+use futures::stream::BoxStream;
+use tonic::{Request, Response, Status};
 
-use super::{Answer, Door, answer};
+use super::{Answer, Door, answer, backup};
 
 #[tonic::async_trait]
 impl CollectionService for Door {
+    type BackupStream = BoxStream<'static, Result<BackupResponse, Status>>;
+
     async fn create_collection(&self, request: Request<CreateCollectionRequest>) -> Answer<CreateCollectionResponse> {
         let CreateCollectionRequest { name, schema } = request.into_inner();
         let collection = self.coordinator.create_collection(&name, schema.unwrap_or_default().try_into()?).await?;
@@ -24,5 +28,43 @@ impl CollectionService for Door {
     async fn drop_collection(&self, request: Request<DropCollectionRequest>) -> Answer<DropCollectionResponse> {
         self.coordinator.drop_collection(&request.get_ref().name).await?;
         answer(DropCollectionResponse {})
+    }
+
+    async fn reindex(&self, request: Request<ReindexRequest>) -> Answer<ReindexResponse> {
+        let ReindexRequest { collection, schema, shards, request_id } = request.into_inner();
+        let request = api::ReindexRequest { schema: schema.map(TryInto::try_into).transpose()?, shards, request_id };
+        answer(ReindexResponse { operation: Some(self.coordinator.reindex(&collection, request).await?.into()) })
+    }
+
+    async fn begin_replacement(&self, request: Request<BeginReplacementRequest>) -> Answer<BeginReplacementResponse> {
+        let BeginReplacementRequest { collection, schema, lease_seconds, request_id } = request.into_inner();
+        let request =
+            api::ReplaceRequest { schema: schema.map(TryInto::try_into).transpose()?, lease_seconds, request_id };
+        let api::Replacement { draft, operation } = self.coordinator.begin_replacement(&collection, request).await?;
+        answer(BeginReplacementResponse { draft, operation: Some(operation.into()) })
+    }
+
+    async fn renew_replacement(&self, request: Request<RenewReplacementRequest>) -> Answer<RenewReplacementResponse> {
+        let operation = self.coordinator.renew_replacement(OperationId(request.get_ref().id)).await?;
+        answer(RenewReplacementResponse { operation: Some(operation.into()) })
+    }
+
+    async fn finish_replacement(
+        &self,
+        request: Request<FinishReplacementRequest>,
+    ) -> Answer<FinishReplacementResponse> {
+        let operation = self.coordinator.finish_replacement(OperationId(request.get_ref().id)).await?;
+        answer(FinishReplacementResponse { operation: Some(operation.into()) })
+    }
+
+    async fn backup(&self, request: Request<BackupRequest>) -> Answer<Self::BackupStream> {
+        Ok(Response::new(backup::messages(self.coordinator.back_up(&request.get_ref().collection).await?)))
+    }
+
+    async fn restore(&self, request: Request<RestoreRequest>) -> Answer<RestoreResponse> {
+        let RestoreRequest { draft, documents, request_id } = request.into_inner();
+        let documents = documents.into_iter().map(|BackupDocument { id, document }| (id, document)).collect();
+        self.coordinator.restore(&draft, documents, &api::WriteOptions { request_id, ..Default::default() }).await?;
+        answer(RestoreResponse {})
     }
 }

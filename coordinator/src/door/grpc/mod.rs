@@ -1,6 +1,7 @@
 //! The gRPC door: the services of `culet.v1`.
 
 mod admin;
+mod backup;
 mod collection;
 mod document;
 mod load;

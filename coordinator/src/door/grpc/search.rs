@@ -26,7 +26,7 @@ impl SearchService for Door {
     }
 }
 
-fn into_messages(hits: impl Iterator<Item = Hit>) -> Vec<ExportResponse> {
+pub(super) fn into_messages(hits: impl Iterator<Item = Hit>) -> Vec<ExportResponse> {
     let mut messages: Vec<ExportResponse> = Vec::new();
     let mut room = 0;
     for hit in hits {

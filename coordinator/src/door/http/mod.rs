@@ -4,6 +4,7 @@ mod call;
 mod export;
 mod moves;
 mod query;
+mod rebuild;
 
 use std::sync::Arc;
 
@@ -41,6 +42,7 @@ pub(super) fn router(coordinator: Arc<Coordinator>) -> Router {
         .route("/v1/admin/coordinators/add", post(add_coordinator))
         .route("/v1/admin/coordinators/remove", post(remove_coordinator))
         .merge(moves::routes())
+        .merge(rebuild::routes())
         .with_state(coordinator)
 }
 

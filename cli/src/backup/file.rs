@@ -1,0 +1,178 @@
+//! The backup file. This is stored format, and `docs/rebuilding.md` describes it.
+//!
+//! It is JSON Lines: a header, the labels, the documents, and a last line with the checksum of all that is before it.
+
+use std::io::{self, BufRead, Read, Write};
+
+use anyhow::{Context, Result};
+use culet_shared::schema::Schema;
+use culet_shared::{Code, Error};
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use xxhash_rust::xxh3::Xxh3;
+
+const FORMAT: &str = "culet-backup";
+const VERSION: u32 = 1;
+/// No document is longer than a packet between members, so a longer line is not worth the memory.
+const LINE_BYTES: u64 = culet_shared::internal::MAX_PACKET_BYTES as u64;
+
+/// Every version begins with a line that has these two.
+#[derive(Deserialize)]
+struct Stamp {
+    format: String,
+    version: u32,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    format: String,
+    version: u32,
+    schema: Schema,
+}
+
+/// Every line after the first.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Record {
+    /// A field's name, and the parts below it.
+    Label(Vec<String>),
+    /// An id, and its document.
+    Document(String, Box<RawValue>),
+    /// XXH3-128 of every byte before this line, in hexadecimal.
+    Checksum(String),
+}
+
+pub struct Writer<W> {
+    out: W,
+    hash: Xxh3,
+    line: Vec<u8>,
+}
+
+impl<W: Write> Writer<W> {
+    pub fn begin(out: W, schema: Schema) -> io::Result<Self> {
+        let mut writer = Self { out, hash: Xxh3::new(), line: Vec::new() };
+        writer.write_line(&Header { format: FORMAT.into(), version: VERSION, schema })?;
+        Ok(writer)
+    }
+
+    pub fn write(&mut self, record: &Record) -> io::Result<()> {
+        self.write_line(record)
+    }
+
+    pub fn finish(mut self) -> io::Result<W> {
+        self.write(&Record::Checksum(checksum(&self.hash)))?;
+        Ok(self.out)
+    }
+
+    fn write_line(&mut self, value: &impl Serialize) -> io::Result<()> {
+        self.line.clear();
+        serde_json::to_writer(&mut self.line, value)?;
+        self.line.push(b'\n');
+        self.hash.update(&self.line);
+        self.out.write_all(&self.line)
+    }
+}
+
+/// Nothing that it gives can be trusted until it has reached the end.
+pub struct Reader<R> {
+    input: R,
+    hash: Xxh3,
+    line: Vec<u8>,
+    lines: u64,
+}
+
+impl<R: BufRead> Reader<R> {
+    pub fn begin(input: R) -> Result<(Self, Schema)> {
+        let mut reader = Self { input, hash: Xxh3::new(), line: Vec::new(), lines: 0 };
+        reader.read_line()?;
+        let stamp = serde_json::from_slice::<Stamp>(&reader.line).ok().filter(|stamp| stamp.format == FORMAT);
+        let version =
+            stamp.ok_or_else(|| Error::invalid("NOT_A_BACKUP", "it does not begin as a backup does"))?.version;
+        if version != VERSION {
+            let message = format!("the backup has format {version}, and this Culet reads only format {VERSION}");
+            return Err(Error::new(Code::FailedPrecondition, "UNKNOWN_FORMAT", message).into());
+        }
+        let header: Header = reader.parse()?;
+        Ok((reader, header.schema))
+    }
+
+    /// A label or a document, or None once the checksum has been found right.
+    pub fn next(&mut self) -> Result<Option<Record>> {
+        self.hash.update(&self.line);
+        self.read_line()?;
+        match self.parse()? {
+            Record::Checksum(given) if given != checksum(&self.hash) => Err(damaged("its checksum does not match")),
+            Record::Checksum(_) if !self.input.fill_buf()?.is_empty() => Err(damaged("it goes on after its end")),
+            Record::Checksum(_) => Ok(None),
+            record => Ok(Some(record)),
+        }
+    }
+
+    fn read_line(&mut self) -> Result<()> {
+        self.line.clear();
+        self.lines += 1;
+        self.input.by_ref().take(LINE_BYTES).read_until(b'\n', &mut self.line).context("cannot read it").map(drop)
+    }
+
+    fn parse<T: serde::de::DeserializeOwned>(&self) -> Result<T> {
+        if !self.line.ends_with(b"\n") {
+            return Err(damaged(&format!("it is cut off at line {}", self.lines)));
+        }
+        serde_json::from_slice(&self.line).map_err(|_| damaged(&format!("line {} cannot be read", self.lines)))
+    }
+}
+
+fn checksum(hash: &Xxh3) -> String {
+    format!("{:032x}", hash.digest128())
+}
+
+fn damaged(how: &str) -> anyhow::Error {
+    Error::new(Code::DataLoss, "DAMAGED_BACKUP", format!("the backup is damaged: {how}")).into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const DOCUMENT: &str = r#"{"color": "RED", "n": 1.50}"#;
+
+    fn example() -> Vec<u8> {
+        let schema = serde_json::from_str(r#"{"fields": {"color": {"type": "keyword"}}}"#).unwrap();
+        let mut writer = Writer::begin(Vec::new(), schema).unwrap();
+        writer.write(&Record::Label(vec!["color".into(), "Red".into()])).unwrap();
+        writer.write(&Record::Document("a".into(), RawValue::from_string(DOCUMENT.into()).unwrap())).unwrap();
+        writer.finish().unwrap()
+    }
+
+    fn read(bytes: &[u8]) -> Result<Vec<Record>> {
+        let (mut reader, _) = Reader::begin(bytes)?;
+        std::iter::from_fn(|| reader.next().transpose()).collect()
+    }
+
+    #[test]
+    fn the_format_is_as_documented() {
+        let body = format!(
+            "{}\n{}\n{{\"document\":[\"a\",{DOCUMENT}]}}\n",
+            r#"{"format":"culet-backup","version":1,"schema":{"fields":{"color":{"type":"keyword"}}}}"#,
+            r#"{"label":["color","Red"]}"#
+        );
+        let whole = format!("{body}{{\"checksum\":\"{:032x}\"}}\n", xxhash_rust::xxh3::xxh3_128(body.as_bytes()));
+        assert_eq!(String::from_utf8(example()).unwrap(), whole);
+        let records = read(whole.as_bytes()).unwrap();
+        assert!(matches!(&records[..], [Record::Label(_), Record::Document(_, text)] if text.get() == DOCUMENT));
+    }
+
+    #[test]
+    fn every_cut_and_every_flipped_bit_is_noticed() {
+        let whole = example();
+        for at in 0..whole.len() {
+            assert!(read(&whole[..at]).is_err(), "cut at {at}");
+            for bit in 0..8 {
+                let mut flipped = whole.clone();
+                flipped[at] ^= 1 << bit;
+                assert!(read(&flipped).is_err(), "bit {bit} of byte {at}");
+            }
+        }
+        assert!(read(&[&whole[..], b"\n"].concat()).is_err());
+    }
+}

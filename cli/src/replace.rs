@@ -1,0 +1,100 @@
+//! Filling a draft that takes a collection's place at once, or not at all.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+use culet_proto::v1;
+use culet_shared::OperationId;
+use culet_shared::api::{Operation, OperationState, ReplaceRequest};
+use culet_shared::schema::Schema;
+use tokio::time::{sleep, timeout};
+
+use crate::client::{Client, new_request_id};
+use crate::load::with_outcome;
+
+const RENEW_EVERY: Duration = Duration::from_secs(ReplaceRequest::DEFAULT_LEASE_SECONDS as u64 / 6);
+const LOOK_EVERY: Duration = Duration::from_millis(20);
+/// A cluster that does not answer by then gives the draft up when its lease ends.
+const CANCEL_PATIENCE: Duration = Duration::from_secs(10);
+
+/// `fill` is given the draft's name. If it fails, or the user interrupts it, the draft is given up.
+pub async fn replace<T>(
+    client: &Client,
+    name: &str,
+    schema: &Schema,
+    fill: impl AsyncFnOnce(&str) -> Result<T>,
+) -> Result<T> {
+    let request = v1::BeginReplacementRequest {
+        collection: name.into(),
+        schema: Some(schema.clone().into()),
+        lease_seconds: None,
+        request_id: Some(new_request_id()),
+    };
+    let begun = client.call(async |to| to.collections().begin_replacement(request.clone()).await).await?;
+    let id = OperationId(begun.operation.unwrap_or_default().id);
+    let filled = tokio::select! {
+        filled = fill(&begun.draft) => filled,
+        Err(error) = keep_renewing(client, id) => Err(error),
+        Ok(()) = tokio::signal::ctrl_c() => Err(anyhow!("interrupted")),
+    };
+    let untouched = |error| with_outcome(error, "Nothing was replaced.");
+    let filled = match filled {
+        Ok(filled) => filled,
+        Err(error) => {
+            _ = timeout(CANCEL_PATIENCE, cancel(client, id)).await;
+            return Err(untouched(error));
+        }
+    };
+
+    let finish = async {
+        let request = v1::FinishReplacementRequest { id: id.0 };
+        client.call(async |to| to.collections().finish_replacement(request).await).await?;
+        until_over(client, id).await
+    };
+    let ended = tokio::select! {
+        ended = finish => ended,
+        Ok(()) = tokio::signal::ctrl_c() => Err(anyhow!("interrupted")),
+    };
+    match ended.with_context(|| format!("`culet admin operations {id}` tells whether {name} was replaced"))? {
+        Operation { state: OperationState::Done, .. } => Ok(filled),
+        operation => Err(untouched(given_up(operation))),
+    }
+}
+
+/// Returns only if the replacement has ended.
+async fn keep_renewing(client: &Client, id: OperationId) -> Result<()> {
+    loop {
+        sleep(RENEW_EVERY).await;
+        let request = v1::RenewReplacementRequest { id: id.0 };
+        // One renewal may fail: the lease outlasts several.
+        if let Ok(renewed) = client.call(async |to| to.collections().renew_replacement(request).await).await {
+            let operation = Operation::try_from(renewed.operation.unwrap_or_default())?;
+            if operation.state.is_over() {
+                return Err(given_up(operation));
+            }
+        }
+    }
+}
+
+async fn cancel(client: &Client, id: OperationId) -> Result<Operation> {
+    client.call(async |to| to.admin().cancel_operation(v1::CancelOperationRequest { id: id.0 }).await).await?;
+    until_over(client, id).await
+}
+
+async fn until_over(client: &Client, id: OperationId) -> Result<Operation> {
+    loop {
+        let seen = client.call(async |to| to.admin().get_operation(v1::GetOperationRequest { id: id.0 }).await).await?;
+        let operation = Operation::try_from(seen.operation.unwrap_or_default())?;
+        if operation.state.is_over() {
+            return Ok(operation);
+        }
+        sleep(LOOK_EVERY).await;
+    }
+}
+
+fn given_up(Operation { id, title, error, .. }: Operation) -> anyhow::Error {
+    match error {
+        Some(error) => anyhow!("operation {id} ({title}) has failed: {error}"),
+        None => anyhow!("operation {id} ({title}) was cancelled"),
+    }
+}

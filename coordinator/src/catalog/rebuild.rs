@@ -1,0 +1,229 @@
+//! A rebuild in the catalog: the next build of a collection is a *draft* until it is swapped in.
+//!
+//! A draft is a collection like any other, under a name that no user can give, so nodes, taxonomies and writes need to
+//! know nothing of rebuilds. The swap renames it. Each step names the draft that it is for, and so does nothing if it
+//! comes late.
+
+use std::sync::Arc;
+
+use culet_shared::api::OperationState;
+use culet_shared::schema::Schema;
+use culet_shared::{Code, Epoch, Error, NodeId, OperationId, Result};
+use serde::{Deserialize, Serialize};
+
+use super::{Catalog, Operation, Work, as_json};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Rebuild {
+    pub name: String,
+    pub filler: Filler,
+    /// The build that has the name now.
+    pub replaces: Option<Epoch>,
+    #[serde(with = "as_json")]
+    pub schema: Arc<Schema>,
+    pub shards: u32,
+    pub replicas: u32,
+    /// How many drafts were made.
+    pub drafts: u32,
+    pub draft: Option<Draft>,
+}
+
+/// Where the documents come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Filler {
+    /// The leading coordinator copies them from the build before.
+    Reindex,
+    /// A client writes them. `heard` changes with each sign of its life.
+    Client { lease_seconds: u32, heard: u64 },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Draft {
+    pub epoch: Epoch,
+    /// Tells which of two coordinators that both think they lead has made it.
+    pub maker: u64,
+    pub progress: Progress,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Progress {
+    Filling,
+    /// It has all documents but those written meanwhile.
+    Filled,
+    /// The old shards may be sealed, and only the end of this draft lets them be released.
+    Sealing,
+}
+
+/// The build that a reindex has replaced: what it takes to tell which of its shards got which part of a request.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Predecessor {
+    #[serde(with = "as_json")]
+    pub schema: Arc<Schema>,
+    pub shards: u32,
+}
+
+/// New variants go at the end.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Step {
+    /// Makes the draft of this number, from 1. `shards` holds the nodes of each.
+    Draft {
+        number: u32,
+        maker: u64,
+        shards: Vec<Vec<NodeId>>,
+    },
+    Renew(u64),
+    Reach(Epoch, Progress),
+    Swap(Epoch),
+    Discard(Epoch),
+    /// Without an error, it was cancelled.
+    GiveUp(Option<Error>),
+}
+
+pub fn draft_name(name: &str, id: OperationId) -> String {
+    format!("{name}@{id}")
+}
+
+pub fn is_draft(name: &str) -> bool {
+    name.contains('@')
+}
+
+impl Rebuild {
+    pub fn kind(&self) -> &'static str {
+        if self.filler == Filler::Reindex { "reindex" } else { "replace" }
+    }
+
+    pub fn collections(&self) -> Vec<Epoch> {
+        self.replaces.into_iter().chain(self.draft.map(|draft| draft.epoch)).collect()
+    }
+
+    pub fn overtaken(&self) -> Error {
+        let message = format!("the collection {:?} or its draft was dropped or created meanwhile", self.name);
+        Error::new(Code::Aborted, "COLLECTION_CHANGED", message)
+    }
+}
+
+impl Catalog {
+    /// The unfinished rebuild that is to replace this build.
+    pub fn rebuild_of(&self, epoch: Epoch) -> Option<&Rebuild> {
+        self.running().find_map(|(_, operation)| match &operation.work {
+            Work::Rebuild(rebuild) if rebuild.replaces == Some(epoch) => Some(rebuild),
+            _ => None,
+        })
+    }
+
+    /// The newest epoch that will never succeed this one. None while it has to stay sealed, which is for ever once it
+    /// is replaced.
+    pub fn failed_successor(&self, epoch: Epoch) -> Option<Epoch> {
+        self.collections.values().find(|record| record.epoch == epoch)?;
+        match self.rebuild_of(epoch).and_then(|rebuild| rebuild.draft) {
+            Some(Draft { progress: Progress::Sealing, .. }) => None,
+            Some(draft) => Some(Epoch(draft.epoch.0 - 1)),
+            None => Some(self.last_epoch),
+        }
+    }
+
+    pub(super) fn step_rebuild(&mut self, id: OperationId, step: Step) -> Result<()> {
+        let Some(mut operation) = self.unfinished(id).cloned() else { return Ok(()) };
+        let Operation { work: Work::Rebuild(rebuild), state, error, .. } = &mut operation else { return Ok(()) };
+        let (name, is_running) = (draft_name(&rebuild.name, id), *state == OperationState::Running);
+        let epoch = rebuild.draft.map(|draft| draft.epoch);
+        match step {
+            Step::Draft { number, maker, shards } if is_running && epoch.is_none() && number == rebuild.drafts + 1 => {
+                self.create(name, rebuild.schema.clone(), rebuild.replicas, shards)?;
+                rebuild.drafts = number;
+                rebuild.draft = Some(Draft { epoch: self.last_epoch, maker, progress: Progress::Filling });
+            }
+            Step::Renew(sign) => {
+                if let Filler::Client { heard, .. } = &mut rebuild.filler {
+                    *heard = sign;
+                }
+            }
+            Step::Reach(of, progress) if Some(of) == epoch => {
+                rebuild.draft = rebuild.draft.map(|draft| Draft { progress: draft.progress.max(progress), ..draft });
+            }
+            Step::Swap(of) if Some(of) == epoch && is_running => {
+                self.swap(&name, rebuild)?;
+                *state = OperationState::Done;
+            }
+            Step::Discard(of) if Some(of) == epoch => {
+                self.collections.remove(&name);
+                rebuild.draft = None;
+            }
+            Step::GiveUp(cause) => {
+                self.collections.remove(&name);
+                rebuild.draft = None;
+                *state = if cause.is_some() { OperationState::Failed } else { OperationState::Cancelled };
+                *error = cause;
+            }
+            Step::Draft { .. } | Step::Reach(..) | Step::Swap(_) | Step::Discard(_) => {}
+        }
+        self.operations.insert(id, operation);
+        Ok(())
+    }
+
+    fn swap(&mut self, draft: &str, rebuild: &Rebuild) -> Result<()> {
+        let mut record = self.collections.remove(draft).ok_or_else(|| rebuild.overtaken())?;
+        let old = self.collections.remove(&rebuild.name);
+        if old.as_ref().map(|old| old.epoch) != rebuild.replaces {
+            return Err(rebuild.overtaken());
+        }
+        let old = old.filter(|_| rebuild.filler == Filler::Reindex);
+        record.predecessor = old.map(|old| Predecessor { schema: old.schema, shards: old.shards.len() as u32 });
+        self.collections.insert(rebuild.name.clone(), record);
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::catalog::Change;
+    use crate::catalog::examples::{apply, create, three_nodes};
+
+    const ID: OperationId = OperationId(1);
+
+    fn step(step: Step) -> Change {
+        Change::Rebuild(ID, step)
+    }
+
+    fn draft(number: u32) -> Change {
+        step(Step::Draft { number, maker: 7, shards: vec![vec![NodeId(2)]] })
+    }
+
+    /// Epoch 1 is being reindexed into epoch 2, and may be sealed.
+    fn sealing() -> Catalog {
+        let (name, filler, schema) = ("shop".into(), Filler::Reindex, Arc::default());
+        let replaces = Some(Epoch(1));
+        let work =
+            Work::Rebuild(Rebuild { name, filler, replaces, schema, shards: 1, replicas: 1, drafts: 0, draft: None });
+        let state = OperationState::Running;
+        let begin =
+            Change::Begin(Operation { request: "r".into(), title: "".into(), began: 0, state, error: None, work });
+        let mut catalog = three_nodes();
+        apply(&mut catalog, [create("shop", &[1]), begin, draft(1), step(Step::Reach(Epoch(2), Progress::Sealing))]);
+        catalog
+    }
+
+    #[test]
+    fn a_seal_may_be_released_only_once_its_draft_can_never_be_swapped_in() {
+        let mut catalog = sealing();
+        assert_eq!(catalog.failed_successor(Epoch(1)), None);
+        apply(&mut catalog, [step(Step::Discard(Epoch(2))), draft(2)]);
+        assert_eq!(catalog.failed_successor(Epoch(1)), Some(Epoch(2)));
+        assert_eq!(catalog.after(step(Step::Swap(Epoch(2)))), Ok(None));
+
+        apply(&mut catalog, [step(Step::Swap(Epoch(3)))]);
+        assert_eq!((catalog.collections.len(), catalog.collections["shop"].epoch), (1, Epoch(3)));
+        assert_eq!(catalog.failed_successor(Epoch(1)), None);
+        assert_eq!(catalog.after(step(Step::GiveUp(None))), Ok(None));
+    }
+
+    #[test]
+    fn nothing_is_swapped_in_after_a_cancel_or_a_drop() {
+        let (mut cancelled, mut dropped) = (sealing(), sealing());
+        apply(&mut cancelled, [Change::Cancel(ID)]);
+        assert_eq!(cancelled.after(step(Step::Swap(Epoch(2)))), Ok(None));
+        apply(&mut dropped, [Change::Drop(Epoch(1))]);
+        assert_eq!(dropped.after(step(Step::Swap(Epoch(2)))).unwrap_err().reason, "COLLECTION_CHANGED");
+    }
+}

@@ -1,0 +1,108 @@
+//! Filling a draft from the build before it.
+//!
+//! The old shards are followed before they are exported, so whatever the export misses, or has in a version that is
+//! gone, is in their journals. To catch up is to copy each of those documents again, as it is then.
+
+use std::sync::Arc;
+
+use culet_shared::api::WriteOptions;
+use culet_shared::internal::{Change, Changed, Question};
+use culet_shared::search::SearchRequest;
+use culet_shared::{IdHash, Result, ShardId};
+use futures::{StreamExt, TryStreamExt, stream};
+
+use crate::{Collection, Coordinator};
+
+/// Pieces of the export, or pages of journals, that are on their way at one time.
+const AT_ONCE: usize = 4;
+/// So few documents are quickly copied while requests wait.
+const FEW: usize = 1_024;
+/// Writers that are as fast as the copy would keep it at the same distance for ever. The seal slows them down.
+const MOST_PASSES: usize = 8;
+
+pub(super) struct Copier<'a> {
+    coordinator: &'a Coordinator,
+    old: Arc<Collection>,
+    draft: Arc<Collection>,
+    /// For each old shard, the first change that is not copied yet.
+    positions: Vec<u64>,
+}
+
+impl<'a> Copier<'a> {
+    pub(super) fn new(coordinator: &'a Coordinator, old: Arc<Collection>, draft: Arc<Collection>) -> Self {
+        Self { coordinator, positions: vec![0; old.shards as usize], old, draft }
+    }
+
+    pub(super) async fn copy(&self) -> Result<()> {
+        let mut pieces = self.coordinator.export(&self.old.name, SearchRequest::default()).await?;
+        let mut writes = stream::FuturesUnordered::new();
+        let mut is_read = false;
+        while !is_read || !writes.is_empty() {
+            tokio::select! {
+                piece = pieces.try_next(), if !is_read && writes.len() < AT_ONCE => match piece? {
+                    Some(hits) => {
+                        let documents = hits.into_iter().map(|hit| (hit.id, Box::<str>::from(hit.document).into()));
+                        writes.push(self.write(documents.collect()));
+                    }
+                    None => is_read = true,
+                },
+                Some(written) = writes.next() => written?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Catches up again and again, until little is written meanwhile.
+    pub(super) async fn close_in(&mut self) -> Result<()> {
+        for _ in 0..MOST_PASSES {
+            if self.catch_up().await? <= FEW {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Copies every change that was made before the call. Returns how many documents that took.
+    pub(super) async fn catch_up(&mut self) -> Result<usize> {
+        let shards = std::iter::zip(self.old.shard_ids(), self.positions.clone());
+        let shards = Vec::from_iter(shards.map(|(shard, from)| self.catch_up_with(shard, from)));
+        let reached: Vec<(u64, usize)> = stream::iter(shards).buffered(2 * AT_ONCE).try_collect().await?;
+        self.positions = reached.iter().map(|&(next, _)| next).collect();
+        Ok(reached.iter().map(|&(_, documents)| documents).sum())
+    }
+
+    async fn catch_up_with(&self, shard: ShardId, mut from: u64) -> Result<(u64, usize)> {
+        let mut copied = 0;
+        loop {
+            let question = Question::Changes { successor: self.draft.epoch, from };
+            let Changed { documents, next, has_more } = self.coordinator.inquire(&self.old, shard, question).await?;
+            (from, copied) = (next, copied + documents.len());
+            let (mut present, mut gone) = (Vec::new(), vec![Vec::new(); self.draft.shards as usize]);
+            for (id, source) in documents {
+                match source {
+                    Some(source) => present.push((id, source)),
+                    None => gone[IdHash::of(&id).shard(self.draft.shards).0 as usize].push(id),
+                }
+            }
+            futures::try_join!(self.write(present), self.delete(gone))?;
+            if !has_more {
+                return Ok((from, copied));
+            }
+        }
+    }
+
+    async fn write(&self, documents: Vec<(String, String)>) -> Result<()> {
+        self.coordinator.write_stored(&self.draft, documents, Some(self.old.clone()), &WriteOptions::default()).await
+    }
+
+    /// Takes the ids for each of the draft's shards.
+    async fn delete(&self, ids: Vec<Vec<String>>) -> Result<()> {
+        let mut deletes = Vec::new();
+        for (shard, ids) in std::iter::zip(self.draft.shard_ids(), ids) {
+            if !ids.is_empty() {
+                deletes.push(self.coordinator.write_to_shard(&self.draft, shard, Change::Delete(ids), None, false));
+            }
+        }
+        futures::future::try_join_all(deletes).await.map(drop)
+    }
+}

@@ -1,0 +1,146 @@
+//! Building a collection anew, and swapping the new build in: a reindex, or a replacement that a client fills.
+//!
+//! This file has the public calls. The leader [`drive`]s the operation and [`copy`]s the documents, and any coordinator
+//! holds the requests that meet a [`seal`].
+
+mod backup;
+mod copy;
+mod drive;
+mod seal;
+
+use std::sync::Arc;
+
+pub use backup::{Backup, Spellings};
+use culet_shared::api::{self, OperationState, ReindexRequest, ReplaceRequest, Replacement, Task, TaskState, Unit};
+use culet_shared::schema::{MAX_SHARDS, Schema, validate_name};
+use culet_shared::{Code, Error, OperationId, Result};
+
+use crate::Coordinator;
+use crate::catalog::{Change, CollectionRecord, Filler, Progress, Rebuild, Step, Work, draft_name};
+use crate::collections::no_such_collection;
+use crate::placement::Shape;
+
+const LONGEST_LEASE_SECONDS: u32 = 24 * 3_600;
+
+impl Coordinator {
+    /// Returns once the operation has begun.
+    pub async fn reindex(&self, name: &str, request: ReindexRequest) -> Result<api::Operation> {
+        self.catch_up().await?;
+        if let Some(operation) = self.operation_by_request(request.request_id.as_deref()) {
+            return Ok(operation);
+        }
+        let rebuild = self.plan_rebuild(name, Filler::Reindex, request.schema, request.shards)?;
+        self.begin_operation(request.request_id, format!("reindex {name}"), Work::Rebuild(rebuild)).await
+    }
+
+    /// Returns once there is a draft to write to.
+    pub async fn begin_replacement(&self, name: &str, request: ReplaceRequest) -> Result<Replacement> {
+        let lease_seconds = request.lease_seconds.unwrap_or(ReplaceRequest::DEFAULT_LEASE_SECONDS);
+        if !(1..=LONGEST_LEASE_SECONDS).contains(&lease_seconds) {
+            return Err(Error::invalid("INVALID_LEASE", format!("lease_seconds is from 1 to {LONGEST_LEASE_SECONDS}")));
+        }
+        self.catch_up().await?;
+        let operation = match self.operation_by_request(request.request_id.as_deref()) {
+            Some(operation) => operation,
+            None => {
+                let filler = Filler::Client { lease_seconds, heard: 0 };
+                let rebuild = self.plan_rebuild(name, filler, request.schema, None)?;
+                self.begin_operation(request.request_id, format!("replace {name}"), Work::Rebuild(rebuild)).await?
+            }
+        };
+        let rebuild = self.replacement(operation.id)?;
+        if rebuild.drafts == 0 && !operation.state.is_over() {
+            self.make_draft(operation.id, &rebuild, 0).await?;
+        }
+        Ok(Replacement { draft: draft_name(&rebuild.name, operation.id), operation })
+    }
+
+    /// Says that the client is still at work. The answer tells whether the replacement still is.
+    pub async fn renew_replacement(&self, id: OperationId) -> Result<api::Operation> {
+        self.get_operation(id).await?;
+        self.replacement(id)?;
+        self.change_catalog(Change::Rebuild(id, Step::Renew(rand::random()))).await?;
+        self.get_operation(id).await
+    }
+
+    /// Says that the draft is complete. It does not wait for the swap.
+    pub async fn finish_replacement(&self, id: OperationId) -> Result<api::Operation> {
+        self.get_operation(id).await?;
+        if let Some(draft) = self.replacement(id)?.draft {
+            self.change_catalog(Change::Rebuild(id, Step::Reach(draft.epoch, Progress::Filled))).await?;
+        }
+        self.get_operation(id).await
+    }
+
+    fn replacement(&self, id: OperationId) -> Result<Rebuild> {
+        self.rebuild(id).map(|(_, rebuild)| rebuild).filter(|rebuild| rebuild.filler != Filler::Reindex).ok_or_else(
+            || Error::new(Code::FailedPrecondition, "NOT_A_REPLACEMENT", format!("operation {id} is no replacement")),
+        )
+    }
+
+    fn rebuild(&self, id: OperationId) -> Option<(OperationState, Rebuild)> {
+        let state = self.machine.state();
+        let operation = state.catalog.operations.get(&id)?;
+        let Work::Rebuild(rebuild) = &operation.work else { return None };
+        Some((operation.state, rebuild.clone()))
+    }
+
+    fn plan_rebuild(&self, name: &str, filler: Filler, schema: Option<Schema>, shards: Option<u32>) -> Result<Rebuild> {
+        validate_name(name)?;
+        let state = self.machine.state();
+        let old = state.catalog.collections.get(name);
+        let mut schema = match (schema, old) {
+            (None, Some(old)) => {
+                Schema { replicas: old.schema.replicas.and(Some(old.replicas)), ..(*old.schema).clone() }
+            }
+            (Some(schema), Some(old)) if filler == Filler::Reindex && schema.id_field() != old.schema.id_field() => {
+                let message = format!(
+                    "a reindex keeps each document's id, so \"id_field\" must stay {:?}: for other ids, export the \
+                     documents and load them with --replace",
+                    old.schema.id_field()
+                );
+                return Err(Error::invalid("INVALID_SCHEMA", message));
+            }
+            (Some(schema), _) if old.is_some() || filler != Filler::Reindex => schema,
+            _ => return Err(no_such_collection(name, &state)),
+        };
+        schema.shards = shards.or(schema.shards);
+        schema.validate()?;
+        let Shape { shards, replicas } = Shape::new(
+            schema.shards.or(old.map(|old| old.shards.len() as u32)),
+            schema.replicas.or(old.map(|old| old.replicas)),
+            self.candidates(&state.catalog).len(),
+        )?;
+        Ok(Rebuild {
+            name: name.into(),
+            filler,
+            replaces: old.map(|old| old.epoch),
+            schema: Arc::new(schema),
+            shards: shards.min(MAX_SHARDS),
+            replicas,
+            drafts: 0,
+            draft: None,
+        })
+    }
+
+    pub(crate) fn describe_rebuild(&self, id: OperationId, standing: OperationState, rebuild: &Rebuild) -> Vec<Task> {
+        let state = self.machine.state();
+        let documents = |name: &str| {
+            let count = |record: &CollectionRecord| self.collection_status(&state, name, record).documents;
+            state.catalog.collections.get(name).map_or(0, count)
+        };
+        let (task, step) = match (standing, rebuild.draft.map(|draft| draft.progress), rebuild.filler) {
+            (OperationState::Done, ..) => (TaskState::Done, "swapped"),
+            (OperationState::Cancelled | OperationState::Failed, ..) => (TaskState::Undone, "rolled back"),
+            (OperationState::Cancelling, ..) => (TaskState::Running, "rolling back"),
+            (_, None, _) => (TaskState::Waiting, "placing shards"),
+            (_, Some(Progress::Filling), Filler::Reindex) => (TaskState::Running, "copying"),
+            (_, Some(Progress::Filling), Filler::Client { .. }) => (TaskState::Running, "loading"),
+            (_, Some(Progress::Filled), _) => (TaskState::Running, "catching up"),
+            (_, Some(Progress::Sealing), _) => (TaskState::Running, "swapping"),
+        };
+        let (before, name) = (documents(&rebuild.name), draft_name(&rebuild.name, id));
+        let done = if task == TaskState::Done { before } else { documents(&name) };
+        vec![Task { name, state: task, step: step.into(), done, total: before.max(done), unit: Unit::Documents }]
+    }
+}

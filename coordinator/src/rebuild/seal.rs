@@ -1,0 +1,91 @@
+//! Seals, and the requests that meet one.
+//!
+//! A sealed shard refuses writes, and also reads that ask for its leader. So a coordinator that has not heard of a swap
+//! can neither lose a write in the old build nor answer from it. It holds the request until the catalog says how the
+//! rebuild has ended, and then either turns to the new build or releases the shard.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use culet_shared::internal::{Change, Inquiry, Phase, Question, Succession, Write, Written, pack, reason};
+use culet_shared::{Error, Result, ShardId, wire};
+use futures::future::join_all;
+use serde::de::DeserializeOwned;
+use tokio::time::{Instant, sleep};
+
+use crate::shards::Call;
+use crate::{Collection, Coordinator};
+
+const LONGEST_HOLD: Duration = Duration::from_secs(30);
+/// Several elections' worth.
+const PATIENCE_WITHOUT_QUORUM: Duration = Duration::from_secs(8);
+const LOOK_EVERY: Duration = Duration::from_millis(5);
+
+impl Coordinator {
+    /// Makes an `attempt` on the collection, and another on its next build if it is swapped meanwhile.
+    pub(crate) async fn across_swaps<T, F>(&self, name: &str, attempt: impl Fn(Arc<Collection>) -> F) -> Result<T>
+    where
+        F: Future<Output = Result<T>>,
+    {
+        loop {
+            let collection = self.collection(name).await?;
+            let outcome = attempt(collection.clone()).await;
+            if outcome.is_ok() || !self.is_replaced(&collection).await {
+                return outcome;
+            }
+        }
+    }
+
+    /// Whether another build has its name by now. If so, what it refused is no refusal: the new schema may take it.
+    pub(crate) async fn is_replaced(&self, collection: &Collection) -> bool {
+        if self.machine.state().catalog.rebuild_of(collection.epoch).is_some() {
+            _ = self.catch_up().await;
+        }
+        self.machine.state().collections.get(&collection.name).is_some_and(|now| now.epoch != collection.epoch)
+    }
+
+    /// For a shard that has just said that it is sealed. Returns when it no longer is, and fails if its epoch is over.
+    pub(crate) async fn outlast_seal(&self, collection: &Collection, shard: ShardId) -> Result<()> {
+        let began = Instant::now();
+        // The catalog must be as new as the seal, or the seal would look like one that was left behind.
+        while let Err(error) = self.catch_up().await {
+            if began.elapsed() > PATIENCE_WITHOUT_QUORUM {
+                return Err(error.within("the collection was about to be swapped"));
+            }
+            sleep(10 * LOOK_EVERY).await;
+        }
+        while began.elapsed() < LONGEST_HOLD {
+            self.check_epoch(collection)?;
+            if let Some(successor) = self.machine.state().catalog.failed_successor(collection.epoch) {
+                return self.announce(collection, shard, Succession { successor, phase: Phase::Released }).await;
+            }
+            sleep(LOOK_EVERY).await;
+        }
+        Err(Error::unavailable(reason::SEALED, format!("the collection {:?} is still being swapped", collection.name)))
+    }
+
+    /// One shard's failure does not keep the others from being told.
+    pub(super) async fn announce_to_all(&self, collection: &Collection, succession: Succession) -> Result<()> {
+        let told = Vec::from_iter(collection.shard_ids().map(|shard| self.announce(collection, shard, succession)));
+        join_all(told).await.into_iter().collect()
+    }
+
+    async fn announce(&self, collection: &Collection, shard: ShardId, succession: Succession) -> Result<()> {
+        let (open, change) = (self.stamper.open(), Change::GiveWay(succession));
+        // The export must see all that the journal will not have.
+        let wait = succession.phase == Phase::Followed;
+        let write = pack(&Write { epoch: collection.epoch, shard, stamp: open.stamp(), request: None, change, wait });
+        self.ask_leader::<Written>(collection, shard, Call::Write, write).await.map(drop)
+    }
+
+    pub(crate) async fn inquire<T: DeserializeOwned>(
+        &self,
+        collection: &Collection,
+        shard: ShardId,
+        question: Question,
+    ) -> Result<T> {
+        let inquiry = pack(&Inquiry { epoch: collection.epoch, shard, question });
+        wire::decode(&self.ask_leader::<Bytes>(collection, shard, Call::Inquire, inquiry).await?)
+    }
+}

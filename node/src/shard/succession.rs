@@ -1,0 +1,138 @@
+//! The shard's part in a rebuild: the journal of what changes meanwhile, the seal, and answers that are handed down.
+
+use std::collections::{HashSet, VecDeque};
+
+use bytes::Bytes;
+use culet_shared::internal::{Bequest, Changed, Phase, Question, Succession, reason};
+use culet_shared::{Error, ShardId, wire};
+use serde::{Deserialize, Serialize};
+
+use super::{SOURCES_BYTES, Shard, State};
+use crate::fault::{Fault, Result};
+
+/// Past this the oldest changes are forgotten, and a successor that still needs them starts over.
+const JOURNAL_BYTES: usize = 128 << 20;
+const CHANGES_AT_ONCE: usize = 2_048;
+/// For how many entries of its log a shard keeps what it has inherited. That is longer than it keeps its own answers.
+const INHERITANCE_ENTRIES: u64 = 16_384;
+
+/// The ids of the documents that were written or deleted since the shard came to be followed.
+///
+/// Each replica makes the same one from the log, so it outlives a leader. It is in no commit, and a restart loses it.
+#[derive(Default)]
+pub(super) struct Journal {
+    forgotten: u64,
+    ids: VecDeque<Box<str>>,
+    bytes: usize,
+}
+
+impl Journal {
+    pub(super) fn note(&mut self, id: &str) {
+        let weight = |id: &str| id.len() + 2 * size_of::<Box<str>>();
+        self.bytes += weight(id);
+        self.ids.push_back(id.into());
+        while self.bytes > JOURNAL_BYTES
+            && let Some(oldest) = self.ids.pop_front()
+        {
+            self.bytes -= weight(&oldest);
+            self.forgotten += 1;
+        }
+    }
+
+    fn since(&self, from: u64) -> Option<impl ExactSizeIterator<Item = &str>> {
+        let start = usize::try_from(from.checked_sub(self.forgotten)?).ok().filter(|&start| start <= self.ids.len())?;
+        Some(self.ids.range(start..).map(|id| &**id))
+    }
+}
+
+/// This shard's share of the answers that the shards of the epoch before remembered. It is replicated state.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Inheritance {
+    bequests: Vec<Bequest>,
+    /// The last index of the log at which they are kept.
+    until: u64,
+}
+
+impl Inheritance {
+    pub(super) fn add(&mut self, bequests: &[Bequest], index: u64) {
+        self.bequests.extend_from_slice(bequests);
+        self.until = index + INHERITANCE_ENTRIES;
+    }
+
+    pub(super) fn expire(&mut self, index: u64) {
+        if index > self.until {
+            self.bequests = Vec::new();
+        }
+    }
+}
+
+impl State {
+    pub(super) fn give_way(&mut self, succession: Succession) {
+        if succession <= self.memory.succession {
+            return;
+        }
+        match succession.phase {
+            Phase::Followed => self.journal = Some(Journal::default()),
+            Phase::Sealed if succession.successor == self.memory.succession.successor => {}
+            Phase::Sealed | Phase::Released => self.journal = None,
+        }
+        self.memory.succession = succession;
+    }
+
+    pub(super) fn is_sealed(&self) -> bool {
+        self.memory.succession.phase == Phase::Sealed
+    }
+
+    /// None if the journal does not reach back that far.
+    fn changes(&self, from: u64) -> Result<Option<Changed>> {
+        let Some(mut ids) = self.journal.as_ref().and_then(|journal| journal.since(from)) else { return Ok(None) };
+        let (mut changed, mut seen, mut bytes) = (Changed { next: from, ..Changed::default() }, HashSet::new(), 0);
+        for id in ids.by_ref().take(CHANGES_AT_ONCE) {
+            changed.next += 1;
+            if seen.insert(id) {
+                let source = self.store.source(id)?;
+                bytes += source.as_ref().map_or(0, String::len);
+                changed.documents.push((id.to_owned(), source));
+            }
+            if bytes > SOURCES_BYTES {
+                break;
+            }
+        }
+        Ok(Some(Changed { has_more: ids.len() > 0, ..changed }))
+    }
+}
+
+impl Shard {
+    /// Answers from a state that has reached the `barrier`. `shard` is this one's number.
+    pub(crate) fn answer(&self, question: Question, shard: ShardId, barrier: u64) -> Result<Result<Bytes, Error>> {
+        self.with_state(|state| {
+            if state.memory.applied < barrier {
+                return Err(Fault::Closed);
+            }
+            let answer = match question {
+                Question::Changes { successor, from } => {
+                    match state.changes(from)?.filter(|_| state.memory.succession.successor == successor) {
+                        Some(changed) => wire::encode(&changed),
+                        None => {
+                            let message = "its leader no longer knows what has changed since the copying began";
+                            return Ok(Err(Error::unavailable(reason::JOURNAL_LOST, message)));
+                        }
+                    }
+                }
+                Question::Bequests => {
+                    let answers = state.memory.answers.of_requests().cloned();
+                    wire::encode(&Vec::from_iter(answers.map(|(request, answer)| Bequest { request, shard, answer })))
+                }
+                Question::Inherited(request) => {
+                    let bequests = state.memory.inheritance.bequests.iter();
+                    wire::encode(&Vec::from_iter(bequests.filter(|bequest| bequest.request == request)))
+                }
+            };
+            Ok(Ok(answer.into()))
+        })
+    }
+}
+
+pub(super) fn sealed() -> Error {
+    Error::unavailable(reason::SEALED, "the shard is giving way to a new build of its collection")
+}

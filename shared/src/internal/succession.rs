@@ -1,0 +1,60 @@
+//! How a shard gives way to the next build of its collection.
+//!
+//! While the successor is being filled, the shard is *followed*: it notes the id of each document that changes, so that
+//! the successor can catch up. Then it is *sealed*, and takes no write. If the successor is given up, it is *released*.
+
+use serde::{Deserialize, Serialize};
+
+use super::{RequestId, Written};
+use crate::{Epoch, ShardId};
+
+/// A shard keeps the greatest that it has been told, so one that comes late, or from a deposed leader, changes nothing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Succession {
+    pub successor: Epoch,
+    pub phase: Phase,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Phase {
+    Followed,
+    Sealed,
+    #[default]
+    Released,
+}
+
+/// Goes to a shard's leader, which answers it even when it is sealed. The answer is [`wire`](crate::wire) bytes.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Inquiry {
+    pub epoch: Epoch,
+    pub shard: ShardId,
+    pub question: Question,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum Question {
+    /// Gives [`Changed`]. Changes are counted from 0, and alike on all replicas.
+    Changes { successor: Epoch, from: u64 },
+    /// Gives a [`Bequest`] for each request of a client that the shard remembers.
+    Bequests,
+    /// Gives the [`Bequest`]s of this name that the shard has inherited.
+    Inherited(RequestId),
+}
+
+/// Some of the documents that have changed since a shard came to be followed.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Changed {
+    /// Distinct ids, each with its document as it is now.
+    pub documents: Vec<(String, Option<String>)>,
+    /// The first change that these do not cover.
+    pub next: u64,
+    pub has_more: bool,
+}
+
+/// What a shard of the epoch before answered to one part of a request.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Bequest {
+    pub request: RequestId,
+    pub shard: ShardId,
+    pub answer: Written,
+}

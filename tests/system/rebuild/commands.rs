@@ -1,0 +1,88 @@
+//! `reindex`, `load --replace`, `backup` and `restore`, as a script runs them.
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use super::*;
+use crate::harness::{counts, facet_on};
+
+/// What it printed, or what it complained of.
+async fn culet(cluster: &Cluster, folder: &Path, line: &str) -> Result<String, String> {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_culet"));
+    command.env_clear().env("CULET_URL", cluster.address()).env("CULET_RETRY_SECONDS", "120");
+    command.args(line.split(' ')).current_dir(folder).stdin(Stdio::null());
+    let output = tokio::task::spawn_blocking(move || command.output().unwrap()).await.unwrap();
+    let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    if output.status.success() { Ok(stdout) } else { Err(stderr) }
+}
+
+#[track_caller]
+fn assert_says(text: String, words: &[&str]) {
+    assert!(words.iter().all(|word| text.contains(word)), "{text:?} lacks one of {words:?}");
+}
+
+#[tokio::test]
+async fn a_backup_restores_into_another_cluster_and_a_bad_one_is_refused() {
+    let (source, target, folder) = (Cluster::single().await, Cluster::single().await, tempfile::tempdir().unwrap());
+    let (here, file) = (folder.path(), folder.path().join("shop.backup"));
+    let schema = json!({"shards": 2, "generate_ids": true, "fields": {"shelf": {"type": "path"}}});
+    create(&source.coordinators[0], "shop", schema).await;
+    let later = (0..700).map(|n| json!({"shelf": "A\\/B/c", "n": n, "note": "line\nbreak"}));
+    let batch = lines([json!({"id": 1, "shelf": "a\\/b/C"})].into_iter().chain(later));
+    source.grpc().upsert("shop", &batch, &Default::default()).await.unwrap();
+
+    assert_says(culet(&source, here, "backup shoe shop.backup").await.unwrap_err(), &["no collection"]);
+    assert_eq!(fs::read_dir(here).unwrap().count(), 0);
+    assert_says(culet(&source, here, "backup shop shop.backup").await.unwrap(), &["701 documents"]);
+    assert_eq!(fs::read_dir(here).unwrap().count(), 1);
+
+    let whole = fs::read_to_string(&file).unwrap();
+    for (bad, complaint) in [
+        (whole[..whole.len() / 2].to_owned(), "cut off"),
+        (whole.replace("\"n\":17,", "\"n\":71,"), "checksum"),
+        (whole.replacen("\"version\":1", "\"version\":2", 1), "format 2"),
+        (batch, "does not begin as a backup"),
+    ] {
+        fs::write(here.join("bad"), bad).unwrap();
+        assert_says(culet(&target, here, "restore copy bad").await.unwrap_err(), &["bad", complaint]);
+    }
+    assert_eq!(target.grpc().list().await.unwrap().collections, []);
+
+    assert_says(culet(&target, here, "restore copy shop.backup --shards 3").await.unwrap(), &["701 documents"]);
+    target.grpc().upsert("copy", r#"{"id": "stray"}"#, WAIT).await.unwrap();
+    assert_says(culet(&target, here, "restore copy shop.backup").await.unwrap_err(), &["Replace copy", "--yes"]);
+    assert_eq!(target.grpc().total("copy", "").await, 702);
+    culet(&target, here, "restore copy shop.backup --yes").await.unwrap();
+
+    assert_eq!(target.grpc().describe("copy").await.unwrap().shards, 3);
+    assert_eq!(documents(&target.grpc(), "copy").await, documents(&source.grpc(), "shop").await);
+    let was = source.grpc().search("shop", &facet_on("shelf")).await.unwrap();
+    let is = target.grpc().search("copy", &facet_on("shelf")).await.unwrap();
+    assert_eq!(counts(&is.facets[0]), counts(&was.facets[0]));
+    until_tidy(&target).await;
+}
+
+#[tokio::test]
+async fn a_load_replaces_all_or_nothing_and_a_reindex_reshapes() {
+    let (cluster, folder) = (Cluster::single().await, tempfile::tempdir().unwrap());
+    let (client, here) = (cluster.grpc(), folder.path());
+    let files = [
+        ("old.csv", "id,n\na,1\nb,2\n"),
+        ("new.csv", "id,n\nb,3\nc,4\nd,5\n"),
+        ("bad.csv", "id,n\ne,6\nf,many\n"),
+        ("schema.json", r#"{"fields": {"n": {"type": "boolean"}}}"#),
+    ];
+    files.iter().for_each(|(name, text)| fs::write(here.join(name), text).unwrap());
+
+    culet(&cluster, here, "load shop old.csv --replace --id id").await.unwrap();
+    let refusal = culet(&cluster, here, "load shop new.csv bad.csv --replace --no-check").await.unwrap_err();
+    assert_says(refusal, &["bad.csv, line 3", "Nothing was replaced"]);
+    assert!(documents(&client, "shop").await.keys().eq(["a", "b"]));
+    assert_says(culet(&cluster, here, "load shop new.csv --replace").await.unwrap(), &["3 documents into shop"]);
+    assert!(documents(&client, "shop").await.keys().eq(["b", "c", "d"]));
+
+    assert_says(culet(&cluster, here, "reindex shop --schema schema.json").await.unwrap_err(), &["does not fit"]);
+    assert_says(culet(&cluster, here, "reindex shop --shards 5").await.unwrap(), &["Reindexed shop", "5 shards"]);
+    assert_eq!(client.total("shop", "n > 3").await, 2);
+    until_tidy(&cluster).await;
+}

@@ -1,0 +1,71 @@
+//! Reindexing, replacing, backing up and restoring.
+
+mod commands;
+mod kills;
+mod reindex;
+mod repeats;
+
+use std::collections::BTreeMap;
+use std::fs;
+
+use culet_shared::api::{Operation, OperationState};
+use culet_shared::search::SearchRequest;
+use culet_shared::{OperationId, Result};
+use serde::de::DeserializeOwned;
+use serde_json::{Value as Json, json};
+
+use crate::harness::{Client, Cluster, Http, Member, WAIT, eventually, lines, typed};
+
+/// It is sent again while the cluster is unavailable, or takes a node on a swamped machine for dead.
+async fn call<T: DeserializeOwned>(coordinator: &Member, method: &str, path: &str, body: Json) -> Result<T> {
+    let (http, mut outcome) = (Http::new(coordinator.address()), None);
+    let body = if body.is_null() { String::new() } else { body.to_string() };
+    eventually(&format!("{path} is answered"), async || {
+        let reply = http.send(method, &format!("/v1/{path}"), body.clone()).await;
+        let answer = outcome.insert(reply.and_then(|reply| reply.into_result::<T>()));
+        !answer.as_ref().is_err_and(|error| error.is_worth_a_retry() || error.reason == "TOO_FEW_NODES")
+    })
+    .await;
+    outcome.unwrap()
+}
+
+async fn create(coordinator: &Member, name: &str, schema: Json) {
+    call::<Json>(coordinator, "PUT", &format!("collections/{name}"), schema).await.unwrap();
+}
+
+async fn begin_reindex(coordinator: &Member, name: &str, mut request: Json) -> Result<OperationId> {
+    request["request_id"] = rand::random::<u64>().to_string().into();
+    Ok(call::<Operation>(coordinator, "POST", &format!("collections/{name}/reindex"), request).await?.id)
+}
+
+async fn operation(coordinator: &Member, id: OperationId) -> Operation {
+    call(coordinator, "GET", &format!("admin/operations/{id}"), Json::Null).await.unwrap()
+}
+
+async fn ended(coordinator: &Member, id: OperationId) -> Operation {
+    eventually(&format!("operation {id} ends"), async || operation(coordinator, id).await.state.is_over()).await;
+    operation(coordinator, id).await
+}
+
+pub async fn reindex(coordinator: &Member, name: &str, request: Json) {
+    let operation = ended(coordinator, begin_reindex(coordinator, name, request).await.unwrap()).await;
+    assert_eq!(operation.state, OperationState::Done, "{operation:#?}");
+}
+
+/// Waits until the disks hold the replicas of the listed collections, and no draft or old build.
+async fn until_tidy(cluster: &Cluster) {
+    eventually("nothing is left behind", async || {
+        let Ok(list) = cluster.grpc().list().await else { return false };
+        let wanted: u32 = list.collections.iter().map(|collection| collection.shards * collection.replicas).sum();
+        let nodes = cluster.coordinators.iter().chain(&cluster.nodes).filter(|member| member.is_node());
+        let entries = nodes.flat_map(|node| fs::read_dir(node.folder().join("shards")).into_iter().flatten());
+        entries.flatten().filter(|entry| entry.path().is_dir()).count() == wanted as usize
+    })
+    .await;
+}
+
+/// The text of each document, by its id.
+async fn documents(client: &Client, name: &str) -> BTreeMap<String, String> {
+    let hits = client.export(name, &SearchRequest::default()).await.unwrap();
+    hits.into_iter().map(|hit| (hit.id, hit.document.get().to_owned())).collect()
+}

@@ -1,0 +1,118 @@
+//! Requests that come again after a swap, and seals that were left behind.
+
+use culet_proto::internal::shard_service_client::ShardServiceClient;
+use culet_shared::api::{DeleteRequest, WriteOptions};
+use culet_shared::internal::{Change, Phase, Reply, RequestId, Stamper, Succession, Write, Written, pack, unpack};
+use culet_shared::plan::Predicate;
+use culet_shared::{Epoch, IdHash, ShardId};
+
+use super::*;
+
+fn named(id: &str) -> WriteOptions {
+    WriteOptions { request_id: Some(id.into()), ..WAIT.clone() }
+}
+
+fn ids(prefix: &str) -> Vec<String> {
+    (0..20).map(|n| format!("{prefix}{n}")).collect()
+}
+
+/// What a request has for the first of two shards. Sent alone, it is that request cut short.
+fn first_half(ids: &[String]) -> Vec<String> {
+    ids.iter().filter(|id| IdHash::of(id).shard(2) == ShardId(0)).cloned().collect()
+}
+
+fn with(ids: &[String], state: &str) -> String {
+    lines(ids.iter().map(|id| json!({"id": id, "state": state})))
+}
+
+async fn shop() -> Cluster {
+    let cluster = Cluster::single().await;
+    let schema = json!({"shards": 2, "generate_ids": true, "fields": {"state": {"type": "keyword"}}});
+    create(&cluster.coordinators[0], "shop", schema).await;
+    cluster
+}
+
+/// Writes to the first shard as a coordinator would that dies right afterwards.
+async fn write_directly(cluster: &Cluster, change: Change, request: Option<RequestId>) {
+    let epoch = cluster.grpc().describe("shop").await.unwrap().epoch;
+    let stamp = Stamper::default().open().stamp();
+    let write = pack(&Write { epoch, shard: ShardId(0), stamp, request, change, wait: true });
+    let mut node = ShardServiceClient::new(Client::channel(cluster.address()));
+    eventually("the shard takes the write", async || {
+        unpack::<Reply<Written>>(node.write(write.clone()).await.unwrap().get_ref()).unwrap().is_ok()
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_request_that_comes_again_after_a_reindex_does_only_what_it_had_not_done() {
+    let cluster = shop().await;
+    let client = cluster.grpc();
+    let [upserted, patched, deleted] = ["u", "p", "d"].map(ids);
+    client.upsert("shop", &(with(&patched, "old") + &with(&deleted, "old")), WAIT).await.unwrap();
+
+    let nameless = lines((0..20).map(|_| json!({"state": "nameless"})));
+    client.upsert("shop", &nameless, &named("whole")).await.unwrap();
+    client.upsert("shop", &with(&first_half(&upserted), "repeated"), &named("cut")).await.unwrap();
+    client.patch("shop", &with(&first_half(&patched), "repeated"), &named("cut")).await.unwrap();
+    client.delete("shop", &DeleteRequest::by_ids(first_half(&deleted)), &named("cut")).await.unwrap();
+    let overwritten = first_half(&[&upserted[..], &patched, &deleted].concat());
+    client.upsert("shop", &with(&overwritten, "newer"), WAIT).await.unwrap();
+    client.delete("shop", &DeleteRequest::by_filter("state = nameless"), &named("sweep")).await.unwrap();
+
+    let (too_early, lenient) =
+        (r#"{"id": "late", "state": "old"}"#, WriteOptions { skip_invalid: true, ..named("early") });
+    client.patch("shop", too_early, &lenient).await.unwrap();
+
+    reindex(&cluster.coordinators[0], "shop", json!({"shards": 3})).await;
+    client.upsert("shop", r#"{"id": "late", "state": "nameless"}"#, WAIT).await.unwrap();
+    for _ in 0..2 {
+        let skipped = client.patch("shop", too_early, &lenient).await.unwrap();
+        assert_eq!((skipped.patched, skipped.rejected.len()), (0, 1));
+        let sweep = client.delete("shop", &DeleteRequest::by_filter("state = nameless"), &named("sweep")).await;
+        assert_eq!(sweep.unwrap().deleted, 20);
+        assert_eq!(client.upsert("shop", &nameless, &named("whole")).await.unwrap().upserted, 20);
+        assert_eq!(client.upsert("shop", &with(&upserted, "repeated"), &named("cut")).await.unwrap().upserted, 20);
+        assert_eq!(client.patch("shop", &with(&patched, "repeated"), &named("cut")).await.unwrap().patched, 20);
+        let delete = client.delete("shop", &DeleteRequest::by_ids(deleted.clone()), &named("cut")).await;
+        assert_eq!(delete.unwrap().deleted, 20);
+
+        let rest = 40 - first_half(&upserted).len() - first_half(&patched).len();
+        for (state, expected) in [("newer", overwritten.len()), ("repeated", rest), ("nameless", 1), ("old", 0)] {
+            assert_eq!(client.total("shop", &format!("state = {state}")).await, expected as u64, "{state}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_delete_by_filter_that_was_cut_short_spares_the_shards_that_it_had_reached() {
+    let cluster = shop().await;
+    let (client, all) = (cluster.grpc(), ids("d"));
+    client.upsert("shop", &with(&all, "old"), WAIT).await.unwrap();
+    let first_entry_of_a_delete = RequestId::new("cut", 3 << 56);
+    write_directly(&cluster, Change::DeleteMatching(Predicate::ALL), Some(first_entry_of_a_delete)).await;
+    client.upsert("shop", &with(&first_half(&all), "old"), WAIT).await.unwrap();
+
+    reindex(&cluster.coordinators[0], "shop", json!({"shards": 1})).await;
+    let deleted = client.delete("shop", &DeleteRequest::by_filter("state = old"), &named("cut")).await.unwrap();
+    assert_eq!((deleted.deleted, client.total("shop", "").await), (20, first_half(&all).len() as u64));
+}
+
+#[tokio::test]
+async fn a_seal_that_was_left_behind_is_released_by_the_first_request_that_meets_it() {
+    let cluster = shop().await;
+    let (client, all) = (cluster.grpc(), ids("d"));
+    let seal = async || {
+        // Its epoch stands for a draft that was given up.
+        create(&cluster.coordinators[0], "draft", json!({"shards": 1, "fields": {}})).await;
+        let successor: Epoch = client.describe("draft").await.unwrap().epoch;
+        client.drop_collection("draft").await.unwrap();
+        write_directly(&cluster, Change::GiveWay(Succession { successor, phase: Phase::Sealed }), None).await;
+    };
+    seal().await;
+    assert_eq!(client.upsert("shop", &with(&all, "new"), WAIT).await.unwrap().upserted, 20);
+    seal().await;
+    assert_eq!(client.total("shop", "").await, 20);
+    seal().await;
+    client.get("shop", &first_half(&all)[0]).await.unwrap();
+}
