@@ -46,9 +46,10 @@ async fn a_torn_log_and_a_damaged_segment_are_mended_from_peers() {
     until_whole(&client, 60).await;
 
     cluster.nodes[0].kill();
-    let log = File::options().write(true).open(files(&cluster.nodes[0].folder().join("log"), "raftlog").pop().unwrap());
-    let log = log.unwrap();
-    log.set_len(log.metadata().unwrap().len() - 3).unwrap();
+    // The file is allocated ahead, so its last batch ends where the zeros begin.
+    let log = files(&cluster.nodes[0].folder().join("log"), "raftlog").pop().unwrap();
+    let end = fs::read(&log).unwrap().iter().rposition(|&byte| byte != 0).unwrap();
+    File::options().write(true).open(log).unwrap().set_len(end as u64 - 2).unwrap();
     cluster.nodes[0].start().await;
     client.upsert("shop", &lines([shop::product(60)]), WAIT).await.unwrap();
     until_whole(&client, 61).await;
