@@ -87,6 +87,10 @@ impl Coordinator {
         self.catch_up_if_possible().await?;
         let state = self.machine.state();
         let record = state.catalog.collections.get(name).ok_or_else(|| no_such_collection(name, &state))?;
+        if is_draft(name) {
+            let message = format!("{name} is an operation's draft: `culet admin cancel` deletes it");
+            return Err(Error::new(Code::FailedPrecondition, "OPERATION_IN_PROGRESS", message));
+        }
         self.change_catalog(Change::Drop(record.epoch)).await?;
         info!("dropped collection {name}");
         self.call_on(nodes_of(record)).await

@@ -84,7 +84,14 @@ impl Load {
             tokio::task::spawn_blocking(move || pass::check(&inputs, &schema)).await?.map_err(nothing_written)?;
         }
         if self.replace {
-            let fill = async |draft: &str| send::send(client, &self, draft, &schema).await;
+            let fill = async |draft: &str| {
+                let tally = send::send(client, &self, draft, &schema).await?;
+                // This is what a pipe gives when the command before it has failed.
+                if tally.upserted == 0 && existing.is_some() {
+                    bail!("the input has no valid document; to empty a collection, drop it and create it again");
+                }
+                Ok(tally)
+            };
             let tally = replace(client, &self.collection, &schema, fill).await?;
             return Ok(Loaded { collection: client.collection(&self.collection).await?, tally, took: start.elapsed() });
         }

@@ -72,10 +72,10 @@ impl<'a> Copier<'a> {
     }
 
     async fn catch_up_with(&self, shard: ShardId, mut from: u64) -> Result<(u64, usize)> {
-        let mut copied = 0;
+        let (mut copied, mut until) = (0, None);
         loop {
             let question = Question::Changes { successor: self.draft.epoch, from };
-            let Changed { documents, next, has_more } = self.coordinator.inquire(&self.old, shard, question).await?;
+            let Changed { documents, next, end } = self.coordinator.inquire(&self.old, shard, question).await?;
             (from, copied) = (next, copied + documents.len());
             let (mut present, mut gone) = (Vec::new(), vec![Vec::new(); self.draft.shards as usize]);
             for (id, source) in documents {
@@ -85,7 +85,8 @@ impl<'a> Copier<'a> {
                 }
             }
             futures::try_join!(self.write(present), self.delete(gone))?;
-            if !has_more {
+            // A fast writer moves the journal's end away for ever, so a pass stops at the end that it first saw.
+            if from >= *until.get_or_insert(end) {
                 return Ok((from, copied));
             }
         }

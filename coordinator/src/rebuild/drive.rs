@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use culet_shared::api::OperationState;
-use culet_shared::internal::{Phase, Succession};
+use culet_shared::internal::{Phase, Role, Succession};
 use culet_shared::{Code, Error, OperationId, Result};
 use tokio::time::{Instant, sleep, timeout};
 use tracing::warn;
@@ -88,6 +88,7 @@ impl Coordinator {
         self.step(id, Step::Reach(successor, Progress::Filled)).await?;
         // What is shown now need not be shown while requests wait.
         self.wait_for_shards(&draft, draft.shard_ids()).await?;
+        self.wait_for_every_replica(&draft).await?;
         copier.close_in().await?;
 
         self.step(id, Step::Reach(successor, Progress::Sealing)).await?;
@@ -100,6 +101,30 @@ impl Coordinator {
         let too_long = |_| Error::unavailable("SLOW_SWAP", format!("the swap held requests for {LONGEST_SEAL:?}"));
         timeout(LONGEST_SEAL, last_steps).await.map_err(too_long)??;
         self.step(id, Step::Swap(draft.epoch)).await
+    }
+
+    /// The swap deletes the old build's copies, so a majority of the new ones is not enough.
+    async fn wait_for_every_replica(&self, draft: &Collection) -> Result<()> {
+        let began = Instant::now();
+        loop {
+            let state = self.machine.state();
+            let serves = |node, shard| {
+                let role = self.replica_report(node, draft.epoch, shard).map(|report| report.role);
+                !self.roster.is_down(node) && matches!(role, Some(Role::Leader | Role::Follower))
+            };
+            let absent = draft.shard_ids().find_map(|shard| {
+                state.catalog.placement(draft.epoch, shard)?.nodes().find(|&node| !serves(node, shard))
+            });
+            match absent {
+                None => return Ok(()),
+                Some(_) if began.elapsed() < PATIENCE_WITH_NODES => sleep(LOOK_EVERY).await,
+                Some(node) => {
+                    let message =
+                        format!("node {} does not serve its part of the new build", state.catalog.name_of(node));
+                    return Err(Error::unavailable("REPLICA_ABSENT", message));
+                }
+            }
+        }
     }
 
     async fn try_replacement(&self, id: OperationId, rebuild: &Rebuild) -> Result<()> {
@@ -159,8 +184,11 @@ impl Coordinator {
 
     /// The draft goes first: a swap may still be on its way to the log, and the old shards must stay sealed if it wins.
     async fn discard_draft(&self, id: OperationId) -> Result<()> {
-        let Some((_, rebuild @ Rebuild { draft: Some(draft), .. })) = self.rebuild(id) else { return Ok(()) };
-        self.step(id, Step::Discard(draft.epoch)).await?;
+        let Some((_, rebuild)) = self.rebuild(id) else { return Ok(()) };
+        if let Some(draft) = rebuild.draft {
+            self.step(id, Step::Discard(draft.epoch)).await?;
+        }
+        // Even with no draft: the last leader may have died between the two steps.
         if let Some(old) = self.old_build(&rebuild)
             && let Some(successor) = self.machine.state().catalog.failed_successor(old.epoch)
         {

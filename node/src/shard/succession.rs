@@ -98,7 +98,7 @@ impl State {
                 break;
             }
         }
-        Ok(Some(Changed { has_more: ids.len() > 0, ..changed }))
+        Ok(Some(Changed { end: changed.next + ids.len() as u64, ..changed }))
     }
 }
 

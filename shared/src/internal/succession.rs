@@ -48,7 +48,8 @@ pub struct Changed {
     pub documents: Vec<(String, Option<String>)>,
     /// The first change that these do not cover.
     pub next: u64,
-    pub has_more: bool,
+    /// The first change that has not been made yet.
+    pub end: u64,
 }
 
 /// What a shard of the epoch before answered to one part of a request.

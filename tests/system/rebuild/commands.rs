@@ -77,6 +77,9 @@ async fn a_load_replaces_all_or_nothing_and_a_reindex_reshapes() {
     culet(&cluster, here, "load shop old.csv --replace --id id").await.unwrap();
     let refusal = culet(&cluster, here, "load shop new.csv bad.csv --replace --no-check").await.unwrap_err();
     assert_says(refusal, &["bad.csv, line 3", "Nothing was replaced"]);
+    fs::write(here.join("empty.csv"), "id,color\n").unwrap();
+    let refusal = culet(&cluster, here, "load shop empty.csv --replace").await.unwrap_err();
+    assert_says(refusal, &["no valid document", "Nothing was replaced"]);
     assert!(documents(&client, "shop").await.keys().eq(["a", "b"]));
     assert_says(culet(&cluster, here, "load shop new.csv --replace").await.unwrap(), &["3 documents into shop"]);
     assert!(documents(&client, "shop").await.keys().eq(["b", "c", "d"]));

@@ -92,6 +92,7 @@ async fn a_replacement_that_is_abandoned_leaves_nothing_behind() {
     client.upsert(&draft, r#"{"id": "new"}"#, WAIT).await.unwrap();
     assert_eq!(client.list().await.unwrap().collections.len(), 1);
     assert_refused(begin_reindex(door, "shop", json!({})).await, Code::FailedPrecondition, &["replace shop"]);
+    assert_refused(client.drop_collection(&draft).await, Code::FailedPrecondition, &["admin cancel"]);
     let post = async |verb| {
         call::<Operation>(door, "POST", &format!("admin/operations/{}/{verb}", operation.id), Json::Null).await
     };
