@@ -9,7 +9,7 @@ use std::ops::Range;
 use culet_shared::{Value, ValueRange};
 
 /// Up to this many ranges, testing each is faster than a tree (`cargo bench -p culet-node`).
-const LINEAR_UP_TO: usize = 8;
+const LINEAR_UP_TO: usize = 32;
 
 pub struct Intervals {
     /// Ascending.
