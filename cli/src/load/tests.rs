@@ -72,6 +72,11 @@ fn assert_fits_its_schema(text: &[u8]) -> Result<(), TestCaseError> {
     })
 }
 
+#[test]
+fn a_blank_weight_is_no_weight() {
+    assert_fits_its_schema(br#"{"mood": [{"value": "calm", "weight": 2}, {"value": "loud", "weight": " "}]}"#).unwrap();
+}
+
 proptest! {
     #[test]
     fn a_table_fits_the_schema_inferred_from_it(

@@ -160,7 +160,10 @@ impl FieldReader<'_> {
         let [Some(value), weight] = members(object, ["value", "weight"])? else { return Err(self.misfit(object)) };
         let weight = match weight.filter(|weight| weight.shape() != Shape::Null) {
             None => Some(1.0),
-            Some(text) if text.shape() == Shape::String => scalar::float(text.string()?.trim()),
+            Some(text) if text.shape() == Shape::String => match text.string()?.trim() {
+                "" => Some(1.0),
+                text => scalar::float(text),
+            },
             Some(number) => scalar::float(number.0),
         };
         let weight = weight.ok_or_else(|| invalid(format!("the weight in {object} is not a finite number")))?;
