@@ -20,7 +20,9 @@ const PIECE: usize = 512;
 /// How many shards a piece comes from, which bounds its size. They take turns, so that no node's stream idles for long.
 const SHARDS_AT_ONCE: usize = 4;
 /// Ranking passes over all matches, so it is done for many pieces at once.
-const RANKED_AT_ONCE: u32 = 20_000;
+const RANKED_AT_ONCE: usize = 20_000;
+/// The memory to allow a shard for each key of each hit that it ranks, with room to spare for the search's matches.
+const BYTES_PER_RANK: usize = 512;
 
 enum Cursor {
     /// The shards that are not done, by their index, each with the last document that it sent.
@@ -82,7 +84,10 @@ impl Cursor {
             }
             Self::Sorted { sort, ranked, last } => {
                 if ranked.is_empty() {
-                    *ranked = run.rank(sort.clone(), RANKED_AT_ONCE, last.take()).await?.into();
+                    let fitting =
+                        run.limits.query_memory_bytes.most / (BYTES_PER_RANK * sort.len() * run.asks.shards());
+                    *ranked =
+                        run.rank(sort.clone(), fitting.clamp(1, RANKED_AT_ONCE) as u32, last.take()).await?.into();
                     *last = ranked.back().map(|(hit, _)| hit.clone());
                 }
                 // Their sizes are not known yet, so a piece must fit even if each is as large as a document may be.

@@ -65,7 +65,7 @@ async fn a_sample_never_hides_that_there_are_values() {
 #[tokio::test]
 async fn a_sorted_export_of_more_than_the_memory_limit_comes_whole() {
     let mut things = unique().await;
-    things.restart_with_query_memory(1 << 20).await;
+    things.restart_with_query_memory(48 << 10).await;
     let hits = things.client.export(NAME, &typed(json!({"sort": ["n desc"]}))).await.unwrap();
     assert!(hits.into_iter().map(|hit| hit.id).eq((0..DOCUMENTS).rev().map(|id| id.to_string())));
 }
