@@ -8,7 +8,7 @@ use prost::Message;
 fn main() -> Result<(), Box<dyn Error>> {
     let out = PathBuf::from(std::env::var("OUT_DIR")?);
     println!("cargo::rerun-if-changed=culet");
-    for (folder, name) in [("culet/v1", "public"), ("culet/internal/v1", "internal")] {
+    for (folder, name) in [("culet/v1", "public"), ("culet/internal/v2", "internal")] {
         let mut files =
             std::fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>()?;
         files.sort();

@@ -36,7 +36,7 @@ pub mod v1 {
 /// The calls between the members of a cluster. They are internal, and promise no stable interface.
 #[doc(hidden)]
 pub mod internal {
-    tonic::include_proto!("culet.internal.v1");
+    tonic::include_proto!("culet.internal.v2");
 
     pub const FILE_DESCRIPTOR_SET: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/internal.descriptors"));
 }

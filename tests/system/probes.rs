@@ -99,7 +99,7 @@ async fn reflection_shows_the_public_services_and_no_others() {
     let mut public = culet_coordinator::door::SERVICES.map(String::from).to_vec();
     public.push("grpc.health.v1.Health".into());
     let symbols =
-        [("culet.v1.SearchService", true), ("google.rpc.ErrorInfo", true), ("culet.internal.v1.CountService", false)];
+        [("culet.v1.SearchService", true), ("google.rpc.ErrorInfo", true), ("culet.internal.v2.CountService", false)];
     for (symbol, is_shown) in symbols {
         assert_eq!(reflect!(v1, cluster.address(), symbol), (public.clone(), is_shown));
         assert_eq!(reflect!(v1alpha, cluster.address(), symbol), (public.clone(), is_shown));
