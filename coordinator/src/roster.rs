@@ -30,6 +30,8 @@ pub struct Report {
     version: CatalogVersion,
     leaving: bool,
     pub disk_full: bool,
+    /// The free disk space above the reserve. None if the file system does not tell.
+    pub free_bytes: Option<u64>,
     pub replicas: HashMap<(Epoch, ShardId), ReplicaReport>,
 }
 
@@ -52,7 +54,7 @@ struct Lead {
 
 impl Roster {
     pub fn hear(&self, heartbeat: Heartbeat) {
-        let Heartbeat { node, version, leaving, disk_full, replicas, .. } = heartbeat;
+        let Heartbeat { node, version, leaving, disk_full, free_bytes, replicas, .. } = heartbeat;
         let mut leaders = self.leaders.write();
         for report in &replicas {
             if let Some(node) = report.leader
@@ -63,7 +65,7 @@ impl Roster {
         }
         drop(leaders);
         let replicas = replicas.into_iter().map(|report| ((report.epoch, report.shard), report)).collect();
-        let report = Arc::new(Report { version, leaving, disk_full, replicas });
+        let report = Arc::new(Report { version, leaving, disk_full, free_bytes, replicas });
         let mut nodes = self.nodes.write();
         let heard = nodes.entry(node).or_insert(Heard { at: Instant::now(), report: None });
         heard.at = Instant::now();
@@ -143,30 +145,9 @@ mod tests {
             role: if leader == Some(node) { Role::Leader } else { Role::Follower },
             term,
             leader: leader.map(NodeId),
-            voters: Vec::new(),
-            learners: Vec::new(),
-            committed: 0,
-            applied: 0,
-            searchable: 0,
-            documents: 0,
-            segments: 0,
-            disk_bytes: 0,
-            memory_bytes: 0,
-            sent_bytes: 0,
-            arrived: CatalogVersion::default(),
-            trouble: None,
+            ..ReplicaReport::default()
         };
-        Heartbeat {
-            cluster: None,
-            node: NodeId(node),
-            name: format!("n{node}"),
-            zone: None,
-            address: String::new(),
-            version: CatalogVersion(1),
-            leaving: false,
-            disk_full: false,
-            replicas: vec![replica],
-        }
+        Heartbeat { node: NodeId(node), version: CatalogVersion(1), replicas: vec![replica], ..Heartbeat::default() }
     }
 
     #[test]

@@ -28,6 +28,11 @@ impl Disk {
         !self.leaves(0, |reserve| reserve)
     }
 
+    /// The free space above the reserve. None if the file system does not tell.
+    pub(crate) fn free_bytes(&self) -> Option<u64> {
+        Space::of(&self.folder).map(|space| space.free.saturating_sub(space.reserve(self.reserve_bytes)))
+    }
+
     /// Whether a merge or a commit may write `bytes`.
     pub(crate) fn has_room_for(&self, bytes: u64) -> bool {
         self.leaves(bytes, |reserve| if bytes <= SMALL_FILE_BYTES { 0 } else { reserve / 4 })

@@ -46,6 +46,7 @@ impl Reporter {
             version,
             leaving: self.is_leaving(),
             disk_full: host.is_disk_full() || resources.disk.is_full(),
+            free_bytes: resources.disk.free_bytes(),
             replicas: self.holdings.reports(),
         }
     }

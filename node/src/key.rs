@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 
 use culet_replication::GroupId;
-use culet_shared::internal::{CatalogVersion, ReplicaReport, Role};
+use culet_shared::internal::ReplicaReport;
 use culet_shared::schema::MAX_SHARDS;
 use culet_shared::{Epoch, ShardId};
 
@@ -35,25 +35,7 @@ impl Key {
     }
 
     pub(crate) fn report_while_opening(self, trouble: Option<String>) -> ReplicaReport {
-        ReplicaReport {
-            epoch: self.epoch,
-            shard: self.shard,
-            role: Role::Opening,
-            term: 0,
-            leader: None,
-            voters: Vec::new(),
-            learners: Vec::new(),
-            committed: 0,
-            applied: 0,
-            searchable: 0,
-            documents: 0,
-            segments: 0,
-            disk_bytes: 0,
-            memory_bytes: 0,
-            sent_bytes: 0,
-            arrived: CatalogVersion::default(),
-            trouble,
-        }
+        ReplicaReport { epoch: self.epoch, shard: self.shard, trouble, ..ReplicaReport::default() }
     }
 }
 

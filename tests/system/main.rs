@@ -5,10 +5,13 @@
 mod harness;
 
 mod access;
+mod backups;
 mod cases;
 mod cli;
 mod cluster;
 mod collections;
+#[path = "../compat/mod.rs"]
+mod compat;
 mod disk;
 mod documents;
 mod doors;
@@ -32,8 +35,12 @@ mod recipes;
 mod recovery;
 mod reserve;
 mod restart;
+mod restored_coordinator;
+mod restored_node;
+mod runbook;
 mod search;
 mod shell;
 mod spellings;
 mod strangers;
 mod taxonomy;
+mod upgrade;

@@ -5,7 +5,7 @@ use std::fs;
 use culet::server::{Options, Role, Server};
 use culet_proto::internal::heartbeat_service_client::HeartbeatServiceClient;
 use culet_shared::api::{self, ClusterStatus, VerifyRequest};
-use culet_shared::internal::{CatalogVersion, ClusterId, Heartbeat, Orders, Reply, pack, unpack};
+use culet_shared::internal::{ClusterId, Heartbeat, Orders, Reply, pack, unpack};
 use culet_shared::schema::Schema;
 use culet_shared::{Code, NodeId};
 use futures::future::join_all;
@@ -253,12 +253,8 @@ async fn a_node_of_another_cluster_or_with_a_name_in_use_is_turned_away() {
             cluster: from,
             node: NodeId(7),
             name: name.into(),
-            zone: None,
             address: port.address().into(),
-            version: CatalogVersion::default(),
-            leaving: false,
-            disk_full: false,
-            replicas: Vec::new(),
+            ..Heartbeat::default()
         };
         let reply = HeartbeatServiceClient::new(Client::channel(cluster.address())).heartbeat(pack(&heartbeat)).await;
         unpack::<Reply<_>>(reply?.get_ref())?.map_err(|refusal| refusal.error)

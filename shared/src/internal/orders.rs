@@ -20,7 +20,7 @@ pub struct ClusterId(pub u64);
 pub struct CatalogVersion(pub u64);
 
 /// A node's report to each coordinator. The first one asks to join.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Heartbeat {
     /// None until the node has joined.
     pub cluster: Option<ClusterId>,
@@ -34,10 +34,12 @@ pub struct Heartbeat {
     /// The node is shutting down, and would rather not be asked anything.
     pub leaving: bool,
     pub disk_full: bool,
+    /// The free disk space above the reserve. None if the file system does not tell.
+    pub free_bytes: Option<u64>,
     pub replicas: Vec<ReplicaReport>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ReplicaReport {
     pub epoch: Epoch,
     pub shard: ShardId,
@@ -62,11 +64,13 @@ pub struct ReplicaReport {
     /// The newest orders with a [`Handover`] that it has carried out as leader. The group's members were then the wanted
     /// ones, and its log bars any leader from steering by older orders.
     pub arrived: CatalogVersion,
+    /// It has not caught up with its leader since it opened.
+    pub catching_up: bool,
     /// What is wrong with it, for people.
     pub trouble: Option<String>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Role {
     Leader,
     /// A voter that does not lead.
@@ -74,6 +78,7 @@ pub enum Role {
     /// Not a voter: it is being filled, or has been removed.
     Learner,
     /// Its data is not open.
+    #[default]
     Opening,
 }
 

@@ -43,7 +43,8 @@ pub struct Member {
     /// What its next start is given.
     pub options: Options,
     is_separate: bool,
-    variables: Vec<(&'static str, String)>,
+    /// The environment of its next start, if it is a separate process.
+    pub variables: Vec<(&'static str, String)>,
     port: Port,
     home: TempDir,
 }

@@ -1,0 +1,1 @@
+//! What earlier releases stored and answered, opened by this build.

@@ -1,0 +1,1 @@
+//! Backups while members fail, in object storage, and from the folders of nodes.

@@ -1,0 +1,1 @@
+//! Coordinators whose data folders are older than what the nodes have seen.

@@ -1,0 +1,1 @@
+//! Nodes whose data folders were restored from a disk snapshot.

@@ -1,0 +1,1 @@
+//! The runbook's procedures, followed after the time-outs have passed.

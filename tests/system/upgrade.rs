@@ -1,0 +1,1 @@
+//! Rolling upgrades from one format version to the next.
