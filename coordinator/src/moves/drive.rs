@@ -116,7 +116,9 @@ impl Coordinator {
         }
         let patience = PATIENCE.min(Duration::from_secs(catalog.settings.repair_after_seconds));
         let alive = placement.nodes().filter(|&node| !self.roster.has_been_down_for(node, patience)).count();
-        if step.stage == Stage::Waiting && alive < placement.majority() {
+        // After `culet recover` most holders are dead and have no vote, and the rest have a leader.
+        let has_leader = self.roster.avowed_leader(step.epoch, step.shard, placement).is_some();
+        if step.stage == Stage::Waiting && !has_leader && alive < placement.majority() {
             return Some("most of its replicas are down".into());
         }
         let target = step.to?;

@@ -25,7 +25,7 @@ async fn admin(cluster: &Cluster, line: &str) -> Output {
 }
 
 /// What it prints, with each run of spaces as one.
-async fn admin_prints(cluster: &Cluster, line: &str) -> String {
+pub async fn admin_prints(cluster: &Cluster, line: &str) -> String {
     let output = admin(cluster, line).await;
     assert!(output.status.success(), "{line}: {output:?}");
     String::from_utf8(output.stdout).unwrap().split_whitespace().collect::<Vec<_>>().join(" ")
@@ -36,7 +36,7 @@ async fn admin_plan(cluster: &Cluster, line: &str) -> Plan {
 }
 
 /// A call under `/v1/admin`, sent again while the coordinators have no leader.
-async fn call<T: DeserializeOwned>(coordinator: &Member, method: &str, path: &str, body: Json) -> Result<T> {
+pub async fn call<T: DeserializeOwned>(coordinator: &Member, method: &str, path: &str, body: Json) -> Result<T> {
     let (http, mut outcome) = (Http::new(coordinator.address()), None);
     let body = if body.is_null() { String::new() } else { body.to_string() };
     eventually(&format!("{path} is answered"), async || {
@@ -48,7 +48,7 @@ async fn call<T: DeserializeOwned>(coordinator: &Member, method: &str, path: &st
     outcome.unwrap()
 }
 
-async fn configure(coordinator: &Member, settings: Json) {
+pub async fn configure(coordinator: &Member, settings: Json) {
     call::<Json>(coordinator, "PATCH", "settings", settings).await.unwrap();
 }
 
@@ -91,7 +91,7 @@ async fn until_copying(coordinator: &Member, id: OperationId) {
 }
 
 /// Waits until nothing is wrong or under way, the replicas agree, and each node has on disk just what it should.
-async fn settled(cluster: &Cluster) -> ClusterStatus {
+pub async fn settled(cluster: &Cluster) -> ClusterStatus {
     let (client, mut status) = (cluster.grpc(), ClusterStatus::default());
     eventually("the cluster has settled", async || {
         status = client.status().await.unwrap_or_default();
@@ -123,7 +123,7 @@ fn holders(status: &ClusterStatus) -> BTreeSet<&str> {
     status.collections[0].shards[0].replicas.iter().map(|replica| replica.node.as_str()).collect()
 }
 
-async fn add_node(cluster: &mut Cluster, layout: &Layout) {
+pub async fn add_node(cluster: &mut Cluster, layout: &Layout) {
     let join = cluster.coordinators.iter().map(|coordinator| coordinator.address().to_owned()).collect();
     let role = Role::Node { name: format!("n{}", cluster.nodes.len() + 1), zone: None, join };
     let mut node = Member::new(Port::reserve(), role, layout);
@@ -132,6 +132,6 @@ async fn add_node(cluster: &mut Cluster, layout: &Layout) {
 }
 
 /// The position of a node among the cluster's.
-fn position(name: &str) -> usize {
+pub fn position(name: &str) -> usize {
     name[1..].parse::<usize>().unwrap() - 1
 }
