@@ -41,8 +41,11 @@ pub async fn replace<T>(
     let filled = match filled {
         Ok(filled) => filled,
         Err(error) => {
-            _ = timeout(CANCEL_PATIENCE, cancel(client, id)).await;
-            return Err(untouched(error));
+            // If the cluster gave the draft up first, a write only learns that the draft is gone, and not why.
+            return Err(untouched(match timeout(CANCEL_PATIENCE, cancel(client, id)).await {
+                Ok(Ok(operation)) if operation.state == OperationState::Failed => given_up(operation),
+                _ => error,
+            }));
         }
     };
 

@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use culet_shared::api::{CollectionInfo, CollectionList};
 use culet_shared::error::did_you_mean;
-use culet_shared::schema::{MAX_SHARDS, Schema, validate_name};
+use culet_shared::schema::{Schema, validate_name};
 use culet_shared::{Code, Error, NodeId, Result};
 use tokio::time::{Instant, sleep};
 use tracing::info;
 
 use crate::catalog::{Catalog, Change, CollectionRecord, is_draft};
-use crate::placement::{Candidate, Shape, place};
+use crate::placement::{Candidate, Shape, no_nodes, place};
 use crate::state::State;
 use crate::{Collection, Coordinator};
 
@@ -44,9 +44,8 @@ impl Coordinator {
         let state = self.machine.state();
         let is_new = !state.collections.contains_key(name);
         if is_new {
-            let candidates = self.candidates(&state.catalog);
-            let mut shape = Shape::new(schema.shards, schema.replicas, candidates.len())?;
-            shape.shards = shape.shards.min(MAX_SHARDS);
+            let shape = Shape::new(schema.shards, schema.replicas, open_nodes(&state.catalog).count())?;
+            let candidates = self.candidates(&state.catalog, shape, shape.majority(), Duration::ZERO)?;
             let (replicas, shards) = (shape.replicas, place(shape, &candidates));
             self.change_catalog(Change::Create { name: name.into(), schema: schema.clone(), replicas, shards }).await?;
         }
@@ -96,15 +95,41 @@ impl Coordinator {
         self.call_on(nodes_of(record)).await
     }
 
-    pub(crate) fn candidates<'a>(&self, catalog: &'a Catalog) -> Vec<Candidate<'a>> {
-        let up = catalog.nodes.iter().filter(|&(&id, _)| catalog.takes_replicas(id) && !self.roster.is_down(id));
-        up.map(|(&id, node)| Candidate {
+    /// The nodes for a new build's replicas: all that have not been down for `patience`. Fails if they are fewer than
+    /// `needed`.
+    pub(crate) fn candidates<'a>(
+        &self,
+        catalog: &'a Catalog,
+        shape: Shape,
+        needed: usize,
+        patience: Duration,
+    ) -> Result<Vec<Candidate<'a>>> {
+        let (down, up): (Vec<_>, Vec<_>) =
+            open_nodes(catalog).partition(|&node| self.roster.has_been_down_for(node, patience));
+        if up.is_empty() {
+            return Err(no_nodes());
+        }
+        if up.len() < needed {
+            let remedy = if down.is_empty() { "add nodes".into() } else { format!("start {}", named(catalog, down)) };
+            let message = format!(
+                "{} replicas need {needed} nodes that are up, and the cluster has {}: {remedy}, or ask for fewer",
+                shape.replicas,
+                up.len()
+            );
+            return Err(Error::new(Code::FailedPrecondition, "TOO_FEW_NODES", message));
+        }
+        let candidate = |id| Candidate {
             id,
-            zone: node.zone.as_deref(),
+            zone: catalog.nodes[&id].zone.as_deref(),
             replicas: catalog.replicas_on(id),
             leaders: catalog.placements().filter(|placement| placement.nodes().next() == Some(id)).count(),
-        })
-        .collect()
+        };
+        Ok(up.into_iter().map(candidate).collect())
+    }
+
+    /// The nodes that would be candidates if they were up.
+    pub(crate) fn nodes_down(&self, catalog: &Catalog) -> Vec<NodeId> {
+        open_nodes(catalog).filter(|&node| self.roster.is_down(node)).collect()
     }
 
     async fn wait_for_leaders(&self, collection: &Collection, record: &CollectionRecord) -> Result<()> {
@@ -142,6 +167,18 @@ impl CollectionRecord {
     fn full_schema(&self) -> Schema {
         Schema { shards: Some(self.shards.len() as u32), replicas: Some(self.replicas), ..Schema::clone(&self.schema) }
     }
+}
+
+/// The registered nodes that may be given replicas, whether they are up or down.
+pub fn open_nodes(catalog: &Catalog) -> impl Iterator<Item = NodeId> {
+    catalog.nodes.keys().copied().filter(|&node| catalog.takes_replicas(node))
+}
+
+/// `node n1`, or `nodes n1, n2`.
+pub fn named(catalog: &Catalog, nodes: impl IntoIterator<Item = NodeId>) -> String {
+    let mut names = Vec::from_iter(nodes.into_iter().map(|node| catalog.name_of(node)));
+    names.sort();
+    format!("{} {}", if names.len() == 1 { "node" } else { "nodes" }, names.join(", "))
 }
 
 pub fn nodes_of(record: &CollectionRecord) -> BTreeSet<NodeId> {

@@ -6,6 +6,7 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
+use culet_shared::schema::MAX_SHARDS;
 use culet_shared::{Code, Error, NodeId, Result};
 
 /// A node that may take replicas, with its share of other collections.
@@ -26,25 +27,36 @@ pub struct Shape {
 }
 
 impl Shape {
-    /// What a schema asks for, with the defaults for a cluster that has `nodes` up.
+    /// What a schema asks for, with the defaults for a cluster in which `nodes` take replicas. Those that are down
+    /// count too: a collection keeps its shape long after an outage is over.
     pub fn new(shards: Option<u32>, replicas: Option<u32>, nodes: usize) -> Result<Self> {
         let nodes = nodes as u32;
         if nodes == 0 {
-            let message = "no node is up to hold the collection: start one with `culet node --join`";
-            return Err(Error::unavailable("NO_NODES", message));
+            return Err(no_nodes());
         }
         let replicas = replicas.unwrap_or(nodes.min(3));
         if replicas > nodes {
-            let up = if nodes == 1 { "1 is".into() } else { format!("{nodes} are") };
-            let message =
-                format!("{replicas} replicas need {replicas} nodes, and {up} up: add nodes, or ask for fewer");
+            let message = format!(
+                "{replicas} replicas need {replicas} nodes that are not drained, and the cluster has {nodes}: add \
+                 nodes, or ask for fewer"
+            );
             return Err(Error::new(Code::FailedPrecondition, "TOO_FEW_NODES", message));
         }
-        Ok(Self { shards: shards.unwrap_or(2 * nodes), replicas })
+        Ok(Self { shards: shards.unwrap_or(2 * nodes).min(MAX_SHARDS), replicas })
+    }
+
+    /// How many copies an acknowledged write must have.
+    pub fn majority(self) -> usize {
+        self.replicas as usize / 2 + 1
     }
 }
 
-/// The nodes of each shard, the one that should lead first. There are at least `shape.replicas` candidates.
+pub fn no_nodes() -> Error {
+    Error::unavailable("NO_NODES", "no node is up to hold the collection: start one with `culet node --join`")
+}
+
+/// The nodes of each shard, the one that should lead first. With fewer candidates than replicas, each shard
+/// gets all of them, and repair adds the rest when there are nodes.
 pub fn place(shape: Shape, candidates: &[Candidate]) -> Vec<Vec<NodeId>> {
     // A collection's own replicas weigh first: a search waits for its busiest node, whatever the others hold.
     let mut own_replicas = vec![0_usize; candidates.len()];

@@ -4,7 +4,8 @@ use culet_shared::Code;
 use culet_shared::search::SearchRequest;
 use serde_json::json;
 
-use crate::harness::{Cluster, WAIT, assert_refused, counts, eventually, facet_on, shop, typed};
+use crate::harness::{Cluster, WAIT, assert_refused, counts, culet, eventually, facet_on, shop, typed};
+use crate::moves::settled;
 
 #[tokio::test]
 async fn a_collection_is_created_once_listed_and_dropped() {
@@ -59,5 +60,38 @@ async fn a_bad_name_or_schema_creates_nothing() {
         let no_shards = typed(json!({"shards": 0, "fields": {"color": {"type": "keyword"}}}));
         assert_refused(client.create("shop", &no_shards).await, Code::InvalidArgument, &["shards"]);
         assert!(client.list().await.unwrap().collections.is_empty());
+    }
+}
+
+#[tokio::test]
+async fn a_collection_that_is_made_while_a_node_is_down_gets_all_its_replicas() {
+    let mut cluster = Cluster::start(1, 3).await;
+    let (client, folder) = (cluster.grpc(), tempfile::tempdir().unwrap());
+    let [input, backup] = ["input.jsonl", "backup"].map(|name| folder.path().join(name).display().to_string());
+    std::fs::write(&input, r#"{"id": 1}"#).unwrap();
+    let (plain, url) = (typed(json!({"fields": {}})), cluster.address().to_owned());
+
+    cluster.nodes[2].stop().await;
+    client.create("default", &plain).await.unwrap();
+    client.create("explicit", &typed(json!({"shards": 1, "replicas": 3, "fields": {}}))).await.unwrap();
+    culet(&["load", "replaced", &input, "--replace", "--url", &url]).unwrap();
+    culet(&["backup", "replaced", &backup, "--url", &url]).unwrap();
+    culet(&["restore", "restored", &backup, "--url", &url]).unwrap();
+    let four = typed(json!({"replicas": 4, "fields": {}}));
+    assert_refused(client.create("more", &four).await, Code::FailedPrecondition, &["4 nodes", "has 3"]);
+    // One copy is not the majority that an acknowledged write is promised.
+    cluster.nodes[1].stop().await;
+    assert_refused(client.create("lonely", &plain).await, Code::FailedPrecondition, &["start nodes n2, n3"]);
+
+    for node in &mut cluster.nodes[1..] {
+        node.start().await;
+    }
+    let collections = settled(&cluster).await.collections;
+    let shapes = collections.iter().map(|each| (each.name.as_str(), each.shards.len(), each.replicas));
+    assert_eq!(Vec::from_iter(shapes), [("default", 6, 3), ("explicit", 1, 3), ("replaced", 6, 3), ("restored", 6, 3)]);
+    assert!(collections.iter().flat_map(|each| &each.shards).all(|shard| shard.replicas.len() == 3));
+    cluster.nodes[0].stop().await;
+    for collection in collections {
+        client.upsert(&collection.name, r#"{"id": 2}"#, WAIT).await.unwrap();
     }
 }

@@ -1,7 +1,7 @@
 //! The reserve on a disk: documents stop short of it, and what frees the disk goes on.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use culet_replication::Space;
 use culet_shared::Code;
@@ -12,15 +12,15 @@ use crate::harness::{
     Client, Cluster, Layout, WAIT, assert_refused, eventually, is_in_own_namespaces, lines, run_script, shop,
 };
 
-/// Each member has a disk of 48 MiB, so its reserve is 12 MiB.
-async fn launch_on_small_disks(coordinators: usize, nodes: usize) -> Cluster {
+/// Each member has a disk of this size, a quarter of which is its reserve.
+pub async fn launch_on_small_disks(coordinators: usize, nodes: usize, mebibytes: u64) -> Cluster {
     let mut cluster =
         Cluster::launch(Layout { coordinators, nodes, separate_processes: true, ..Layout::default() }).await;
     cluster.stop_all().await;
     for member in cluster.members() {
         let folder = member.folder();
         run_script(&format!(
-            "mv {folder:?} {folder:?}.old; mkdir {folder:?}; mount -t tmpfs -o size=48m none {folder:?}
+            "mv {folder:?} {folder:?}.old; mkdir {folder:?}; mount -t tmpfs -o size={mebibytes}m none {folder:?}
             cp -a {folder:?}.old/. {folder:?}"
         ));
     }
@@ -28,13 +28,16 @@ async fn launch_on_small_disks(coordinators: usize, nodes: usize) -> Cluster {
     cluster
 }
 
-fn unmount(mut cluster: Cluster) {
+pub fn unmount(mut cluster: Cluster) {
     cluster.members().for_each(|member| run_script(&format!("umount --lazy {:?}", member.folder())));
 }
 
-fn leave_free(folder: &Path, mebibytes: u64) {
+/// Fills the disk with one file, whose path it returns.
+pub fn leave_free(folder: &Path, mebibytes: u64) -> PathBuf {
     let surplus = Space::of(folder).unwrap().free - (mebibytes << 20);
-    fs::write(folder.join(format!("ballast-{mebibytes}")), vec![0; surplus as usize]).unwrap();
+    let ballast = folder.join(format!("ballast-{mebibytes}"));
+    fs::write(&ballast, vec![0; surplus as usize]).unwrap();
+    ballast
 }
 
 async fn until_full(client: &Client, nodes: usize) {
@@ -48,7 +51,7 @@ async fn a_disk_that_documents_filled_is_freed_by_deletes_and_a_drop() {
     if !is_in_own_namespaces() {
         return;
     }
-    let cluster = launch_on_small_disks(0, 0).await;
+    let cluster = launch_on_small_disks(0, 0, 48).await;
     let client = cluster.grpc();
     shop::stock(&client, 6).await;
     let word = || format!("{:x}", rand::random::<u128>());
@@ -75,7 +78,7 @@ async fn a_shard_refuses_documents_and_at_last_deletes_as_a_majority_of_its_disk
     if !is_in_own_namespaces() {
         return;
     }
-    let cluster = launch_on_small_disks(1, 3).await;
+    let cluster = launch_on_small_disks(1, 3, 48).await;
     let (client, products) = (cluster.grpc(), lines((0..60).map(shop::product)));
     shop::stock(&client, 60).await;
 
@@ -88,7 +91,7 @@ async fn a_shard_refuses_documents_and_at_last_deletes_as_a_majority_of_its_disk
     client.delete("shop", &DeleteRequest::by_filter("color = red"), WAIT).await.unwrap();
     assert_eq!(client.total("shop", "").await, 30);
 
-    cluster.nodes[..2].iter().for_each(|node| leave_free(node.folder(), 1));
+    cluster.nodes[..2].iter().for_each(|node| _ = leave_free(node.folder(), 1));
     eventually("deletes are refused", async || {
         let refusal = client.delete("shop", &DeleteRequest::by_ids(["p1"]), WAIT).await.err();
         refusal.inspect(|error| assert_eq!(error.reason, "DISK_FULL", "{error}")).is_some()

@@ -69,11 +69,12 @@ impl Coordinator {
         kind: Kind,
         options: &WriteOptions,
     ) -> Result<u64> {
+        let must_flush = self.admit_to_draft(collection, &entries).await? || options.wait;
         let write = async |shard: ShardId, entries: Vec<Change>| {
             let (count, mut documents) = (entries.len(), 0);
             for (number, change) in entries.into_iter().enumerate() {
                 // To wait for the last entry is to wait for all.
-                let (request, wait) = (kind.entry_id(options, number as u64), options.wait && number + 1 == count);
+                let (request, wait) = (kind.entry_id(options, number as u64), must_flush && number + 1 == count);
                 documents += self.write_to_shard(collection, shard, change, request, wait).await?.documents;
             }
             Ok::<u64, Error>(documents)

@@ -8,23 +8,22 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use culet_shared::api::OperationState;
-use culet_shared::internal::{Phase, Role, Succession};
+use culet_shared::internal::{Phase, Succession, reason};
 use culet_shared::{Code, Error, OperationId, Result};
 use tokio::time::{Instant, sleep, timeout};
 use tracing::warn;
 
 use super::copy::Copier;
+use super::nodes::copied_build;
 use crate::catalog::{Change, Filler, Progress, Rebuild, Step, draft_name};
 use crate::collections::nodes_of;
-use crate::placement::{Shape, place};
 use crate::{Collection, Coordinator};
 
 const LOOK_EVERY: Duration = Duration::from_millis(20);
-/// A reindex that fails with this many drafts behind it is given up.
-const MOST_DRAFTS: u32 = 5;
+const CHECK_NODES_EVERY: Duration = Duration::from_millis(100);
+/// A reindex is given up after this many failures in a row that no node's restart or death explains.
+const MOST_FAILURES: u32 = 5;
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
-/// Long enough for a node to restart, if there are too few without it.
-const PATIENCE_WITH_NODES: Duration = Duration::from_secs(60);
 /// Requests are held while shards are sealed, and must be let go well before their deadlines.
 const LONGEST_SEAL: Duration = Duration::from_secs(15);
 /// For telling old shards what they need not know for the operation to be right.
@@ -32,30 +31,67 @@ const COURTESY: Duration = Duration::from_secs(3);
 
 impl Coordinator {
     pub(crate) async fn drive_rebuild(&self, id: OperationId) -> Result<()> {
-        let Some((_, rebuild)) = self.rebuild(id) else { return Ok(()) };
-        let work = async {
-            match rebuild.filler {
-                Filler::Reindex => self.try_reindex(id, &rebuild).await,
-                Filler::Client { .. } => self.try_replacement(id, &rebuild).await,
+        let mut failures = 0;
+        while let Some((_, rebuild)) = self.rebuild(id).filter(|(state, _)| !state.is_over()) {
+            let terms = self.leaders_terms(&rebuild);
+            let work = async {
+                match rebuild.filler {
+                    Filler::Reindex => self.try_reindex(id, &rebuild).await,
+                    Filler::Client { .. } => self.try_replacement(id, &rebuild).await,
+                }
+            };
+            let failure = tokio::select! {
+                biased;
+                reason = self.reason_to_stop(id) => reason,
+                Err(error) = self.watch_nodes(id) => Some(error),
+                outcome = work => match outcome {
+                    Ok(()) => return Ok(()),
+                    Err(error) => Some(error),
+                },
+            };
+            let draft = self.rebuild(id).and_then(|(_, rebuild)| rebuild.draft);
+            let has_lost_a_node = draft.is_some_and(|draft| self.has_node_down(draft.epoch));
+            self.discard_draft(id).await?;
+            // Another draft would fill the same disk again.
+            let may_pass = |error: &Error| error.is_worth_a_retry() && error.reason != reason::DISK_FULL;
+            let error = match failure {
+                Some(error) if rebuild.filler == Filler::Reindex && may_pass(&error) => error,
+                failure => return self.step(id, Step::GiveUp(failure)).await,
+            };
+            sleep(PAUSE_AFTER_FAILURE).await;
+            // A rolling restart can cost a draft for each node.
+            failures = if has_lost_a_node || self.leaders_terms(&rebuild) != terms { 0 } else { failures + 1 };
+            if failures == MOST_FAILURES {
+                return self.step(id, Step::GiveUp(Some(error))).await;
             }
-        };
-        let failure = tokio::select! {
-            biased;
-            reason = self.reason_to_stop(id) => reason,
-            outcome = work => match outcome {
-                Ok(()) => return Ok(()),
-                Err(error) => Some(error),
-            },
-        };
-        self.discard_draft(id).await?;
-        let may_try_again = rebuild.filler == Filler::Reindex && rebuild.drafts + 1 < MOST_DRAFTS;
-        match failure {
-            Some(error) if may_try_again && error.is_worth_a_retry() => {
-                warn!("the reindex of {} starts over: {error}", rebuild.name);
-                sleep(PAUSE_AFTER_FAILURE).await;
-                Ok(())
+            warn!("the reindex of {} starts over: {error}", rebuild.name);
+        }
+        Ok(())
+    }
+
+    /// The Raft term of the leader of each shard that a reindex reads. It changes when that leader restarts.
+    fn leaders_terms(&self, rebuild: &Rebuild) -> Vec<Option<u64>> {
+        let catalog = &self.machine.state().catalog;
+        let Some(record) = copied_build(catalog, rebuild) else { return Vec::new() };
+        let terms = record.placements().map(|(shard, placement)| {
+            let leader = self.roster.avowed_leader(record.epoch, shard, placement)?;
+            Some(self.replica_report(leader, record.epoch, shard)?.term)
+        });
+        terms.collect()
+    }
+
+    /// Returns only with the reason to give the draft up: a node is running out of space, or a spare should take its place.
+    async fn watch_nodes(&self, id: OperationId) -> Result<()> {
+        loop {
+            sleep(CHECK_NODES_EVERY).await;
+            if let Some((_, rebuild)) = self.rebuild(id)
+                && let Some(draft) = rebuild.draft.filter(|draft| draft.progress != Progress::Sealing)
+            {
+                self.check_headroom(&rebuild.name, draft.epoch).await?;
+                if rebuild.filler == Filler::Reindex {
+                    self.check_draft_nodes(&rebuild, draft.epoch)?;
+                }
             }
-            failure => self.step(id, Step::GiveUp(failure)).await,
         }
     }
 
@@ -88,7 +124,7 @@ impl Coordinator {
         self.step(id, Step::Reach(successor, Progress::Filled)).await?;
         // What is shown now need not be shown while requests wait.
         self.wait_for_shards(&draft, draft.shard_ids()).await?;
-        self.wait_for_every_replica(&draft).await?;
+        self.wait_for_every_replica(draft.epoch).await?;
         copier.close_in().await?;
 
         self.step(id, Step::Reach(successor, Progress::Sealing)).await?;
@@ -101,30 +137,6 @@ impl Coordinator {
         let too_long = |_| Error::unavailable("SLOW_SWAP", format!("the swap held requests for {LONGEST_SEAL:?}"));
         timeout(LONGEST_SEAL, last_steps).await.map_err(too_long)??;
         self.step(id, Step::Swap(draft.epoch)).await
-    }
-
-    /// The swap deletes the old build's copies, so a majority of the new ones is not enough.
-    async fn wait_for_every_replica(&self, draft: &Collection) -> Result<()> {
-        let began = Instant::now();
-        loop {
-            let state = self.machine.state();
-            let serves = |node, shard| {
-                let role = self.replica_report(node, draft.epoch, shard).map(|report| report.role);
-                !self.roster.is_down(node) && matches!(role, Some(Role::Leader | Role::Follower))
-            };
-            let absent = draft.shard_ids().find_map(|shard| {
-                state.catalog.placement(draft.epoch, shard)?.nodes().find(|&node| !serves(node, shard))
-            });
-            match absent {
-                None => return Ok(()),
-                Some(_) if began.elapsed() < PATIENCE_WITH_NODES => sleep(LOOK_EVERY).await,
-                Some(node) => {
-                    let message =
-                        format!("node {} does not serve its part of the new build", state.catalog.name_of(node));
-                    return Err(Error::unavailable("REPLICA_ABSENT", message));
-                }
-            }
-        }
     }
 
     async fn try_replacement(&self, id: OperationId, rebuild: &Rebuild) -> Result<()> {
@@ -161,17 +173,8 @@ impl Coordinator {
     }
 
     pub(super) async fn make_draft(&self, id: OperationId, rebuild: &Rebuild, maker: u64) -> Result<Arc<Collection>> {
-        let began = Instant::now();
-        while self.candidates(&self.machine.state().catalog).len() < rebuild.replicas as usize
-            && began.elapsed() < PATIENCE_WITH_NODES
-        {
-            sleep(LOOK_EVERY).await;
-        }
-        let state = self.machine.state();
-        let candidates = self.candidates(&state.catalog);
-        let shape = Shape::new(Some(rebuild.shards), Some(rebuild.replicas), candidates.len());
-        let shape = shape.map_err(|error| Error { code: Code::FailedPrecondition, ..error })?;
-        self.step(id, Step::Draft { number: rebuild.drafts + 1, maker, shards: place(shape, &candidates) }).await?;
+        let shards = self.wait_for_placement(rebuild).await?;
+        self.step(id, Step::Draft { number: rebuild.drafts + 1, maker, shards }).await?;
 
         let (state, name) = (self.machine.state(), draft_name(&rebuild.name, id));
         let own = self.rebuild(id).and_then(|(_, rebuild)| rebuild.draft).filter(|draft| draft.maker == maker);
@@ -186,7 +189,10 @@ impl Coordinator {
     async fn discard_draft(&self, id: OperationId) -> Result<()> {
         let Some((_, rebuild)) = self.rebuild(id) else { return Ok(()) };
         if let Some(draft) = rebuild.draft {
+            let nodes = self.machine.state().catalog.collections.get(&draft_name(&rebuild.name, id)).map(nodes_of);
             self.step(id, Step::Discard(draft.epoch)).await?;
+            // They may be short of space, and should not wait for a heartbeat to delete it.
+            self.call_on(nodes.into_iter().flatten()).await?;
         }
         // Even with no draft: the last leader may have died between the two steps.
         if let Some(old) = self.old_build(&rebuild)

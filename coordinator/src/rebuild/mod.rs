@@ -1,35 +1,37 @@
 //! Building a collection anew, and swapping the new build in: a reindex, or a replacement that a client fills.
 //!
 //! This file has the public calls. The leader [`drive`]s the operation and [`copy`]s the documents, and any coordinator
-//! holds the requests that meet a [`seal`].
+//! holds the requests that meet a [`seal`]. A draft goes to [`nodes`] that are up and have [`space`] for it.
 
 mod backup;
 mod copy;
 mod drive;
+mod nodes;
 mod seal;
+mod space;
 
 use std::sync::Arc;
 
 pub use backup::{Backup, Spellings};
 use culet_shared::api::{self, OperationState, ReindexRequest, ReplaceRequest, Replacement, Task, TaskState, Unit};
-use culet_shared::schema::{MAX_SHARDS, Schema, validate_name};
+use culet_shared::schema::{Schema, validate_name};
 use culet_shared::{Code, Error, OperationId, Result};
 
 use crate::Coordinator;
 use crate::catalog::{Change, CollectionRecord, Filler, Progress, Rebuild, Step, Work, draft_name};
-use crate::collections::no_such_collection;
+use crate::collections::{no_such_collection, open_nodes};
 use crate::placement::Shape;
 
 const LONGEST_LEASE_SECONDS: u32 = 24 * 3_600;
 
 impl Coordinator {
-    /// Returns once the operation has begun.
+    /// Returns once the operation has begun. It is refused if the nodes have too little disk space for a second build.
     pub async fn reindex(&self, name: &str, request: ReindexRequest) -> Result<api::Operation> {
         self.catch_up().await?;
         if let Some(operation) = self.operation_by_request(request.request_id.as_deref()) {
             return Ok(operation);
         }
-        let rebuild = self.plan_rebuild(name, Filler::Reindex, request.schema, request.shards)?;
+        let rebuild = self.plan_rebuild(name, Filler::Reindex, request.schema, request.shards).await?;
         self.begin_operation(request.request_id, format!("reindex {name}"), Work::Rebuild(rebuild)).await
     }
 
@@ -44,7 +46,7 @@ impl Coordinator {
             Some(operation) => operation,
             None => {
                 let filler = Filler::Client { lease_seconds, heard: 0 };
-                let rebuild = self.plan_rebuild(name, filler, request.schema, None)?;
+                let rebuild = self.plan_rebuild(name, filler, request.schema, None).await?;
                 self.begin_operation(request.request_id, format!("replace {name}"), Work::Rebuild(rebuild)).await?
             }
         };
@@ -85,8 +87,16 @@ impl Coordinator {
         Some((operation.state, rebuild.clone()))
     }
 
-    fn plan_rebuild(&self, name: &str, filler: Filler, schema: Option<Schema>, shards: Option<u32>) -> Result<Rebuild> {
+    async fn plan_rebuild(
+        &self,
+        name: &str,
+        filler: Filler,
+        schema: Option<Schema>,
+        shards: Option<u32>,
+    ) -> Result<Rebuild> {
         validate_name(name)?;
+        // For the sizes of the replicas and the free space, as they are now.
+        self.call_on(self.machine.state().catalog.nodes.keys().copied()).await?;
         let state = self.machine.state();
         let old = state.catalog.collections.get(name);
         let mut schema = match (schema, old) {
@@ -109,18 +119,22 @@ impl Coordinator {
         let Shape { shards, replicas } = Shape::new(
             schema.shards.or(old.map(|old| old.shards.len() as u32)),
             schema.replicas.or(old.map(|old| old.replicas)),
-            self.candidates(&state.catalog).len(),
+            // A collection keeps its number of replicas after nodes have been removed.
+            open_nodes(&state.catalog).count().max(old.map_or(0, |old| old.replicas as usize)),
         )?;
-        Ok(Rebuild {
+        let rebuild = Rebuild {
             name: name.into(),
             filler,
             replaces: old.map(|old| old.epoch),
             schema: Arc::new(schema),
-            shards: shards.min(MAX_SHARDS),
+            shards,
             replicas,
             drafts: 0,
             draft: None,
-        })
+        };
+        state.catalog.check_idle(&rebuild.collections())?;
+        self.check_placeable(&state.catalog, &rebuild)?;
+        Ok(rebuild)
     }
 
     pub(crate) fn describe_rebuild(&self, id: OperationId, standing: OperationState, rebuild: &Rebuild) -> Vec<Task> {
@@ -139,8 +153,10 @@ impl Coordinator {
             (_, Some(Progress::Filled), _) => (TaskState::Running, "catching up"),
             (_, Some(Progress::Sealing), _) => (TaskState::Running, "swapping"),
         };
+        let awaited = (standing == OperationState::Running).then(|| self.awaited_nodes(&state.catalog, rebuild));
+        let step = awaited.flatten().map_or_else(|| step.into(), |nodes| format!("{step}, waiting for {nodes}"));
         let (before, name) = (documents(&rebuild.name), draft_name(&rebuild.name, id));
         let done = if task == TaskState::Done { before } else { documents(&name) };
-        vec![Task { name, state: task, step: step.into(), done, total: before.max(done), unit: Unit::Documents }]
+        vec![Task { name, state: task, step, done, total: before.max(done), unit: Unit::Documents }]
     }
 }

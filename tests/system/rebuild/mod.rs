@@ -2,8 +2,10 @@
 
 mod commands;
 mod kills;
+mod nodes;
 mod reindex;
 mod repeats;
+mod space;
 
 use std::collections::BTreeMap;
 use std::fs;

@@ -1,0 +1,76 @@
+//! A reindex while nodes are away.
+
+use super::*;
+use crate::harness::Layout;
+use crate::harness::traffic::{Traffic, Writer};
+use crate::moves::{configure, settled};
+
+async fn shop(nodes: usize) -> (Cluster, Writer) {
+    let layout = Layout { coordinators: 1, nodes, separate_processes: true, ..Layout::default() };
+    let cluster = Cluster::launch(layout).await;
+    let (client, mut writer) = (cluster.grpc(), Writer::new("shop", "w"));
+    create(&cluster.coordinators[0], "shop", json!(Traffic::schema(4, 3))).await;
+    writer.round(&client, &client).await;
+    (cluster, writer)
+}
+
+async fn until_it_waits_for(door: &Member, id: OperationId, node: &str) {
+    eventually(&format!("the reindex waits for {node}"), async || {
+        let operation = operation(door, id).await;
+        assert!(!operation.state.is_over(), "{operation:#?}");
+        operation.tasks[0].step.ends_with(&format!("waiting for node {node}"))
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_reindex_names_a_dead_node_and_moves_on_to_a_spare() {
+    let (mut cluster, writer) = shop(4).await;
+    // It seems to be up for a few seconds more, so the draft is placed on it.
+    cluster.nodes[1].kill();
+    let door = &cluster.coordinators[0];
+    let id = begin_reindex(door, "shop", json!({})).await.unwrap();
+    until_it_waits_for(door, id, "n2").await;
+    configure(door, json!({"repair_after_seconds": 5})).await;
+    assert_eq!(ended(door, id).await.state, OperationState::Done);
+
+    let status = cluster.grpc().status().await.unwrap();
+    assert!(status.nodes.iter().map(|node| node.replicas).eq([4, 0, 4, 4]), "{status:#?}");
+    writer.audit(&cluster.grpc()).await;
+}
+
+/// Each restart costs the reindex a draft, and there are more of them than it allows of other failures.
+#[tokio::test]
+async fn a_reindex_outlasts_rolling_restarts_with_no_spare() {
+    let (mut cluster, mut writer) = shop(3).await;
+    let client = cluster.grpc();
+    let filler = (0..6_000).map(|number| json!({"id": number, "color": format!("c{}", number % 100)}));
+    client.upsert("shop", &lines(filler), WAIT).await.unwrap();
+
+    cluster.nodes[0].stop().await;
+    let mut ids = vec![begin_reindex(&cluster.coordinators[0], "shop", json!({})).await.unwrap()];
+    until_it_waits_for(&cluster.coordinators[0], ids[0], "n1").await;
+    cluster.nodes[0].start().await;
+    for restart in 1..=6 {
+        let door = &cluster.coordinators[0];
+        eventually("a draft is being filled", async || {
+            let operation = operation(door, ids[ids.len() - 1]).await;
+            // A fast machine finishes between two restarts.
+            if operation.state.is_over() {
+                ids.push(begin_reindex(door, "shop", json!({})).await.unwrap());
+            }
+            operation.tasks[0].step == "copying"
+        })
+        .await;
+        cluster.nodes[restart % 3].stop().await;
+        cluster.nodes[restart % 3].start().await;
+        writer.round(&client, &client).await;
+    }
+    for id in ids {
+        let operation = ended(&cluster.coordinators[0], id).await;
+        assert_eq!(operation.state, OperationState::Done, "{operation:#?}");
+    }
+    assert!(settled(&cluster).await.nodes.iter().all(|node| node.replicas == 4));
+    assert_eq!(client.total("shop", "NOT writer = w").await, 6_000);
+    writer.audit(&client).await;
+}
