@@ -20,7 +20,7 @@ pub struct Command {
 /// beside its state is the index of the last command in it.
 ///
 /// `apply`, `recover`, `snapshot` and `restore` run on the host's pool of threads. They may block, and never overlap.
-/// An error from one of them means a local fault, such as a full disk: the group refuses proposals, waits a second,
+/// An error from any but `snapshot` means a local fault, such as a full disk: the group refuses proposals, waits a second,
 /// calls `recover`, and replays from `applied_index`.
 pub trait StateMachine: Send + Sync + 'static {
     /// What a command's proposer is told.
@@ -42,7 +42,9 @@ pub trait StateMachine: Send + Sync + 'static {
         Ok(())
     }
 
-    /// Puts all that was applied into the empty `folder`, as files that will not change. Hard links are ideal.
+    /// Puts all that was applied into the empty `folder`, as files that will not change: see
+    /// [`link_or_copy`](crate::link_or_copy). An error fails only this transfer. If it has also spoiled the state, the
+    /// next `apply` must fail, or the machine must ask to be [recovered](crate::Group::recover).
     fn snapshot(&self, folder: &Path) -> Result<(), MachineError>;
 
     /// Replaces the state, durably, by the snapshot in `folder`, which it may rename but whose files it must not write

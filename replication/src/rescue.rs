@@ -8,21 +8,34 @@ use std::sync::Arc;
 use tokio::runtime::Handle;
 
 use crate::log::Log;
-use crate::replica::Write;
+use crate::replica::{BATCH_BYTES, Write, commands_among};
 use crate::transport::{Directory, Plain};
-use crate::{DataFolder, Error, GroupId, MemberId, Membership, Result};
+use crate::{Command, DataFolder, Error, GroupId, MemberId, Membership, Result};
 
 /// The log of a member that is not running.
 pub struct Rescue {
-    log: Log,
+    log: Arc<Log>,
     directory: Directory,
+}
+
+/// Which entries of a group a stopped member's log holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LogExtent {
+    /// The index just before the log's first entry.
+    pub base: u64,
+    /// A machine can go on from this log only if it has applied this index.
+    pub base_command: u64,
+    /// Entries up to here are committed. Later ones may be too.
+    pub commit: u64,
+    pub last_term: u64,
+    pub last_index: u64,
 }
 
 impl Rescue {
     /// It must be called within a tokio runtime.
     pub fn open(folder: DataFolder) -> Result<Self> {
-        let (identity, lock) = folder.into_parts();
-        let log = Log::open(&identity.folder, lock)?;
+        let (identity, lock) = folder.into_parts()?;
+        let log = Arc::new(Log::open(&identity.folder, lock)?);
         Ok(Self { log, directory: Directory::open(identity, String::new(), Arc::new(Plain), Handle::current()) })
     }
 
@@ -34,6 +47,32 @@ impl Rescue {
     /// The voters of a group, if the log holds a replica of it.
     pub fn voters(&self, group: GroupId) -> Result<Option<Vec<MemberId>>> {
         Ok(self.log.record(group)?.filter(|record| !record.is_blank()).map(|record| record.membership().voters.clone()))
+    }
+
+    /// None if the log holds no replica of the group, or a blank one.
+    pub fn extent(&self, group: GroupId) -> Result<Option<LogExtent>> {
+        Ok(self.log.record(group)?.filter(|record| !record.is_blank()).map(|record| LogExtent {
+            base: record.base.index,
+            base_command: record.base_command,
+            commit: record.commit,
+            last_term: record.last().term,
+            last_index: record.last_index,
+        }))
+    }
+
+    /// None outside `base..=last_index`.
+    pub fn term_at(&self, group: GroupId, index: u64) -> Result<Option<u64>> {
+        Ok(self.log.record(group)?.and_then(|record| record.term_at(index)))
+    }
+
+    /// The commands in a few MiB of the entries after `after` and up to `through`, and the index of the last entry read.
+    pub fn commands(&self, group: GroupId, after: u64, through: u64) -> Result<(Vec<Command>, u64)> {
+        if after >= through {
+            return Ok((Vec::new(), after));
+        }
+        let entries = self.log.entries(group).read(after + 1, through + 1, BATCH_BYTES)?;
+        let last = entries.last().map_or(after, |entry| entry.index);
+        Ok((commands_among(entries), last))
     }
 
     /// Makes the group go on without these members. Each of its other members must be told the same.

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use crate::folder::sync_parent;
 use crate::replica::Staged;
-use crate::{Error, GroupId, Result};
+use crate::{Error, GroupId, Result, link_or_copy};
 
 #[derive(Clone)]
 pub struct Shelf {
@@ -60,12 +60,12 @@ impl Shelf {
         Ok(all.filter(|&(of, _)| of == group).map(|(_, staged)| staged).collect())
     }
 
-    /// Hard links to a staged snapshot's files, for a machine to consume.
+    /// Links to a staged snapshot's files, or copies of them, for a machine to consume.
     pub fn lend(&self, group: GroupId, staged: Staged) -> io::Result<Scratch> {
         let scratch = self.scratch()?;
         for entry in fs::read_dir(self.folder(group, staged))? {
             let entry = entry?;
-            fs::hard_link(entry.path(), scratch.path.join(entry.file_name()))?;
+            link_or_copy(entry.path(), scratch.path.join(entry.file_name()))?;
         }
         File::open(&scratch.path)?.sync_all()?;
         Ok(scratch)

@@ -69,6 +69,12 @@ fn place(record: &Record, machine_index: u64) -> (u64, u64) {
     }
 }
 
+/// Leaves out Raft's own entries.
+pub fn commands_among(entries: Vec<Entry>) -> Vec<Command> {
+    let is_command = |entry: &Entry| entry.entry_type == EntryType::EntryNormal && !entry.data.is_empty();
+    entries.into_iter().filter(is_command).map(|entry| Command { index: entry.index, data: entry.data }).collect()
+}
+
 impl Replica {
     pub(super) fn propose(&mut self, data: Bytes, reply: Reply<AnyOutput>) {
         if self.leadership.is_none() || self.node.raft.lead_transferee.is_some() {
@@ -150,11 +156,7 @@ impl Replica {
             let read = self.node.store().read(self.applier.applied + 1, self.scanned_and_written() + 1, BATCH_BYTES);
             let entries = read.map_err(|error| self.fail(error.to_string())).ok()?;
             let through = entries.last()?.index;
-            let commands: Vec<_> = entries
-                .into_iter()
-                .filter(|entry| entry.entry_type == EntryType::EntryNormal && !entry.data.is_empty())
-                .map(|entry| Command { index: entry.index, data: entry.data })
-                .collect();
+            let commands = commands_among(entries);
             if !commands.is_empty() {
                 let running =
                     Running::Apply { commands: commands.iter().map(|command| command.index).collect(), through };
@@ -187,12 +189,11 @@ impl Replica {
             (Running::Recover, Ok(Outcome::Recovered { applied_index })) => {
                 (self.applier.applied, self.applier.command) = place(self.record(), applied_index);
             }
-            (running, Err(fault)) => {
-                if let Running::Snapshot(message) = running {
-                    self.snapshot_sent(MemberId(message.to), false);
-                }
-                self.fail(fault);
+            (Running::Snapshot(message), Err(cause)) => {
+                tracing::warn!(to = message.to, cause, "cannot make a snapshot, and will try again");
+                self.snapshot_sent(MemberId(message.to), false);
             }
+            (_, Err(fault)) => self.fail(fault),
             (_, Ok(_)) => unreachable!("an outcome is of its task's kind"),
         }
     }

@@ -32,6 +32,7 @@ use raft::{RawNode, StateRole};
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 
+pub use self::apply::{BATCH_BYTES, commands_among};
 pub use self::heartbeat::Lease;
 pub use self::io::{Change, Input, Outcome, Output, Reply, Staged, Task, Time, Write};
 pub use self::record::Record;

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 
 use parking_lot::Mutex;
 
-use crate::{Command, MachineError, StateMachine};
+use crate::{Command, MachineError, StateMachine, link_or_copy};
 
 /// The last command's index, and the commands.
 type State = (u64, Vec<Vec<u8>>);
@@ -18,6 +18,9 @@ pub struct Ledger {
     durable: AtomicU64,
     /// While set, `apply` fails, and `restore` gives up after it has deleted the old state.
     pub failing: AtomicBool,
+    /// While set, `snapshot` fails.
+    pub failing_snapshots: AtomicBool,
+    pub snapshots_begun: AtomicU64,
     pub restores_begun: AtomicU64,
     /// Applying waits for whoever holds this.
     pub gate: tokio::sync::Mutex<()>,
@@ -82,8 +85,12 @@ impl StateMachine for Ledger {
     }
 
     fn snapshot(&self, folder: &Path) -> Result<(), MachineError> {
+        self.snapshots_begun.fetch_add(1, SeqCst);
+        if self.failing_snapshots.load(SeqCst) {
+            return Err("no snapshot can be made".into());
+        }
         self.commit();
-        Ok(fs::hard_link(self.folder.join("state"), folder.join("state"))?)
+        Ok(link_or_copy(self.folder.join("state"), folder.join("state"))?)
     }
 
     fn restore(&self, folder: &Path) -> Result<(), MachineError> {

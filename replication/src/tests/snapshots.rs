@@ -74,3 +74,21 @@ async fn a_leader_whose_machine_is_wiped_hands_over_and_is_refilled() {
     write(&members, "more").await;
     assert_eq!(agreed(&members).await[line], b"precious");
 }
+
+#[tokio::test]
+async fn a_snapshot_that_cannot_be_made_fails_only_its_transfer() {
+    let mut members = found(1).await;
+    members.push(Member::start(tempfile::tempdir().unwrap()).await);
+    introduce(&members);
+    write(&members, "early").await;
+    let (leader, ledger) = (&members[0].group, members[0].group.machine());
+    ledger.failing_snapshots.store(true, SeqCst);
+    leader.add_learner(members[1].id()).await.unwrap();
+    while ledger.snapshots_begun.load(SeqCst) < 2 {
+        leader.propose("meanwhile").await.unwrap();
+        assert_eq!(leader.status().fault, None);
+        tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+    }
+    ledger.failing_snapshots.store(false, SeqCst);
+    assert_eq!(agreed(&members).await[0], b"early");
+}

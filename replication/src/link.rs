@@ -1,0 +1,47 @@
+//! Giving a file a second name, also on a file system that has no hard links.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::Path;
+
+/// Makes `to` a hard link to `from`, or, where that fails, a synced copy of it. `from` must not change afterwards, and
+/// `to` must not exist.
+pub fn link_or_copy(from: impl AsRef<Path>, to: impl AsRef<Path>) -> io::Result<()> {
+    // File systems refuse links with many different errors. If the cause is another, the copy meets it too.
+    fs::hard_link(&from, &to).or_else(|_| copy(from.as_ref(), to.as_ref()))
+}
+
+fn copy(from: &Path, to: &Path) -> io::Result<()> {
+    let (mut source, mut copy) = (File::open(from)?, File::create_new(to)?);
+    let copied = io::copy(&mut source, &mut copy).and_then(|_| copy.sync_all());
+    copied.inspect_err(|_| drop(fs::remove_file(to)))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::fs::MetadataExt;
+
+    use super::*;
+
+    #[test]
+    fn a_file_is_linked_where_it_can_be_and_never_overwritten() {
+        let folder = tempfile::tempdir().unwrap();
+        let [from, to] = ["from", "to"].map(|name| folder.path().join(name));
+        fs::write(&from, "data").unwrap();
+        link_or_copy(&from, &to).unwrap();
+        assert_eq!(fs::metadata(&to).unwrap().nlink(), 2);
+        assert_eq!(link_or_copy(&from, &to).unwrap_err().kind(), io::ErrorKind::AlreadyExists);
+        assert_eq!(fs::read(&from).unwrap(), b"data");
+    }
+
+    /// No link can be made to a file of `/proc`.
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn a_file_that_cannot_be_linked_is_copied() {
+        let folder = tempfile::tempdir().unwrap();
+        let (from, to) = ("/proc/version", folder.path().join("to"));
+        assert!(fs::hard_link(from, &to).is_err());
+        link_or_copy(from, &to).unwrap();
+        assert_eq!(fs::read(to).unwrap(), fs::read(from).unwrap());
+    }
+}
