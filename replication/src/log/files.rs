@@ -2,7 +2,11 @@
 //!
 //! A power cut may keep any of the blocks that were not synced, in any order. Left to itself raft-engine syncs several
 //! batches at once, and then a whole batch behind a broken one would prove nothing. Here it proves damage.
+//!
+//! The syncing is the standard library's. raft-engine calls `fsync`, which on macOS leaves the data in the drive's cache,
+//! where [`File::sync_data`] uses `F_FULLFSYNC`.
 
+use std::fs::File;
 use std::io::{Result, Seek, SeekFrom, Write};
 use std::path::Path;
 use std::sync::Arc;
@@ -13,22 +17,49 @@ type PlainHandle = <DefaultFileSystem as FileSystem>::Handle;
 
 pub struct SyncedFiles;
 
+/// An open file of the log.
+pub struct SyncedHandle {
+    plain: Arc<PlainHandle>,
+    /// The same file, opened again to sync it, since raft-engine keeps its descriptor private.
+    file: File,
+}
+
+impl SyncedHandle {
+    fn new(plain: PlainHandle, path: &Path) -> Result<Self> {
+        Ok(Self { plain: Arc::new(plain), file: File::open(path)? })
+    }
+}
+
+impl Handle for SyncedHandle {
+    fn truncate(&self, offset: usize) -> Result<()> {
+        self.plain.truncate(offset)
+    }
+
+    fn file_size(&self) -> Result<usize> {
+        self.plain.file_size()
+    }
+
+    fn sync(&self) -> Result<()> {
+        self.file.sync_data()
+    }
+}
+
 pub struct SyncedWriter {
-    handle: Arc<PlainHandle>,
+    handle: Arc<SyncedHandle>,
     plain: <DefaultFileSystem as FileSystem>::Writer,
 }
 
 impl FileSystem for SyncedFiles {
-    type Handle = PlainHandle;
+    type Handle = SyncedHandle;
     type Reader = <DefaultFileSystem as FileSystem>::Reader;
     type Writer = SyncedWriter;
 
-    fn create<P: AsRef<Path>>(&self, path: P) -> Result<PlainHandle> {
-        DefaultFileSystem.create(path)
+    fn create<P: AsRef<Path>>(&self, path: P) -> Result<SyncedHandle> {
+        SyncedHandle::new(DefaultFileSystem.create(&path)?, path.as_ref())
     }
 
-    fn open<P: AsRef<Path>>(&self, path: P, permission: Permission) -> Result<PlainHandle> {
-        DefaultFileSystem.open(path, permission)
+    fn open<P: AsRef<Path>>(&self, path: P, permission: Permission) -> Result<SyncedHandle> {
+        SyncedHandle::new(DefaultFileSystem.open(&path, permission)?, path.as_ref())
     }
 
     fn delete<P: AsRef<Path>>(&self, path: P) -> Result<()> {
@@ -39,12 +70,12 @@ impl FileSystem for SyncedFiles {
         DefaultFileSystem.rename(from, to)
     }
 
-    fn new_reader(&self, handle: Arc<PlainHandle>) -> Result<Self::Reader> {
-        DefaultFileSystem.new_reader(handle)
+    fn new_reader(&self, handle: Arc<SyncedHandle>) -> Result<Self::Reader> {
+        DefaultFileSystem.new_reader(Arc::clone(&handle.plain))
     }
 
-    fn new_writer(&self, handle: Arc<PlainHandle>) -> Result<SyncedWriter> {
-        Ok(SyncedWriter { plain: DefaultFileSystem.new_writer(Arc::clone(&handle))?, handle })
+    fn new_writer(&self, handle: Arc<SyncedHandle>) -> Result<SyncedWriter> {
+        Ok(SyncedWriter { plain: DefaultFileSystem.new_writer(Arc::clone(&handle.plain))?, handle })
     }
 }
 
