@@ -5,11 +5,13 @@
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use crate::{ClusterId, Error, MemberId, Result};
 
-const FORMAT: u64 = 1;
+/// Version 1 differs only in what the folder's other files may hold. It is read, and raised before anything is written.
+const FORMAT: u64 = 2;
 
 /// A data folder that this process has to itself.
 #[derive(Debug)]
@@ -40,8 +42,12 @@ impl DataFolder {
         self.identity.cluster
     }
 
-    pub(crate) fn into_parts(self) -> (Identity, File) {
-        (self.identity, self.lock)
+    /// For whoever will write to the folder. From now on, a Culet that knows only an older format refuses it.
+    pub(crate) fn into_parts(mut self) -> Result<(Identity, File)> {
+        if self.identity.format < FORMAT {
+            self.identity.raise_format()?;
+        }
+        Ok((self.identity, self.lock))
     }
 }
 
@@ -78,6 +84,7 @@ pub(crate) struct Identity {
     pub folder: PathBuf,
     pub member: MemberId,
     pub cluster: Option<ClusterId>,
+    pub format: u64,
 }
 
 impl Identity {
@@ -85,20 +92,36 @@ impl Identity {
         let path = folder.join("identity");
         match fs::read_to_string(&path) {
             Ok(text) => {
-                check_format("the data folder", folder, number(&text, "format"), FORMAT)?;
+                let format = check_format("the data folder", folder, number(&text, "format"), FORMAT)?;
                 let member = number(&text, "member").filter(|&member| member != 0);
                 let member = member.ok_or_else(|| Error::cannot("read", &path, "it names no member"))?;
                 let cluster = number(&text, "cluster").map(ClusterId);
-                Ok(Self { folder: folder.into(), member: MemberId(member), cluster })
+                Ok(Self { folder: folder.into(), member: MemberId(member), cluster, format })
             }
             // A log without its identity must not be adopted by a new one.
             Err(cause) if cause.kind() == io::ErrorKind::NotFound && !folder.join("log").exists() => {
-                let identity = Self { folder: folder.into(), member: MemberId::random(), cluster: None };
+                let identity =
+                    Self { folder: folder.into(), member: MemberId::random(), cluster: None, format: FORMAT };
                 identity.save()?;
                 Ok(identity)
             }
             Err(cause) => Err(Error::cannot("read", &path, cause)),
         }
+    }
+
+    /// Overwrites the one digit in place, which is atomic too, and works on a disk that has no room for a new file.
+    fn raise_format(&mut self) -> Result<()> {
+        let path = self.folder.join("identity");
+        let overwrite = || {
+            let old = format!("format {}", self.format);
+            let at = fs::read_to_string(&path)?.find(&old).ok_or(io::ErrorKind::InvalidData)?;
+            let file = File::options().write(true).open(&path)?;
+            file.write_all_at(format!("format {FORMAT}").as_bytes(), at as u64)?;
+            file.sync_all()
+        };
+        overwrite().or_else(|_: io::Error| self.save())?;
+        self.format = FORMAT;
+        Ok(())
     }
 
     pub fn save(&self) -> Result<()> {
@@ -112,12 +135,13 @@ pub(crate) fn number(text: &str, name: &str) -> Option<u64> {
     text.lines().find_map(|line| line.strip_prefix(name)?.trim().parse().ok())
 }
 
-pub(crate) fn check_format(what: &str, path: &Path, found: Option<u64>, known: u64) -> Result<()> {
+/// Gives the version that was found, if it is from 1 to `known`.
+pub(crate) fn check_format(what: &str, path: &Path, found: Option<u64>, known: u64) -> Result<u64> {
     let path = path.display();
     match found {
-        Some(found) if found == known => Ok(()),
+        Some(found) if (1..=known).contains(&found) => Ok(found),
         Some(found) => Err(Error::Storage(format!(
-            "{what} {path} has format version {found}, and this Culet reads only version {known}; use a newer Culet"
+            "{what} {path} has format version {found}, and this Culet reads only up to version {known}; use a newer Culet"
         ))),
         None => Err(Error::Storage(format!("{what} {path} is damaged: it states no format version"))),
     }
@@ -176,6 +200,18 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         fs::write(folder.path().join("identity"), "format 7\nwho knows\n").unwrap();
         assert!(DataFolder::open(&folder).unwrap_err().to_string().contains("format version 7"));
+    }
+
+    #[test]
+    fn the_first_format_is_read_and_is_raised_only_to_write() {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, text) = (folder.path().join("identity"), |format| format!("format {format}\nmember 5\ncluster 6\n"));
+        fs::write(&path, text(1)).unwrap();
+        let opened = DataFolder::open(&folder).unwrap();
+        assert_eq!((opened.member(), opened.cluster()), (MemberId(5), Some(ClusterId(6))));
+        assert_eq!(fs::read_to_string(&path).unwrap(), text(1));
+        opened.into_parts().unwrap();
+        assert_eq!(fs::read_to_string(&path).unwrap(), text(2));
     }
 
     #[test]

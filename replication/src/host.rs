@@ -86,7 +86,7 @@ struct State {
 impl Host {
     /// Reads the log and starts the threads. It must be called within a tokio runtime.
     pub fn start(folder: DataFolder, options: HostOptions) -> Result<Self> {
-        let (identity, lock) = folder.into_parts();
+        let (identity, lock) = folder.into_parts()?;
         let path = identity.folder.clone();
         let (log, shelf) = (Arc::new(Log::open(&path, lock)?), Shelf::open(&path)?);
         let (advertised, dialer) = (options.advertise.clone(), Arc::clone(&options.dialer));

@@ -121,7 +121,7 @@ async fn a_folder_of_a_newer_format_is_refused_by_its_version() {
     let member = &cluster.coordinators[0];
     let identity = member.folder().join("identity");
     let text = std::fs::read_to_string(&identity).unwrap();
-    std::fs::write(&identity, text.replacen("format 1", "format 99", 1)).unwrap();
+    std::fs::write(&identity, text.replacen("format 2", "format 99", 1)).unwrap();
     let complaint = complaint(&member.options);
     assert!(complaint.contains("version 99"), "{complaint}");
 }

@@ -67,7 +67,7 @@ impl Log {
         let failed = |cause: &dyn std::fmt::Display| Error::cannot("open the log", &path, cause);
         fs::create_dir_all(&path).and_then(|()| sync_parent(&path)).map_err(|cause| failed(&cause))?;
         match fs::read_to_string(path.join("format")) {
-            Ok(text) => check_format("the log", &path, number(&text, "format"), FORMAT)?,
+            Ok(text) => _ = check_format("the log", &path, number(&text, "format"), FORMAT)?,
             Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => {
                 replace_file(&path.join("format"), &format!("format {FORMAT}\n"))?;
             }
