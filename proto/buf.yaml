@@ -5,8 +5,10 @@ lint:
     - COMMENTS
   ignore:
     - culet/internal
+    - culet/storage
 breaking:
   use:
     - FILE
   ignore:
     - culet/internal
+    - culet/storage

@@ -7,15 +7,15 @@ use std::time::Duration;
 use bytes::Bytes;
 use culet_proto::internal::coordinator_service_client::CoordinatorServiceClient;
 use culet_replication::{Group, MemberId};
-use culet_shared::internal::{ClusterId, pack, unpack};
+use culet_shared::internal::ClusterId;
+use culet_shared::wire::{FromProto, rpc};
 use culet_shared::{Error, Result, wire};
-use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::Coordinator;
 use crate::catalog::Change;
 use crate::membership::Stage;
-use crate::state::{Applied, Command, Machine};
+use crate::state::{Applied, Command, CoordinatorEntry, Machine, in_timeline};
 
 const NO_QUORUM: &str = "NO_COORDINATOR_QUORUM";
 
@@ -24,16 +24,9 @@ const DEADLINE: Duration = Duration::from_secs(30);
 const LEADERLESS_PATIENCE: Duration = Duration::from_secs(8);
 const RETRY_PAUSE: Duration = Duration::from_millis(25);
 
-/// A follower's command, on its way to the leader.
-#[derive(Serialize, Deserialize)]
-pub struct Forwarded {
-    cluster: ClusterId,
-    command: Bytes,
-}
-
 impl Coordinator {
     pub(crate) async fn change_catalog(&self, change: Change) -> Result<()> {
-        self.commit(wire::encode(&Command::Catalog(change)).into()).await
+        self.commit(Command::Catalog(change).encode(self.machine.state().catalog.format)).await
     }
 
     /// Commits an encoded [`Command`], and returns its outcome once this coordinator has applied it.
@@ -60,8 +53,9 @@ impl Coordinator {
     /// One attempt. It ends when another member leads, since a leader that hangs gives no answer at all.
     async fn offer(&self, group: &Group<Machine>, command: &Bytes) -> Result<Applied> {
         let leader = group.leader().ok_or_else(no_quorum)?;
+        self.resolve_rollback_doubts().await?;
         if leader == self.host.member() {
-            return group.propose(command.clone()).await.map_err(from_raft);
+            return self.propose(group, command).await;
         }
         let mut standing = group.watch();
         tokio::select! {
@@ -72,22 +66,34 @@ impl Coordinator {
 
     async fn forward(&self, leader: MemberId, command: Bytes) -> Result<Applied> {
         let mut client = CoordinatorServiceClient::new(self.host.channel(leader).ok_or_else(no_quorum)?);
-        let forwarded = pack(&Forwarded { cluster: self.cluster()?, command });
-        unpack(client.propose(forwarded).await.map_err(|_| no_quorum())?.get_ref())?
+        let request = rpc::ProposeRequest { cluster: self.cluster()?.0, entry: command };
+        let rpc::ProposeResponse { error, value } =
+            client.propose(request).await.map_err(|_| no_quorum())?.into_inner();
+        Option::from_proto(error)?.map_or_else(|| Applied::from_proto(value), Err)
     }
 
-    pub(crate) async fn take_forwarded(&self, forwarded: Forwarded) -> Result<Applied> {
-        if forwarded.cluster != self.cluster()? {
+    pub(crate) async fn take_forwarded(
+        &self,
+        rpc::ProposeRequest { cluster, entry }: rpc::ProposeRequest,
+    ) -> Result<Applied> {
+        if ClusterId(cluster) != self.cluster()? {
             return Err(Error::unavailable("OTHER_CLUSTER", "another cluster's coordinator has the leader's address"));
         }
         // A command that cannot be read would stop every coordinator, so it must not reach the log.
-        wire::decode::<Command>(&forwarded.command)?;
-        self.group()?.propose(forwarded.command).await.map_err(from_raft)
+        wire::decode::<CoordinatorEntry>(entry.clone())?;
+        self.propose(self.group()?, &entry).await
+    }
+
+    /// Appends an encoded [`Command`] to the log, in this process's timeline. It fails unless this coordinator leads.
+    pub(crate) async fn propose(&self, group: &Group<Machine>, command: &[u8]) -> Result<Applied> {
+        group.propose(in_timeline(command, self.timeline)).await.map_err(from_raft)
     }
 
     /// When this succeeds, this coordinator's copy has all that was committed before the call.
     pub(crate) async fn catch_up(&self) -> Result<()> {
-        self.group()?.read_barrier().await.map(drop).map_err(from_raft)
+        let doubts = self.rollback.doubts();
+        self.group()?.read_barrier().await.map_err(from_raft)?;
+        self.rollback.judge(doubts, &self.machine)
     }
 
     /// Catches up if there is a quorum. Without one, the local copy is the best that there is.

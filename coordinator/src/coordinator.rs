@@ -15,6 +15,7 @@ use tracing::warn;
 
 use crate::ingest::Admission;
 use crate::membership::{Charter, Peers, Stage};
+use crate::rollback::RollbackDetector;
 use crate::roster::Roster;
 use crate::state::{Folder, Machine};
 
@@ -41,6 +42,9 @@ pub struct Coordinator {
     pub(crate) own_node: OnceLock<tonic::service::Routes>,
     pub(crate) peers: Peers,
     pub(crate) roster: Roster,
+    pub(crate) rollback: RollbackDetector,
+    /// Random. It marks the commands that this process appends to the coordinators' log.
+    pub(crate) timeline: u64,
     pub(crate) stamper: Stamper,
     pub(crate) admission: Admission,
     /// Bounds the unknown keys that make it catch up at one time.
@@ -75,6 +79,8 @@ impl Coordinator {
             own_node: OnceLock::new(),
             peers: Peers::new(peers),
             roster: Roster::default(),
+            rollback: RollbackDetector::default(),
+            timeline: rand::random(),
             stamper: Stamper::default(),
             admission: Admission::new(&limits),
             key_lookups: Semaphore::new(16),
@@ -88,6 +94,7 @@ impl Coordinator {
             coordinator.enter(charter).await?;
         }
         coordinator.spawn(coordinator.clone().keep_in_touch());
+        coordinator.spawn(coordinator.clone().detect_rollback());
         coordinator.spawn(coordinator.clone().steer());
         coordinator.spawn(coordinator.clone().lead_operations());
         // Not cancelled halfway, since a checkpoint must not be written after the shutdown.

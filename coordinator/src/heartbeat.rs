@@ -3,15 +3,14 @@
 use std::time::Duration;
 
 use culet_replication::MemberId;
-use culet_shared::internal::{Heartbeat, Orders, pack};
+use culet_shared::internal::{ClusterId, Heartbeat, Orders};
 use culet_shared::{Code, Error, NodeId, Result};
 use futures::future::join_all;
 use tokio::time::timeout;
 use tracing::{debug, info};
 
-use crate::Coordinator;
 use crate::catalog::{Change, NodeRecord};
-use crate::shards::Call;
+use crate::{Coordinator, Replica};
 
 /// How long a node that is called on has to answer. After that, its heartbeats will have to do.
 const CALL_TIMEOUT: Duration = Duration::from_secs(1);
@@ -35,16 +34,19 @@ impl Coordinator {
 
         let (id, version) = (heartbeat.node, heartbeat.version);
         let state = self.machine.state();
+        heartbeat.software.check_reads(state.catalog.format)?;
         if state.catalog.removed.contains_key(&id) {
             // Its last orders name no replica, so that it lets go of the shards that go on without it.
             if !heartbeat.replicas.is_empty() {
-                return Ok(Some(state.catalog.orders(cluster, id)));
+                return Ok(self.orders_for(cluster, id));
             }
             let message = format!("node {:?} was removed: stop it, or give it an empty folder", heartbeat.name);
             return Err(Error::new(Code::FailedPrecondition, "NODE_REMOVED", message));
         }
         let Heartbeat { name, zone, address, .. } = heartbeat.clone();
         let record = NodeRecord { name, zone, address, superseded: false };
+        // Even a node that the catalog does not know: it may have joined after a snapshot was taken.
+        self.rollback.observe(&heartbeat, &self.machine);
         // Heard first, so that a node with a new address is found there even while the catalog cannot be changed.
         if self.machine.state().catalog.nodes.contains_key(&id) {
             self.hear_node(heartbeat);
@@ -54,10 +56,18 @@ impl Coordinator {
             self.hear_node(heartbeat);
         }
 
-        // Orders for a node that the catalog does not know would have it delete its replicas.
-        let catalog = &self.machine.state().catalog;
-        let is_member = catalog.nodes.contains_key(&id);
-        Ok((is_member && catalog.version > version).then(|| catalog.orders(cluster, id)))
+        if self.machine.state().catalog.version <= version {
+            return Ok(None);
+        }
+        self.check_welcome()?;
+        Ok(self.orders_for(cluster, id))
+    }
+
+    /// None for a node that the catalog does not know, since orders would have it delete its replicas.
+    fn orders_for(&self, cluster: ClusterId, node: NodeId) -> Option<Orders> {
+        let (position, state) = self.machine.position();
+        let is_known = state.catalog.nodes.contains_key(&node) || state.catalog.removed.contains_key(&node);
+        is_known.then(|| Orders { position, history: state.history.clone(), ..state.catalog.orders(cluster, node) })
     }
 
     fn hear_node(&self, heartbeat: Heartbeat) {
@@ -109,17 +119,20 @@ impl Coordinator {
         // A former folder's address may be its successor's now, so it gets its orders only when it asks.
         let is_member = |id: &NodeId| state.catalog.nodes.get(id).is_some_and(|node| !node.superseded);
         let reachable = nodes.into_iter().filter(|id| is_member(id) && !self.roster.is_down(*id));
-        let calls = reachable.filter_map(|id| self.replica_on(&state.catalog, id)).map(|replica| {
-            let orders = pack(&state.catalog.orders(cluster, replica.node));
-            async move {
-                match timeout(CALL_TIMEOUT, replica.ask(Call::Assign, orders)).await {
-                    Ok(Ok(heartbeat)) => self.roster.hear(heartbeat),
-                    Ok(Err(refusal)) => debug!("node {} did not take its orders: {}", replica.name, refusal.error),
-                    Err(_) => debug!("node {} did not take its orders in time", replica.name),
-                }
-            }
-        });
-        join_all(calls).await;
+        let calls =
+            reachable.filter_map(|id| Some((self.replica_on(&state.catalog, id)?, self.orders_for(cluster, id)?)));
+        join_all(calls.map(|(replica, orders)| self.push_orders(replica, orders))).await;
         Ok(())
+    }
+
+    async fn push_orders(&self, replica: Replica, orders: Orders) {
+        match timeout(CALL_TIMEOUT, replica.ask(&orders)).await {
+            Ok(Ok(heartbeat)) => {
+                self.rollback.observe(&heartbeat, &self.machine);
+                self.roster.hear(heartbeat);
+            }
+            Ok(Err(refusal)) => debug!("node {} did not take its orders: {}", replica.name, refusal.error),
+            Err(_) => debug!("node {} did not take its orders in time", replica.name),
+        }
     }
 }

@@ -6,6 +6,7 @@
 //! kept in memory from the nodes' heartbeats.
 
 mod access;
+mod auto_reindex;
 mod catalog;
 mod collections;
 mod consensus;
@@ -20,6 +21,7 @@ mod operations;
 mod placement;
 pub mod planner;
 mod rebuild;
+mod rollback;
 mod roster;
 mod search;
 mod service;
@@ -27,6 +29,7 @@ mod shards;
 mod state;
 mod status;
 mod taxonomy;
+mod upgrade;
 mod verify;
 
 pub use access::{Caller, wrong_key};

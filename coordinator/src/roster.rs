@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use culet_shared::internal::{CatalogVersion, Heartbeat, ReplicaReport, Role};
+use culet_shared::version::MemberVersion;
 use culet_shared::{Epoch, NodeId, ShardId};
 use parking_lot::RwLock;
 use tokio::time::Instant;
@@ -29,6 +30,7 @@ pub enum Presence {
 pub struct Report {
     version: CatalogVersion,
     leaving: bool,
+    pub software: MemberVersion,
     pub disk_full: bool,
     /// The free disk space above the reserve. None if the file system does not tell.
     pub free_bytes: Option<u64>,
@@ -54,7 +56,7 @@ struct Lead {
 
 impl Roster {
     pub fn hear(&self, heartbeat: Heartbeat) {
-        let Heartbeat { node, version, leaving, disk_full, free_bytes, replicas, .. } = heartbeat;
+        let Heartbeat { node, version, software, leaving, disk_full, free_bytes, replicas, .. } = heartbeat;
         let mut leaders = self.leaders.write();
         for report in &replicas {
             if let Some(node) = report.leader
@@ -65,7 +67,7 @@ impl Roster {
         }
         drop(leaders);
         let replicas = replicas.into_iter().map(|report| ((report.epoch, report.shard), report)).collect();
-        let report = Arc::new(Report { version, leaving, disk_full, free_bytes, replicas });
+        let report = Arc::new(Report { version, software, leaving, disk_full, free_bytes, replicas });
         let mut nodes = self.nodes.write();
         let heard = nodes.entry(node).or_insert(Heard { at: Instant::now(), report: None });
         heard.at = Instant::now();

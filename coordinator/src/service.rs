@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use culet_proto::internal::Packet;
 use culet_proto::internal::coordinator_service_server::{CoordinatorService, CoordinatorServiceServer};
 use culet_proto::internal::heartbeat_service_server::{HeartbeatService, HeartbeatServiceServer};
-use culet_shared::internal::{MAX_PACKET_BYTES, Refusal, pack, unpack};
+use culet_shared::internal::{Heartbeat, MAX_PACKET_BYTES, Refusal};
+use culet_shared::wire::{FromProto, ToProto, rpc};
 use tonic::service::Routes;
 use tonic::{Request, Response, Status};
 
 use crate::Coordinator;
+use crate::membership::Greeting;
 
 struct Service(Arc<Coordinator>);
 
@@ -26,21 +27,23 @@ impl Coordinator {
 
 #[tonic::async_trait]
 impl CoordinatorService for Service {
-    async fn greet(&self, request: Request<Packet>) -> Result<Response<Packet>, Status> {
-        self.0.hear(unpack(request.get_ref())?);
-        Ok(Response::new(pack(&self.0.greeting())))
+    async fn greet(&self, request: Request<rpc::Greeting>) -> Result<Response<rpc::Greeting>, Status> {
+        self.0.hear(Greeting::from_proto(request.into_inner())?);
+        Ok(Response::new(self.0.greeting().to_proto()))
     }
 
-    async fn propose(&self, request: Request<Packet>) -> Result<Response<Packet>, Status> {
-        let applied = async { self.0.take_forwarded(unpack(request.get_ref())?).await };
-        Ok(Response::new(pack(&applied.await)))
+    async fn propose(&self, request: Request<rpc::ProposeRequest>) -> Result<Response<rpc::ProposeResponse>, Status> {
+        Ok(Response::new(match self.0.take_forwarded(request.into_inner()).await {
+            Ok(applied) => rpc::ProposeResponse { error: None, value: applied.to_proto() },
+            Err(error) => rpc::ProposeResponse { error: error.to_proto(), value: None },
+        }))
     }
 }
 
 #[tonic::async_trait]
 impl HeartbeatService for Service {
-    async fn heartbeat(&self, request: Request<Packet>) -> Result<Response<Packet>, Status> {
-        let orders = async { self.0.answer_heartbeat(unpack(request.get_ref())?).await };
-        Ok(Response::new(pack(&orders.await.map_err(Refusal::from))))
+    async fn heartbeat(&self, request: Request<rpc::NodeReport>) -> Result<Response<rpc::HeartbeatResponse>, Status> {
+        let orders = async { self.0.answer_heartbeat(Heartbeat::from_proto(request.into_inner())?).await };
+        Ok(Response::new(orders.await.map_err(Refusal::from).to_proto()))
     }
 }

@@ -6,16 +6,13 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use culet_proto::internal::Packet;
-use culet_proto::internal::shard_service_client::ShardServiceClient;
 use culet_replication::{Channel, MemberId};
 use culet_shared::internal::{
-    Change, Get, MAX_PACKET_BYTES, Refusal, ReplicaReport, Reply, RequestId, Role, Sources, Write, Written, pack,
-    reason, unpack,
+    Change, Get, Refusal, ReplicaReport, Reply, RequestId, Role, ShardCall, Sources, Stamp, Write, Written, call_shard,
+    reason,
 };
 use culet_shared::search::Consistency;
 use culet_shared::{Epoch, Error, NodeId, Result, ShardId};
-use serde::de::DeserializeOwned;
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::catalog::Catalog;
@@ -44,28 +41,9 @@ pub struct Replica {
     pub up: bool,
 }
 
-#[derive(Clone, Copy)]
-pub enum Call {
-    Write,
-    Get,
-    Inquire,
-    Verify,
-    Assign,
-}
-
 impl Replica {
-    pub(crate) async fn ask<T: DeserializeOwned>(&self, call: Call, packet: Packet) -> Reply<T> {
-        let mut client = ShardServiceClient::new(self.channel.clone()).max_decoding_message_size(MAX_PACKET_BYTES);
-        let answer = match call {
-            Call::Write => client.write(packet).await,
-            Call::Get => client.get(packet).await,
-            Call::Inquire => client.inquire(packet).await,
-            Call::Verify => client.verify(packet).await,
-            Call::Assign => client.assign(packet).await,
-        };
-        // A node puts its refusals into the packet, so any status means that the call did not get through.
-        let answer = answer.map_err(|status| Error::unavailable("UNREACHABLE", Error::from(status).message))?;
-        unpack(answer.get_ref())?
+    pub(crate) async fn ask<R: ShardCall>(&self, request: &R) -> Reply<R::Answer> {
+        call_shard(self.channel.clone(), request).await
     }
 }
 
@@ -115,8 +93,29 @@ impl Coordinator {
             return Err(error.within(format_args!("shard {}/{shard}", collection.name)));
         }
         let open = self.stamper.open();
-        let write = pack(&Write { epoch: collection.epoch, shard, stamp: open.stamp(), request, change, wait });
-        self.ask_past_seals(collection, shard, Call::Write, write).await
+        let write = Write { request, ..self.new_write(collection, shard, open.stamp(), change, wait) };
+        self.ask_past_seals(collection, shard, &write).await
+    }
+
+    pub(crate) fn new_write(
+        &self,
+        collection: &Collection,
+        shard: ShardId,
+        stamp: Stamp,
+        change: Change,
+        wait: bool,
+    ) -> Write {
+        let (position, state) = self.machine.position();
+        Write {
+            epoch: collection.epoch,
+            shard,
+            stamp,
+            request: None,
+            change,
+            wait,
+            format: state.catalog.format,
+            position,
+        }
     }
 
     /// The documents of the first of `ids`: of at least one, and of all unless they are large.
@@ -127,8 +126,8 @@ impl Coordinator {
         ids: Vec<String>,
     ) -> Result<Sources> {
         let asked = ids.len();
-        let get = pack(&Get { epoch: collection.epoch, shard, consistency: Consistency::Leader, ids });
-        let sources: Sources = self.ask_past_seals(collection, shard, Call::Get, get).await?;
+        let get = Get { epoch: collection.epoch, shard, consistency: Consistency::Leader, ids };
+        let sources: Sources = self.ask_past_seals(collection, shard, &get).await?;
         if !(1..=asked).contains(&sources.len()) {
             return Err(Error::internal(format_args!(
                 "shard {shard} gave {} documents for {asked} ids",
@@ -138,15 +137,14 @@ impl Coordinator {
         Ok(sources)
     }
 
-    async fn ask_past_seals<T: DeserializeOwned>(
+    async fn ask_past_seals<R: ShardCall>(
         &self,
         collection: &Collection,
         shard: ShardId,
-        call: Call,
-        packet: Packet,
-    ) -> Result<T> {
+        request: &R,
+    ) -> Result<R::Answer> {
         loop {
-            match self.ask_leader(collection, shard, call, packet.clone()).await {
+            match self.ask_leader(collection, shard, request).await {
                 Err(error) if error.reason == reason::SEALED => {}
                 answer => return answer,
             }
@@ -154,22 +152,23 @@ impl Coordinator {
         }
     }
 
-    pub(crate) async fn ask_leader<T: DeserializeOwned>(
+    pub(crate) async fn ask_leader<R: ShardCall>(
         &self,
         collection: &Collection,
         shard: ShardId,
-        call: Call,
-        packet: Packet,
-    ) -> Result<T> {
+        request: &R,
+    ) -> Result<R::Answer> {
         let (epoch, began) = (collection.epoch, Instant::now());
         let place = || format!("shard {}/{shard}", collection.name);
         let mut pause = FIRST_PAUSE;
         let (mut first_refusal, mut full_since) = (None, None);
         loop {
+            // A write that was prepared before a rollback was detected may use ordinals that mean something else.
+            self.rollback.check()?;
             let mut untried = VecDeque::from(self.replicas(epoch, shard));
             let mut is_first = true;
             while let Some(replica) = untried.pop_front() {
-                let attempt = self.ask_while_it_may_lead(epoch, shard, &replica, call, packet.clone());
+                let attempt = self.ask_while_it_may_lead(epoch, shard, &replica, request);
                 let Refusal { error, leader } = match timeout(DEADLINE.saturating_sub(began.elapsed()), attempt).await {
                     Ok(Ok(answer)) => {
                         self.note_leader(epoch, shard, replica.node);
@@ -213,14 +212,13 @@ impl Coordinator {
     }
 
     /// A node that is paused or cut off neither answers nor hangs up, so the heartbeats must say when to give up on it.
-    async fn ask_while_it_may_lead<T: DeserializeOwned>(
+    async fn ask_while_it_may_lead<R: ShardCall>(
         &self,
         epoch: Epoch,
         shard: ShardId,
         replica: &Replica,
-        call: Call,
-        packet: Packet,
-    ) -> Reply<T> {
+        request: &R,
+    ) -> Reply<R::Answer> {
         let (began, first_guess) = (Instant::now(), self.roster.likely_leader(epoch, shard));
         let give_up = async {
             loop {
@@ -235,7 +233,7 @@ impl Coordinator {
             }
         };
         tokio::select! {
-            reply = replica.ask(call, packet) => reply,
+            reply = replica.ask(request) => reply,
             () = give_up => Err(no_answer()),
         }
     }

@@ -4,6 +4,7 @@ use culet_shared::api::{
     ClusterStatus, CollectionStatus, CoordinatorStatus, MemberState, NodeStatus, ReplicaStatus, Role, ShardStatus,
 };
 use culet_shared::internal::{self, ReplicaReport};
+use culet_shared::version::MemberVersion;
 use culet_shared::{Epoch, NodeId, Result, ShardId};
 
 use crate::Coordinator;
@@ -33,15 +34,15 @@ impl Coordinator {
 
         let present: Vec<NodeId> = self.peers.present().iter().map(|peer| peer.id).chain([self.id()]).collect();
         let (leader, voters) = (group.leader().map(|member| NodeId(member.0)), self.voters());
-        let coordinators = catalog.coordinators.iter().map(|(id, address)| CoordinatorStatus {
-            id: id.to_string(),
-            address: address.clone(),
-            state: member_state(present.contains(id)),
-            role: match id {
+        let coordinators = catalog.coordinators.iter().map(|(id, address)| {
+            let (version, max_format_version) = describe_version(self.coordinator_version(*id));
+            let role = match id {
                 _ if leader == Some(*id) => Role::Leader,
                 _ if voters.contains(id) => Role::Follower,
                 _ => Role::Learner,
-            },
+            };
+            let (id, address, state) = (id.to_string(), address.clone(), member_state(present.contains(id)));
+            CoordinatorStatus { id, address, state, role, version, max_format_version }
         });
         let nodes = catalog.nodes.iter().filter(|(_, node)| !node.superseded);
         let collections = catalog.collections.iter().map(|(name, record)| self.collection_status(state, name, record));
@@ -52,6 +53,8 @@ impl Coordinator {
             nodes: nodes.map(|(&id, node)| self.node_status(catalog, id, node)).collect(),
             collections: collections.collect(),
             operations: catalog.running().map(|(id, running)| self.describe_operation(catalog, id, running)).collect(),
+            format_version: catalog.format.0,
+            index_version: catalog.format.index_version(),
         };
         status.coordinators.sort_by(|a, b| a.address.cmp(&b.address));
         status.nodes.sort_by(|a, b| a.name.cmp(&b.name));
@@ -69,6 +72,7 @@ impl Coordinator {
             bytes: shards.iter().map(|shard| shard.bytes).sum(),
             labels: state.collection_of(record.epoch).map_or(0, |collection| collection.taxonomy.read().len() as u64),
             shards,
+            index_version: record.index_version,
         }
     }
 
@@ -92,6 +96,7 @@ impl Coordinator {
                 bytes: report.disk_bytes,
                 applied: report.applied,
                 lag: foremost - report.applied,
+                catching_up: report.catching_up,
                 ..unreported
             }
         });
@@ -107,6 +112,7 @@ impl Coordinator {
     fn node_status(&self, catalog: &Catalog, id: NodeId, node: &NodeRecord) -> NodeStatus {
         let (report, is_up) = (self.roster.report(id), self.is_up(id));
         let replicas = || report.iter().flat_map(|report| report.replicas.values());
+        let (version, max_format_version) = describe_version(self.node_version(id));
         NodeStatus {
             name: node.name.clone(),
             id: id.to_string(),
@@ -118,6 +124,8 @@ impl Coordinator {
             documents: replicas().map(|replica| replica.documents).sum(),
             bytes: replicas().map(|replica| replica.disk_bytes).sum(),
             drained: catalog.drained.contains(&id),
+            version,
+            max_format_version,
         }
     }
 
@@ -158,6 +166,9 @@ impl Coordinator {
                 _ => {}
             }
         }
+        for peer in self.peers.present().into_iter().chain([self.greeting()]) {
+            problems.extend(peer.fault.map(|fault| format!("the coordinator at {}: {fault}", peer.address)));
+        }
         let strangers = self.peers.strangers().into_iter();
         problems.extend(strangers.map(|address| format!("the coordinator at {address} belongs to another cluster")));
         for (name, record) in &catalog.collections {
@@ -168,6 +179,14 @@ impl Coordinator {
                     problems.extend(trouble.map(|trouble| format!("shard {name}/{shard} on node {node}: {trouble}")));
                 }
             }
+        }
+        for (name, record) in catalog.outdated().filter(|(_, record)| catalog.rebuild_of(record.epoch).is_none()) {
+            let failure = catalog.reindexes_of(record).last().and_then(|operation| operation.error.as_ref());
+            let advice = match failure {
+                Some(error) => format!("the last try failed: {error}"),
+                None => format!("`culet reindex {name}` begins it now, or says what it waits for"),
+            };
+            problems.push(format!("{name} has an older index version, and is still to be reindexed; {advice}"));
         }
         problems
     }
@@ -191,11 +210,17 @@ fn trouble(report: Option<ReplicaReport>, placement: &Placement) -> Option<Strin
     report.trouble.or_else(|| match report.role {
         internal::Role::Opening => Some("it is not open yet".into()),
         internal::Role::Learner => Some("it is being rebuilt".into()),
+        _ if report.catching_up => Some("it is catching up".into()),
         internal::Role::Leader if !report.voters.iter().all(|&voter| placement.is_on(voter)) => {
             Some("it still counts a replica that is gone".into())
         }
         internal::Role::Leader | internal::Role::Follower => None,
     })
+}
+
+/// The release and the newest format that it reads.
+fn describe_version(version: Option<MemberVersion>) -> (String, u32) {
+    version.map(|version| (version.release, version.format.0)).unwrap_or_default()
 }
 
 fn member_state(is_up: bool) -> MemberState {

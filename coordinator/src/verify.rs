@@ -6,14 +6,13 @@
 use std::time::Duration;
 
 use culet_shared::api::{ReplicaVerification, ShardVerification, Verification, VerifyRequest};
-use culet_shared::internal::{Change, Digest, Verify, pack};
+use culet_shared::internal::{Change, Digest, Verify};
 use culet_shared::{Error, Result, ShardId};
 use futures::future::join_all;
 use futures::{StreamExt, stream};
 use tokio::time::{Instant, sleep};
 
 use crate::roster::SILENCE;
-use crate::shards::Call;
 use crate::{Collection, Coordinator, Replica};
 
 /// Each replica reads all its documents, so more would take the nodes' cores from searches.
@@ -53,14 +52,14 @@ impl Coordinator {
 
     /// A large shard takes as long as it takes, so the only deadline is the node's falling silent.
     async fn digest(&self, replica: &Replica, verify: Result<Verify>) -> Result<Digest> {
-        let began = Instant::now();
+        let (verify, began) = (verify?, Instant::now());
         let silence = async {
             while began.elapsed() < SILENCE || !self.roster.is_down(replica.node) {
                 sleep(Duration::from_millis(250)).await;
             }
         };
         tokio::select! {
-            reply = replica.ask(Call::Verify, pack(&verify?)) => reply.map_err(|refusal| refusal.error),
+            reply = replica.ask(&verify) => reply.map_err(|refusal| refusal.error),
             () = silence => Err(Error::unavailable("UNREACHABLE", "the node is down")),
         }
     }

@@ -55,7 +55,8 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     match filter::compile(text, &Context { schema, params, clock, limits: &Limits::default(), labels: &Odd }) {
         Ok(predicate) => {
             check(&predicate);
-            assert_eq!(wire::decode(&wire::encode(&predicate)), Ok(predicate));
+            let message: wire::storage::Predicate = wire::ToProto::to_proto(&predicate);
+            assert_eq!(wire::FromProto::from_proto(message), Ok(predicate));
         }
         Err(error) => {
             assert_eq!(error.code, Code::InvalidArgument);

@@ -3,6 +3,7 @@
 use std::io;
 
 use culet_shared::internal::reason;
+use culet_shared::version::NEWER_FORMAT;
 use culet_shared::{Code, Error};
 use tantivy::TantivyError;
 use tantivy::directory::error::{OpenDirectoryError, OpenReadError, OpenWriteError};
@@ -65,7 +66,7 @@ through_tantivy!(OpenDirectoryError, OpenReadError, OpenWriteError);
 
 impl From<Error> for Fault {
     fn from(cause: Error) -> Self {
-        Self::Other(cause.message)
+        if cause.reason == NEWER_FORMAT { Self::NewerFormat(cause.message) } else { Self::Other(cause.message) }
     }
 }
 
@@ -73,7 +74,7 @@ impl From<Error> for Fault {
 impl From<Fault> for Error {
     fn from(fault: Fault) -> Self {
         let (code, reason) = match fault {
-            Fault::NewerFormat(_) => (Code::FailedPrecondition, "NEWER_FORMAT"),
+            Fault::NewerFormat(_) => (Code::Unavailable, NEWER_FORMAT),
             Fault::DiskFull => (Code::Unavailable, reason::DISK_FULL),
             Fault::Damaged(_) => (Code::Unavailable, "DAMAGED_REPLICA"),
             Fault::Closed | Fault::Other(_) => (Code::Unavailable, reason::NOT_READY),

@@ -7,7 +7,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use culet_proto::internal::heartbeat_service_client::HeartbeatServiceClient;
-use culet_shared::internal::{ClusterId, Heartbeat, MAX_PACKET_BYTES, Orders, Reply, pack, unpack};
+use culet_shared::internal::{ClusterId, Heartbeat, MAX_PACKET_BYTES, Orders, Reply};
+use culet_shared::version::MemberVersion;
+use culet_shared::wire::{FromProto, ToProto};
 use culet_shared::{Error, NodeId, Result};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout};
@@ -36,7 +38,8 @@ impl Reporter {
 
     pub(crate) fn heartbeat(&self) -> Heartbeat {
         let Holdings { host, resources, orders, .. } = &*self.holdings;
-        let version = orders.borrow().as_ref().map(|orders| orders.version).unwrap_or_default();
+        let (version, position) =
+            orders.borrow().as_ref().map(|orders| (orders.version, orders.position)).unwrap_or_default();
         Heartbeat {
             cluster: host.cluster().map(|cluster| ClusterId(cluster.0)),
             node: NodeId(host.member().0),
@@ -44,6 +47,8 @@ impl Reporter {
             zone: self.options.zone.clone(),
             address: self.options.address.clone(),
             version,
+            position,
+            software: MemberVersion::default(),
             leaving: self.is_leaving(),
             disk_full: host.is_disk_full() || resources.disk.is_full(),
             free_bytes: resources.disk.free_bytes(),
@@ -105,11 +110,26 @@ impl Reporter {
     async fn send(&self, coordinator: &str) -> Result<()> {
         let channel = self.holdings.host.channel_to(coordinator).map_err(Error::internal)?;
         let mut client = HeartbeatServiceClient::new(channel).max_decoding_message_size(MAX_PACKET_BYTES);
-        let answer = client.heartbeat(pack(&self.heartbeat())).await;
+        let answer = client.heartbeat(tonic::Request::new(self.heartbeat().to_proto())).await;
         let answer = answer.map_err(|status| Error::unavailable("UNREACHABLE", status.message()))?;
-        match unpack::<Reply<Option<Orders>>>(answer.get_ref())?.map_err(|refusal| refusal.error)? {
-            Some(orders) => self.holdings.accept(orders).await,
-            None => Ok(()),
+        match Reply::<Option<Orders>>::from_proto(answer.into_inner())? {
+            Ok(Some(orders)) => self.holdings.accept(orders).await,
+            Ok(None) => Ok(()),
+            // Its advice to empty this node is for a node that was pointed at the wrong cluster.
+            Err(refusal) if refusal.error.reason == "OTHER_CLUSTER" && self.is_own_coordinator(coordinator) => {
+                let message = "another cluster's coordinator has taken its address, and is ignored".to_owned();
+                Err(Error { message, ..refusal.error })
+            }
+            Err(refusal) => Err(refusal.error),
         }
+    }
+
+    /// Whether the node's own cluster has a coordinator at this address.
+    fn is_own_coordinator(&self, address: &str) -> bool {
+        self.holdings
+            .orders
+            .borrow()
+            .as_ref()
+            .is_some_and(|orders| orders.coordinators.iter().any(|own| own == address))
     }
 }

@@ -1,17 +1,19 @@
-//! Small files that are replaced whole: a format version, one value, and a checksum of both.
+//! Small files that are replaced whole: a format version, one stored message, and a checksum of both.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
 
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use culet_shared::migration::FromFormat1;
+use culet_shared::version::FormatVersion;
+use culet_shared::wire::{self, Stored};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::fault::{Fault, Result};
 
-pub(crate) trait Record: Serialize + DeserializeOwned {
-    const FORMAT: u32;
+pub(crate) trait Record: Stored {
+    /// The format version that a reader needs.
+    fn format(&self) -> FormatVersion;
 
     /// None if there is no such file.
     fn read(path: &Path) -> Result<Option<Self>> {
@@ -22,27 +24,29 @@ pub(crate) trait Record: Serialize + DeserializeOwned {
         if xxh3_64(content) != u64::from_le_bytes(*checksum) {
             return Err(damaged());
         }
-        match u32::from_le_bytes(*format) {
-            format if format > Self::FORMAT => Err(Fault::NewerFormat(format!(
-                "{} has format version {format}, and this Culet reads only up to version {}: run a newer Culet",
-                path.display(),
-                Self::FORMAT
-            ))),
-            _ => postcard::from_bytes(value).map(Some).map_err(|_| damaged()),
-        }
+        let value = match u32::from_le_bytes(*format) {
+            1 => Self::Message::from_format_1(value).and_then(Self::from_proto),
+            format => FormatVersion(format).check_readable().and_then(|()| wire::decode(value.to_vec())),
+        };
+        // The checksum holds, so this is no damage, and the file must not be replaced.
+        value.map(Some).map_err(|error| Fault::NewerFormat(error.within(path.display()).message))
     }
 
     /// Durable on return. A crash leaves the old file or the new one.
     fn write(&self, path: &Path) -> io::Result<()> {
-        let mut bytes = postcard::to_extend(self, Self::FORMAT.to_le_bytes().to_vec()).map_err(io::Error::other)?;
-        bytes.extend(xxh3_64(&bytes).to_le_bytes());
-        let draft = path.with_extension("draft");
-        let mut file = File::create(&draft)?;
-        file.write_all(&bytes)?;
-        file.sync_all()?;
-        fs::rename(draft, path)?;
-        sync_parent(path)
+        write_checksummed(path, self.format(), &wire::encode(self, self.format()))
     }
+}
+
+pub(crate) fn write_checksummed(path: &Path, format: FormatVersion, value: &[u8]) -> io::Result<()> {
+    let mut bytes = [&format.0.to_le_bytes(), value].concat();
+    bytes.extend(xxh3_64(&bytes).to_le_bytes());
+    let draft = path.with_extension("draft");
+    let mut file = File::create(&draft)?;
+    file.write_all(&bytes)?;
+    file.sync_all()?;
+    fs::rename(draft, path)?;
+    sync_parent(path)
 }
 
 /// Makes the creation or renaming of `path` durable.
@@ -58,26 +62,21 @@ pub(crate) fn if_found<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
 }
 
 #[cfg(test)]
-pub(crate) mod tests {
-    use serde::Deserialize;
+mod tests {
+    use culet_shared::internal::Orders;
 
     use super::*;
-
-    #[derive(Debug, PartialEq, Serialize, Deserialize)]
-    pub(crate) struct Format<const N: u32>(pub(crate) u8);
-
-    impl<const N: u32> Record for Format<N> {
-        const FORMAT: u32 = N;
-    }
 
     #[test]
     fn a_newer_format_is_told_from_damage() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("record");
-        assert_eq!(Format::<2>::read(&path).unwrap(), None);
-        Format::<2>(7).write(&path).unwrap();
-        assert_eq!(Format::<2>::read(&path).unwrap(), Some(Format(7)));
-        assert!(matches!(Format::<1>::read(&path), Err(Fault::NewerFormat(text)) if text.contains("format version 2")));
+        assert_eq!(Orders::read(&path).unwrap(), None);
+        let orders = Orders { bandwidth: 7, ..Orders::default() };
+        Orders { format: FormatVersion(99), ..orders.clone() }.write(&path).unwrap();
+        assert!(matches!(Orders::read(&path), Err(Fault::NewerFormat(text)) if text.contains("format version 99")));
+        orders.write(&path).unwrap();
+        assert_eq!(Orders::read(&path).unwrap(), Some(orders));
 
         let whole = fs::read(&path).unwrap();
         for at in 0..whole.len() {
@@ -85,7 +84,7 @@ pub(crate) mod tests {
             flipped[at] ^= 4;
             for bytes in [&flipped, &whole[..at]] {
                 fs::write(&path, bytes).unwrap();
-                assert!(matches!(Format::<2>::read(&path), Err(Fault::Damaged(_))));
+                assert!(matches!(Orders::read(&path), Err(Fault::Damaged(_))));
             }
         }
     }

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use culet_proto::internal::Packet;
 use culet_proto::internal::shard_service_server::ShardService;
 use culet_shared::Error;
-use culet_shared::internal::{Get, Inquiry, Orders, Reply, Verify, Write, pack, reason, unpack};
-use serde::Serialize;
+use culet_shared::internal::{Get, Inquiry, Orders, Reply, Verify, Write, reason};
+use culet_shared::wire::{FromProto, ToProto, rpc, storage};
+use prost::Message;
 use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::time::timeout;
 use tonic::{Request, Response, Status};
@@ -28,7 +28,7 @@ pub(crate) struct Service {
     room_bytes: usize,
 }
 
-type Answer = Result<Response<Packet>, Status>;
+type Answer<P> = Result<Response<P>, Status>;
 
 impl Service {
     pub(crate) fn new(reporter: Arc<Reporter>, room_bytes: usize) -> Self {
@@ -44,8 +44,8 @@ impl Service {
     }
 
     /// Refuses at once, since a queue here would only hold memory. A call too large for the room gets it alone.
-    fn admit(&self, packet: &Packet) -> Result<SemaphorePermit<'_>, Error> {
-        let bytes = packet.body.len().max(LEAST_CALL_BYTES).min(self.room_bytes);
+    fn admit(&self, request: &impl Message) -> Result<SemaphorePermit<'_>, Error> {
+        let bytes = request.encoded_len().max(LEAST_CALL_BYTES).min(self.room_bytes);
         self.room.try_acquire_many(bytes as u32).map_err(|_| match self.reporter.is_leaving() {
             true => Error::unavailable(reason::NOT_READY, "the node is shutting down"),
             false => Error::unavailable(reason::OVERLOADED, "the node has too many writes in progress"),
@@ -53,51 +53,54 @@ impl Service {
     }
 }
 
-async fn answer<T: Serialize>(limit: Duration, work: impl Future<Output = Reply<T>>) -> Answer {
+async fn answer<T, P>(limit: Duration, work: impl Future<Output = Reply<T>>) -> Answer<P>
+where
+    Reply<T>: ToProto<P>,
+{
     let late = |_| Error::unavailable(reason::NOT_READY, format!("the shard did not answer within {limit:?}")).into();
-    Ok(Response::new(pack(&timeout(limit, work).await.map_err(late).flatten())))
+    Ok(Response::new(timeout(limit, work).await.map_err(late).flatten().to_proto()))
 }
 
 #[tonic::async_trait]
 impl ShardService for Service {
-    async fn write(&self, request: Request<Packet>) -> Answer {
+    async fn write(&self, request: Request<rpc::WriteRequest>) -> Answer<rpc::WriteResponse> {
         answer(TIMEOUT, async {
             let _room = self.admit(request.get_ref())?;
-            let write: Write = unpack(&request.into_inner())?;
+            let write = Write::from_proto(request.into_inner())?;
             self.reporter.holdings.replica(write.epoch, write.shard).await?.write(write).await
         })
         .await
     }
 
-    async fn get(&self, request: Request<Packet>) -> Answer {
+    async fn get(&self, request: Request<rpc::GetRequest>) -> Answer<rpc::GetResponse> {
         answer(TIMEOUT, async {
             let _room = self.admit(request.get_ref())?;
-            let get: Get = unpack(&request.into_inner())?;
+            let get = Get::from_proto(request.into_inner())?;
             self.reporter.holdings.replica(get.epoch, get.shard).await?.get(get).await
         })
         .await
     }
 
-    async fn inquire(&self, request: Request<Packet>) -> Answer {
+    async fn inquire(&self, request: Request<rpc::InquireRequest>) -> Answer<rpc::InquireResponse> {
         answer(TIMEOUT, async {
             let _room = self.admit(request.get_ref())?;
-            let inquiry: Inquiry = unpack(request.get_ref())?;
+            let inquiry = Inquiry::from_proto(request.into_inner())?;
             self.reporter.holdings.replica(inquiry.epoch, inquiry.shard).await?.inquire(inquiry).await
         })
         .await
     }
 
-    async fn verify(&self, request: Request<Packet>) -> Answer {
+    async fn verify(&self, request: Request<rpc::VerifyRequest>) -> Answer<rpc::VerifyResponse> {
         answer(VERIFY_TIMEOUT, async {
-            let Verify { epoch, shard, index } = unpack(request.get_ref())?;
+            let Verify { epoch, shard, index } = Verify::from_proto(request.into_inner())?;
             self.reporter.holdings.replica(epoch, shard).await?.verify(index).await
         })
         .await
     }
 
-    async fn assign(&self, request: Request<Packet>) -> Answer {
+    async fn assign(&self, request: Request<storage::Orders>) -> Answer<rpc::AssignResponse> {
         answer(TIMEOUT, async {
-            let orders: Orders = unpack(request.get_ref())?;
+            let orders = Orders::from_proto(request.into_inner())?;
             let version = orders.version;
             self.reporter.holdings.accept(orders).await?;
             self.reporter.holdings.opened(version).await;

@@ -35,8 +35,16 @@ pub mod v1 {
 
 /// The calls between the members of a cluster. They are internal, and promise no stable interface.
 #[doc(hidden)]
+#[allow(clippy::large_enum_variant)]
 pub mod internal {
     tonic::include_proto!("culet.internal.v2");
 
     pub const FILE_DESCRIPTOR_SET: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/internal.descriptors"));
+}
+
+/// What members write to disk. It is internal too.
+#[doc(hidden)]
+#[allow(clippy::large_enum_variant)]
+pub mod storage {
+    tonic::include_proto!("culet.storage.v2");
 }

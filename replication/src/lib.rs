@@ -39,4 +39,4 @@ pub use machine::{Command, MachineError, StateMachine};
 pub use rescue::{LogExtent, Rescue};
 pub use space::{RESERVE_BYTES, Space};
 pub use status::{Membership, Progress, Role, Standing, Status};
-pub use transport::{ADDRESSEE, Channel, Dialer, Inbound, Plain};
+pub use transport::{ADDRESSEE, Channel, Dialer, Inbound, MEMBER_FORMAT, MIXED_RELEASES, Plain};

@@ -47,7 +47,7 @@ impl Point {
 }
 
 /// A box with its edges inside. It crosses the 180th meridian when `west` is above `east`.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct GeoBox {
     pub south: f64,
     pub west: f64,
@@ -69,6 +69,8 @@ impl GeoBox {
             && (spans(point.lon) || point.lat.abs() == 90.0 || (point.lon.abs() == 180.0 && spans(-point.lon)))
     }
 }
+
+crate::proto_struct! { GeoBox = crate::wire::storage::GeoBox { south, west, north, east } }
 
 #[cfg(test)]
 mod tests {

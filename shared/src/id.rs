@@ -47,6 +47,8 @@ id! {
     FieldId(u16)
 }
 
+crate::proto_newtype!(Ordinal(u32), ShardId(u32), NodeId(u64), Epoch(u64), OperationId(u64), FieldId(u32), IdHash(u64));
+
 impl Ordinal {
     /// The root of every taxonomy. Its children are the fields.
     pub const ROOT: Self = Self(0);
@@ -65,7 +67,7 @@ impl FieldId {
 /// The hash of a document's id. Its low half picks the shard; its high half leads the tie order and draws samples.
 ///
 /// Documents lie where this hash put them, so it is part of the stored format.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct IdHash(pub u64);
 
 impl IdHash {

@@ -15,6 +15,7 @@ pub mod json;
 pub mod label;
 pub mod limits;
 pub mod literal;
+pub mod migration;
 pub mod path;
 pub mod plan;
 pub mod range;
@@ -24,6 +25,7 @@ pub mod search;
 pub mod sum;
 pub mod text;
 pub mod value;
+pub mod version;
 pub mod wire;
 pub mod word;
 

@@ -5,13 +5,14 @@
 
 use num_bigint::BigInt;
 use num_traits::ToPrimitive;
-use serde::{Deserialize, Serialize};
+
+use crate::wire::{FromProto, ToProto, rpc};
 
 /// The exponent of the smallest float, which is the unit of the spill.
 const LEAST_EXPONENT: i32 = -1074;
 
 /// `mantissa × 2^exponent`, plus the spill.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct ExactSum {
     mantissa: i128,
     exponent: i32,
@@ -101,6 +102,25 @@ fn shifted(mantissa: i128, by: i32) -> Option<i128> {
 
 fn in_least_units(mantissa: i128, exponent: i32) -> BigInt {
     BigInt::from(mantissa) << (exponent - LEAST_EXPONENT)
+}
+
+impl ToProto<Option<rpc::ExactSum>> for ExactSum {
+    fn to_proto(&self) -> Option<rpc::ExactSum> {
+        Some(rpc::ExactSum {
+            mantissa_low: self.mantissa as u64,
+            mantissa_high: (self.mantissa >> 64) as i64,
+            exponent: self.exponent,
+            spill: self.spill.as_ref().map(|spill| spill.to_signed_bytes_le().into()),
+        })
+    }
+}
+
+impl FromProto<Option<rpc::ExactSum>> for ExactSum {
+    fn from_proto(message: Option<rpc::ExactSum>) -> crate::Result<Self> {
+        let rpc::ExactSum { mantissa_low, mantissa_high, exponent, spill } = message.unwrap_or_default();
+        let spill = spill.map(|bytes| Box::new(BigInt::from_signed_bytes_le(&bytes)));
+        Ok(Self { mantissa: i128::from(mantissa_high) << 64 | i128::from(mantissa_low), exponent, spill })
+    }
 }
 
 #[cfg(test)]

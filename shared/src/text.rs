@@ -1,17 +1,16 @@
 //! The text of a search, and the statistics that score it.
 
-use serde::{Deserialize, Serialize};
-
-use crate::word;
+use crate::wire::{FromProto, ToProto, rpc, storage};
+use crate::{Result, proto_struct, word};
 
 /// A document matches if it has every clause that is not negated, and none that is.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct TextQuery {
     pub clauses: Vec<Clause>,
 }
 
 /// A word or a quoted phrase, as typed. Shards cut it into terms, each field in its own language.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Clause {
     pub text: String,
     pub negated: bool,
@@ -49,13 +48,30 @@ impl TextQuery {
 }
 
 /// The numbers that BM25 needs, over live documents, in an order that only shards know. Those of several shards add up.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct TextStatistics(pub Vec<u64>);
 
 impl TextStatistics {
     pub fn merge(&mut self, other: &Self) {
         self.0.resize(self.0.len().max(other.0.len()), 0);
         self.0.iter_mut().zip(&other.0).for_each(|(sum, term)| *sum += term);
+    }
+}
+
+proto_struct! {
+    TextQuery = storage::TextQuery { clauses }
+    Clause = storage::Clause { text, negated, phrase, prefix }
+}
+
+impl ToProto<rpc::TextStatistics> for TextStatistics {
+    fn to_proto(&self) -> rpc::TextStatistics {
+        rpc::TextStatistics { numbers: self.0.clone() }
+    }
+}
+
+impl FromProto<rpc::TextStatistics> for TextStatistics {
+    fn from_proto(message: rpc::TextStatistics) -> Result<Self> {
+        Ok(Self(message.numbers))
     }
 }
 

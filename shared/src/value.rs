@@ -1,14 +1,11 @@
 //! The one form in which shards see every countable value.
 
-use serde::{Deserialize, Serialize};
-
 use crate::Ordinal;
 
 const SIGN: u64 = 1 << 63;
 
 /// A label's ordinal, or a number, boolean or time as bits that sort as the value does. The field's type says which.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(transparent)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Value(pub u64);
 
 impl Value {
@@ -52,7 +49,7 @@ impl Value {
 }
 
 /// The values from `first` to `last`, both inside. Values are discrete, so this also says every open end.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ValueRange {
     pub first: Value,
     pub last: Value,
@@ -85,6 +82,9 @@ impl ValueRange {
         self.first <= value && value <= self.last
     }
 }
+
+crate::proto_newtype!(Value(u64));
+crate::proto_struct! { ValueRange = crate::wire::storage::ValueRange { first, last } }
 
 #[cfg(test)]
 mod tests {

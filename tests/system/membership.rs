@@ -5,8 +5,9 @@ use std::fs;
 use culet::server::{Options, Role, Server};
 use culet_proto::internal::heartbeat_service_client::HeartbeatServiceClient;
 use culet_shared::api::{self, ClusterStatus, VerifyRequest};
-use culet_shared::internal::{ClusterId, Heartbeat, Orders, Reply, pack, unpack};
+use culet_shared::internal::{ClusterId, Heartbeat, Orders, Reply};
 use culet_shared::schema::Schema;
+use culet_shared::wire::{FromProto, ToProto};
 use culet_shared::{Code, NodeId};
 use futures::future::join_all;
 use serde_json::json;
@@ -256,8 +257,10 @@ async fn a_node_of_another_cluster_or_with_a_name_in_use_is_turned_away() {
             address: port.address().into(),
             ..Heartbeat::default()
         };
-        let reply = HeartbeatServiceClient::new(Client::channel(cluster.address())).heartbeat(pack(&heartbeat)).await;
-        unpack::<Reply<_>>(reply?.get_ref())?.map_err(|refusal| refusal.error)
+        let reply = HeartbeatServiceClient::new(Client::channel(cluster.address()))
+            .heartbeat(tonic::Request::new(heartbeat.to_proto()))
+            .await;
+        Reply::from_proto(reply?.into_inner())?.map_err(|refusal| refusal.error)
     };
     assert_refused(ask_to_join("n2", Some(ClusterId(7))).await, Code::FailedPrecondition, &["n2", "another cluster"]);
     assert_refused(ask_to_join("n1", None).await, Code::Unavailable, &[cluster.nodes[0].address(), "--name"]);

@@ -13,29 +13,39 @@ pub fn status(status: &ClusterStatus, with_shards: bool, width: usize) -> Vec<Li
         problems => Line::new(BAD, number::counted(problems as u64, "problem")),
     };
     let mut heading = vec![Line::new(BOLD, format!("Cluster {}", status.cluster)).with(DIM, " · ").then(health)];
+    let versions = format!("format version {} · index version {}", status.format_version, status.index_version);
+    // A server of Culet 0.1 does not tell.
+    heading.extend((status.format_version > 0).then(|| Line::new(DIM, versions)));
     for problem in &status.problems {
         let lines = Line::wrap(WARNING, problem, width - 2).into_iter().enumerate();
         heading.extend(lines.map(|(index, line)| Line::new(WARNING, if index == 0 { "! " } else { "  " }).then(line)));
     }
 
-    let mut coordinators = Table::new(["coordinator", "state", "role", "id"]);
+    let mut coordinators = Table::new(["coordinator", "state", "role", "version", "id"]);
     for member in &status.coordinators {
         coordinators.row([
             Line::plain(&member.address),
             state(member.state),
             role(member.role),
+            version(&member.version, member.max_format_version),
             Line::new(DIM, &member.id),
         ]);
     }
     let mut nodes =
-        Table::new(["node", "state", "address", "zone", "replicas", "leads", "documents", "size"]).numeric(4..8);
+        Table::new(["node", "state", "address", "zone", "replicas", "leads", "documents", "size", "version"])
+            .numeric(4..8);
     for node in &status.nodes {
         let figures =
             [count(node.replicas.into()), count(node.leaders.into()), count(node.documents), bytes(node.bytes)];
         let rest =
             [node.address.clone(), node.zone.clone().unwrap_or_default()].into_iter().chain(figures).map(Line::plain);
         let state = state(node.state).with(WARNING, if node.drained { ", drained" } else { "" });
-        nodes.row([Line::plain(&node.name), state].into_iter().chain(rest));
+        nodes.row(
+            [Line::plain(&node.name), state]
+                .into_iter()
+                .chain(rest)
+                .chain([version(&node.version, node.max_format_version)]),
+        );
     }
     let mut collections =
         Table::new(["collection", "shards", "replicas", "documents", "labels", "size", "lag"]).numeric(1..7);
@@ -53,6 +63,11 @@ pub fn status(status: &ClusterStatus, with_shards: bool, width: usize) -> Vec<Li
         sections.extend(with_shards.then(|| shards(&status.collections).draw(width)));
     }
     sections.join(&Line::default())
+}
+
+/// A member's release, and the newest format version that it reads.
+fn version(release: &str, format: u32) -> Line {
+    Line::plain(if release.is_empty() { String::new() } else { format!("{release} (format {format})") })
 }
 
 fn shards(collections: &[CollectionStatus]) -> Table {

@@ -11,7 +11,8 @@ use axum::extract::Request;
 use axum::http::{HeaderMap, HeaderValue, header};
 use axum::response::Response;
 use culet_coordinator::{Caller, Coordinator, Fingerprint, door, wrong_key};
-use culet_replication::{ADDRESSEE, MemberId};
+use culet_replication::{ADDRESSEE, MEMBER_FORMAT, MIXED_RELEASES, MemberId};
+use culet_shared::version::FormatVersion;
 use culet_shared::{Code, Error, Result};
 use prometheus::{IntCounterVec, register_int_counter_vec};
 use tower::ServiceExt;
@@ -90,10 +91,13 @@ impl Guard {
     async fn authenticate(&self, mut request: Request) -> Response {
         let (path, secret) = (request.uri().path(), bearer(request.headers()));
         if path.starts_with("/culet.internal.") {
-            return match self.check_member(secret).and_then(|()| self.check_addressee(request.headers())) {
+            let checked = self.check_member(secret).and_then(|()| self.check_release(path));
+            let mut response = match checked.and_then(|()| self.check_addressee(request.headers())) {
                 Ok(()) => trace::member_call(request, |request| pass(&self.routers.members, request)).await,
                 Err(error) => refuse(request, error),
             };
+            response.headers_mut().insert(MEMBER_FORMAT, FormatVersion::newest().0.into());
+            return response;
         }
         if path == METRICS_PATH {
             return match self.check_scraper(secret).await {
@@ -124,6 +128,17 @@ impl Guard {
         }
         let message = "only members may make this call, and they must all have the same --cluster-secret";
         Err(Error::new(Code::Unauthenticated, NOT_A_MEMBER, message))
+    }
+
+    fn check_release(&self, path: &str) -> Result<()> {
+        if !path.starts_with("/culet.internal.v1.") {
+            return Ok(());
+        }
+        if self.warnings.allows() {
+            tracing::warn!("refusing a member that still runs Culet 0.1: {MIXED_RELEASES}");
+        }
+        let message = format!("this member runs Culet {}: {MIXED_RELEASES}", env!("CARGO_PKG_VERSION"));
+        Err(Error::new(Code::FailedPrecondition, "INCOMPATIBLE_VERSION", message))
     }
 
     /// The caller may have reached an address that another member had before.

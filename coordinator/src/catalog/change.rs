@@ -7,14 +7,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use culet_shared::api::UpdateSettingsRequest;
+use culet_shared::internal::CatalogVersion;
 use culet_shared::schema::Schema;
+use culet_shared::version::FormatVersion;
 use culet_shared::{Code, Epoch, Error, NodeId, OperationId, Result};
-use serde::{Deserialize, Serialize};
 
-use super::{Catalog, CollectionRecord, Fingerprint, KeyRecord, NodeRecord, Operation, Placement, Step, Turn, as_json};
+use super::{Catalog, CollectionRecord, Fingerprint, KeyRecord, NodeRecord, Operation, Placement, Step, Turn};
 
-/// Changes lie in the coordinators' log, so new variants go at the end.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// A change to the catalog. Old logs are replayed by new builds, so the effect of a variant must never change.
+#[derive(Clone, Debug, PartialEq)]
 pub enum Change {
     /// Names the first coordinators.
     Found(BTreeMap<NodeId, String>),
@@ -34,7 +35,6 @@ pub enum Change {
     /// Does nothing if the name is taken. `shards` holds the nodes of each.
     Create {
         name: String,
-        #[serde(with = "as_json")]
         schema: Arc<Schema>,
         replicas: u32,
         shards: Vec<Vec<NodeId>>,
@@ -59,6 +59,11 @@ pub enum Change {
     Rebuild(OperationId, Step),
     AddKey(Arc<KeyRecord>),
     RevokeKey(Fingerprint),
+    /// Does nothing unless the catalog is still the one whose members were found to read this format.
+    RaiseFormat {
+        format: FormatVersion,
+        checked_at: CatalogVersion,
+    },
 }
 
 impl Catalog {
@@ -83,6 +88,10 @@ impl Catalog {
             Change::Configure(update) => next.settings = self.settings.with(update),
             Change::AddKey(key) => next.add_key(key)?,
             Change::RevokeKey(fingerprint) => _ = next.keys.remove(&fingerprint),
+            Change::RaiseFormat { format, checked_at } if checked_at == self.version => {
+                next.format = self.format.max(format);
+            }
+            Change::RaiseFormat { .. } => {}
         }
         next.nodes = std::mem::take(&mut next.nodes)
             .into_iter()
@@ -159,8 +168,9 @@ impl Catalog {
         }
         self.last_epoch.0 += 1;
         let shards = shards.into_iter().map(Placement::founded_on).collect();
+        let (epoch, index_version) = (self.last_epoch, self.format.index_version());
         self.collections
-            .insert(name, CollectionRecord { epoch: self.last_epoch, schema, replicas, shards, predecessor: None });
+            .insert(name, CollectionRecord { epoch, schema, replicas, shards, predecessor: None, index_version });
         Ok(())
     }
 }
@@ -231,6 +241,18 @@ pub(crate) mod tests {
         apply(&mut catalog, [create("shop", &[1]), Change::Drop(Epoch(1)), create("shop", &[2])]);
         assert_eq!(catalog.collections["shop"].epoch, Epoch(2));
         assert_eq!(catalog.after(Change::Drop(Epoch(1))), Ok(None));
+    }
+
+    #[test]
+    fn the_format_is_not_raised_past_a_node_that_joined_after_the_check() {
+        let mut catalog = three_nodes();
+        let raise = |catalog: &Catalog| Change::RaiseFormat { format: FormatVersion(3), checked_at: catalog.version };
+        let overtaken = raise(&catalog);
+        apply(&mut catalog, [register(4, "n4", None), create("old", &[1])]);
+        assert_eq!(catalog.after(overtaken), Ok(None));
+        let timely = raise(&catalog);
+        apply(&mut catalog, [timely, create("new", &[1])]);
+        assert!(catalog.collections["old"].index_version < catalog.collections["new"].index_version);
     }
 
     #[test]

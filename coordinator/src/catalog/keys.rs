@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use culet_shared::api::Access;
 use culet_shared::{Code, Error, Result};
-use serde::{Deserialize, Serialize};
 
 use super::Catalog;
 
@@ -13,8 +12,10 @@ const MAX_KEYS: usize = 10_000;
 
 /// The SHA-256 of a secret. A secret is random, so a slow hash would add nothing. And to compare hashes in the ordinary
 /// way is safe: the time that it takes tells something of the hash, and so nothing of the secret.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Fingerprint([u8; 32]);
+
+culet_shared::proto_newtype!(Fingerprint(bytes::Bytes));
 
 impl Fingerprint {
     pub fn of(secret: impl AsRef<[u8]>) -> Self {
@@ -27,7 +28,7 @@ impl Fingerprint {
     }
 }
 
-#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, PartialEq, Eq)]
 pub struct KeyRecord {
     pub fingerprint: Fingerprint,
     pub name: String,

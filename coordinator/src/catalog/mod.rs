@@ -9,6 +9,8 @@ mod operation;
 mod orders;
 mod rebuild;
 mod retire;
+mod stored;
+mod stored_operation;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -19,16 +21,18 @@ pub(crate) use change::tests as examples;
 use culet_shared::api::Settings;
 use culet_shared::internal::CatalogVersion;
 use culet_shared::schema::Schema;
-use culet_shared::{Epoch, NodeId, OperationId, Result, ShardId, wire};
+use culet_shared::version::FormatVersion;
+use culet_shared::{Epoch, NodeId, OperationId, ShardId};
 pub use keys::{Fingerprint, KeyRecord};
 pub use moves::{Move, Moves, Purpose, Stage, Turn};
 pub use operation::{Operation, Work};
 pub use rebuild::{Filler, Predecessor, Progress, Rebuild, Step, draft_name, is_draft};
-use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Catalog {
     pub version: CatalogVersion,
+    /// What the members write. It only rises, and only once all of them read the new one.
+    pub format: FormatVersion,
     /// The newest epoch that was ever given.
     pub last_epoch: Epoch,
     /// The address of each coordinator. Their leader steers the Raft group's voters towards these.
@@ -43,11 +47,10 @@ pub struct Catalog {
     pub removed: BTreeMap<NodeId, String>,
     pub settings: Settings,
     pub operations: BTreeMap<OperationId, Operation>,
-    /// It must stay the last field: see [`Catalog::decode`].
     pub keys: BTreeMap<Fingerprint, Arc<KeyRecord>>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct NodeRecord {
     pub name: String,
     pub zone: Option<String>,
@@ -56,19 +59,20 @@ pub struct NodeRecord {
     pub superseded: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct CollectionRecord {
     pub epoch: Epoch,
     /// As it was given: `shards` and `replicas` may be unset.
-    #[serde(with = "as_json")]
     pub schema: Arc<Schema>,
     pub replicas: u32,
     pub shards: Vec<Placement>,
     pub predecessor: Option<Predecessor>,
+    /// The index version that its documents were indexed by.
+    pub index_version: u32,
 }
 
 /// Where one shard's replicas belong.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Placement {
     /// The first voters of its Raft group.
     pub founders: Vec<NodeId>,
@@ -78,7 +82,7 @@ pub struct Placement {
 }
 
 /// What a move that is under way asks of the shard's leader.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shift {
     /// The holder that must have a vote first.
     pub joining: Option<NodeId>,
@@ -90,7 +94,7 @@ pub struct Shift {
     pub since: CatalogVersion,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Holder {
     pub node: NodeId,
     /// It has held the shard since the shard was made. Any other holder starts from a peer's snapshot.
@@ -129,13 +133,6 @@ impl CollectionRecord {
 }
 
 impl Catalog {
-    /// A catalog that was written before there were keys ends where they would begin. An empty map is one zero byte, and
-    /// bytes after the last field are ignored, so with a zero behind it either kind reads alike.
-    pub fn decode(mut bytes: Vec<u8>) -> Result<Self> {
-        bytes.push(0);
-        wire::decode(&bytes)
-    }
-
     /// The placement of every shard of every collection.
     pub fn placements(&self) -> impl Iterator<Item = &Placement> {
         self.collections.values().flat_map(|collection| &collection.shards)
@@ -161,20 +158,5 @@ impl Catalog {
             Some(record) => record.name.clone(),
             None => self.removed.get(&node).cloned().unwrap_or_else(|| node.to_string()),
         }
-    }
-}
-
-/// A schema leaves out what is unset, which a positional encoding cannot read back.
-mod as_json {
-    use serde::{Deserializer, Serializer, de, ser};
-
-    use super::*;
-
-    pub fn serialize<S: Serializer>(schema: &Arc<Schema>, serializer: S) -> Result<S::Ok, S::Error> {
-        serde_json::to_string(schema).map_err(ser::Error::custom)?.serialize(serializer)
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Arc<Schema>, D::Error> {
-        serde_json::from_str(&String::deserialize(deserializer)?).map_err(de::Error::custom)
     }
 }

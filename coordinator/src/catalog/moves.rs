@@ -10,18 +10,17 @@ use culet_shared::api::OperationState;
 use culet_shared::internal::CatalogVersion;
 use culet_shared::schema::Schema;
 use culet_shared::{Code, Epoch, Error, NodeId, OperationId, ShardId};
-use serde::{Deserialize, Serialize};
 
 use super::{Catalog, Holder, Operation, Placement, Shift, Work};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Moves {
     pub purpose: Purpose,
     /// Those of one shard are made in this order.
     pub moves: Vec<Move>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
     Rebalance,
     Move,
@@ -33,7 +32,7 @@ pub enum Purpose {
 }
 
 /// Without `from` it adds a replica, without `to` it drops one, and with neither it only changes the leader.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Move {
     pub collection: String,
     pub epoch: Epoch,
@@ -46,7 +45,7 @@ pub struct Move {
     pub stage: Stage,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stage {
     Waiting,
     Forward,
@@ -56,7 +55,7 @@ pub enum Stage {
 }
 
 /// From one [`Stage`] to the next. A turn that does not fit the stage does nothing, so each may be sent twice.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Turn {
     Start,
     /// Leaves a waiting move out, or turns a started one back. With a cause, the operation will have failed.

@@ -2,14 +2,13 @@
 
 use culet_shared::api::OperationState;
 use culet_shared::{Code, Epoch, Error, OperationId, Result};
-use serde::{Deserialize, Serialize};
 
 use super::{Catalog, Moves, Rebuild};
 
 /// How many finished operations are remembered.
 const HISTORY: usize = 32;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Operation {
     /// Of the request that began it. The same request begins nothing a second time.
     pub request: String,
@@ -21,8 +20,8 @@ pub struct Operation {
     pub work: Work,
 }
 
-/// New variants go at the end.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// What an operation does.
+#[derive(Clone, Debug, PartialEq)]
 pub enum Work {
     Moves(Moves),
     Rebuild(Rebuild),

@@ -6,21 +6,25 @@ use culet_shared::internal::{Assignment, ClusterId, CollectionOrders, Handover, 
 use super::{Catalog, CollectionRecord};
 
 impl Catalog {
+    /// They lack the position in the log, which the catalog does not know.
     pub fn orders(&self, cluster: ClusterId, node: NodeId) -> Orders {
         let collections = self.collections.iter().map(|(name, collection)| CollectionOrders {
             name: name.clone(),
             epoch: collection.epoch,
             schema: collection.schema.clone(),
+            shards: Some(collection.shards.len() as u32),
             replicas: assignments(collection, node),
         });
         Orders {
             cluster,
             node,
             version: self.version,
+            format: self.format,
             coordinators: self.coordinators.values().cloned().collect(),
             addresses: self.nodes.iter().map(|(&id, node)| (id, node.address.clone())).collect(),
             bandwidth: self.settings.bandwidth,
             collections: collections.filter(|orders| !orders.replicas.is_empty()).collect(),
+            ..Orders::default()
         }
     }
 }

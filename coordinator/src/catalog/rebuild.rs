@@ -9,17 +9,15 @@ use std::sync::Arc;
 use culet_shared::api::OperationState;
 use culet_shared::schema::Schema;
 use culet_shared::{Code, Epoch, Error, NodeId, OperationId, Result};
-use serde::{Deserialize, Serialize};
 
-use super::{Catalog, Operation, Work, as_json};
+use super::{Catalog, Operation, Work};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Rebuild {
     pub name: String,
     pub filler: Filler,
     /// The build that has the name now.
     pub replaces: Option<Epoch>,
-    #[serde(with = "as_json")]
     pub schema: Arc<Schema>,
     pub shards: u32,
     pub replicas: u32,
@@ -29,7 +27,7 @@ pub struct Rebuild {
 }
 
 /// Where the documents come from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Filler {
     /// The leading coordinator copies them from the build before.
     Reindex,
@@ -37,7 +35,7 @@ pub enum Filler {
     Client { lease_seconds: u32, heard: u64 },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Draft {
     pub epoch: Epoch,
     /// Tells which of two coordinators that both think they lead has made it.
@@ -45,7 +43,7 @@ pub struct Draft {
     pub progress: Progress,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Progress {
     Filling,
     /// It has all documents but those written meanwhile.
@@ -55,15 +53,14 @@ pub enum Progress {
 }
 
 /// The build that a reindex has replaced: what it takes to tell which of its shards got which part of a request.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Predecessor {
-    #[serde(with = "as_json")]
     pub schema: Arc<Schema>,
     pub shards: u32,
 }
 
-/// New variants go at the end.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// A change to a rebuild.
+#[derive(Clone, Debug, PartialEq)]
 pub enum Step {
     /// Makes the draft of this number, from 1. `shards` holds the nodes of each.
     Draft {

@@ -30,6 +30,8 @@ pub enum Decision {
     Refuse(Error),
 }
 
+culet_shared::proto_struct! { Charter = culet_shared::wire::rpc::Charter { cluster, founders } }
+
 impl Charter {
     /// What an empty coordinator does. `bound_to` is the cluster that its data folder has served as a node.
     pub fn decide(own: &Greeting, bound_to: Option<ClusterId>, answers: &Answers) -> Decision {

@@ -18,7 +18,8 @@ pub use charter::Charter;
 use charter::Decision;
 use culet_proto::internal::coordinator_service_client::CoordinatorServiceClient;
 use culet_replication::{GroupId, MemberId, Start};
-use culet_shared::internal::{pack, unpack};
+use culet_shared::version::MemberVersion;
+use culet_shared::wire::{FromProto, ToProto};
 use culet_shared::{Code, Error, NodeId, Result};
 use futures::future::join_all;
 pub use peers::{Greeting, Peers};
@@ -50,8 +51,12 @@ impl Coordinator {
         }
         let votes = self.voters().contains(&self.id());
         let is_listed = self.machine.state().catalog.coordinators.contains_key(&self.id());
-        // One round of greetings gives the peers their chance to object. It takes a second at most, whoever is down.
-        if votes && is_listed && self.peers.were_greeted() { Stage::Ready } else { Stage::Joining }
+        // Peers and nodes get one chance to object. That takes two seconds at most, whoever is down.
+        if votes && is_listed && self.peers.were_greeted() && self.rollback.has_asked_nodes() {
+            Stage::Ready
+        } else {
+            Stage::Joining
+        }
     }
 
     /// Fails on a coordinator that is not wanted. Its copy of the state no longer follows the cluster's.
@@ -59,6 +64,7 @@ impl Coordinator {
         if self.machine.state().catalog.dismissed.contains(&self.id()) {
             return Err(dismissal());
         }
+        self.rollback.check()?;
         self.peers.objection().map_or(Ok(()), Err)
     }
 
@@ -79,6 +85,9 @@ impl Coordinator {
             coordinators: catalog.coordinators.values().cloned().collect(),
             dismissed: catalog.dismissed.clone(),
             voters: self.voters(),
+            software: MemberVersion::default(),
+            format: catalog.format,
+            fault: self.group.get().and_then(|group| group.status().fault),
         }
     }
 
@@ -155,10 +164,13 @@ impl Coordinator {
         }
         let channel =
             self.host.channel_to(address).map_err(|cause| Error::invalid("INVALID_ADDRESS", cause.to_string()))?;
-        let answer =
-            timeout(GREETING_TIMEOUT, CoordinatorServiceClient::new(channel).greet(pack(&self.greeting()))).await;
+        let answer = timeout(
+            GREETING_TIMEOUT,
+            CoordinatorServiceClient::new(channel).greet(tonic::Request::new(self.greeting().to_proto())),
+        )
+        .await;
         let answer = answer.map_err(|_| Error::unavailable("UNREACHABLE", "it did not answer in time"))?;
-        let greeting: Greeting = unpack(answer?.get_ref())?;
+        let greeting = Greeting::from_proto(answer?.into_inner())?;
         self.hear(greeting.clone());
         Ok(greeting)
     }

@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use culet_shared::internal::{CatalogVersion, ClusterId};
-use culet_shared::{Error, NodeId, Result};
+use culet_shared::version::{FormatVersion, MemberVersion};
+use culet_shared::wire::rpc;
+use culet_shared::{Code, Error, NodeId, Result, proto_struct};
 use parking_lot::RwLock;
-use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 use tracing::warn;
 
@@ -13,7 +14,7 @@ use super::{Charter, dismissal};
 use crate::roster::SILENCE;
 
 /// Who a coordinator is, and what it knows of the others.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Greeting {
     pub id: NodeId,
     pub address: String,
@@ -26,6 +27,17 @@ pub struct Greeting {
     pub coordinators: Vec<String>,
     pub dismissed: BTreeSet<NodeId>,
     pub voters: Vec<NodeId>,
+    pub software: MemberVersion,
+    /// The cluster's, as far as it knows.
+    pub format: FormatVersion,
+    /// Why it is not applying the log.
+    pub fault: Option<String>,
+}
+
+proto_struct! {
+    Greeting = rpc::Greeting {
+        id, address, listed, charter, version, coordinators, dismissed, voters, software, format, fault,
+    }
 }
 
 /// One round's answers, by the address that was greeted.
@@ -39,16 +51,31 @@ impl Greeting {
 
 /// Why a member should keep out, going by its peers' answers.
 pub fn objection(own: &Greeting, answers: &Answers) -> Option<Error> {
-    let kin = answers.values().filter(|answer| answer.cluster() == own.cluster());
-    if kin.chain([own]).max_by_key(|answer| answer.version)?.dismissed.contains(&own.id) {
+    let own_cluster = answers.values().filter(|answer| answer.cluster() == own.cluster());
+    let newest = own_cluster.clone().chain([own]).max_by_key(|answer| answer.version)?;
+    if newest.dismissed.contains(&own.id) {
         return Some(dismissal());
     }
-    // One stranger among the peers is the stranger's fault. Where strangers are the majority, this member is the one.
+    if let Err(too_old) = own.software.check_reads(newest.format) {
+        // As UNAVAILABLE, so that a client with several addresses moves on to the next.
+        return Some(Error { code: Code::Unavailable, ..too_old });
+    }
+    if own_cluster.into_iter().any(|answer| answer.id != own.id) {
+        return None;
+    }
+    // It is alone. If most of its peers belong to one other cluster, it was started on the wrong folder.
     let mut by_cluster: BTreeMap<u64, Vec<&str>> = BTreeMap::new();
     for (address, cluster) in strangers(own, answers) {
         by_cluster.entry(cluster.0).or_default().push(address);
     }
-    let (theirs, addresses) = by_cluster.into_iter().find(|(_, addresses)| addresses.len() > own.listed.len() / 2)?;
+    let founders = own.charter.iter().flat_map(|charter| charter.founders.values());
+    let known: BTreeSet<&str> = own.coordinators.iter().chain(founders).map(String::as_str).collect();
+    let is_majority = |addresses: &Vec<&str>| {
+        // `--peers` may name a single member. If that has lost its disk, it is one of all coordinators, not all peers.
+        let was_member = addresses.iter().any(|address| known.contains(address));
+        addresses.len() > if was_member { known.len().max(own.listed.len()) } else { own.listed.len() } / 2
+    };
+    let (theirs, addresses) = by_cluster.into_iter().find(|(_, addresses)| is_majority(addresses))?;
     Some(other_cluster(own.cluster()?, ClusterId(theirs), &addresses.join(", ")))
 }
 
@@ -162,6 +189,20 @@ pub(super) mod tests {
         assert_eq!(objection(&a, &answers([&a, &b, &c])), None);
         assert_eq!(objection(&a, &answers([&a, &c])), None);
         assert_eq!(objection(&c, &answers([&a, &b, &c])).unwrap().reason, "OTHER_CLUSTER");
+    }
+
+    #[test]
+    fn a_member_that_lost_its_disk_turns_nobody_away_though_it_is_their_only_listed_peer() {
+        let grown = |greeting| Greeting {
+            listed: ["a".into()].into(),
+            coordinators: ["a", "b", "c"].map(String::from).into(),
+            ..greeting
+        };
+        let (emptied, b, c) = (peer(9, "a", Some(8)), grown(peer(2, "b", Some(7))), grown(peer(3, "c", Some(7))));
+        assert_eq!(objection(&b, &answers([&emptied, &b, &c])), None);
+        assert_eq!(objection(&b, &answers([&emptied, &b])), None);
+        let misplaced = Greeting { coordinators: vec!["b".into()], ..b };
+        assert_eq!(objection(&misplaced, &answers([&emptied])).unwrap().reason, "OTHER_CLUSTER");
     }
 
     #[test]

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use culet_replication::{Group, MemberId, Membership};
-use culet_shared::{NodeId, Result, wire};
+use culet_shared::{NodeId, Result};
 use tokio::time::{sleep, timeout};
 use tracing::{debug, info};
 
@@ -53,8 +53,8 @@ impl Coordinator {
         // A new leader may not have applied all of its log, and must not steer by an old catalog.
         group.leader_barrier().await.map_err(from_raft)?;
         for change in self.unrecorded() {
-            let command = wire::encode(&Command::Catalog(change));
-            group.propose(command).await.map_err(from_raft)?.outcome?;
+            let command = Command::Catalog(change).encode(self.machine.state().catalog.format);
+            self.propose(group, &command).await?.outcome?;
         }
         let wanted = &self.machine.state().catalog.coordinators;
         self.learn_addresses(wanted);
@@ -79,7 +79,8 @@ impl Coordinator {
         if catalog.coordinators.is_empty() {
             return self.charter.get().map(|charter| Change::Found(charter.founders.clone())).into_iter().collect();
         }
-        let present = self.peers.present().into_iter().map(|peer| (peer.id, peer.address));
+        let present = self.peers.present().into_iter().filter(|peer| peer.software.format >= catalog.format);
+        let present = present.map(|peer| (peer.id, peer.address));
         present
             .chain([(self.id(), self.host.advertised().into())])
             .filter(|(id, address)| catalog.coordinators.get(id) != Some(address) && !catalog.dismissed.contains(id))

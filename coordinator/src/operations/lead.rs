@@ -18,6 +18,7 @@ use crate::catalog::Work;
 
 const LOOK_EVERY: Duration = Duration::from_millis(50);
 const RETRY_PAUSE: Duration = Duration::from_millis(200);
+const UPGRADE_EVERY: Duration = Duration::from_millis(500);
 const REPAIR_EVERY: Duration = Duration::from_secs(1);
 
 impl Coordinator {
@@ -32,6 +33,7 @@ impl Coordinator {
                 tokio::select! {
                     () = self.keep_driving() => {}
                     () = self.keep_repairing() => {}
+                    () = self.keep_upgrading() => {}
                     _ = standing.wait_for(|standing| standing.leader != me) => {}
                 }
             }
@@ -78,6 +80,19 @@ impl Coordinator {
         match &operation.work {
             Work::Moves(_) => self.drive_moves(id).await,
             Work::Rebuild(_) => self.drive_rebuild(id).await,
+        }
+    }
+
+    async fn keep_upgrading(&self) {
+        let mut last_reason = None;
+        loop {
+            let outcome = self.raise_format().await.and(self.reindex_outdated().await);
+            let reason = outcome.as_ref().err().map(|cause| cause.reason.clone());
+            if let Some(cause) = outcome.err().filter(|_| reason != last_reason) {
+                warn!("the upgrade must wait: {cause}");
+            }
+            last_reason = reason;
+            sleep(UPGRADE_EVERY).await;
         }
     }
 

@@ -7,14 +7,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use bytes::Bytes;
-use culet_shared::internal::{Change, Inquiry, Phase, Question, Succession, Write, Written, pack, reason};
-use culet_shared::{Error, Result, ShardId, wire};
+use culet_shared::internal::{Change, Inquiry, InquiryAnswer, Phase, Question, Succession, reason};
+use culet_shared::{Error, Result, ShardId};
 use futures::future::join_all;
-use serde::de::DeserializeOwned;
 use tokio::time::{Instant, sleep};
 
-use crate::shards::Call;
 use crate::{Collection, Coordinator};
 
 const LONGEST_HOLD: Duration = Duration::from_secs(30);
@@ -75,17 +72,18 @@ impl Coordinator {
         let (open, change) = (self.stamper.open(), Change::GiveWay(succession));
         // The export must see all that the journal will not have.
         let wait = succession.phase == Phase::Followed;
-        let write = pack(&Write { epoch: collection.epoch, shard, stamp: open.stamp(), request: None, change, wait });
-        self.ask_leader::<Written>(collection, shard, Call::Write, write).await.map(drop)
+        self.ask_leader(collection, shard, &self.new_write(collection, shard, open.stamp(), change, wait))
+            .await
+            .map(drop)
     }
 
-    pub(crate) async fn inquire<T: DeserializeOwned>(
+    pub(crate) async fn inquire<T: TryFrom<InquiryAnswer>>(
         &self,
         collection: &Collection,
         shard: ShardId,
         question: Question,
     ) -> Result<T> {
-        let inquiry = pack(&Inquiry { epoch: collection.epoch, shard, question });
-        wire::decode(&self.ask_leader::<Bytes>(collection, shard, Call::Inquire, inquiry).await?)
+        let answer = self.ask_leader(collection, shard, &Inquiry { epoch: collection.epoch, shard, question }).await?;
+        answer.try_into().map_err(|_| Error::internal("a shard answered another question than it was asked"))
     }
 }

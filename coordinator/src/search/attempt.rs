@@ -88,6 +88,7 @@ impl Coordinator {
                     any_replica: route.any_replica.clone(),
                     timeout_ms,
                     explain: request.explain,
+                    latest: purpose != Purpose::Search,
                 };
                 let run = Arc::new(Run::new(collection, query, &route, self.limits().clone()));
                 // Called in process, a node runs only while it is waited for, and could not give up on a stalled export.

@@ -7,9 +7,10 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
 use std::time::Duration;
 
+use culet_shared::version::FormatVersion;
 use culet_shared::{Result, wire};
 
-use super::folder::{FORMAT, check_format, write_durably};
+use super::folder::write_durably;
 use super::image::{Head, Image, damaged, seal, unseal};
 
 pub const FILE_NAME: &str = "checkpoint";
@@ -25,8 +26,8 @@ pub fn is_due(size: u64, age: Duration, log_bytes: u64) -> bool {
 
 pub fn write(path: &Path, image: &Image) -> io::Result<()> {
     write_durably(path, |file| {
-        writeln!(file, "{SIGNATURE}{FORMAT}")?;
-        let front = [wire::encode(&image.head), wire::encode(&image.state.catalog)];
+        writeln!(file, "{SIGNATURE}{}", image.state.catalog.format)?;
+        let front = [image.encode_head(), image.encode_catalog()];
         for piece in front.into_iter().chain(image.chunks(|_| 0).map(|chunk| chunk.bytes)).map(seal) {
             file.write_all(&(piece.len() as u64).to_le_bytes())?;
             file.write_all(&piece)?;
@@ -42,7 +43,7 @@ pub fn read(path: &Path) -> Result<Image> {
 /// The log index that the checkpoint holds. It checks every checksum, but builds no tree.
 pub fn verify(path: &Path) -> Result<u64> {
     let mut pieces = pieces(path)?;
-    let head: Head = wire::decode(&pieces.next().ok_or_else(|| damaged("it is cut short"))??)?;
+    let head: Head = wire::decode(pieces.next().ok_or_else(|| damaged("it is cut short"))??)?;
     pieces.try_for_each(|piece| piece.map(drop))?;
     Ok(head.applied)
 }
@@ -51,8 +52,8 @@ fn pieces(path: &Path) -> Result<impl Iterator<Item = Result<Vec<u8>>> + use<>> 
     let mut file = BufReader::new(File::open(path).map_err(damaged)?);
     let mut line = String::new();
     file.by_ref().take(64).read_line(&mut line).map_err(damaged)?;
-    let version = line.strip_prefix(SIGNATURE).map(str::trim).filter(|version| version.parse::<u32>().is_ok());
-    check_format(version.ok_or_else(|| damaged("it is no checkpoint"))?, path)?;
+    let version = line.strip_prefix(SIGNATURE).and_then(|version| version.trim().parse().ok());
+    FormatVersion(version.ok_or_else(|| damaged("it is no checkpoint"))?).check_readable()?;
     Ok(std::iter::from_fn(move || read_piece(&mut file).transpose().map(|piece| unseal(piece.map_err(damaged)?))))
 }
 

@@ -4,10 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use culet_shared::{Code, Error, Result};
-
-/// The version of all that lies in the folder.
-pub const FORMAT: u32 = 1;
+use culet_shared::version::FormatVersion;
+use culet_shared::{Error, Result};
 
 #[derive(Clone)]
 pub struct Folder(PathBuf);
@@ -17,13 +15,17 @@ impl Folder {
     pub fn open(path: &Path) -> Result<Self> {
         let marker = path.join("format");
         let failed = |cause: io::Error| Error::internal(cause).within(marker.display());
-        match fs::read_to_string(&marker) {
-            Ok(text) => check_format(text.trim(), path)?,
+        let format = match fs::read_to_string(&marker) {
+            Ok(text) => FormatVersion(text.trim().parse().map_err(|cause| failed(io::Error::other(cause)))?),
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
                 fs::create_dir_all(path).and_then(|()| sync_parent(path)).map_err(failed)?;
-                write_durably(&marker, |file| writeln!(file, "{FORMAT}")).map_err(failed)?;
+                FormatVersion(0)
             }
             Err(cause) => return Err(failed(cause)),
+        };
+        format.check_readable().map_err(|error| error.within(path.display()))?;
+        if format < FormatVersion::OLDEST {
+            write_durably(&marker, |file| writeln!(file, "{}", FormatVersion::OLDEST)).map_err(failed)?;
         }
         Ok(Self(path.into()))
     }
@@ -39,15 +41,6 @@ impl Folder {
     pub(super) fn store(&self) -> PathBuf {
         self.0.join("sled")
     }
-}
-
-pub fn check_format(version: &str, path: &Path) -> Result<()> {
-    if version.parse() == Ok(FORMAT) {
-        return Ok(());
-    }
-    let path = path.display();
-    let message = format!("{path} has format version {version}, and this Culet reads only version {FORMAT}");
-    Err(Error::new(Code::FailedPrecondition, "UNKNOWN_VERSION", message))
 }
 
 /// After a crash at any moment the file is the old one or the new one, and once this returns it is the new one.

@@ -5,22 +5,24 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use culet_shared::{Code, Epoch, Error, Ordinal, Result, wire};
-use serde::{Deserialize, Serialize};
+use culet_shared::internal::LogHistory;
+use culet_shared::version::FormatVersion;
+use culet_shared::wire::{self, Stored, storage};
+use culet_shared::{Code, Epoch, Error, Ordinal, Result, proto_struct};
 
 use super::{Collection, State};
-use crate::catalog::Catalog;
 use crate::taxonomy::Chunk;
 
 /// Small enough for sled to keep several in a page, and large enough that ten million labels make few keys.
 const CHUNK_BYTES: usize = 16 << 10;
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Head {
     /// The log index of the last command applied.
     pub applied: u64,
     /// The size of each taxonomy at that index. Trees only grow, so this is all it takes to read them as they were.
     pub sizes: BTreeMap<Epoch, usize>,
+    history: LogHistory,
 }
 
 #[derive(Clone, Default)]
@@ -30,12 +32,23 @@ pub struct Image {
 }
 
 /// A chunk as it lies on disk.
-#[derive(Serialize, Deserialize)]
-struct Stored<'a> {
+struct LabelChunk {
     epoch: Epoch,
     first: Ordinal,
-    #[serde(borrow)]
-    labels: Chunk<'a>,
+    labels: storage::Labels,
+}
+
+proto_struct! {
+    Head = storage::Head { applied, sizes, history }
+    LabelChunk = storage::LabelChunk { epoch, first, labels }
+}
+
+impl Stored for Head {
+    type Message = storage::Head;
+}
+
+impl Stored for LabelChunk {
+    type Message = storage::LabelChunk;
 }
 
 pub struct EncodedChunk {
@@ -48,37 +61,52 @@ impl Image {
     /// No command may be applied meanwhile.
     pub fn capture(applied: u64, state: Arc<State>) -> Self {
         let sizes = state.collections.values().map(|collection| (collection.epoch, collection.taxonomy.read().len()));
-        Self { head: Head { applied, sizes: sizes.collect() }, state }
+        Self { head: Head { applied, sizes: sizes.collect(), history: state.history.clone() }, state }
+    }
+
+    pub fn encode_head(&self) -> Vec<u8> {
+        wire::encode(&self.head, self.state.catalog.format)
+    }
+
+    pub fn encode_catalog(&self) -> Vec<u8> {
+        wire::encode(&self.state.catalog, self.state.catalog.format)
     }
 
     /// The labels of each taxonomy, from the ordinal that `start` gives for it.
     pub fn chunks(&self, start: impl Fn(Epoch) -> usize) -> impl Iterator<Item = EncodedChunk> {
         self.state.collections.values().flat_map(move |collection| {
-            chunks_of(collection, start(collection.epoch)..self.head.sizes[&collection.epoch])
+            chunks_of(
+                collection,
+                start(collection.epoch)..self.head.sizes[&collection.epoch],
+                self.state.catalog.format,
+            )
         })
     }
 
     /// Reads back an encoded head, catalog and chunks, in that order. It notices any piece that is missing.
     pub fn read(mut pieces: impl Iterator<Item = Result<Vec<u8>>>) -> Result<Self> {
         let mut next = || pieces.next().unwrap_or_else(|| Err(damaged("it is cut short")));
-        let head: Head = wire::decode(&next()?)?;
-        let state = State::default().with_catalog(Catalog::decode(next()?)?);
+        let head: Head = wire::decode(next()?)?;
+        let state = State { history: head.history.clone(), ..State::default() }.with_catalog(wire::decode(next()?)?);
         for piece in pieces {
-            let piece = piece?;
-            let stored: Stored = wire::decode(&piece)?;
+            let stored: LabelChunk = wire::decode(piece?)?;
             let collection =
                 state.collection_of(stored.epoch).ok_or_else(|| damaged("it has labels of no collection"))?;
             if stored.first.index() != collection.taxonomy.read().len() {
                 return Err(damaged("its chunks of labels leave a gap"));
             }
-            collection.taxonomy.apply(&stored.labels)?;
+            collection.taxonomy.apply(&Chunk::unpack(&stored.labels)?)?;
         }
         let image = Self::capture(head.applied, Arc::new(state));
         if image.head == head { Ok(image) } else { Err(damaged("some of its labels are missing")) }
     }
 }
 
-fn chunks_of(collection: &Collection, mut ordinals: Range<usize>) -> impl Iterator<Item = EncodedChunk> {
+fn chunks_of(
+    collection: &Collection,
+    mut ordinals: Range<usize>,
+    format: FormatVersion,
+) -> impl Iterator<Item = EncodedChunk> {
     std::iter::from_fn(move || {
         let tree = collection.taxonomy.read();
         // The root and the fields come from the schema.
@@ -88,7 +116,10 @@ fn chunks_of(collection: &Collection, mut ordinals: Range<usize>) -> impl Iterat
         }
         let labels = Chunk::of(&tree, first..ordinals.end, CHUNK_BYTES);
         ordinals.start = first + labels.len();
-        let bytes = wire::encode(&Stored { epoch: collection.epoch, first: Ordinal(first as u32), labels });
+        let bytes = wire::encode(
+            &LabelChunk { epoch: collection.epoch, first: Ordinal(first as u32), labels: labels.pack() },
+            format,
+        );
         Some(EncodedChunk { epoch: collection.epoch, ordinals: first..ordinals.start, bytes })
     })
 }

@@ -9,36 +9,18 @@ use std::time::Instant;
 
 use arc_swap::ArcSwap;
 use culet_replication::{MachineError, StateMachine};
-use culet_shared::{Code, Epoch, Error, Result, wire};
+use culet_shared::internal::LogPosition;
+use culet_shared::version::NEWER_FORMAT;
+use culet_shared::{Code, Error, Result, wire};
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 use tracing::{error, warn};
 
 use super::folder::sync_parent;
 use super::image::Image;
 use super::store::Store;
-use super::{Folder, State, checkpoint};
-use crate::catalog::Change;
+use super::{Applied, Command, CoordinatorEntry, Folder, State, checkpoint};
 use crate::taxonomy::Chunk;
-
-/// An entry of the coordinators' log. New variants go at the end.
-#[derive(Debug, Serialize, Deserialize)]
-pub enum Command<'a> {
-    Catalog(Change),
-    AddLabels {
-        epoch: Epoch,
-        #[serde(borrow)]
-        labels: Chunk<'a>,
-    },
-}
-
-/// What came of a command. It is the same on every coordinator.
-#[derive(Debug, Serialize, Deserialize)]
-pub struct Applied {
-    pub index: u64,
-    pub outcome: Result<()>,
-}
 
 pub struct Machine {
     folder: Folder,
@@ -63,7 +45,7 @@ impl Machine {
     pub fn open(folder: Folder) -> Result<Self> {
         let path = folder.checkpoint();
         let durable = match path.exists().then(|| checkpoint::verify(&path)) {
-            Some(Err(newer)) if newer.code == Code::FailedPrecondition => return Err(newer),
+            Some(Err(newer)) if newer.reason == NEWER_FORMAT => return Err(newer.within(path.display())),
             Some(Err(damage)) => {
                 error!("{} is damaged, and will be made anew from the store or from a peer: {damage}", path.display());
                 0
@@ -71,9 +53,14 @@ impl Machine {
             Some(Ok(index)) => index,
             None => 0,
         };
-        let stored = folder.store().exists().then(|| Store::open(&folder.store())).and_then(|opened| {
-            opened.inspect_err(|damage| warn!("rebuilding {}: {damage}", folder.store().display())).ok()
-        });
+        let stored = match folder.store().exists().then(|| Store::open(&folder.store())).transpose() {
+            Ok(stored) => stored,
+            Err(newer) if newer.reason == NEWER_FORMAT => return Err(newer.within(folder.store().display())),
+            Err(damage) => {
+                warn!("rebuilding {}: {damage}", folder.store().display());
+                None
+            }
+        };
         let (store, image) = match stored.filter(|(_, image)| image.head.applied >= durable) {
             Some((store, image)) => (Some(store), image),
             None if durable == 0 => (create_store(&folder, &Image::default()), Image::default()),
@@ -94,6 +81,12 @@ impl Machine {
 
     pub fn state(&self) -> Arc<State> {
         self.state.load_full()
+    }
+
+    /// How far the log is applied, and a state that is at least that far.
+    pub fn position(&self) -> (LogPosition, Arc<State>) {
+        let (index, state) = (self.applied_index(), self.state());
+        (state.history.position(index), state)
     }
 
     /// Waits until the command at this index is applied here.
@@ -141,7 +134,10 @@ impl Machine {
         Image::capture(self.applied_index(), self.state())
     }
 
-    fn execute(&self, command: Command) -> Result<()> {
+    fn execute(&self, CoordinatorEntry { command, timeline }: CoordinatorEntry) -> Result<()> {
+        if let Some(history) = self.state().history.continued(timeline, self.applied_index()) {
+            self.state.store(Arc::new(State { history, ..State::clone(&self.state()) }));
+        }
         let state = self.state();
         match command {
             Command::Catalog(change) => {
@@ -151,7 +147,7 @@ impl Machine {
                 Ok(())
             }
             Command::AddLabels { epoch, labels } => match state.collection_of(epoch) {
-                Some(collection) => collection.taxonomy.apply(&labels),
+                Some(collection) => collection.taxonomy.apply(&Chunk::unpack(&labels)?),
                 None => Err(Error::new(Code::NotFound, "NO_SUCH_COLLECTION", "the collection has been dropped")),
             },
         }
@@ -172,7 +168,12 @@ impl StateMachine for Machine {
     fn apply(&self, commands: &[culet_replication::Command]) -> Result<Vec<Applied>, MachineError> {
         // The leader could read each of these. One that cannot be read here is from a newer Culet, and to skip it would
         // let this copy differ from the others.
-        let decoded = commands.iter().map(|command| wire::decode(&command.data)).collect::<Result<Vec<Command>>>()?;
+        let decode = |command: &culet_replication::Command| {
+            let place =
+                || format!("the coordinator has stopped, because it cannot read entry {} of its log", command.index);
+            wire::decode(command.data.clone()).map_err(|cause| cause.within(place()))
+        };
+        let decoded = commands.iter().map(decode).collect::<Result<Vec<CoordinatorEntry>>>()?;
         let mut applying = self.applying.lock();
         let mut outputs = Vec::with_capacity(commands.len());
         for (command, decoded) in commands.iter().zip(decoded) {
@@ -205,7 +206,7 @@ impl StateMachine for Machine {
         fs::remove_dir_all(folder)?;
 
         // A search that is catching up holds its collection, and must find the new labels there.
-        let state = self.state().with_catalog(restored.catalog.clone());
+        let state = State { history: restored.history.clone(), ..self.state().with_catalog(restored.catalog.clone()) };
         for (collection, restored) in state.collections.values().zip(restored.collections.values()) {
             collection.taxonomy.swap(&restored.taxonomy);
         }

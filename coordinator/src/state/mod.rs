@@ -6,6 +6,7 @@
 //! takes the store if that is whole and no older than the checkpoint, and otherwise makes it anew.
 
 mod checkpoint;
+mod entry;
 mod folder;
 mod image;
 mod machine;
@@ -17,19 +18,23 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
+use culet_shared::internal::LogHistory;
 use culet_shared::schema::Schema;
 use culet_shared::{Epoch, ShardId};
+pub use entry::{Applied, Command, CoordinatorEntry, in_timeline};
 pub use folder::{Folder, write_durably};
-pub use machine::{Applied, Command, Machine};
+pub use machine::Machine;
 
 use crate::catalog::{Catalog, Predecessor};
 use crate::taxonomy::Taxonomy;
 
 /// The catalog at one moment. The taxonomies that it points to go on growing.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct State {
     pub catalog: Catalog,
     pub collections: BTreeMap<String, Arc<Collection>>,
+    /// The timelines of the log that made it.
+    pub history: LogHistory,
 }
 
 /// One build of a collection: all that stays the same for as long as its epoch lasts.
@@ -68,7 +73,7 @@ impl State {
             });
             (name.clone(), collection)
         });
-        Self { collections: collections.collect(), catalog }
+        Self { collections: collections.collect(), catalog, history: self.history.clone() }
     }
 
     pub fn collection_of(&self, epoch: Epoch) -> Option<&Arc<Collection>> {

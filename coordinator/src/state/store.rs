@@ -8,7 +8,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use culet_shared::internal::CatalogVersion;
-use culet_shared::{Epoch, Result, wire};
+use culet_shared::{Epoch, Result};
 
 use super::image::{Image, damaged, seal, unseal};
 
@@ -94,9 +94,9 @@ impl Store {
         }
         let catalog = &image.state.catalog;
         if self.catalog.replace(catalog.version) != Some(catalog.version) {
-            batch.insert(CATALOG, seal(wire::encode(catalog)));
+            batch.insert(CATALOG, seal(image.encode_catalog()));
         }
-        batch.insert(HEAD, seal(wire::encode(&image.head)));
+        batch.insert(HEAD, seal(image.encode_head()));
         self.db.apply_batch(batch)
     }
 }

@@ -2,10 +2,11 @@ use std::fs;
 use std::path::Path;
 
 use culet_replication::StateMachine;
-use culet_shared::{Epoch, Ordinal, wire};
+use culet_shared::version::FormatVersion;
+use culet_shared::{Epoch, Ordinal};
 use tempfile::TempDir;
 
-use super::{Command, Folder, Machine};
+use super::{Command, Folder, Machine, in_timeline};
 use crate::catalog::Change;
 use crate::catalog::examples::{add_key, create, register};
 use crate::taxonomy::{Chunk, Label, Parent};
@@ -16,8 +17,9 @@ fn open(path: &Path) -> Machine {
     Machine::open(Folder::open(path).unwrap()).unwrap()
 }
 
-fn apply(machine: &Machine, command: &Command) {
-    let command = culet_replication::Command { index: machine.applied_index() + 1, data: wire::encode(command).into() };
+fn apply(machine: &Machine, command: Command) {
+    let command =
+        culet_replication::Command { index: machine.applied_index() + 1, data: command.encode(FormatVersion::OLDEST) };
     assert_eq!(machine.apply(&[command]).unwrap()[0].outcome, Ok(()));
 }
 
@@ -27,14 +29,14 @@ fn add_colors(machine: &Machine, epoch: u64, numbers: std::ops::Range<u32>) {
     for (spelling, identity) in &texts {
         labels.push(Parent::Known(COLOR), Label::new(spelling, identity));
     }
-    apply(machine, &Command::AddLabels { epoch: Epoch(epoch), labels });
+    apply(machine, Command::AddLabels { epoch: Epoch(epoch), labels: labels.pack() });
 }
 
 /// A machine with the collection `shop`, whose labels came in one large chunk and many small ones.
 fn shop(path: &Path) -> Machine {
     let machine = open(path);
-    apply(&machine, &Command::Catalog(register(1, "n1", None)));
-    apply(&machine, &Command::Catalog(create("shop", &[1])));
+    apply(&machine, Command::Catalog(register(1, "n1", None)));
+    apply(&machine, Command::Catalog(create("shop", &[1])));
     add_colors(&machine, 1, 0..5_000);
     (5_000..5_300).for_each(|number| add_colors(&machine, 1, number..number + 1));
     machine
@@ -60,9 +62,9 @@ fn snapshot(machine: &Machine, within: &TempDir) -> std::path::PathBuf {
 fn the_store_brings_all_back_but_only_a_checkpoint_lets_the_log_be_cut() {
     let folder = TempDir::new().unwrap();
     let machine = shop(folder.path());
-    apply(&machine, &Command::Catalog(create("other", &[1])));
+    apply(&machine, Command::Catalog(create("other", &[1])));
     add_colors(&machine, 2, 0..10);
-    apply(&machine, &Command::Catalog(Change::Drop(Epoch(2))));
+    apply(&machine, Command::Catalog(Change::Drop(Epoch(2))));
     machine.close();
 
     let reopened = open(folder.path());
@@ -128,26 +130,30 @@ fn a_newer_format_is_refused_by_name() {
     assert!(Folder::open(folder.path()).err().unwrap().message.contains("format version 9"));
 }
 
-/// The file is from a `culet serve` whose catalog had no keys yet. It had loaded three colours, reindexed them, and been
-/// given a setting.
 #[test]
-fn a_state_and_a_log_from_before_there_were_keys_open_whole_and_take_keys() {
+fn a_coordinator_stops_at_an_entry_of_a_newer_format() {
     let folder = TempDir::new().unwrap();
-    fs::write(folder.path().join("checkpoint"), include_bytes!("before-keys.checkpoint")).unwrap();
     let machine = open(folder.path());
-    let catalog = machine.state().catalog.clone();
-    assert_eq!((catalog.settings.moves_at_once, catalog.operations.len(), catalog.keys.len()), (7, 1, 0));
-    assert_eq!(machine.state().collections["shop"].taxonomy.read().label(Ordinal(3)), "Red");
+    let data = Command::Catalog(add_key("web", "its secret")).encode(FormatVersion(99));
+    let fault = machine.apply(&[culet_replication::Command { index: 1, data }]).unwrap_err().to_string();
+    assert!(fault.contains("cannot read entry 1") && fault.contains("format version 99"), "{fault}");
+    assert_eq!((machine.applied_index(), machine.state().catalog.keys.len()), (0, 0));
+}
 
-    // `culet admin settings --moves-at-once 9`, as that server logged it.
-    apply(&machine, &wire::decode(&[1, 0, 12, 1, 9, 0, 0]).unwrap());
-    apply(&machine, &Command::Catalog(add_key("web", "its secret")));
-    let expected = machine.state().catalog.clone();
-    assert_eq!((expected.settings.moves_at_once, expected.keys.len()), (9, 1));
-    let elsewhere = TempDir::new().unwrap();
-    let peer = open(elsewhere.path());
-    peer.restore(&snapshot(&machine, &elsewhere)).unwrap();
-    assert_eq!(peer.state().catalog, expected);
+#[test]
+fn the_history_of_timelines_outlasts_a_restart_and_a_snapshot() {
+    let folder = TempDir::new().unwrap();
+    let machine = open(folder.path());
+    let before = [(3, 7), (4, 7), (9, 8)].map(|(index, timeline)| {
+        let entry = Command::Catalog(register(index, &format!("n{index}"), None)).encode(FormatVersion::OLDEST);
+        machine.apply(&[culet_replication::Command { index, data: in_timeline(&entry, timeline).into() }]).unwrap();
+        machine.position().0
+    });
+    assert_eq!(before.map(|position| (position.index, position.timeline)), [(3, 7), (4, 7), (9, 8)]);
+    let peer = open(&folder.path().join("peer"));
+    peer.restore(&snapshot(&machine, &folder)).unwrap();
     machine.close();
-    assert_eq!(open(folder.path()).state().catalog, expected);
+    for copy in [peer, open(folder.path())] {
+        assert_eq!(before.map(|position| copy.state().history.position(position.index)), before);
+    }
 }

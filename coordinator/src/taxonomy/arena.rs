@@ -3,12 +3,10 @@
 //! A label has a spelling, which is shown, and an identity, which is compared. The identity is nearly always the
 //! spelling itself or its ASCII lower case, and then it takes no room.
 
-use serde::{Deserialize, Serialize};
-
 const PAGE_BYTES: usize = 1 << 20;
 
 /// A label's identity, told by how it differs from the spelling. Reading it needs no Unicode table.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Identity<'a> {
     Spelling,
     AsciiLowercase,
@@ -16,10 +14,9 @@ pub enum Identity<'a> {
 }
 
 /// A spelling with its identity.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Label<'a> {
     pub spelling: &'a str,
-    #[serde(borrow)]
     pub identity: Identity<'a>,
 }
 

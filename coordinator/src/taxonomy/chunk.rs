@@ -7,22 +7,21 @@
 
 use std::ops::Range;
 
+use culet_shared::wire::{storage, unreadable};
 use culet_shared::{Code, Error, Ordinal, Result};
-use serde::{Deserialize, Serialize};
 
 use super::Tree;
-use super::arena::Label;
+use super::arena::{Identity, Label};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Parent {
     Known(Ordinal),
     /// The label at this position in the same chunk.
     New(u32),
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub struct Chunk<'a> {
-    #[serde(borrow)]
     labels: Vec<(Parent, Label<'a>)>,
 }
 
@@ -56,6 +55,51 @@ impl<'a> Chunk<'a> {
 
     pub fn len(&self) -> usize {
         self.labels.len()
+    }
+
+    /// The chunk as it is stored. `coordinator.proto` explains the numbers.
+    pub fn pack(&self) -> storage::Labels {
+        let mut packed = storage::Labels::default();
+        for &(parent, Label { spelling, identity }) in &self.labels {
+            packed.parents.push(match parent {
+                Parent::Known(ordinal) => ordinal.0.into(),
+                Parent::New(position) => -1 - i64::from(position),
+            });
+            let (kind, identity) = match identity {
+                Identity::Spelling => (0, ""),
+                Identity::AsciiLowercase => (1, ""),
+                Identity::Other(identity) => (2, identity),
+            };
+            packed.spellings.push(spelling.len() as u32);
+            packed.identities.push(kind + identity.len() as u32);
+            packed.text.extend([spelling, identity]);
+        }
+        packed
+    }
+
+    pub fn unpack(packed: &'a storage::Labels) -> Result<Self> {
+        let storage::Labels { parents, spellings, identities, text } = packed;
+        let mut rest = text.as_str();
+        let mut take = |length: u32| {
+            let taken;
+            (taken, rest) = rest.split_at_checked(length as usize)?;
+            Some(taken)
+        };
+        let labels = parents.iter().enumerate().map(|(at, &parent)| {
+            let parent = match u32::try_from(parent) {
+                Ok(ordinal) => Parent::Known(Ordinal(ordinal)),
+                Err(_) => Parent::New((-1 - parent).try_into().ok()?),
+            };
+            let spelling = take(*spellings.get(at)?)?;
+            let identity = match *identities.get(at)? {
+                0 => Identity::Spelling,
+                1 => Identity::AsciiLowercase,
+                length => Identity::Other(take(length - 2)?),
+            };
+            Some((parent, Label { spelling, identity }))
+        });
+        let labels = labels.collect::<Option<_>>().ok_or_else(|| unreadable("its lists of labels do not match"))?;
+        Ok(Self { labels })
     }
 
     /// Adds the labels at `positions`. `ordinals` holds those of the labels before them, and gains theirs.

@@ -4,9 +4,8 @@
 
 use std::sync::Arc;
 
-use bytes::Bytes;
 use culet_shared::document::{Batch, BatchLabel};
-use culet_shared::{Error, Ordinal, Result, wire};
+use culet_shared::{Error, Ordinal, Result};
 
 use super::{Chunk, LABELS_IN_A_TURN, Label, Parent, Taxonomy};
 use crate::state::Command;
@@ -35,10 +34,11 @@ impl Coordinator {
         let mut ordinals = vec![UNKNOWN; wanted.labels().len()];
         loop {
             let (wanted, taxonomy, epoch) = (wanted.clone(), collection.taxonomy.clone(), collection.epoch);
+            let format = self.machine.state().catalog.format;
             let look_up = move || {
                 let labels = taxonomy.look_up(wanted.labels(), &mut ordinals)?;
                 let proposal =
-                    (labels.len() > 0).then(|| Bytes::from(wire::encode(&Command::AddLabels { epoch, labels })));
+                    (labels.len() > 0).then(|| Command::AddLabels { epoch, labels: labels.pack() }.encode(format));
                 Ok((ordinals, proposal))
             };
             let proposal;

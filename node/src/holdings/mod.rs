@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use culet_replication::{self as replication, Host};
 use culet_shared::internal::{CatalogVersion, Orders, ReplicaReport, reason};
-use culet_shared::search::Consistency;
+use culet_shared::version::{FormatVersion, MemberVersion};
 use culet_shared::{Code, Epoch, Error, ShardId};
 use futures::future::join_all;
 use parking_lot::RwLock;
@@ -26,19 +26,21 @@ use crate::key::Key;
 use crate::record::{Record, sync_parent};
 use crate::replica::{Replica, SHORT_WAIT, catching_up};
 use crate::resources::Resources;
-use crate::search::Views;
+use crate::search::{ViewChoice, Views};
 use crate::store::Commit;
 use crate::view::View;
 
 /// In the data folder. It holds [`ORDERS`] and a folder for each replica.
-const FOLDER: &str = "shards";
+pub(crate) const FOLDER: &str = "shards";
 /// The newest orders, so that a node can open its replicas and find its peers with no coordinator.
-const ORDERS: &str = "orders";
+pub(crate) const ORDERS: &str = "orders";
 /// How long a search waits for a new leader to catch up, before it is sent to another replica.
 const VIEW_WAIT: Duration = Duration::from_secs(10);
 
 impl Record for Orders {
-    const FORMAT: u32 = 1;
+    fn format(&self) -> FormatVersion {
+        self.format
+    }
 }
 
 pub(crate) struct Holdings {
@@ -86,6 +88,7 @@ impl Holdings {
         if orders.node.0 != self.host.member().0 {
             return Err(refusal("OTHER_NODE", format!("this is node {}, not {}", self.host.member(), orders.node)));
         }
+        MemberVersion::default().check_reads(orders.format)?;
         let cluster = replication::ClusterId(orders.cluster.0);
         if self.host.cluster() != Some(cluster) {
             let host = self.host.clone();
@@ -95,14 +98,21 @@ impl Holdings {
                 _ => Error::unavailable(reason::NOT_READY, cause.to_string()),
             })?;
         }
-        self.orders.send_if_modified(|newest| {
-            let is_newer = newest.as_ref().is_none_or(|newest| newest.version < orders.version);
-            if is_newer {
-                *newest = Some(Arc::new(orders));
+        let mut outcome = Ok(());
+        self.orders.send_if_modified(|newest| match newest {
+            Some(held) if held.version >= orders.version => false,
+            Some(held) if orders.history.contradicts(held.position) => {
+                let message = "the coordinators' log lacks changes that this node has carried out, as after a restore \
+                               from a disk snapshot, so the node keeps its replicas and takes no orders from them";
+                outcome = Err(refusal(reason::COORDINATORS_ROLLED_BACK, message.into()));
+                false
             }
-            is_newer
+            _ => {
+                *newest = Some(Arc::new(orders));
+                true
+            }
         });
-        Ok(())
+        outcome
     }
 
     /// Waits until orders at least this new are obeyed, and each replica has opened or has failed to.
@@ -146,9 +156,9 @@ impl Holdings {
 }
 
 impl Views for Holdings {
-    async fn view(&self, epoch: Epoch, shard: ShardId, consistency: Consistency) -> Result<Arc<View>, Error> {
+    async fn view(&self, epoch: Epoch, shard: ShardId, choice: ViewChoice) -> Result<Arc<View>, Error> {
         let replica = self.replica(epoch, shard).await?;
-        let view = timeout(VIEW_WAIT, replica.view(consistency)).await.map_err(|_| catching_up())?;
+        let view = timeout(VIEW_WAIT, replica.view(choice)).await.map_err(|_| catching_up())?;
         view.map_err(|refusal| refusal.error)
     }
 }

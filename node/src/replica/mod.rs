@@ -8,10 +8,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use bytes::Bytes;
 use culet_replication::{self as replication, Group, MemberId, StateMachine};
 use culet_shared::internal::{
-    CatalogVersion, Change, Digest, Get, Inquiry, ReplicaReport, Reply, Role, Sources, Write, Written, reason,
+    CatalogVersion, Change, Digest, Get, Inquiry, InquiryAnswer, ReplicaReport, Reply, Role, Sources, Write, Written,
+    reason,
 };
 use culet_shared::search::Consistency;
 use culet_shared::{Error, NodeId, wire};
@@ -25,6 +25,7 @@ pub(crate) use self::steer::Course;
 use crate::fault::Fault;
 use crate::key::Key;
 use crate::resources::Resources;
+use crate::search::ViewChoice;
 use crate::shard::{Entry, Shard, Shown};
 use crate::view::View;
 
@@ -59,14 +60,17 @@ impl Replica {
         self.group.machine()
     }
 
-    pub(crate) async fn write(&self, Write { stamp, request, change, wait, .. }: Write) -> Reply<Written> {
+    pub(crate) async fn write(
+        &self,
+        Write { stamp, request, change, wait, format, position, .. }: Write,
+    ) -> Reply<Written> {
         self.await_election().await;
         // Deletes are let through, since they are the way to make room.
         let adds = matches!(change, Change::Upsert(_) | Change::Replace { .. });
         if adds && self.group.is_leader() && self.resources.disk.is_full() {
             return Err(Error::from(Fault::DiskFull).into());
         }
-        let entry = wire::encode(&Entry::Write { stamp, request, change });
+        let entry = wire::encode(&Entry::Write { stamp, request, change, position }, format);
         let written = self.group.propose(entry).await.map_err(refusal)??;
         if wait {
             self.show(written.index).await?;
@@ -88,14 +92,14 @@ impl Replica {
         Ok(self.resources.gets.run(move || shard.sources(&ids, barrier)).await.map_err(Error::from)?)
     }
 
-    pub(crate) async fn inquire(&self, Inquiry { shard: number, question, .. }: Inquiry) -> Reply<Bytes> {
+    pub(crate) async fn inquire(&self, Inquiry { shard: number, question, .. }: Inquiry) -> Reply<InquiryAnswer> {
         self.await_election().await;
         let (barrier, shard) = (self.group.leader_barrier().await.map_err(refusal)?, self.shard().clone());
         Ok(self.resources.gets.run(move || shard.answer(question, number, barrier)).await.map_err(Error::from)??)
     }
 
-    pub(crate) async fn view(&self, consistency: Consistency) -> Reply<Arc<View>> {
-        if consistency == Consistency::Any {
+    pub(crate) async fn view(&self, choice: ViewChoice) -> Reply<Arc<View>> {
+        if choice == ViewChoice::Any {
             return Ok(self.settled_view().await?.1);
         }
         self.await_election().await;
@@ -104,7 +108,7 @@ impl Replica {
             // A write that waits is shown before it is acknowledged, but only by the leader of that time. So once in a
             // term all is shown, and from then on a search waits for no write, however many are being applied.
             let term = standing.borrow().term;
-            if self.shown_term.load(Ordering::Acquire) == term {
+            if choice == ViewChoice::Leader && self.shown_term.load(Ordering::Acquire) == term {
                 self.group.confirm_leadership().await.map_err(refusal)?;
             } else {
                 self.show(self.group.leader_barrier().await.map_err(refusal)?).await?;
@@ -198,6 +202,8 @@ impl Replica {
             documents: view.as_ref().map_or(0, |view| view.documents().into()),
             segments: view.as_ref().map_or(0, |view| view.segments().len() as u32),
             disk_bytes: sizes.iter().map(|size| size.bytes).sum(),
+            highest_ordinal: view.as_ref().map(|view| view.highest_ordinal()).unwrap_or_default(),
+            coordinator_positions: self.shard().coordinator_positions(),
             memory_bytes: view.map_or(0, |view| view.memory_bytes() as u64),
             sent_bytes: self.group.snapshot_bytes_sent(),
             arrived: *self.arrived.lock(),

@@ -5,6 +5,7 @@
 
 use culet_replication::{MemberId, Membership, Role};
 use culet_shared::internal::{CatalogVersion, Handover};
+use culet_shared::version::FormatVersion;
 use culet_shared::{NodeId, wire};
 use tokio::sync::watch;
 use tokio::time::sleep;
@@ -73,7 +74,10 @@ impl Replica {
                     Some(handover) => self.arrive(version, handover, news).await,
                     None => self.take_a_step(&wanted).await,
                 }
-            } else if must_steer && let Ok(outcome) = self.group.propose(wire::encode(&Entry::Steer(version))).await {
+            } else if must_steer
+                && let Ok(outcome) =
+                    self.group.propose(wire::encode(&Entry::Steer(version), FormatVersion::OLDEST)).await
+            {
                 verdict = Some((now.term, version, outcome.is_ok()));
                 continue;
             }

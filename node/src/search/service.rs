@@ -7,11 +7,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
-use culet_proto::internal::Packet;
 use culet_proto::internal::count_service_server::{CountService, CountServiceServer};
 use culet_shared::plan::Round;
-use culet_shared::search::Consistency;
-use culet_shared::{Epoch, Error, Limits, Result, ShardId, wire};
+use culet_shared::wire::{FromProto, ToProto, rpc};
+use culet_shared::{Epoch, Error, Limits, Result, ShardId};
 use futures::StreamExt;
 use futures::stream::BoxStream;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
@@ -28,15 +27,21 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(600);
 /// How many searches may be open for each counting thread. More are refused at once, as they would only wait.
 const SEARCHES_PER_THREAD: usize = 128;
 
+/// Which view of a shard a search takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ViewChoice {
+    /// The leader's, which has every write that waited to be searchable.
+    Leader,
+    /// The leader's, once it has every acknowledged write. That takes no write to the log.
+    Latest,
+    /// Whatever this replica has.
+    Any,
+}
+
 /// Where the views of this node's replicas come from.
 pub trait Views: Send + Sync + 'static {
     /// Fails with `UNAVAILABLE` if another replica may do better.
-    fn view(
-        &self,
-        epoch: Epoch,
-        shard: ShardId,
-        consistency: Consistency,
-    ) -> impl Future<Output = Result<Arc<View>>> + Send;
+    fn view(&self, epoch: Epoch, shard: ShardId, choice: ViewChoice) -> impl Future<Output = Result<Arc<View>>> + Send;
 }
 
 pub struct Counting<V> {
@@ -66,9 +71,9 @@ impl<V: Views> Counting<V> {
 
 #[tonic::async_trait]
 impl<V: Views> CountService for Counting<V> {
-    type CountStream = BoxStream<'static, Result<Packet, Status>>;
+    type CountStream = BoxStream<'static, Result<rpc::RoundReply, Status>>;
 
-    async fn count(&self, request: Request<Streaming<Packet>>) -> Result<Response<Self::CountStream>, Status> {
+    async fn count(&self, request: Request<Streaming<rpc::Round>>) -> Result<Response<Self::CountStream>, Status> {
         let permit = self.open_searches.clone().try_acquire_owned();
         let permit =
             permit.map_err(|_| Error::unavailable("OVERLOADED", "the node has too many searches under way"))?;
@@ -82,7 +87,7 @@ impl<V: Views> CountService for Counting<V> {
             _permit: permit,
         };
         let replies = futures::stream::try_unfold(search, |mut search| async move {
-            Ok(search.next_reply().await?.map(|reply| (Packet { body: reply.into() }, search)))
+            Ok(search.next_reply().await?.map(|reply| (reply, search)))
         });
         Ok(Response::new(replies.boxed()))
     }
@@ -90,7 +95,7 @@ impl<V: Views> CountService for Counting<V> {
 
 struct Search<V> {
     resources: Arc<Resources<V>>,
-    rounds: Streaming<Packet>,
+    rounds: Streaming<rpc::Round>,
     /// There between rounds.
     session: Option<Session>,
     stop: Stop,
@@ -99,11 +104,11 @@ struct Search<V> {
 }
 
 impl<V: Views> Search<V> {
-    async fn next_reply(&mut self) -> Result<Option<Vec<u8>>> {
-        let packet = timeout(LONGEST_PAUSE, self.rounds.message()).await;
-        let packet = packet.map_err(|_| Error::unavailable("SEARCH_EXPIRED", "the search paused for too long"))?;
-        let Some(packet) = packet? else { return Ok(None) };
-        let mut round: Round = wire::decode(&packet.body)?;
+    async fn next_reply(&mut self) -> Result<Option<rpc::RoundReply>> {
+        let message = timeout(LONGEST_PAUSE, self.rounds.message()).await;
+        let message = message.map_err(|_| Error::unavailable("SEARCH_EXPIRED", "the search paused for too long"))?;
+        let Some(message) = message? else { return Ok(None) };
+        let mut round = Round::from_proto(message)?;
 
         let limits = &self.resources.limits;
         let new = |plan| Session::new(plan, limits.clone(), self.stop.clone());
@@ -119,12 +124,13 @@ impl<V: Views> Search<V> {
 }
 
 impl<V: Views> Resources<V> {
-    async fn run(&self, mut session: Session, round: Round) -> Result<(Session, Vec<u8>)> {
+    async fn run(&self, mut session: Session, round: Round) -> Result<(Session, rpc::RoundReply)> {
         let plan = session.plan();
         let unpinned = round.shards.iter().map(|(shard, _)| *shard).filter(|&shard| !session.has(shard));
         let pinning = unpinned.map(|shard| async move {
-            let consistency = if plan.any_replica.contains(&shard) { Consistency::Any } else { Consistency::Leader };
-            (shard, self.views.view(plan.epoch, shard, consistency).await)
+            let of_leader = if plan.latest { ViewChoice::Latest } else { ViewChoice::Leader };
+            let choice = if plan.any_replica.contains(&shard) { ViewChoice::Any } else { of_leader };
+            (shard, self.views.view(plan.epoch, shard, choice).await)
         });
         for (shard, view) in futures::future::join_all(pinning).await {
             session.pin(shard, view);
@@ -133,7 +139,7 @@ impl<V: Views> Resources<V> {
         let (done, result) = oneshot::channel();
         self.pool.spawn(move || {
             // A fault in counting costs its own search, and not the node with all its replicas.
-            let reply = catch_unwind(AssertUnwindSafe(|| wire::encode(&session.run(round))));
+            let reply = catch_unwind(AssertUnwindSafe(|| rpc::RoundReply { shards: session.run(round).to_proto() }));
             // Nobody listens if the search was given up.
             let _ = done.send(reply.ok().map(|reply| (session, reply)));
         });

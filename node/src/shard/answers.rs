@@ -4,9 +4,9 @@
 
 use std::collections::VecDeque;
 
-use culet_shared::Error;
 use culet_shared::internal::{RequestId, SenderId, Stamp, Written, reason};
-use serde::{Deserialize, Serialize};
+use culet_shared::wire::{FromProto, ToProto, storage};
+use culet_shared::{Error, proto_struct};
 
 /// Runs of coordinators. One is forgotten only after this many others have written.
 const SENDERS: usize = 64;
@@ -15,14 +15,14 @@ const ANSWERS: usize = 4_096;
 /// Conflicting or skipped, in the answers of one list.
 const POSITIONS: usize = 1 << 18;
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default)]
 pub(super) struct Answers {
     /// The one that wrote last is last.
     senders: VecDeque<Sender>,
     requests: Recent<RequestId>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 struct Sender {
     id: SenderId,
     /// Writes numbered below this are refused. Of the rest, exactly those that were applied have an answer.
@@ -30,7 +30,7 @@ struct Sender {
     answers: Recent<u64>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 struct Recent<K>(VecDeque<(K, Written)>);
 
 impl Answers {
@@ -89,6 +89,29 @@ impl<K: Copy + Eq> Recent<K> {
         let surplus = self.0.len() - self.0.iter().rev().take(ANSWERS - 1).take_while(fits).count();
         self.0.push_back((key, answer.clone()));
         self.0.drain(..surplus).map(|(key, _)| key)
+    }
+}
+
+proto_struct! {
+    Answers = storage::Answers { senders, requests }
+    Sender = storage::Sender { id, floor, answers }
+}
+
+impl<K, P> ToProto<Vec<P>> for Recent<K>
+where
+    (K, Written): ToProto<P>,
+{
+    fn to_proto(&self) -> Vec<P> {
+        self.0.to_proto()
+    }
+}
+
+impl<K, P> FromProto<Vec<P>> for Recent<K>
+where
+    (K, Written): FromProto<P>,
+{
+    fn from_proto(answers: Vec<P>) -> Result<Self, Error> {
+        VecDeque::from_proto(answers).map(Self)
     }
 }
 

@@ -1,34 +1,48 @@
 //! What an entry of the log does.
 //!
 //! An entry is checked whole before anything is changed, by tests that depend only on the entry and the schema. So one that
-//! cannot be applied is refused by every replica alike, and the log goes on.
+//! does not fit is refused by every replica alike, and the log goes on.
+//!
+//! An entry that cannot be decoded is another matter. A newer replica may have applied it, so this one stops there.
 
 use std::borrow::Cow;
 
 use bytes::Bytes;
 use culet_replication::StateMachine;
 use culet_shared::document::{self, Packed};
-use culet_shared::internal::{Bequest, CatalogVersion, Change, RequestId, Stamp, Succession, Version, Written, reason};
+use culet_shared::internal::{
+    Bequest, CatalogVersion, Change, LogPosition, RequestId, Stamp, Succession, Version, Written, reason,
+};
 use culet_shared::plan::Predicate;
 use culet_shared::schema::{FieldType, Schema};
-use culet_shared::{Code, Error, FieldId, IdHash, wire};
-use serde::{Deserialize, Serialize};
+use culet_shared::version::NEWER_FORMAT;
+use culet_shared::wire::{self, Stored, storage};
+use culet_shared::{Code, Error, FieldId, IdHash, proto_oneof};
 use tokio::time::Instant;
 
 use super::{Shard, State};
-use crate::fault::Result;
+use crate::fault::{Fault, Result};
 
-/// Entries lie in logs, so new variants go at the end.
-#[derive(Debug, Serialize, Deserialize)]
+/// An entry of a shard's log.
+#[derive(Debug)]
 pub(crate) enum Entry {
     Write {
         stamp: Stamp,
         request: Option<RequestId>,
         change: Change,
+        position: LogPosition,
     },
     /// The leader is about to change the membership by orders of this version. It is refused if newer orders were
     /// followed before, so that a leader that has not heard them yet cannot undo their work.
     Steer(CatalogVersion),
+}
+
+proto_oneof! {
+    Entry = storage::ShardEntry, in storage::shard_entry { Write { stamp, request, change, position }, Steer(version) }
+}
+
+impl Stored for Entry {
+    type Message = storage::ShardEntry;
 }
 
 /// The same on every replica.
@@ -46,17 +60,15 @@ enum Step<'a> {
 }
 
 impl Shard {
-    pub(super) fn apply_entry(&self, index: u64, data: &[u8]) -> Result<Outcome> {
+    pub(super) fn apply_entry(&self, index: u64, data: &Bytes) -> Result<Outcome> {
         if index <= self.applied_index() {
             // A log that has lost its tail gets it again from the leader, but the last commit may hold it already.
             return Ok(Err(Error::unavailable(reason::NOT_READY, "the replica is replaying its log")));
         }
-        let (stamp, request, change) = match wire::decode(data) {
-            Ok(Entry::Write { stamp, request, change }) => (stamp, request, change),
-            Ok(Entry::Steer(version)) => return self.advance(index, |state| Ok(state.steer(version))),
-            // A newer Culet has applied this entry, so to pass over it would be to drift apart.
-            Err(error) if data.first() > Some(&wire::VERSION) => return Err(error.into()),
-            Err(error) => return self.advance(index, |_| Ok(Err(error))),
+        let (entry, format) = wire::decode_with_format(data.clone()).map_err(|cause| unreadable(index, cause))?;
+        let (stamp, request, change, position) = match entry {
+            Entry::Write { stamp, request, change, position } => (stamp, request, change, position),
+            Entry::Steer(version) => return self.advance(index, |state| Ok(state.steer(version))),
         };
         if let Some(outcome) = self.with_state(|state| Ok(state.memory.answers.recall(stamp, request)))?.transpose() {
             return self.advance(index, |_| Ok(outcome));
@@ -68,10 +80,13 @@ impl Shard {
         }
         let step = match self.admit(&change)? {
             Ok(step) => step,
+            Err(cause) if cause.reason == NEWER_FORMAT => return Err(unreadable(index, cause)),
             Err(error) => return self.advance(index, |_| Ok(Err(error))),
         };
         self.advance(index, |state| {
             let written = self.take(step, index, state)?;
+            state.format = state.format.max(format);
+            position.record_in(&mut state.memory.coordinator_positions);
             state.memory.inheritance.expire(index);
             state.memory.answers.remember(stamp, request, &written);
             state.store.keep_within_budget()?;
@@ -179,6 +194,10 @@ impl State {
         self.memory.steered_by = version;
         Ok(Written::default())
     }
+}
+
+fn unreadable(index: u64, cause: Error) -> Fault {
+    Fault::NewerFormat(format!("the replica has stopped, because it cannot read entry {index} of its log: {cause}"))
 }
 
 fn fits(predicate: &Predicate, schema: &Schema) -> bool {

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering;
 use culet_replication::{Command, MachineError, StateMachine};
 use culet_shared::wire;
 
-use super::{Memory, Outcome, Shard, State};
+use super::{Outcome, Shard, State};
 use crate::fault::{Fault, Result};
 use crate::record::{if_found, sync_parent};
 use crate::resources::Resources;
@@ -45,7 +45,8 @@ impl StateMachine for Shard {
 
     fn snapshot(&self, folder: &Path) -> Result<(), MachineError> {
         let one_commit = self.committing.lock();
-        let commit = self.commit_with(&one_commit)?.ok_or(Fault::DiskFull)?;
+        // A failed commit drops the state. The refresh then notices, and has the shard recover even if it is idle.
+        let commit = self.commit_with(&one_commit).inspect_err(|_| self.hurry())?.ok_or(Fault::DiskFull)?;
         // The receiver would refuse damaged files again and again.
         self.check().inspect_err(|_| self.suspected.notify_one())?;
         Ok(commit.link(&self.path, folder)?)
@@ -82,8 +83,7 @@ impl Shard {
             Err(Fault::Damaged(damage)) => self.start_empty(&damage)?,
             opened => opened?,
         };
-        self.sealed.store(opened.is_sealed(), Ordering::Release);
-        self.applied.store(opened.memory.applied, Ordering::Release);
+        self.publish(&opened);
         self.durable.store(opened.memory.applied, Ordering::Release);
         *state = Some(opened);
         if self.beside(DAMAGED).exists() {
@@ -97,8 +97,11 @@ impl Shard {
         let Resources { budget, disk, .. } = &*self.resources;
         let store = Store::open(&self.path, self.layout.clone(), budget.clone(), disk.clone())?;
         let payload = &store.durable().payload;
-        let memory = if payload.is_empty() { Memory::default() } else { wire::decode(payload)? };
-        Ok(State { store, memory, journal: None })
+        let (memory, format) = match payload.is_empty() {
+            true => Default::default(),
+            false => wire::decode_with_format(payload.clone()).map_err(|error| error.within(self.path.display()))?,
+        };
+        Ok(State { store, memory, format, journal: None })
     }
 
     /// The replica keeps its log and its vote. Raft fills it again, from that log if it is whole, or else from the leader.

@@ -18,11 +18,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
-use culet_shared::internal::{CatalogVersion, Digest, Sources, Succession};
+use culet_shared::internal::{CatalogVersion, Digest, LogPosition, Sources, Succession};
 use culet_shared::schema::Schema;
-use culet_shared::{Error, wire};
+use culet_shared::version::FormatVersion;
+use culet_shared::wire::{self, Stored, storage};
+use culet_shared::{Error, proto_struct};
 use parking_lot::{Mutex, MutexGuard};
-use serde::{Deserialize, Serialize};
 use tokio::sync::{Notify, watch};
 use tokio::time::Instant;
 
@@ -53,6 +54,7 @@ pub(crate) struct Shard {
     applied: AtomicU64,
     durable: AtomicU64,
     sealed: AtomicBool,
+    coordinator_positions: Mutex<Vec<LogPosition>>,
     trouble: Mutex<Option<String>>,
     pub(crate) marks: Marks,
     pub(crate) backlog: watch::Sender<Backlog>,
@@ -66,17 +68,29 @@ pub(crate) struct Shard {
 struct State {
     store: Store,
     memory: Memory,
+    /// The newest format of any write that was applied. A commit needs a reader of it.
+    format: FormatVersion,
     journal: Option<Journal>,
 }
 
 /// All of the replicated state but the documents. It is the payload of a commit.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default)]
 struct Memory {
     applied: u64,
     steered_by: CatalogVersion,
     answers: Answers,
     succession: Succession,
     inheritance: Inheritance,
+    /// How far in the coordinators' log the senders of its writes had been.
+    coordinator_positions: Vec<LogPosition>,
+}
+
+proto_struct! {
+    Memory = storage::CommitMetadata { applied, steered_by, answers, succession, inheritance, coordinator_positions }
+}
+
+impl Stored for Memory {
+    type Message = storage::CommitMetadata;
 }
 
 /// What searches see. It never goes back: a shard that is replaying its log shows nothing new until it has caught up.
@@ -101,6 +115,7 @@ impl Shard {
             applied: AtomicU64::default(),
             durable: AtomicU64::default(),
             sealed: AtomicBool::default(),
+            coordinator_positions: Mutex::default(),
             trouble: Mutex::default(),
             marks: Marks::default(),
             backlog: watch::Sender::new(Backlog::new(Instant::now())),
@@ -153,8 +168,9 @@ impl Shard {
     }
 
     fn commit_with(&self, _one_commit: &MutexGuard<()>) -> Result<Option<Arc<Commit>>> {
-        let start =
-            |State { store, memory, .. }: &mut State| Ok((store.start_commit(wire::encode(memory))?, memory.applied));
+        let start = |State { store, memory, format, .. }: &mut State| {
+            Ok((store.start_commit(wire::encode(memory, *format))?, memory.applied))
+        };
         let (_, (pending, index)) = self.show(true, start)?;
         let outcome = pending.make_durable();
         if matches!(outcome, Err(Fault::DiskFull)) {
@@ -222,6 +238,10 @@ impl Shard {
         self.marks.at(index).map(|searcher| store::digest(&searcher, &self.layout)).transpose()
     }
 
+    pub(crate) fn coordinator_positions(&self) -> Vec<LogPosition> {
+        self.coordinator_positions.lock().clone()
+    }
+
     pub(crate) fn trouble(&self) -> Option<String> {
         self.trouble.lock().clone()
     }
@@ -246,9 +266,15 @@ impl Shard {
         let mut place = self.state.lock();
         let mut state = place.take().ok_or(Fault::Closed)?;
         let outcome = work(&mut state)?;
-        self.sealed.store(state.is_sealed(), Ordering::Release);
-        self.applied.store(state.memory.applied, Ordering::Release);
+        self.publish(&state);
         *place = Some(state);
         Ok(outcome)
+    }
+
+    /// Copies out the parts of the state that are read without its lock.
+    fn publish(&self, state: &State) {
+        self.sealed.store(state.is_sealed(), Ordering::Release);
+        self.coordinator_positions.lock().clone_from(&state.memory.coordinator_positions);
+        self.applied.store(state.memory.applied, Ordering::Release);
     }
 }

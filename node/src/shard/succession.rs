@@ -2,10 +2,9 @@
 
 use std::collections::{HashSet, VecDeque};
 
-use bytes::Bytes;
-use culet_shared::internal::{Bequest, Changed, Phase, Question, Succession, reason};
-use culet_shared::{Error, ShardId, wire};
-use serde::{Deserialize, Serialize};
+use culet_shared::internal::{Bequest, Changed, InquiryAnswer, Phase, Question, Succession, reason};
+use culet_shared::wire::storage;
+use culet_shared::{Error, ShardId, proto_struct};
 
 use super::{SOURCES_BYTES, Shard, State};
 use crate::fault::{Fault, Result};
@@ -46,12 +45,14 @@ impl Journal {
 }
 
 /// This shard's share of the answers that the shards of the epoch before remembered. It is replicated state.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Default)]
 pub(super) struct Inheritance {
     bequests: Vec<Bequest>,
     /// The last index of the log at which they are kept.
     until: u64,
 }
+
+proto_struct! { Inheritance = storage::Inheritance { bequests, until } }
 
 impl Inheritance {
     pub(super) fn add(&mut self, bequests: &[Bequest], index: u64) {
@@ -104,7 +105,12 @@ impl State {
 
 impl Shard {
     /// Answers from a state that has reached the `barrier`. `shard` is this one's number.
-    pub(crate) fn answer(&self, question: Question, shard: ShardId, barrier: u64) -> Result<Result<Bytes, Error>> {
+    pub(crate) fn answer(
+        &self,
+        question: Question,
+        shard: ShardId,
+        barrier: u64,
+    ) -> Result<Result<InquiryAnswer, Error>> {
         self.with_state(|state| {
             if state.memory.applied < barrier {
                 return Err(Fault::Closed);
@@ -112,7 +118,7 @@ impl Shard {
             let answer = match question {
                 Question::Changes { successor, from } => {
                     match state.changes(from)?.filter(|_| state.memory.succession.successor == successor) {
-                        Some(changed) => wire::encode(&changed),
+                        Some(changed) => InquiryAnswer::Changed(changed),
                         None => {
                             let message = "its leader no longer knows what has changed since the copying began";
                             return Ok(Err(Error::unavailable(reason::JOURNAL_LOST, message)));
@@ -121,14 +127,16 @@ impl Shard {
                 }
                 Question::Bequests => {
                     let answers = state.memory.answers.of_requests().cloned();
-                    wire::encode(&Vec::from_iter(answers.map(|(request, answer)| Bequest { request, shard, answer })))
+                    InquiryAnswer::Bequests(
+                        answers.map(|(request, answer)| Bequest { request, shard, answer }).collect(),
+                    )
                 }
                 Question::Inherited(request) => {
                     let bequests = state.memory.inheritance.bequests.iter();
-                    wire::encode(&Vec::from_iter(bequests.filter(|bequest| bequest.request == request)))
+                    InquiryAnswer::Bequests(bequests.filter(|bequest| bequest.request == request).cloned().collect())
                 }
             };
-            Ok(Ok(answer.into()))
+            Ok(Ok(answer))
         })
     }
 }

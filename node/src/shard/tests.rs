@@ -9,8 +9,7 @@ use tempfile::TempDir;
 use super::*;
 use crate::Options;
 use crate::fixture::{self, n_is, packed, source};
-use crate::record::Record;
-use crate::record::tests::Format;
+use crate::record::write_checksummed;
 
 /// A shard, and a log for it in place of Raft.
 struct Rig {
@@ -45,7 +44,8 @@ impl Rig {
     }
 
     fn send(&mut self, stamp: Stamp, request: Option<&str>, change: Change) -> Outcome {
-        self.append(wire::encode(&Entry::Write { stamp, request: request.map(|id| RequestId::new(id, 0)), change }))
+        let (request, position) = (request.map(|id| RequestId::new(id, 0)), LogPosition::default());
+        self.append(wire::encode(&Entry::Write { stamp, request, change, position }, FormatVersion::OLDEST))
     }
 
     fn write(&mut self, change: Change) -> Written {
@@ -134,15 +134,42 @@ fn an_entry_that_cannot_be_applied_is_refused_whole() {
     for change in changes {
         rig.send(rig.stamper.open().stamp(), None, change).unwrap_err();
     }
-    rig.append(vec![wire::VERSION, 0xFF]).unwrap_err();
-    assert_eq!((rig.shard.applied_index(), rig.get("a")), (5, None));
+    assert_eq!((rig.shard.applied_index(), rig.get("a")), (4, None));
     assert_eq!(rig.write(upsert(&[("a", 1)])).documents, 1);
+}
+
+#[test]
+fn a_replica_stops_at_an_entry_that_it_cannot_read() {
+    let mut rig = Rig::new();
+    rig.write(upsert(&[("a", 1)]));
+    let entry = |change, format| {
+        let (stamp, position) = (rig.stamper.open().stamp(), LogPosition::default());
+        wire::encode(&Entry::Write { stamp, request: None, change, position }, format)
+    };
+    // The key of `ShardChange.delete` becomes that of field 14, which no release has.
+    let mut unknown_change = entry(delete(&["a"]), FormatVersion::OLDEST);
+    let key = unknown_change.windows(5).rposition(|bytes| bytes == b"\x1a\x03\x0a\x01a").unwrap();
+    unknown_change[key] = 14 << 3 | 2;
+    let newer_document = [&[9], &packed([("a", 2)])[1..]].concat();
+    let unreadable = [
+        (unknown_change, "unknown kind of Change"),
+        (entry(delete(&["a"]), FormatVersion(99)), "format version 99"),
+        (entry(Change::Upsert(newer_document.into()), FormatVersion::OLDEST), "packed document has format 9"),
+        (vec![1, 0xFF], "damaged"),
+        (Vec::new(), "no format version"),
+    ];
+    for (data, cause) in unreadable {
+        let fault = rig.shard.apply(&[Command { index: 2, data: data.into() }]).unwrap_err().to_string();
+        assert!(fault.contains("cannot read entry 2") && fault.contains(cause), "{fault}");
+        assert_eq!((rig.shard.applied_index(), rig.get("a")), (1, Some(source("a", 1))));
+    }
 }
 
 #[test]
 fn older_orders_may_not_steer_after_newer_ones() {
     let mut rig = Rig::new();
-    let outcomes = [5, 4, 5].map(|version| rig.append(wire::encode(&Entry::Steer(CatalogVersion(version)))).is_ok());
+    let outcomes = [5, 4, 5]
+        .map(|version| rig.append(wire::encode(&Entry::Steer(CatalogVersion(version)), FormatVersion::OLDEST)).is_ok());
     assert_eq!(outcomes, [true, false, true]);
 }
 
@@ -243,7 +270,8 @@ fn a_snapshot_outlives_merges_and_replaces_damage() {
 fn a_newer_store_is_refused_and_left_as_it_is() {
     let rig = Rig::new();
     let commit = rig.shard.path.join("commit");
-    Format::<9>(0).write(&commit).unwrap();
+    write_checksummed(&commit, FormatVersion(9), &[0]).unwrap();
+    let written = fs::read(&commit).unwrap();
     assert!(matches!(open(&rig.folder), Err(Fault::NewerFormat(text)) if text.contains("format version 9")));
-    assert_eq!(Format::<9>::read(&commit).unwrap(), Some(Format(0)));
+    assert_eq!(fs::read(&commit).unwrap(), written);
 }

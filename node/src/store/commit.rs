@@ -2,11 +2,12 @@
 
 use std::collections::HashSet;
 use std::fs::{self, File};
-
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use culet_shared::proto_struct;
+use culet_shared::version::FormatVersion;
+use culet_shared::wire::{Stored, storage};
 
 use super::directory::Folder;
 use super::segment::SegmentName;
@@ -15,16 +16,24 @@ use crate::record::{Record, sync_parent};
 
 const FILE: &str = "commit";
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Commit {
     pub(super) segments: Vec<SegmentName>,
     /// Empty until the first write is committed.
     pub(crate) payload: Vec<u8>,
 }
 
+proto_struct! { Commit = storage::Commit { segments, payload } }
+
+impl Stored for Commit {
+    type Message = storage::Commit;
+}
+
 impl Record for Commit {
-    /// Covers the whole folder: this file, the payload, and the fields of the segments.
-    const FORMAT: u32 = 1;
+    /// The payload states a format of its own, which covers the documents in the segments.
+    fn format(&self) -> FormatVersion {
+        FormatVersion::OLDEST
+    }
 }
 
 impl Commit {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Weak};
 
 use culet_shared::IdHash;
-use serde::{Deserialize, Serialize};
+use culet_shared::wire::{self, FromProto, ToProto, storage};
 use tantivy::directory::TerminatingWrite;
 use tantivy::fastfield::write_alive_bitset;
 use tantivy::index::{InvertedIndexReader, SegmentComponent, SegmentId, SegmentMeta};
@@ -21,13 +21,25 @@ use crate::fault::Result;
 const EXTENSIONS: [&str; 6] = ["fast", "fieldnorm", "idx", "pos", "store", "term"];
 
 /// Names the files of a segment at one moment.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct SegmentName {
     pub(super) id: SegmentId,
     /// Deleted ones included.
     pub(super) documents: u32,
     /// Also names the file of deletes. They come in the log's order, so their number says which they are.
     pub(super) deleted: u32,
+}
+
+impl ToProto<storage::SegmentName> for SegmentName {
+    fn to_proto(&self) -> storage::SegmentName {
+        storage::SegmentName { id: self.id.uuid_string(), documents: self.documents, deleted: self.deleted }
+    }
+}
+
+impl FromProto<storage::SegmentName> for SegmentName {
+    fn from_proto(storage::SegmentName { id, documents, deleted }: storage::SegmentName) -> culet_shared::Result<Self> {
+        Ok(Self { id: SegmentId::from_uuid_string(&id).map_err(wire::unreadable)?, documents, deleted })
+    }
 }
 
 impl SegmentName {

@@ -5,13 +5,10 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use culet_proto::internal::Packet;
-use culet_proto::internal::shard_service_client::ShardServiceClient;
 use culet_replication::{Channel, DataFolder, Host, HostOptions};
 use culet_shared::internal::*;
 use culet_shared::search::Consistency;
 use culet_shared::{Epoch, NodeId, Result, ShardId};
-use serde::de::DeserializeOwned;
 use tempfile::TempDir;
 use tokio::net::TcpListener;
 use tokio::task::JoinHandle;
@@ -21,7 +18,7 @@ use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;
 
 use crate::holdings::Holdings;
-use crate::search::Views;
+use crate::search::{ViewChoice, Views};
 use crate::{Node, Options, fixture};
 
 pub(super) const EPOCH: Epoch = Epoch(1);
@@ -102,47 +99,43 @@ impl Member {
             cluster: ClusterId(7),
             node: self.id(),
             version: CatalogVersion(version),
-            coordinators: Vec::new(),
             addresses: peers.iter().map(|peer| (peer.id(), peer.address.to_string())).collect(),
-            bandwidth: 0,
             collections: vec![CollectionOrders {
                 name: "shop".into(),
                 epoch: EPOCH,
                 schema: fixture::schema(),
+                shards: Some(1),
                 replicas,
             }],
+            ..Orders::default()
         }
     }
 
-    fn client(&self) -> ShardServiceClient<Channel> {
-        ShardServiceClient::new(self.host.channel_to(&self.address.to_string()).unwrap())
+    fn channel(&self) -> Channel {
+        self.host.channel_to(&self.address.to_string()).unwrap()
     }
 
     pub(super) async fn assign(&self, orders: &Orders) -> Reply<Heartbeat> {
-        reply(self.client().assign(pack(orders)).await)
+        call_shard(self.channel(), orders).await
     }
 
     pub(super) async fn write(&self, write: &Write) -> Reply<Written> {
-        reply(self.client().write(pack(write)).await)
+        call_shard(self.channel(), write).await
     }
 
     pub(super) async fn get(&self, id: &str) -> Reply<Sources> {
         let get = Get { epoch: EPOCH, shard: SHARD, consistency: Consistency::Leader, ids: vec![id.to_owned()] };
-        reply(self.client().get(pack(&get)).await)
+        call_shard(self.channel(), &get).await
     }
 
     pub(super) async fn verify(&self, index: u64) -> Reply<Digest> {
-        reply(self.client().verify(pack(&Verify { epoch: EPOCH, shard: SHARD, index })).await)
+        call_shard(self.channel(), &Verify { epoch: EPOCH, shard: SHARD, index }).await
     }
 
     /// How many documents a search would see.
-    pub(super) async fn count(&self, consistency: Consistency) -> Result<u32> {
-        Ok(self.holdings().view(EPOCH, SHARD, consistency).await?.documents())
+    pub(super) async fn count(&self, choice: ViewChoice) -> Result<u32> {
+        Ok(self.holdings().view(EPOCH, SHARD, choice).await?.documents())
     }
-}
-
-fn reply<T: DeserializeOwned>(answer: Result<tonic::Response<Packet>, tonic::Status>) -> Reply<T> {
-    unpack(answer.unwrap().get_ref()).unwrap()
 }
 
 pub(super) fn shard_folder(data: &TempDir) -> PathBuf {
@@ -160,7 +153,8 @@ pub(super) async fn found(members: &[&Member]) {
 }
 
 pub(super) fn write_of(change: Change, wait: bool) -> Write {
-    Write { epoch: EPOCH, shard: SHARD, stamp: Stamper::default().open().stamp(), request: None, change, wait }
+    let (stamp, (format, position)) = (Stamper::default().open().stamp(), Default::default());
+    Write { epoch: EPOCH, shard: SHARD, stamp, request: None, change, wait, format, position }
 }
 
 pub(super) fn upsert(numbers: std::ops::Range<i64>) -> Change {
@@ -179,7 +173,7 @@ pub(super) async fn write(members: &[&Member], change: Change, wait: bool) -> Wr
 }
 
 pub(super) async fn count(members: &[&Member]) -> u32 {
-    ask(members, async |member| member.count(Consistency::Leader).await.ok()).await
+    ask(members, async |member| member.count(ViewChoice::Leader).await.ok()).await
 }
 
 pub(super) async fn assert_all_hold(members: &[&Member], documents: u64) {

@@ -6,11 +6,11 @@ use std::fs;
 
 use culet_shared::Epoch;
 use culet_shared::internal::{CatalogVersion, Change, ClusterId, Orders, Origin, Role, Write, reason};
-use culet_shared::search::Consistency;
+use culet_shared::version::FormatVersion;
 
 use self::cluster::*;
-use crate::record::Record;
-use crate::record::tests::Format;
+use crate::record::{Record, write_checksummed};
+use crate::search::ViewChoice;
 use crate::{Options, fixture};
 
 async fn three() -> (Member, Member, Member) {
@@ -31,7 +31,7 @@ async fn a_write_is_searchable_when_it_waits_or_soon_and_outlives_a_restart() {
     assert!(!member.node.is_ready());
     found(&[&member]).await;
     write(&[&member], upsert(0..3), true).await;
-    assert_eq!(member.count(Consistency::Leader).await, Ok(3));
+    assert_eq!(member.count(ViewChoice::Leader).await, Ok(3));
     write(&[&member], upsert(2..5), false).await;
     assert_eq!(member.get("4").await, Ok(vec![Some(fixture::source("4", 4))]));
     until("the write shows", async || (count(&[&member]).await == 5).then_some(())).await;
@@ -64,7 +64,7 @@ async fn only_newer_orders_for_this_node_delete_a_replica() {
 
     assert_eq!(member.assign(&nothing(6)).await.unwrap().replicas, []);
     assert!(!member.shard_folder().exists() && member.holdings().host.stored_groups().is_empty());
-    assert_eq!(member.count(Consistency::Any).await.unwrap_err().reason, reason::NO_SUCH_SHARD);
+    assert_eq!(member.count(ViewChoice::Any).await.unwrap_err().reason, reason::NO_SUCH_SHARD);
     member.stop().await;
 }
 
@@ -73,9 +73,9 @@ async fn a_node_does_not_start_on_a_newer_store() {
     let member = Member::new().await;
     found(&[&member]).await;
     let folder = member.stop().await;
-    Format::<2>(0).write(&shard_folder(&folder).join("commit")).unwrap();
+    write_checksummed(&shard_folder(&folder).join("commit"), FormatVersion(9), &[0]).unwrap();
     let error = Member::start(folder, Options::default()).await.err().unwrap();
-    assert!(error.message.contains("format version 2"), "{error}");
+    assert!(error.message.contains("format version 9"), "{error}");
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -89,7 +89,7 @@ async fn a_new_leader_shows_all_that_the_old_one_did() {
     leader.node.hand_over().await;
     assert!(leader.node.reporter.heartbeat().leaving);
     assert_eq!(count(&[&members[0], &members[1]]).await, 10);
-    assert_eq!(leader.count(Consistency::Leader).await.unwrap_err().reason, reason::NOT_LEADER);
+    assert_eq!(leader.count(ViewChoice::Leader).await.unwrap_err().reason, reason::NOT_LEADER);
     assert_eq!(leader.write(&write_of(upsert(0..1), false)).await.unwrap_err().error.reason, reason::NOT_LEADER);
     for member in members.into_iter().chain([leader]) {
         member.stop().await;
@@ -104,8 +104,8 @@ async fn without_a_quorum_a_restarted_replica_answers_but_not_as_leader() {
     let (folder, ..) = (a.stop().await, b.stop().await, c.stop().await);
     let a = Member::on(folder).await;
     a.node.ready().await;
-    assert_eq!(until("it answers", async || a.count(Consistency::Any).await.ok()).await, 10);
-    assert_eq!(a.count(Consistency::Leader).await.unwrap_err().reason, reason::NOT_LEADER);
+    assert_eq!(until("it answers", async || a.count(ViewChoice::Any).await.ok()).await, 10);
+    assert_eq!(a.count(ViewChoice::Leader).await.unwrap_err().reason, reason::NOT_LEADER);
     a.stop().await;
 }
 
@@ -116,7 +116,7 @@ async fn a_shard_moves_while_writes_go_on() {
     write(&[&source], upsert(0..100), false).await;
     let both = [&source, &target];
     target.assign(&target.orders(2, &both, Origin::Join, vec![source.id()])).await.unwrap();
-    assert_eq!(target.count(Consistency::Any).await.unwrap_err().reason, reason::NOT_READY);
+    assert_eq!(target.count(ViewChoice::Any).await.unwrap_err().reason, reason::NOT_READY);
     source.assign(&source.orders(3, &both, Origin::Found(vec![source.id()]), vec![target.id()])).await.unwrap();
 
     // The target's orders are older and want the source. Once it leads, it must not steer back.
@@ -153,7 +153,7 @@ async fn a_replica_that_is_far_behind_emptied_or_damaged_gets_a_new_copy() {
         c = Member::on(folder).await;
         until("it answers", async || {
             write(&[&a, &b], upsert(0..1), false).await;
-            c.count(Consistency::Any).await.ok()
+            c.count(ViewChoice::Any).await.ok()
         })
         .await;
         assert_all_hold(&[&a, &b, &c], documents as u64).await;
@@ -186,7 +186,7 @@ async fn a_full_disk_refuses_writes_serves_searches_and_recovers() {
     member.holdings().resources.disk.simulate_full(true);
     assert_eq!(member.write(&write_of(upsert(5..9), true)).await.unwrap_err().error.reason, reason::DISK_FULL);
     assert!(member.node.reporter.heartbeat().disk_full);
-    until("the last write shows", async || (member.count(Consistency::Leader).await.unwrap() == 5).then_some(())).await;
+    until("the last write shows", async || (member.count(ViewChoice::Leader).await.unwrap() == 5).then_some(())).await;
 
     member.holdings().resources.disk.simulate_full(false);
     write(&[&member], upsert(5..6), true).await;

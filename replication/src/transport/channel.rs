@@ -5,21 +5,27 @@
 
 use std::fmt::Debug;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
 use futures::future::BoxFuture;
 use parking_lot::Mutex;
-use tonic::Code;
 use tonic::body::Body;
 use tonic::codegen::http::{HeaderMap, HeaderName, Request, Response, StatusCode};
 use tonic::transport::{self, Endpoint};
+use tonic::{Code, Status};
 use tower::{Service, ServiceExt};
 
 use crate::MemberId;
 
 /// Names the member that a call is meant for. Anyone else must refuse the call with `FAILED_PRECONDITION`.
 pub const ADDRESSEE: HeaderName = HeaderName::from_static("culet-addressee");
+/// In every response to a member's call: the newest format version that the callee reads. Culet 0.1 does not send it.
+pub const MEMBER_FORMAT: HeaderName = HeaderName::from_static("culet-format");
+/// What members say when one of them runs Culet 0.1 and the other does not.
+pub const MIXED_RELEASES: &str = "members of Culet 0.1 and of later releases do not work together. Nothing is lost: \
+                                  stop all members, and start them all with the new release (see CHANGELOG.md)";
 /// A peer that goes on refusing, for a wrong secret say, costs one new connection in this time.
 const REDIAL_PAUSE: Duration = Duration::from_millis(500);
 
@@ -51,6 +57,7 @@ struct Line {
     endpoint: Endpoint,
     dialer: Arc<dyn Dialer>,
     connection: Mutex<Connection>,
+    has_warned_of_release: AtomicBool,
 }
 
 #[derive(Clone, Debug)]
@@ -62,7 +69,10 @@ struct Connection {
 impl Channel {
     pub fn new(endpoint: Endpoint, dialer: Arc<dyn Dialer>) -> Self {
         let connection = Mutex::new(Connection::dial(&endpoint, &*dialer));
-        Self { line: Arc::new(Line { endpoint, dialer, connection }), addressee: None }
+        Self {
+            line: Arc::new(Line { endpoint, dialer, connection, has_warned_of_release: AtomicBool::new(false) }),
+            addressee: None,
+        }
     }
 
     /// The same channel, for calls that only `member` may answer.
@@ -85,14 +95,30 @@ impl Line {
             *connection = Connection::dial(&self.endpoint, &*self.dialer);
         }
     }
+
+    /// Replaces "no such route" from a member of Culet 0.1, which lacks today's services, by an error that says so.
+    fn explain_old_release(&self, response: Response<Body>) -> Response<Body> {
+        if grpc_code(&response) != Some(Code::Unimplemented) || response.headers().contains_key(MEMBER_FORMAT) {
+            return response;
+        }
+        let address = self.endpoint.uri().authority().map_or("", |authority| authority.as_str());
+        let message = format!("the server at {address} runs Culet 0.1, or is no Culet: {MIXED_RELEASES}");
+        if !self.has_warned_of_release.swap(true, Ordering::Relaxed) {
+            tracing::warn!("{message}");
+        }
+        Status::unimplemented(message).into_http()
+    }
+}
+
+fn grpc_code(response: &Response<Body>) -> Option<Code> {
+    response.headers().get("grpc-status").map(|code| Code::from_bytes(code.as_bytes()))
 }
 
 /// Whether it refuses the call as another cluster, another member or another program would.
 fn is_from_a_stranger(response: &Response<Body>) -> bool {
-    let code = response.headers().get("grpc-status").map(|code| Code::from_bytes(code.as_bytes()));
     response.status() != StatusCode::OK
         || matches!(
-            code,
+            grpc_code(response),
             Some(Code::Unauthenticated | Code::PermissionDenied | Code::Unimplemented | Code::FailedPrecondition)
         )
 }
@@ -117,7 +143,7 @@ impl Service<Request<Body>> for Channel {
             if is_from_a_stranger(&response) {
                 line.hang_up(dialed);
             }
-            Ok(response)
+            Ok(line.explain_old_release(response))
         })
     }
 }

@@ -15,7 +15,7 @@ use protobuf::Message as _;
 use raft::eraftpb::Message;
 use tonic::Status;
 
-pub use self::channel::{ADDRESSEE, Channel, Dialer, Plain};
+pub use self::channel::{ADDRESSEE, Channel, Dialer, MEMBER_FORMAT, MIXED_RELEASES, Plain};
 pub use self::directory::Directory;
 pub use self::inbound::Inbound;
 pub use self::outbound::Outbound;

@@ -17,6 +17,10 @@ pub struct ClusterStatus {
     pub collections: Vec<CollectionStatus>,
     /// The unfinished ones.
     pub operations: Vec<Operation>,
+    /// The format version that the cluster writes. It rises once every member reads a newer one.
+    pub format_version: u32,
+    /// The index version of new collections. Older ones are reindexed automatically.
+    pub index_version: u32,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -47,6 +51,10 @@ pub struct CoordinatorStatus {
     pub address: String,
     pub state: MemberState,
     pub role: Role,
+    /// The release of Culet that it runs. Empty if it has not been heard from.
+    pub version: String,
+    /// The newest format version that it reads. 0 if it has not been heard from.
+    pub max_format_version: u32,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -66,6 +74,10 @@ pub struct NodeStatus {
     pub bytes: u64,
     /// It is given no more replicas.
     pub drained: bool,
+    /// The release of Culet that it runs. Empty if it has not been heard from.
+    pub version: String,
+    /// The newest format version that it reads. 0 if it has not been heard from.
+    pub max_format_version: u32,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -81,6 +93,8 @@ pub struct CollectionStatus {
     /// The size of its taxonomy.
     pub labels: u64,
     pub shards: Vec<ShardStatus>,
+    /// The index version that built it.
+    pub index_version: u32,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -108,6 +122,8 @@ pub struct ReplicaStatus {
     pub applied: u64,
     /// How many log entries it is behind the shard's foremost replica.
     pub lag: u64,
+    /// It has not caught up with its leader since its node started.
+    pub catching_up: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

@@ -4,12 +4,16 @@ use super::twin::Twin;
 use crate::api::*;
 
 twin_structs! {
-    ClusterStatus = GetStatusResponse { cluster, problems, coordinators, nodes, collections, operations }
-    CoordinatorStatus = CoordinatorStatus { id, address, state, role }
-    NodeStatus = NodeStatus { name, id, address, zone, state, replicas, leaders, documents, bytes, drained }
-    CollectionStatus = CollectionStatus { name, epoch, replicas, documents, bytes, labels, shards }
+    ClusterStatus = GetStatusResponse {
+        cluster, problems, coordinators, nodes, collections, operations, format_version, index_version,
+    }
+    CoordinatorStatus = CoordinatorStatus { id, address, state, role, version, max_format_version }
+    NodeStatus = NodeStatus {
+        name, id, address, zone, state, replicas, leaders, documents, bytes, drained, version, max_format_version,
+    }
+    CollectionStatus = CollectionStatus { name, epoch, replicas, documents, bytes, labels, shards, index_version }
     ShardStatus = ShardStatus { shard, leader, documents, bytes, replicas }
-    ReplicaStatus = ReplicaStatus { node, state, role, documents, bytes, applied, lag }
+    ReplicaStatus = ReplicaStatus { node, state, role, documents, bytes, applied, lag, catching_up }
 
     VerifyRequest = VerifyRequest { collection }
     Verification = VerifyResponse { ok, shards }

@@ -11,7 +11,6 @@ mod tests;
 
 use jiff::tz::TimeZone;
 use num_bigint::Sign;
-use serde::{Deserialize, Serialize};
 
 use self::calendar::Period;
 use self::histogram::{Floats, Integers};
@@ -23,7 +22,7 @@ use crate::search::Calendar;
 use crate::{Error, Result, Value, ValueRange};
 
 /// The rule, as it travels to shards. An interval is decimal text, since no float is exactly 0.1.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum GridSpec {
     Integers { interval: String },
     Floats { interval: String },

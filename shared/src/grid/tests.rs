@@ -5,7 +5,7 @@ use proptest::sample::select;
 use super::*;
 use crate::schema::FieldType::{Float, Integer};
 use crate::search::Calendar::{Day, Hour, Month, Quarter, Week, Year};
-use crate::wire;
+use crate::wire::{FromProto, ToProto, rpc};
 
 const UNITS: [Calendar; 6] = [Year, Quarter, Month, Week, Day, Hour];
 
@@ -15,7 +15,7 @@ fn clock() -> Clock {
 
 /// The grid as a shard gets it.
 fn received(spec: Result<GridSpec>) -> Grid {
-    Grid::new(&wire::decode(&wire::encode(&spec.unwrap())).unwrap()).unwrap()
+    Grid::new(&GridSpec::from_proto(ToProto::<rpc::GridSpec>::to_proto(&spec.unwrap())).unwrap()).unwrap()
 }
 
 fn histogram(kind: FieldType, interval: &str) -> Grid {

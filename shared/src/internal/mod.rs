@@ -1,29 +1,30 @@
 //! What coordinators and nodes say to each other, searches apart (those are in [`plan`](crate::plan)).
 //!
 //! Nodes report what they hold in a [`Heartbeat`], and coordinators say what they should hold in [`Orders`]. Documents
-//! travel in a [`Write`] and come back from a [`Get`]. All of it goes as [`wire`] bytes in a [`Packet`].
+//! travel in a [`Write`] and come back from a [`Get`]. Each is a protobuf message on the way (`proto.rs`).
 
 mod orders;
+mod proto;
 mod read;
 mod stamp;
 mod succession;
+mod timeline;
 mod write;
 
-use culet_proto::internal::Packet;
 pub use orders::*;
+pub use proto::{ShardCall, call_shard};
 pub use read::*;
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 pub use stamp::*;
 pub use succession::*;
+pub use timeline::*;
 pub use write::*;
 
-use crate::{Error, NodeId, Result, wire};
+use crate::{Error, NodeId, Result};
 
-/// The largest packet that either side must take. Entries are about 1 MiB, but one document may be far larger.
+/// The largest message that either side must take. Entries are about 1 MiB, but one document may be far larger.
 pub const MAX_PACKET_BYTES: usize = 256 << 20;
 
-/// The reasons of a node's refusals. All come with `UNAVAILABLE`.
+/// The reasons of a node's refusals. All but the last come with `UNAVAILABLE`.
 pub mod reason {
     /// This replica does not lead. Another may.
     pub const NOT_LEADER: &str = "NOT_LEADER";
@@ -41,11 +42,13 @@ pub mod reason {
     pub const SEALED: &str = "SEALED";
     /// The replica cannot tell a successor what has changed.
     pub const JOURNAL_LOST: &str = "JOURNAL_LOST";
+    /// The coordinators' log has lost commands that a node has seen.
+    pub const COORDINATORS_ROLLED_BACK: &str = "COORDINATORS_ROLLED_BACK";
 }
 
 pub type Reply<T> = Result<T, Refusal>;
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Refusal {
     pub error: Error,
     /// Who leads the shard, as far as the node that refused knows.
@@ -56,12 +59,4 @@ impl From<Error> for Refusal {
     fn from(error: Error) -> Self {
         Self { error, leader: None }
     }
-}
-
-pub fn pack<T: Serialize>(message: &T) -> Packet {
-    Packet { body: wire::encode(message).into() }
-}
-
-pub fn unpack<T: DeserializeOwned>(packet: &Packet) -> Result<T> {
-    wire::decode(&packet.body)
 }

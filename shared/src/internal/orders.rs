@@ -2,25 +2,28 @@
 //!
 //! Orders state an end, not steps, so they can be lost, repeated or reordered. They carry the version of the catalog that
 //! they were read from, and a node obeys only the newest that it has seen. So a coordinator that lags can never make it
-//! delete a replica.
+//! delete a replica. Nor can one that was restored from a disk snapshot: its [`LogHistory`] contradicts the node's orders.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::{LogHistory, LogPosition};
 use crate::schema::Schema;
-use crate::{Epoch, NodeId, ShardId};
+use crate::version::{FormatVersion, MemberVersion};
+use crate::{Epoch, NodeId, Ordinal, ShardId};
 
 /// Drawn at random when a cluster is founded.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ClusterId(pub u64);
 
 /// Grows with each change to the catalog, and means the same on every coordinator. No catalog has version 0.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct CatalogVersion(pub u64);
 
 /// A node's report to each coordinator. The first one asks to join.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Heartbeat {
     /// None until the node has joined.
     pub cluster: Option<ClusterId>,
@@ -31,6 +34,8 @@ pub struct Heartbeat {
     pub address: String,
     /// Of the newest orders that the node has.
     pub version: CatalogVersion,
+    pub position: LogPosition,
+    pub software: MemberVersion,
     /// The node is shutting down, and would rather not be asked anything.
     pub leaving: bool,
     pub disk_full: bool,
@@ -39,7 +44,7 @@ pub struct Heartbeat {
     pub replicas: Vec<ReplicaReport>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct ReplicaReport {
     pub epoch: Epoch,
     pub shard: ShardId,
@@ -64,13 +69,17 @@ pub struct ReplicaReport {
     /// The newest orders with a [`Handover`] that it has carried out as leader. The group's members were then the wanted
     /// ones, and its log bars any leader from steering by older orders.
     pub arrived: CatalogVersion,
+    /// The highest that its searchable documents have.
+    pub highest_ordinal: Ordinal,
+    /// How far in the coordinators' log the senders of its writes had been.
+    pub coordinator_positions: Vec<LogPosition>,
     /// It has not caught up with its leader since it opened.
     pub catching_up: bool,
     /// What is wrong with it, for people.
     pub trouble: Option<String>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Role {
     Leader,
     /// A voter that does not lead.
@@ -83,32 +92,38 @@ pub enum Role {
 }
 
 /// All that one node should hold. It deletes any replica that is not named.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Orders {
     pub cluster: ClusterId,
     /// Whom they are for. A node that came back empty has a new identity, and refuses the orders of its old one.
     pub node: NodeId,
     pub version: CatalogVersion,
+    /// The cluster's.
+    pub format: FormatVersion,
+    /// How far their sender had applied the coordinators' log, and that log's history.
+    pub position: LogPosition,
+    pub history: LogHistory,
     /// The node sends heartbeats to these, and to those that it was started with.
     pub coordinators: Vec<String>,
     /// The address of at least every node that shares a shard with this one.
-    pub addresses: Vec<(NodeId, String)>,
+    pub addresses: BTreeMap<NodeId, String>,
     /// The bytes of snapshots that the node may send in a second. 0 is no limit.
     pub bandwidth: u64,
     pub collections: Vec<CollectionOrders>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct CollectionOrders {
     pub name: String,
     pub epoch: Epoch,
-    #[serde(with = "as_json")]
     pub schema: Arc<Schema>,
+    /// How many shards it has. Orders of format 1 did not say.
+    pub shards: Option<u32>,
     pub replicas: Vec<Assignment>,
 }
 
 /// One replica that the node should hold.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Assignment {
     pub shard: ShardId,
     /// How the replica begins, if the node does not have it yet.
@@ -121,7 +136,7 @@ pub struct Assignment {
 }
 
 /// Asks the leader to report when it has [`arrived`](ReplicaReport::arrived) at the wanted voters.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Handover {
     /// The only wanted member without a vote that it should wait for.
     pub joining: Option<NodeId>,
@@ -129,7 +144,7 @@ pub struct Handover {
     pub leader: Option<NodeId>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Origin {
     /// As one of the shard's first voters, who all get the same list. The first of them calls an election at once.
     ///
@@ -137,34 +152,4 @@ pub enum Origin {
     Found(Vec<NodeId>),
     /// Empty, until the leader sends it a snapshot.
     Join,
-}
-
-/// A schema leaves out what is unset, which a positional encoding cannot read back.
-mod as_json {
-    use serde::{Deserializer, Serializer, de, ser};
-
-    use super::*;
-
-    pub fn serialize<S: Serializer>(schema: &Arc<Schema>, serializer: S) -> Result<S::Ok, S::Error> {
-        serde_json::to_string(schema).map_err(ser::Error::custom)?.serialize(serializer)
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Arc<Schema>, D::Error> {
-        serde_json::from_str(&String::deserialize(deserializer)?).map_err(de::Error::custom)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::internal::{pack, unpack};
-
-    #[test]
-    fn a_schema_survives_the_wire() {
-        let schema = serde_json::from_str(r#"{"fields": {"b": {"type": "path"}, "a": {"type": "float"}}}"#).unwrap();
-        let sent = CollectionOrders { name: "shop".into(), epoch: Epoch(3), schema, replicas: Vec::new() };
-        let received: CollectionOrders = unpack(&pack(&sent)).unwrap();
-        assert_eq!(received, sent);
-        assert!(received.schema.fields.keys().eq(["b", "a"]));
-    }
 }

@@ -1,10 +1,8 @@
-use serde::{Deserialize, Serialize};
-
 use crate::search::Consistency;
 use crate::{Epoch, ShardId};
 
 /// Fetches documents by id. From the leader, it sees every write that was acknowledged, searchable or not.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Get {
     pub epoch: Epoch,
     pub shard: ShardId,
@@ -20,8 +18,10 @@ pub type Sources = Vec<Option<String>>;
 ///
 /// It is a hash of the document, so all replicas agree on it without storing it. A document that was changed and changed
 /// back has its old version again, which is right: a patch depends on nothing but the document.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Version([u8; 16]);
+
+crate::proto_newtype!(Version(bytes::Bytes));
 
 impl Version {
     pub fn of(source: &str) -> Self {
@@ -30,7 +30,7 @@ impl Version {
 }
 
 /// Asks any replica what it held at a [`Change::Mark`](super::Change::Mark).
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Verify {
     pub epoch: Epoch,
     pub shard: ShardId,
@@ -39,7 +39,7 @@ pub struct Verify {
 }
 
 /// A summary of a replica's live documents that does not depend on their order or their segments.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Digest {
     pub documents: u64,
     pub hash: u128,

@@ -3,19 +3,17 @@
 //! While the successor is being filled, the shard is *followed*: it notes the id of each document that changes, so that
 //! the successor can catch up. Then it is *sealed*, and takes no write. If the successor is given up, it is *released*.
 
-use serde::{Deserialize, Serialize};
-
 use super::{RequestId, Written};
 use crate::{Epoch, ShardId};
 
 /// A shard keeps the greatest that it has been told, so one that comes late, or from a deposed leader, changes nothing.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Succession {
     pub successor: Epoch,
     pub phase: Phase,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Phase {
     Followed,
     Sealed,
@@ -23,15 +21,15 @@ pub enum Phase {
     Released,
 }
 
-/// Goes to a shard's leader, which answers it even when it is sealed. The answer is [`wire`](crate::wire) bytes.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// Goes to a shard's leader, which answers it even when it is sealed.
+#[derive(Clone, Debug)]
 pub struct Inquiry {
     pub epoch: Epoch,
     pub shard: ShardId,
     pub question: Question,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub enum Question {
     /// Gives [`Changed`]. Changes are counted from 0, and alike on all replicas.
     Changes { successor: Epoch, from: u64 },
@@ -41,8 +39,31 @@ pub enum Question {
     Inherited(RequestId),
 }
 
+/// The answer to an [`Inquiry`].
+#[derive(Clone, Debug)]
+pub enum InquiryAnswer {
+    Changed(Changed),
+    Bequests(Vec<Bequest>),
+}
+
+impl TryFrom<InquiryAnswer> for Changed {
+    type Error = InquiryAnswer;
+
+    fn try_from(answer: InquiryAnswer) -> Result<Self, InquiryAnswer> {
+        if let InquiryAnswer::Changed(changed) = answer { Ok(changed) } else { Err(answer) }
+    }
+}
+
+impl TryFrom<InquiryAnswer> for Vec<Bequest> {
+    type Error = InquiryAnswer;
+
+    fn try_from(answer: InquiryAnswer) -> Result<Self, InquiryAnswer> {
+        if let InquiryAnswer::Bequests(bequests) = answer { Ok(bequests) } else { Err(answer) }
+    }
+}
+
 /// Some of the documents that have changed since a shard came to be followed.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Changed {
     /// Distinct ids, each with its document as it is now.
     pub documents: Vec<(String, Option<String>)>,
@@ -53,7 +74,7 @@ pub struct Changed {
 }
 
 /// What a shard of the epoch before answered to one part of a request.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Bequest {
     pub request: RequestId,
     pub shard: ShardId,

@@ -1,12 +1,12 @@
 use bytes::Bytes;
-use serde::{Deserialize, Serialize};
 
-use super::{Bequest, Stamp, Succession, Version};
+use super::{Bequest, LogPosition, Stamp, Succession, Version};
 use crate::plan::Predicate;
+use crate::version::FormatVersion;
 use crate::{Epoch, IdHash, ShardId};
 
 /// One entry for one shard's log. It goes to the shard's leader, and may be sent again unchanged after any failure.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Write {
     pub epoch: Epoch,
     pub shard: ShardId,
@@ -17,10 +17,14 @@ pub struct Write {
     pub change: Change,
     /// Whether to answer only when this write, and every one before it, is searchable.
     pub wait: bool,
+    /// The cluster's. A replica that does not read it stops at this entry.
+    pub format: FormatVersion,
+    /// How far the sender had applied the coordinators' log, which has the ordinals that the change uses.
+    pub position: LogPosition,
 }
 
-/// Changes lie in shards' logs, so new variants go at the end.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+/// What a write does to a shard.
+#[derive(Clone, Debug, PartialEq)]
 pub enum Change {
     /// Packed documents. Of several with one id, the last wins.
     Upsert(Bytes),
@@ -46,7 +50,7 @@ pub enum Change {
 }
 
 /// The answer to a write. A write that was applied before gets the answer of that first time, but for its `index`.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Written {
     /// The entry's place in the shard's log.
     pub index: u64,
@@ -59,8 +63,10 @@ pub struct Written {
 }
 
 /// Names one part of a client's request. A shard remembers the latest few thousand.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct RequestId([u8; 16]);
+
+crate::proto_newtype!(RequestId(Bytes));
 
 impl RequestId {
     /// `part` tells apart the entries that one request makes for one shard. A retry must number them the same way.

@@ -1,7 +1,6 @@
 use std::sync::Arc;
 
 use roaring::RoaringBitmap;
-use serde::{Deserialize, Serialize};
 
 use super::{DocAddress, RankedHit};
 use crate::geo::Point;
@@ -9,7 +8,7 @@ use crate::grid::GridSpec;
 use crate::{FieldId, Ordinal, Value, ValueRange};
 
 /// A question about the documents in a scope. Each names the [`Partial`](super::Partial) that answers it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub enum Ask {
     /// How many there are: `Count`.
     Count,
@@ -40,7 +39,7 @@ pub enum Ask {
 }
 
 /// Which of a field's values are wanted.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Among {
     /// For a path field. Without it, every node of the tree.
     pub below: Option<Below>,
@@ -51,14 +50,14 @@ pub struct Among {
 /// The nodes from one to `depth` levels below `parent`, which is the field itself when left out.
 ///
 /// With a parent, the ask's scope must lie within that parent's documents.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Below {
     pub parent: Option<Ordinal>,
     pub depth: u32,
 }
 
 /// Where a shard may cut off its list of values.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cut {
     /// After the `n` highest counts, and as many more as come cheaply.
     Top(u32),
@@ -67,7 +66,7 @@ pub enum Cut {
 }
 
 /// The numbers that a metric is taken over.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Source {
     /// Every value of a field of numbers or times.
     Field(FieldId),
@@ -79,13 +78,13 @@ pub enum Source {
     Score,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct SortKey {
     pub by: SortBy,
     pub descending: bool,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub enum SortBy {
     Score,
     /// A field whose values sort as they are.

@@ -6,19 +6,19 @@
 use std::ops::RangeInclusive;
 
 use bytes::Bytes;
-use serde::{Deserialize, Serialize};
 
-use crate::Value;
+use crate::wire::{FromProto, ToProto, rpc, storage};
+use crate::{Result, Value, ValueRange, proto_enum, proto_struct};
 
 /// Some values with their exact counts on one shard, each once and in no order.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct ValueCounts {
     /// No value that was left out has a higher count than this.
     pub bound: u32,
     pieces: Vec<Piece>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 struct Piece {
     len: u16,
     first: Value,
@@ -29,14 +29,14 @@ struct Piece {
 }
 
 /// Numbers as their distances from the least, all in as few bytes as the greatest needs.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 struct Packed {
     least: i64,
     width: Width,
     bytes: Bytes,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 enum Width {
     Zero,
     One,
@@ -147,26 +147,54 @@ fn ends<T: Ord + Copy>(items: impl Iterator<Item = T>, one: T) -> (T, T) {
     items.fold((one, one), |(least, most), item| (least.min(item), most.max(item)))
 }
 
+proto_struct! {
+    ValueCounts = rpc::ValueCounts { bound, pieces }
+    Piece = rpc::CountBlock { len, first, values, steps, counts }
+    Packed = rpc::PackedNumbers { least, width, bytes }
+}
+
+proto_enum! { Width = rpc::Width { Zero, One, Two, Four, Eight } }
+
+impl ToProto<Option<storage::ValueRange>> for RangeInclusive<Value> {
+    fn to_proto(&self) -> Option<storage::ValueRange> {
+        ValueRange { first: *self.start(), last: *self.end() }.to_proto()
+    }
+}
+
+impl FromProto<Option<storage::ValueRange>> for RangeInclusive<Value> {
+    fn from_proto(range: Option<storage::ValueRange>) -> Result<Self> {
+        ValueRange::from_proto(range).map(|range| range.first..=range.last)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
+    use prost::Message;
 
     use super::*;
-    use crate::wire;
+
+    fn encode(counts: &ValueCounts) -> Vec<u8> {
+        rpc::ValueCounts::encode_to_vec(&counts.to_proto())
+    }
+
+    fn decode(bytes: &[u8]) -> ValueCounts {
+        ValueCounts::from_proto(rpc::ValueCounts::decode(bytes).unwrap()).unwrap()
+    }
 
     #[test]
     fn a_long_tail_travels_in_a_few_bits_a_value() {
         let counts: Vec<_> =
             (0..100_000).map(|value| (Value(value), if value < 20 { 50 + value as u32 } else { 1 })).collect();
-        let bytes = wire::encode(&ValueCounts::new(&counts, 0));
+        let bytes = encode(&ValueCounts::new(&counts, 0));
         assert!(bytes.len() < 20_000, "{} bytes", bytes.len());
-        assert!(wire::decode::<ValueCounts>(&bytes).unwrap().iter().eq(counts));
+        assert!(decode(&bytes).iter().eq(counts));
     }
 
     #[test]
     fn a_tail_with_gaps_and_uneven_counts_travels_in_two_bytes_a_value() {
         let counts: Vec<_> = (0..100_000).map(|at| (Value(at * 9 + at * at % 7), 1 + (at * at % 13) as u32)).collect();
-        let bytes = wire::size(&ValueCounts::new(&counts, 0));
+        let bytes = encode(&ValueCounts::new(&counts, 0)).len();
         assert!(bytes < 205_000, "{bytes} bytes");
     }
 
@@ -180,7 +208,7 @@ mod tests {
         ) {
             let narrowed = |(value, count): (u64, u32)| (Value(base.wrapping_add(value >> value_shift)), count >> count_shift);
             let entries: Vec<_> = entries.into_iter().map(narrowed).collect();
-            let read: ValueCounts = wire::decode(&wire::encode(&ValueCounts::new(&entries, 7))).unwrap();
+            let read = decode(&encode(&ValueCounts::new(&entries, 7)));
             prop_assert_eq!((read.bound, read.len()), (7, entries.len()));
             prop_assert!(entries.iter().all(|(value, _)| read.extents().any(|extent| extent.contains(value))));
             prop_assert!(read.iter().eq(entries));

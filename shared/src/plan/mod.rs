@@ -8,6 +8,7 @@ mod ask;
 mod counts;
 mod partial;
 mod predicate;
+mod proto;
 mod round;
 
 pub use ask::*;

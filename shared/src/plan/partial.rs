@@ -1,12 +1,10 @@
-use serde::{Deserialize, Serialize};
-
 use super::ValueCounts;
 use crate::sum::ExactSum;
 use crate::text::TextStatistics;
 use crate::{IdHash, Value, ValueRange};
 
 /// One shard's answer to one [`Ask`](super::Ask).
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub enum Partial {
     Count(u32),
     Values(ValueCounts),
@@ -40,7 +38,7 @@ impl Partial {
 }
 
 /// All that `sum`, `avg`, `min` and `max` need.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Summary {
     /// How many numbers went in. The rest means nothing while this is 0.
     pub count: u64,
@@ -84,14 +82,14 @@ impl Summary {
 }
 
 /// Where a document lies in the view that a search has pinned.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct DocAddress {
     pub segment: u32,
     pub doc: u32,
 }
 
 /// A document's place under one sort key. The lower comes first, whichever way the key sorts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Rank {
     At(u64),
     Missing,
@@ -109,7 +107,7 @@ impl Rank {
 }
 
 /// Hits compare in the order in which they are returned, on any shard.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct RankedHit {
     pub ranks: Vec<Rank>,
     pub tie: IdHash,
@@ -118,7 +116,7 @@ pub struct RankedHit {
     pub score: Option<u32>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct FetchedDocument {
     pub address: DocAddress,
     pub id: String,

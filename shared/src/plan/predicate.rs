@@ -1,13 +1,9 @@
-use serde::{Deserialize, Serialize};
-
 use crate::geo::{GeoBox, Point};
 use crate::text::TextQuery;
 use crate::{FieldId, Value, ValueRange};
 
 /// A test of one document, with every label already an ordinal. A test of a field holds if one of its values passes.
-///
-/// Deletes by filter put predicates into shards' logs, so new variants go at the end.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Predicate {
     /// Holds if all of them do. With none, it matches everything.
     And(Vec<Predicate>),
@@ -101,12 +97,14 @@ impl std::ops::Not for Predicate {
 }
 
 /// Draws each document with the same chance, by a multiply-add hash of its id's hash. Every replica draws the same.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Sample {
     multiplier: u32,
     addend: u32,
     threshold: u32,
 }
+
+crate::proto_struct! { Sample = crate::wire::storage::Sample { multiplier, addend, threshold } }
 
 impl Sample {
     pub fn new(seed: u64, rate: f64) -> Self {

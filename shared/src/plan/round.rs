@@ -1,14 +1,12 @@
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use super::{Ask, Partial, Predicate};
 use crate::search::Strategy;
 use crate::text::{TextQuery, TextStatistics};
 use crate::{Epoch, Ordinal, Result, ShardId};
 
 /// What holds for all rounds of one search. It is the first message on the search's stream to a node.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Plan {
     pub epoch: Epoch,
     /// The text that scores are for.
@@ -21,15 +19,17 @@ pub struct Plan {
     /// How long a round may take. The stream's end stops the work sooner, if the coordinator lives to end it.
     pub timeout_ms: u64,
     pub explain: bool,
+    /// Whether a leader must first make every acknowledged write searchable.
+    pub latest: bool,
 }
 
 /// A predicate that several scopes share, by its position among all that the rounds have brought. A shard finds its
 /// documents once for the whole search.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SetId(pub u32);
 
 /// The live documents that are in all of the `sets` and pass all of `within`.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Scope {
     /// In ascending order.
     pub sets: Vec<SetId>,
@@ -47,14 +47,14 @@ impl Scope {
 }
 
 /// Asks that share a scope, and so one pass over its documents.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Task {
     pub scope: Arc<Scope>,
     pub asks: Vec<Arc<Ask>>,
 }
 
 /// One round, for one node.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Round {
     /// In the first round only.
     pub plan: Option<Plan>,
@@ -69,7 +69,7 @@ pub struct Round {
 /// A node's reply to a [`Round`], with its shards in the same order.
 pub type RoundReply = Vec<Result<ShardReply>>;
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct ShardReply {
     /// One for each ask of each task, in order.
     pub partials: Vec<Partial>,
@@ -79,7 +79,7 @@ pub struct ShardReply {
     pub trace: Option<ShardTrace>,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct ShardTrace {
     pub segments: u32,
     pub kernel: String,
@@ -90,7 +90,7 @@ pub struct ShardTrace {
     pub steps: Vec<StepTrace>,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct StepTrace {
     pub method: Method,
     pub matches: u32,
@@ -99,7 +99,7 @@ pub struct StepTrace {
 }
 
 /// The strategy that a shard used.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
     Totals,
     Complement,

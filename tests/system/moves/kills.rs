@@ -1,9 +1,8 @@
 //! Members die in the middle of a move. The move is held still by the cluster's own settings, and by pausing members.
 
-use culet_proto::internal::shard_service_client::ShardServiceClient;
 use culet_shared::NodeId;
 use culet_shared::api::{OperationState, Role};
-use culet_shared::internal::{CatalogVersion, ClusterId, Heartbeat, Orders, Reply, pack, unpack};
+use culet_shared::internal::{CatalogVersion, ClusterId, Heartbeat, Orders, call_shard};
 
 use super::*;
 use crate::harness::Client;
@@ -154,10 +153,8 @@ impl Scene {
     /// A node's own report, with no coordinator between. It ignores the orders, which are older than any.
     async fn ask(&self, node: &Member) -> Heartbeat {
         let (cluster, version) = (ClusterId(self.status.cluster.parse().unwrap()), CatalogVersion(0));
-        let (coordinators, addresses, bandwidth, collections) = Default::default();
-        let orders = Orders { cluster, node: self.id(node), version, coordinators, addresses, bandwidth, collections };
-        let answer = ShardServiceClient::new(Client::channel(node.address())).assign(pack(&orders)).await.unwrap();
-        unpack::<Reply<Heartbeat>>(answer.get_ref()).unwrap().map_err(|refusal| refusal.error).unwrap()
+        let orders = Orders { cluster, node: self.id(node), version, ..Orders::default() };
+        call_shard(Client::channel(node.address()), &orders).await.unwrap()
     }
 }
 

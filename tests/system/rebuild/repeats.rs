@@ -1,8 +1,7 @@
 //! Requests that come again after a swap, and seals that were left behind.
 
-use culet_proto::internal::shard_service_client::ShardServiceClient;
 use culet_shared::api::{DeleteRequest, WriteOptions};
-use culet_shared::internal::{Change, Phase, Reply, RequestId, Stamper, Succession, Write, Written, pack, unpack};
+use culet_shared::internal::{Change, Phase, RequestId, Stamper, Succession, Write, call_shard};
 use culet_shared::plan::Predicate;
 use culet_shared::{Epoch, IdHash, ShardId};
 
@@ -36,12 +35,10 @@ async fn shop() -> Cluster {
 async fn write_directly(cluster: &Cluster, change: Change, request: Option<RequestId>) {
     let epoch = cluster.grpc().describe("shop").await.unwrap().epoch;
     let stamp = Stamper::default().open().stamp();
-    let write = pack(&Write { epoch, shard: ShardId(0), stamp, request, change, wait: true });
-    let mut node = ShardServiceClient::new(Client::channel(cluster.address()));
-    eventually("the shard takes the write", async || {
-        unpack::<Reply<Written>>(node.write(write.clone()).await.unwrap().get_ref()).unwrap().is_ok()
-    })
-    .await;
+    let (format, position) = Default::default();
+    let write = Write { epoch, shard: ShardId(0), stamp, request, change, wait: true, format, position };
+    let node = Client::channel(cluster.address());
+    eventually("the shard takes the write", async || call_shard(node.clone(), &write).await.is_ok()).await;
 }
 
 #[tokio::test]

@@ -7,7 +7,8 @@ use culet_shared::plan::{
     Ask, FetchedDocument, Partial, Predicate, RankedHit, Scope, SetId, Summary, Task, ValueCounts,
 };
 use culet_shared::text::TextStatistics;
-use culet_shared::{Error, Result, Value, ValueRange, wire};
+use culet_shared::wire::{self, rpc};
+use culet_shared::{Error, Result, Value, ValueRange};
 use futures::channel::oneshot;
 use hashbrown::HashMap;
 use parking_lot::Mutex;
@@ -99,10 +100,12 @@ impl Asks {
         if asks.iter().all(Option::is_none) {
             return Ok(asks.iter().map(|_| None).collect());
         }
+        let scope_bytes = wire::size::<rpc::Scope>(subject.scope);
+        let bytes: usize = asks.iter().flatten().map(|ask| scope_bytes + wire::size::<rpc::Ask>(ask)).sum();
         let (reply, partials) = oneshot::channel();
         {
             let State { waiting, waiting_bytes, .. } = &mut *self.state.lock();
-            *waiting_bytes += asks.iter().flatten().map(|ask| wire::size(&(subject.scope, ask))).sum::<usize>();
+            *waiting_bytes += bytes;
             self.memory.check(*waiting_bytes, "or more bytes of questions for the shards")?;
             let partials = asks.iter().map(|_| None).collect();
             waiting.push(Waiting { about: subject.about.clone(), scope: subject.scope.clone(), asks, partials, reply });

@@ -1,0 +1,121 @@
+//! Detects that the coordinators' log has lost commands, as it does when their folders are restored from a snapshot.
+//!
+//! Such a cluster would give ordinals and epochs a second time, so that counts are wrong and collections share
+//! documents. The nodes are the witnesses: each heartbeat says how far in that log the node's orders and writes were.
+//!
+//! A node that is ahead of this coordinator is normal, since this copy may lag. So that is only a doubt. It becomes a
+//! verdict if the node is still ahead after a read barrier that began later. From then on the coordinator refuses every
+//! call and gives no orders, until its process ends.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use culet_shared::internal::{Heartbeat, LogPosition, reason};
+use culet_shared::{Code, Error, NodeId, Result};
+use parking_lot::Mutex;
+use tokio::time::{sleep, timeout};
+use tracing::error;
+
+use crate::Coordinator;
+use crate::state::Machine;
+
+const CHECK_EVERY: Duration = Duration::from_millis(100);
+/// How long a starting coordinator tries to catch up with what the nodes have seen, before it serves without a quorum.
+const STARTUP_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// The latest heartbeat of each node that is ahead of this coordinator.
+type Doubts = BTreeMap<NodeId, Arc<Heartbeat>>;
+
+/// Compares what nodes have seen of the coordinators' log with this coordinator's copy.
+#[derive(Default)]
+pub struct RollbackDetector {
+    doubts: Mutex<Doubts>,
+    verdict: OnceLock<Error>,
+    has_asked_nodes: AtomicBool,
+}
+
+impl RollbackDetector {
+    pub fn observe(&self, heartbeat: &Heartbeat, machine: &Machine) {
+        if missing(heartbeat, machine).is_some() {
+            self.doubts.lock().insert(heartbeat.node, Arc::new(heartbeat.clone()));
+        }
+    }
+
+    pub fn doubts(&self) -> Doubts {
+        self.doubts.lock().clone()
+    }
+
+    /// Settles doubts from before a read barrier that has since succeeded.
+    pub fn judge(&self, doubts: Doubts, machine: &Machine) -> Result<()> {
+        for (node, heartbeat) in doubts {
+            if let Some(missing) = missing(&heartbeat, machine) {
+                self.verdict.get_or_init(|| rolled_back(&heartbeat.name, missing));
+            }
+            self.doubts.lock().retain(|id, latest| *id != node || !Arc::ptr_eq(latest, &heartbeat));
+        }
+        self.check()
+    }
+
+    pub fn check(&self) -> Result<()> {
+        self.verdict.get().cloned().map_or(Ok(()), Err)
+    }
+
+    /// Whether the nodes that are up have had their chance to contradict this coordinator since it started.
+    pub fn has_asked_nodes(&self) -> bool {
+        self.has_asked_nodes.load(Ordering::Acquire)
+    }
+}
+
+/// What the node has seen that this copy of the log lacks.
+fn missing(heartbeat: &Heartbeat, machine: &Machine) -> Option<&'static str> {
+    let (applied, state) = machine.position();
+    let lacks = |position: &LogPosition| position.index > applied.index || state.history.contradicts(*position);
+    if heartbeat.version > state.catalog.version {
+        return Some("a later catalog");
+    }
+    let labels = |epoch| state.collection_of(epoch).map(|collection| collection.taxonomy.read().len());
+    if heartbeat.replicas.iter().any(|it| labels(it.epoch).is_some_and(|known| it.highest_ordinal.index() >= known)) {
+        return Some("later labels");
+    }
+    // These two also hold once the restored log has grown past the numbers above.
+    let mut of_writes = heartbeat.replicas.iter().flat_map(|replica| &replica.coordinator_positions);
+    (lacks(&heartbeat.position) || of_writes.any(lacks)).then_some("later changes")
+}
+
+fn rolled_back(node: &str, missing: &str) -> Error {
+    let message = format!(
+        "node {node} has seen {missing} than the coordinators have, as after a restore of their data folders from a disk \
+         snapshot. They serve nothing, since counts would be wrong. Start them on their latest folders; or stop the \
+         cluster, make backups from the nodes' folders with `culet salvage`, and restore those into a new cluster"
+    );
+    error!("{message}");
+    Error::new(Code::FailedPrecondition, reason::COORDINATORS_ROLLED_BACK, message)
+}
+
+impl Coordinator {
+    /// Asks the nodes once at the start, and from then on settles the doubts that their heartbeats raise.
+    pub(crate) async fn detect_rollback(self: Arc<Self>) {
+        while self.group.get().is_none() {
+            sleep(CHECK_EVERY / 10).await;
+        }
+        _ = self.call_on(self.machine.state().catalog.nodes.keys().copied()).await;
+        _ = timeout(STARTUP_TIMEOUT, async {
+            while self.resolve_rollback_doubts().await.is_err_and(|error| error.is_worth_a_retry()) {
+                sleep(CHECK_EVERY / 10).await;
+            }
+        })
+        .await;
+        self.rollback.has_asked_nodes.store(true, Ordering::Release);
+        loop {
+            sleep(CHECK_EVERY).await;
+            _ = self.resolve_rollback_doubts().await;
+        }
+    }
+
+    /// Succeeds if no node was ahead of the coordinators' log when it was called.
+    pub(crate) async fn resolve_rollback_doubts(&self) -> Result<()> {
+        if self.rollback.doubts.lock().is_empty() { self.rollback.check() } else { self.catch_up().await }
+    }
+}

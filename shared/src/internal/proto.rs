@@ -1,0 +1,127 @@
+//! The calls between coordinators and nodes as protobuf messages.
+
+use tonic::codegen::{Body, Bytes, StdError};
+use tonic::{Response, Status};
+
+use super::*;
+use crate::search::Consistency;
+use crate::wire::rpc::shard_service_client::ShardServiceClient;
+use crate::wire::{FromProto, Stored, ToProto, proto_result, rpc, storage};
+use crate::{proto_enum, proto_newtype, proto_oneof, proto_struct};
+
+proto_newtype!(ClusterId(u64), CatalogVersion(u64), SenderId(u64));
+
+proto_struct! {
+    Refusal = rpc::Refusal { error, leader }
+
+    Heartbeat = rpc::NodeReport {
+        cluster, node, name, zone, address, version, position, software, leaving, disk_full, free_bytes, replicas,
+    }
+    ReplicaReport = rpc::ReplicaReport {
+        epoch, shard, role, term, leader, voters, learners, committed, applied, searchable, documents, segments,
+        disk_bytes, memory_bytes, sent_bytes, arrived, highest_ordinal, coordinator_positions, catching_up, trouble,
+    }
+    Orders = storage::Orders {
+        cluster, node, version, format, position, history, coordinators, addresses, bandwidth, collections,
+    }
+    CollectionOrders = storage::CollectionOrders { name, epoch, schema, shards, replicas }
+    Assignment = storage::Assignment { shard, origin, wanted, handover }
+    Handover = storage::Handover { joining, leader }
+
+    Write = rpc::WriteRequest { epoch, shard, stamp, request, change, wait, format, position }
+    Stamp = storage::Stamp { sender, sequence, oldest_open }
+    Written = storage::Written { index, documents, conflicts, skipped }
+    Get = rpc::GetRequest { epoch, shard, consistency, ids }
+    Verify = rpc::VerifyRequest { epoch, shard, index }
+    Digest = rpc::Digest { documents, hash }
+
+    Succession = storage::Succession { successor, phase }
+    Inquiry = rpc::InquireRequest { epoch, shard, question }
+    Changed = rpc::Changed { documents, next, end }
+    Bequest = storage::Bequest { request, shard, answer }
+}
+
+proto_enum! {
+    Role = rpc::Role { Leader, Follower, Learner, Opening }
+    Consistency = rpc::Consistency { Leader, Any }
+    Phase = storage::Phase { Followed, Sealed, Released }
+}
+
+proto_oneof! {
+    Origin = storage::Origin, in storage::origin { Found(voters), Join }
+    Change = storage::ShardChange, in storage::shard_change {
+        Upsert(documents),
+        Replace { documents, versions },
+        Delete[ids],
+        DeleteMatching(predicate),
+        Nothing,
+        Mark,
+        GiveWay(succession),
+        Inherit[bequests],
+        DeleteRestMatching { predicate, done },
+    }
+    Question = rpc::Question, in rpc::question { Changes { successor, from }, Bequests, Inherited(request) }
+    InquiryAnswer = rpc::InquiryAnswer, in rpc::inquiry_answer { Changed(changed), Bequests[bequests] }
+}
+
+proto_result! {
+    Reply<Option<Orders>> = rpc::HeartbeatResponse;
+    Reply<Written> = rpc::WriteResponse;
+    Reply<Sources> = rpc::GetResponse;
+    Reply<InquiryAnswer> = rpc::InquireResponse;
+    Reply<Digest> = rpc::VerifyResponse;
+    Reply<Heartbeat> = rpc::AssignResponse;
+}
+
+impl Stored for Orders {
+    type Message = storage::Orders;
+}
+
+/// A request of `ShardService`, with the type of its answer.
+pub trait ShardCall: Sync {
+    type Answer;
+
+    /// A gRPC status means that the call did not get through.
+    fn send<C>(
+        &self,
+        client: ShardServiceClient<C>,
+    ) -> impl Future<Output = Result<Reply<Self::Answer>, Status>> + Send
+    where
+        C: tonic::client::GrpcService<tonic::body::Body, Future: Send, Error: Into<StdError> + Send> + Send,
+        C::ResponseBody: Body<Data = Bytes, Error: Into<StdError> + Send> + Send + 'static;
+}
+
+macro_rules! shard_calls {
+    ($($method:ident($request:ty) -> $answer:ty;)*) => {$(
+        impl ShardCall for $request {
+            type Answer = $answer;
+
+            async fn send<C>(&self, mut client: ShardServiceClient<C>) -> Result<Reply<$answer>, Status>
+            where
+                C: tonic::client::GrpcService<tonic::body::Body, Future: Send, Error: Into<StdError> + Send> + Send,
+                C::ResponseBody: Body<Data = Bytes, Error: Into<StdError> + Send> + Send + 'static,
+            {
+                let response = client.$method(tonic::Request::new(self.to_proto())).await.map(Response::into_inner)?;
+                Ok(Reply::from_proto(response).unwrap_or_else(|unreadable| Err(unreadable.into())))
+            }
+        }
+    )*};
+}
+
+shard_calls! {
+    write(Write) -> Written;
+    get(Get) -> Sources;
+    inquire(Inquiry) -> InquiryAnswer;
+    verify(Verify) -> Digest;
+    assign(Orders) -> Heartbeat;
+}
+
+/// Makes one call to the node at the other end of `channel`.
+pub async fn call_shard<R: ShardCall, C>(channel: C, request: &R) -> Reply<R::Answer>
+where
+    C: tonic::client::GrpcService<tonic::body::Body, Future: Send, Error: Into<StdError> + Send> + Send,
+    C::ResponseBody: Body<Data = Bytes, Error: Into<StdError> + Send> + Send + 'static,
+{
+    let client = ShardServiceClient::new(channel).max_decoding_message_size(MAX_PACKET_BYTES);
+    request.send(client).await.map_err(|status| Error::unavailable("UNREACHABLE", Error::from(status).message))?
+}
