@@ -1,6 +1,6 @@
 //! The address that a process tells other members when it is given none.
 
-use std::net::{SocketAddr, UdpSocket};
+use std::net::{Ipv6Addr, SocketAddr, UdpSocket};
 use std::time::Duration;
 
 const RESOLVER_PATIENCE: Duration = Duration::from_secs(2);
@@ -18,7 +18,9 @@ pub(super) async fn default_address(listen: &str, bound: SocketAddr) -> String {
         return by_name;
     }
     tracing::warn!("{by_name} does not lead to this process, so no other machine can reach it: give --advertise");
-    format!("{}:{}", if bound.is_ipv4() { "127.0.0.1" } else { "[::1]" }, bound.port())
+    // Where IPv6 is switched off, `[::]` can still be bound, but `[::1]` does not exist.
+    let ipv6 = SocketAddr::from((Ipv6Addr::LOCALHOST, bound.port()));
+    if leads_to(ipv6, bound) { ipv6.to_string() } else { format!("127.0.0.1:{}", bound.port()) }
 }
 
 /// Only an address of this machine can be bound.

@@ -1,19 +1,25 @@
 //! The one port. It speaks HTTP/1.1, and HTTP/2 to a client that begins with it, as gRPC clients do. With a
 //! certificate it speaks them only inside TLS.
+//!
+//! It shuts down in two steps. [`Listener::drain`] sends clients away, so that they reconnect to another coordinator.
+//! Members keep their connections, and may open more, until [`Listener::close`]: the calls in flight and the hand-over
+//! of leaderships need them.
 
 use std::convert::Infallible;
 use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::pin::pin;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use axum::body::Body;
-use axum::http::Request;
+use axum::http::{HeaderValue, Request, Version, header};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::task::JoinSet;
 use tokio_rustls::server::TlsStream;
 use tokio_util::sync::CancellationToken;
@@ -46,22 +52,88 @@ const USE_TLS: &str = concat!(
     "\n"
 );
 
+/// The paths of the services that only members call begin with this.
+const MEMBER_PATHS: &str = "/culet.internal.";
+
+/// Binds `listen`. `[::]` takes IPv4 too, and on a kernel without IPv6 it stands for `0.0.0.0`.
+pub(super) async fn bind(listen: &str) -> io::Result<TcpListener> {
+    match ipv4_fallback(listen, || TcpSocket::new_v6().is_ok()) {
+        Some(address) => {
+            tracing::info!("this machine has no IPv6, so the server listens on {address}");
+            TcpListener::bind(address).await
+        }
+        None => TcpListener::bind(listen).await,
+    }
+}
+
+fn ipv4_fallback(listen: &str, has_ipv6: impl FnOnce() -> bool) -> Option<SocketAddr> {
+    let Ok(SocketAddr::V6(address)) = listen.parse() else { return None };
+    (address.ip().is_unspecified() && !has_ipv6()).then(|| (Ipv4Addr::UNSPECIFIED, address.port()).into())
+}
+
+/// The two steps of a shutdown, as the connections see them.
+#[derive(Clone, Default)]
+struct Shutdown {
+    draining: CancellationToken,
+    closing: CancellationToken,
+}
+
+/// Who has made calls on one connection. Through a proxy, both may.
+#[derive(Default)]
+struct Callers {
+    member: AtomicBool,
+    /// Cancelled at a client's first call.
+    client: CancellationToken,
+}
+
+impl Callers {
+    /// Notes the caller of a request for `path`.
+    fn note(&self, path: &str) {
+        if path.starts_with(MEMBER_PATHS) {
+            self.member.store(true, Ordering::Relaxed);
+        } else {
+            self.client.cancel();
+        }
+    }
+}
+
+impl Shutdown {
+    /// Resolves when a connection that has just opened is to take no more calls.
+    async fn reaches(&self, callers: &Callers) {
+        // One that opens during the drain may be a member's, so its first call decides.
+        let opened_before = !self.draining.is_cancelled();
+        let drained = async {
+            self.draining.cancelled().await;
+            if !opened_before || callers.member.load(Ordering::Relaxed) {
+                callers.client.cancelled().await;
+            }
+        };
+        self.closing.run_until_cancelled(drained).await;
+    }
+}
+
 /// Dropping it breaks every connection.
 pub(super) struct Listener {
-    closing: CancellationToken,
+    shutdown: Shutdown,
     task: AbortOnDropHandle<JoinSet<()>>,
 }
 
 impl Listener {
     pub fn start(socket: TcpListener, tls: Option<Arc<Tls>>, guard: Guard) -> Self {
-        let closing = CancellationToken::new();
-        let accepting = accept(socket, tls, Arc::new(guard), closing.clone());
-        Self { task: AbortOnDropHandle::new(tokio::spawn(accepting)), closing }
+        let shutdown = Shutdown::default();
+        let accepting = accept(socket, tls, Arc::new(guard), shutdown.clone());
+        Self { task: AbortOnDropHandle::new(tokio::spawn(accepting)), shutdown }
+    }
+
+    /// Ends clients' connections once their calls in flight are answered: with GOAWAY over HTTP/2, and with
+    /// `Connection: close` over HTTP/1.1, where an idle connection is closed at once.
+    pub fn drain(&self) {
+        self.shutdown.draining.cancel();
     }
 
     /// Takes no more connections. Those that are open get `grace` to finish their calls, and are then broken.
     pub async fn close(self, grace: Duration) {
-        self.closing.cancel();
+        self.shutdown.closing.cancel();
         match self.task.await {
             Ok(mut connections) => {
                 _ = tokio::time::timeout(grace, async { while connections.join_next().await.is_some() {} }).await;
@@ -73,19 +145,14 @@ impl Listener {
 }
 
 /// Returns the connections that are still open.
-async fn accept(
-    socket: TcpListener,
-    tls: Option<Arc<Tls>>,
-    guard: Arc<Guard>,
-    closing: CancellationToken,
-) -> JoinSet<()> {
+async fn accept(socket: TcpListener, tls: Option<Arc<Tls>>, guard: Arc<Guard>, shutdown: Shutdown) -> JoinSet<()> {
     let mut connections = JoinSet::new();
     loop {
         tokio::select! {
-            () = closing.cancelled() => return connections,
+            () = shutdown.closing.cancelled() => return connections,
             Some(_) = connections.join_next() => {}
             accepted = socket.accept() => match accepted {
-                Ok((stream, _)) => _ = connections.spawn(greet(stream, tls.clone(), guard.clone(), closing.clone())),
+                Ok((stream, _)) => _ = connections.spawn(greet(stream, tls.clone(), guard.clone(), shutdown.clone())),
                 Err(cause) => {
                     // Most likely the process is out of file descriptors, and trying again at once would spin.
                     tracing::warn!("cannot accept a connection: {cause}");
@@ -96,14 +163,15 @@ async fn accept(
     }
 }
 
-async fn greet(stream: TcpStream, tls: Option<Arc<Tls>>, guard: Arc<Guard>, closing: CancellationToken) {
+async fn greet(stream: TcpStream, tls: Option<Arc<Tls>>, guard: Arc<Guard>, shutdown: Shutdown) {
     // An answer is often several small writes, and Nagle's algorithm would hold the last back for 40 ms.
     if let Err(cause) = stream.set_nodelay(true) {
         tracing::debug!("cannot set TCP_NODELAY: {cause}");
     }
-    let Some(tls) = tls else { return serve(stream, guard, closing).await };
-    match closing.run_until_cancelled(tokio::time::timeout(HANDSHAKE_PATIENCE, shake_hands(stream, &tls))).await {
-        Some(Ok(Ok(stream))) => serve(stream, guard, closing).await,
+    let Some(tls) = tls else { return serve(stream, guard, shutdown).await };
+    let handshake = tokio::time::timeout(HANDSHAKE_PATIENCE, shake_hands(stream, &tls));
+    match shutdown.closing.run_until_cancelled(handshake).await {
+        Some(Ok(Ok(stream))) => serve(stream, guard, shutdown).await,
         Some(Ok(Err(cause))) => tracing::debug!("a TLS handshake failed: {cause}"),
         Some(Err(_)) | None => {}
     }
@@ -121,11 +189,7 @@ async fn shake_hands(mut stream: TcpStream, tls: &Tls) -> io::Result<TlsStream<T
     tls.acceptor().accept(stream).await
 }
 
-async fn serve(
-    stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
-    guard: Arc<Guard>,
-    closing: CancellationToken,
-) {
+async fn serve(stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static, guard: Arc<Guard>, shutdown: Shutdown) {
     let mut builder = Builder::new(TokioExecutor::new());
     builder.http1().timer(TokioTimer::new()).header_read_timeout(IDLE);
     builder
@@ -140,20 +204,47 @@ async fn serve(
         .keep_alive_interval(KEEP_ALIVE)
         .keep_alive_timeout(KEEP_ALIVE);
 
+    let callers = Arc::new(Callers::default());
+    let shared = Arc::new((guard, shutdown.draining.clone(), callers.clone()));
     let service = tower::service_fn(move |request: Request<_>| {
-        let (guard, request) = (guard.clone(), request.map(Body::new));
+        let (shared, request) = (shared.clone(), request.map(Body::new));
         // Boxed, since a future that holds every way through the guard is large, and hyper moves it about.
-        Box::pin(async move { Ok::<_, Infallible>(guard.serve(request).await) })
+        Box::pin(async move {
+            let (guard, draining, callers) = &*shared;
+            callers.note(request.uri().path());
+            let is_http1 = request.version() < Version::HTTP_2;
+            let mut response = guard.serve(request).await;
+            // hyper adds it only after `graceful_shutdown`, and a quick answer is written before that.
+            if is_http1 && draining.is_cancelled() {
+                response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
+            }
+            Ok::<_, Infallible>(response)
+        })
     });
     let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), TowerToHyperService::new(service)));
-    let ended = match closing.run_until_cancelled(connection.as_mut()).await {
-        Some(ended) => ended,
-        None => {
+    let ended = tokio::select! {
+        biased;
+        ended = connection.as_mut() => ended,
+        () = shutdown.reaches(&callers) => {
             connection.as_mut().graceful_shutdown();
             connection.await
         }
     };
     if let Err(cause) = ended {
         tracing::debug!("a connection broke: {cause}");
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_ipv6_wildcard_falls_back_and_only_without_ipv6() {
+        assert_eq!(ipv4_fallback("[::]:7420", || false), "0.0.0.0:7420".parse().ok());
+        assert_eq!(ipv4_fallback("[::]:7420", || true), None);
+        for listen in ["[::1]:7420", "127.0.0.1:7420", "localhost:7420"] {
+            assert_eq!(ipv4_fallback(listen, || false), None);
+        }
     }
 }
