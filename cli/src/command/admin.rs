@@ -34,6 +34,9 @@ enum Action {
         /// Show it anew every second, until Ctrl-C
         #[arg(long)]
         watch: bool,
+        /// Exit with status 1 if there is any problem
+        #[arg(long, conflicts_with = "watch")]
+        check: bool,
     },
     #[command(flatten)]
     Moves(moves::Action),
@@ -62,8 +65,17 @@ impl Admin {
         let client = remote.client()?;
         let done = |verb, what: String| remote.show(&json!({}), |_| vec![Line::new(GOOD, verb).with(PLAIN, what)]);
         match action {
-            Action::Status { shards, watch: false } => show_status(&remote, &status(&client).await?, shards),
-            Action::Status { shards, watch: true } => watch_status(&client, &remote, shards).await,
+            Action::Status { shards, watch: false, check } => {
+                let status = status(&client).await?;
+                let shown = show_status(&remote, &status, shards);
+                ensure!(
+                    !check || status.problems.is_empty(),
+                    "the cluster is unhealthy: {}",
+                    status.problems.join("; ")
+                );
+                shown
+            }
+            Action::Status { shards, watch: true, .. } => watch_status(&client, &remote, shards).await,
             Action::Moves(action) => action.run(&client, &remote).await,
             Action::Keys(keys) => keys.run(&client, &remote).await,
             Action::Verify { name } => {
