@@ -19,6 +19,7 @@ mod observe;
 mod record;
 mod replica;
 mod resources;
+pub mod salvage;
 pub mod search;
 mod service;
 pub mod set;

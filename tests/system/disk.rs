@@ -13,7 +13,7 @@ use crate::harness::{
     Client, Cluster, Layout, WAIT, assert_refused, eventually, is_in_own_namespaces, lines, run_script, shop,
 };
 
-async fn launch(coordinators: usize, nodes: usize) -> Cluster {
+pub async fn launch(coordinators: usize, nodes: usize) -> Cluster {
     Cluster::launch(Layout { coordinators, nodes, separate_processes: true, ..Layout::default() }).await
 }
 
@@ -31,7 +31,7 @@ async fn until_whole(client: &Client, documents: u64) {
 }
 
 /// The files with this extension, in order.
-fn files(folder: &Path, extension: &str) -> Vec<PathBuf> {
+pub fn files(folder: &Path, extension: &str) -> Vec<PathBuf> {
     let mut files: Vec<_> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
     files.retain(|file| file.extension().is_some_and(|found| found == extension));
     files.sort();
@@ -67,7 +67,7 @@ async fn a_torn_log_and_a_damaged_segment_are_mended_from_peers() {
 }
 
 /// Leaves not a byte, as another program on the same disk might.
-fn fill(folder: &Path) -> PathBuf {
+pub fn fill(folder: &Path) -> PathBuf {
     let path = folder.join("ballast");
     let mut file = File::create(&path).unwrap();
     while file.write_all(&[0; 4096]).is_ok() {}
@@ -75,7 +75,7 @@ fn fill(folder: &Path) -> PathBuf {
 }
 
 /// Moves a stopped member's folder to a file system of its own.
-fn put_on_small_disk(folder: &Path) {
+pub fn put_on_small_disk(folder: &Path) {
     run_script(&format!(
         "mv {folder:?} {folder:?}.old; mkdir {folder:?}; mount -t tmpfs -o size=96m none {folder:?}
         cp -a {folder:?}.old/. {folder:?}"
@@ -83,7 +83,7 @@ fn put_on_small_disk(folder: &Path) {
 }
 
 /// Writes until one is refused. Gives how many documents there are then for certain.
-async fn write_until_refused(client: &Client, mut documents: u64) -> u64 {
+pub async fn write_until_refused(client: &Client, mut documents: u64) -> u64 {
     eventually("writes are refused", async || {
         let written = client.upsert("shop", &lines([shop::product(documents as usize)]), WAIT).await;
         documents += u64::from(written.is_ok());

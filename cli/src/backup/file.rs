@@ -1,4 +1,4 @@
-//! The backup file. This is stored format, and `docs/rebuilding.md` describes it.
+//! The backup file. This is stored format, and `docs/backups.md` describes it.
 //!
 //! It is JSON Lines: a header, the labels, the documents, and a last line with the checksum of all that is before it.
 
@@ -11,23 +11,45 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use xxhash_rust::xxh3::Xxh3;
 
+use super::Contents;
+
 const FORMAT: &str = "culet-backup";
 const VERSION: u32 = 1;
 /// No document is longer than a packet between members, so a longer line is not worth the memory.
 const LINE_BYTES: u64 = culet_shared::internal::MAX_PACKET_BYTES as u64;
 
 /// Every version begins with a line that has these two.
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 struct Stamp {
     format: String,
     version: u32,
 }
 
+/// The rest of the first line.
 #[derive(Serialize, Deserialize)]
-struct Header {
-    format: String,
-    version: u32,
-    schema: Schema,
+pub struct Header {
+    pub schema: Schema,
+    /// The number of shards of a salvaged collection.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shards: Option<u32>,
+    /// Why the backup may lack writes that were acknowledged.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
+}
+
+impl Header {
+    /// Leaves out the schema's shards and replicas, which belong to the cluster that it is restored into.
+    pub fn new(schema: Schema) -> Self {
+        Self { schema: Schema { shards: None, replicas: None, ..schema }, shards: None, warnings: Vec::new() }
+    }
+}
+
+#[derive(Serialize)]
+struct FirstLine<'a> {
+    #[serde(flatten)]
+    stamp: Stamp,
+    #[serde(flatten)]
+    header: &'a Header,
 }
 
 /// Every line after the first.
@@ -42,6 +64,16 @@ pub enum Record {
     Checksum(String),
 }
 
+impl Record {
+    pub fn count_in(&self, contents: &mut Contents) {
+        match self {
+            Self::Label(_) => contents.labels += 1,
+            Self::Document(..) => contents.documents += 1,
+            Self::Checksum(_) => {}
+        }
+    }
+}
+
 pub struct Writer<W> {
     out: W,
     hash: Xxh3,
@@ -49,10 +81,14 @@ pub struct Writer<W> {
 }
 
 impl<W: Write> Writer<W> {
-    pub fn begin(out: W, schema: Schema) -> io::Result<Self> {
+    pub fn begin(out: W, header: &Header) -> io::Result<Self> {
         let mut writer = Self { out, hash: Xxh3::new(), line: Vec::new() };
-        writer.write_line(&Header { format: FORMAT.into(), version: VERSION, schema })?;
+        writer.write_line(&FirstLine { stamp: Stamp { format: FORMAT.into(), version: VERSION }, header })?;
         Ok(writer)
+    }
+
+    pub fn get_mut(&mut self) -> &mut W {
+        &mut self.out
     }
 
     pub fn write(&mut self, record: &Record) -> io::Result<()> {
@@ -82,7 +118,7 @@ pub struct Reader<R> {
 }
 
 impl<R: BufRead> Reader<R> {
-    pub fn begin(input: R) -> Result<(Self, Schema)> {
+    pub fn begin(input: R) -> Result<(Self, Header)> {
         let mut reader = Self { input, hash: Xxh3::new(), line: Vec::new(), lines: 0 };
         reader.read_line()?;
         let stamp = serde_json::from_slice::<Stamp>(&reader.line).ok().filter(|stamp| stamp.format == FORMAT);
@@ -93,7 +129,7 @@ impl<R: BufRead> Reader<R> {
             return Err(Error::new(Code::FailedPrecondition, "UNKNOWN_FORMAT", message).into());
         }
         let header: Header = reader.parse()?;
-        Ok((reader, header.schema))
+        Ok((reader, header))
     }
 
     /// A label or a document, or None once the checksum has been found right.
@@ -111,7 +147,10 @@ impl<R: BufRead> Reader<R> {
     fn read_line(&mut self) -> Result<()> {
         self.line.clear();
         self.lines += 1;
-        self.input.by_ref().take(LINE_BYTES).read_until(b'\n', &mut self.line).context("cannot read it").map(drop)
+        match self.input.by_ref().take(LINE_BYTES).read_until(b'\n', &mut self.line) {
+            Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => Err(damaged("it is cut off")),
+            read => read.context("cannot read it").map(drop),
+        }
     }
 
     fn parse<T: serde::de::DeserializeOwned>(&self) -> Result<T> {
@@ -138,7 +177,7 @@ mod tests {
 
     fn example() -> Vec<u8> {
         let schema = serde_json::from_str(r#"{"fields": {"color": {"type": "keyword"}}}"#).unwrap();
-        let mut writer = Writer::begin(Vec::new(), schema).unwrap();
+        let mut writer = Writer::begin(Vec::new(), &Header::new(schema)).unwrap();
         writer.write(&Record::Label(vec!["color".into(), "Red".into()])).unwrap();
         writer.write(&Record::Document("a".into(), RawValue::from_string(DOCUMENT.into()).unwrap())).unwrap();
         writer.finish().unwrap()

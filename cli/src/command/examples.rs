@@ -37,7 +37,10 @@ drop shop
 reindex shop --schema schema.json
 reindex shop --shards 12
 backup shop shop.backup
+backup shop s3://bucket/shop.backup.zst  # with AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY set
+backup --all --to s3://bucket/culet
 restore shop-copy shop.backup --shards 2
+restore shop s3://bucket/culet/shop/20260301T020000Z.backup.zst
 taxonomy shop  # the fields
 taxonomy shop category/Shoes
 admin status --shards
@@ -61,6 +64,7 @@ admin add-coordinator d:7420
 admin remove-coordinator c:7420
 recover --data ./data --lost n2:7420,n3:7420  # only shows what it would do
 recover --data ./data --lost n2:7420,n3:7420 --apply
+salvage --data ./n1 --data ./n2 --data ./n3 --to ./salvaged
 completions bash > ~/.local/share/bash-completion/completions/culet
 completions zsh > ~/.zfunc/_culet  # a folder in your $fpath
 completions fish > ~/.config/fish/completions/culet.fish";

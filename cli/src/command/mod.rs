@@ -1,6 +1,7 @@
 //! The command line. Each file below holds some commands: their arguments, and what they do.
 
 mod admin;
+mod backup;
 mod collection;
 mod completions;
 mod confirm;
@@ -14,6 +15,7 @@ mod moves;
 mod query;
 mod rebuild;
 mod recover;
+mod salvage;
 mod schema;
 mod security;
 mod serve;
@@ -80,16 +82,18 @@ enum Command {
     Drop(collection::Drop),
     /// Give a collection another schema or number of shards, while it serves
     Reindex(rebuild::Reindex),
-    /// Save a collection to one file
-    Backup(rebuild::Backup),
+    /// Save collections to files or to object storage
+    Backup(backup::Backup),
     /// Create or replace a collection from a backup
-    Restore(rebuild::Restore),
+    Restore(backup::Restore),
     /// Browse a collection's labels and their ordinals
     Taxonomy(taxonomy::Taxonomy),
     /// Inspect the cluster, change its members, and move replicas
     Admin(admin::Admin),
     /// Revive a stopped node's shards, when most of their replicas are lost for good
     Recover(recover::Recover),
+    /// Make backups from stopped nodes' folders, when the coordinators are lost
+    Salvage(salvage::Salvage),
     /// Print a script that completes these commands and flags in a shell
     Completions(completions::Completions),
 }
@@ -179,6 +183,7 @@ impl Command {
             Self::Taxonomy(command) => command.run().await,
             Self::Admin(command) => command.run().await,
             Self::Recover(command) => command.run().await,
+            Self::Salvage(command) => command.run().await,
             Self::Completions(command) => command.run(),
         }
     }
@@ -189,6 +194,7 @@ impl Command {
             Self::Explore(explore) => explore.json,
             Self::Schema(schema) => schema.json,
             Self::Recover(recover) => recover.json,
+            Self::Salvage(salvage) => salvage.json,
             Self::Query(query::Query { remote, .. })
             | Self::Load(document::Load { remote, .. })
             | Self::Export(document::Export { remote, .. })
@@ -198,8 +204,8 @@ impl Command {
             | Self::Describe(collection::Describe { remote, .. })
             | Self::Drop(collection::Drop { remote, .. })
             | Self::Reindex(rebuild::Reindex { remote, .. })
-            | Self::Backup(rebuild::Backup { remote, .. })
-            | Self::Restore(rebuild::Restore { remote, .. })
+            | Self::Backup(backup::Backup { remote, .. })
+            | Self::Restore(backup::Restore { remote, .. })
             | Self::Taxonomy(taxonomy::Taxonomy { remote, .. })
             | Self::Admin(admin::Admin { remote, .. }) => remote.json,
         }

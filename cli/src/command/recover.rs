@@ -1,4 +1,4 @@
-//! `recover`: the one command that works on a data folder, and not through a cluster.
+//! `recover`: it works on a data folder, and not through a cluster.
 
 use std::path::PathBuf;
 

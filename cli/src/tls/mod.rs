@@ -81,6 +81,6 @@ fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
 }
 
 #[allow(deprecated, reason = "it lacks post-quantum key exchange, but aws-lc, which has that, is far heavier to build")]
-fn provider() -> Arc<CryptoProvider> {
+pub fn provider() -> Arc<CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
 }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use culet_shared::api::WriteOptions;
 use culet_shared::schema::Schema;
-use culet_shared::search::{Hit, SearchRequest};
-use culet_shared::{Error, Ordinal, Result};
+use culet_shared::search::Hit;
+use culet_shared::{Error, Ordinal, Result, ShardId};
 use futures::stream::BoxStream;
 
 use crate::catalog::is_draft;
@@ -18,6 +18,8 @@ pub struct Backup {
     pub schema: Arc<Schema>,
     pub labels: Spellings,
     pub documents: BoxStream<'static, Result<Vec<Hit>>>,
+    /// The shards that had no leader, and so may lack their last writes.
+    pub minority_shards: Vec<ShardId>,
 }
 
 /// Every label as its field's name and its parts, a few at a time, in the order of their ordinals.
@@ -27,19 +29,25 @@ pub struct Spellings {
 }
 
 impl Coordinator {
-    /// It has every write that succeeded before the call, and each shard as it was at one moment.
-    pub async fn back_up(&self, name: &str) -> Result<Backup> {
-        self.across_swaps(name, |collection| self.open_backup(collection)).await
+    /// It has every write that succeeded before the call, and each shard as it was at one moment. It writes nothing.
+    ///
+    /// With `allow_minority`, a shard that has no leader is read from any replica.
+    pub async fn back_up(&self, name: &str, allow_minority: bool) -> Result<Backup> {
+        self.across_swaps(name, |collection| self.open_backup(collection, allow_minority)).await
     }
 
-    async fn open_backup(&self, collection: Arc<Collection>) -> Result<Backup> {
-        self.wait_for_shards(&collection, collection.shard_ids()).await?;
-        let documents = self.export(&collection.name, SearchRequest::default()).await?;
+    async fn open_backup(&self, collection: Arc<Collection>, allow_minority: bool) -> Result<Backup> {
+        // The strict attempt comes first because it waits out an election.
+        let (documents, minority_shards) = match self.export_all(&collection.name, false).await {
+            Err(error) if allow_minority && error.is_worth_a_retry() => self.export_all(&collection.name, true).await?,
+            outcome => outcome?,
+        };
         // The views are pinned by now, so no label that they use is newer than this.
         self.catch_up_if_possible().await?;
         self.check_epoch(&collection)?;
         let ordinals = 1..collection.taxonomy.read().len() as u32;
-        Ok(Backup { schema: collection.schema.clone(), labels: Spellings { collection, ordinals }, documents })
+        let schema = collection.schema.clone();
+        Ok(Backup { schema, labels: Spellings { collection, ordinals }, documents, minority_shards })
     }
 
     /// Takes ids and documents. An id counts where the document has none of its own.

@@ -26,6 +26,8 @@ pub enum Purpose {
     Search,
     /// A stream of hits has no place to say that it is partial or stale, so it is neither.
     Export,
+    /// For a backup that says which of its shards are stale.
+    MinorityExport,
 }
 
 /// The attempt that succeeded. Its views stay pinned while it lives.
@@ -33,7 +35,8 @@ pub struct Attempt {
     pub run: Arc<Run>,
     gatherer: Gatherer,
     timeout_ms: u64,
-    stale: bool,
+    /// Those that should have been read from their leaders, and were not.
+    pub stale_shards: Vec<ShardId>,
     missing_shards: Vec<ShardId>,
 }
 
@@ -48,7 +51,7 @@ impl Coordinator {
         let timeout_ms = request.timeout_ms.unwrap_or(u64::MAX).min(self.limits().query_ms.most as u64);
         let patience = Patience {
             any_replica: request.consistency == Consistency::Any,
-            may_be_stale: purpose == Purpose::Search,
+            may_be_stale: purpose != Purpose::Export,
             may_be_partial: purpose == Purpose::Search && request.allow_partial,
         };
         let (mut router, mut epoch) = (Router::new(patience), None);
@@ -97,8 +100,11 @@ impl Coordinator {
                 match gatherer.drive(&run.asks, work(run.clone())).await {
                     Ok(done) => {
                         route.leaders().for_each(|(shard, node)| self.note_leader(run.collection.epoch, shard, node));
-                        let stale = request.consistency == Consistency::Leader && !route.any_replica.is_empty();
-                        return Ok((done, Attempt { run, gatherer, timeout_ms, stale, missing_shards: route.missing }));
+                        let stale_shards = if patience.any_replica { Vec::new() } else { route.any_replica };
+                        return Ok((
+                            done,
+                            Attempt { run, gatherer, timeout_ms, stale_shards, missing_shards: route.missing },
+                        ));
                     }
                     Err(Failure::Replicas(mut failures)) => {
                         if let Some(sealed) = failures.iter().find(|failure| failure.error.reason == reason::SEALED) {
@@ -137,7 +143,7 @@ impl Attempt {
         SearchAnswer {
             partial: !self.missing_shards.is_empty(),
             missing_shards: self.missing_shards,
-            stale: self.stale,
+            stale: !self.stale_shards.is_empty(),
             explain: self.gatherer.into_reports().map(|rounds| Explain { decisions: self.run.decisions(), rounds }),
             ..answer
         }

@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use culet_shared::Result;
 use culet_shared::plan::{Ask, DocAddress, FetchedDocument, RankedHit, SortKey};
 use culet_shared::search::{Hit, SearchRequest};
+use culet_shared::{Result, ShardId};
 use futures::stream::BoxStream;
 use futures::{FutureExt, StreamExt};
 
@@ -24,6 +24,8 @@ const RANKED_AT_ONCE: usize = 20_000;
 /// The memory to allow a shard for each key of each hit that it ranks, with room to spare for the search's matches.
 const BYTES_PER_RANK: usize = 512;
 
+type HitStream = BoxStream<'static, Result<Vec<Hit>>>;
+
 enum Cursor {
     /// The shards that are not done, by their index, each with the last document that it sent.
     Unsorted(VecDeque<(usize, Option<DocAddress>)>),
@@ -35,20 +37,33 @@ enum Cursor {
 }
 
 impl Coordinator {
-    pub async fn export(
+    /// It has every write that succeeded before the call, unless the request takes any replica.
+    pub async fn export(&self, collection: &str, request: SearchRequest) -> Result<HitStream> {
+        Ok(self.open_export(collection, request, Purpose::Export).await?.0)
+    }
+
+    /// Every document, and the shards that were read without a leader, which takes `allow_minority`.
+    pub(crate) async fn export_all(&self, collection: &str, allow_minority: bool) -> Result<(HitStream, Vec<ShardId>)> {
+        let purpose = if allow_minority { Purpose::MinorityExport } else { Purpose::Export };
+        self.open_export(collection, SearchRequest::default(), purpose).await
+    }
+
+    async fn open_export(
         &self,
         collection: &str,
         request: SearchRequest,
-    ) -> Result<BoxStream<'static, Result<Vec<Hit>>>> {
+        purpose: Purpose,
+    ) -> Result<(HitStream, Vec<ShardId>)> {
         let request = SearchRequest { explain: false, ..request };
         let open = |run: Arc<Run>| async move { Cursor::open(&run).await }.boxed();
-        let (cursor, attempt) = self.attempt(collection, &request, Purpose::Export, open).await?;
+        let (cursor, attempt) = self.attempt(collection, &request, purpose, open).await?;
+        let stale_shards = attempt.stale_shards.clone();
         let pieces = futures::stream::try_unfold((cursor, attempt), |(mut cursor, mut attempt)| async move {
             let run = attempt.run.clone();
             let hits = attempt.more(cursor.next(&run)).await?;
             Ok((!hits.is_empty()).then_some((hits, (cursor, attempt))))
         });
-        Ok(pieces.boxed())
+        Ok((pieces.boxed(), stale_shards))
     }
 }
 

@@ -68,14 +68,13 @@ impl View {
         if self.segments.get(address.segment as usize).is_none_or(|segment| address.doc >= segment.max_doc()) {
             return Err(Error::internal(format_args!("the view has no document at {address:?}")));
         }
-        let stored: TantivyDocument =
-            self.searcher.doc(tantivy::DocAddress::new(address.segment, address.doc)).map_err(Error::internal)?;
-        let text = |name| {
-            let field = self.searcher.schema().get_field(name).map_err(Error::internal)?;
-            let text = stored.get_first(field).and_then(|value| value.as_str()).map(str::to_owned);
-            text.ok_or_else(|| Error::internal(format_args!("a stored document has no {name}")))
-        };
-        Ok(FetchedDocument { address, id: text(column::ID)?, source: text(column::SOURCE)? })
+        let (id, source) = fetch_stored(&self.searcher, tantivy::DocAddress::new(address.segment, address.doc))?;
+        Ok(FetchedDocument { address, id, source })
+    }
+
+    /// Its documents, without the memory that counting takes.
+    pub(crate) fn searcher(&self) -> &Searcher {
+        &self.searcher
     }
 
     pub fn ids_matching(&self, predicate: &Predicate) -> Result<Vec<String>> {
@@ -97,4 +96,15 @@ impl View {
     pub fn memory_bytes(&self) -> usize {
         self.segments.iter().map(Segment::memory_bytes).chain(self.slots.iter().map(Slots::memory_bytes)).sum()
     }
+}
+
+/// A document's id and JSON text.
+pub(crate) fn fetch_stored(searcher: &Searcher, address: tantivy::DocAddress) -> Result<(String, String)> {
+    let stored: TantivyDocument = searcher.doc(address).map_err(Error::internal)?;
+    let text = |name| {
+        let field = searcher.schema().get_field(name).map_err(Error::internal)?;
+        let text = stored.get_first(field).and_then(|value| value.as_str()).map(str::to_owned);
+        text.ok_or_else(|| Error::internal(format_args!("a stored document has no {name}")))
+    };
+    Ok((text(column::ID)?, text(column::SOURCE)?))
 }

@@ -8,9 +8,13 @@ use crate::rebuild::Backup;
 
 /// The schema, then the labels, then the documents.
 pub(super) fn messages(
-    Backup { schema, labels, documents }: Backup,
+    Backup { schema, labels, documents, minority_shards }: Backup,
 ) -> BoxStream<'static, Result<BackupResponse, Status>> {
-    let schema = BackupResponse { schema: Some((*schema).clone().into()), ..BackupResponse::default() };
+    let schema = BackupResponse {
+        schema: Some((*schema).clone().into()),
+        minority_shards: minority_shards.into_iter().map(|shard| shard.0).collect(),
+        ..BackupResponse::default()
+    };
     let labels = labels.map(|paths| BackupResponse {
         labels: paths.into_iter().map(|parts| LabelPath { parts }).collect(),
         ..BackupResponse::default()

@@ -60,7 +60,9 @@ impl CollectionService for Door {
 
     async fn backup(&self, request: Request<BackupRequest>) -> Answer<Self::BackupStream> {
         let (_, request) = self.open_call(request, |call| &call.collection).await?;
-        Ok(Response::new(backup::messages(self.coordinator.back_up(&request.collection).await?)))
+        Ok(Response::new(backup::messages(
+            self.coordinator.back_up(&request.collection, request.allow_minority).await?,
+        )))
     }
 
     async fn restore(&self, request: Request<RestoreRequest>) -> Answer<RestoreResponse> {

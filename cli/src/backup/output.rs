@@ -1,0 +1,118 @@
+//! Writes a backup to its location, so that it appears only when it is whole.
+
+use std::fs::File;
+use std::io::Write;
+use std::mem::take;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use tempfile::NamedTempFile;
+
+use super::file::{Header, Record, Writer};
+use super::object::Upload;
+use super::{Contents, Location};
+
+/// Lines are gathered up to this size, and then passed on.
+const CHUNK_BYTES: usize = 256 << 10;
+
+/// A backup that is being written. To drop it leaves the location as it was.
+pub struct Output {
+    lines: Writer<Vec<u8>>,
+    sink: Sink,
+    contents: Contents,
+    /// The context of every error.
+    cannot_write: String,
+}
+
+/// Takes a backup's bytes, and compresses them if the location asks for that.
+struct Sink {
+    compressor: Option<zstd::Encoder<'static, Vec<u8>>>,
+    target: Target,
+}
+
+enum Target {
+    File { unfinished: NamedTempFile, path: PathBuf },
+    Object(Upload),
+}
+
+impl Output {
+    pub async fn begin(location: &Location, header: &Header) -> Result<Self> {
+        let cannot_write = format!("cannot write {location}");
+        let sink = Sink::open(location).await.context(cannot_write.clone())?;
+        let contents = Contents { warnings: header.warnings.clone(), ..Contents::default() };
+        Ok(Self { lines: Writer::begin(Vec::new(), header)?, sink, contents, cannot_write })
+    }
+
+    pub fn documents(&self) -> u64 {
+        self.contents.documents
+    }
+
+    pub async fn write(&mut self, record: &Record) -> Result<()> {
+        self.lines.write(record)?;
+        record.count_in(&mut self.contents);
+        if self.lines.get_mut().len() >= CHUNK_BYTES {
+            self.sink.write(&take(self.lines.get_mut())).await.with_context(|| self.cannot_write.clone())?;
+            // Nothing else here may ever wait, and a signal must be able to interrupt.
+            tokio::task::yield_now().await;
+        }
+        Ok(())
+    }
+
+    /// The backup is durable on return.
+    pub async fn finish(self) -> Result<Contents> {
+        self.sink.finish(&self.lines.finish()?).await.context(self.cannot_write)?;
+        Ok(self.contents)
+    }
+}
+
+impl Sink {
+    async fn open(location: &Location) -> Result<Self> {
+        let target = match location {
+            Location::File(path) => {
+                ensure!(!path.exists() || path.is_file(), "a backup must be a regular file");
+                let unfinished = tempfile::Builder::new().prefix(".culet-backup-").tempfile_in(folder_of(path))?;
+                Target::File { unfinished, path: path.clone() }
+            }
+            Location::Object(object) => Target::Object(object.upload().await?),
+        };
+        let compressor = location.is_compressed().then(|| {
+            let mut compressor = zstd::Encoder::new(Vec::new(), zstd::DEFAULT_COMPRESSION_LEVEL)?;
+            compressor.include_checksum(true).map(|()| compressor)
+        });
+        Ok(Self { compressor: compressor.transpose()?, target })
+    }
+
+    async fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        let Some(compressor) = &mut self.compressor else { return self.target.write(bytes).await };
+        compressor.write_all(bytes)?;
+        self.target.write(&take(compressor.get_mut())).await
+    }
+
+    async fn finish(mut self, last_bytes: &[u8]) -> Result<()> {
+        self.write(last_bytes).await?;
+        if let Some(compressor) = self.compressor {
+            self.target.write(&compressor.finish()?).await?;
+        }
+        match self.target {
+            Target::File { unfinished, path } => {
+                unfinished.as_file().sync_all()?;
+                unfinished.persist(&path)?;
+                Ok(File::open(folder_of(&path))?.sync_all()?)
+            }
+            Target::Object(upload) => upload.finish().await,
+        }
+    }
+}
+
+impl Target {
+    async fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        match self {
+            Self::File { unfinished, .. } => Ok(unfinished.as_file().write_all(bytes)?),
+            Self::Object(upload) => upload.write(bytes).await,
+        }
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}

@@ -1,0 +1,106 @@
+//! Checks a backup, and loads it into a cluster.
+
+use std::io::BufRead;
+
+use anyhow::{Context, Result, ensure};
+use culet_proto::v1;
+use culet_shared::schema::Schema;
+use tokio::task::spawn_blocking;
+
+use super::file::{Header, Reader, Record};
+use super::{Contents, Location, progress};
+use crate::client::{Client, new_request_id};
+use crate::load::DEFAULT_BATCH_BYTES;
+use crate::replace::replace;
+
+const LABELS_AT_ONCE: usize = 10_000;
+
+type BackupReader = Reader<Box<dyn BufRead + Send>>;
+
+/// Reads the whole backup, so that a damaged one is refused before the cluster hears of it.
+pub async fn check(from: &Location) -> Result<(Header, Contents)> {
+    let (mut reader, header) = open(from).await?;
+    let mut contents = Contents { warnings: header.warnings.clone(), ..Contents::default() };
+    let count = move || -> Result<Contents> {
+        while let Some(record) = reader.next()? {
+            record.count_in(&mut contents);
+        }
+        Ok(contents)
+    };
+    Ok((header, spawn_blocking(count).await?.with_context(|| from.to_string())?))
+}
+
+/// The backup is checked again as it is sent, and the draft is swapped in only after its last line.
+pub async fn restore(client: &Client, name: &str, from: &Location, schema: &Schema, contents: &Contents) -> Result<()> {
+    let (reader, header) = open(from).await?;
+    let progress = progress("Restoring", contents.documents)?;
+    let fill = async |draft: &str| {
+        let (mut unread, mut sent) = (Some(reader), Contents { warnings: header.warnings, ..Contents::default() });
+        while let Some(reader) = unread {
+            let (batch, rest) = spawn_blocking(|| Batch::read(reader)).await?.with_context(|| from.to_string())?;
+            batch.send(client, draft, &mut sent).await?;
+            progress.set_position(sent.documents);
+            unread = rest;
+        }
+        ensure!(sent == *contents, "{from} changed while it was being restored");
+        Ok(())
+    };
+    replace(client, name, schema, fill).await
+}
+
+async fn open(from: &Location) -> Result<(BackupReader, Header)> {
+    let from = from.clone();
+    spawn_blocking(move || Reader::begin(from.open()?).with_context(|| from.to_string())).await?
+}
+
+/// What is sent to the cluster in one go.
+#[derive(Default)]
+struct Batch {
+    labels: Vec<v1::LabelPath>,
+    documents: Vec<v1::BackupDocument>,
+    bytes: usize,
+}
+
+impl Batch {
+    /// Also gives the reader back, unless it has reached the end.
+    fn read(mut reader: BackupReader) -> Result<(Self, Option<BackupReader>)> {
+        let mut batch = Self::default();
+        while let Some(record) = reader.next()? {
+            batch.push(record);
+            if batch.bytes >= DEFAULT_BATCH_BYTES || batch.labels.len() == LABELS_AT_ONCE {
+                return Ok((batch, Some(reader)));
+            }
+        }
+        Ok((batch, None))
+    }
+
+    fn push(&mut self, record: Record) {
+        match record {
+            Record::Label(parts) => {
+                self.bytes += parts.iter().map(String::len).sum::<usize>();
+                self.labels.push(v1::LabelPath { parts });
+            }
+            Record::Document(id, document) => {
+                self.bytes += id.len() + document.get().len();
+                self.documents.push(v1::BackupDocument { id, document: Box::<str>::from(document).into() });
+            }
+            Record::Checksum(_) => {}
+        }
+    }
+
+    /// The labels go first, so that their spellings win over the documents'.
+    async fn send(self, client: &Client, draft: &str, sent: &mut Contents) -> Result<()> {
+        sent.labels += self.labels.len() as u64;
+        sent.documents += self.documents.len() as u64;
+        if !self.labels.is_empty() {
+            let request = v1::AssignOrdinalsRequest { collection: draft.into(), paths: self.labels };
+            client.call(async |to| to.taxonomy().assign_ordinals(request.clone()).await).await?;
+        }
+        if !self.documents.is_empty() {
+            let request_id = Some(new_request_id());
+            let request = v1::RestoreRequest { draft: draft.into(), documents: self.documents, request_id };
+            client.call(async |to| to.collections().restore(request.clone()).await).await?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,85 @@
+//! Makes a backup from a running cluster, or from what was salvaged of a stopped one.
+
+use anyhow::{Context, Result};
+use culet_node::salvage::SalvagedCollection;
+use culet_proto::v1;
+use culet_shared::Error;
+use culet_shared::schema::Schema;
+use serde_json::value::RawValue;
+use tonic::Streaming;
+
+use super::file::{Header, Record};
+use super::output::Output;
+use super::{Contents, Location, progress};
+use crate::client::Client;
+use crate::load::with_outcome;
+use crate::print;
+
+/// How often a backup is begun, if it breaks off each time.
+const MOST_ATTEMPTS: u32 = 5;
+
+/// Replicas order their documents differently and are read at different moments, so a backup that breaks off cannot go
+/// on from another one. It starts over.
+pub async fn save(client: &Client, name: &str, to: &Location, allow_minority: bool) -> Result<Contents> {
+    let request = || v1::BackupRequest { collection: name.into(), allow_minority };
+    let mut attempts = 1;
+    loop {
+        let documents = client.collection(name).await?.documents;
+        let pieces = match client.call(async |to| to.collections().backup(request()).await).await {
+            Err(error) if error.reason == "SHARD_UNAVAILABLE" && !allow_minority => {
+                let advice =
+                    "With --allow-minority, a shard that has lost its majority is saved from a replica that is left.";
+                return Err(with_outcome(error.into(), advice));
+            }
+            pieces => pieces?,
+        };
+        match write_pieces(pieces, to, documents).await {
+            Err(error) if attempts < MOST_ATTEMPTS && error.downcast_ref().is_some_and(Error::is_worth_a_retry) => {
+                print::warn(&format!("the backup of {name} starts over: {}", error.root_cause()));
+                attempts += 1;
+            }
+            outcome => return outcome,
+        }
+    }
+}
+
+async fn write_pieces(mut pieces: Streaming<v1::BackupResponse>, to: &Location, documents: u64) -> Result<Contents> {
+    let progress = progress("Saving", documents)?;
+    let mut next =
+        async || pieces.message().await.map_err(Error::from).context("the backup broke off, and was not kept");
+    let first = next().await?.unwrap_or_default();
+    let schema = first.schema.context("the backup came without its schema")?.try_into()?;
+    let mut header = Header::new(schema);
+    if !first.minority_shards.is_empty() {
+        let noun = if first.minority_shards.len() == 1 { "shard" } else { "shards" };
+        let shards = Vec::from_iter(first.minority_shards.iter().map(u32::to_string)).join(", ");
+        let warning = format!("only a minority of the replicas of {noun} {shards} was read, so writes may be missing");
+        header.warnings.push(warning);
+    }
+
+    let mut output = Output::begin(to, &header).await?;
+    while let Some(v1::BackupResponse { labels, documents, .. }) = next().await? {
+        for label in labels {
+            output.write(&Record::Label(label.parts)).await?;
+        }
+        for v1::BackupDocument { id, document } in documents {
+            output.write(&Record::Document(id, RawValue::from_string(document)?)).await?;
+        }
+        progress.set_position(output.documents());
+    }
+    output.finish().await
+}
+
+/// It has no labels, which only the coordinators knew. A restore takes them from the documents.
+pub async fn save_salvaged(collection: &SalvagedCollection, schema: Schema, to: &Location) -> Result<Contents> {
+    let progress = progress("Saving", collection.document_count())?;
+    let warnings = [&collection.losses[..], &collection.warnings[..]].concat();
+    let mut output =
+        Output::begin(to, &Header { shards: Some(collection.shards), warnings, ..Header::new(schema) }).await?;
+    for document in collection.documents() {
+        let (id, document) = document?;
+        output.write(&Record::Document(id, RawValue::from_string(document)?)).await?;
+        progress.inc(1);
+    }
+    output.finish().await
+}

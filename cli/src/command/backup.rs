@@ -1,0 +1,200 @@
+//! `backup` and `restore`.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, anyhow, bail};
+use clap::{ArgGroup, Args};
+use culet_proto::v1;
+use culet_shared::Code;
+use culet_shared::api::CollectionList;
+use culet_shared::schema::{self, Schema};
+use jiff::Timestamp;
+use serde::Serialize;
+
+use super::Remote;
+use super::confirm::Consent;
+use super::serve::Stop;
+use crate::backup::{self, Contents, Location};
+use crate::client::Client;
+use crate::print::{self, GOOD, Line, PLAIN, number};
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("what").args(["name", "all"]).required(true)))]
+#[command(group(ArgGroup::new("where").args(["file", "to"]).required(true)))]
+#[command(
+    override_usage = "culet backup [OPTIONS] <NAME> <FILE>\n       culet backup [OPTIONS] <NAME|--all> --to <PREFIX>"
+)]
+pub struct Backup {
+    /// The collection
+    name: Option<String>,
+    /// The file to write, or an s3://, gs:// or az:// URL; what is there is replaced only when the backup is whole
+    file: Option<PathBuf>,
+    /// Save every collection, and go on if one fails
+    #[arg(long)]
+    all: bool,
+    /// A folder or URL to save to, as PREFIX/COLLECTION/TIMESTAMP.backup.zst
+    #[arg(long, value_name = "PREFIX")]
+    to: Option<PathBuf>,
+    /// Save a shard that has lost its majority from a replica that is left, which may lack the last writes
+    #[arg(long)]
+    allow_minority: bool,
+    #[command(flatten)]
+    pub(super) remote: Remote,
+}
+
+impl Backup {
+    pub async fn run(self) -> Result<()> {
+        let client = self.remote.client()?;
+        match (&self.name, &self.file, &self.to) {
+            (_, _, Some(prefix)) => until_stopped(self.save_below(&client, Location::parse(prefix)?)).await,
+            (Some(name), Some(file), None) => {
+                let to = Location::parse(file)?;
+                let contents = until_stopped(backup::save(&client, name, &to, self.allow_minority)).await?;
+                let saved = Saved::new(name, &to, contents);
+                self.remote.show(&saved.contents, |_| vec![saved.line()])
+            }
+            _ => bail!("give a collection and a file, or --to"),
+        }
+    }
+
+    async fn save_below(&self, client: &Client, prefix: Location) -> Result<()> {
+        let names = match &self.name {
+            Some(name) => vec![client.collection(name).await?.name],
+            None => {
+                let request = v1::ListCollectionsRequest {};
+                let list = client.call(async |to| to.collections().list_collections(request).await).await?;
+                CollectionList::try_from(list)?.collections.into_iter().map(|collection| collection.name).collect()
+            }
+        };
+        let (mut report, began) = (Report::new(self.remote.json), Timestamp::now());
+        for name in names {
+            let to = prefix.dated(&name, began);
+            let save = async {
+                to.make_parents()?;
+                backup::save(client, &name, &to, self.allow_minority).await
+            };
+            report.add(&name, &to, save.await);
+        }
+        report.finish()
+    }
+}
+
+/// Ends the work at Ctrl-C or SIGTERM. To drop it removes what it has written of an unfinished backup.
+pub(super) async fn until_stopped<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    let mut stop = Stop::listen()?;
+    let outcome = tokio::select! {
+        biased;
+        () = stop.requested() => Err(anyhow!("interrupted, and the unfinished backup was not kept")),
+        outcome = work => outcome,
+    };
+    backup::finish_aborts().await;
+    outcome
+}
+
+/// The outcome of saving several collections, each of which may fail on its own.
+#[derive(Default, Serialize)]
+pub(super) struct Report {
+    saved: Vec<Saved>,
+    failed: Vec<Failed>,
+    #[serde(skip)]
+    json: bool,
+}
+
+/// A backup that was written.
+#[derive(Serialize)]
+struct Saved {
+    collection: String,
+    location: String,
+    #[serde(flatten)]
+    contents: Contents,
+}
+
+/// A collection of which no backup was written.
+#[derive(Serialize)]
+struct Failed {
+    collection: String,
+    message: String,
+}
+
+impl Report {
+    pub(super) fn new(json: bool) -> Self {
+        Self { json, ..Self::default() }
+    }
+
+    pub(super) fn add(&mut self, collection: &str, to: &Location, outcome: Result<Contents>) {
+        match outcome {
+            Ok(contents) => {
+                let saved = Saved::new(collection, to, contents);
+                print::aside(vec![saved.line()], self.json);
+                self.saved.push(saved);
+            }
+            Err(error) => self.failed.push(Failed { collection: collection.into(), message: format!("{error:#}") }),
+        }
+    }
+
+    /// Fails if any collection has.
+    pub(super) fn finish(self) -> Result<()> {
+        let printed = if self.json { print::json(&self) } else { Ok(()) };
+        if !self.failed.is_empty() {
+            let all = number::counted((self.saved.len() + self.failed.len()) as u64, "collection");
+            let causes = self.failed.iter().map(|failed| format!("{}: {}", failed.collection, failed.message));
+            bail!("{} of {all} could not be saved\n{}", self.failed.len(), Vec::from_iter(causes).join("\n"));
+        }
+        if self.saved.is_empty() {
+            print::note([Line::plain("There are no collections, so nothing was saved.")]);
+        }
+        Ok(printed?)
+    }
+}
+
+impl Saved {
+    /// Also prints the backup's warnings.
+    fn new(collection: &str, to: &Location, contents: Contents) -> Self {
+        contents.warnings.iter().for_each(|warning| print::warn(&format!("{collection}: {warning}")));
+        Self { collection: collection.into(), location: to.to_string(), contents }
+    }
+
+    fn line(&self) -> Line {
+        let documents = number::counted(self.contents.documents, "document");
+        Line::new(GOOD, "Saved ").with(PLAIN, format!("{documents} of {} to {}", self.collection, self.location))
+    }
+}
+
+#[derive(Args)]
+pub struct Restore {
+    /// The collection to create, or to replace
+    name: String,
+    /// What `culet backup` or `culet salvage` wrote: a file, or an s3://, gs:// or az:// URL
+    file: PathBuf,
+    /// How many shards [default: as many as the collection has, or had when it was salvaged, or twice the nodes]
+    #[arg(long, value_name = "N")]
+    shards: Option<u32>,
+    /// How many copies of each shard [default: as many as the collection has, or 3, or the nodes if they are fewer]
+    #[arg(long, value_name = "N")]
+    replicas: Option<u32>,
+    #[command(flatten)]
+    consent: Consent,
+    #[command(flatten)]
+    pub(super) remote: Remote,
+}
+
+impl Restore {
+    pub async fn run(self) -> Result<()> {
+        schema::validate_name(&self.name)?;
+        let from = Location::parse(&self.file)?;
+        let (header, contents) = backup::check(&from).await?;
+        contents.warnings.iter().for_each(|warning| print::warn(&format!("when this backup was made, {warning}")));
+        let mut schema = Schema { shards: self.shards, replicas: self.replicas, ..header.schema };
+        let (client, documents) = (self.remote.client()?, number::counted(contents.documents, "document"));
+        match client.collection(&self.name).await {
+            Err(error) if error.code == Code::NotFound => schema.shards = self.shards.or(header.shards),
+            found => {
+                let present = number::counted(found?.documents, "document");
+                self.consent.ask(&format!("Replace {} and its {present} by the backup's {documents}", self.name))?;
+            }
+        }
+        backup::restore(&client, &self.name, &from, &schema, &contents).await?;
+        let line = Line::new(GOOD, "Restored ").with(PLAIN, format!("{documents} into {}", self.name));
+        self.remote.show(&contents, |_| vec![line])
+    }
+}

@@ -1,0 +1,148 @@
+//! Decides which build of each collection to save, from orders that may be of different ages. No I/O.
+//!
+//! A draft is named `NAME@OPERATION` until it is swapped in, and epochs only grow. So the current build is the one with
+//! the highest epoch that any node knows by the plain name.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use culet_shared::Epoch;
+use culet_shared::internal::{CollectionOrders, Orders};
+use culet_shared::schema::Schema;
+
+/// One build of a collection, as the nodes' orders describe it.
+#[derive(Clone, Debug)]
+pub struct Build {
+    pub name: String,
+    pub schema: Arc<Schema>,
+    /// The draft that was being built to replace it.
+    pub draft: Option<Box<Build>>,
+    pub(super) epoch: Epoch,
+    /// None if no orders state it.
+    pub(super) shards: Option<u32>,
+    /// One more than the highest shard that any orders name.
+    pub(super) fewest_shards: u32,
+    /// The fewest that any of its shards has.
+    pub(super) replicas: usize,
+    pub(super) warnings: Vec<String>,
+}
+
+/// A build in one node's orders.
+type Mention<'a> = (&'a Orders, &'a CollectionOrders);
+
+/// In the order of their names.
+pub(super) fn choose(orders: &[&Orders]) -> Vec<Build> {
+    let mut collections = BTreeMap::<&str, BTreeMap<Epoch, Vec<Mention>>>::new();
+    for &orders in orders {
+        for collection in &orders.collections {
+            let builds = collections.entry(plain_name(&collection.name)).or_default();
+            builds.entry(collection.epoch).or_default().push((orders, collection));
+        }
+    }
+    let choose_one = |builds: BTreeMap<Epoch, Vec<Mention>>| {
+        let mut draft = None;
+        for mentions in builds.values().rev() {
+            let (mut build, is_gone) = (Build::of(mentions)?, is_missing_from_newer_orders(mentions, orders));
+            if build.name == plain_name(&build.name) {
+                let gone = "a node with newer orders no longer has it, so it may have been dropped or replaced";
+                build.warnings.extend(is_gone.then(|| gone.into()));
+                return Some(Build { draft: draft.map(Box::new), ..build });
+            }
+            // A draft's replicas are never moved, so one that is gone was given up.
+            if draft.is_none() && !is_gone {
+                build.warnings.push("it is a draft, and may not have been filled to its end".into());
+                draft = Some(build);
+            }
+        }
+        draft
+    };
+    collections.into_values().filter_map(choose_one).collect()
+}
+
+impl Build {
+    fn of(mentions: &[Mention]) -> Option<Self> {
+        let (_, newest) = mentions.iter().max_by_key(|(orders, _)| orders.version)?;
+        let replicas = || mentions.iter().flat_map(|(_, collection)| &collection.replicas);
+        Some(Self {
+            name: newest.name.clone(),
+            schema: newest.schema.clone(),
+            draft: None,
+            epoch: newest.epoch,
+            shards: newest.shards.or(newest.schema.shards),
+            fewest_shards: replicas().map(|replica| replica.shard.0 + 1).max()?,
+            replicas: replicas().map(|replica| replica.wanted.len()).min()?,
+            warnings: Vec::new(),
+        })
+    }
+
+    /// Whether these orders give its epoch to another collection, as those of a coordinator restored from a snapshot may.
+    pub(super) fn is_contradicted_by(&self, orders: &Option<Orders>) -> bool {
+        let mut collections = orders.iter().flat_map(|orders| &orders.collections);
+        collections.any(|other| other.epoch == self.epoch && plain_name(&other.name) != plain_name(&self.name))
+    }
+}
+
+fn plain_name(name: &str) -> &str {
+    name.split_once('@').map_or(name, |(plain, _)| plain)
+}
+
+/// Whether a node that should hold the build has newer orders than all that name it.
+fn is_missing_from_newer_orders(mentions: &[Mention], all: &[&Orders]) -> bool {
+    mentions.iter().max_by_key(|(orders, _)| orders.version).is_some_and(|(last, collection)| {
+        let should_hold = |orders: &Orders| collection.replicas.iter().any(|it| it.wanted.contains(&orders.node));
+        all.iter().any(|orders| orders.version > last.version && should_hold(orders))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use culet_shared::internal::{Assignment, CatalogVersion, ClusterId, Origin};
+    use culet_shared::version::FormatVersion;
+    use culet_shared::{NodeId, ShardId};
+
+    use super::*;
+
+    /// Node 1 has older orders than node 2, and every build should be on both. Gives what is chosen, and its draft.
+    fn chosen(older: &[(&str, u64)], newer: &[(&str, u64)]) -> Vec<(String, u64, Option<u64>, usize)> {
+        let orders = |node, builds: &[(&str, u64)]| {
+            let wanted = vec![NodeId(1), NodeId(2)];
+            let replica = Assignment { shard: ShardId(0), origin: Origin::Join, wanted, handover: None };
+            let collection = |&(name, epoch): &(&str, u64)| CollectionOrders {
+                name: name.into(),
+                epoch: Epoch(epoch),
+                schema: Arc::default(),
+                shards: None,
+                replicas: vec![replica.clone()],
+            };
+            Orders {
+                cluster: ClusterId(1),
+                node: NodeId(node),
+                version: CatalogVersion(node),
+                coordinators: Vec::new(),
+                addresses: BTreeMap::new(),
+                format: FormatVersion::OLDEST,
+                position: Default::default(),
+                history: Default::default(),
+                bandwidth: 0,
+                collections: builds.iter().map(collection).collect(),
+            }
+        };
+        let builds = choose(&[&orders(1, older), &orders(2, newer)]).into_iter();
+        builds.map(|it| (it.name, it.epoch.0, it.draft.map(|draft| draft.epoch.0), it.warnings.len())).collect()
+    }
+
+    #[test]
+    fn the_newest_orders_decide_what_became_of_a_draft() {
+        let rebuilding = [("shop", 1), ("shop@7", 2)];
+        assert_eq!(chosen(&rebuilding, &rebuilding), [("shop".into(), 1, Some(2), 0)]);
+        assert_eq!(chosen(&rebuilding, &[("shop", 2)]), [("shop".into(), 2, None, 0)]);
+        assert_eq!(chosen(&rebuilding, &[("shop", 1)]), [("shop".into(), 1, None, 0)]);
+        assert_eq!(chosen(&rebuilding, &[("shop", 1), ("shop@7", 3)]), [("shop".into(), 1, Some(3), 0)]);
+    }
+
+    #[test]
+    fn a_lone_draft_and_a_dropped_collection_are_saved_with_a_warning() {
+        assert_eq!(chosen(&[], &[("shop@7", 2)]), [("shop@7".into(), 2, None, 1)]);
+        assert_eq!(chosen(&[("shop", 1)], &[]), [("shop".into(), 1, None, 1)]);
+    }
+}

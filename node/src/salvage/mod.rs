@@ -1,0 +1,180 @@
+//! Reading collections from the data folders of stopped nodes, with no coordinator.
+//!
+//! A node's orders have the names and schemas of its collections, and its replicas have each document's id and JSON text.
+//! That is all that a backup needs. [`builds`] decides what to read, and [`replay`] brings each shard up to date.
+//!
+//! The folders are only read. Everything here blocks, and must be called within a tokio runtime.
+
+mod builds;
+mod folder;
+mod replay;
+mod shard_count;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use culet_shared::{Error, IdHash, NodeId, Result, ShardId};
+use tantivy::Searcher;
+
+pub use self::builds::Build;
+use self::folder::NodeFolder;
+use self::shard_count::possible_shard_counts;
+use crate::Options;
+use crate::key::Key;
+use crate::resources::Resources;
+use crate::view::fetch_stored;
+
+/// The folders of one cluster's nodes. No node can start on them while this lives.
+pub struct Salvage {
+    folders: Vec<NodeFolder>,
+    resources: Arc<Resources>,
+}
+
+/// What the folders hold of one build of a collection.
+#[derive(Default)]
+pub struct SalvagedCollection {
+    /// How many shards it had, or at least had.
+    pub shards: u32,
+    /// Why documents or writes are missing.
+    pub losses: Vec<String>,
+    /// Why it may not be the collection as it last was.
+    pub warnings: Vec<String>,
+    /// What was left aside without any loss.
+    pub notes: Vec<String>,
+    /// A draft that may have taken this build's place, and so should be saved too.
+    pub successor: Option<Build>,
+    searchers: BTreeMap<ShardId, Searcher>,
+}
+
+impl Salvage {
+    /// `scratch` is an empty folder, for copies of the Raft logs and for what replaying them writes.
+    pub fn open(data: &[PathBuf], scratch: &Path) -> Result<Self> {
+        let open = |(number, path): (usize, &PathBuf)| NodeFolder::open(path, scratch.join(number.to_string()));
+        let folders = data.iter().enumerate().map(open).collect::<Result<Vec<_>>>()?;
+        let mut members = folders.iter().filter_map(|folder| Some((folder.cluster?, folder.path.display())));
+        if let Some((cluster, first)) = members.next()
+            && let Some((_, second)) = members.find(|(other, _)| *other != cluster)
+        {
+            return Err(Error::invalid("OTHER_CLUSTER", format!("{first} and {second} belong to different clusters")));
+        }
+        let options = Options { disk_reserve_bytes: 0, ..Options::default() };
+        Ok(Self { folders, resources: Arc::new(Resources::new(scratch.to_owned(), &options)) })
+    }
+
+    /// What cannot be read in the folders, and which nodes' folders were not given.
+    pub fn notes(&self) -> Vec<String> {
+        let absent = Vec::from_iter(self.absent_nodes().into_values());
+        let absent = (!absent.is_empty()).then(|| {
+            let addresses = absent.join(", ");
+            format!("no folder was given of the nodes at {addresses}; a collection that only they held is not found")
+        });
+        self.folders.iter().flat_map(|folder| folder.damage.iter().cloned()).chain(absent).collect()
+    }
+
+    /// The build to save of each collection.
+    pub fn builds(&self) -> Vec<Build> {
+        builds::choose(&Vec::from_iter(self.folders.iter().filter_map(|folder| folder.orders.as_ref())))
+    }
+
+    /// Finds the most recent copy of each shard.
+    pub fn read(&self, build: &Build) -> Result<SalvagedCollection> {
+        let folders = Vec::from_iter(self.folders.iter().filter(|folder| !build.is_contradicted_by(&folder.orders)));
+        let mut collection = SalvagedCollection { warnings: build.warnings.clone(), ..SalvagedCollection::default() };
+        let (mut is_sealed, mut from_minority) = (false, Vec::new());
+        let known_shards = build.shards.unwrap_or(build.fewest_shards);
+        for shard in (0..known_shards).map(ShardId) {
+            let key = Key { epoch: build.epoch, shard };
+            let Some(copy) = replay::best_copy(&folders, key, &build.schema, &self.resources, &mut collection.notes)
+            else {
+                continue;
+            };
+            if !copy.is_complete {
+                collection.losses.push(format!("shard {shard} lacks its last writes, because of damaged files"));
+            } else if !copy.has_quorum {
+                from_minority.push(shard);
+            }
+            is_sealed |= copy.is_sealed;
+            collection.searchers.insert(shard, copy.searcher);
+        }
+
+        collection.shards = known_shards;
+        // Each shard has this many replicas, so one of them is in the folders if fewer nodes are absent.
+        if build.shards.is_none() && self.absent_nodes().len() >= build.replicas {
+            collection.infer_shards()?;
+        }
+        let missing = (0..collection.shards).map(ShardId).filter(|shard| !collection.searchers.contains_key(shard));
+        if let Some(missing) = name_shards(missing) {
+            collection.losses.push(format!("the folders have no readable copy of {missing}"));
+        }
+        if let Some(shards) = name_shards(from_minority) {
+            let warning = format!("only a minority of the replicas of {shards} was read, so writes may be missing");
+            collection.warnings.push(warning);
+        }
+        collection.consider_draft(build, is_sealed);
+        Ok(collection)
+    }
+
+    /// The nodes in the newest orders whose folders were not given, with their addresses.
+    fn absent_nodes(&self) -> BTreeMap<NodeId, String> {
+        let orders = self.folders.iter().filter_map(|folder| folder.orders.as_ref());
+        let given = BTreeSet::from_iter(orders.clone().map(|orders| orders.node));
+        let nodes = orders.max_by_key(|orders| orders.version).into_iter().flat_map(|orders| &orders.addresses);
+        nodes.filter(|(node, _)| !given.contains(node)).map(|(&node, address)| (node, address.clone())).collect()
+    }
+}
+
+impl SalvagedCollection {
+    /// Each document's id and JSON text.
+    pub fn documents(&self) -> impl Iterator<Item = Result<(String, String)>> {
+        self.searchers.values().flat_map(documents_of)
+    }
+
+    pub fn document_count(&self) -> u64 {
+        self.searchers.values().map(Searcher::num_docs).sum()
+    }
+
+    /// For orders that do not state the number of shards, when the last shards may be in none of the folders.
+    fn infer_shards(&mut self) -> Result<()> {
+        let placed = self.searchers.iter().flat_map(|(&shard, searcher)| {
+            documents_of(searcher).map(move |document| Ok((IdHash::of(&document?.0), shard)))
+        });
+        let possible = possible_shard_counts(self.shards, placed)?;
+        self.shards = possible.first().copied().unwrap_or(self.shards);
+        if let [fewest, .., most] = possible[..] {
+            self.losses.push(format!("it had from {fewest} to {most} shards, and the folders do not tell how many"));
+        }
+        Ok(())
+    }
+
+    /// A build is sealed just before its draft takes its place, and the nodes hear of the swap a moment after it.
+    fn consider_draft(&mut self, build: &Build, is_sealed: bool) {
+        match (build.draft.as_deref(), is_sealed) {
+            (Some(draft), true) => {
+                let name = &draft.name;
+                self.warnings.push(format!("it was being swapped for {name}, which has any later writes"));
+                self.successor = Some(draft.clone());
+            }
+            (Some(draft), false) => self.notes.push(format!("the unfinished draft {} is left out", draft.name)),
+            (None, true) => {
+                self.warnings.push("it was being swapped for a later build, which is in none of the folders".into());
+            }
+            (None, false) => {}
+        }
+    }
+}
+
+fn documents_of(searcher: &Searcher) -> impl Iterator<Item = Result<(String, String)>> {
+    searcher.segment_readers().iter().zip(0..).flat_map(move |(reader, segment)| {
+        reader.doc_ids_alive().map(move |doc| fetch_stored(searcher, tantivy::DocAddress::new(segment, doc)))
+    })
+}
+
+/// "shard 3" or "shards 1, 3". None if there are none.
+fn name_shards(shards: impl IntoIterator<Item = ShardId>) -> Option<String> {
+    match &Vec::from_iter(shards.into_iter().map(|shard| shard.to_string()))[..] {
+        [] => None,
+        [one] => Some(format!("shard {one}")),
+        several => Some(format!("shards {}", several.join(", "))),
+    }
+}

@@ -1,0 +1,163 @@
+//! Brings one shard up to date from the replicas in the folders.
+//!
+//! A replica's files hold only committed entries, so any replica's will do as a start. Among the logs of a majority, the
+//! one that would win an election has every acknowledged write. It is replayed to its very end, because the commit index
+//! on disk lags. An entry there that was never acknowledged is one that the next leader could have committed.
+
+use std::cmp::Reverse;
+use std::sync::Arc;
+
+use culet_replication::{GroupId, LogExtent, MemberId, Rescue, StateMachine};
+use culet_shared::schema::Schema;
+use tantivy::Searcher;
+
+use super::folder::NodeFolder;
+use crate::fault::{Fault, Result};
+use crate::key::Key;
+use crate::resources::Resources;
+use crate::shard::Shard;
+
+/// A shard's documents after the replay.
+pub(super) struct ShardCopy {
+    pub(super) searcher: Searcher,
+    /// It has reached the end of the most recent log.
+    pub(super) is_complete: bool,
+    /// So many logs were compared that one of them has each acknowledged write.
+    pub(super) has_quorum: bool,
+    pub(super) is_sealed: bool,
+    /// The last entry that it holds.
+    reached: u64,
+}
+
+/// One replica's part of a node's log.
+#[derive(Clone, Copy)]
+struct ReplicaLog<'a> {
+    folder: &'a NodeFolder,
+    member: MemberId,
+    rescue: &'a Rescue,
+    group: GroupId,
+    extent: LogExtent,
+}
+
+/// None if the folders have no usable copy. Damage that is met on the way goes to `notes`.
+pub(super) fn best_copy(
+    folders: &[&NodeFolder],
+    key: Key,
+    schema: &Arc<Schema>,
+    resources: &Arc<Resources>,
+    notes: &mut Vec<String>,
+) -> Option<ShardCopy> {
+    let mut note = |folder: &NodeFolder, fault: Fault| {
+        notes.push(format!("shard {} in {}: {fault}", key.shard, folder.path.display()));
+    };
+    let (mut logs, mut without_log) = (Vec::new(), Vec::new());
+    for &folder in folders {
+        match ReplicaLog::of(folder, key.group()).map_err(|fault| note(folder, fault)) {
+            Ok(Some(log)) => logs.push(log),
+            _ if folder.has_files_of(key) => without_log.push(folder),
+            _ => {}
+        }
+    }
+    logs.sort_by_key(|log| Reverse((log.extent.last_term, log.extent.last_index)));
+
+    // Files without a log are always tried, since they may be ahead of every log.
+    let starts = without_log.iter().map(|&folder| (folder, false)).chain(logs.iter().map(|log| (log.folder, true)));
+    let mut best: Option<ShardCopy> = None;
+    for (folder, has_log) in starts {
+        if has_log && best.as_ref().is_some_and(|best| best.is_complete) {
+            break;
+        }
+        let mut attempt = || -> Result<ShardCopy> {
+            let shard = Shard::open(folder.mirror(key)?, schema.clone(), resources.clone())?;
+            if shard.trouble().is_some() {
+                note(folder, Fault::Damaged("its segment files are damaged, and are left out".into()));
+            }
+            let (reached, is_complete) = replay(&shard, &logs, &mut note)?;
+            let (searcher, is_sealed) = (shard.refresh()?.searcher().clone(), shard.check_unsealed().is_err());
+            Ok(ShardCopy { searcher, is_complete, has_quorum: has_quorum(&logs), is_sealed, reached })
+        };
+        match attempt() {
+            Ok(copy) if copy.reached > 0 => {
+                best = best.into_iter().chain([copy]).max_by_key(|copy| (copy.is_complete, copy.reached));
+            }
+            Ok(_) => {}
+            Err(fault) => note(folder, fault),
+        }
+    }
+    best
+}
+
+/// Applies as much of the `logs` as follows on the shard's state. The most recent log is the first. Gives the index
+/// reached, and whether that is the end of the most recent log.
+fn replay(shard: &Shard, logs: &[ReplicaLog], note: &mut impl FnMut(&NodeFolder, Fault)) -> Result<(u64, bool)> {
+    let mut reached = shard.applied_index();
+    let Some(newest) = logs.first() else { return Ok((reached, false)) };
+    let mut unread = logs.to_vec();
+    // An older log may bridge the gap between the state and the beginning of a newer one.
+    while let Some(at) = unread.iter().position(|log| log.follows(reached)) {
+        let log = unread.remove(at);
+        log.apply(shard, &mut reached, log.agrees_until(newest), note)?;
+    }
+    let is_complete = reached >= newest.extent.last_index;
+    if let Some(log) = logs.iter().find(|log| log.follows(reached) && log.extent.last_index < newest.extent.base) {
+        // The newest log is out of reach, and this tail is the best guess at what came before it.
+        log.apply(shard, &mut reached, log.extent.last_index, note)?;
+    }
+    Ok((reached, is_complete))
+}
+
+/// Whether every majority of the voters has a member among the `logs`.
+fn has_quorum(logs: &[ReplicaLog]) -> bool {
+    let voters = logs.first().and_then(|newest| newest.rescue.voters(newest.group).ok()?).unwrap_or_default();
+    let absent = voters.iter().filter(|&&voter| logs.iter().all(|log| log.member != voter)).count();
+    !voters.is_empty() && absent <= voters.len() / 2
+}
+
+impl<'a> ReplicaLog<'a> {
+    fn of(folder: &'a NodeFolder, group: GroupId) -> Result<Option<Self>> {
+        let Some((member, rescue)) = &folder.log else { return Ok(None) };
+        let extent = rescue.extent(group).map_err(other)?;
+        Ok(extent.map(|extent| Self { folder, member: *member, rescue, group, extent }))
+    }
+
+    /// Whether a state that has reached `index` can go on from this log, and gains by it.
+    fn follows(&self, index: u64) -> bool {
+        (self.extent.base_command..self.extent.last_index).contains(&index)
+    }
+
+    /// The last index up to which this log is known to have the entries that `newest` has, or had.
+    fn agrees_until(&self, newest: &Self) -> u64 {
+        let term = |log: &Self, index| log.rescue.term_at(log.group, index).ok().flatten();
+        // Two logs with the same term at one index are the same up to there.
+        let is_shared = |&index: &u64| term(self, index).is_some_and(|own| term(newest, index) == Some(own));
+        [self.extent.last_index, newest.extent.base].into_iter().filter(is_shared).fold(self.extent.commit, u64::max)
+    }
+
+    /// Moves `reached` towards `through`. It stops early at an entry that cannot be read, which another log may have.
+    fn apply(
+        &self,
+        shard: &Shard,
+        reached: &mut u64,
+        through: u64,
+        note: &mut impl FnMut(&NodeFolder, Fault),
+    ) -> Result<()> {
+        *reached = self.extent.base.max(*reached);
+        while *reached < through {
+            match self.rescue.commands(self.group, *reached, through) {
+                Ok((commands, last)) => {
+                    shard.apply(&commands).map_err(other)?;
+                    *reached = last;
+                }
+                Err(cause) => {
+                    note(self.folder, other(cause));
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn other(cause: impl ToString) -> Fault {
+    Fault::Other(cause.to_string())
+}

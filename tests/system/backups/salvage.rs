@@ -1,0 +1,127 @@
+//! Backups from the folders of stopped nodes, with no coordinator.
+
+use super::*;
+use crate::disk::files;
+use crate::harness::{Http, Member, copy_folder};
+use crate::rebuild::reindex;
+
+async fn salvage(here: &Path, folders: &[&Path], flags: &str) -> Ran {
+    let data = Vec::from_iter(folders.iter().map(|folder| format!("--data {}", folder.display()))).join(" ");
+    culet(here, format!("salvage {data} --to out --json {flags}").trim_end()).await
+}
+
+/// Flips a bit in each file with this extension.
+fn damage(folder: &Path, extension: &str, at: usize) {
+    let files = files(folder, extension);
+    assert!(!files.is_empty(), "{folder:?} has no {extension} file");
+    for file in files {
+        let mut bytes = fs::read(&file).unwrap();
+        // The files of an unfinished segment may be empty.
+        bytes.get_mut(at).into_iter().for_each(|byte| *byte ^= 1);
+        fs::write(file, bytes).unwrap();
+    }
+}
+
+#[tokio::test]
+async fn the_latest_readable_replicas_are_saved_with_their_logs_and_generated_ids() {
+    let (mut cluster, target, folder) = (launch(1, 3).await, Cluster::single().await, tempfile::tempdir().unwrap());
+    let (client, here) = (cluster.grpc(), folder.path());
+    create(&client, "shop", 3, 3).await;
+    client.upsert("shop", &lines((0..60).map(|n| json!({"n": n}))), WAIT).await.unwrap();
+    let early = documents(&client, "shop").await;
+    eventually("the replicas agree", async || client.verify(&Default::default()).await.is_ok_and(|it| it.ok)).await;
+    // A clean stop commits, so there are segments to damage. The first node then misses all that follows.
+    for at in [1, 2] {
+        cluster.nodes[at].stop().await;
+        cluster.nodes[at].start().await;
+    }
+    cluster.nodes[0].stop().await;
+    client.delete("shop", &typed(json!({"filter": "n < 10"})), WAIT).await.unwrap();
+    let mut written = documents(&client, "shop").await;
+    assert_eq!(written.len(), 50);
+    salvage(here, &[cluster.nodes[1].folder()], "").await.expect(false, &["in use"]);
+    written.extend(write(&client, "shop", 0..40, 0).await);
+    cluster.nodes[1..].iter_mut().chain(&mut cluster.coordinators).for_each(Member::kill);
+
+    let [stale, second, third] = [0, 1, 2].map(|at| cluster.nodes[at].folder());
+    let before = [stale, second, third].map(contents);
+    let ran = salvage(here, &[stale, second, third], "").await.expect(true, &[]);
+    assert_eq!(ran.stderr.matches("warning").count(), 0, "{ran:?}");
+    assert_eq!(restored(&target, here, &ran.saved()["shop"], &[]).await, written);
+    assert_eq!(target.grpc().describe("copy").await.unwrap().shards, 3);
+    assert_eq!(target.grpc().total("copy", "n < 10").await, 10);
+    assert!([stale, second, third].map(contents) == before);
+
+    let minority = ["minority of the replicas of shards 0, 1, 2"];
+    let ran = salvage(here, &[stale], "").await.expect(true, &minority);
+    assert_eq!(restored(&target, here, &ran.saved()["shop"], &minority).await, early);
+
+    // The only current log that is left belongs to damaged segments.
+    damage(&second.join("log"), "raftlog", 100);
+    (0..3).for_each(|shard| damage(&third.join(format!("shards/1-{shard}")), "store", 10));
+    let ran = salvage(here, &[third, stale], "").await.expect(true, &["segment files are damaged"]);
+    assert_eq!(restored(&target, here, &ran.saved()["shop"], &[]).await, written);
+    let ran = salvage(here, &[second, third, stale], "").await.expect(true, &["the log of", "is left out"]);
+    assert_eq!(restored(&target, here, &ran.saved()["shop"], &[]).await, written);
+    salvage(here, &[second], "").await.expect(false, &["lacks its last writes", "--allow-partial"]);
+
+    salvage(here, &[cluster.coordinators[0].folder()], "").await.expect(false, &["not the data folder of a node"]);
+    let mut target = target;
+    target.stop_all().await;
+    salvage(here, &[stale, target.coordinators[0].folder()], "").await.expect(false, &["different clusters"]);
+}
+
+#[tokio::test]
+async fn a_shard_that_is_in_no_folder_is_named() {
+    let (mut cluster, target) = (Cluster::start(1, 2).await, Cluster::single().await);
+    let (client, folder) = (cluster.grpc(), tempfile::tempdir().unwrap());
+    let here = folder.path();
+    // The schema does not say how many shards there are, and the default is twice the nodes.
+    client.create("split", &typed(json!({"replicas": 1, "fields": {"n": {"type": "integer"}}}))).await.unwrap();
+    create(&client, "whole", 1, 2).await;
+    let written = write(&client, "split", 0..200, 0).await;
+    cluster.stop_all().await;
+
+    let mut parts = Documents::new();
+    for node in &cluster.nodes {
+        let absent = (0..4).filter(|shard| !node.folder().join(format!("shards/1-{shard}")).exists());
+        let missing =
+            format!("no readable copy of shards {}", Vec::from_iter(absent.map(|it| it.to_string())).join(", "));
+        let ran = salvage(here, &[node.folder()], "").await.expect(false, &[&missing, "--allow-partial"]);
+        assert!(ran.saved().keys().eq(["whole"]));
+        assert!(!here.join("out/split").exists());
+
+        let ran = salvage(here, &[node.folder()], "--collection split --allow-partial").await.expect(true, &[&missing]);
+        parts.extend(restored(&target, here, &ran.saved()["split"], &[&missing]).await);
+        fs::remove_dir_all(here.join("out")).unwrap();
+    }
+    assert_eq!(parts, written);
+}
+
+#[tokio::test]
+async fn the_build_that_served_last_is_saved() {
+    let (mut cluster, target, folder) = (launch(0, 0).await, Cluster::single().await, tempfile::tempdir().unwrap());
+    let (client, here, data) = (cluster.grpc(), folder.path(), cluster.coordinators[0].folder().to_owned());
+    create(&client, "shop", 2, 1).await;
+    let mut written = write(&client, "shop", 0..30, 0).await;
+    cluster.stop_all().await;
+    copy_folder(&data, &here.join("old"));
+    cluster.start_all().await;
+
+    reindex(&cluster.coordinators[0], "shop", json!({"shards": 3})).await;
+    let begun = Http::new(cluster.address()).send("POST", "/v1/collections/shop/replace", "{}").await.unwrap().json();
+    let draft = begun["draft"].as_str().unwrap();
+    let drafted = write(&client, draft, 100..105, 0).await;
+    // Nothing comes between this write and the kill, so the commit index on disk does not cover it.
+    written.extend(write(&client, "shop", 30..60, 0).await);
+    cluster.coordinators[0].kill();
+
+    for folders in [[&*here.join("old"), &data], [&data, &here.join("old")]] {
+        let saved = salvage(here, &folders, "").await.expect(true, &[&format!("draft {draft} is left out")]).saved();
+        assert!(saved.keys().eq(["shop"]));
+        assert_eq!(restored(&target, here, &saved["shop"], &[]).await, written);
+    }
+    assert_eq!(target.grpc().describe("copy").await.unwrap().shards, 3);
+    let saved = salvage(here, &[&data], &format!("--collection {draft}")).await.expect(true, &[]).saved();
+    assert_eq!(restored(&target, here, &saved[draft], &["it is a draft"]).await, drafted);
+}
