@@ -3,6 +3,9 @@
 //! A move never touches a Raft group. It assigns the shard to its target and stops wanting its source, and the shard's
 //! leader steers there. Only when that leader has reported its arrival is the source unassigned, which deletes it.
 //! Rolling back is the same with the two nodes exchanged, so until the very last step both copies are on disk.
+//!
+//! A shard with no leader can go neither way. Its operation then abandons the move and ends, and the shard keeps its
+//! [`Shift`] and both copies until another operation adopts the move.
 
 use std::collections::BTreeSet;
 
@@ -28,7 +31,10 @@ pub enum Purpose {
     Drain(NodeId),
     /// The number is recorded only when every shard has it.
     Replicas(Epoch, u32),
+    /// No longer begun, but it may be in a log.
     Repair,
+    /// A repair that may begin while a reindex or a replacement works on the collection.
+    ConcurrentRepair,
 }
 
 /// Without `from` it adds a replica, without `to` it drops one, and with neither it only changes the leader.
@@ -64,6 +70,14 @@ pub enum Turn {
     Resume,
     /// The shard's leader has arrived where the [`Shift`] of this version led.
     Finish(CatalogVersion),
+    /// Starts it, where this many of the moves under way are stalled and do not count against the limit.
+    StartDespite(u32),
+    /// Turns back a move whose source is down and has no vote, without waiting for the source to get one.
+    DropTarget(Option<String>),
+    /// Leaves a started move unfinished, with the shard as it is.
+    Abandon(Option<String>),
+    /// Carries on the same move, which another operation has abandoned.
+    Adopt,
 }
 
 impl Purpose {
@@ -73,8 +87,12 @@ impl Purpose {
             Self::Move => "move",
             Self::Drain(_) => "drain",
             Self::Replicas(..) => "replicas",
-            Self::Repair => "repair",
+            Self::Repair | Self::ConcurrentRepair => "repair",
         }
+    }
+
+    pub fn is_repair(self) -> bool {
+        matches!(self, Self::Repair | Self::ConcurrentRepair)
     }
 }
 
@@ -99,6 +117,10 @@ impl Stage {
     pub fn is_over(self) -> bool {
         matches!(self, Self::Done | Self::Undone)
     }
+
+    pub fn is_under_way(self) -> bool {
+        matches!(self, Self::Forward | Self::Back)
+    }
 }
 
 impl Move {
@@ -115,14 +137,28 @@ impl Move {
             && (self.to.is_some() || self.from.is_none() || placement.holders.len() > 1)
     }
 
+    /// Whether the shard is in the middle of this very move.
+    pub fn is_begun(&self, placement: &Placement) -> bool {
+        placement.shift.is_some_and(|shift| (shift.leaving, shift.joining) == (self.from, self.to))
+    }
+
     fn take(&mut self, turn: &Turn, placement: &mut Placement, since: CatalogVersion) {
         let forward = Some(Shift { joining: self.to, leaving: self.from, leader: self.leader, since });
         match (self.stage, turn) {
-            (Stage::Waiting, Turn::Start) if placement.shift.is_none() && self.fits(placement) => {
+            (Stage::Waiting, Turn::Start | Turn::StartDespite(_))
+                if placement.shift.is_none() && self.fits(placement) =>
+            {
                 placement.holders.extend(self.to.map(|node| Holder { node, is_founder: false }));
                 (self.stage, placement.shift) = (Stage::Forward, forward);
             }
-            (Stage::Waiting, Turn::GiveUp(_)) => self.stage = Stage::Undone,
+            (Stage::Waiting, Turn::Adopt) if self.is_begun(placement) => self.stage = Stage::Forward,
+            (Stage::Waiting, Turn::GiveUp(_)) | (Stage::Forward | Stage::Back, Turn::Abandon(_)) => {
+                self.stage = Stage::Undone;
+            }
+            (Stage::Forward, Turn::DropTarget(_)) => {
+                (self.stage, placement.shift) =
+                    (Stage::Back, Some(Shift { joining: None, leaving: self.to, leader: None, since }));
+            }
             (Stage::Forward, Turn::GiveUp(_)) => {
                 (self.stage, placement.shift) =
                     (Stage::Back, Some(Shift { joining: self.from, leaving: self.to, leader: None, since }));
@@ -141,15 +177,14 @@ impl Move {
 
 impl Catalog {
     /// How many more moves may start for this purpose. Repairs have room of their own, since an operator's moves may be
-    /// waiting for the very node that has died.
-    pub fn room_for_moves(&self, purpose: Purpose) -> usize {
-        let is_other = |moves: &&Moves| (moves.purpose == Purpose::Repair) != (purpose == Purpose::Repair);
+    /// waiting for the very node that has died. Of those under way, `stalled` ones take no room.
+    pub fn room_for_moves(&self, purpose: Purpose, stalled: u32) -> usize {
+        let is_other = |moves: &&Moves| moves.purpose.is_repair() != purpose.is_repair();
         let others = self.running().filter_map(|(_, operation)| operation.moves()).filter(is_other);
-        let is_under_way =
-            |step: &&Move| matches!(step.stage, Stage::Forward | Stage::Back) && step.placement(self).is_some();
+        let is_under_way = |step: &&Move| step.stage.is_under_way() && step.placement(self).is_some();
         let others = others.flat_map(|moves| &moves.moves).filter(is_under_way).count();
         let under_way = self.placements().filter(|placement| placement.shift.is_some()).count().saturating_sub(others);
-        (self.settings.moves_at_once as usize).saturating_sub(under_way)
+        (self.settings.moves_at_once as usize).saturating_sub(under_way.saturating_sub(stalled as usize))
     }
 
     pub(super) fn begin_moves(&mut self, moves: &Moves) {
@@ -165,12 +200,13 @@ impl Catalog {
         let since = CatalogVersion(self.version.0 + 1);
         for (at, turn) in turns {
             let Some(step) = moves.moves.get_mut(at).filter(|step| !step.stage.is_over()) else { continue };
+            let stalled = if let Turn::StartDespite(stalled) = turn { stalled } else { 0 };
             let may_start = |catalog: &Self| {
                 operation.state == OperationState::Running
-                    && catalog.room_for_moves(moves.purpose) > 0
+                    && catalog.room_for_moves(moves.purpose, stalled) > 0
                     && step.to.is_none_or(|to| catalog.takes_replicas(to))
             };
-            if turn == Turn::Start && !may_start(self) {
+            if matches!(turn, Turn::Start | Turn::StartDespite(_)) && !may_start(self) {
                 continue;
             }
             let record = self.collections.get_mut(&step.collection).filter(|record| record.epoch == step.epoch);
@@ -178,7 +214,7 @@ impl Catalog {
                 Some(placement) => step.take(&turn, placement, since),
                 None => step.stage = Stage::Undone,
             }
-            if let Turn::GiveUp(Some(cause)) = turn {
+            if let Turn::GiveUp(Some(cause)) | Turn::DropTarget(Some(cause)) | Turn::Abandon(Some(cause)) = turn {
                 let message = format!("shard {}/{} was not moved: {cause}", step.collection, step.shard);
                 operation.error.get_or_insert(Error::new(Code::Aborted, "MOVE_FAILED", message));
             }
@@ -294,6 +330,22 @@ mod tests {
         apply(&mut catalog, [Change::TurnMoves(OperationId(2), vec![(0, Turn::Start)])]);
         assert!(catalog.collections["other"].shards[0].wanted().eq([1, 3].map(NodeId)));
         assert_eq!(catalog.after(begin("third")).unwrap_err().reason, "OPERATION_IN_PROGRESS");
+    }
+
+    #[test]
+    fn an_abandoned_move_keeps_both_copies_until_the_same_move_adopts_it() {
+        let mut catalog = planned();
+        apply(&mut catalog, [turn(Turn::Start)]);
+        let started = catalog.version;
+        apply(&mut catalog, [Change::Cancel(ID), turn(Turn::Abandon(None))]);
+        assert_eq!(catalog.operations[&ID].state, OperationState::Cancelled);
+        assert_eq!(assigned_and_wanted(&catalog), [vec![1, 2, 3], vec![2, 3]]);
+
+        let turn = |at, turn| Change::TurnMoves(OperationId(2), vec![(at, turn)]);
+        apply(&mut catalog, [begin_with("repair", Purpose::ConcurrentRepair, vec![step(2, 3), step(1, 3)])]);
+        assert_eq!(catalog.after(turn(0, Turn::Adopt)), Ok(None));
+        apply(&mut catalog, [turn(1, Turn::Adopt), turn(1, Turn::Finish(started))]);
+        assert_eq!(assigned_and_wanted(&catalog), [vec![2, 3], vec![2, 3]]);
     }
 
     #[test]

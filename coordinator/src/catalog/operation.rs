@@ -3,7 +3,7 @@
 use culet_shared::api::OperationState;
 use culet_shared::{Code, Epoch, Error, OperationId, Result};
 
-use super::{Catalog, Moves, Rebuild};
+use super::{Catalog, Moves, Purpose, Rebuild};
 
 /// How many finished operations are remembered.
 const HISTORY: usize = 32;
@@ -35,7 +35,7 @@ impl Work {
         }
     }
 
-    /// The builds that it works on. No two unfinished operations share one.
+    /// The builds that it works on. No two unfinished operations share one, but for a repair and a rebuild.
     pub fn collections(&self) -> Vec<Epoch> {
         match self {
             Self::Moves(moves) => moves.collections(),
@@ -66,7 +66,11 @@ impl Catalog {
 
     /// Fails if an unfinished operation works on any of these.
     pub fn check_idle(&self, epochs: &[Epoch]) -> Result<()> {
-        let overlaps = |work: &Work| work.collections().iter().any(|epoch| epochs.contains(epoch));
+        self.check_none_at_work(epochs, |_| true)
+    }
+
+    fn check_none_at_work(&self, epochs: &[Epoch], conflicts: impl Fn(&Work) -> bool) -> Result<()> {
+        let overlaps = |work: &Work| conflicts(work) && work.collections().iter().any(|epoch| epochs.contains(epoch));
         let Some((id, Operation { title, .. })) = self.running().find(|(_, other)| overlaps(&other.work)) else {
             return Ok(());
         };
@@ -78,7 +82,9 @@ impl Catalog {
         if self.begun_by(&operation.request).is_some() {
             return Ok(());
         }
-        self.check_idle(&operation.work.collections())?;
+        let is_concurrent = operation.moves().is_some_and(|moves| moves.purpose == Purpose::ConcurrentRepair);
+        let conflicts = |other: &Work| !is_concurrent || matches!(other, Work::Moves(_));
+        self.check_none_at_work(&operation.work.collections(), conflicts)?;
         match &mut operation.work {
             Work::Moves(moves) => self.begin_moves(moves),
             Work::Rebuild(_) => {}

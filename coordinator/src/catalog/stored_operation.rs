@@ -28,8 +28,24 @@ proto_enum! {
 
 proto_oneof! {
     Work = storage::Work, in storage::work { Moves(moves), Rebuild(rebuild) }
-    Purpose = storage::Purpose, in storage::purpose { Rebalance, Move, Drain(node), Replicas[epoch, replicas], Repair }
-    Turn = storage::Turn, in storage::turn { Start, GiveUp[cause], Resume, Finish(version) }
+    Purpose = storage::Purpose, in storage::purpose {
+        Rebalance,
+        Move,
+        Drain(node),
+        Replicas[epoch, replicas],
+        Repair,
+        ConcurrentRepair,
+    }
+    Turn = storage::Turn, in storage::turn {
+        Start,
+        GiveUp[cause],
+        Resume,
+        Finish(version),
+        StartDespite(stalled),
+        DropTarget[cause],
+        Abandon[cause],
+        Adopt,
+    }
     Filler = storage::Filler, in storage::filler { Reindex, Client { lease_seconds, heard } }
     Step = storage::RebuildStep, in storage::rebuild_step {
         Draft { number, maker, shards },

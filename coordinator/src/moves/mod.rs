@@ -3,6 +3,7 @@
 //! Each takes a [`Survey`] of the cluster, says what it wants changed, and has the [`planner`](crate::planner) find the
 //! moves. Those become an operation in the catalog, which [`drive`] carries out.
 
+mod abandoned;
 mod drive;
 mod progress;
 mod repair;
@@ -19,6 +20,7 @@ use culet_shared::schema::Schema;
 use culet_shared::{Code, Error, NodeId, Result};
 use tokio::time::{Instant, sleep};
 
+use self::abandoned::abandoned_moves;
 use self::survey::Survey;
 use crate::Coordinator;
 use crate::catalog::{Catalog, Change, CollectionRecord, Moves, Purpose, Work};
@@ -80,11 +82,13 @@ impl Coordinator {
         .await
     }
 
+    /// A shard that has no leader stays, and fails the operation once the others have moved.
     pub async fn drain_node(&self, request: &DrainNodeRequest) -> Result<Plan> {
         let name = &request.node;
         self.plan_moves(request.apply, &request.request_id, |state| {
             let (node, mut survey) = (node_named(&state.catalog, name)?, self.survey(&state.catalog));
             survey.set_standing(node, Standing::Leaving);
+            survey.include_leaderless();
             let steps = planner::plan(&survey.layout, Goal::Mend);
             survey.check_outcome(&steps).map_err(|error| error.within(format_args!("cannot drain node {name}")))?;
             Ok(Intent { purpose: Purpose::Drain(node), title: format!("drain {name}"), survey, steps })
@@ -136,15 +140,21 @@ impl Coordinator {
             state.catalog.check_idle(&Vec::from_iter(state.catalog.collections.values().map(|record| record.epoch)))?;
         }
         let mut plan = survey.describe(&steps);
+        // A node is not empty while it has a part in an abandoned move.
+        let mut moves = abandoned_moves(&state.catalog);
+        moves.retain(|step| {
+            matches!(purpose, Purpose::Drain(node) if step.placement(&state.catalog).is_some_and(|on| on.is_on(node)))
+        });
+        moves.extend(survey.moves(&steps));
         match purpose {
             _ if !apply => {}
-            _ if !steps.is_empty() => {
-                let work = Work::Moves(Moves { purpose, moves: survey.moves(&steps) });
+            _ if !moves.is_empty() => {
+                let work = Work::Moves(Moves { purpose, moves });
                 plan.operation = Some(self.begin_operation(request_id.clone(), title, work).await?);
             }
             Purpose::Drain(node) => self.change_catalog(Change::Drain { node, drained: true }).await?,
             Purpose::Replicas(epoch, replicas) => self.change_catalog(Change::SetReplicas(epoch, replicas)).await?,
-            Purpose::Rebalance | Purpose::Move | Purpose::Repair => {}
+            Purpose::Rebalance | Purpose::Move | Purpose::Repair | Purpose::ConcurrentRepair => {}
         }
         Ok(plan)
     }

@@ -1,5 +1,6 @@
 //! How far each move has come. Every coordinator hears the nodes, so any of them can tell.
 
+use culet_shared::NodeId;
 use culet_shared::api::{Task, TaskState, Unit};
 
 use crate::Coordinator;
@@ -9,6 +10,9 @@ impl Coordinator {
     pub(crate) fn describe_moves(&self, catalog: &Catalog, moves: &Moves) -> Vec<Task> {
         let describe = |step: &Move| {
             let (state, (doing, done)) = match step.stage {
+                Stage::Waiting if self.leader_of(catalog, step).is_none() => {
+                    (TaskState::Waiting, ("waiting for a leader", 0))
+                }
                 Stage::Waiting => (TaskState::Waiting, ("waiting", 0)),
                 Stage::Forward => (TaskState::Running, self.progress(catalog, step)),
                 Stage::Back => (TaskState::Running, ("rolling back", 0)),
@@ -21,10 +25,13 @@ impl Coordinator {
         moves.moves.iter().map(describe).collect()
     }
 
+    pub(super) fn leader_of(&self, catalog: &Catalog, step: &Move) -> Option<NodeId> {
+        self.roster.avowed_leader(step.epoch, step.shard, step.placement(catalog)?)
+    }
+
     fn progress(&self, catalog: &Catalog, step: &Move) -> (&'static str, u64) {
         let report = |node| self.replica_report(node, step.epoch, step.shard);
-        let leader = step.placement(catalog).and_then(|on| self.roster.avowed_leader(step.epoch, step.shard, on));
-        let Some(leader) = leader.and_then(report) else { return ("waiting for a leader", 0) };
+        let Some(leader) = self.leader_of(catalog, step).and_then(report) else { return ("waiting for a leader", 0) };
         match step.to {
             Some(to) if self.roster.is_down(to) => ("waiting for the target", 0),
             Some(to) if !leader.voters.contains(&to) => match leader.sent_bytes {

@@ -1,14 +1,16 @@
-//! Rebuilding the replicas of nodes that have been down too long, or were removed by force.
+//! Rebuilding the replicas of nodes that have been down too long, or were removed by force, adding the ones that
+//! a new collection lacks, and finishing the moves that other operations have abandoned.
 //!
 //! A repair is a move like any other, so the dead node's replica stays assigned until its successor serves. Only a shard
 //! with a leader is repaired: in a wide outage, or on a coordinator that is cut off, nothing is planned.
 
 use std::time::Duration;
 
-use culet_shared::Result;
+use culet_shared::{Epoch, Result};
 
+use super::abandoned::abandoned_moves;
 use crate::Coordinator;
-use crate::catalog::{CollectionRecord, Moves, Purpose, Work};
+use crate::catalog::{Catalog, CollectionRecord, Filler, Moves, Purpose, Work};
 use crate::planner::{self, Goal, Standing};
 
 impl Coordinator {
@@ -20,29 +22,39 @@ impl Coordinator {
             catalog.nodes.keys().copied().filter(|&id| is_dead(id) && catalog.replicas_on(id) > 0).collect();
         let is_short =
             |record: &CollectionRecord| record.shards.iter().any(|on| on.holders.len() < record.replicas as usize);
-        if dead.is_empty() && !catalog.collections.values().any(is_short) {
+        let mut moves = abandoned_moves(catalog);
+        if dead.is_empty() && moves.is_empty() && !catalog.collections.values().any(is_short) {
             return Ok(());
         }
 
         let mut survey = self.survey(catalog);
         dead.iter().for_each(|&node| survey.set_standing(node, Standing::Leaving));
         survey.set_copies(|record, held| held.max(record.replicas as usize));
-        survey.leave_alone(&Vec::from_iter(catalog.running().flat_map(|(_, operation)| operation.work.collections())));
-        let moves = survey.moves(&planner::plan(&survey.layout, Goal::Mend));
+        let busy = busy_builds(catalog);
+        survey.leave_alone(&busy);
+        moves.retain(|step| self.leader_of(catalog, step).is_some() && !busy.contains(&step.epoch));
+        let planned = survey.moves(&planner::plan(&survey.layout, Goal::Mend));
+        let names: Vec<_> = dead.iter().map(|&node| catalog.name_of(node)).collect();
+        let title = match (planned.is_empty(), names.is_empty()) {
+            (true, _) => "finish abandoned moves".into(),
+            (false, true) => "rebuild missing replicas".into(),
+            (false, false) => format!("rebuild the replicas of {}", names.join(", ")),
+        };
+        moves.extend(planned);
         if !moves.is_empty() {
-            let names: Vec<_> = dead.iter().map(|&node| catalog.name_of(node)).collect();
-            let lost = if names.is_empty() {
-                "missing replicas".into()
-            } else {
-                format!("the replicas of {}", names.join(", "))
-            };
-            self.begin_operation(
-                None,
-                format!("rebuild {lost}"),
-                Work::Moves(Moves { purpose: Purpose::Repair, moves }),
-            )
-            .await?;
+            self.begin_operation(None, title, Work::Moves(Moves { purpose: Purpose::ConcurrentRepair, moves })).await?;
         }
         Ok(())
     }
+}
+
+/// The builds that are not repaired now. A rebuild can take hours, so repair does not wait for one. But a reindex
+/// replaces its own draft when that loses a node.
+fn busy_builds(catalog: &Catalog) -> Vec<Epoch> {
+    let builds = catalog.running().flat_map(|(_, operation)| match &operation.work {
+        Work::Moves(moves) => moves.collections(),
+        Work::Rebuild(rebuild) if rebuild.filler == Filler::Reindex => Vec::from_iter(rebuild.draft.map(|it| it.epoch)),
+        Work::Rebuild(_) => Vec::new(),
+    });
+    builds.collect()
 }

@@ -39,6 +39,15 @@ impl Coordinator {
         let remains = |voter: &&NodeId| **voter != node && self.roster.presence(**voter) == Presence::Up;
         for (name, record) in &catalog.collections {
             for (shard, placement) in record.placements().filter(|(_, placement)| placement.is_on(node)) {
+                if placement.shift.is_some_and(|shift| shift.joining == Some(node)) {
+                    catalog.check_idle(&[record.epoch])?;
+                    let message = format!(
+                        "an unfinished move is taking shard {name}/{shard} to node {}: repair ends it once the shard \
+                         has a leader",
+                        catalog.name_of(node)
+                    );
+                    return Err(Error::new(Code::FailedPrecondition, "WOULD_LOSE_QUORUM", message));
+                }
                 let leader = self.roster.avowed_leader(record.epoch, shard, placement);
                 let report = leader.and_then(|leader| self.replica_report(leader, record.epoch, shard));
                 if report.is_none_or(|report| 2 * report.voters.iter().filter(remains).count() <= report.voters.len()) {

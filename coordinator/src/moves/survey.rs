@@ -1,10 +1,11 @@
 //! Between the cluster and the planner, which knows nodes and shards only by their positions.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use culet_shared::api::{Plan, PlannedMove, PlannedNode};
 use culet_shared::{Code, Epoch, Error, NodeId, Result, ShardId};
 
+use super::abandoned::abandoned_moves;
 use crate::Coordinator;
 use crate::catalog::{Catalog, CollectionRecord, Move, Stage};
 use crate::planner::{Layout, Node, Shard, Standing, Step};
@@ -35,11 +36,17 @@ impl Coordinator {
             };
             layout.nodes.push(Node { zone, standing });
         }
+        let abandoned: HashSet<_> = abandoned_moves(catalog).iter().map(|step| (step.epoch, step.shard)).collect();
         for ((name, record), collection) in catalog.collections.iter().zip(0..) {
             for (shard, placement) in record.placements() {
                 let leader = self.roster.avowed_leader(record.epoch, shard, placement);
                 let report = leader.and_then(|leader| self.replica_report(leader, record.epoch, shard));
-                let nodes: Vec<_> = placement.nodes().filter_map(|node| positions.get(&node).copied()).collect();
+                // A shard with an abandoned move is taken to be where that leads, and is left alone until it is there.
+                let (holders, leader) = match abandoned.contains(&(record.epoch, shard)) {
+                    true => (Vec::from_iter(placement.wanted()), None),
+                    false => (Vec::from_iter(placement.nodes()), leader),
+                };
+                let nodes: Vec<_> = holders.iter().filter_map(|node| positions.get(node).copied()).collect();
                 layout.shards.push(Shard {
                     collection,
                     bytes: report.map_or(0, |report| report.disk_bytes),
@@ -83,6 +90,14 @@ impl Survey<'_> {
     pub fn leave_alone(&mut self, epochs: &[Epoch]) {
         for (shard, (_, record, _)) in self.layout.shards.iter_mut().zip(&self.shards) {
             shard.leader = shard.leader.filter(|_| !epochs.contains(&record.epoch));
+        }
+    }
+
+    /// Has the planner move the shards that have no leader too. Each such move waits a while for one, and is then left out.
+    pub fn include_leaderless(&mut self) {
+        let Layout { nodes, shards } = &mut self.layout;
+        for shard in shards.iter_mut().filter(|shard| shard.leader.is_none()) {
+            shard.leader = shard.nodes.iter().copied().min_by_key(|&at| nodes[at].standing == Standing::Leaving);
         }
     }
 

@@ -3,6 +3,7 @@
 mod commands;
 mod grow;
 mod kills;
+mod leaderless;
 
 use std::collections::BTreeSet;
 use std::fs;

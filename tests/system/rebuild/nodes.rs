@@ -1,5 +1,7 @@
 //! A reindex while nodes are away.
 
+use culet_shared::api::Replacement;
+
 use super::*;
 use crate::harness::Layout;
 use crate::harness::traffic::{Traffic, Writer};
@@ -73,4 +75,22 @@ async fn a_reindex_outlasts_rolling_restarts_with_no_spare() {
     assert!(settled(&cluster).await.nodes.iter().all(|node| node.replicas == 4));
     assert_eq!(client.total("shop", "NOT writer = w").await, 6_000);
     writer.audit(&client).await;
+}
+
+#[tokio::test]
+async fn repair_does_not_wait_for_a_rebuild() {
+    let (mut cluster, writer) = shop(4).await;
+    let request = json!({"lease_seconds": 3_600});
+    let begun: Replacement = call(&cluster.coordinators[0], "POST", "collections/shop/replace", request).await.unwrap();
+    cluster.nodes[0].stop().await;
+    let (door, client) = (&cluster.coordinators[0], cluster.grpc());
+    configure(door, json!({"repair_after_seconds": 1})).await;
+    eventually("both builds have left n1", async || client.status().await.unwrap().nodes[0].replicas == 0).await;
+    writer.audit(&client).await;
+
+    client.upsert(&begun.draft, r#"{"id": "new"}"#, WAIT).await.unwrap();
+    let id = begun.operation.id;
+    call::<Operation>(door, "POST", &format!("admin/operations/{id}/finish"), Json::Null).await.unwrap();
+    assert_eq!(ended(door, id).await.state, OperationState::Done);
+    assert!(documents(&client, "shop").await.keys().eq(["new"]));
 }

@@ -58,3 +58,25 @@ async fn a_recovered_shard_heals_after_repair_was_due() {
         recover_and_go_on_alone(),
     );
 }
+
+/// The move can go neither forward to its target, nor back to its source, which has had no vote since the recovery.
+#[tokio::test]
+async fn a_recovered_shard_heals_though_the_first_new_node_dies_too() {
+    let mut site = Site::new(2, 1, 2).await;
+    site.lose_all_but_one(Late::AfterRepair).await;
+    configure(&site.cluster.coordinators[0], json!({"bandwidth": 8})).await;
+    site.add_node().await;
+    eventually("the repair copies", async || {
+        let operations = site.cluster.grpc().status().await.unwrap().operations;
+        operations.iter().any(|repair| repair.tasks[0].step == "copying")
+    })
+    .await;
+    site.lose(&["n3"], Late::AfterRepair).await;
+    configure(&site.cluster.coordinators[0], json!({"bandwidth": 0})).await;
+    site.add_node().await;
+    for node in ["n1", "n3"] {
+        site.until_empty(node).await;
+        site.admin(&format!("remove {node}")).await;
+    }
+    site.assert_healed(2).await;
+}
