@@ -95,6 +95,11 @@ impl<M: StateMachine> Group<M> {
         self.read_index(true).await.map(drop)
     }
 
+    /// Makes sure that the group has a leader with a majority, and that this member reaches it. It waits out an election.
+    pub async fn reach_leader(&self) -> Result<()> {
+        self.read_index(false).await.map(drop)
+    }
+
     async fn read_index(&self, leader_only: bool) -> Result<u64> {
         let lease = self.window.published.borrow().lease;
         match lease.filter(|lease| self.host.now() < lease.until) {

@@ -92,11 +92,13 @@ impl Host {
         let (advertised, dialer) = (options.advertise.clone(), Arc::clone(&options.dialer));
         let directory = Arc::new(Directory::open(identity, advertised, dialer, Handle::current()));
         let stop = CancellationToken::new();
-        let outbound = Outbound::new(Arc::clone(&directory), Handle::current(), stop.clone());
-        let (mailbox, threads) = driver::start(Arc::clone(&log), shelf.clone(), outbound, &options)?;
+        let versions = Arc::clone(&log.versions);
+        let outbound = Outbound::new(Arc::clone(&directory), Arc::clone(&versions), Handle::current(), stop.clone());
+        let (mailbox, threads) =
+            driver::start(Arc::clone(&log), shelf.clone(), outbound, directory.members(), &options)?;
         Ok(Self(Arc::new(Inner {
             path,
-            inbound: Inbound { directory, mailbox, shelf, stop },
+            inbound: Inbound { directory, versions, mailbox, shelf, stop },
             log_tail_bytes: options.log_tail_bytes,
             room: Arc::new(Semaphore::new(PROPOSED_BYTES)),
             state: Mutex::new(State { log: Some(log), windows: HashMap::new(), retired: false }),
@@ -126,14 +128,25 @@ impl Host {
         self.directory().join_cluster(cluster)
     }
 
-    /// The service that must be mounted at the advertised address.
+    /// Whether another member has ever seen this data folder further than it is, as after a restore from a disk
+    /// snapshot. It stays true once the replicas have caught up. See [`Status::rollback`](crate::Status::rollback).
+    pub fn was_restored(&self) -> bool {
+        self.0.inbound.versions.check().generation > 0
+    }
+
+    /// The service that must be mounted at the advertised address, without delay: the host now asks the members that it
+    /// knows whether its folder was restored, and they answer there.
     pub fn service(&self) -> RaftServiceServer<Inbound> {
+        self.0.inbound.mailbox.post(Event::Serving);
         RaftServiceServer::new(self.0.inbound.clone()).max_decoding_message_size(MAX_BATCH_BYTES)
     }
 
     /// Notes where a member is, unless it has just said otherwise itself. The name need not resolve yet.
     pub fn set_address(&self, member: MemberId, address: &str) {
         self.directory().set_address(member, address);
+        if member != self.member() {
+            self.0.inbound.versions.introduce(member);
+        }
     }
 
     pub fn address(&self, member: MemberId) -> Option<String> {
@@ -202,9 +215,14 @@ impl Host {
 
     fn load(&self, log: &Arc<Log>, window: Arc<Window>, machine: Arc<AnyMachine>, start: &Start) -> Result<Slot> {
         let (group, me, machine_index) = (window.group, self.member(), machine.applied_index());
+        let folder = log.versions.check();
+        let begin = |mut record: Record| {
+            record.restore.generation = log.versions.generation_of_new(group);
+            record
+        };
         let (record, campaign) = match (log.record(group)?, start) {
             (Some(record), _) => (record, false),
-            (None, Start::Join) => (Record::default(), false),
+            (None, Start::Join) => (begin(Record::default()), false),
             (None, Start::Found(voters)) if !voters.contains(&me) || voters.contains(&MemberId(raft::INVALID_ID)) => {
                 return Err(Error::Invalid(format!("member {me} cannot found group {group} with voters {voters:?}")));
             }
@@ -212,8 +230,9 @@ impl Host {
                 return Err(Error::Storage(format!("group {group} has data, but its log is missing")));
             }
             (None, Start::Found(voters)) => {
-                log.replace(group, Record::founded(voters))?;
-                (Record::founded(voters), voters[0] == me)
+                let record = begin(Record::founded(voters));
+                log.replace(group, record.clone())?;
+                (record, voters[0] == me)
             }
         };
         let opening = Opening {
@@ -224,6 +243,7 @@ impl Host {
             staged: self.0.inbound.shelf.staged(group)?,
             campaign,
             tail_bytes: self.0.log_tail_bytes,
+            folder,
             seed: rand::random(),
             logger: raft_logger(),
         };

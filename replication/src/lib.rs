@@ -28,6 +28,7 @@ mod status;
 #[cfg(test)]
 mod tests;
 mod transport;
+mod version;
 
 pub use error::{Error, Result};
 pub use folder::DataFolder;
@@ -38,5 +39,5 @@ pub use link::link_or_copy;
 pub use machine::{Command, MachineError, StateMachine};
 pub use rescue::{LogExtent, Rescue};
 pub use space::{RESERVE_BYTES, Space};
-pub use status::{Membership, Progress, Role, Standing, Status};
+pub use status::{Membership, Progress, Role, Rollback, Standing, Status};
 pub use transport::{ADDRESSEE, Channel, Dialer, Inbound, MEMBER_FORMAT, MIXED_RELEASES, Plain};

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use tokio::runtime::Handle;
 
 use crate::log::Log;
-use crate::replica::{BATCH_BYTES, Write, commands_among};
+use crate::replica::{BATCH_BYTES, commands_among};
 use crate::transport::{Directory, Plain};
 use crate::{Command, DataFolder, Error, GroupId, MemberId, Membership, Result};
 
@@ -85,6 +85,23 @@ impl Rescue {
             return Err(Error::Invalid(format!("group {group} would be left with no voter")));
         }
         record.change_membership(record.scanned, Membership { voters, learners });
-        self.log.write([(group, &Write { reset: false, entries: Vec::new(), record })])
+        self.log.amend(group, &record)
+    }
+
+    /// For a folder that was restored from an older copy. Clears its reports of lost writes, and lets the replicas that
+    /// wait for absent voters go on without them. Gives the number of replicas that it changed.
+    pub fn accept_loss(&self) -> Result<usize> {
+        let (generation, mut changed) = (self.log.versions.check().generation, 0);
+        for group in self.log.groups() {
+            let Some(mut record) = self.log.record(group)? else { continue };
+            let before = record.restore;
+            record.restore.may_have_lost_writes = false;
+            record.restore.is_loss_accepted = before.generation < generation && !record.is_blank();
+            if record.restore != before {
+                self.log.amend(group, &record)?;
+                changed += 1;
+            }
+        }
+        Ok(changed)
     }
 }

@@ -1,1 +1,140 @@
-//! Nodes whose data folders were restored from a disk snapshot.
+//! Members whose data folders are put back from disk snapshots.
+
+use culet_shared::api::VerifyRequest;
+use culet_shared::schema::Schema;
+use serde_json::json;
+use tempfile::TempDir;
+
+use crate::harness::{Client, Cluster, Layout, Member, WAIT, copy_folder, culet, eventually, lines, shop};
+
+async fn launch(coordinators: usize, nodes: usize) -> Cluster {
+    Cluster::launch(Layout { coordinators, nodes, separate_processes: true, ..Layout::default() }).await
+}
+
+/// Copies the folder of a member that is running, as it is at one moment.
+fn snapshot(member: &Member) -> TempDir {
+    let snapshot = tempfile::tempdir().unwrap();
+    member.pause();
+    copy_folder(member.folder(), snapshot.path());
+    member.resume();
+    snapshot
+}
+
+/// Kills the member, and puts its folder back.
+fn restore(member: &mut Member, snapshot: &TempDir) {
+    member.kill();
+    copy_folder(snapshot.path(), member.folder());
+}
+
+async fn create(client: &Client, name: &str, replicas: u32) {
+    client.create(name, &Schema { shards: Some(2), replicas: Some(replicas), ..shop::schema() }).await.unwrap();
+}
+
+async fn put(client: &Client, name: &str, color: &str) {
+    let documents = lines((0..20).map(|number| json!({"id": format!("{color}{number}"), "color": color})));
+    client.upsert(name, &documents, WAIT).await.unwrap();
+}
+
+async fn until_reported(client: &Client, words: &[&str]) {
+    eventually(&format!("status reports {words:?}"), async || {
+        let problems = client.status().await.unwrap().problems;
+        problems.iter().any(|problem| words.iter().all(|word| problem.contains(word)))
+    })
+    .await;
+}
+
+async fn until_healthy(client: &Client) {
+    eventually("nothing is wrong", async || client.status().await.is_ok_and(|status| status.problems.is_empty())).await;
+    assert!(client.verify(&VerifyRequest::default()).await.unwrap().ok);
+}
+
+async fn accept_loss(member: &mut Member) {
+    member.stop().await;
+    culet(&["recover", "--data", member.folder().to_str().unwrap(), "--accept-loss"]).unwrap();
+    member.start().await;
+}
+
+/// The restored node does not even remember `later`, and would found it a second time.
+#[tokio::test]
+async fn a_restored_node_elects_no_replica_that_lacks_acknowledged_writes() {
+    let mut cluster = launch(1, 3).await;
+    let client = cluster.grpc();
+    let [restored, behind, whole] = &mut cluster.nodes[..] else { unreachable!() };
+    create(&client, "shop", 3).await;
+    put(&client, "shop", "red").await;
+    let old = snapshot(restored);
+    create(&client, "later", 3).await;
+    until_healthy(&client).await;
+
+    behind.kill();
+    put(&client, "shop", "blue").await;
+    put(&client, "later", "blue").await;
+    whole.kill();
+    restore(restored, &old);
+    tokio::join!(restored.start(), behind.start());
+    for name in ["shop", "later"] {
+        until_reported(&client, &[name, "node n1", "restored from an older copy", "does not vote"]).await;
+    }
+
+    whole.start().await;
+    until_healthy(&client).await;
+    // The restored node is a whole voter again.
+    whole.kill();
+    for name in ["shop", "later"] {
+        put(&client, name, "green").await;
+        assert_eq!(client.total(name, "color = blue").await, 20);
+    }
+}
+
+#[tokio::test]
+async fn the_only_replica_goes_on_and_its_loss_is_reported_until_it_is_accepted() {
+    let mut cluster = launch(1, 1).await;
+    let (client, node) = (cluster.grpc(), &mut cluster.nodes[0]);
+    create(&client, "shop", 1).await;
+    put(&client, "shop", "red").await;
+    let old = snapshot(node);
+    put(&client, "shop", "blue").await;
+    node.stop().await;
+    node.start().await;
+    until_healthy(&client).await;
+
+    restore(node, &old);
+    node.start().await;
+    put(&client, "shop", "green").await;
+    assert_eq!(client.total("shop", "").await, 40);
+    create(&client, "new", 1).await;
+    put(&client, "new", "green").await;
+    node.kill();
+    node.start().await;
+    until_reported(&client, &["shop", "may be lost", "--accept-loss"]).await;
+    let problems = client.status().await.unwrap().problems;
+    assert!(!problems.iter().any(|problem| problem.contains("new/") && problem.contains("restored")), "{problems:?}");
+
+    accept_loss(node).await;
+    until_healthy(&client).await;
+    assert_eq!(client.total("shop", "").await, 40);
+}
+
+#[tokio::test]
+async fn a_restored_coordinator_elects_none_that_lacks_a_collection() {
+    let mut cluster = launch(3, 1).await;
+    let [restored, behind, whole] = &mut cluster.coordinators[..] else { unreachable!() };
+    create(&whole.grpc(), "shop", 1).await;
+    until_healthy(&whole.grpc()).await;
+    behind.kill();
+    let old = snapshot(restored);
+    create(&whole.grpc(), "later", 1).await;
+    put(&whole.grpc(), "later", "blue").await;
+    whole.kill();
+
+    restore(restored, &old);
+    tokio::join!(restored.begin(), behind.begin());
+    eventually("it notices", async || restored.log().contains("older than another member has seen it")).await;
+    assert!(behind.grpc().create("usurper", &shop::schema()).await.is_err());
+
+    whole.start().await;
+    for member in [&*restored, behind, whole] {
+        until_healthy(&member.grpc()).await;
+        assert_eq!(member.grpc().total("later", "color = blue").await, 20);
+    }
+}

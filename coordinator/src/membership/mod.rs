@@ -87,7 +87,7 @@ impl Coordinator {
             voters: self.voters(),
             software: MemberVersion::default(),
             format: catalog.format,
-            fault: self.group.get().and_then(|group| group.status().fault),
+            fault: self.group.get().and_then(|group| group.status().problem()),
         }
     }
 

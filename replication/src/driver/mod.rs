@@ -8,6 +8,7 @@
 //! The channels between these threads have no limit of their own, since each producer has one: a proposal or a peer's
 //! batch holds a permit, and a replica has one task and a bounded number of bytes outstanding.
 
+mod announce;
 mod pool;
 mod slot;
 mod writer;
@@ -23,6 +24,7 @@ use parking_lot::Mutex;
 use raft::eraftpb::Message;
 use tokio::sync::OwnedSemaphorePermit;
 
+use self::announce::Announcer;
 use self::pool::Pool;
 pub use self::slot::{Published, Slot, Window};
 use crate::log::Log;
@@ -30,7 +32,7 @@ use crate::replica::{Input, Staged, TICK, Time};
 use crate::shelf::{Scratch, Shelf};
 use crate::space::Room;
 use crate::transport::Outbound;
-use crate::{Error, GroupId, HostOptions, Result};
+use crate::{Error, GroupId, HostOptions, MemberId, Result};
 
 /// The most events between two drains, so that a flood of them delays no tick.
 const EVENTS_AT_ONCE: usize = 1024;
@@ -47,6 +49,12 @@ pub enum Event {
     Messages(Vec<(GroupId, Message)>, OwnedSemaphorePermit),
     SnapshotReceived(GroupId, Staged, Box<Message>),
     Room(Room),
+    /// The port is about to serve.
+    Serving,
+    /// A member asks how far this one has seen its folder.
+    Greeted(MemberId),
+    /// A member has seen this folder further than it is.
+    Restored,
     Stop,
 }
 
@@ -93,6 +101,9 @@ struct Driver {
     ticks: u64,
     log: Arc<Log>,
     purging: Arc<AtomicBool>,
+    announcer: Announcer,
+    /// Wakes the thread that saves the other members' folder versions.
+    witness_news: Sender<()>,
     surroundings: Surroundings,
 }
 
@@ -101,6 +112,7 @@ pub fn start(
     log: Arc<Log>,
     shelf: Shelf,
     outbound: Outbound,
+    known: Vec<MemberId>,
     options: &HostOptions,
 ) -> Result<(Mailbox, Vec<JoinHandle<()>>)> {
     let (events, inbox) = crossbeam_channel::unbounded();
@@ -109,8 +121,11 @@ pub fn start(
     let (writer, thread) = writer::start(Arc::clone(&log), mailbox.clone(), options.reserve_bytes)?;
     threads.push(thread);
     let surroundings = Surroundings { mailbox: mailbox.clone(), shelf, outbound, writer, pool };
-    let driver =
-        Driver { slots: HashMap::new(), touched: Vec::new(), ticks: 0, log, purging: Arc::default(), surroundings };
+    let ((witness_news, news), versions) = (crossbeam_channel::bounded(1), Arc::clone(&log.versions));
+    let announcer = Announcer::new(Arc::clone(&versions), known);
+    threads.push(spawn("raft-witness", move || versions.witness.keep_saving(&news))?);
+    let (slots, touched, purging) = Default::default();
+    let driver = Driver { slots, touched, ticks: 0, log, purging, announcer, witness_news, surroundings };
     threads.push(spawn("raft", move || driver.run(&inbox))?);
     Ok((mailbox, threads))
 }
@@ -124,7 +139,8 @@ impl Driver {
     fn run(mut self, inbox: &Receiver<Event>) {
         let mut next_tick = Instant::now() + TICK;
         loop {
-            let first = match inbox.recv_deadline(next_tick) {
+            let deadline = self.announcer.due().map_or(next_tick, |due| due.min(next_tick));
+            let first = match inbox.recv_deadline(deadline) {
                 Ok(event) => Some(event),
                 Err(RecvTimeoutError::Timeout) => None,
                 Err(RecvTimeoutError::Disconnected) => return,
@@ -150,6 +166,7 @@ impl Driver {
                 let group = slot.window.group;
                 self.slots.insert(group, *slot);
                 self.step(group, Input::Room(self.surroundings.mailbox.room()));
+                self.step(group, Input::Folder(self.log.versions.check()));
             }
             Event::Close(window) if self.is_open(&window) => drop(self.slots.remove(&window.group)),
             Event::Input(window, input) if self.is_open(&window) => self.step(window.group, *input),
@@ -169,10 +186,10 @@ impl Driver {
                 let shelf = self.surroundings.shelf.clone();
                 self.surroundings.pool.run(move || shelf.discard(group, staged));
             }
-            Event::Room(room) => {
-                let groups: Vec<_> = self.slots.keys().copied().collect();
-                groups.into_iter().for_each(|group| self.step(group, Input::Room(room)));
-            }
+            Event::Room(room) => self.step_all(|| Input::Room(room)),
+            Event::Serving => self.announcer.begin_check(),
+            Event::Greeted(member) => self.surroundings.outbound.greet(member),
+            Event::Restored => self.tell_of_folder(),
             Event::Stop => return false,
         }
         true
@@ -189,7 +206,18 @@ impl Driver {
         }
     }
 
+    fn step_all(&mut self, input: impl Fn() -> Input) {
+        let groups: Vec<_> = self.slots.keys().copied().collect();
+        groups.into_iter().for_each(|group| self.step(group, input()));
+    }
+
+    fn tell_of_folder(&mut self) {
+        let check = self.log.versions.check();
+        self.step_all(|| Input::Folder(check));
+    }
+
     fn tick(&mut self) {
+        self.announcer.tick(&mut self.surroundings.outbound);
         self.ticks += 1;
         let is_chore_time = self.ticks.is_multiple_of(CHORE_TICKS);
         let now = self.surroundings.mailbox.now();
@@ -207,6 +235,14 @@ impl Driver {
     }
 
     fn drain(&mut self) {
+        if self.announcer.end_check() {
+            self.tell_of_folder();
+        }
+        self.announcer.announce(&mut self.surroundings.outbound);
+        if self.log.versions.witness.take_news() {
+            // If the channel is full, the thread will save the news anyway.
+            self.witness_news.try_send(()).ok();
+        }
         self.touched.sort_unstable();
         self.touched.dedup();
         for group in self.touched.drain(..) {

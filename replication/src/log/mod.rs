@@ -1,8 +1,8 @@
 //! The one log of all groups, on raft-engine.
 //!
-//! Each group has its entries and one key, for its [`Record`]. A batch is atomic and checksummed, so a tail that a
-//! crash tore is dropped whole when the log opens; nothing in it had been acknowledged. Any other flaw is damage, and
-//! the log does not open.
+//! Each group has its entries and its [`Record`], and each write also stores the folder's [`History`]. A batch is atomic
+//! and checksummed, so a tail that a crash tore is dropped whole when the log opens; nothing in it had been acknowledged.
+//! Any other flaw is damage, and the log does not open.
 
 mod files;
 mod tail;
@@ -18,10 +18,13 @@ use parking_lot::Mutex;
 use prometheus::{Histogram, exponential_buckets, register_histogram};
 use raft::eraftpb::Entry;
 use raft_engine::{Command, Config, Engine, LogBatch, MessageExt, ReadableSize, RecoveryMode};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use self::files::SyncedFiles;
 use crate::folder::{check_format, number, replace_file, sync_parent};
-use crate::replica::{Record, Write, WrittenEntries};
+use crate::replica::{Record, RestoreMark, Write, WrittenEntries};
+use crate::version::{History, Versions};
 use crate::{Error, GroupId, Result, Space};
 
 static WRITE_SECONDS: LazyLock<Histogram> = LazyLock::new(|| {
@@ -32,6 +35,11 @@ static WRITE_SECONDS: LazyLock<Histogram> = LazyLock::new(|| {
 
 const FORMAT: u64 = 1;
 const RECORD: &[u8] = b"record";
+/// Only in a folder that was once restored from an older copy.
+const RESTORE_MARK: &[u8] = b"restore";
+/// No group has this number. Its one key is [`HISTORY`].
+const FOLDER: GroupId = GroupId(u64::MAX);
+const HISTORY: &[u8] = b"history";
 /// A key that no group has. To delete it is a write that changes nothing.
 const SEAL: &[u8] = b"seal";
 
@@ -43,7 +51,9 @@ const LARGEST_BYTES: u64 = 1 << 30;
 pub struct Log {
     engine: Engine<SyncedFiles>,
     path: PathBuf,
-    /// A group of the last batch, unless that is a seal.
+    pub versions: Arc<Versions>,
+    /// A group of the last batch, unless that is a seal. It is locked for the whole of a write, so that writes are
+    /// counted in the order in which they reach the disk.
     unsealed: Mutex<Option<u64>>,
     /// Its size when a purge was last asked for.
     last_bytes: AtomicU64,
@@ -90,16 +100,19 @@ impl Log {
             .map_err(|cause| tail::find_damage(&path).unwrap_or_else(|| failed(&cause)))?;
         // raft-engine syncs the name of each file but the first.
         File::open(&path).and_then(|folder| folder.sync_all()).map_err(|cause| failed(&cause))?;
-        Ok(Self { engine, path, unsealed: Mutex::default(), last_bytes: AtomicU64::new(0), _lock: lock })
+        let versions =
+            Arc::new(Versions::open(folder, get::<History>(&engine, &path, FOLDER, HISTORY)?.unwrap_or_default()));
+        Ok(Self { engine, path, versions, unsealed: Mutex::default(), last_bytes: AtomicU64::new(0), _lock: lock })
     }
 
     pub fn groups(&self) -> Vec<GroupId> {
-        self.engine.raft_groups().into_iter().map(GroupId).collect()
+        self.engine.raft_groups().into_iter().map(GroupId).filter(|&group| group != FOLDER).collect()
     }
 
     pub fn record(&self, group: GroupId) -> Result<Option<Record>> {
-        let record = self.engine.get(group.0, RECORD).map(|bytes| postcard::from_bytes(&bytes)).transpose();
-        record.map_err(|cause| Error::cannot(&format!("read group {group} in"), &self.path, cause))
+        let Some(mut record) = get::<Record>(&self.engine, &self.path, group, RECORD)? else { return Ok(None) };
+        record.restore = get(&self.engine, &self.path, group, RESTORE_MARK)?.unwrap_or_default();
+        Ok(Some(record))
     }
 
     pub fn entries(self: &Arc<Self>, group: GroupId) -> Box<dyn WrittenEntries> {
@@ -109,23 +122,42 @@ impl Log {
     /// Does all of the writes or none, with one fsync.
     pub fn write<'a>(&self, writes: impl IntoIterator<Item = (GroupId, &'a Write)>) -> Result<()> {
         let failed = |cause: &dyn std::fmt::Display| Error::cannot("write to the log", &self.path, cause);
-        let (mut batch, mut last) = (LogBatch::default(), None);
+        let (mut batch, mut highest) = (LogBatch::default(), None);
         for (GroupId(group), write) in writes {
-            last = Some(group);
+            highest = highest.max(Some(group));
             if write.reset {
                 batch.add_command(group, Command::Clean);
             } else if self.engine.first_index(group).is_some_and(|first| first <= write.record.base.index) {
                 batch.add_command(group, Command::Compact { index: write.record.base.index + 1 });
             }
             batch.add_entries::<Indexed>(group, &write.entries).map_err(|cause| failed(&cause))?;
-            let record = postcard::to_stdvec(&write.record).map_err(|cause| failed(&cause))?;
-            batch.put(group, RECORD.to_vec(), record).map_err(|cause| failed(&cause))?;
+            self.put(&mut batch, GroupId(group), RECORD, &write.record)?;
+            if write.record.restore != RestoreMark::default() {
+                self.put(&mut batch, GroupId(group), RESTORE_MARK, &write.record.restore)?;
+            }
         }
+        let Some(highest) = highest else { return Ok(()) };
+        let mut unsealed = self.unsealed.lock();
+        let history = self.versions.next_write(GroupId(highest));
+        self.put(&mut batch, FOLDER, HISTORY, &history)?;
         self.append(batch)?;
-        if last.is_some() {
-            *self.unsealed.lock() = last;
-        }
+        self.versions.written(history);
+        *unsealed = Some(highest);
         Ok(())
+    }
+
+    /// Changes the record of a stopped member. That is no run of the member, so it is not counted as a write.
+    pub fn amend(&self, group: GroupId, record: &Record) -> Result<()> {
+        let mut batch = LogBatch::default();
+        self.put(&mut batch, group, RECORD, record)?;
+        self.put(&mut batch, group, RESTORE_MARK, &record.restore)?;
+        self.append(batch)
+    }
+
+    fn put(&self, batch: &mut LogBatch, group: GroupId, key: &[u8], value: &impl Serialize) -> Result<()> {
+        let failed = |cause: &dyn std::fmt::Display| Error::cannot("write to the log", &self.path, cause);
+        let value = postcard::to_stdvec(value).map_err(|cause| failed(&cause))?;
+        batch.put(group.0, key.to_vec(), value).map_err(|cause| failed(&cause))
     }
 
     /// Puts an idle batch behind the last one, so that damage to that cannot pass for a torn tail. It is tried once.
@@ -163,6 +195,16 @@ impl Log {
     pub fn space(&self) -> Option<Space> {
         Space::of(&self.path)
     }
+}
+
+fn get<T: DeserializeOwned>(
+    engine: &Engine<SyncedFiles>,
+    path: &Path,
+    group: GroupId,
+    key: &[u8],
+) -> Result<Option<T>> {
+    let value = engine.get(group.0, key).map(|bytes| postcard::from_bytes(&bytes)).transpose();
+    value.map_err(|cause| Error::cannot(&format!("read group {group} in"), path, cause))
 }
 
 struct GroupEntries {

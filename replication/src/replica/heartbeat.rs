@@ -68,6 +68,7 @@ impl Leadership {
 impl Replica {
     /// Keeps `leadership` in step with Raft.
     pub(super) fn notice_role(&mut self) {
+        self.notice_vote();
         let raft = &self.node.raft;
         let leading = (raft.state == StateRole::Leader).then_some(raft.term);
         if leading != self.leadership.as_ref().map(|leadership| leadership.term) {
@@ -163,7 +164,8 @@ impl Replica {
     }
 
     pub(super) fn is_fit_to_lead(&self) -> bool {
-        !self.retired && self.room == Room::Ample && !self.lost_entries && !self.lacks_state() && self.fault().is_none()
+        let is_whole = !self.lost_entries && !self.lacks_state() && self.fault().is_none() && self.rollback().is_none();
+        !self.retired && self.room == Room::Ample && is_whole
     }
 
     /// On the leader: whether `member` has answered lately.

@@ -39,6 +39,7 @@ pub enum Input {
     /// The machine has lost state by itself.
     Recover,
     Room(Room),
+    Folder(FolderCheck),
     /// A snapshot has arrived whole, and is safe on disk. The message is the one that it was sent with.
     SnapshotReceived(Staged, Message),
     /// An [`Output::SendSnapshot`] has ended.
@@ -46,6 +47,17 @@ pub enum Input {
         to: MemberId,
         delivered: bool,
     },
+}
+
+/// What the host knows of whether its data folder was restored from an older copy.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct FolderCheck {
+    /// It has just started, and is still asking the other members.
+    pub is_pending: bool,
+    /// It rises with each restore that is noticed. A replica of an older generation may have forgotten things.
+    pub generation: u64,
+    /// The member may have voted in an earlier run, before the restore was noticed.
+    pub is_late: bool,
 }
 
 pub enum Output {

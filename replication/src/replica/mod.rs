@@ -12,6 +12,7 @@
 //! | `read` | No read is older than a write that was committed before it. |
 //! | `snapshot` | Whoever cannot go on from the log is sent the state. |
 //! | `membership` | One change at a time; a leader that should not lead hands over. |
+//! | `rollback` | A replica whose folder was restored from an older copy does not vote by its old log. |
 
 mod apply;
 mod heartbeat;
@@ -20,6 +21,7 @@ mod membership;
 mod persist;
 mod read;
 mod record;
+mod rollback;
 mod snapshot;
 mod store;
 #[cfg(test)]
@@ -34,8 +36,9 @@ use rand::{RngExt, SeedableRng};
 
 pub use self::apply::{BATCH_BYTES, commands_among};
 pub use self::heartbeat::Lease;
-pub use self::io::{Change, Input, Outcome, Output, Reply, Staged, Task, Time, Write};
-pub use self::record::Record;
+pub use self::io::{Change, FolderCheck, Input, Outcome, Output, Reply, Staged, Task, Time, Write};
+use self::record::Position;
+pub use self::record::{Record, RestoreMark};
 pub use self::snapshot::describe as describe_snapshot;
 pub use self::store::WrittenEntries;
 use self::{apply::Applier, heartbeat::Leadership, persist::Unwritten, store::Store};
@@ -65,6 +68,7 @@ pub struct Opening {
     pub campaign: bool,
     /// How much of the log to keep for a member that is away.
     pub tail_bytes: u64,
+    pub folder: FolderCheck,
     pub seed: u64,
     pub logger: slog::Logger,
 }
@@ -79,6 +83,7 @@ pub struct Replica {
     applier: Applier,
     reads: read::Reads,
     leadership: Option<Leadership>,
+    restores: rollback::Restores,
     staged: Vec<Staged>,
     change: Option<membership::Changing>,
     handovers: Vec<membership::Handover>,
@@ -99,7 +104,8 @@ pub struct Replica {
 
 impl Replica {
     pub fn open(opening: Opening, now: Time) -> Result<Self> {
-        let Opening { me, mut record, entries, machine_index, staged, campaign, tail_bytes, seed, logger } = opening;
+        let Opening { me, mut record, entries, machine_index, staged, campaign, tail_bytes, folder, seed, logger } =
+            opening;
         let applier = Applier::new(&record, machine_index);
         // The commit index is not synced for its own sake, so the machine may know better.
         record.commit = record.commit.max(applier.applied);
@@ -120,7 +126,7 @@ impl Replica {
         };
         // It may have made a promise just before it stopped, unless the group has never had a leader.
         let promised_until = if record.term > record::FOUNDING.term { now + heartbeat::PROMISE } else { now };
-        let unwritten = Unwritten::new(record.term);
+        let (unwritten, restores) = (Unwritten::new(record.term), rollback::Restores::new(&record));
         let node = RawNode::new(&config, Store::new(record, entries), &logger)
             .map_err(|cause| Error::Storage(format!("cannot resume a group from its log: {cause}")))?;
         let mut random = SmallRng::seed_from_u64(seed);
@@ -133,6 +139,7 @@ impl Replica {
             applier,
             reads: read::Reads::new(random.random()),
             leadership: None,
+            restores,
             staged,
             change: None,
             handovers: Vec::new(),
@@ -147,6 +154,7 @@ impl Replica {
             retired: false,
             random,
         };
+        replica.folder_checked(folder);
         if campaign || replica.is_lone_voter() {
             replica.campaign();
         }
@@ -167,6 +175,7 @@ impl Replica {
             Input::Durable(index) => self.cut_log(index),
             Input::Recover => self.fail("it asked to be recovered".into()),
             Input::Room(room) => self.room = room,
+            Input::Folder(folder) => self.folder_checked(folder),
             Input::SnapshotReceived(staged, message) => self.snapshot_received(staged, message),
             Input::SnapshotSent { to, delivered } => self.snapshot_sent(to, delivered),
         }
@@ -180,7 +189,7 @@ impl Replica {
         if self.node.tick() && self.leadership.is_none() {
             self.election_ticks = self.random.random_range(ELECTION_TICKS);
         }
-        if self.eager_ticks > 0 && self.node.raft.term == record::FOUNDING.term {
+        if self.eager_ticks > 0 && self.node.raft.term == record::FOUNDING.term && self.rollback().is_none() {
             self.eager_ticks -= 1;
             self.campaign();
         }
@@ -192,6 +201,7 @@ impl Replica {
     /// new one before acting on these.
     pub fn drain(&mut self) -> Vec<Output> {
         loop {
+            self.advance_survey();
             if self.leadership.is_none() && self.is_lone_voter() {
                 self.campaign();
             }
@@ -237,18 +247,27 @@ impl Replica {
             applied_index: self.applier.applied,
             progress: progress.collect(),
             fault: self.fault(),
+            rollback: self.rollback(),
+            may_have_lost_writes: self.record().restore.may_have_lost_writes,
         }
     }
 
     fn receive(&mut self, message: Message) {
         use MessageType::*;
+        let is_heard = self.listens_to(MemberId(message.from));
         let admitted = match message.msg_type {
+            rollback::QUESTION => return self.survey_asked(&message),
+            rollback::ANSWER => return self.survey_answered(&message),
+            _ if !is_heard => false,
             MsgHeartbeat => return self.heartbeat_received(message),
             MsgHeartbeatResponse => return self.heartbeat_answered(message),
             MsgReadIndex => return self.read_asked(&message),
             MsgReadIndexResp => return self.read_answered(&message),
-            MsgAppend => !self.record().is_blank() && self.has_room_for(&message),
-            MsgRequestVote | MsgRequestPreVote => !self.record().is_blank() && !self.is_bound_against(&message),
+            MsgAppend => !self.record().is_blank() && !self.diverges_from(&message) && self.has_room_for(&message),
+            MsgRequestVote | MsgRequestPreVote => {
+                let last = Position { term: message.log_term, index: message.index };
+                self.may_elect(last) && !self.is_bound_against(&message)
+            }
             MsgTimeoutNow => self.is_fit_to_lead() && !self.is_lone_voter(),
             MsgAppendResponse | MsgRequestVoteResponse | MsgRequestPreVoteResponse => true,
             // Nothing is forwarded, and a snapshot counts only when its files have come.
@@ -269,7 +288,10 @@ impl Replica {
     /// raft-rs asserts that a new leader's log is all on disk.
     fn may_campaign(&self) -> bool {
         let log = &self.node.raft.raft_log;
-        !self.retired && self.unwritten.is_empty() && log.persisted == log.last_index()
+        !self.retired
+            && self.unwritten.is_empty()
+            && log.persisted == log.last_index()
+            && self.may_elect(self.last_entry())
     }
 
     fn campaign(&mut self) {

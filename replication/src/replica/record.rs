@@ -34,10 +34,24 @@ pub struct Record {
     pub last_index: u64,
     /// The last entry of an earlier replica of the group on this member. See [`Record::tombstone`].
     pub floor: Position,
+    /// It is stored under a key of its own.
+    #[serde(skip)]
+    pub restore: RestoreMark,
     /// The first entry of each term after `base`.
     terms: Vec<Position>,
     /// Each membership since the one at `base`, with the index from which it holds.
     memberships: Vec<(u64, Membership)>,
+}
+
+/// How a replica stands after restores of its data folder. The default is for a folder that was never restored.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RestoreMark {
+    /// The folder's generation when the replica began, or last caught up after a restore.
+    pub generation: u64,
+    /// It stays until an operator accepts the loss.
+    pub may_have_lost_writes: bool,
+    /// An operator has told it not to wait for the voters that do not answer.
+    pub is_loss_accepted: bool,
 }
 
 impl Record {
@@ -53,7 +67,8 @@ impl Record {
     /// What stays of a destroyed replica, since the group may return to this member under the same id. It remembers its
     /// vote; it casts none while it is blank; and it takes no snapshot that is older than what it once acknowledged.
     pub fn tombstone(&self) -> Self {
-        Self { term: self.term, vote: self.vote, floor: self.floor.max(self.last()), ..Self::default() }
+        let restore = RestoreMark { generation: self.restore.generation, ..RestoreMark::default() };
+        Self { term: self.term, vote: self.vote, floor: self.floor.max(self.last()), restore, ..Self::default() }
     }
 
     pub fn is_blank(&self) -> bool {

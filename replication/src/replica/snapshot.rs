@@ -114,7 +114,8 @@ impl Replica {
     pub(super) fn snapshot_received(&mut self, staged: Staged, message: Message) {
         let position = Position { term: message.get_snapshot().get_metadata().term, index: staged.index };
         self.staged.push(staged);
-        if message.msg_type == MessageType::MsgSnapshot && position >= self.record().floor {
+        let is_heard = self.listens_to(MemberId(message.from));
+        if is_heard && message.msg_type == MessageType::MsgSnapshot && position >= self.record().floor {
             self.step_raft(message);
         }
     }

@@ -19,8 +19,9 @@ impl WrittenEntries for NoEntries {
 
 fn open(me: MemberId, record: Record, campaign: bool) -> Replica {
     let (entries, logger) = (Box::new(NoEntries), slog::Logger::root(slog::Discard, slog::o!()));
-    let staged = Vec::new();
-    let opening = Opening { me, record, entries, machine_index: 0, staged, campaign, tail_bytes: 0, seed: 0, logger };
+    let (staged, folder) = Default::default();
+    let opening =
+        Opening { me, record, entries, machine_index: 0, staged, campaign, tail_bytes: 0, folder, seed: 0, logger };
     Replica::open(opening, Time::ZERO).unwrap()
 }
 

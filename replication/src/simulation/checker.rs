@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::member::{Request, Taxonomy};
-use crate::{MemberId, Role, Status};
+use crate::{MemberId, Role, Rollback, Status};
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Violation {
@@ -44,6 +44,12 @@ pub enum Violation {
         member: MemberId,
         index: u64,
         committed: u64,
+    },
+    /// A member says that writes may be lost. Only a disk that was put back from a copy excuses that.
+    LossReported,
+    /// A replica has found that its leader lacks committed entries.
+    Diverged {
+        member: MemberId,
     },
     /// The faults stopped, and the group did not come back.
     NoProgress(String),
@@ -92,6 +98,8 @@ fn require(holds: bool, violation: Violation) -> Verdict {
 
 impl Checker {
     pub fn saw(&mut self, member: MemberId, status: &Status) -> Verdict {
+        require(!status.may_have_lost_writes, Violation::LossReported)?;
+        require(status.rollback != Some(Rollback::Diverged), Violation::Diverged { member })?;
         if status.commit_index > self.committed {
             (self.committed, self.committed_by) = (status.commit_index, status.term);
         }

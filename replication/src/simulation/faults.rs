@@ -169,7 +169,12 @@ impl World {
         self.after(0..self.weather.fault_gap, Event::Fault);
         self.after(0..6000, Event::Mend);
         let victim = self.mostly_the_leader(0.5);
-        match self.random.random_range(0..10) {
+        for member in &mut self.members {
+            if member.copy.is_none() || self.random.random_ratio(1, 4) {
+                member.copy = Some(member.disk.copy());
+            }
+        }
+        match self.random.random_range(0..12) {
             0..3 => self.crash(victim),
             3 => self.cut_power(),
             4 => {
@@ -186,7 +191,8 @@ impl World {
             }
             7 => self.partition(|random, _, _| random.random_bool(0.3)),
             8 => self.fill_disk(victim, true),
-            _ => self.damage(victim),
+            9 => self.damage(victim),
+            _ => self.restore(victim),
         }
     }
 
@@ -239,12 +245,29 @@ impl World {
     fn damage(&mut self, at: usize) {
         let leader = self.leader().and_then(|leader| self.members[leader].process.as_ref());
         let has_spares = leader.is_some_and(|leader| leader.status.membership.voters.len() >= 3);
-        if has_spares && !self.operator_is_waiting && self.checker.tally.count("machine damaged") == 0 {
+        if has_spares && !self.operator_is_waiting && !self.has_lost_data() {
             self.tell(|| format!("{}'s machine is damaged", at + 1));
             self.checker.tally.note("machine damaged");
             self.crash(at);
             self.members[at].disk.machine = Taxonomy::default();
         }
+    }
+
+    /// Puts the disk back from a copy. That may happen to any number of members, but not on top of damage.
+    fn restore(&mut self, at: usize) {
+        if self.checker.tally.count("machine damaged") == 0
+            && let Some(copy) = self.members[at].copy.take()
+        {
+            self.tell(|| format!("{}'s disk is put back to {:?}", at + 1, copy.record()));
+            self.checker.tally.note("disk restored");
+            self.crash(at);
+            self.members[at].disk = copy;
+            self.members[at].generation += u64::from(!self.hides_restores);
+        }
+    }
+
+    fn has_lost_data(&self) -> bool {
+        self.checker.tally.count("machine damaged") + self.checker.tally.count("disk restored") > 0
     }
 
     pub fn mend(&mut self) {

@@ -8,7 +8,7 @@ use bytes::Bytes;
 use parking_lot::Mutex;
 use raft::eraftpb::Entry;
 
-use crate::replica::{Lease, Opening, Record, Replica, Staged, Time, Write, WrittenEntries};
+use crate::replica::{FolderCheck, Lease, Opening, Record, Replica, Staged, Time, Write, WrittenEntries};
 use crate::{MemberId, Result, Status};
 
 /// Asks for a label's ordinal. Labels repeat, and numbers don't.
@@ -117,6 +117,12 @@ impl Disk {
         self.cached = Arc::new(Mutex::new(self.synced.clone()));
     }
 
+    /// What a snapshot of the disk would hold.
+    pub fn copy(&self) -> Self {
+        let (synced, machine, staged) = (self.synced.clone(), self.machine.clone(), self.staged.clone());
+        Self { cached: Arc::new(Mutex::new(synced.clone())), synced, machine, staged, ..Self::default() }
+    }
+
     pub fn record(&self) -> &Record {
         &self.synced.record
     }
@@ -130,6 +136,10 @@ impl Disk {
 pub struct Member {
     pub id: MemberId,
     pub disk: Disk,
+    /// An earlier state of the disk.
+    pub copy: Option<Disk>,
+    /// How often the disk has been put back from a copy. Its witnesses tell it so before it starts.
+    pub generation: u64,
     /// None while it is down.
     pub process: Option<Process>,
     /// Counts its starts. What was scheduled for an earlier one does not happen.
@@ -162,6 +172,7 @@ impl Member {
             staged: self.disk.staged.keys().copied().collect(),
             campaign,
             tail_bytes,
+            folder: FolderCheck { generation: self.generation, ..FolderCheck::default() },
             seed,
             logger: slog::Logger::root(slog::Discard, slog::o!()),
         };

@@ -2,8 +2,8 @@
 //!
 //! Five members hand out ordinals for labels. Meanwhile messages are lost, delayed, repeated and reordered; links are
 //! cut; clocks drift; members pause, crash and lose what they had not synced; disks fill; machines fail and are
-//! damaged; logs are cut; and an operator changes the membership. The `checker` watches every step. Then the faults
-//! stop, and the group must take a write and agree on everything.
+//! damaged; disks are put back from old copies; logs are cut; and an operator changes the membership. The `checker`
+//! watches every step. Then the faults stop, and the group must take a write and agree on everything.
 //!
 //! `CULET_SEEDS=10000` runs more seeds, and `CULET_SEED=17` runs one and prints its story.
 
@@ -12,7 +12,7 @@ mod faults;
 mod member;
 mod world;
 
-use std::panic::catch_unwind;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use self::checker::{Tally, Violation};
 use self::member::Fsync;
@@ -54,6 +54,9 @@ fn no_seed_loses_a_write_or_reads_a_stale_state() {
         "leadership transferred",
         "machine damaged",
         "disk filled",
+        "disk restored",
+        "restored replica caught up",
+        "loss reported",
     ];
     for event in expected.into_iter().filter(|_| only.is_none()) {
         assert!(total.count(event) > 0, "no seed had this: {event}");
@@ -75,4 +78,14 @@ fn acknowledging_before_the_fsync_is_caught() {
     let seed = (0..200).find(loses_an_entry).expect("no seed noticed");
     println!("seed {seed} loses a committed entry");
     assert!(World::new(seed, Fsync::Honest, false).run().is_ok());
+}
+
+#[test]
+fn a_restored_disk_that_nobody_notices_is_caught() {
+    let loses_an_entry = |seed: u64| {
+        let mut world = World::new(seed, Fsync::Honest, false);
+        world.hides_restores = true;
+        matches!(catch_unwind(AssertUnwindSafe(|| world.run())), Ok(Err(Violation::CommittedEntryLost { .. })))
+    };
+    assert!((0..200).any(loses_an_entry), "no seed noticed");
 }

@@ -63,6 +63,8 @@ pub struct World {
     pub operator_is_waiting: bool,
     /// A write that was sent after the storm has been acknowledged.
     pub healed: bool,
+    /// The planted fault: a member whose disk is put back from a copy is not told.
+    pub hides_restores: bool,
     events: BTreeMap<(Time, u64), Event>,
     scheduled: u64,
     fsync: Fsync,
@@ -82,7 +84,15 @@ impl World {
             if founders.contains(&id) {
                 disk.replace(Record::founded(&founders));
             }
-            Member { id, disk, process: None, life: 0, clock_rate: random.random_range(95..=105) }
+            Member {
+                id,
+                disk,
+                copy: None,
+                generation: 0,
+                process: None,
+                life: 0,
+                clock_rate: random.random_range(95..=105),
+            }
         };
         Self {
             now: Time::ZERO,
@@ -94,6 +104,7 @@ impl World {
             requests: 0,
             operator_is_waiting: false,
             healed: false,
+            hides_restores: false,
             events: BTreeMap::new(),
             scheduled: 0,
             random,
@@ -102,7 +113,19 @@ impl World {
         }
     }
 
+    /// Once a member reports that writes may be lost, nothing more is promised, and the run ends.
     pub fn run(mut self) -> Result<Tally, Violation> {
+        match self.live() {
+            Ok(()) => {}
+            Err(Violation::LossReported) if self.checker.tally.count("disk restored") > 0 => {
+                self.checker.tally.note("loss reported");
+            }
+            Err(violation) => return Err(violation),
+        }
+        Ok(self.checker.tally)
+    }
+
+    fn live(&mut self) -> Result<(), Violation> {
         (0..MEMBERS).for_each(|at| self.after(0..200, Event::Start(at)));
         [Event::Client, Event::Operator, Event::Fault].into_iter().for_each(|event| self.after(0..500, event));
         while self.now < STORM {
@@ -122,7 +145,7 @@ impl World {
             self.checker
                 .has_every_write(member, &self.members[position(member.0)].process.as_ref().unwrap().machine)?;
         }
-        Ok(self.checker.tally)
+        Ok(())
     }
 
     /// The member that leads the highest term.
@@ -254,6 +277,9 @@ impl World {
         process.lease = process.replica.lease();
         let before = std::mem::replace(&mut process.status, process.replica.status());
         self.checker.saw(id, &process.status)?;
+        if before.rollback.is_some() && process.status.rollback.is_none() {
+            self.checker.tally.note("restored replica caught up");
+        }
         if self.verbose && before.standing() != process.status.standing() {
             let status = process.status.clone();
             self.tell(|| format!("{id} is now {status:?}"));

@@ -37,7 +37,7 @@ async fn another_cluster_and_another_member_are_turned_away() {
     let host = &member.process.host;
     for (cluster, to, words) in [(8, member.id().0, "not of cluster 8"), (CLUSTER.0, 5, "not member 5")] {
         let route = RaftRoute { cluster, from: 9, to, address: host.advertised().into() };
-        let batches = tokio_stream::once(RaftBatch { route: Some(route), messages: Vec::new() });
+        let batches = tokio_stream::once(RaftBatch { route: Some(route), ..RaftBatch::default() });
         let refusal = RaftServiceClient::new(host.channel(member.id()).unwrap()).deliver(batches).await.unwrap_err();
         assert_eq!(refusal.code(), Code::FailedPrecondition);
         assert!(refusal.message().contains(words), "{refusal}");

@@ -6,4 +6,5 @@ mod identity;
 mod ledger;
 mod measure;
 mod replicating;
+mod restores;
 mod snapshots;

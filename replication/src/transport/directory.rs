@@ -93,6 +93,11 @@ impl Directory {
         self.places.lock().get(&member).map(|place| place.address.clone())
     }
 
+    /// All the others whose addresses it knows.
+    pub fn members(&self) -> Vec<MemberId> {
+        self.places.lock().keys().copied().collect()
+    }
+
     pub fn set_address(&self, member: MemberId, address: &str) {
         self.place(member, address, None);
     }

@@ -9,10 +9,12 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::{Directory, decode, snapshot};
+use crate::MemberId;
 use crate::driver::{Event, Mailbox};
 use crate::replica::describe_snapshot;
 use crate::shelf::Shelf;
 use crate::space::Room;
+use crate::version::Versions;
 
 /// How many of one stream's batches may wait for the driver. Beyond that, HTTP/2 pushes back on the sender.
 const BATCHES_WAITING: usize = 8;
@@ -21,6 +23,7 @@ const BATCHES_WAITING: usize = 8;
 #[derive(Clone)]
 pub struct Inbound {
     pub(crate) directory: Arc<Directory>,
+    pub(crate) versions: Arc<Versions>,
     pub(crate) mailbox: Mailbox,
     pub(crate) shelf: Shelf,
     pub(crate) stop: CancellationToken,
@@ -29,8 +32,12 @@ pub struct Inbound {
 impl Inbound {
     async fn take_batches(&self, mut batches: Streaming<RaftBatch>) -> Result<(), Status> {
         let room = Arc::new(Semaphore::new(BATCHES_WAITING));
-        while let Some(batch) = batches.message().await? {
-            let route = self.directory.admit(batch.route)?;
+        while let Some(mut batch) = batches.message().await? {
+            let route = self.directory.admit(batch.route.take())?;
+            self.versions.hear(MemberId(route.from), &batch, || self.mailbox.post(Event::Restored));
+            if batch.wants_reply {
+                self.mailbox.post(Event::Greeted(MemberId(route.from)));
+            }
             let messages =
                 batch.messages.iter().map(|wire| decode(wire, route.from, route.to)).collect::<Result<_, _>>()?;
             let permit = Arc::clone(&room).acquire_owned().await.expect("the semaphore is never closed");

@@ -18,6 +18,7 @@ use tonic::{Code, Status};
 
 use super::{BATCH_BYTES, Directory, MAX_BATCH_BYTES, encode, snapshot};
 use crate::shelf::Scratch;
+use crate::version::Versions;
 use crate::{GroupId, MemberId};
 
 const QUEUE_BATCHES: usize = 4096;
@@ -38,6 +39,7 @@ type Parcel = (Vec<RaftMessage>, OwnedSemaphorePermit);
 
 pub struct Outbound {
     directory: Arc<Directory>,
+    versions: Arc<Versions>,
     runtime: Handle,
     stop: CancellationToken,
     links: HashMap<(MemberId, Lane), Link>,
@@ -49,13 +51,16 @@ struct Link {
     room: Arc<Semaphore>,
     batch: Vec<RaftMessage>,
     bytes: usize,
+    /// A batch must go even if it has no message.
+    is_greeting: bool,
     used: Instant,
 }
 
 impl Outbound {
-    pub fn new(directory: Arc<Directory>, runtime: Handle, stop: CancellationToken) -> Self {
+    pub fn new(directory: Arc<Directory>, versions: Arc<Versions>, runtime: Handle, stop: CancellationToken) -> Self {
         Self {
             directory,
+            versions,
             runtime,
             stop,
             links: HashMap::new(),
@@ -67,24 +72,34 @@ impl Outbound {
     pub fn push(&mut self, group: GroupId, message: &Message) {
         let to = MemberId(message.to);
         let lane = if message.msg_type == MessageType::MsgAppend { Lane::Entries } else { Lane::Signals };
-        let link = self.links.entry((to, lane)).or_insert_with(|| {
-            let (queue, parcels) = mpsc::channel(QUEUE_BATCHES);
-            let carry = carry(Arc::clone(&self.directory), to, parcels);
-            self.runtime.spawn(self.stop.clone().run_until_cancelled_owned(carry));
-            Link {
-                queue,
-                room: Arc::new(Semaphore::new(QUEUE_BYTES)),
-                batch: Vec::new(),
-                bytes: 0,
-                used: Instant::now(),
-            }
-        });
+        let link = self.link(to, lane);
         let message = encode(group, message);
         link.bytes += message.body.len();
         link.batch.push(message);
         if link.bytes >= BATCH_BYTES {
             link.flush();
         }
+    }
+
+    /// Has the next [`flush`](Self::flush) send `to` a batch, for the folder versions that every batch carries.
+    pub fn greet(&mut self, to: MemberId) {
+        self.link(to, Lane::Signals).is_greeting = true;
+    }
+
+    fn link(&mut self, to: MemberId, lane: Lane) -> &mut Link {
+        self.links.entry((to, lane)).or_insert_with(|| {
+            let (queue, parcels) = mpsc::channel(QUEUE_BATCHES);
+            let carry = carry(Arc::clone(&self.directory), Arc::clone(&self.versions), to, parcels);
+            self.runtime.spawn(self.stop.clone().run_until_cancelled_owned(carry));
+            Link {
+                queue,
+                room: Arc::new(Semaphore::new(QUEUE_BYTES)),
+                batch: Vec::new(),
+                bytes: 0,
+                is_greeting: false,
+                used: Instant::now(),
+            }
+        })
     }
 
     pub fn flush(&mut self) {
@@ -128,7 +143,7 @@ impl Outbound {
 
 impl Link {
     fn flush(&mut self) {
-        if self.batch.is_empty() {
+        if !std::mem::take(&mut self.is_greeting) && self.batch.is_empty() {
             return;
         }
         self.used = Instant::now();
@@ -140,10 +155,10 @@ impl Link {
 }
 
 /// Keeps a stream to `to` open for as long as there is something to send.
-async fn carry(directory: Arc<Directory>, to: MemberId, mut parcels: mpsc::Receiver<Parcel>) {
+async fn carry(directory: Arc<Directory>, versions: Arc<Versions>, to: MemberId, mut parcels: mpsc::Receiver<Parcel>) {
     let mut last_failure = None;
     while let Some(first) = parcels.recv().await {
-        let Err(status) = stream(&directory, to, first, &mut parcels).await else { continue };
+        let Err(status) = stream(&directory, &versions, to, first, &mut parcels).await else { continue };
         if last_failure.replace(status.code()) != Some(status.code()) {
             if status.code() == Code::FailedPrecondition {
                 tracing::warn!(member = %to, cause = status.message(), "another member is at this one's address");
@@ -159,6 +174,7 @@ async fn carry(directory: Arc<Directory>, to: MemberId, mut parcels: mpsc::Recei
 /// Runs one stream, until it fails, the member moves, or the link is dropped.
 async fn stream(
     directory: &Directory,
+    versions: &Versions,
     to: MemberId,
     first: Parcel,
     parcels: &mut mpsc::Receiver<Parcel>,
@@ -170,7 +186,8 @@ async fn stream(
     let feed = async {
         let mut next = Some(first);
         while let Some((messages, _share)) = next.filter(|_| directory.address(to) == address) {
-            if batches.send(RaftBatch { route: Some(route.clone()), messages }).await.is_err() {
+            let batch = RaftBatch { route: Some(route.clone()), messages, ..RaftBatch::default() };
+            if batches.send(versions.annotate(to, batch)).await.is_err() {
                 // The call has ended, and is about to say why.
                 std::future::pending::<()>().await;
             }

@@ -1,0 +1,266 @@
+//! What a replica does when its data folder was restored from an older copy.
+//!
+//! It has forgotten votes that it cast and entries that it acknowledged, on which the others may still rely. So, much as
+//! in the recovery protocol of Viewstamped Replication:
+//!
+//! 1. It ignores all of Raft's messages, and asks the other members for their terms and the ends of their logs.
+//! 2. It waits for all the voters. It is also enough to hear from the leader and from half of the voters, if those were
+//!    not restored themselves: one of them is then in every majority that this replica was in.
+//! 3. It moves to a term above all of theirs, and gives its vote in that term to nobody. That deposes the leader, which
+//!    may be counting acknowledgements that are no longer true.
+//! 4. Until its log has reached the longest of theirs, it votes only for a candidate whose log has, and does not stand.
+//!
+//! If most voters were restored, or the only one, the group still goes on from the longest log that is left. Writes may
+//! be lost then, and also if the replica had voted before the restore was noticed. It records that for the operator.
+//!
+//! The question and its answer are two messages that raft-rs never sends:
+//!
+//! | Field | In the question | In its answer |
+//! |---|---|---|
+//! | `reject_hint` | its number | its number |
+//! | `term`, `log_term`, `index` | | my term, and my last entry |
+//! | `reject` | | my log may lack entries that I acknowledged |
+//! | `request_snapshot` | | I lead |
+//! | `snapshot.metadata` | | my membership, and the index from which it holds |
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use raft::eraftpb::{Message, MessageType};
+use rand::RngExt;
+
+use super::record::{Position, Record, from_conf_state, to_conf_state};
+use super::{FolderCheck, Output, Replica, Time};
+use crate::{MemberId, Membership, Rollback};
+
+pub const QUESTION: MessageType = MessageType::MsgCheckQuorum;
+pub const ANSWER: MessageType = MessageType::MsgSnapStatus;
+
+const ASK_AGAIN: Duration = Duration::from_millis(300);
+/// How long it listens for members that joined after the copy was made, unless a leader answers. It outlasts an election
+/// timeout, in which any of them sends something.
+const LISTEN: Duration = Duration::from_secs(2);
+
+/// What a replica knows of restores of its folder.
+pub struct Restores {
+    folder: FolderCheck,
+    survey: Option<Survey>,
+    /// The term and vote with which it opened, or last moved to a new term after a restore.
+    first_vote: (u64, u64),
+    /// It has voted since, for itself or another.
+    has_voted: bool,
+    /// A leader's log contradicts an entry that this replica knows to be committed.
+    has_diverged: bool,
+}
+
+/// The asking that follows a restore. It lasts until the replica has caught up.
+struct Survey {
+    /// Tells its answers from those to an earlier one.
+    number: u64,
+    began: Time,
+    ask_at: Time,
+    /// Members that have sent something. The replica's own membership may be too old to have them.
+    callers: BTreeSet<MemberId>,
+    answers: BTreeMap<MemberId, Answer>,
+    /// The end of the longest log, once enough members have answered.
+    floor: Option<Position>,
+}
+
+struct Answer {
+    term: u64,
+    last: Position,
+    is_intact: bool,
+    is_leader: bool,
+    membership_index: u64,
+    membership: Membership,
+}
+
+impl Restores {
+    pub fn new(record: &Record) -> Self {
+        let first_vote = (record.term, record.vote);
+        Self { folder: FolderCheck::default(), survey: None, first_vote, has_voted: false, has_diverged: false }
+    }
+}
+
+impl Survey {
+    /// The newest that any member knows.
+    fn membership<'a>(&'a self, own: &'a Record) -> &'a Membership {
+        let newer = self.answers.values().filter(|answer| answer.membership_index > own.membership_index());
+        newer.max_by_key(|answer| answer.membership_index).map_or(own.membership(), |answer| &answer.membership)
+    }
+}
+
+impl Replica {
+    pub(super) fn rollback(&self) -> Option<Rollback> {
+        match &self.restores.survey {
+            _ if self.restores.has_diverged => Some(Rollback::Diverged),
+            Some(Survey { floor: None, .. }) => Some(Rollback::Waiting),
+            Some(_) => Some(Rollback::CatchingUp),
+            None => self.restores.folder.is_pending.then_some(Rollback::Checking),
+        }
+    }
+
+    pub(super) fn folder_checked(&mut self, folder: FolderCheck) {
+        let known = std::mem::replace(&mut self.restores.folder, folder).generation;
+        if folder.generation <= known.max(self.record().restore.generation) {
+            return;
+        }
+        self.notice_vote();
+        if self.restores.has_voted {
+            self.report_loss();
+        }
+        let (number, now, term) = (self.random.random(), self.now, self.node.raft.term);
+        let (callers, answers) = Default::default();
+        self.restores.survey = Some(Survey { number, began: now, ask_at: now, callers, answers, floor: None });
+        self.node.raft.become_follower(term, raft::INVALID_ID);
+        // Any write also stores the folder's new generation, which must outlive a restart with no witness in reach.
+        self.unwritten.record_changed = true;
+    }
+
+    /// A vote is forgotten when the term ends, so this must follow every step.
+    pub(super) fn notice_vote(&mut self) {
+        let (term, vote) = (self.node.raft.term, self.node.raft.vote);
+        self.restores.has_voted |= vote != raft::INVALID_ID && (term, vote) != self.restores.first_vote;
+    }
+
+    /// Whether Raft may be given a message from this member.
+    pub(super) fn listens_to(&mut self, from: MemberId) -> bool {
+        if let Some(survey) = &mut self.restores.survey
+            && survey.callers.insert(from)
+        {
+            survey.ask_at = self.now;
+        }
+        !matches!(self.rollback(), Some(Rollback::Waiting | Rollback::Diverged))
+    }
+
+    /// Whether it may help to elect a member, itself included, whose log ends at `last`.
+    pub(super) fn may_elect(&self, last: Position) -> bool {
+        match &self.restores.survey {
+            _ if self.restores.has_diverged || self.restores.folder.is_pending => false,
+            Some(survey) => survey.floor.is_some_and(|floor| last >= floor),
+            None => !self.record().is_blank(),
+        }
+    }
+
+    pub(super) fn survey_asked(&mut self, question: &Message) {
+        let (record, rollback) = (self.record(), self.rollback());
+        let last = match rollback {
+            Some(Rollback::Checking) => return,
+            Some(Rollback::Diverged) => Position::default(),
+            _ => self.last_entry(),
+        };
+        let mut answer = Message {
+            reject_hint: question.reject_hint,
+            log_term: last.term,
+            index: last.index,
+            reject: rollback.is_some() || record.is_blank(),
+            request_snapshot: self.leadership.is_some().into(),
+            ..self.message(MemberId(question.from), ANSWER)
+        };
+        let metadata = answer.mut_snapshot().mut_metadata();
+        metadata.index = record.membership_index();
+        metadata.set_conf_state(to_conf_state(record.membership()));
+        self.outputs.push(Output::Send(answer));
+    }
+
+    pub(super) fn survey_answered(&mut self, message: &Message) {
+        if let Some(survey) = self.restores.survey.as_mut().filter(|survey| survey.number == message.reject_hint) {
+            let metadata = message.get_snapshot().get_metadata();
+            let answer = Answer {
+                term: message.term,
+                last: Position { term: message.log_term, index: message.index },
+                is_intact: !message.reject,
+                is_leader: message.request_snapshot != 0,
+                membership_index: metadata.index,
+                membership: from_conf_state(metadata.get_conf_state()),
+            };
+            survey.answers.insert(MemberId(message.from), answer);
+        }
+    }
+
+    pub(super) fn advance_survey(&mut self) {
+        let Some(mut survey) = self.restores.survey.take() else { return };
+        // With no leader it goes on asking, since the member with the longest log may have lost it meanwhile.
+        if self.leader().is_none() {
+            self.ask_members(&mut survey);
+            self.weigh_answers(&mut survey);
+        }
+        if survey.floor.is_some_and(|floor| self.record().last() >= floor) {
+            tracing::info!("the replica has caught up after the restore of its folder");
+            let restore = &mut self.node.mut_store().record.restore;
+            (restore.generation, restore.is_loss_accepted) = (self.restores.folder.generation, false);
+            self.unwritten.record_changed = true;
+        } else {
+            self.restores.survey = Some(survey);
+        }
+    }
+
+    fn ask_members(&mut self, survey: &mut Survey) {
+        if survey.ask_at <= self.now {
+            survey.ask_at = self.now + ASK_AGAIN;
+            let members = survey.membership(self.record()).members().chain(survey.callers.iter().copied());
+            for member in members.filter(|&member| member != self.me).collect::<BTreeSet<_>>() {
+                let question = Message { reject_hint: survey.number, ..self.message(member, QUESTION) };
+                self.outputs.push(Output::Send(question));
+            }
+        }
+    }
+
+    /// Sets the survey's floor if enough members have answered.
+    fn weigh_answers(&mut self, survey: &mut Survey) {
+        let voters = &survey.membership(self.record()).voters;
+        let answers = || voters.iter().filter_map(|voter| survey.answers.get(voter));
+        let (is_voter, is_accepted) = (voters.contains(&self.me), self.record().restore.is_loss_accepted);
+        let term = survey.answers.values().map(|answer| answer.term).fold(self.node.raft.term, u64::max);
+
+        let has_leader = answers().any(|answer| answer.is_leader && answer.term == term);
+        let has_all = answers().count() + usize::from(is_voter) == voters.len();
+        let has_intact_half = 2 * answers().filter(|answer| answer.is_intact).count() >= voters.len();
+        let has_listened = has_leader || self.now >= survey.began + LISTEN;
+        if voters.is_empty() || !has_listened || !(has_all || is_accepted || (has_leader && has_intact_half)) {
+            return;
+        }
+
+        let floor = answers().map(|answer| answer.last).max().unwrap_or_default();
+        if is_voter && !is_accepted && (!has_intact_half || self.restores.folder.is_late) {
+            self.report_loss();
+        }
+        // A replica that is only now joining has acknowledged nothing, so the leader may stay.
+        if survey.floor.replace(floor).is_none() && (is_voter || !self.record().is_blank()) {
+            self.node.raft.become_follower(term + 1, raft::INVALID_ID);
+            self.node.raft.vote = self.me.0;
+            (self.restores.first_vote, self.restores.has_voted) = ((term + 1, self.me.0), false);
+        }
+    }
+
+    fn report_loss(&mut self) {
+        if !std::mem::replace(&mut self.node.mut_store().record.restore.may_have_lost_writes, true) {
+            tracing::error!("acknowledged writes may be lost, since this data folder was restored from an older copy");
+            self.unwritten.record_changed = true;
+        }
+    }
+
+    /// Stops the replica if a leader's entries contradict committed ones. That takes a restore that nobody noticed in
+    /// time. This replica may then have the only copy of the lost writes, and raft-rs would call the two logs equal.
+    pub(super) fn diverges_from(&mut self, append: &Message) -> bool {
+        let (log, term) = (&self.node.raft.raft_log, self.node.raft.term);
+        let base = log.first_index() - 1;
+        let conflicts = |(index, theirs): (u64, u64)| {
+            let ours = log.term(index.max(base));
+            ours.is_ok_and(|ours| if index < base { theirs > ours } else { theirs != ours })
+        };
+        let entries = append.entries.iter().map(|entry| (entry.index, entry.term));
+        let positions = std::iter::once((append.index, append.log_term)).chain(entries);
+        if append.term >= term && positions.take_while(|&(index, _)| index <= log.committed).any(conflicts) {
+            tracing::error!(leader = append.from, "the leader lacks entries that this replica has committed");
+            self.restores.has_diverged = true;
+            self.node.raft.become_follower(term, raft::INVALID_ID);
+        }
+        self.restores.has_diverged
+    }
+
+    pub(super) fn last_entry(&self) -> Position {
+        let log = &self.node.raft.raft_log;
+        Position { term: log.last_term(), index: log.last_index() }
+    }
+}

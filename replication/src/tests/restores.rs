@@ -1,0 +1,99 @@
+//! Members whose folders are put back from older copies.
+
+use std::fs;
+use std::path::Path;
+
+use tempfile::TempDir;
+
+use super::harness::*;
+use crate::{DataFolder, Rescue, Rollback};
+
+fn copy(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        match entry.file_type().unwrap().is_dir() {
+            true => copy(&entry.path(), &to.join(entry.file_name())),
+            false => _ = fs::copy(entry.path(), to.join(entry.file_name())).unwrap(),
+        }
+    }
+}
+
+/// Stops the last member to copy its folder, and starts it again.
+async fn copy_last(members: &mut Vec<Member>) -> TempDir {
+    let (folder, old) = (members.pop().unwrap().kill().await, tempfile::tempdir().unwrap());
+    copy(folder.path(), old.path());
+    start(members, folder).await;
+    old
+}
+
+async fn start(members: &mut Vec<Member>, folder: TempDir) {
+    members.push(Member::start(folder).await);
+    introduce(members);
+}
+
+fn reports_loss(member: &Member) -> bool {
+    member.group.status().may_have_lost_writes
+}
+
+#[tokio::test]
+async fn a_restored_member_of_two_loses_nothing() {
+    let mut members = found(2).await;
+    write(&members, "before").await;
+    let old = copy_last(&mut members).await;
+    let line = write(&members, "after").await;
+    members.pop().unwrap().kill().await;
+    // The witness remembers across its own restart.
+    let witness = members.pop().unwrap().kill().await;
+    start(&mut members, witness).await;
+    start(&mut members, old).await;
+    write(&members, "more").await;
+    assert_eq!(agreed(&members).await[line], b"after");
+    assert_eq!(Vec::from_iter(members.iter().map(|member| member.process.host.was_restored())), [false, true]);
+    assert!(!members.iter().any(reports_loss));
+}
+
+#[tokio::test]
+async fn a_restored_member_goes_on_without_a_lost_voter_only_when_told_to() {
+    let mut members = found(3).await;
+    write(&members, "before").await;
+    let old = copy_last(&mut members).await;
+    members.remove(0).kill().await;
+    let line = write(&members, "after").await;
+    members.pop().unwrap().kill().await;
+    start(&mut members, old).await;
+    until("it waits", || members[1].group.status().rollback == Some(Rollback::Waiting)).await;
+    assert!(members[1].group.reach_leader().await.is_err());
+
+    let folder = members.pop().unwrap().kill().await;
+    assert_eq!(Rescue::open(DataFolder::open(&folder).unwrap()).unwrap().accept_loss(), Ok(1));
+    start(&mut members, folder).await;
+    assert_eq!(agreed(&members).await[line], b"after");
+    until("nothing is reported", || members[1].group.status().rollback_problem().is_none()).await;
+}
+
+#[tokio::test]
+async fn a_restore_that_is_noticed_too_late_is_reported_and_the_lost_writes_are_kept() {
+    let mut members = found(3).await;
+    write(&members, "before").await;
+    agreed(&members).await;
+    let behind = members.remove(0).kill().await;
+    let old = copy_last(&mut members).await;
+    let line = write(&members, "lost").await;
+    agreed(&members).await;
+    members[0].group.machine().commit();
+    members.pop().unwrap().kill().await;
+    let witness = members.pop().unwrap().kill().await;
+
+    start(&mut members, old).await;
+    start(&mut members, behind).await;
+    write(&members, "instead").await;
+    // The new leader's term must be past the witness's, or their entries could not be told apart.
+    for at in [0, 1, 0, 1] {
+        on_leader(&members, async |group| group.transfer_leadership(members[at].id()).await).await;
+    }
+    start(&mut members, witness).await;
+    until("the loss is reported", || reports_loss(&members[0])).await;
+    until("the witness stops", || members[2].group.status().rollback == Some(Rollback::Diverged)).await;
+    assert_eq!(members[2].lines()[line], b"lost");
+    write(&members[..2], "more").await;
+}

@@ -1,0 +1,144 @@
+//! Noticing that a data folder was restored from an older copy, such as a disk snapshot.
+//!
+//! Nothing in the folder can show that, so the other members must. Each folder counts its writes ([`history`]). Every
+//! batch of messages states the sender's count, and the receiver remembers it ([`witness`]). Every batch also states what
+//! the sender remembers of the receiver. So a restored member learns of it before it acts on any message from a member
+//! that knows. What its replicas do then is in `replica::rollback`.
+
+mod history;
+mod witness;
+
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use culet_proto::internal::RaftBatch;
+use parking_lot::Mutex;
+
+pub use self::history::{FolderVersion, History};
+pub use self::witness::Witness;
+use crate::replica::FolderCheck;
+use crate::{GroupId, MemberId};
+
+/// A member is told of new writes for this long after it was last heard from.
+const CONTACT: Duration = Duration::from_secs(10);
+
+/// What a host knows of its own folder's version and of the other members'.
+pub struct Versions {
+    pub witness: Witness,
+    own: Mutex<Own>,
+    contacts: Mutex<Contacts>,
+}
+
+struct Own {
+    /// Its generation may be ahead of the disk's. The next write stores it.
+    history: History,
+    /// The last version that is on disk. No other is ever told, so a crash cannot look like a restore.
+    synced: FolderVersion,
+    /// This process's run, once it has written.
+    run: Option<u64>,
+    is_check_pending: bool,
+}
+
+#[derive(Default)]
+struct Contacts {
+    heard: HashMap<MemberId, Instant>,
+    to_greet: HashSet<MemberId>,
+}
+
+impl Contacts {
+    /// Half of [`CONTACT`], so that a contact is renewed before it lapses.
+    fn is_fresh(&self, member: MemberId) -> bool {
+        self.heard.get(&member).is_some_and(|heard| heard.elapsed() < CONTACT / 2)
+    }
+}
+
+impl Versions {
+    pub fn open(folder: &Path, history: History) -> Self {
+        let own = Own { synced: history.version(), history, run: None, is_check_pending: false };
+        Self { witness: Witness::open(folder), own: Mutex::new(own), contacts: Mutex::default() }
+    }
+
+    pub fn synced(&self) -> FolderVersion {
+        self.own.lock().synced
+    }
+
+    pub fn check(&self) -> FolderCheck {
+        let Own { history, is_check_pending, .. } = &*self.own.lock();
+        FolderCheck { is_pending: *is_check_pending, generation: history.generation, is_late: history.is_late }
+    }
+
+    pub fn set_check_pending(&self, is_pending: bool) {
+        self.own.lock().is_check_pending = is_pending;
+    }
+
+    /// The generation of a replica that the log has nothing of. It is an old one if a restore may have erased the replica.
+    pub fn generation_of_new(&self, group: GroupId) -> u64 {
+        let history = &self.own.lock().history;
+        if group.0 > history.highest_lost_group { history.generation } else { 0 }
+    }
+
+    /// The history to store with the next write to the log. Writes must not overlap.
+    pub fn next_write(&self, highest_group: GroupId) -> History {
+        let own = self.own.lock();
+        own.history.with_write(own.run.is_none(), highest_group)
+    }
+
+    /// The write that stored `history` is synced.
+    pub fn written(&self, history: History) {
+        let mut own = self.own.lock();
+        own.synced = history.version();
+        own.run = Some(own.synced.run);
+        own.history.take_writes_of(history);
+    }
+
+    /// Fills in what a batch for `to` says of versions.
+    pub fn annotate(&self, to: MemberId, batch: RaftBatch) -> RaftBatch {
+        let seen = self.witness.seen(to).into_iter().map(Into::into).collect();
+        let wants_reply = !self.contacts.lock().is_fresh(to);
+        RaftBatch { version: Some(self.synced().into()), seen, wants_reply, ..batch }
+    }
+
+    /// Takes in what a batch says of versions. If it shows that this folder was restored, `on_restore` has been called
+    /// before this returns, here or for any other batch.
+    pub fn hear(&self, from: MemberId, batch: &RaftBatch, on_restore: impl FnOnce()) {
+        if let Some(version) = batch.version {
+            self.witness.note(from, version.into());
+        }
+        let mut own = self.own.lock();
+        let seen: Vec<FolderVersion> = batch.seen.iter().copied().map(Into::into).collect();
+        let run = own.run;
+        if own.history.compare(&seen, run) {
+            tracing::warn!(
+                witness = %from,
+                "this data folder is older than another member has seen it, as after a restore from a disk snapshot; \
+                 its replicas will not vote until they have compared their logs with the others"
+            );
+            on_restore();
+        }
+        drop(own);
+        self.contacts.lock().heard.insert(from, Instant::now());
+    }
+
+    pub fn has_heard(&self, member: MemberId) -> bool {
+        self.contacts.lock().heard.contains_key(&member)
+    }
+
+    /// The members that were heard from lately.
+    pub fn contacts(&self) -> Vec<MemberId> {
+        let contacts = self.contacts.lock();
+        contacts.heard.iter().filter(|(_, heard)| heard.elapsed() < CONTACT).map(|(&member, _)| member).collect()
+    }
+
+    /// Asks to get in touch with a member, so that each is the other's witness even if they share no group.
+    pub fn introduce(&self, member: MemberId) {
+        let mut contacts = self.contacts.lock();
+        if !contacts.is_fresh(member) {
+            contacts.to_greet.insert(member);
+        }
+    }
+
+    pub fn take_introduced(&self) -> HashSet<MemberId> {
+        std::mem::take(&mut self.contacts.lock().to_greet)
+    }
+}
