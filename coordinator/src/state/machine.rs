@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use arc_swap::ArcSwap;
-use culet_replication::{MachineError, StateMachine};
+use culet_replication::{MachineError, StateMachine, link_or_copy};
 use culet_shared::internal::LogPosition;
 use culet_shared::version::NEWER_FORMAT;
 use culet_shared::{Code, Error, Result, wire};
@@ -193,7 +193,7 @@ impl StateMachine for Machine {
         if self.durable_index() == 0 || self.applied_index() > self.durable_index() {
             self.checkpoint(&mut checkpointed)?;
         }
-        Ok(fs::hard_link(self.folder.checkpoint(), folder.join(checkpoint::FILE_NAME))?)
+        Ok(link_or_copy(self.folder.checkpoint(), folder.join(checkpoint::FILE_NAME))?)
     }
 
     fn restore(&self, folder: &Path) -> Result<(), MachineError> {

@@ -5,6 +5,7 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use culet_replication::link_or_copy;
 use culet_shared::proto_struct;
 use culet_shared::version::FormatVersion;
 use culet_shared::wire::{Stored, storage};
@@ -57,9 +58,9 @@ impl Commit {
         Ok(commit)
     }
 
-    /// Makes `copy` a store of its own at the cost of a link for each file. This must be the folder's durable commit.
+    /// Makes `copy` a store of its own by linking or copying each file. This must be the folder's durable commit.
     pub(crate) fn link(&self, folder: &Path, copy: &Path) -> Result<()> {
-        Ok(self.files().try_for_each(|file| fs::hard_link(folder.join(&file), copy.join(&file)))?)
+        Ok(self.files().try_for_each(|file| link_or_copy(folder.join(&file), copy.join(&file)))?)
     }
 }
 
