@@ -38,6 +38,9 @@ const FAULTS: &[Fault] = &[
     (Harm::Deafen, Aim::All),
     (Harm::Restart, Aim::Several),
     (Harm::Empty, Aim::Anyone),
+    (Harm::Restore, Aim::ShardLeader),
+    (Harm::Restore, Aim::CoordinatorLeader),
+    (Harm::Upgrade, Aim::All),
 ];
 
 const PARTITIONS: &[Fault] = &[
@@ -84,6 +87,7 @@ async fn run(network: Network, kinds: &[Fault]) {
     };
     tokio::join!(clients, strikes);
 
+    testbed.until_upgraded().await;
     testbed.settle().await;
     let history = workload.finish().await;
     testbed.keep("history", &history.to_string());

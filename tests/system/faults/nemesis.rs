@@ -29,6 +29,10 @@ pub enum Harm {
     Restart,
     /// SIGKILL, and the data folder is gone.
     Empty,
+    /// SIGKILL, and the data folder is put back from a snapshot, taken a moment before or many faults ago.
+    Restore,
+    /// The victims restart one by one as the next release. After the last, the cluster raises its format and reindexes.
+    Upgrade,
     /// Nobody can call the victims, but they can call out.
     Deafen,
     /// The victims can call nobody, but can be called.
@@ -60,7 +64,7 @@ pub fn deal(kinds: &[Fault], count: usize, random: &mut Random) -> Vec<Fault> {
 }
 
 pub async fn strike(testbed: &mut Testbed, (harm, aim): Fault, clock: Clock, random: &mut Random) {
-    if harm == Harm::Empty {
+    if matches!(harm, Harm::Empty | Harm::Restore) {
         // Two lost disks at once may lose writes, so the last one must have been rebuilt.
         testbed.settle().await;
     }
@@ -79,6 +83,24 @@ pub async fn strike(testbed: &mut Testbed, (harm, aim): Fault, clock: Clock, ran
             members.iter().filter(|_| harm == Harm::Empty).for_each(|member| member.lose_disk());
             sleep(duration).await;
             join_all(members.iter_mut().map(|member| member.start())).await;
+        }
+        Harm::Restore => {
+            for member in members {
+                if !member.has_snapshot() || random.random_bool(0.5) {
+                    member.take_snapshot().await;
+                    sleep(duration / 2).await;
+                }
+                member.end(Signal::KILL).await;
+                member.restore_snapshot();
+                sleep(duration / 2).await;
+                member.start().await;
+            }
+        }
+        Harm::Upgrade => {
+            members.shuffle(random);
+            for member in members {
+                member.upgrade().await;
+            }
         }
         Harm::Pause => {
             members.iter_mut().for_each(|member| member.signal(Signal::STOP));
@@ -131,7 +153,8 @@ fn broken_links(harm: Harm, victims: &[usize], random: &mut Random) -> Vec<Link>
             Harm::Split => from_victim != to_victim,
             Harm::Estrange => (from_victim || to_victim) && (from < COORDINATORS) == (to < COORDINATORS),
             Harm::Fray => random.random_bool(0.3),
-            Harm::Kill | Harm::Pause | Harm::Restart | Harm::Empty | Harm::LosePackets => false,
+            Harm::Kill | Harm::Pause | Harm::Restart | Harm::Upgrade | Harm::LosePackets => false,
+            Harm::Empty | Harm::Restore => false,
         }
     };
     links.filter(is_broken).collect()

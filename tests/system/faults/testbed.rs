@@ -7,12 +7,13 @@ use std::process::{Child, Command, Stdio};
 
 use culet::server::{Options, Role, Secret, Security};
 use culet_shared::Limits;
+use culet_shared::version::FormatVersion;
 use futures::future::join_all;
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process, waitid};
 use tempfile::TempDir;
 
 use super::network::Network;
-use crate::harness::{Client, Http, command, eventually};
+use crate::harness::{Client, Http, command, copy_folder, eventually};
 
 /// Members are numbered, the coordinators first.
 pub const COORDINATORS: usize = 3;
@@ -31,6 +32,8 @@ pub struct Member {
     child: Option<Child>,
     http: Http,
     data: PathBuf,
+    /// The newest format that its release reads.
+    format: u32,
 }
 
 impl Testbed {
@@ -63,6 +66,15 @@ impl Testbed {
             })
             .await;
         }
+    }
+
+    /// Waits until the cluster writes its members' newest format, and no reindex is running.
+    pub async fn until_upgraded(&self) {
+        let (client, format) = (&self.clients()[0], self.members[0].format);
+        eventually(&format!("the cluster has format version {format}"), async || {
+            client.status().await.is_ok_and(|status| status.format_version == format && status.operations.is_empty())
+        })
+        .await;
     }
 
     /// Adds to the file `faults`, with the time of day, to be read beside the members' logs.
@@ -109,7 +121,14 @@ impl Member {
         let (mut command, log) = (network.place(number, command(&options)), options.data.with_extension("log"));
         command.envs(std::env::var("CULET_TEST_LOG").map(|filter| ("CULET_LOG", filter)));
         command.stdin(Stdio::null()).stdout(append(&log)).stderr(append(&log));
-        Self { name, command, child: None, http: Http::new(&options.listen), data: options.data }
+        Self {
+            name,
+            command,
+            child: None,
+            http: Http::new(&options.listen),
+            data: options.data,
+            format: FormatVersion::newest().0,
+        }
     }
 
     /// Returns once it serves, which may be long before it is ready.
@@ -125,13 +144,48 @@ impl Member {
         assert!(signal == Signal::KILL || child.wait().unwrap().success(), "{} did not end well", self.name);
     }
 
+    /// Restarts it as a release that reads one more format, and waits until it is ready, as a rolling upgrade does.
+    pub async fn upgrade(&mut self) {
+        self.end(Signal::TERM).await;
+        self.format += 1;
+        self.command.env("CULET_TEST_FORMAT_VERSION", self.format.to_string());
+        self.start().await;
+        self.until_it_answers("/readyz").await;
+    }
+
     pub fn signal(&mut self, signal: Signal) {
         self.assert_alive();
         kill_process(Pid::from_child(self.child.as_ref().unwrap()), signal).unwrap();
     }
 
+    /// Its snapshot goes too, since that is of the member that it no longer is.
     pub fn lose_disk(&self) {
         fs::remove_dir_all(&self.data).unwrap();
+        _ = fs::remove_dir_all(self.snapshot());
+    }
+
+    fn snapshot(&self) -> PathBuf {
+        self.data.with_extension("snapshot")
+    }
+
+    pub fn has_snapshot(&self) -> bool {
+        self.snapshot().exists()
+    }
+
+    /// Copies its folder as it is at one moment of its run.
+    pub async fn take_snapshot(&mut self) {
+        self.signal(Signal::STOP);
+        let (pid, data, snapshot) = (Pid::from_child(self.child.as_ref().unwrap()), self.data.clone(), self.snapshot());
+        let copy = move || {
+            waitid(WaitId::Pid(pid), WaitIdOptions::STOPPED | WaitIdOptions::EXITED | WaitIdOptions::NOWAIT).unwrap();
+            copy_folder(&data, &snapshot);
+        };
+        tokio::task::spawn_blocking(copy).await.unwrap();
+        self.signal(Signal::CONT);
+    }
+
+    pub fn restore_snapshot(&self) {
+        copy_folder(&self.snapshot(), &self.data);
     }
 
     pub fn assert_alive(&mut self) {
