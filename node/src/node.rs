@@ -2,11 +2,12 @@
 
 use std::num::NonZero;
 use std::sync::Arc;
+use std::time::Duration;
 
 use culet_proto::internal::count_service_server::CountServiceServer;
 use culet_proto::internal::shard_service_server::ShardServiceServer;
 use culet_replication::Host;
-use culet_shared::internal::{CatalogVersion, MAX_PACKET_BYTES, ReplicaReport};
+use culet_shared::internal::{CatalogVersion, MAX_PACKET_BYTES, ReplicaReport, reason};
 use culet_shared::{Code, Error, Limits, Result};
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
@@ -18,6 +19,9 @@ use crate::heartbeat::Reporter;
 use crate::holdings::Holdings;
 use crate::search::Counting;
 use crate::service::Service;
+
+/// Between two looks at whether the replicas have caught up.
+const READINESS_POLL: Duration = Duration::from_millis(10);
 
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -59,9 +63,19 @@ pub struct Node {
     pub(crate) reporter: Arc<Reporter>,
     service: Arc<Service>,
     counting: CountServiceServer<Counting<Holdings>>,
-    ready: watch::Sender<bool>,
+    phase: watch::Sender<Phase>,
     stop: CancellationToken,
     tasks: TaskTracker,
+}
+
+/// How far a node has got since it started. It never goes back.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Phase {
+    Opening,
+    /// It has joined a cluster, and each replica has opened or has failed to.
+    CatchingUp,
+    /// Each replica that is open has caught up, or has found no leader to catch up with.
+    CaughtUp,
 }
 
 impl Node {
@@ -80,13 +94,13 @@ impl Node {
         let queue_bytes = options.queue_bytes;
         let reporter = Arc::new(Reporter::new(holdings.clone(), options));
         let service = Arc::new(Service::new(reporter.clone(), queue_bytes));
-        let (ready, stop, tasks) = (watch::Sender::new(false), CancellationToken::new(), TaskTracker::new());
+        let (phase, stop, tasks) = (watch::Sender::new(Phase::Opening), CancellationToken::new(), TaskTracker::new());
 
         tasks.spawn(stop.clone().run_until_cancelled_owned(reporter.clone().report_to_all()));
-        tasks.spawn(stop.clone().run_until_cancelled_owned(become_ready(holdings.clone(), ready.clone())));
+        tasks.spawn(stop.clone().run_until_cancelled_owned(become_ready(holdings.clone(), phase.clone())));
         tasks.spawn(hold(holdings, stop.clone()));
         tasks.close();
-        Ok(Self { reporter, service, counting, ready, stop, tasks })
+        Ok(Self { reporter, service, counting, phase, stop, tasks })
     }
 
     /// Adds the node's internal services.
@@ -101,13 +115,33 @@ impl Node {
         Routes::new(self.counting.clone()).prepare()
     }
 
-    /// Whether it has joined a cluster, now or in an earlier run, and has opened its data. It needs no peer for that.
-    pub fn is_ready(&self) -> bool {
-        *self.ready.borrow()
+    /// Waits until it has joined a cluster, now or in an earlier run, and has opened what it can of its data. It needs no
+    /// peer for that.
+    pub async fn opened(&self) {
+        let _ = self.phase.subscribe().wait_for(|phase| *phase >= Phase::CatchingUp).await;
     }
 
+    /// Waits until its replicas have caught up for the first time, wherever a leader is in reach.
     pub async fn ready(&self) {
-        let _ = self.ready.subscribe().wait_for(|ready| *ready).await;
+        let _ = self.phase.subscribe().wait_for(|phase| *phase == Phase::CaughtUp).await;
+    }
+
+    pub fn is_ready(&self) -> bool {
+        self.check_ready().is_ok()
+    }
+
+    /// Fails until it is first [`ready`](Self::ready), and whenever a replica cannot open. Anyone may read the message, so
+    /// it names no collection and no file.
+    pub fn check_ready(&self) -> Result<()> {
+        let why = match (*self.phase.borrow(), self.reporter.holdings.unopenable()) {
+            (_, count @ 1..) => {
+                format!("cannot open {count} of its replicas: its log and `culet admin status` say why")
+            }
+            (Phase::Opening, _) => "is joining its cluster or opening its replicas".into(),
+            (Phase::CatchingUp, _) => "has replicas that are catching up with their leaders".into(),
+            (Phase::CaughtUp, _) => return Ok(()),
+        };
+        Err(Error::unavailable(reason::NOT_READY, format!("this node {why}")))
     }
 
     /// How each replica stands, with the name of its collection.
@@ -141,9 +175,13 @@ impl Drop for Node {
     }
 }
 
-async fn become_ready(holdings: Arc<Holdings>, ready: watch::Sender<bool>) {
+async fn become_ready(holdings: Arc<Holdings>, phase: watch::Sender<Phase>) {
     holdings.opened(CatalogVersion(1)).await;
-    ready.send_replace(true);
+    phase.send_replace(Phase::CatchingUp);
+    while holdings.has_replica_behind() {
+        tokio::time::sleep(READINESS_POLL).await;
+    }
+    phase.send_replace(Phase::CaughtUp);
 }
 
 async fn hold(holdings: Arc<Holdings>, stop: CancellationToken) {

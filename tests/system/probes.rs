@@ -1,15 +1,22 @@
 //! Health checks and reflection.
 
+use std::fs;
+use std::time::Duration;
+
 use culet::server::Role;
+use culet_replication::{DataFolder, GroupId, Rescue};
 use culet_shared::Code;
 use culet_shared::api::MemberState;
+use culet_shared::schema::Schema;
 use futures::{StreamExt, stream};
+use serde_json::json;
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 use tonic_reflection::pb::{v1, v1alpha};
 
-use crate::harness::{Client, Cluster, Http, Member, Port, assert_refused, eventually};
+use crate::harness::{Client, Cluster, Http, Member, Port, WAIT, assert_refused, eventually, lines, shop};
+use crate::moves::configure;
 
 async fn health(member: &Member, service: &str) -> Result<ServingStatus, tonic::Code> {
     let mut client = HealthClient::new(Client::channel(member.address()));
@@ -71,6 +78,78 @@ async fn a_coordinator_is_not_ready_while_it_is_removed() {
         assert_eq!(health(member, "").await, Ok(ServingStatus::NotServing));
         client.add_coordinator(member.address()).await.unwrap();
         eventually("it is ready again", async || statuses(member).await == [200, 200]).await;
+    }
+}
+
+async fn until_unready(member: &Member, why: &str) {
+    eventually(&format!("/readyz says {why:?}"), async || {
+        let reply = Http::new(member.address()).send("GET", "/readyz", "").await.unwrap();
+        reply.status == 503 && reply.error().message.contains(why)
+    })
+    .await;
+}
+
+/// Whether the log of a stopped node has lost the first commands of the first collection's first shard.
+fn has_cut_its_log(node: &Member) -> bool {
+    let extent = DataFolder::open(node.folder()).and_then(Rescue::open).and_then(|log| log.extent(GroupId(2 << 20)));
+    extent.is_ok_and(|extent| extent.unwrap().base_command > 0)
+}
+
+#[tokio::test]
+async fn a_node_is_first_ready_when_it_has_caught_up_or_finds_no_leader() {
+    let mut cluster = Cluster::start(1, 3).await;
+    let client = cluster.grpc();
+    client.create("shop", &Schema { shards: Some(1), ..shop::schema() }).await.unwrap();
+    client.upsert("shop", &lines((0..60).map(shop::product)), WAIT).await.unwrap();
+    let [late, second, third] = &mut cluster.nodes[..] else { unreachable!() };
+    late.stop().await;
+    eventually("its log cannot refill it", async || {
+        late.start().await;
+        tokio::time::sleep(Duration::from_millis(1200)).await;
+        late.stop().await;
+        has_cut_its_log(late)
+    })
+    .await;
+    configure(&cluster.coordinators[0], json!({"bandwidth": 8})).await;
+    // Status gives the nodes their orders.
+    client.status().await.unwrap();
+
+    fs::remove_dir_all(late.folder().join("shards/1-0")).unwrap();
+    late.begin().await;
+    until_unready(late, "catching up").await;
+    // Longer than it would look for a leader in vain.
+    tokio::time::sleep(Duration::from_secs(4)).await;
+    assert_eq!(statuses(late).await, [200, 503]);
+    configure(&cluster.coordinators[0], json!({"bandwidth": 0})).await;
+    eventually("it is ready", async || statuses(late).await == [200, 200]).await;
+    let replicas = client.status().await.unwrap().collections.remove(0).shards.remove(0).replicas;
+    assert_eq!(replicas.iter().find(|replica| replica.node == "n1").unwrap().documents, 60);
+
+    tokio::join!(late.stop(), second.stop(), third.stop());
+    fs::remove_dir_all(late.folder().join("shards/1-0")).unwrap();
+    late.start().await;
+}
+
+#[tokio::test]
+async fn a_replica_that_cannot_open_fails_readiness_until_it_is_mended_or_dropped() {
+    let mut cluster = Cluster::single().await;
+    let (client, server) = (cluster.http(), &mut cluster.coordinators[0]);
+    shop::stock(&client, 6).await;
+    let (shard, aside) = (server.folder().join("shards/1-0"), server.folder().join("aside"));
+    for is_dropped in [false, true] {
+        server.stop().await;
+        fs::rename(&shard, &aside).unwrap();
+        std::os::unix::fs::symlink("nowhere", &shard).unwrap();
+        server.begin().await;
+        until_unready(server, "cannot open 1 of its replicas").await;
+        assert_eq!(health(server, "").await, Ok(ServingStatus::NotServing));
+        if is_dropped {
+            client.drop_collection("shop").await.unwrap();
+        } else {
+            fs::remove_file(&shard).unwrap();
+            fs::rename(&aside, &shard).unwrap();
+        }
+        eventually("it is ready", async || statuses(server).await == [200, 200]).await;
     }
 }
 

@@ -69,9 +69,10 @@ async fn a_shutdown_finishes_the_call_in_flight_and_refuses_new_ones() {
     call.read_exact(&mut invitation).await.unwrap();
     assert_eq!(&invitation, b"HTTP/1.1 100 Continue\r\n\r\n");
 
+    let address = cluster.address().to_owned();
     let finish = async {
         eventually("calls are refused", async || client.list().await.is_err()).await;
-        assert_refused(client.list().await, Code::Unavailable, &["shutting down"]);
+        assert_refused(Client::grpc(&address).list().await, Code::Unavailable, &["shutting down"]);
         assert_eq!(http.send("GET", "/readyz", "").await.unwrap().status, 503);
         call.write_all(br#"{"id": 1}"#).await.unwrap();
         let mut reply = String::new();
@@ -94,6 +95,31 @@ async fn port_zero_takes_a_free_port_and_may_be_another_each_time() {
     assert_eq!(server.advertised(), server.address().to_string());
     assert_written(&Client::grpc(server.advertised())).await;
     server.shutdown().await;
+}
+
+/// No hard link leads from a member's data into a folder `snapshots` that is on another file system.
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn emptied_members_are_refilled_by_leaders_that_cannot_make_hard_links() {
+    let mut cluster = Cluster::start(3, 3).await;
+    write(&cluster.grpc()).await;
+    cluster.stop_all().await;
+    let mut elsewhere = Vec::new();
+    for member in cluster.coordinators[1..].iter().chain(&cluster.nodes[1..]) {
+        let (snapshots, other) = (member.folder().join("snapshots"), tempfile::tempdir_in("/dev/shm").unwrap());
+        std::fs::remove_dir_all(&snapshots).unwrap();
+        std::os::unix::fs::symlink(other.path(), &snapshots).unwrap();
+        assert!(std::fs::hard_link(member.folder().join("identity"), snapshots.join("link")).is_err());
+        elsewhere.push(other);
+    }
+    for member in [&cluster.coordinators[0], &cluster.nodes[0]] {
+        std::fs::remove_dir_all(member.folder()).unwrap();
+    }
+    cluster.start_all().await;
+    let client = cluster.grpc();
+    eventually("they are refilled", async || client.status().await.unwrap().problems.is_empty()).await;
+    assert!(client.verify(&Default::default()).await.unwrap().ok);
+    assert_written(&client).await;
 }
 
 /// What the binary says when it refuses to start.

@@ -19,7 +19,7 @@ use anyhow::{Context, Result};
 use culet_coordinator::door::Door;
 use culet_replication::{DataFolder, Host, HostOptions};
 use culet_shared::Limits;
-use tokio::net::TcpListener;
+use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
 use self::guard::Guard;
@@ -97,6 +97,8 @@ pub struct Server {
     listener: Listener,
     /// It runs whether or not anyone waits in [`Server::ready`].
     readiness: AbortOnDropHandle<()>,
+    /// Cancelled once the replicas have caught up, and the probes know.
+    started: CancellationToken,
 }
 
 impl Server {
@@ -106,7 +108,7 @@ impl Server {
         let data = options.data.clone();
         let folder = tokio::task::spawn_blocking(|| DataFolder::open(data)).await??;
         let listen = &options.listen;
-        let socket = TcpListener::bind(listen).await.with_context(|| format!("cannot listen on {listen}"))?;
+        let socket = listener::bind(listen).await.with_context(|| format!("cannot listen on {listen}"))?;
         let address = socket.local_addr()?;
         let (security, has_door) = (&options.security, !matches!(options.role, Role::Node { .. }));
         security.check(address, has_door)?;
@@ -127,8 +129,9 @@ impl Server {
         let probes = Probes::new(has_door).await;
         let guard = Guard::new(security, routes::assemble(&parts, &probes)?, origins, &parts);
         let listener = Listener::start(socket, tls, guard);
-        let readiness = AbortOnDropHandle::new(tokio::spawn(follow_readiness(parts.clone(), probes.clone())));
-        Ok(Self { address, parts, probes, listener, readiness })
+        let started = CancellationToken::new();
+        let readiness = tokio::spawn(follow_readiness(parts.clone(), probes.clone(), started.clone()));
+        Ok(Self { address, parts, probes, listener, readiness: AbortOnDropHandle::new(readiness), started })
     }
 
     /// The address that the port is bound to.
@@ -141,10 +144,11 @@ impl Server {
         self.parts.host.advertised()
     }
 
-    /// Waits until the process has joined its cluster and opened its data. Fails if the cluster turns it away.
+    /// Waits until the process has joined its cluster, and the replicas that it can open have caught up. Fails if the
+    /// cluster turns it away.
     pub async fn ready(&self) -> Result<()> {
-        self.parts.ready().await?;
-        self.probes.until_ready().await;
+        self.parts.opened().await?;
+        self.started.cancelled().await;
         Ok(())
     }
 
@@ -163,7 +167,8 @@ impl Server {
         self.readiness.abort();
         // Were it still running, it could turn the probes green again.
         _ = self.readiness.await;
-        self.probes.set_ready(false).await;
+        self.probes.set_obstacle(Some("this process is stopping".into())).await;
+        self.listener.drain();
         if let Some(door) = &self.parts.door
             && tokio::time::timeout(calls_grace, door.close()).await.is_err()
         {
@@ -174,21 +179,21 @@ impl Server {
     }
 }
 
-/// Opens the doors once the process is ready, and from then on keeps the probes true.
-async fn follow_readiness(parts: Arc<Parts>, probes: Probes) {
-    if parts.ready().await.is_err() {
+/// Opens the doors once the data is open, and from then on keeps the probes true. The doors do not wait for readiness,
+/// since it may take a call to mend what stands in its way.
+async fn follow_readiness(parts: Arc<Parts>, probes: Probes, started: CancellationToken) {
+    if parts.opened().await.is_err() {
         return;
     }
     parts.door.iter().for_each(Door::open);
-    probes.set_ready(true).await;
-    // A coordinator that is removed from its cluster refuses every call, so load balancers must learn of it.
-    let Some(coordinator) = &parts.coordinator else { return };
-    let mut was_ready = true;
     loop {
-        tokio::time::sleep(READINESS_PAUSE).await;
-        if coordinator.is_ready() != was_ready {
-            was_ready = !was_ready;
-            probes.set_ready(was_ready).await;
+        probes.set_obstacle(parts.obstacle()).await;
+        tokio::select! {
+            () = tokio::time::sleep(READINESS_PAUSE) => {}
+            () = parts.caught_up(), if !started.is_cancelled() => {
+                probes.set_obstacle(parts.obstacle()).await;
+                started.cancel();
+            }
         }
     }
 }

@@ -60,14 +60,31 @@ impl Parts {
         Ok(())
     }
 
-    pub async fn ready(&self) -> culet_shared::Result<()> {
+    /// Waits until the process has joined its cluster, and has opened what it can of its data.
+    pub async fn opened(&self) -> culet_shared::Result<()> {
         if let Some(coordinator) = &self.coordinator {
             coordinator.ready().await?;
         }
         if let Some(node) = &self.node {
-            node.ready().await;
+            node.opened().await;
         }
         Ok(())
+    }
+
+    /// Waits until the node's replicas have caught up for the first time.
+    pub async fn caught_up(&self) {
+        if let Some(node) = &self.node {
+            node.ready().await;
+        }
+    }
+
+    /// Why the process is not ready, if it is not.
+    pub fn obstacle(&self) -> Option<String> {
+        // A coordinator that is removed from its cluster refuses every call, so load balancers must learn of it.
+        if self.coordinator.as_ref().is_some_and(|coordinator| !coordinator.is_ready()) {
+            return Some("this coordinator has not joined its cluster, or its cluster has turned it away".into());
+        }
+        self.node.as_ref()?.check_ready().err().map(|error| error.message)
     }
 
     pub async fn shutdown(&self) {

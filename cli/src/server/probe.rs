@@ -1,7 +1,8 @@
 //! Health checks, which every process answers: `/healthz`, `/readyz` and gRPC's `grpc.health.v1`.
 //!
-//! Ready means that the process has joined its cluster and opened its data. It doesn't mean that there is a quorum: a
-//! member that was taken out of service for lack of one could never help to restore it.
+//! Ready means that the process has joined its cluster, that all its replicas are open, and that since its start they
+//! have caught up wherever a leader is in reach. So in a rolling restart the next member may go. It doesn't mean that
+//! there is a quorum: a member that was taken out of service for lack of one could never help to restore it.
 
 use axum::Router;
 use axum::extract::State;
@@ -22,7 +23,8 @@ const CHECK_BYTES: usize = 1024;
 
 #[derive(Clone)]
 pub(super) struct Probes {
-    is_ready: watch::Sender<bool>,
+    /// Why the process is not ready, if it is not.
+    obstacle: watch::Sender<Option<String>>,
     reporter: HealthReporter,
     /// The services that a gRPC check may name, beside the empty name of the whole process.
     services: &'static [&'static str],
@@ -31,43 +33,40 @@ pub(super) struct Probes {
 impl Probes {
     pub async fn new(has_door: bool) -> Self {
         let services: &[&str] = if has_door { &door::SERVICES } else { &[] };
-        let probes = Self { is_ready: watch::Sender::new(false), reporter: HealthReporter::new(), services };
-        probes.set_ready(false).await;
+        let probes = Self { obstacle: watch::Sender::default(), reporter: HealthReporter::new(), services };
+        probes.set_obstacle(Some("this process is starting".into())).await;
         probes
     }
 
-    pub async fn set_ready(&self, is_ready: bool) {
-        let status = if is_ready { ServingStatus::Serving } else { ServingStatus::NotServing };
+    /// With none, the process is ready.
+    pub async fn set_obstacle(&self, obstacle: Option<String>) {
+        if *self.obstacle.borrow() == obstacle {
+            return;
+        }
+        let status = if obstacle.is_none() { ServingStatus::Serving } else { ServingStatus::NotServing };
         for service in self.services.iter().chain(&[""]) {
             self.reporter.set_service_status(service, status).await;
         }
-        self.is_ready.send_replace(is_ready);
+        self.obstacle.send_replace(obstacle);
     }
 
     pub fn is_ready(&self) -> bool {
-        *self.is_ready.borrow()
-    }
-
-    pub async fn until_ready(&self) {
-        // It cannot fail, since we hold the sender.
-        _ = self.is_ready.subscribe().wait_for(|&is_ready| is_ready).await;
+        self.obstacle.borrow().is_none()
     }
 
     pub fn routes(&self) -> Routes {
         let http = Router::new()
             .route("/healthz", get(async || reply(StatusCode::OK, json!({"status": "alive"}))))
             .route("/readyz", get(readiness))
-            .with_state(self.is_ready.subscribe());
+            .with_state(self.obstacle.subscribe());
         let health = HealthServer::new(HealthService::from_health_reporter(self.reporter.clone()));
         Routes::from(http).add_service(health.max_decoding_message_size(CHECK_BYTES))
     }
 }
 
-async fn readiness(State(is_ready): State<watch::Receiver<bool>>) -> impl IntoResponse {
-    if *is_ready.borrow() {
-        return reply(StatusCode::OK, json!({"status": "ready"}));
-    }
-    let error = Error::unavailable("NOT_READY", "this process is starting, stopping or removed from its cluster");
+async fn readiness(State(obstacle): State<watch::Receiver<Option<String>>>) -> impl IntoResponse {
+    let Some(obstacle) = obstacle.borrow().clone() else { return reply(StatusCode::OK, json!({"status": "ready"})) };
+    let error = Error::unavailable("NOT_READY", obstacle);
     reply(StatusCode::SERVICE_UNAVAILABLE, json!({ "error": error }))
 }
 

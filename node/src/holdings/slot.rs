@@ -5,12 +5,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use culet_replication::{Group, Host, Start};
-use culet_shared::Error;
 use culet_shared::internal::{ReplicaReport, reason};
 use culet_shared::schema::Schema;
+use culet_shared::{Error, NodeId};
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 
+use super::Holdings;
 use crate::fault::{Fault, Result};
 use crate::key::Key;
 use crate::replica::{Course, Replica, SHORT_WAIT};
@@ -133,7 +134,28 @@ impl Slot {
         match &*self.stage.borrow() {
             Stage::Open(replica) => replica.report(),
             Stage::Failed(fault) => self.key.report_while_opening(Some(fault.to_string())),
-            Stage::Opening | Stage::Closed => self.key.report_while_opening(None),
+            Stage::Opening => ReplicaReport { catching_up: true, ..self.key.report_while_opening(None) },
+            Stage::Closed => self.key.report_while_opening(None),
         }
+    }
+}
+
+/// What the node's readiness needs to know of its slots.
+impl Holdings {
+    /// How many replicas cannot open.
+    pub(crate) fn unopenable(&self) -> usize {
+        self.all_slots().iter().filter(|slot| matches!(*slot.stage.borrow(), Stage::Failed(_))).count()
+    }
+
+    /// Whether any replica is still opening, or catching up with a leader. One that is being moved here does not count:
+    /// its shard does without it until the move ends, which may take hours.
+    pub(crate) fn has_replica_behind(&self) -> bool {
+        let me = Some(NodeId(self.host.member().0));
+        let is_moving_here = |slot: &Slot| slot.course.borrow().handover.is_some_and(|handover| handover.joining == me);
+        self.all_slots().iter().any(|slot| match &*slot.stage.borrow() {
+            Stage::Opening => true,
+            Stage::Open(replica) => replica.is_behind_a_leader() && !is_moving_here(slot),
+            Stage::Failed(_) | Stage::Closed => false,
+        })
     }
 }

@@ -1,11 +1,12 @@
 //! An open replica: a [`Shard`] in its Raft group, and the calls that it answers.
 
+mod catch_up;
 mod refusal;
 mod steer;
 mod upkeep;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
 use culet_replication::{self as replication, Group, MemberId, StateMachine};
@@ -17,9 +18,10 @@ use culet_shared::search::Consistency;
 use culet_shared::{Error, NodeId, wire};
 use parking_lot::Mutex;
 use tokio::sync::watch;
-use tokio::time::{Instant, sleep, timeout, timeout_at};
+use tokio::time::{Instant, timeout, timeout_at};
 use tokio_util::sync::CancellationToken;
 
+use self::catch_up::is_rolled_back;
 use self::refusal::refusal;
 pub(crate) use self::steer::Course;
 use crate::fault::Fault;
@@ -41,6 +43,8 @@ pub(crate) struct Replica {
     resources: Arc<Resources>,
     /// Whether it has caught up since it opened. Until then it may be far behind, and answers only as leader.
     settled: watch::Sender<bool>,
+    /// While it was not yet settled, its last attempt to reach a leader failed.
+    found_no_leader: AtomicBool,
     /// The last term in which it led and showed all that earlier leaders had committed.
     shown_term: AtomicU64,
     leaderless_since: Mutex<Option<Instant>>,
@@ -52,8 +56,8 @@ pub(crate) struct Replica {
 
 impl Replica {
     pub(crate) fn new(key: Key, member: MemberId, group: Group<Shard>, resources: Arc<Resources>) -> Self {
-        let (settled, shown_term, leaderless_since, arrived, closed) = Default::default();
-        Self { key, member, group, resources, settled, shown_term, leaderless_since, arrived, closed }
+        let (settled, found_no_leader, shown_term, leaderless_since, arrived, closed) = Default::default();
+        Self { key, member, group, resources, settled, found_no_leader, shown_term, leaderless_since, arrived, closed }
     }
 
     pub(crate) fn shard(&self) -> &Arc<Shard> {
@@ -148,26 +152,10 @@ impl Replica {
 
     async fn settled_view(&self) -> Result<(u64, Arc<View>), Error> {
         let is_settled = timeout(SHORT_WAIT, self.settled.subscribe().wait_for(|settled| *settled)).await.is_ok();
+        let is_usable = is_settled && !is_rolled_back(&self.group.status());
         let shown = self.shard().shown.borrow();
-        let view = shown.view.clone().filter(|_| is_settled).map(|view| (shown.index, view));
+        let view = shown.view.clone().filter(|_| is_usable).map(|view| (shown.index, view));
         view.ok_or_else(catching_up)
-    }
-
-    /// Catches up with the leader, or, if none is to be had, with what its own log says is committed.
-    async fn catch_up(&self) {
-        let index = loop {
-            if let Ok(index) = self.group.read_barrier().await {
-                break index;
-            }
-            let status = self.group.status();
-            let has_replayed = status.commit_index > 0 && status.applied_index >= status.commit_index;
-            if has_replayed && status.leader.is_none() && status.membership.voters.contains(&self.member) {
-                break self.shard().applied_index();
-            }
-            sleep(POLL).await;
-        };
-        // It fails only when the replica has closed, which also ends the task that is waiting here.
-        let _ = self.show(index).await;
     }
 
     /// Waits for a leader, unless there has been none for a while: then there is probably no quorum, and every search
@@ -182,6 +170,9 @@ impl Replica {
 
     pub(crate) fn report(&self) -> ReplicaReport {
         let status = self.group.status();
+        let catching_up = !*self.settled.borrow() || is_rolled_back(&status);
+        let trouble =
+            replication::Status { fault: self.shard().trouble().or(status.fault.clone()), ..status.clone() }.problem();
         let Shown { index, view, sizes } = self.shard().shown.borrow().clone();
         let nodes = |members: Vec<MemberId>| members.into_iter().map(|member| NodeId(member.0)).collect();
         ReplicaReport {
@@ -207,7 +198,8 @@ impl Replica {
             memory_bytes: view.map_or(0, |view| view.memory_bytes() as u64),
             sent_bytes: self.group.snapshot_bytes_sent(),
             arrived: *self.arrived.lock(),
-            ..self.key.report_while_opening(self.shard().trouble().or(status.fault))
+            catching_up,
+            ..self.key.report_while_opening(trouble)
         }
     }
 }

@@ -20,7 +20,7 @@ impl Replica {
     /// Runs until it is dropped. `news` is told of what the coordinators should hear at once.
     pub(crate) async fn keep_up(&self, course: watch::Receiver<Course>, news: &watch::Sender<()>) {
         tokio::join!(
-            self.settle(),
+            self.settle(news),
             self.whenever(Backlog::show_at, |shard| shard.refresh().map(drop)),
             self.whenever(Backlog::commit_at, Shard::commit),
             self.keep_merging(),
@@ -31,9 +31,9 @@ impl Replica {
         );
     }
 
-    async fn settle(&self) {
-        self.catch_up().await;
-        self.settled.send_replace(true);
+    async fn settle(&self, news: &watch::Sender<()>) {
+        self.first_catch_up().await;
+        news.send_replace(());
         loop {
             self.shard().refilling.notified().await;
             self.catch_up().await;

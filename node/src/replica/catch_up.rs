@@ -1,0 +1,61 @@
+//! A replica's first catch-up after it opens, which its stale reads and its node's readiness wait for.
+
+use std::sync::atomic::Ordering;
+
+use culet_replication::{Rollback, StateMachine, Status};
+use tokio::time::{Instant, sleep};
+
+use super::{POLL, Replica, SHORT_WAIT};
+
+/// Writes go on during a long catch-up, so it is repeated until one is short. Under a heavy load none may ever be.
+const MOST_ROUNDS: usize = 4;
+
+/// Whether its state may be older than what it has already shown, or may hold writes that its shard has lost.
+pub(super) fn is_rolled_back(status: &Status) -> bool {
+    status.rollback.is_some_and(|rollback| rollback != Rollback::Checking)
+}
+
+impl Replica {
+    /// Whether it holds up the node's readiness. Without a leader there is nothing to wait for.
+    pub(crate) fn is_behind_a_leader(&self) -> bool {
+        let is_behind = !*self.settled.borrow() && !self.found_no_leader.load(Ordering::Relaxed);
+        // It cannot vote yet, so the next member to stop could leave its shard with no leader.
+        is_behind || self.group.status().rollback == Some(Rollback::Checking)
+    }
+
+    pub(super) async fn first_catch_up(&self) {
+        let look_for_leader = async {
+            loop {
+                self.found_no_leader.store(self.group.reach_leader().await.is_err(), Ordering::Relaxed);
+                sleep(SHORT_WAIT).await;
+            }
+        };
+        tokio::select! {
+            () = self.catch_up() => {
+                self.settled.send_replace(true);
+            }
+            () = look_for_leader => {}
+        }
+    }
+
+    /// Catches up with the leader, or, if none is to be had, with what its own log says is committed.
+    pub(super) async fn catch_up(&self) {
+        let mut rounds = 0;
+        let index = loop {
+            let began = Instant::now();
+            let (barrier, status) = (self.group.read_barrier().await, self.group.status());
+            let has_replayed = status.commit_index > 0 && status.applied_index >= status.commit_index;
+            let is_alone = status.leader.is_none() && status.membership.voters.contains(&self.member);
+            rounds += usize::from(barrier.is_ok());
+            match barrier {
+                _ if is_rolled_back(&status) => sleep(POLL).await,
+                Ok(index) if began.elapsed() < SHORT_WAIT || rounds >= MOST_ROUNDS => break index,
+                Ok(_) => {}
+                Err(_) if has_replayed && is_alone => break self.shard().applied_index(),
+                Err(_) => sleep(POLL).await,
+            }
+        };
+        // It fails only when the replica has closed, which also ends the task that is waiting here.
+        let _ = self.show(index).await;
+    }
+}
