@@ -2,7 +2,7 @@
 //!
 //! These tests use only HTTP and the command line, so that no change to the code has a reason to change them.
 
-mod archive;
+pub mod archive;
 mod exchange;
 
 use std::fs;
@@ -37,7 +37,7 @@ enum Sled {
 }
 
 /// The file of this name in each release.
-fn pinned(name: &str) -> [PathBuf; RELEASES.len()] {
+pub fn pinned(name: &str) -> [PathBuf; RELEASES.len()] {
     RELEASES.map(|release| Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/compat").join(release).join(name))
 }
 
