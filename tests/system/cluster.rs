@@ -3,7 +3,7 @@
 use culet_shared::api::{MemberState, Role, VerifyRequest};
 use serde_json::json;
 
-use crate::harness::{Client, Cluster, Layout, WAIT, counts, eventually, lines, shop, typed};
+use crate::harness::{Client, Cluster, Layout, WAIT, counts, culet, eventually, lines, shop, typed};
 
 async fn three_and_three() -> Cluster {
     let layout = Layout { coordinators: 3, nodes: 3, separate_processes: true, ..Layout::default() };
@@ -82,4 +82,17 @@ async fn no_call_fails_while_one_member_at_a_time_is_stopped_killed_or_paused() 
 
     assert_eq!(cluster.grpc().total("shop", "category = hats").await, 1);
     assert_replicas_agree(&cluster.grpc()).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn status_fails_on_a_problem_only_with_check() {
+    let mut cluster = Cluster::start(1, 1).await;
+    let url = cluster.address().to_owned();
+    let status = |flags: &[&str]| culet(&[&["admin", "status", "--url", &url], flags].concat());
+    eventually("the check passes", async || status(&["--check"]).is_ok()).await;
+
+    cluster.nodes[0].stop().await;
+    let names_the_node = |complaint: String| complaint.contains("unhealthy: node n1 at");
+    eventually("the check fails", async || status(&["--check"]).is_err_and(names_the_node)).await;
+    assert!(status(&[]).unwrap().contains("is down"));
 }
