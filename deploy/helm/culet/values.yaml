@@ -55,8 +55,37 @@ spread:
 disruptionBudget:
   enabled: true
 
-# How long a restarted pod is ready before an upgrade goes on to the next. It catches up with its peers in that time.
+# How long a pod passes its readiness probe before it counts as ready, and an upgrade or a drain goes on to the next.
 minReadySeconds: 10
+
+# Refuses `helm upgrade` while `culet admin status` shows a problem.
+upgradeCheck:
+  enabled: true
+  # Any text, such as "more memory", skips the check for one upgrade. To skip it again, give another text.
+  skipOnce: ""
+  podAnnotations: {}
+  podLabels: {}
+
+# A CronJob that runs `culet backup --all --to URL`. docs/backups.md explains the URLs and the credentials.
+backup:
+  enabled: false
+  # Such as s3://bucket/culet.
+  to: ""
+  schedule: "0 3 * * *"
+  timeZone: Etc/UTC
+  # A run that takes longer is ended, and has failed.
+  timeoutSeconds: 21600
+  # A Secret whose keys become variables: AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, AWS_REGION and so on.
+  existingSecret: ""
+  # Or an existing service account that your cloud gives credentials to.
+  serviceAccountName: ""
+  # More variables: [{name: AWS_REGION, value: eu-west-1}].
+  env: []
+  resources:
+    requests: {cpu: 100m, memory: 256Mi}
+    limits: {memory: 1Gi}
+  podAnnotations: {}
+  podLabels: {}
 
 # null leaves a value to the platform, as OpenShift wants.
 podSecurityContext:
@@ -67,6 +96,8 @@ podSecurityContext:
 service:
   type: ClusterIP
   port: 7420
+  # PreferDualStack gives it both an IPv4 and an IPv6 address. If empty, it has one of the cluster's first family.
+  ipFamilyPolicy: ""
   annotations: {}
 
 auth:

@@ -14,6 +14,15 @@ imagePullSecrets: {{ toJson . }}
 {{- end }}
 {{- end -}}
 
+{{/* The spec of a pod that runs a client's command once, wherever the coordinators may run. */}}
+{{- define "culet.clientPod" -}}
+{{ include "culet.pod" . }}
+restartPolicy: Never
+{{- range $key, $value := pick .Values.coordinators "nodeSelector" "tolerations" }}
+{{ $key }}: {{ toJson $value }}
+{{- end }}
+{{- end -}}
+
 {{- define "culet.container" -}}
 image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
 imagePullPolicy: {{ .Values.image.pullPolicy }}

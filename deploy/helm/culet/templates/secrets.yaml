@@ -29,7 +29,7 @@ data:
 {{- $within := printf "%s.%s" $name .Release.Namespace }}
 {{- $service := list $name $within (printf "%s.svc" $within) (include "culet.host" .) "localhost" }}
 {{- $authority := genCA (printf "%s authority" $name) 3650 }}
-{{- $issued := genSignedCert $name (list "127.0.0.1") (concat $members $service .Values.tls.extraNames) 3650 $authority }}
+{{- $issued := genSignedCert $name (list "127.0.0.1" "::1") (concat $members $service .Values.tls.extraNames) 3650 $authority }}
 {{- $data = dict "tls.crt" (b64enc $issued.Cert) "tls.key" (b64enc $issued.Key) "ca.crt" (b64enc $authority.Cert) }}
 {{- end }}
 ---

@@ -11,12 +11,15 @@ metadata:
   labels:
     {{- include "culet.labels" . | nindent 4 }}
     app.kubernetes.io/component: {{ $role }}
+  {{- with .Values.upgradeCheck.skipOnce }}
+  # Tells the next upgrade that this reason to skip the check has been used.
+  annotations: {culet/skipped-check: {{ quote . }}}
+  {{- end }}
 spec:
   serviceName: {{ $set }}
   replicas: {{ $own.replicas }}
-  # No coordinator is ready before all of them have met, so none may wait for another.
+  # No coordinator is ready before all of them have met, and a broken node must not keep the others from starting.
   podManagementPolicy: Parallel
-  minReadySeconds: {{ .Values.minReadySeconds }}
   selector:
     matchLabels:
       {{- include "culet.selector" . | nindent 6 }}
@@ -61,6 +64,8 @@ spec:
             - name: CULET_NAME
               valueFrom: {fieldRef: {fieldPath: metadata.name}}
             - {name: CULET_ADVERTISE, value: "$(CULET_NAME).{{ $set }}.{{ include "culet.domain" . }}:7420"}
+            # IPv6 and IPv4. On a kernel without IPv6 the server takes it for 0.0.0.0.
+            - {name: CULET_LISTEN, value: "[::]:7420"}
             # A folder inside the volume, whose root may hold lost+found.
             - {name: CULET_DATA, value: /data/culet}
             {{- if eq $role "coordinator" }}
@@ -113,6 +118,11 @@ spec:
             httpGet: {path: /readyz, port: api, scheme: {{ $scheme }}}
             periodSeconds: 2
             timeoutSeconds: 2
+            {{- if gt (int $own.replicas) 1 }}
+            # In place of the StatefulSet's minReadySeconds, which disruption budgets ignore, and Kubernetes up to 1.33
+            # too for Parallel pods.
+            successThreshold: {{ add1 (div (add1 (int .Values.minReadySeconds)) 2) }}
+            {{- end }}
           {{- if eq $role "coordinator" }}
           # It goes on serving until every proxy has heard that it is leaving.
           lifecycle:

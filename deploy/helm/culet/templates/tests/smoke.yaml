@@ -18,11 +18,7 @@ metadata:
       2,blue
       3,red
 spec:
-  {{- include "culet.pod" . | nindent 2 }}
-  restartPolicy: Never
-  {{- range $key, $value := pick .Values.coordinators "nodeSelector" "tolerations" }}
-  {{ $key }}: {{ toJson $value }}
-  {{- end }}
+  {{- include "culet.clientPod" . | nindent 2 }}
   {{- $collection := printf "helm-test-%s" (randAlphaNum 8 | lower) }}
   initContainers:
     {{- include "culet.testStep" (list . "load" $collection "/test/documents") | nindent 4 }}
