@@ -98,7 +98,8 @@ fn parse(path: &Path) -> Option<(GroupId, Staged)> {
 }
 
 fn remove(path: &Path) {
-    if let Err(error) = fs::remove_dir_all(path)
+    // A transfer that was cut off may still be creating one last file on another thread.
+    if let Err(error) = fs::remove_dir_all(path).or_else(|_| fs::remove_dir_all(path))
         && error.kind() != io::ErrorKind::NotFound
     {
         tracing::warn!(%error, "cannot delete {}", path.display());
