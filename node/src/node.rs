@@ -130,16 +130,17 @@ impl Node {
         self.check_ready().is_ok()
     }
 
-    /// Fails until it is first [`ready`](Self::ready), and whenever a replica cannot open. Anyone may read the message, so
-    /// it names no collection and no file.
+    /// Fails until it is first [`ready`](Self::ready), and from when a replica cannot open until that has caught up or is
+    /// gone. Anyone may read the message, so it names no collection and no file.
     pub fn check_ready(&self) -> Result<()> {
-        let why = match (*self.phase.borrow(), self.reporter.holdings.unopenable()) {
+        let (phase, holdings) = (*self.phase.borrow(), &self.reporter.holdings);
+        let why = match (phase, holdings.unopenable()) {
             (_, count @ 1..) => {
                 format!("cannot open {count} of its replicas: its log and `culet admin status` say why")
             }
             (Phase::Opening, _) => "is joining its cluster or opening its replicas".into(),
-            (Phase::CatchingUp, _) => "has replicas that are catching up with their leaders".into(),
-            (Phase::CaughtUp, _) => return Ok(()),
+            (Phase::CaughtUp, _) if !holdings.has_mended_replica_behind() => return Ok(()),
+            _ => "has replicas that are still catching up: `culet admin status` lists them, and any fault".into(),
         };
         Err(Error::unavailable(reason::NOT_READY, format!("this node {why}")))
     }

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use culet_replication::{Group, Host, Start};
@@ -25,6 +26,8 @@ pub(super) struct Slot {
     pub(super) course: watch::Sender<Course>,
     stage: watch::Sender<Stage>,
     leave: watch::Sender<Option<Leave>>,
+    /// It has failed to open at some time.
+    has_failed: AtomicBool,
 }
 
 #[derive(Clone)]
@@ -55,7 +58,8 @@ pub(super) struct Recipe {
 impl Slot {
     pub(super) fn start(key: Key, course: Course, recipe: Recipe) -> Arc<Self> {
         let (course, stage) = (watch::Sender::new(course), watch::Sender::new(Stage::Opening));
-        let slot = Arc::new(Self { key, course, stage, leave: watch::Sender::new(None) });
+        let slot =
+            Arc::new(Self { key, course, stage, leave: watch::Sender::new(None), has_failed: AtomicBool::new(false) });
         tokio::spawn(slot.clone().live(recipe));
         slot
     }
@@ -66,6 +70,7 @@ impl Slot {
                 Ok(group) => self.serve(group, &recipe).await,
                 Err(fault) => {
                     tracing::error!(replica = %self.key, %fault, "cannot open a replica");
+                    self.has_failed.store(true, Ordering::Relaxed);
                     self.stage.send_replace(Stage::Failed(fault));
                 }
             }
@@ -147,15 +152,25 @@ impl Holdings {
         self.all_slots().iter().filter(|slot| matches!(*slot.stage.borrow(), Stage::Failed(_))).count()
     }
 
-    /// Whether any replica is still opening, or catching up with a leader. One that is being moved here does not count:
-    /// its shard does without it until the move ends, which may take hours.
+    /// Whether any replica is still opening, or catching up with a leader.
     pub(crate) fn has_replica_behind(&self) -> bool {
+        self.all_slots().iter().any(|slot| self.is_behind(slot))
+    }
+
+    /// The same, of the replicas that opened only after they had failed to.
+    pub(crate) fn has_mended_replica_behind(&self) -> bool {
+        self.all_slots().iter().any(|slot| slot.has_failed.load(Ordering::Relaxed) && self.is_behind(slot))
+    }
+
+    /// A replica that is being moved here does not count. Its shard does without it until the move ends, which may take
+    /// hours.
+    fn is_behind(&self, slot: &Slot) -> bool {
         let me = Some(NodeId(self.host.member().0));
-        let is_moving_here = |slot: &Slot| slot.course.borrow().handover.is_some_and(|handover| handover.joining == me);
-        self.all_slots().iter().any(|slot| match &*slot.stage.borrow() {
+        let is_moving_here = slot.course.borrow().handover.is_some_and(|handover| handover.joining == me);
+        match &*slot.stage.borrow() {
             Stage::Opening => true,
-            Stage::Open(replica) => replica.is_behind_a_leader() && !is_moving_here(slot),
+            Stage::Open(replica) => replica.is_behind_a_leader() && !is_moving_here,
             Stage::Failed(_) | Stage::Closed => false,
-        })
+        }
     }
 }
