@@ -95,7 +95,7 @@ impl Status {
                 .into(),
             _ if self.may_have_lost_writes => format!(
                 "{RESTORED}, and writes that were acknowledged after the copy was made may be lost. Send them again if \
-                 you can. To clear this report, {ACCEPT}"
+                 you can, and run `culet admin verify`. To clear this report, {ACCEPT}"
             ),
             Some(Rollback::Waiting) => format!(
                 "{RESTORED}, so it does not vote until the other replicas answer. Start them. If one is lost for good, \

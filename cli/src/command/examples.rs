@@ -64,6 +64,7 @@ admin add-coordinator d:7420
 admin remove-coordinator c:7420
 recover --data ./data --lost n2:7420,n3:7420  # only shows what it would do
 recover --data ./data --lost n2:7420,n3:7420 --apply
+recover --data ./data --accept-loss  # after a restore from a disk snapshot
 salvage --data ./n1 --data ./n2 --data ./n3 --to ./salvaged
 completions bash > ~/.local/share/bash-completion/completions/culet
 completions zsh > ~/.zfunc/_culet  # a folder in your $fpath

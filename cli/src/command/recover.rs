@@ -2,24 +2,28 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::Args;
 use culet_node::Stranded;
+use culet_replication::{DataFolder, Rescue};
 use serde_json::json;
 
 use crate::print::{self, BOLD, GOOD, Line, PLAIN, WARNING};
 
 #[derive(Args)]
 pub struct Recover {
-    /// The data folder of a surviving node, which must be stopped
+    /// The data folder of a surviving node, or of a restored member. It must be stopped
     #[arg(long, env = "CULET_DATA", value_name = "DIR", default_value = "culet-data")]
     data: PathBuf,
     /// The addresses or ids of all nodes that are lost for good, separated by commas
-    #[arg(long, value_name = "NODES", required = true, value_delimiter = ',')]
+    #[arg(long, value_name = "NODES", required_unless_present = "accept_loss", value_delimiter = ',')]
     lost: Vec<String>,
     /// Change the folder; without this, only show what would be done
     #[arg(long)]
     apply: bool,
+    /// On a folder that was restored from a snapshot: clear its reports of lost writes, and stop waiting for absent replicas
+    #[arg(long, conflicts_with = "lost")]
+    accept_loss: bool,
     /// Print JSON
     #[arg(long)]
     pub(super) json: bool,
@@ -27,7 +31,10 @@ pub struct Recover {
 
 impl Recover {
     pub async fn run(self) -> Result<()> {
-        let Self { data, lost, apply, json } = self;
+        let Self { data, lost, apply, accept_loss, json } = self;
+        if accept_loss {
+            return accept(data, json).await;
+        }
         let shards = tokio::task::spawn_blocking(move || culet_node::recover(&data, &lost, apply)).await??;
         if json {
             return Ok(print::json(&json!({"applied": apply, "shards": shards}))?);
@@ -47,4 +54,21 @@ impl Recover {
         };
         Ok(print::out(shards.iter().map(line).chain([verdict]))?)
     }
+}
+
+async fn accept(data: PathBuf, json: bool) -> Result<()> {
+    // Opening a folder would make it.
+    ensure!(data.join("identity").exists(), "{} is not the data folder of a member", data.display());
+    let replicas = tokio::task::spawn_blocking(move || Rescue::open(DataFolder::open(data)?)?.accept_loss()).await??;
+    if json {
+        return Ok(print::json(&json!({"applied": true, "replicas": replicas}))?);
+    }
+    let verdict = match replicas {
+        0 => {
+            Line::new(GOOD, "Nothing to do: ").with(PLAIN, "no replica here reports a loss, or waits after a restore.")
+        }
+        _ => Line::new(GOOD, "Accepted. ")
+            .with(PLAIN, format!("Start the member, and {replicas} of its replicas go on with what is left.")),
+    };
+    Ok(print::out([verdict])?)
 }
