@@ -77,7 +77,11 @@ async fn a_restore_that_is_noticed_too_late_is_reported_and_the_lost_writes_are_
     write(&members, "before").await;
     agreed(&members).await;
     let behind = members.remove(0).kill().await;
-    let old = copy_last(&mut members).await;
+    // The copy is made in the term of the lost write. Two histories of one term could not be told apart.
+    write(&members, "in the copy").await;
+    agreed(&members).await;
+    let old = tempfile::tempdir().unwrap();
+    copy(members[1].folder.path(), old.path());
     let line = write(&members, "lost").await;
     agreed(&members).await;
     members[0].group.machine().commit();
@@ -87,10 +91,6 @@ async fn a_restore_that_is_noticed_too_late_is_reported_and_the_lost_writes_are_
     start(&mut members, old).await;
     start(&mut members, behind).await;
     write(&members, "instead").await;
-    // The new leader's term must be past the witness's, or their entries could not be told apart.
-    for at in [0, 1, 0, 1] {
-        on_leader(&members, async |group| group.transfer_leadership(members[at].id()).await).await;
-    }
     start(&mut members, witness).await;
     until("the loss is reported", || reports_loss(&members[0])).await;
     until("the witness stops", || members[2].group.status().rollback == Some(Rollback::Diverged)).await;
