@@ -148,9 +148,14 @@ impl<R: BufRead> Reader<R> {
         self.line.clear();
         self.lines += 1;
         match self.input.by_ref().take(LINE_BYTES).read_until(b'\n', &mut self.line) {
-            Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => Err(damaged("it is cut off")),
-            read => read.context("cannot read it").map(drop),
+            Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => return Err(damaged("it is cut off")),
+            read => read.context("cannot read it")?,
+        };
+        // Git on Windows, for one, changes line ends. The checksum is of the lines as they were written.
+        if self.line.ends_with(b"\r\n") {
+            self.line.remove(self.line.len() - 2);
         }
+        Ok(())
     }
 
     fn parse<T: serde::de::DeserializeOwned>(&self) -> Result<T> {
@@ -199,6 +204,7 @@ mod tests {
         assert_eq!(String::from_utf8(example()).unwrap(), whole);
         let records = read(whole.as_bytes()).unwrap();
         assert!(matches!(&records[..], [Record::Label(_), Record::Document(_, text)] if text.get() == DOCUMENT));
+        assert_eq!(read(whole.replace('\n', "\r\n").as_bytes()).unwrap().len(), 2);
     }
 
     #[test]

@@ -183,7 +183,7 @@ impl Restore {
         schema::validate_name(&self.name)?;
         let from = Location::parse(&self.file)?;
         let (header, contents) = backup::check(&from).await?;
-        contents.warnings.iter().for_each(|warning| print::warn(&format!("when this backup was made, {warning}")));
+        contents.warnings.iter().for_each(|warning| print::warn(&format!("{from}: {warning}")));
         let mut schema = Schema { shards: self.shards, replicas: self.replicas, ..header.schema };
         let (client, documents) = (self.remote.client()?, number::counted(contents.documents, "document"));
         match client.collection(&self.name).await {

@@ -147,15 +147,15 @@ impl SalvagedCollection {
         Ok(())
     }
 
-    /// A build is sealed just before its draft takes its place, and the nodes hear of the swap a moment after it.
+    /// A build is sealed just before its draft takes its place, and the nodes hear of the swap a moment after it. They
+    /// then delete the build before they save the draft's new name.
     fn consider_draft(&mut self, build: &Build, is_sealed: bool) {
         match (build.draft.as_deref(), is_sealed) {
-            (Some(draft), true) => {
-                let name = &draft.name;
-                self.warnings.push(format!("it was being swapped for {name}, which has any later writes"));
+            (Some(draft), _) if is_sealed || self.searchers.is_empty() => {
+                self.warnings.push(format!("it may have been swapped for {}, which has any later writes", draft.name));
                 self.successor = Some(draft.clone());
             }
-            (Some(draft), false) => self.notes.push(format!("the unfinished draft {} is left out", draft.name)),
+            (Some(draft), _) => self.notes.push(format!("the unfinished draft {} is left out", draft.name)),
             (None, true) => {
                 self.warnings.push("it was being swapped for a later build, which is in none of the folders".into());
             }

@@ -1,6 +1,8 @@
 //! Backups from the folders of stopped nodes, with no coordinator.
 
 use super::*;
+use crate::compat::archive::unpack;
+use crate::compat::pinned;
 use crate::disk::files;
 use crate::harness::{Http, Member, copy_folder};
 use crate::rebuild::reindex;
@@ -124,4 +126,43 @@ async fn the_build_that_served_last_is_saved() {
     assert_eq!(target.grpc().describe("copy").await.unwrap().shards, 3);
     let saved = salvage(here, &[&data], &format!("--collection {draft}")).await.expect(true, &[]).saved();
     assert_eq!(restored(&target, here, &saved[draft], &["it is a draft"]).await, drafted);
+
+    // As if the node had died between deleting the replaced build and saving the orders that rename the draft.
+    let orders = fs::read(data.join("shards/orders")).unwrap();
+    cluster.start_all().await;
+    let finish = format!("/v1/admin/operations/{}/finish", begun["operation"]["id"]);
+    assert_eq!(Http::new(cluster.address()).send("POST", &finish, "").await.unwrap().status, 200);
+    let holds_old_build = |shard| data.join(format!("shards/2-{shard}")).exists();
+    eventually("the old build is deleted", async || !(0..3).any(holds_old_build)).await;
+    cluster.stop_all().await;
+    fs::write(data.join("shards/orders"), orders).unwrap();
+    let saved = salvage(here, &[&data], "").await.expect(false, &[&format!("swapped for {draft}")]).saved();
+    assert_eq!(restored(&target, here, &saved[draft], &["it is a draft"]).await, drafted);
+}
+
+#[tokio::test]
+async fn the_folders_of_earlier_releases_give_the_documents_that_those_served() {
+    let target = Cluster::single().await;
+    for (archive, nodes) in [("killed.tar.gz", &["solo"][..]), ("cluster.tar.gz", &["n1", "n2", "n3"])] {
+        for unpacked in pinned(archive).map(|archive| unpack(&archive)) {
+            let here = unpacked.path();
+            let saved = salvage(here, &Vec::from_iter(nodes.iter().map(Path::new)), "").await.expect(true, &[]).saved();
+            let mut compared = 0;
+            for line in fs::read_to_string(here.join("exchanges.jsonl")).unwrap().lines() {
+                let exchange: Json = serde_json::from_str(line).unwrap();
+                let export = exchange["path"].as_str().unwrap().strip_suffix("/export");
+                let Some(path) = export.filter(|_| exchange["phase"] == "read") else { continue };
+                // The responses were recorded after the swap that was under way had ended.
+                let name = path.trim_start_matches("/v1/collections/");
+                let (_, backup) = saved.iter().rfind(|(saved, _)| saved.split('@').next() == Some(name)).unwrap();
+                let restore = format!("restore copy {backup} --yes --url {}", target.address());
+                culet(here, &restore).await.expect(true, &[]);
+                let hit = |(id, text): (_, String)| json!({"id": id, "document": text.parse::<Json>().unwrap()});
+                let hits = Json::from_iter(documents(&target.grpc(), "copy").await.into_iter().map(hit));
+                assert!(hits == exchange["response"], "{name} in {archive}");
+                compared += 1;
+            }
+            assert_eq!(compared, saved.keys().filter(|name| !name.contains('@')).count());
+        }
+    }
 }
