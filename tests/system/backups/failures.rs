@@ -30,6 +30,9 @@ async fn pausing_proxy(server: String, pause: Arc<Barrier>) -> String {
 async fn a_backup_survives_a_node_that_dies_and_from_a_minority_says_so() {
     let (mut cluster, target, folder) = (launch(1, 3).await, Cluster::single().await, tempfile::tempdir().unwrap());
     let (client, url, here) = (cluster.grpc(), cluster.address().to_owned(), folder.path());
+    create(&client, "small", 2, 3).await;
+    let small = write(&client, "small", 0..50, 0).await;
+    eventually("the replicas agree", async || client.verify(&Default::default()).await.is_ok_and(|it| it.ok)).await;
     create(&client, "shop", 2, 3).await;
     // Far more than fits into the buffers between a node and the client.
     let mut written = Documents::new();
@@ -42,7 +45,7 @@ async fn a_backup_survives_a_node_that_dies_and_from_a_minority_says_so() {
     let kill_a_leader = async {
         pause.wait().await;
         let status = client.status().await.unwrap();
-        let leader = status.collections[0].shards[0].leader.clone().unwrap();
+        let leader = status.collections.iter().find(|it| it.name == "shop").unwrap().shards[0].leader.clone().unwrap();
         let at = (1..=3).position(|number| leader == format!("n{number}")).unwrap();
         cluster.nodes.remove(at).kill();
         pause.wait().await;
@@ -52,26 +55,23 @@ async fn a_backup_survives_a_node_that_dies_and_from_a_minority_says_so() {
     assert!(restored(&target, here, "first", &[]).await == written);
 
     // With a majority, the flag changes nothing.
-    client.drop_collection("shop").await.unwrap();
-    create(&client, "shop", 2, 2).await;
-    let written = write(&client, "shop", 0..50, 0).await;
-    culet(here, &format!("backup shop second --allow-minority --url {url}")).await.expect(true, &[]);
-    assert_eq!(restored(&target, here, "second", &[]).await, written);
+    culet(here, &format!("backup small second --allow-minority --url {url}")).await.expect(true, &[]);
+    assert_eq!(restored(&target, here, "second", &[]).await, small);
 
-    eventually("the replicas agree", async || client.verify(&Default::default()).await.is_ok_and(|it| it.ok)).await;
     cluster.nodes[0].kill();
     // Until its lease ends, a leader that has lost its majority is still right.
-    eventually("searches are stale", async || {
-        client.search("shop", &SearchRequest::default()).await.is_ok_and(|answer| answer.stale)
+    eventually("no shard has a leader", async || {
+        let collections = client.status().await.unwrap().collections;
+        collections.iter().flat_map(|it| &it.shards).all(|shard| shard.leader.is_none())
     })
     .await;
     let before = contents(here);
-    let refused = culet(here, &format!("backup shop second --retry-seconds 0 --url {url}")).await;
+    let refused = culet(here, &format!("backup small second --retry-seconds 0 --url {url}")).await;
     refused.expect(false, &["--allow-minority"]);
     assert!(contents(here) == before);
     let warning = ["minority of the replicas of shards 0, 1"];
-    culet(here, &format!("backup shop third --allow-minority --url {url}")).await.expect(true, &warning);
-    assert_eq!(restored(&target, here, "third", &warning).await, written);
+    culet(here, &format!("backup small third --allow-minority --url {url}")).await.expect(true, &warning);
+    assert_eq!(restored(&target, here, "third", &warning).await, small);
 }
 
 #[tokio::test]

@@ -146,7 +146,12 @@ async fn the_folders_of_earlier_releases_give_the_documents_that_those_served() 
     for (archive, nodes) in [("killed.tar.gz", &["solo"][..]), ("cluster.tar.gz", &["n1", "n2", "n3"])] {
         for unpacked in pinned(archive).map(|archive| unpack(&archive)) {
             let here = unpacked.path();
-            let saved = salvage(here, &Vec::from_iter(nodes.iter().map(Path::new)), "").await.expect(true, &[]).saved();
+            let folders = Vec::from_iter(nodes.iter().map(Path::new));
+            let mut saved = salvage(here, &folders, "").await.expect(true, &[]).saved();
+            if archive == "killed.tar.gz" {
+                // This replacement was still open, and is finished before the recorded reads.
+                saved.extend(salvage(here, &folders, "--collection banners@6").await.expect(true, &[]).saved());
+            }
             let mut compared = 0;
             for line in fs::read_to_string(here.join("exchanges.jsonl")).unwrap().lines() {
                 let exchange: Json = serde_json::from_str(line).unwrap();
