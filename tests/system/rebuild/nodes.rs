@@ -41,7 +41,7 @@ async fn a_reindex_names_a_dead_node_and_moves_on_to_a_spare() {
     writer.audit(&cluster.grpc()).await;
 }
 
-/// Each restart costs the reindex a draft, and there are more of them than it allows of other failures.
+/// A restart can cost the reindex its draft, so there are more of them than it allows of other failures.
 #[tokio::test]
 async fn a_reindex_outlasts_rolling_restarts_with_no_spare() {
     let (mut cluster, mut writer) = shop(3).await;
@@ -88,9 +88,24 @@ async fn repair_does_not_wait_for_a_rebuild() {
     eventually("both builds have left n1", async || client.status().await.unwrap().nodes[0].replicas == 0).await;
     writer.audit(&client).await;
 
+    // The swap renames the draft in the middle of its next repair, which another repair must finish.
     client.upsert(&begun.draft, r#"{"id": "new"}"#, WAIT).await.unwrap();
-    let id = begun.operation.id;
+    configure(door, json!({"bandwidth": 8, "moves_at_once": 8})).await;
+    cluster.nodes[0].start().await;
+    cluster.nodes[1].stop().await;
+    eventually("the draft is being repaired", async || {
+        let operations = client.status().await.unwrap().operations;
+        let mut tasks = operations.iter().flat_map(|operation| &operation.tasks);
+        tasks.any(|task| task.name.starts_with(&format!("{}/", begun.draft)) && task.step == "copying")
+    })
+    .await;
+    let (door, id) = (&cluster.coordinators[0], begun.operation.id);
     call::<Operation>(door, "POST", &format!("admin/operations/{id}/finish"), Json::Null).await.unwrap();
     assert_eq!(ended(door, id).await.state, OperationState::Done);
+    configure(door, json!({"bandwidth": 0})).await;
+    eventually("the new build has left n2", async || {
+        client.status().await.unwrap().nodes.iter().map(|node| node.replicas).eq([4, 0, 4, 4])
+    })
+    .await;
     assert!(documents(&client, "shop").await.keys().eq(["new"]));
 }

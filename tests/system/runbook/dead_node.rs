@@ -59,11 +59,7 @@ pub(super) async fn go_on_with_other_work_and_drain_it(late: Late) {
 }
 
 #[tokio::test]
-async fn with_no_spare_a_node_is_replaced_or_removed_after_repair_was_due() {
-    tokio::join!(replace_it_under_its_name(Late::AfterRepair), remove_it_by_force(Late::AfterRepair));
-}
-
-#[tokio::test]
-async fn every_procedure_works_after_a_repair() {
-    go_on_with_other_work_and_drain_it(Late::AfterRepair).await;
+async fn every_procedure_works_after_repair_was_due() {
+    let late = Late::AfterRepair;
+    tokio::join!(replace_it_under_its_name(late), remove_it_by_force(late), go_on_with_other_work_and_drain_it(late));
 }

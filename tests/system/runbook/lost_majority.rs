@@ -50,18 +50,8 @@ async fn recover_and_go_on_alone() {
     site.assert_healed(1).await;
 }
 
-#[tokio::test]
-async fn a_recovered_shard_heals_after_repair_was_due() {
-    tokio::join!(
-        recover_onto_empty_nodes(Late::AfterRepair),
-        recover_one_of_two_onto_a_node_of_another_name(),
-        recover_and_go_on_alone(),
-    );
-}
-
 /// The move can go neither forward to its target, nor back to its source, which has had no vote since the recovery.
-#[tokio::test]
-async fn a_recovered_shard_heals_though_the_first_new_node_dies_too() {
+async fn recover_onto_a_node_that_dies_too() {
     let mut site = Site::new(2, 1, 2).await;
     site.lose_all_but_one(Late::AfterRepair).await;
     configure(&site.cluster.coordinators[0], json!({"bandwidth": 8})).await;
@@ -79,4 +69,14 @@ async fn a_recovered_shard_heals_though_the_first_new_node_dies_too() {
         site.admin(&format!("remove {node}")).await;
     }
     site.assert_healed(2).await;
+}
+
+#[tokio::test]
+async fn a_recovered_shard_heals_after_repair_was_due() {
+    tokio::join!(
+        recover_onto_empty_nodes(Late::AfterRepair),
+        recover_one_of_two_onto_a_node_of_another_name(),
+        recover_and_go_on_alone(),
+        recover_onto_a_node_that_dies_too(),
+    );
 }
