@@ -45,13 +45,14 @@ pub fn receipts(answer: &SearchAnswer) -> Verdict<usize> {
     count_of(answer, "receipt")
 }
 
-/// Over all answers, of any coordinator, a label has one ordinal and an ordinal one label.
+/// Over all answers of one epoch, of any coordinator, a label has one ordinal and an ordinal one label. A reindex begins
+/// another epoch.
 pub fn ordinals_are_stable<'a>(answers: impl Iterator<Item = &'a SearchAnswer>) -> Verdict {
     let (mut ordinals, mut labels) = (HashMap::new(), HashMap::new());
     for answer in answers {
         for value in values(facet(answer, "label")?).chain(values(facet(answer, "shelf")?)) {
-            let ordinal = *ordinals.entry(&value.key).or_insert(value.ordinal);
-            let label = *labels.entry(value.ordinal).or_insert(&value.key);
+            let ordinal = *ordinals.entry((answer.epoch, &value.key)).or_insert(value.ordinal);
+            let label = *labels.entry((answer.epoch, value.ordinal)).or_insert(&value.key);
             if (label, ordinal) != (&value.key, value.ordinal) {
                 return Err(format!("{value:?} contradicts an earlier answer's ordinals: {label:?}, {ordinal:?}"));
             }
