@@ -158,8 +158,10 @@ impl Link {
 async fn carry(directory: Arc<Directory>, versions: Arc<Versions>, to: MemberId, mut parcels: mpsc::Receiver<Parcel>) {
     let mut last_failure = None;
     while let Some(first) = parcels.recv().await {
+        // A start greets every member that was ever known, also those that others have replaced.
+        let is_greeting = first.0.is_empty();
         let Err(status) = stream(&directory, &versions, to, first, &mut parcels).await else { continue };
-        if last_failure.replace(status.code()) != Some(status.code()) {
+        if !is_greeting && last_failure.replace(status.code()) != Some(status.code()) {
             if status.code() == Code::FailedPrecondition {
                 tracing::warn!(member = %to, cause = status.message(), "another member is at this one's address");
             } else {
