@@ -9,7 +9,7 @@ use culet_shared::internal::{CatalogVersion, Change, ClusterId, Orders, Origin, 
 use culet_shared::version::FormatVersion;
 
 use self::cluster::*;
-use crate::record::{Record, write_checksummed};
+use crate::record::write_checksummed;
 use crate::search::ViewChoice;
 use crate::{Options, fixture};
 
