@@ -21,16 +21,17 @@
 //! | `term`, `log_term`, `index` | | my term, and my last entry |
 //! | `reject` | | my log may lack entries that I acknowledged |
 //! | `request_snapshot` | | I lead |
-//! | `snapshot.metadata` | | my membership, and the index from which it holds |
+//! | `commit_term` | | my log has a change of membership that I do not know to be committed |
+//! | `snapshot.metadata` | | my membership, and the committed entry from which it holds |
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use raft::eraftpb::{Message, MessageType};
+use raft::eraftpb::{EntryType, Message, MessageType};
 use rand::RngExt;
 
 use super::record::{Position, Record, from_conf_state, to_conf_state};
-use super::{FolderCheck, Output, Replica, Time};
+use super::{BATCH_BYTES, FolderCheck, Output, Replica, Time};
 use crate::{MemberId, Membership, Rollback};
 
 pub const QUESTION: MessageType = MessageType::MsgCheckQuorum;
@@ -71,7 +72,9 @@ struct Answer {
     last: Position,
     is_intact: bool,
     is_leader: bool,
-    membership_index: u64,
+    has_pending_change: bool,
+    /// A committed entry from which its membership holds.
+    membership_since: Position,
     membership: Membership,
 }
 
@@ -85,8 +88,9 @@ impl Restores {
 impl Survey {
     /// The newest that any member knows.
     fn membership<'a>(&'a self, own: &'a Record) -> &'a Membership {
-        let newer = self.answers.values().filter(|answer| answer.membership_index > own.membership_index());
-        newer.max_by_key(|answer| answer.membership_index).map_or(own.membership(), |answer| &answer.membership)
+        let own_since = own.membership_index().max(own.base.index);
+        let newer = self.answers.values().filter(|answer| answer.membership_since.index > own_since);
+        newer.max_by_key(|answer| answer.membership_since).map_or(own.membership(), |answer| &answer.membership)
     }
 }
 
@@ -155,12 +159,28 @@ impl Replica {
             index: last.index,
             reject: rollback.is_some() || record.is_blank(),
             request_snapshot: self.leadership.is_some().into(),
+            commit_term: self.has_pending_change().into(),
             ..self.message(MemberId(question.from), ANSWER)
         };
         let metadata = answer.mut_snapshot().mut_metadata();
-        metadata.index = record.membership_index();
+        metadata.index = record.membership_index().max(record.base.index);
+        metadata.term = record.term_at(metadata.index).unwrap_or_default();
         metadata.set_conf_state(to_conf_state(record.membership()));
         self.outputs.push(Output::Send(answer));
+    }
+
+    /// Entries that cannot be read count as a change.
+    fn has_pending_change(&self) -> bool {
+        let (mut next, end) = (self.record().scanned + 1, self.record().last_index + 1);
+        while next < end {
+            match self.node.store().read(next, end, BATCH_BYTES) {
+                Ok(entries) if entries.iter().all(|entry| entry.entry_type != EntryType::EntryConfChange) => {
+                    next += entries.len().max(1) as u64;
+                }
+                _ => return true,
+            }
+        }
+        false
     }
 
     pub(super) fn survey_answered(&mut self, message: &Message) {
@@ -171,7 +191,8 @@ impl Replica {
                 last: Position { term: message.log_term, index: message.index },
                 is_intact: !message.reject,
                 is_leader: message.request_snapshot != 0,
-                membership_index: metadata.index,
+                has_pending_change: message.commit_term != 0,
+                membership_since: Position { term: metadata.term, index: metadata.index },
                 membership: from_conf_state(metadata.get_conf_state()),
             };
             survey.answers.insert(MemberId(message.from), answer);
@@ -215,14 +236,20 @@ impl Replica {
 
         let has_leader = answers().any(|answer| answer.is_leader && answer.term == term);
         let has_all = answers().count() + usize::from(is_voter) == voters.len();
-        let has_intact_half = 2 * answers().filter(|answer| answer.is_intact).count() >= voters.len();
+        // This replica may have committed a pending change, and gone on with one voter fewer: of two, all alone.
+        let may_have_shrunk = !has_leader && answers().any(|answer| answer.has_pending_change);
+        let intact = answers().filter(|answer| answer.is_intact).count();
+        let has_intact_half = 2 * intact >= voters.len() + usize::from(may_have_shrunk);
         let has_listened = has_leader || self.now >= survey.began + LISTEN;
         if voters.is_empty() || !has_listened || !(has_all || is_accepted || (has_leader && has_intact_half)) {
             return;
         }
 
         let floor = answers().map(|answer| answer.last).max().unwrap_or_default();
-        if is_voter && !is_accepted && (!has_intact_half || self.restores.folder.is_late) {
+        // Entries from before a removal may have been committed only by this replica and the one that was removed.
+        let longest = floor.max(self.last_entry());
+        let has_gap = !has_leader && survey.answers.values().any(|answer| answer.membership_since > longest);
+        if is_voter && !is_accepted && (!has_intact_half || has_gap || self.restores.folder.is_late) {
             self.report_loss();
         }
         // A replica that is only now joining has acknowledged nothing, so the leader may stay.

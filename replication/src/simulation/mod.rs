@@ -63,6 +63,14 @@ fn no_seed_loses_a_write_or_reads_a_stale_state() {
     }
 }
 
+/// In these seeds a voter is removed, and then a member is restored on which the voters that are left had relied.
+#[test]
+fn a_loss_after_a_forgotten_removal_is_reported() {
+    for seed in [492, 638, 640, 2996] {
+        assert_eq!(World::new(seed, Fsync::Honest, false).run().unwrap().count("loss reported"), 1, "seed {seed}");
+    }
+}
+
 #[test]
 fn a_seed_always_tells_the_same_story() {
     let run = || World::new(7, Fsync::Honest, false).run().unwrap();
