@@ -22,7 +22,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use culet_shared::Result;
-use culet_shared::search::{SearchAnswer, SearchRequest};
+use culet_shared::search::{FacetAnswer, FacetValue, SearchAnswer, SearchRequest};
 use futures::FutureExt;
 use tonic::service::Routes;
 
@@ -44,8 +44,24 @@ impl Coordinator {
             })
             .await?;
         let mut answer = attempt.annotate(answer);
+        if answer.partial {
+            mark_inexact(&mut answer.facets);
+        }
         answer.took_ms = milliseconds(start.elapsed());
         Ok(answer)
+    }
+}
+
+fn mark_inexact(facets: &mut [FacetAnswer]) {
+    fn within(values: &mut [FacetValue]) {
+        for value in values {
+            within(&mut value.children);
+            mark_inexact(&mut value.facets);
+        }
+    }
+    for facet in facets {
+        facet.exact = false;
+        within(&mut facet.values);
     }
 }
 

@@ -6,6 +6,7 @@ mod geo;
 mod hits;
 mod large;
 mod memory;
+mod partial;
 mod sampling;
 mod top;
 
