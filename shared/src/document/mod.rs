@@ -10,19 +10,21 @@
 
 mod batch;
 mod body;
-mod edit;
 mod field;
 mod id;
 mod intern;
 mod json;
 mod keys;
 mod packed;
+mod patch;
+mod project;
 #[cfg(test)]
 mod tests;
 
 pub use batch::{Batch, Parsed};
 pub use body::{Raw, among, split};
-pub use edit::{merge, project};
 pub use id::{IdReader, id_generator};
 pub use intern::BatchLabel;
 pub use packed::{Entry, Packed, unpack};
+pub use patch::merge;
+pub use project::project;

@@ -1,4 +1,4 @@
-//! New documents made of a stored one's pieces. Whatever is kept is kept as it was written.
+//! Projections: the parts of a stored document that a search asks for. Whatever is kept is kept as it was written.
 
 use std::borrow::Cow;
 
@@ -7,16 +7,6 @@ use serde_json::value::RawValue;
 
 use super::json::{Json, Shape};
 use crate::{Error, Result};
-
-/// The document with the top-level keys of `patch` in place of its own. A null in the patch removes its key.
-pub fn merge(source: &str, patch: &str) -> Result<String> {
-    let mut merged: IndexMap<_, _> =
-        members(Json::new(source))?.into_iter().map(|(name, member)| (name, Some(member))).collect();
-    for (name, member) in members(Json::new(patch))? {
-        merged.insert(name, Some(member).filter(|(_, value)| value.shape() != Shape::Null));
-    }
-    Ok(object(merged.into_values().flatten().map(|(name, value)| (name, value.0.into()))))
-}
 
 /// Only these `keys` of the document. Dots reach into objects and through arrays, which keep their shape.
 pub fn project(source: &str, keys: &[String]) -> Result<Box<RawValue>> {
@@ -50,7 +40,7 @@ fn narrow(json: Json, keys: &[&str]) -> Result<Option<String>> {
 }
 
 /// For each name in an object: how it is spelled, and its last value.
-fn members<'a>(json: Json<'a>) -> Result<IndexMap<Cow<'a, str>, (Json<'a>, Json<'a>)>> {
+pub(super) fn members<'a>(json: Json<'a>) -> Result<IndexMap<Cow<'a, str>, (Json<'a>, Json<'a>)>> {
     let mut members = IndexMap::new();
     json.entries(|name, value| {
         members.insert(name.string()?, (name, value));
@@ -70,14 +60,6 @@ fn object<'a>(members: impl IntoIterator<Item = (Json<'a>, Cow<'a, str>)>) -> St
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn a_patch_replaces_adds_and_removes_top_level_keys_and_touches_no_other() {
-        let source = r#"{"id": 1, "a": {"x": 1}, "b": 2, "keep": [1.50, 1e999, "\u00e9"], "none": null}"#;
-        let merged = merge(source, r#" {"\u0062": null, "a": {"y": null}, "c": 3, "absent": null} "#).unwrap();
-        assert_eq!(merged, r#"{"id":1,"a":{"y": null},"keep":[1.50, 1e999, "\u00e9"],"none":null,"c":3}"#);
-        assert_eq!(merge(source, "[]").unwrap_err().message, "[] is not a JSON object");
-    }
 
     #[test]
     fn a_projection_reaches_into_objects_and_through_arrays() {
