@@ -181,3 +181,16 @@ async fn a_filter_deletes_what_it_matches_and_a_blank_one_nothing() {
         client.drop_collection("shop").await.unwrap();
     }
 }
+
+#[tokio::test]
+async fn an_id_that_a_client_would_turn_into_another_route_is_refused() {
+    let cluster = Cluster::single().await;
+    let client = cluster.grpc();
+    shop::stock(&client, 0).await;
+    for id in ["../../shop", "..", ".", "a/./b", "a/..", "a\\..\\b", "a/%2E%2e/b"] {
+        let refused = client.upsert("shop", &lines([json!({"id": id})]), WAIT).await;
+        assert_refused(refused, Code::InvalidArgument, &["path segment"]);
+    }
+    let harmless = ["a/b", "1..2", "...", ".profile", "v1./x"];
+    assert_eq!(client.upsert("shop", &lines(harmless.map(|id| json!({"id": id}))), WAIT).await.unwrap().upserted, 5);
+}

@@ -62,7 +62,8 @@ impl Coordinator {
         if let Some(mut legacy) = self.legacy(&collection, named, Kind::Upsert) {
             let left = Vec::from_iter(legacy.applied().await?.into_iter().map(|(_, documents)| documents));
             if left.iter().any(|&documents| documents > 0) {
-                earlier = Some(Earlier { scratch: Batch::new(&legacy.predecessor.schema, &limits)?, left });
+                earlier =
+                    Some(Earlier { scratch: Batch::of_new_documents(&legacy.predecessor.schema, &limits)?, left });
             }
             options = legacy.rest();
         }
@@ -71,7 +72,7 @@ impl Coordinator {
         let seed = id_seed.filter(|seed| !seed.is_empty()).or(request_id).unwrap_or_default();
         let generate = document::id_generator(&seed);
         let parse = move || {
-            let (mut batch, mut written_before) = (Batch::new(&schema, &limits)?, 0);
+            let (mut batch, mut written_before) = (Batch::of_new_documents(&schema, &limits)?, 0);
             let documents = document::split(&body, &limits)?;
             batch.reserve(documents.len(), body.len());
             for (position, &raw) in documents.iter().enumerate() {

@@ -25,6 +25,8 @@ pub struct Batch {
     /// For each of `keys`: its field, and its position among that field's keys. `None` for the id.
     owners: Vec<Option<(FieldId, usize)>>,
 
+    checks_ids_for_urls: bool,
+
     labels: Interner,
     ids: String,
     draft: Draft,
@@ -53,12 +55,18 @@ impl Batch {
             limits: limits.clone(),
             keys: Keys::new(keys),
             owners,
+            checks_ids_for_urls: false,
             labels: Interner::default(),
             ids: String::new(),
             draft: Draft::default(),
             ends: vec![End::default()],
             scratch: Scratch::default(),
         })
+    }
+
+    /// A batch of a client's upsert. It refuses ids that are unsafe in a URL, which stored documents may still have.
+    pub fn of_new_documents(schema: &Schema, limits: &Limits) -> Result<Self> {
+        Ok(Self { checks_ids_for_urls: true, ..Self::new(schema, limits)? })
     }
 
     /// Makes room for so many documents of so much JSON, so that they are not copied again and again as the batch grows.
@@ -90,6 +98,9 @@ impl Batch {
             None if self.schema.generate_ids => generate_id().into(),
             None => return Err(id::missing(self.schema.id_field())),
         };
+        if self.checks_ids_for_urls {
+            id::check_path_segments(&id)?;
+        }
 
         let source = on_one_line(json);
         self.draft.begin(&id, &source);

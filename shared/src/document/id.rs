@@ -63,3 +63,18 @@ pub(super) fn read<'a>(id_field: &str, found: &[Found<'a>], limits: &Limits) -> 
 pub(super) fn missing(id_field: &str) -> Error {
     Error::invalid("MISSING_ID", format!("the document has no id in {id_field:?} (the schema's id_field)"))
 }
+
+/// Refuses an id that an HTTP client would turn into another route: deleting `../../s` would drop the collection `s`.
+pub(super) fn check_path_segments(id: &str) -> Result<()> {
+    // Browsers also take a backslash for a slash, and `%2e` for a dot.
+    let is_dots = |segment: &str| {
+        [".", "..", "%2e", ".%2e", "%2e.", "%2e%2e"].iter().any(|dots| segment.eq_ignore_ascii_case(dots))
+    };
+    match id.split(['/', '\\']).find(|segment| is_dots(segment)) {
+        Some(segment) => {
+            let message = format!("the id {id:?} has the path segment {segment:?}, which clients remove from a URL");
+            Err(Error::invalid("INVALID_ID", message))
+        }
+        None => Ok(()),
+    }
+}

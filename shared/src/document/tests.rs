@@ -48,6 +48,15 @@ fn read(field: &str, value: &str) -> Result<String> {
 }
 
 #[test]
+fn a_stored_id_with_a_dot_segment_is_still_read() {
+    let raw = Raw { line: 1, text: r#"{"id": "../a"}"# };
+    let (schema, limits) = (Schema::default(), Limits::default());
+    assert_eq!(Batch::new(&schema, &limits).unwrap().push(raw, String::new), Ok(()));
+    let refused = Batch::of_new_documents(&schema, &limits).unwrap().push(raw, String::new);
+    assert_eq!(refused.unwrap_err().reason, "INVALID_ID");
+}
+
+#[test]
 fn values_are_read_as_their_field_says() {
     for (field, value, expected) in [
         (r#""keyword""#, r#"["x", " X ", "Cafe\u0301", null, "", [["y"]], []]"#, "x|Café|y"),
