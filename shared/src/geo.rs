@@ -56,6 +56,19 @@ pub struct GeoBox {
 }
 
 impl GeoBox {
+    /// The box of a map's viewport, whose longitudes go on past ±180 when the map is dragged across that meridian.
+    pub fn of_viewport(south: f64, west: f64, north: f64, east: f64) -> crate::Result<Self> {
+        // The rounding undoes the error of the subtraction, so that an edge at 190.1 includes a point at -169.9.
+        let wrapped = |lon: f64| match lon.abs() > 180.0 {
+            true => (((lon + 180.0).rem_euclid(360.0) - 180.0) * 1e9).round() / 1e9,
+            false => lon,
+        };
+        let (west, east) = if east - west >= 360.0 { (-180.0, 180.0) } else { (wrapped(west), wrapped(east)) };
+        Point { lat: south, lon: west }.checked()?;
+        Point { lat: north, lon: east }.checked()?;
+        Ok(Self { south, west, north, east })
+    }
+
     pub fn contains(self, point: Point) -> bool {
         let spans = |lon: f64| {
             if self.west <= self.east {

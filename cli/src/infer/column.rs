@@ -27,7 +27,7 @@ pub struct Column {
     pub marks: Vec<String>,
     /// How many values were one of them.
     pub marked: u64,
-    /// Whether some value was a JSON boolean, which cannot be a label.
+    /// Whether some value was a JSON boolean.
     pub booleans: bool,
     /// Whether some JSON number was not a 64-bit integer.
     pub fractions: bool,

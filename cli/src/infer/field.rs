@@ -28,7 +28,7 @@ pub fn find(key: &str, column: &Column, habits: &Habits, marks: &[&str]) -> Opti
     }
     let (mut field, why) = match habits.choose(key, column) {
         Choice::Reading(reading, remark) => return typed(key, column, reading, remark),
-        _ if column.booleans => return stored("booleans and other values are mixed"),
+        _ if column.booleans => (Field::new(FieldType::Keyword), None),
         Choice::Open(why) => (Field::new(FieldType::Keyword), Some(why)),
         Choice::Labels => (wording(key, column), surprise(key, column)),
     };

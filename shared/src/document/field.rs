@@ -121,11 +121,12 @@ impl FieldReader<'_> {
         Ok(())
     }
 
-    /// A string or a number as clean text, in which nothing is a separator.
+    /// A string, a number or a boolean as clean text, in which nothing is a separator.
     fn part<'a>(&self, json: Json<'a>) -> Result<Option<Cow<'a, str>>> {
         let part = match json.shape() {
             Shape::Null => return Ok(None),
             Shape::Number => scalar::spelling(json.0),
+            Shape::Boolean => json.0.into(),
             Shape::String => match json.string()? {
                 Cow::Borrowed(text) => label::clean(text),
                 Cow::Owned(text) => label::clean(&text).into_owned().into(),

@@ -67,13 +67,14 @@ impl<'a> Resolver<'a> {
                 Predicate::Distance { field, origin: self.point(lat, lon)?, km }
             }
             Condition::Box([south, west, north, east]) => {
-                let (low, high) = (self.point(south, west)?, self.point(north, east)?);
-                if low.lat > high.lat {
+                let mut degrees = |edge| self.number(edge).map(|number| number.to_f64());
+                let area = GeoBox::of_viewport(degrees(south)?, degrees(west)?, degrees(north)?, degrees(east)?);
+                let area = area.map_err(|error| south.span.through(east.span).fault(error))?;
+                if area.south > area.north {
                     return Err(
                         span.invalid("INVALID_RANGE", "south is above north; a box is (south, west, north, east)")
                     );
                 }
-                let area = GeoBox { south: low.lat, west: low.lon, north: high.lat, east: high.lon };
                 Predicate::Within { field, area }
             }
         })
@@ -100,7 +101,7 @@ impl<'a> Resolver<'a> {
 
     fn literal(&self, field: FieldId, text: &str, operand: &Operand) -> Result<Literal> {
         let Context { schema, clock, .. } = self.context;
-        Literal::read(schema[field].kind, text, clock).map_err(|error| {
+        Literal::read(schema[field].kind, text, &clock.for_field(&schema[field])).map_err(|error| {
             let name = schema.fields.get_index(field.index()).map_or("", |(name, _)| name);
             blame(operand, error, Some(name))
         })

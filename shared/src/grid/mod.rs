@@ -109,7 +109,7 @@ impl Grid {
             Rule::Integers(_) => range::from_key(FieldType::Integer, key, clock),
             Rule::Floats(_) => range::from_key(FieldType::Float, key, clock),
             Rule::Periods(_, zone) | Rule::Hours(zone) if key.contains("..") => {
-                range::from_key(FieldType::Datetime, key, &Clock { now: clock.now, zone: zone.clone() })
+                range::from_key(FieldType::Datetime, key, &Clock { zone: zone.clone(), ..clock.clone() })
             }
             Rule::Periods(period, zone) => {
                 let number = period.parse(key).ok_or_else(|| not_like(period.key(period.containing(zone, now))))?;

@@ -1,25 +1,30 @@
 //! Times in a request: instants, dates, and steps from `now`.
 
+use std::borrow::Cow;
+
 use jiff::fmt::temporal::Pieces;
 use jiff::tz::TimeZone;
 use jiff::{Span, Timestamp};
 
 use super::civil::{self, DAY, HOUR, MICROS};
 use super::{Cut, unreadable, zone};
-use crate::Result;
+use crate::schema::Field;
+use crate::{Result, scalar};
 
 /// What `now` and a date mean in one request.
 #[derive(Clone, Debug)]
 pub struct Clock {
     pub now: Timestamp,
     pub zone: TimeZone,
+    /// The `format` of the field whose times it reads.
+    pub format: Option<String>,
 }
 
 impl Clock {
     /// Takes a request's `now` and `time_zone`. Without them, it is `real_now` in UTC.
     pub fn new(now: Option<&str>, time_zone: Option<&str>, real_now: Timestamp) -> Result<Self> {
         let zone = time_zone.map_or(Ok(TimeZone::UTC), zone::named)?;
-        let mut clock = Self { now: real_now, zone };
+        let mut clock = Self { now: real_now, zone, format: None };
         if let Some(text) = now {
             let (start, _) = clock.micros(text.trim()).map_err(|error| error.within("now"))?;
             clock.now =
@@ -30,12 +35,25 @@ impl Clock {
 
     /// The same moment, for a facet with a zone of its own.
     pub fn in_zone(&self, time_zone: &str) -> Result<Self> {
-        Ok(Self { now: self.now, zone: zone::named(time_zone)? })
+        Ok(Self { zone: zone::named(time_zone)?, ..self.clone() })
+    }
+
+    /// The same clock, which also reads times as this field's documents write them.
+    pub fn for_field(&self, field: &Field) -> Cow<'_, Self> {
+        match &field.format {
+            Some(format) => Cow::Owned(Self { format: Some(format.clone()), ..self.clone() }),
+            None => Cow::Borrowed(self),
+        }
     }
 
     /// The cuts before and after a time.
     pub(super) fn read(&self, text: &str) -> Result<(Cut, Cut)> {
-        let (start, end) = self.micros(text)?;
+        let own = || self.format.as_ref()?.split(scalar::OR).find_map(|format| scalar::as_iso(format, text));
+        let (start, end) = match self.micros(text) {
+            // Eight digits pass for an ISO date, but in a field of numeric times they are a number.
+            Ok(span) if scalar::float(text).is_none() => span,
+            standard => own().map_or(standard, |iso| self.micros(&iso))?,
+        };
         Ok((Cut::before_integer(start.into()), Cut::before_integer(end.into())))
     }
 
@@ -132,6 +150,23 @@ mod tests {
             assert_eq!(clock(zone).micros(date), Ok((micro(start), micro(end))), "{zone}");
         }
         assert_eq!(clock("UTC").micros("9999-12-31").unwrap().1, 253_402_300_800 * MICROS);
+    }
+
+    #[test]
+    fn a_time_in_the_fields_format_means_what_its_iso_form_does() {
+        for (format, own, iso) in [
+            ("%d.%m.%Y", "01.03.2026", "2026-03-01"),
+            ("%d.%m.%Y", "2026-03-01", "2026-03-01"),
+            ("%d.%m.%Y || %d.%m.%Y %H:%M", "01.03.2026 10:30", "2026-03-01T10:30"),
+            ("%d/%m/%Y %H:%M %z", "01/03/2026 10:30 -0500", "2026-03-01T15:30Z"),
+            ("epoch_s", "1772359200", "2026-03-01T10:00Z"),
+            ("epoch_s", "20260301", "1970-08-23T11:51:41Z"),
+            ("excel", "46082", "2026-03-01"),
+            ("excel", "46082.4375", "2026-03-01T10:30"),
+        ] {
+            let plain = clock("Europe/Oslo");
+            assert_eq!(Clock { format: Some(format.into()), ..plain.clone() }.read(own), plain.read(iso), "{own}");
+        }
     }
 
     #[test]

@@ -12,7 +12,7 @@ use crate::error::did_you_mean;
 use crate::{Error, Result};
 
 /// The rules built into the binary, never the host's: coordinators and nodes must agree on where a day ends.
-static DATABASE: LazyLock<TimeZoneDatabase> = LazyLock::new(TimeZoneDatabase::bundled);
+pub static DATABASE: LazyLock<TimeZoneDatabase> = LazyLock::new(TimeZoneDatabase::bundled);
 
 /// Finds `Europe/Oslo`, `UTC` or `+02:00`.
 pub fn named(name: &str) -> Result<TimeZone> {

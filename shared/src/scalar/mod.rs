@@ -6,6 +6,7 @@ mod time;
 
 pub use figure::{THOUSANDS, is_thousands};
 pub use number::{float, integer, spelling};
+pub(crate) use time::as_iso;
 pub use time::{TIMES, civil, datetime};
 
 use crate::Value;

@@ -9,9 +9,10 @@ use jiff::SignedDuration;
 use jiff::civil::{self, DateTime, Time};
 use jiff::fmt::strtime;
 use jiff::fmt::temporal::Pieces;
-use jiff::tz::{Offset, TimeZone};
+use jiff::tz::Offset;
 
 use super::number::{float, scaled};
+use crate::literal::zone;
 
 /// The times that a document may have: the years 1 to 9999, in UTC.
 pub const TIMES: RangeInclusive<i64> = -62_135_596_800_000_000..=253_402_300_799_999_999;
@@ -37,7 +38,7 @@ pub(super) fn formatted(format: &str, text: &str) -> Option<i64> {
         "epoch_ms" => return since_epoch(3),
         "excel" => return spreadsheet_day(text),
         "rfc3339" => return datetime(text),
-        _ => strtime::parse(format, text).ok().or_else(|| with_other_month_name(format, text))?,
+        _ => parse(format, text)?,
     };
     // `%Y` also takes the `25` of `1/2/25`, as a year of antiquity.
     if parsed.year().is_some_and(|year| year < 100 && !text.contains(&format!("{year:04}"))) {
@@ -47,7 +48,7 @@ pub(super) fn formatted(format: &str, text: &str) -> Option<i64> {
         return micros(Offset::UTC.to_datetime(timestamp), Offset::UTC);
     }
     if parsed.iana_time_zone().is_some() {
-        let zoned = parsed.to_zoned_datetime().ok()?;
+        let zoned = parsed.to_zoned_datetime_with(&zone::DATABASE).ok()?;
         return micros(zoned.datetime(), zoned.offset());
     }
     let in_year = parsed.day_of_year().is_some() || parsed.sunday_based_week().or(parsed.monday_based_week()).is_some();
@@ -56,6 +57,31 @@ pub(super) fn formatted(format: &str, text: &str) -> Option<i64> {
         parsed.set_day(Some(1)).ok()?;
     }
     micros(parsed.to_datetime().ok()?, parsed.offset().unwrap_or(Offset::UTC))
+}
+
+/// A time in a field's `format` as ISO 8601 text that says no more than it did: a date, a local time, or an instant.
+pub(crate) fn as_iso(format: &str, text: &str) -> Option<String> {
+    let time = civil(formatted(format, text)?)?;
+    let (has_time, is_instant) = match format {
+        "epoch_s" | "epoch_ms" | "rfc3339" => (true, true),
+        "excel" => (time.time() != Time::midnight(), false),
+        _ => {
+            let parsed = parse(format, text)?;
+            (
+                parsed.hour().is_some(),
+                parsed.timestamp().is_some() || parsed.offset().is_some() || parsed.iana_time_zone().is_some(),
+            )
+        }
+    };
+    Some(match (has_time, is_instant) {
+        (_, true) => format!("{time}Z"),
+        (true, false) => time.to_string(),
+        (false, false) => time.date().to_string(),
+    })
+}
+
+fn parse(format: &str, text: &str) -> Option<strtime::BrokenDownTime> {
+    strtime::parse(format, text).ok().or_else(|| with_other_month_name(format, text))
 }
 
 /// `May` does not show whether a column's months are abbreviated, so `%b` and `%B` each take both.
@@ -75,7 +101,7 @@ fn spreadsheet_day(text: &str) -> Option<i64> {
 pub(super) fn is_format(format: &str) -> bool {
     let sample = civil::datetime(2001, 11, 23, 16, 45, 56, 0);
     let reads_back = || {
-        let zoned = TimeZone::get("Europe/Lisbon").ok()?.to_zoned_datetime(sample).ok()?;
+        let zoned = zone::named("Europe/Lisbon").ok()?.to_zoned_datetime(sample).ok()?;
         formatted(format, &strtime::format(format, &zoned).ok()?)
     };
     matches!(format, "epoch_s" | "epoch_ms" | "excel" | "rfc3339") || reads_back().is_some()

@@ -137,7 +137,7 @@ impl Bucket {
 }
 
 fn ranges(reader: &Reader, request: &FacetRequest, field: FieldId, kind: FieldType) -> Result<Kind> {
-    let (clock, origin) = (clock(reader, request)?, request.origin.map(Point::checked).transpose()?);
+    let (clock, origin) = (clock(reader, request, field)?, request.origin.map(Point::checked).transpose()?);
     let bucket = |range| Bucket::of_range(field, origin, range);
     reader.limits.values.check(request.ranges.len(), "ranges")?;
     let listed = request
@@ -159,7 +159,7 @@ fn ranges(reader: &Reader, request: &FacetRequest, field: FieldId, kind: FieldTy
 }
 
 fn grid(reader: &Reader, request: &FacetRequest, field: FieldId, kind: FieldType) -> Result<Kind> {
-    let clock = clock(reader, request)?;
+    let clock = clock(reader, request, field)?;
     let spec = match (&request.interval, request.calendar) {
         (Some(interval), _) => GridSpec::interval(kind, interval)?,
         (None, Some(unit)) => GridSpec::calendar(unit, &clock)?,
@@ -195,8 +195,9 @@ fn filters(reader: &Reader, request: &FacetRequest) -> Result<Kind> {
     Ok(Kind::Buckets { buckets: Buckets::Filters(listed), choices })
 }
 
-fn clock(reader: &Reader, request: &FacetRequest) -> Result<culet_shared::literal::Clock> {
-    request.time_zone.as_deref().map_or_else(|| Ok(reader.clock.clone()), |zone| reader.clock.in_zone(zone))
+fn clock(reader: &Reader, request: &FacetRequest, field: FieldId) -> Result<culet_shared::literal::Clock> {
+    let clock = reader.clock.for_field(&reader.collection.schema[field]).into_owned();
+    request.time_zone.as_deref().map_or_else(|| Ok(clock.clone()), |zone| clock.in_zone(zone))
 }
 
 fn by_key(listed: &[Bucket]) -> Result<HashMap<&str, &Bucket>> {
