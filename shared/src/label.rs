@@ -50,7 +50,8 @@ pub trait Labels {
     fn ordinal(&self, field: FieldId, parts: &[String]) -> Option<Ordinal>;
 }
 
-/// A total order of clean labels: by a locale if there is one, then by folded and then by raw code points.
+/// A total order of clean labels: by a locale if there is one, then by code points without case and accents, then
+/// without case, and then as they are.
 #[derive(Debug)]
 pub struct KeyOrder {
     collator: Option<CollatorBorrowed<'static>>,
@@ -77,7 +78,8 @@ fn compare_folded(a: &str, b: &str) -> Ordering {
     if a.is_ascii() && b.is_ascii() {
         a.bytes().map(|byte| byte.to_ascii_lowercase()).cmp(b.bytes().map(|byte| byte.to_ascii_lowercase()))
     } else {
-        fold(a).cmp(&fold(b))
+        let (a, b) = (fold(a), fold(b));
+        word::unaccented(&a).cmp(&word::unaccented(&b)).then_with(|| a.cmp(&b))
     }
 }
 
@@ -151,8 +153,9 @@ mod tests {
     }
 
     #[test]
-    fn keys_go_by_folded_code_points_or_by_a_locale() {
-        assert_eq!(sorted(None, "Zoo äpfel ab AC Ab _"), "_ Ab ab AC Zoo äpfel");
+    fn accents_sort_with_their_base_letters_unless_a_locale_says_otherwise() {
+        assert_eq!(sorted(None, "Zoo äpfel ab AC Ab _"), "_ Ab ab AC äpfel Zoo");
+        assert_eq!(sorted(None, "Zala Érd Łódź Fót Erd Eger Mons"), "Eger Erd Érd Fót Łódź Mons Zala");
         assert_eq!(sorted(Some("de_DE"), "Zoo äpfel Bär"), "äpfel Bär Zoo");
         assert_eq!(sorted(Some("sv"), "Zoo äpfel Bär"), "Bär Zoo äpfel");
         assert_eq!(KeyOrder::new(Some("not a locale")).unwrap_err().reason, "INVALID_LOCALE");

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use culet_shared::label::KeyOrder;
 use culet_shared::plan::{Among, Ask, FetchedDocument, RankedHit, Scope, SortBy, SortKey};
 use culet_shared::search::Hit;
 use culet_shared::{Error, Result, Value, document};
@@ -40,9 +39,9 @@ impl Run {
         let subject = Subject { about: &"hits".into(), scope: &self.query.hits };
         let counts = self.every(subject, field, &Among::default()).await?;
         let mut values: Vec<_> = counts.into_iter().map(|(value, _)| value).collect();
-        let (keys, order) = (Keys::new(&self.collection, field), KeyOrder::new(None)?);
+        let keys = Keys::new(&self.collection, field);
         keys.check(values.iter().copied())?;
-        values.sort_unstable_by(|&a, &b| keys.compare(&order, a, b));
+        values.sort_unstable_by(|&a, &b| keys.compare(&self.query.label_order, a, b));
         Ok(SortKey {
             by: SortBy::Label { field, in_order: values.into_iter().map(Value::to_ordinal).collect() },
             ..*key

@@ -9,7 +9,7 @@ use crate::search::*;
 twin_structs! {
     SearchRequest = Query {
         text, text_prefix, filter, params, facets, limit, offset, sort, fields, metrics, sampling, strategy, explain,
-        allow_partial, consistency, timeout_ms, now, time_zone,
+        allow_partial, consistency, timeout_ms, now, time_zone, locale,
     } [except fence]
     FacetRequest = Facet {
         name, field, under, depth, flat, ranges, origin, interval, calendar, time_zone, filters, select,

@@ -62,6 +62,7 @@ optional_keys! {
         pub timeout_ms: Option<u64>,
         pub now: Option<String>,
         pub time_zone: Option<String>,
+        pub locale: Option<String>,
         /// The filter of the caller's key, if it has one. The coordinator sets it, and no door reads it.
         #[serde(skip)]
         pub fence: String,

@@ -22,9 +22,13 @@ pub fn fold_case(text: &str) -> String {
     text.to_lowercase().replace('ß', "ss")
 }
 
+pub fn unaccented(text: &str) -> String {
+    fold_case(text).chars().map(|letter| take_apart(letter).0).collect()
+}
+
 /// Runs of letters and digits, without case or accents.
 pub fn words(text: &str) -> Vec<String> {
-    let plain: String = fold_case(&clean(text)).chars().map(|letter| take_apart(letter).0).collect();
+    let plain = unaccented(&clean(text));
     plain.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty()).map(String::from).collect()
 }
 

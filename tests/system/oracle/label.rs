@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::iter::successors;
 use std::rc::Rc;
 
-use super::alphabet::{clean, fold_case};
+use super::alphabet::{clean, fold_case, unaccented};
 use super::document::Field;
 
-/// Labels of one field compare in the order of their keys: part by part, folded and then as spelled.
+/// Labels of one field compare in the order of their keys: part by part, without accents, then folded, then as spelled.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Label {
     pub parts: Vec<Part>,
@@ -20,6 +20,7 @@ pub struct Label {
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Part {
+    unaccented: String,
     folded: String,
     pub spelled: String,
 }
@@ -31,7 +32,7 @@ impl Label {
             Some(parent) => (parent.parts.clone(), format!("{}{}{escaped}", parent.key, field.separator.unwrap())),
             None => (Vec::new(), escaped),
         };
-        parts.push(Part { folded: fold_case(&spelled), spelled });
+        parts.push(Part { unaccented: unaccented(&spelled), folded: fold_case(&spelled), spelled });
         let identity = if field.case_sensitive { key.clone() } else { fold_case(&key) };
         Self { parts, key, identity, parent, field: field.name.clone() }
     }

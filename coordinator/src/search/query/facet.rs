@@ -101,7 +101,7 @@ impl Facet {
             offset: request.offset as usize,
             limit: request.limit.unwrap_or(DEFAULT_LIMIT) as usize,
             order: Order::read(request.order.as_deref(), &kind, vocabulary)?,
-            key_order: KeyOrder::new(request.locale.as_deref())?,
+            key_order: KeyOrder::new(request.locale.as_deref().or(reader.locale))?,
             min_count: request.min_count.unwrap_or(u64::from(!is_listed)),
             search,
             metrics: request.metrics.iter().map(|metric| Metric::parse(metric, vocabulary)).collect::<Result<_>>()?,

@@ -9,6 +9,7 @@ mod sort;
 
 use std::sync::Arc;
 
+use culet_shared::label::KeyOrder;
 use culet_shared::literal::Clock;
 use culet_shared::plan::{Predicate, Scope, SetId, SortKey};
 use culet_shared::search::{DEFAULT_LIMIT, Decision, Match, Params, Sampling, SearchRequest, Strategy};
@@ -43,6 +44,8 @@ pub struct Query {
     pub facets: Vec<(Facet, Arc<Scope>)>,
     pub metrics: Vec<Metric>,
     pub sort: Vec<SortKey>,
+    /// Of the labels that hits are sorted by.
+    pub label_order: KeyOrder,
     pub offset: u32,
     pub limit: u32,
     pub fields: Option<Vec<String>>,
@@ -59,6 +62,7 @@ struct Reader<'a> {
     clock: Clock,
     limits: &'a Limits,
     has_text: bool,
+    locale: Option<&'a str>,
     resolver: Resolver<'a>,
 }
 
@@ -115,6 +119,7 @@ impl Query {
             clock,
             limits,
             has_text: text.is_some(),
+            locale: request.locale.as_deref(),
             resolver: Resolver::new(collection),
         };
         let filter = reader.filter(&request.filter).map_err(|error| error.within("filter"))?;
@@ -157,6 +162,7 @@ impl Query {
                 .map(|metric| Metric::parse(metric, reader.vocabulary(None)))
                 .collect::<Result<_>>()?,
             sort: sort::read(&request.sort, &collection.schema, text.is_some(), purpose)?,
+            label_order: KeyOrder::new(reader.locale)?,
             offset: request.offset,
             limit,
             fields: request.fields.clone(),
