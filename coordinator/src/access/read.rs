@@ -56,10 +56,12 @@ impl Coordinator {
         Ok(CollectionList { collections: try_join_all(reached.map(|info| self.as_seen_by(caller, info))).await? })
     }
 
-    async fn as_seen_by(&self, caller: &Caller, info: CollectionInfo) -> Result<CollectionInfo> {
+    async fn as_seen_by(&self, caller: &Caller, mut info: CollectionInfo) -> Result<CollectionInfo> {
         if caller.filter().is_none() {
             return Ok(info);
         }
+        // Inference lists odd cells there, which may be from anyone's rows.
+        info.schema.fields.values_mut().for_each(|field| field.missing.clear());
         let count = fenced(caller, SearchRequest { limit: Some(0), ..SearchRequest::default() });
         Ok(CollectionInfo { documents: self.search(&info.name, &count).await?.total, bytes: 0, ..info })
     }

@@ -65,7 +65,7 @@ impl Run {
     /// Comes before any ask that scores. A shard's own statistics would make a score depend on where a document lies.
     pub async fn prepare_scores(&self) -> Result<()> {
         let gather = async {
-            let subject = Subject { about: &"scores".into(), scope: &Arc::new(Scope::default()) };
+            let subject = Subject { about: &"scores".into(), scope: &self.query.visible };
             let mut statistics = TextStatistics::default();
             self.asks.all(subject, Ask::TextStatistics).await?.iter().for_each(|shard| statistics.merge(shard));
             self.asks.score_by(statistics);

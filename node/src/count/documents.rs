@@ -42,12 +42,16 @@ pub fn page(context: &Context, matches: &Matches, after: Option<DocAddress>, lim
     Ok(Partial::Documents(documents))
 }
 
-pub fn text_statistics(context: &Context) -> Result<Partial> {
+pub fn text_statistics(context: &Context, matches: &Matches) -> Result<Partial> {
     let terms = context.terms.ok_or_else(|| Error::internal("statistics were asked for a search with no text"))?;
     let mut sum = TextStatistics::default();
-    for segment in context.view.segments() {
+    for (segment, set) in context.view.segments().iter().zip(&matches.sets) {
         context.stop.check()?;
-        sum.merge(&terms.statistics(&segment.reader, &segment.lengths)?);
+        let (reader, lengths) = (&segment.reader, &segment.lengths);
+        sum.merge(&match set.len() == segment.live.len() {
+            true => terms.statistics(reader, lengths)?,
+            false => terms.statistics_within(reader, &lengths.within(reader, &segment.live, set)?, set)?,
+        });
     }
     Ok(Partial::TextStatistics(sum))
 }

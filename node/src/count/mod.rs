@@ -169,7 +169,7 @@ fn start<'a>(
         }
         Ask::Page { after, limit } => done(documents::page(context, matches, *after, *limit)?, Method::Scan),
         Ask::Fetch(addresses) => done(documents::fetch(context, addresses)?, Method::Scan),
-        Ask::TextStatistics => done(documents::text_statistics(context)?, Method::Scan),
+        Ask::TextStatistics => done(documents::text_statistics(context, matches)?, Method::Scan),
         Ask::Cost(ask) => {
             done(Partial::Nanos(estimate::nanos(context, matches.len, ask, Via::Columns)?), Method::Totals)
         }

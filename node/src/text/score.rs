@@ -1,4 +1,4 @@
-//! BM25, such that a score depends on the collection's live documents and on nothing else.
+//! BM25, such that a score depends on the live documents that the caller may see, and on nothing else.
 //!
 //! The statistics are whole numbers about live documents, so their sum is the same however the documents are spread
 //! over shards and segments. From them on, every shard does the same arithmetic in the same order.
@@ -54,6 +54,18 @@ impl Lengths {
         text_fields(schema).map(measure).collect::<Result<_>>().map(Self)
     }
 
+    /// The part of them that some of the `live` documents have.
+    pub fn within(&self, reader: &SegmentReader, live: &DocSet, some: &DocSet) -> Result<Self> {
+        if some.len() > live.len() / 2 {
+            return self.without(reader, &live.and_not(some));
+        }
+        let mut part = self.without(reader, some)?;
+        for (part, whole) in part.0.iter_mut().zip(&self.0) {
+            (part.documents, part.terms) = (whole.documents - part.documents, whole.terms - part.terms);
+        }
+        Ok(part)
+    }
+
     /// What is left when these live documents are deleted.
     pub fn without(&self, reader: &SegmentReader, deleted: &DocSet) -> Result<Self> {
         let mut left = self.0.clone();
@@ -73,13 +85,29 @@ impl Lengths {
 impl Terms {
     /// One segment's part of the statistics. `lengths` are that segment's, with its present deletes.
     pub fn statistics(&self, reader: &SegmentReader, lengths: &Lengths) -> Result<TextStatistics> {
+        self.statistics_by(reader, lengths, |index, word| live_documents(reader, index, word))
+    }
+
+    /// The statistics of a segment that holds only these of its live documents. `lengths` are theirs.
+    pub fn statistics_within(&self, reader: &SegmentReader, lengths: &Lengths, set: &DocSet) -> Result<TextStatistics> {
+        self.statistics_by(reader, lengths, |index, word| {
+            Ok(documents_with(reader, index, word)?.iter().filter(|&doc| set.contains(doc)).count() as u64)
+        })
+    }
+
+    fn statistics_by(
+        &self,
+        reader: &SegmentReader,
+        lengths: &Lengths,
+        count: impl Fn(&FieldIndex, &Word) -> Result<u64>,
+    ) -> Result<TextStatistics> {
         let mut numbers = Vec::new();
         for (position, length) in lengths.0.iter().enumerate() {
             let index = FieldIndex::open(reader, length.field)?;
             numbers.extend([length.documents, length.terms]);
             for word in self.scored(position) {
-                let whole = live_documents(reader, &index, &Word { terms: word.terms.clone(), prefix: None })?;
-                numbers.extend([whole, if word.prefix.is_some() { live_documents(reader, &index, word)? } else { 0 }]);
+                let whole = count(&index, &Word { terms: word.terms.clone(), prefix: None })?;
+                numbers.extend([whole, if word.prefix.is_some() { count(&index, word)? } else { 0 }]);
             }
         }
         Ok(TextStatistics(numbers))

@@ -32,7 +32,7 @@ pub enum Ask {
     Page { after: Option<DocAddress>, limit: u32 },
     /// These documents, whatever the scope: `Documents`.
     Fetch(Vec<DocAddress>),
-    /// The shard's share of the statistics that score the plan's text, whatever the scope: `TextStatistics`.
+    /// Their share of the statistics that score the plan's text: `TextStatistics`.
     TextStatistics,
     /// About how long the best way to answer this ask would take: `Nanos`.
     Cost(Arc<Ask>),

@@ -23,7 +23,7 @@ async fn what_is_outside_the_filter_changes_no_answer() {
     let cluster = locked_cluster(0, 0).await;
     let admin = cluster.grpc();
     let outside = (0..40).map(|number| {
-        json!({"id": format!("x{number}"), "title": "secret", "color": "Vermilion", "category": "Shoes/Secret/Plans",
+        json!({"id": format!("x{number}"), "title": format!("secret {}", shop::product(number)["title"]), "color": "Vermilion", "category": "Shoes/Secret/Plans",
                "price": 1000 + number, "stock": 99, "listed": "2030-01-01", "place": {"lat": 50, "lon": 13}})
     });
     for (name, others) in [("alone", String::new()), ("mixed", lines(outside))] {
@@ -55,9 +55,17 @@ async fn what_is_outside_the_filter_changes_no_answer() {
         json!({"filter": "stock = 99 OR NOT stock = 99", "limit": 200}),
         json!({"filter": "color = $c", "params": {"c": "Vermilion"}}),
     ];
+    let title = shop::product(1)["title"].as_str().unwrap().to_owned();
+    let scored = [
+        json!({"text": title, "metrics": ["relevance"], "facets": [{"field": "color", "order": "relevance"}]}),
+        json!({"text": title[..2], "text_prefix": true, "filter": "price < 20"}),
+    ];
+    for request in &scored {
+        assert!(alone[0].search("alone", &typed(request.clone())).await.unwrap().hits[0].score > Some(0.0));
+    }
     let strategies = ["auto", "scan", "complement", "bitmap"];
     let by_strategy = |facet| strategies.map(|strategy| json!({"limit": 0, "strategy": strategy, "facets": [facet]}));
-    for request in facets.iter().flat_map(by_strategy).chain(searches) {
+    for request in facets.iter().flat_map(by_strategy).chain(searches).chain(scored) {
         let request: SearchRequest = typed(request);
         for (alone, mixed) in alone.iter().zip(&mixed) {
             let expected = comparable(alone.search("alone", &request).await.unwrap());
@@ -138,4 +146,27 @@ async fn a_filter_that_a_new_schema_does_not_fit_lets_nothing_through() {
     for id in ["p0", "absent"] {
         assert_eq!(client.get("shop", id).await.unwrap_err(), refusal);
     }
+}
+
+#[tokio::test]
+async fn a_schema_shows_a_filtered_key_no_cells_and_a_small_tenant_scores_by_its_own_documents() {
+    let cluster = locked_cluster(0, 0).await;
+    let (admin, stray) = (cluster.grpc(), "rebate agreed with Northwind");
+    let fields = json!({"tenant": {"type": "keyword"}, "note": {"type": "text"}, "price": {"type": "float", "missing": [stray]}});
+    admin.create("notes", &typed(json!({"shards": 1, "fields": fields}))).await.unwrap();
+    let own =
+        [json!({"id": "a1", "tenant": "a", "note": "recall it now"}), json!({"id": "a2", "tenant": "a", "note": "no"})];
+    admin.upsert("notes", &lines(own.clone()), WAIT).await.unwrap();
+    let [client, _] = fenced(&cluster, "a", "notes", "tenant = a").await;
+    let score = async |client: &Client| {
+        client.search("notes", &typed(json!({"text": "recall", "filter": "tenant = a"}))).await.unwrap().hits[0].score
+    };
+    let before = score(&client).await;
+    let others = (0..100).map(|id| json!({"id": id, "tenant": "b", "note": "recall notice"}));
+    admin.upsert("notes", &lines(others.chain(own)), WAIT).await.unwrap();
+    assert_eq!(score(&client).await, before);
+    assert_ne!(score(&admin).await, before);
+
+    let shown = format!("{:?} {:?}", client.describe("notes").await.unwrap(), client.list().await.unwrap());
+    assert!(!shown.contains(stray) && format!("{:?}", admin.describe("notes").await).contains(stray), "{shown}");
 }

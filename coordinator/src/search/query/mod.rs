@@ -37,6 +37,8 @@ pub struct Query {
     /// The predicates that scopes share, by their id.
     pub sets: Vec<Predicate>,
     pub text: Option<TextQuery>,
+    /// All that the caller's key may see. Scores weigh words by these documents.
+    pub visible: Arc<Scope>,
     /// What the filter alone lets through.
     pub filtered: Arc<Scope>,
     pub hits: Arc<Scope>,
@@ -124,6 +126,8 @@ impl Query {
         };
         let filter = reader.filter(&request.filter).map_err(|error| error.within("filter"))?;
         let fence = crate::access::fence::compile(&request.fence, &collection.schema, limits, &reader.resolver)?;
+        let visible =
+            Scope { within: Vec::from_iter((fence != Predicate::ALL).then(|| fence.clone().into())), sets: Vec::new() };
         let filter = Predicate::and([fence, filter]);
         let facets = facet::read_all(&reader, &request.facets, None)?;
 
@@ -155,6 +159,7 @@ impl Query {
                 !sets.is_empty(),
                 facets.iter().any(|(facet, _)| facet.counts_values()),
             ),
+            visible: Arc::new(visible),
             filtered: Arc::new(Scope { sets: filtered.into_iter().collect(), within: Vec::new() }),
             metrics: request
                 .metrics
