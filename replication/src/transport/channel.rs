@@ -138,12 +138,13 @@ impl Service<Request<Body>> for Channel {
         line.dialer.sign(request.headers_mut());
         request.headers_mut().extend(self.addressee.map(|member| (ADDRESSEE, member.0.into())));
         let Connection { channel, dialed } = line.connection.lock().clone();
+        let is_internal = request.uri().path().starts_with("/culet.internal.");
         Box::pin(async move {
             let response = channel.oneshot(request).await?;
             if is_from_a_stranger(&response) {
                 line.hang_up(dialed);
             }
-            Ok(line.explain_old_release(response))
+            Ok(if is_internal { line.explain_old_release(response) } else { response })
         })
     }
 }
