@@ -37,7 +37,7 @@ impl Catalog {
 impl Coordinator {
     /// Begins the reindex of one outdated collection, unless another rebuild is running.
     ///
-    /// A reindex keeps a collection's replicas from being repaired, so it does not begin while one of them is down.
+    /// A node that is down may be restarting, which would cost the reindex its draft, so it does not begin then.
     pub(crate) async fn reindex_outdated(&self) -> Result<()> {
         let catalog = &self.machine.state().catalog;
         if catalog.running().any(|(_, operation)| matches!(operation.work, Work::Rebuild(_))) {
