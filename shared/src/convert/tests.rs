@@ -118,18 +118,22 @@ fn taxonomy_calls_survive() {
 
 #[test]
 fn a_status_survives() {
-    let replica =
-        json!({"node": "n1", "state": "down", "role": "learner", "documents": 1, "bytes": 2, "applied": 3, "lag": 4});
+    let replica = json!({
+        "node": "n1", "state": "down", "role": "learner", "documents": 1, "bytes": 2, "applied": 3, "lag": 4,
+        "catching_up": true,
+    });
     let status = json!({
-        "cluster": "c", "problems": ["p"],
-        "coordinators": [{"id": "i", "address": "a", "state": "up", "role": "leader"}],
+        "cluster": "c", "problems": ["p"], "format_version": 2, "index_version": 1,
+        "coordinators": [{
+            "id": "i", "address": "a", "state": "up", "role": "leader", "version": "1.2.3", "max_format_version": 3,
+        }],
         "nodes": [{
             "name": "n1", "id": "i", "address": "a", "zone": "z", "state": "up", "replicas": 1, "leaders": 2,
-            "documents": 3, "bytes": 4, "drained": true,
+            "documents": 3, "bytes": 4, "drained": true, "version": "1.2.4", "max_format_version": 4,
         }],
         "operations": [],
         "collections": [{
-            "name": "shop", "epoch": 1, "replicas": 2, "documents": 3, "bytes": 4, "labels": 5,
+            "name": "shop", "epoch": 1, "replicas": 2, "documents": 3, "bytes": 4, "labels": 5, "index_version": 6,
             "shards": [{"shard": 1, "leader": null, "documents": 2, "bytes": 3, "replicas": [replica]}],
         }],
     });
