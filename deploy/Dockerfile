@@ -1,6 +1,6 @@
 # The image holds the binary, the C library that it links, and the certificate authorities. It has no shell.
 #
-#   docker build -f deploy/Dockerfile -t culet:0.1.0 .     compiles Culet, in Rust's own image
+#   docker build -f deploy/Dockerfile -t culet:0.2.0 .     compiles Culet, in Rust's own image
 #   deploy/image target/release/culet                      takes a binary that is built already, and pulls nothing
 #
 # ORIGIN chooses between the first two stages. Their steps are ONBUILD, so that the other does nothing even under a

@@ -4,7 +4,7 @@
 #   docker compose -f deploy/compose.yaml up -d
 
 x-member: &member
-  image: ${CULET_IMAGE:-culet:0.1.0}
+  image: ${CULET_IMAGE:-culet:0.2.0}
   restart: unless-stopped
   # A member finishes its calls, and hands over what it leads.
   stop_grace_period: 45s
