@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use culet_replication::MemberId;
-use culet_shared::internal::{ClusterId, Heartbeat, Orders};
+use culet_shared::internal::{ClusterId, Heartbeat, HeartbeatAnswer, Orders};
 use culet_shared::{Code, Error, NodeId, Result};
 use futures::future::join_all;
 use tokio::time::timeout;
@@ -16,8 +16,27 @@ use crate::{Coordinator, Replica};
 const CALL_TIMEOUT: Duration = Duration::from_secs(1);
 
 impl Coordinator {
+    pub(crate) async fn answer_heartbeat(&self, heartbeat: Heartbeat) -> Result<HeartbeatAnswer> {
+        let (node, name) = (heartbeat.node, heartbeat.name.clone());
+        let orders = self.take_heartbeat(heartbeat).await?;
+        Ok(HeartbeatAnswer { orders, is_being_rebuilt: self.is_being_rebuilt(node, &name) })
+    }
+
+    /// Whether a former folder of this node still holds a replica that repair can rebuild, since its shard has a leader.
+    fn is_being_rebuilt(&self, node: NodeId, name: &str) -> bool {
+        let catalog = &self.machine.state().catalog;
+        let mut former = catalog.nodes.iter().filter(|&(&id, it)| it.superseded && it.name == name && id != node);
+        former.any(|(&former, _)| {
+            catalog.collections.values().any(|collection| {
+                collection.placements().any(|(shard, placement)| {
+                    placement.is_on(former) && self.roster.avowed_leader(collection.epoch, shard, placement).is_some()
+                })
+            })
+        })
+    }
+
     /// The node's orders, if this coordinator has newer ones than the node.
-    pub(crate) async fn answer_heartbeat(&self, heartbeat: Heartbeat) -> Result<Option<Orders>> {
+    async fn take_heartbeat(&self, heartbeat: Heartbeat) -> Result<Option<Orders>> {
         self.check_welcome()?;
         let cluster = self.cluster()?;
         if let Some(theirs) = heartbeat.cluster.filter(|&theirs| theirs != cluster) {
@@ -131,7 +150,10 @@ impl Coordinator {
                 self.rollback.observe(&heartbeat, &self.machine);
                 self.roster.hear(heartbeat);
             }
-            Ok(Err(refusal)) => debug!("node {} did not take its orders: {}", replica.name, refusal.error),
+            Ok(Err(refusal)) => {
+                debug!("node {} did not take its orders: {}", replica.name, refusal.error);
+                _ = self.rollback.hear_refusal(&replica.name, &refusal.error);
+            }
             Err(_) => debug!("node {} did not take its orders in time", replica.name),
         }
     }

@@ -6,6 +6,8 @@
 //! A node that is ahead of this coordinator is normal, since this copy may lag. So that is only a doubt. It becomes a
 //! verdict if the node is still ahead after a read barrier that began later. From then on the coordinator refuses every
 //! call and gives no orders, until its process ends.
+//!
+//! A write may reach a node before that node's heartbeat arrives here, so nodes also check each write themselves.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -41,6 +43,14 @@ impl RollbackDetector {
         if missing(heartbeat, machine).is_some() {
             self.doubts.lock().insert(heartbeat.node, Arc::new(heartbeat.clone()));
         }
+    }
+
+    /// A node refuses with this reason only if the two logs contradict each other, so that is a verdict.
+    pub fn hear_refusal(&self, node: &str, refusal: &Error) -> Result<()> {
+        if refusal.reason == reason::COORDINATORS_ROLLED_BACK {
+            self.verdict.get_or_init(|| rolled_back(node, "later changes"));
+        }
+        self.check()
     }
 
     pub fn doubts(&self) -> Doubts {
@@ -87,7 +97,8 @@ fn missing(heartbeat: &Heartbeat, machine: &Machine) -> Option<&'static str> {
 fn rolled_back(node: &str, missing: &str) -> Error {
     let message = format!(
         "node {node} has seen {missing} than the coordinators have, as after a restore of their data folders from a disk \
-         snapshot. They serve nothing, since counts would be wrong. Start them on their latest folders; or stop the \
+         snapshot. They serve nothing, since counts would be wrong. Start them on their latest folders, after \
+         which `culet recover --accept-loss` clears any report of lost writes; or stop the \
          cluster, make backups from the nodes' folders with `culet salvage`, and restore those into a new cluster"
     );
     error!("{message}");
@@ -101,17 +112,23 @@ impl Coordinator {
             sleep(CHECK_EVERY / 10).await;
         }
         _ = self.call_on(self.machine.state().catalog.nodes.keys().copied()).await;
-        _ = timeout(STARTUP_TIMEOUT, async {
+        let settle = || async {
             while self.resolve_rollback_doubts().await.is_err_and(|error| error.is_worth_a_retry()) {
                 sleep(CHECK_EVERY / 10).await;
             }
-        })
-        .await;
+        };
+        // With a folder that may have been restored, a doubt is no mere lag, and must be settled before it serves.
+        while timeout(STARTUP_TIMEOUT, settle()).await.is_err() && self.may_have_been_restored() {}
         self.rollback.has_asked_nodes.store(true, Ordering::Release);
         loop {
             sleep(CHECK_EVERY).await;
             _ = self.resolve_rollback_doubts().await;
         }
+    }
+
+    fn may_have_been_restored(&self) -> bool {
+        let status = self.group.get().map(|group| group.status());
+        status.is_some_and(|status| status.rollback.is_some() || status.may_have_lost_writes)
     }
 
     /// Succeeds if no node was ahead of the coordinators' log when it was called.

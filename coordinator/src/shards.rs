@@ -27,7 +27,7 @@ const PATIENCE_WITH_FULL_DISK: Duration = Duration::from_secs(3);
 /// How long to wait for a replica that is not thought to lead. One that is up and does not lead says so sooner.
 const PATIENCE_WITH_FOLLOWER: Duration = Duration::from_secs(2);
 /// Refusals that every replica would repeat.
-const FINAL: [&str; 3] = [reason::WRITE_TOO_OLD, reason::SEALED, reason::JOURNAL_LOST];
+const FINAL: [&str; 4] = [reason::WRITE_TOO_OLD, reason::SEALED, reason::JOURNAL_LOST, reason::COORDINATOR_BEHIND];
 const FIRST_PAUSE: Duration = Duration::from_millis(5);
 const LONGEST_PAUSE: Duration = Duration::from_millis(100);
 
@@ -93,8 +93,31 @@ impl Coordinator {
             return Err(error.within(format_args!("shard {}/{shard}", collection.name)));
         }
         let open = self.stamper.open();
-        let write = Write { request, ..self.new_write(collection, shard, open.stamp(), change, wait) };
-        self.ask_past_seals(collection, shard, &write).await
+        let mut write = Write { request, ..self.new_write(collection, shard, open.stamp(), change, wait) };
+        loop {
+            match self.send_write(collection, &mut write).await {
+                Err(error) if error.reason == reason::SEALED => self.outlast_seal(collection, shard).await?,
+                answer => return answer,
+            }
+        }
+    }
+
+    /// A node refuses a write from a coordinator that may have been restored from a snapshot. One that only lags
+    /// catches up and tries again. One that was restored cannot catch up, and learns of it from the node's heartbeat.
+    pub(crate) async fn send_write(&self, collection: &Collection, write: &mut Write) -> Result<Written> {
+        let began = Instant::now();
+        loop {
+            match self.ask_leader(collection, write.shard, write).await {
+                Err(error) if error.reason == reason::COORDINATOR_BEHIND && began.elapsed() < DEADLINE => {}
+                answer => return answer,
+            }
+            self.catch_up().await?;
+            let (position, state) = self.machine.position();
+            if position == write.position {
+                sleep(LONGEST_PAUSE).await;
+            }
+            (write.position, write.history) = (position, state.history.clone());
+        }
     }
 
     pub(crate) fn new_write(
@@ -115,6 +138,7 @@ impl Coordinator {
             wait,
             format: state.catalog.format,
             position,
+            history: state.history.clone(),
         }
     }
 
@@ -127,7 +151,12 @@ impl Coordinator {
     ) -> Result<Sources> {
         let asked = ids.len();
         let get = Get { epoch: collection.epoch, shard, consistency: Consistency::Leader, ids };
-        let sources: Sources = self.ask_past_seals(collection, shard, &get).await?;
+        let sources: Sources = loop {
+            match self.ask_leader(collection, shard, &get).await {
+                Err(error) if error.reason == reason::SEALED => self.outlast_seal(collection, shard).await?,
+                answer => break answer?,
+            }
+        };
         if !(1..=asked).contains(&sources.len()) {
             return Err(Error::internal(format_args!(
                 "shard {shard} gave {} documents for {asked} ids",
@@ -135,21 +164,6 @@ impl Coordinator {
             )));
         }
         Ok(sources)
-    }
-
-    async fn ask_past_seals<R: ShardCall>(
-        &self,
-        collection: &Collection,
-        shard: ShardId,
-        request: &R,
-    ) -> Result<R::Answer> {
-        loop {
-            match self.ask_leader(collection, shard, request).await {
-                Err(error) if error.reason == reason::SEALED => {}
-                answer => return answer,
-            }
-            self.outlast_seal(collection, shard).await?;
-        }
     }
 
     pub(crate) async fn ask_leader<R: ShardCall>(
@@ -177,6 +191,7 @@ impl Coordinator {
                     Ok(Err(refusal)) => refusal,
                     Err(_) => no_answer(),
                 };
+                self.rollback.hear_refusal(&replica.name, &error)?;
                 let error = error.within(format_args!("node {}", replica.name));
                 let stays_full = error.reason == reason::DISK_FULL
                     && (full_since.get_or_insert_with(Instant::now).elapsed() > PATIENCE_WITH_FULL_DISK

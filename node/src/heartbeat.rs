@@ -7,10 +7,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use culet_proto::internal::heartbeat_service_client::HeartbeatServiceClient;
-use culet_shared::internal::{ClusterId, Heartbeat, MAX_PACKET_BYTES, Orders, Reply};
+use culet_shared::internal::{ClusterId, Heartbeat, HeartbeatAnswer, MAX_PACKET_BYTES, Reply};
 use culet_shared::version::MemberVersion;
 use culet_shared::wire::{FromProto, ToProto};
 use culet_shared::{Error, NodeId, Result};
+use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout};
 
@@ -29,11 +30,13 @@ pub(crate) struct Reporter {
     pub(crate) holdings: Arc<Holdings>,
     options: Options,
     leaving: AtomicBool,
+    /// What the last answer to a heartbeat said. None until a coordinator has answered.
+    pub(crate) is_being_rebuilt: watch::Sender<Option<bool>>,
 }
 
 impl Reporter {
     pub(crate) fn new(holdings: Arc<Holdings>, options: Options) -> Self {
-        Self { holdings, options, leaving: AtomicBool::new(false) }
+        Self { holdings, options, leaving: AtomicBool::new(false), is_being_rebuilt: watch::Sender::new(None) }
     }
 
     pub(crate) fn heartbeat(&self) -> Heartbeat {
@@ -101,7 +104,7 @@ impl Reporter {
                 }
                 Err(_) => {}
             }
-            let is_joining = self.holdings.orders.borrow().is_none() && !has_warned;
+            let is_joining = self.is_being_rebuilt.borrow().is_none() && !has_warned;
             sleep(LEAST_GAP).await;
             let _ = timeout(if is_joining { PERIOD_WHILE_JOINING } else { PERIOD }, news.changed()).await;
         }
@@ -112,9 +115,14 @@ impl Reporter {
         let mut client = HeartbeatServiceClient::new(channel).max_decoding_message_size(MAX_PACKET_BYTES);
         let answer = client.heartbeat(tonic::Request::new(self.heartbeat().to_proto())).await;
         let answer = answer.map_err(|status| Error::unavailable("UNREACHABLE", status.message()))?;
-        match Reply::<Option<Orders>>::from_proto(answer.into_inner())? {
-            Ok(Some(orders)) => self.holdings.accept(orders).await,
-            Ok(None) => Ok(()),
+        match Reply::<HeartbeatAnswer>::from_proto(answer.into_inner())? {
+            Ok(HeartbeatAnswer { orders, is_being_rebuilt }) => {
+                if let Some(orders) = orders {
+                    self.holdings.accept(orders).await?;
+                }
+                self.is_being_rebuilt.send_replace(Some(is_being_rebuilt));
+                Ok(())
+            }
             // Its advice to empty this node is for a node that was pointed at the wrong cluster.
             Err(refusal) if refusal.error.reason == "OTHER_CLUSTER" && self.is_own_coordinator(coordinator) => {
                 let message = "another cluster's coordinator has taken its address, and is ignored".to_owned();

@@ -22,6 +22,8 @@ use crate::service::Service;
 
 /// Between two looks at whether the replicas have caught up.
 const READINESS_POLL: Duration = Duration::from_millis(10);
+/// How long a starting node waits for a coordinator, before it goes by its stored orders alone.
+const FIRST_ANSWER_WAIT: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -97,7 +99,7 @@ impl Node {
         let (phase, stop, tasks) = (watch::Sender::new(Phase::Opening), CancellationToken::new(), TaskTracker::new());
 
         tasks.spawn(stop.clone().run_until_cancelled_owned(reporter.clone().report_to_all()));
-        tasks.spawn(stop.clone().run_until_cancelled_owned(become_ready(holdings.clone(), phase.clone())));
+        tasks.spawn(stop.clone().run_until_cancelled_owned(become_ready(reporter.clone(), phase.clone())));
         tasks.spawn(hold(holdings, stop.clone()));
         tasks.close();
         Ok(Self { reporter, service, counting, phase, stop, tasks })
@@ -176,10 +178,21 @@ impl Drop for Node {
     }
 }
 
-async fn become_ready(holdings: Arc<Holdings>, phase: watch::Sender<Phase>) {
+async fn become_ready(reporter: Arc<Reporter>, phase: watch::Sender<Phase>) {
+    let holdings = &reporter.holdings;
     holdings.opened(CatalogVersion(1)).await;
     phase.send_replace(Phase::CatchingUp);
-    while holdings.has_replica_behind() {
+    // The stored orders may lack replicas that the node was given while it was down.
+    let _ =
+        tokio::time::timeout(FIRST_ANSWER_WAIT, reporter.is_being_rebuilt.subscribe().wait_for(Option::is_some)).await;
+    loop {
+        // An answer's orders are accepted before its flag is set, so the flag must be read first.
+        let is_being_rebuilt = *reporter.is_being_rebuilt.borrow() == Some(true);
+        let newest = holdings.orders.borrow().as_ref().map(|orders| orders.version).unwrap_or_default();
+        holdings.opened(newest).await;
+        if !is_being_rebuilt && !holdings.has_replica_behind() {
+            break;
+        }
         tokio::time::sleep(READINESS_POLL).await;
     }
     phase.send_replace(Phase::CaughtUp);

@@ -67,7 +67,10 @@ impl ShardService for Service {
         answer(TIMEOUT, async {
             let _room = self.admit(request.get_ref())?;
             let write = Write::from_proto(request.into_inner())?;
-            self.reporter.holdings.replica(write.epoch, write.shard).await?.write(write).await
+            let holdings = &self.reporter.holdings;
+            let replica = holdings.replica(write.epoch, write.shard).await?;
+            let of_orders = holdings.orders.borrow().as_ref().map(|orders| orders.position).unwrap_or_default();
+            replica.write(write, of_orders).await
         })
         .await
     }

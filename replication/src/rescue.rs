@@ -44,6 +44,11 @@ impl Rescue {
         self.directory.address(member)
     }
 
+    /// Whether the `witness` has seen this folder, which is `member`'s, further than it is. It is then an older copy.
+    pub fn is_older_than_seen_by(&self, member: MemberId, witness: &Self) -> bool {
+        self.log.versions.lacks_any(&witness.log.versions.witness.seen(member))
+    }
+
     /// The voters of a group, if the log holds a replica of it.
     pub fn voters(&self, group: GroupId) -> Result<Option<Vec<MemberId>>> {
         Ok(self.log.record(group)?.filter(|record| !record.is_blank()).map(|record| record.membership().voters.clone()))

@@ -123,6 +123,8 @@ async fn a_bad_row_in_a_file_writes_nothing_and_creates_nothing() {
     let load = "load things good.jsonl bad.csv --schema schema.json --batch-bytes 1";
     shell.run(load).fails(1, &["bad.csv, line 5", "\"n\"", "three", "--skip-invalid", "Nothing was written"]);
     shell.run("load things bad.csv").fails(1, &["bad.csv, line 6", "Nothing was written"]);
+    shell.write("path.csv", "id,n\na.md,1\n./b.md,2\n");
+    shell.run("load things path.csv --batch-bytes 1").fails(1, &["path.csv, line 3", "Nothing was written"]);
     shell.write("packed.csv", b"\x1f\x8b\x08\0\0\0\0\0");
     shell.run("load things packed.csv").fails(1, &["packed.csv", "gzip"]);
     assert_eq!(cluster.grpc().list().await.unwrap().collections, []);

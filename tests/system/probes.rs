@@ -15,7 +15,7 @@ use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 use tonic_reflection::pb::{v1, v1alpha};
 
-use crate::harness::{Client, Cluster, Http, Member, Port, WAIT, assert_refused, eventually, lines, shop};
+use crate::harness::{Client, Cluster, Http, Member, Port, WAIT, assert_refused, copy_folder, eventually, lines, shop};
 use crate::moves::configure;
 
 async fn health(member: &Member, service: &str) -> Result<ServingStatus, tonic::Code> {
@@ -120,6 +120,10 @@ async fn a_node_is_first_ready_when_it_has_caught_up_or_finds_no_leader() {
     // Longer than it would look for a leader in vain.
     tokio::time::sleep(Duration::from_secs(4)).await;
     assert_eq!(statuses(late).await, [200, 503]);
+    let problems = client.status().await.unwrap().problems;
+    assert!(problems.iter().any(|problem| problem.contains("shop/0") && problem.contains("n1")), "{problems:?}");
+    let replicas = client.status().await.unwrap().collections.remove(0).shards.remove(0).replicas;
+    assert!(replicas.iter().all(|replica| replica.catching_up == (replica.node == "n1")), "{replicas:?}");
     configure(&cluster.coordinators[0], json!({"bandwidth": 0})).await;
     eventually("it is ready", async || statuses(late).await == [200, 200]).await;
     let replicas = client.status().await.unwrap().collections.remove(0).shards.remove(0).replicas;
@@ -128,6 +132,39 @@ async fn a_node_is_first_ready_when_it_has_caught_up_or_finds_no_leader() {
     tokio::join!(late.stop(), second.stop(), third.stop());
     fs::remove_dir_all(late.folder().join("shards/1-0")).unwrap();
     late.start().await;
+}
+
+#[tokio::test]
+async fn a_node_that_returns_empty_or_older_than_a_collection_is_ready_only_with_its_replicas() {
+    let mut cluster = Cluster::start(1, 3).await;
+    let (client, old) = (cluster.grpc(), tempfile::tempdir().unwrap());
+    let [late, ..] = &mut cluster.nodes[..] else { unreachable!() };
+    late.stop().await;
+    copy_folder(late.folder(), old.path());
+    late.start().await;
+    client.create("shop", &Schema { shards: Some(1), ..shop::schema() }).await.unwrap();
+    client.upsert("shop", &lines((0..60).map(shop::product)), WAIT).await.unwrap();
+
+    for is_emptied in [false, true] {
+        late.stop().await;
+        configure(&cluster.coordinators[0], json!({"bandwidth": 8})).await;
+        client.status().await.unwrap();
+        match is_emptied {
+            true => fs::remove_dir_all(late.folder()).unwrap(),
+            false => copy_folder(old.path(), late.folder()),
+        }
+        late.begin().await;
+        let lift_limit = async {
+            tokio::time::sleep(Duration::from_secs(3)).await;
+            configure(&cluster.coordinators[0], json!({"bandwidth": 0})).await;
+        };
+        let check = async {
+            eventually("it is ready", async || statuses(late).await == [200, 200]).await;
+            let replicas = client.status().await.unwrap().collections.remove(0).shards.remove(0).replicas;
+            assert!(replicas.iter().any(|replica| replica.node == "n1" && replica.documents == 60), "{replicas:?}");
+        };
+        tokio::join!(lift_limit, check);
+    }
 }
 
 #[tokio::test]

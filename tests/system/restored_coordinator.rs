@@ -13,7 +13,7 @@ const ROLLED_BACK: &str = "COORDINATORS_ROLLED_BACK";
 
 async fn write(client: &Client, collection: &str, color: &str, documents: usize) -> culet_shared::Result<()> {
     let batch = lines((0..documents).map(|number| json!({"id": format!("{color}{number}"), "color": color})));
-    client.upsert(collection, &batch, &WAIT).await.map(drop)
+    client.upsert(collection, &batch, WAIT).await.map(drop)
 }
 
 /// A cluster with 100 red documents in `shop`, and a snapshot of each coordinator's folder from that moment.
@@ -48,7 +48,7 @@ async fn assert_refuses(coordinator: &Member) {
     let client = coordinator.grpc();
     client.search("shop", &facet_on("color")).await.unwrap_err();
     write(&client, "shop", "green", 5).await.unwrap_err();
-    client.delete("shop", &DeleteRequest::by_ids(["red0".to_owned()]), &WAIT).await.unwrap_err();
+    client.delete("shop", &DeleteRequest::by_ids(["red0".to_owned()]), WAIT).await.unwrap_err();
     client.create("new", &Traffic::schema(2, 3)).await.unwrap_err();
 }
 
@@ -72,6 +72,40 @@ async fn a_restored_coordinator_serves_nothing_and_its_latest_folder_loses_nothi
     copy_folder(&latest, cluster.coordinators[0].folder());
     cluster.coordinators[0].start().await;
     assert_eq!((client.total("shop", "color = blue").await, client.total("orders", "").await), (70, 100));
+
+    // The nodes have seen the old copy run, so now the latest folder counts as restored.
+    let coordinator = &mut cluster.coordinators[0];
+    coordinator.stop().await;
+    culet(&["recover", "--data", coordinator.folder().to_str().unwrap(), "--accept-loss"]).unwrap();
+    coordinator.start().await;
+    eventually("nothing is wrong", async || client.status().await.is_ok_and(|it| it.problems.is_empty())).await;
+}
+
+/// Green gets the ordinal that blue had, and the calls reach the nodes before any heartbeat reaches the coordinator.
+#[tokio::test]
+async fn writes_that_a_restored_coordinator_has_waiting_for_the_nodes_change_nothing() {
+    let (mut cluster, snapshots) = snapshotted(1).await;
+    let client = cluster.grpc();
+    write(&client, "shop", "blue", 70).await.unwrap();
+    let latest = set_aside(&mut cluster.coordinators[0], "latest");
+    cluster.nodes.iter().for_each(Member::pause);
+    copy_folder(&snapshots[0], cluster.coordinators[0].folder());
+    cluster.coordinators[0].start().await;
+
+    client.assign("shop", &typed(json!({"paths": [["color", "green"]]}))).await.unwrap();
+    let resume = async {
+        tokio::time::sleep(std::time::Duration::from_millis(300)).await;
+        cluster.nodes.iter().for_each(Member::resume);
+    };
+    let green = DeleteRequest::by_filter("color = green");
+    let (written, deleted, ()) =
+        tokio::join!(write(&client, "shop", "green", 5), client.delete("shop", &green, WAIT), resume);
+    assert!(written.is_err() && deleted.is_err(), "{written:?}, {deleted:?}");
+
+    cluster.coordinators[0].kill();
+    copy_folder(&latest, cluster.coordinators[0].folder());
+    cluster.coordinators[0].start().await;
+    assert_eq!((client.total("shop", "color = blue").await, client.total("shop", "").await), (70, 170));
 }
 
 #[tokio::test]

@@ -109,6 +109,12 @@ async fn the_only_replica_goes_on_and_its_loss_is_reported_until_it_is_accepted(
     until_reported(&client, &["shop", "may be lost", "--accept-loss"]).await;
     let problems = client.status().await.unwrap().problems;
     assert!(!problems.iter().any(|problem| problem.contains("new/") && problem.contains("restored")), "{problems:?}");
+    let backups = tempfile::tempdir().unwrap();
+    for (name, warns) in [("shop", true), ("new", false)] {
+        let file = backups.path().join(name);
+        culet(&["backup", name, file.to_str().unwrap(), "--url", cluster.coordinators[0].address()]).unwrap();
+        assert_eq!(std::fs::read_to_string(file).unwrap().contains("writes may be missing"), warns, "{name}");
+    }
 
     accept_loss(node).await;
     until_healthy(&client).await;

@@ -48,7 +48,7 @@ async fn an_upgrade_rolls_under_writes_and_then_reindexes_one_collection_at_a_ti
     let client = cluster.grpc();
     client.create("shop", &Traffic::schema(3, 3)).await.unwrap();
     client.create("second", &Traffic::schema(1, 3)).await.unwrap();
-    client.upsert("second", &lines([json!({"id": "a", "color": "red"})]), &WAIT).await.unwrap();
+    client.upsert("second", &lines([json!({"id": "a", "color": "red"})]), WAIT).await.unwrap();
     let before = status_when(&client, "all are heard", |status| formats_read(status) == [old; 6]).await;
     assert_eq!((before.format_version, before.nodes[0].version.as_str()), (old, env!("CARGO_PKG_VERSION")));
     let traffic = Traffic::with_retries(cluster.coordinators.iter().map(Member::grpc).collect(), "shop");
@@ -125,7 +125,7 @@ async fn an_outdated_collection_whose_reindex_failed_is_reported_and_can_be_rein
     let mut cluster = Cluster::launch(layout).await;
     let (client, http) = (cluster.grpc(), Http::new(cluster.address()));
     client.create("shop", &Traffic::schema(1, 1)).await.unwrap();
-    client.upsert("shop", &lines([json!({"id": "a", "color": "red"})]), &WAIT).await.unwrap();
+    client.upsert("shop", &lines([json!({"id": "a", "color": "red"})]), WAIT).await.unwrap();
     let unfit = json!({"schema": {"fields": {"color": {"type": "integer"}}}}).to_string();
     assert_eq!(http.send("POST", "/v1/collections/shop/reindex", unfit).await.unwrap().status, 200);
     status_when(&client, "it has failed", |status| status.operations.is_empty()).await;

@@ -43,6 +43,12 @@ pub async fn save(client: &Client, name: &str, to: &Location, allow_minority: bo
     }
 }
 
+/// Such as `shards 0, 2`. None if there are none.
+fn name_shards(shards: &[u32]) -> Option<String> {
+    let noun = if shards.len() == 1 { "shard" } else { "shards" };
+    (!shards.is_empty()).then(|| format!("{noun} {}", Vec::from_iter(shards.iter().map(u32::to_string)).join(", ")))
+}
+
 async fn write_pieces(mut pieces: Streaming<v1::BackupResponse>, to: &Location, documents: u64) -> Result<Contents> {
     let progress = progress("Saving", documents)?;
     let mut next =
@@ -50,11 +56,11 @@ async fn write_pieces(mut pieces: Streaming<v1::BackupResponse>, to: &Location, 
     let first = next().await?.unwrap_or_default();
     let schema = first.schema.context("the backup came without its schema")?.try_into()?;
     let mut header = Header::new(schema);
-    if !first.minority_shards.is_empty() {
-        let noun = if first.minority_shards.len() == 1 { "shard" } else { "shards" };
-        let shards = Vec::from_iter(first.minority_shards.iter().map(u32::to_string)).join(", ");
-        let warning = format!("only a minority of the replicas of {noun} {shards} was read, so writes may be missing");
-        header.warnings.push(warning);
+    if let Some(shards) = name_shards(&first.minority_shards) {
+        header.warnings.push(format!("only a minority of the replicas of {shards} was read, so writes may be missing"));
+    }
+    if let Some(shards) = name_shards(&first.restored_shards) {
+        header.warnings.push(format!("{shards} went on from an older copy of a data folder, so writes may be missing"));
     }
 
     let mut output = Output::begin(to, &header).await?;

@@ -74,7 +74,7 @@ impl Inference {
 /// Validates every row with the code that the cluster will use, under its default limits.
 pub fn check(inputs: &[Input], schema: &Schema) -> Result<()> {
     let progress = progress("Checking", inputs);
-    let mut batch = document::Batch::new(schema, &Limits::default())?;
+    let mut batch = document::Batch::of_new_documents(schema, &Limits::default())?;
     for input in inputs {
         let mut documents = Documents::open(input, schema, &progress)?;
         check_each(&mut documents, &mut batch).inspect_err(|_| tell(&progress, &input.name, documents.remarks()))?;

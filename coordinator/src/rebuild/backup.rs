@@ -5,7 +5,7 @@ use std::sync::Arc;
 use culet_shared::api::WriteOptions;
 use culet_shared::schema::Schema;
 use culet_shared::search::Hit;
-use culet_shared::{Error, Ordinal, Result, ShardId};
+use culet_shared::{Epoch, Error, Ordinal, Result, ShardId};
 use futures::stream::BoxStream;
 
 use crate::catalog::is_draft;
@@ -20,6 +20,8 @@ pub struct Backup {
     pub documents: BoxStream<'static, Result<Vec<Hit>>>,
     /// The shards that had no leader, and so may lack their last writes.
     pub minority_shards: Vec<ShardId>,
+    /// The shards that may have lost writes when a node's folder was restored from a snapshot.
+    pub restored_shards: Vec<ShardId>,
 }
 
 /// Every label as its field's name and its parts, a few at a time, in the order of their ordinals.
@@ -46,8 +48,17 @@ impl Coordinator {
         self.catch_up_if_possible().await?;
         self.check_epoch(&collection)?;
         let ordinals = 1..collection.taxonomy.read().len() as u32;
-        let schema = collection.schema.clone();
-        Ok(Backup { schema, labels: Spellings { collection, ordinals }, documents, minority_shards })
+        let (schema, restored_shards) = (collection.schema.clone(), self.restored_shards(collection.epoch));
+        Ok(Backup { schema, labels: Spellings { collection, ordinals }, documents, minority_shards, restored_shards })
+    }
+
+    fn restored_shards(&self, epoch: Epoch) -> Vec<ShardId> {
+        let catalog = &self.machine.state().catalog;
+        let reports_loss =
+            |node, shard| self.replica_report(node, epoch, shard).is_some_and(|it| it.may_have_lost_writes);
+        let placements = catalog.collections.values().filter(|it| it.epoch == epoch).flat_map(|it| it.placements());
+        let restored = placements.filter(|(shard, placement)| placement.nodes().any(|node| reports_loss(node, *shard)));
+        restored.map(|(shard, _)| shard).collect()
     }
 
     /// Takes ids and documents. An id counts where the document has none of its own.

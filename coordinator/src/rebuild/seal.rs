@@ -72,9 +72,7 @@ impl Coordinator {
         let (open, change) = (self.stamper.open(), Change::GiveWay(succession));
         // The export must see all that the journal will not have.
         let wait = succession.phase == Phase::Followed;
-        self.ask_leader(collection, shard, &self.new_write(collection, shard, open.stamp(), change, wait))
-            .await
-            .map(drop)
+        self.send_write(collection, &mut self.new_write(collection, shard, open.stamp(), change, wait)).await.map(drop)
     }
 
     pub(crate) async fn inquire<T: TryFrom<InquiryAnswer>>(

@@ -42,7 +42,7 @@ pub fn recover(data: &Path, lost: &[String], apply: bool) -> Result<Vec<Stranded
     }
     // The orders name the nodes that share no shard with this one, so that every survivor can be given the same list.
     let voters = shards.iter().flat_map(|(.., voters)| voters.iter().copied());
-    let peers = voters.chain(orders.addresses.iter().map(|(node, _)| MemberId(node.0))).filter(|&peer| peer != me);
+    let peers = voters.chain(orders.addresses.keys().map(|node| MemberId(node.0))).filter(|&peer| peer != me);
     let peers = peers.map(|peer| (peer, rescue.address(peer).unwrap_or_default())).collect();
     let lost = identify(lost, &peers, |peer| shards.iter().any(|(.., voters)| voters.contains(&peer)))?;
 

@@ -11,8 +11,8 @@ use std::time::Duration;
 
 use culet_replication::{self as replication, Group, MemberId, StateMachine};
 use culet_shared::internal::{
-    CatalogVersion, Change, Digest, Get, Inquiry, InquiryAnswer, ReplicaReport, Reply, Role, Sources, Write, Written,
-    reason,
+    CatalogVersion, Change, Digest, Get, Inquiry, InquiryAnswer, LogPosition, ReplicaReport, Reply, Role, Sources,
+    Write, Written, reason,
 };
 use culet_shared::search::Consistency;
 use culet_shared::{Error, NodeId, wire};
@@ -47,6 +47,8 @@ pub(crate) struct Replica {
     found_no_leader: AtomicBool,
     /// The last term in which it led and showed all that earlier leaders had committed.
     shown_term: AtomicU64,
+    /// The last term in which it led and applied all that earlier leaders had committed.
+    applied_term: AtomicU64,
     leaderless_since: Mutex<Option<Instant>>,
     /// See [`ReplicaReport::arrived`].
     arrived: Mutex<CatalogVersion>,
@@ -56,17 +58,32 @@ pub(crate) struct Replica {
 
 impl Replica {
     pub(crate) fn new(key: Key, member: MemberId, group: Group<Shard>, resources: Arc<Resources>) -> Self {
-        let (settled, found_no_leader, shown_term, leaderless_since, arrived, closed) = Default::default();
-        Self { key, member, group, resources, settled, found_no_leader, shown_term, leaderless_since, arrived, closed }
+        let (settled, found_no_leader, shown_term, applied_term, leaderless_since, arrived, closed) =
+            Default::default();
+        Self {
+            key,
+            member,
+            group,
+            resources,
+            settled,
+            found_no_leader,
+            shown_term,
+            applied_term,
+            leaderless_since,
+            arrived,
+            closed,
+        }
     }
 
     pub(crate) fn shard(&self) -> &Arc<Shard> {
         self.group.machine()
     }
 
+    /// `of_orders` is the position of the node's orders in the coordinators' log.
     pub(crate) async fn write(
         &self,
-        Write { stamp, request, change, wait, format, position, .. }: Write,
+        Write { stamp, request, change, wait, format, position, history, .. }: Write,
+        of_orders: LogPosition,
     ) -> Reply<Written> {
         self.await_election().await;
         // Deletes are let through, since they are the way to make room.
@@ -74,12 +91,26 @@ impl Replica {
         if adds && self.group.is_leader() && self.resources.disk.is_full() {
             return Err(Error::from(Fault::DiskFull).into());
         }
+        self.apply_earlier_terms().await?;
+        for seen in self.shard().coordinator_positions().into_iter().chain([of_orders]) {
+            history.check_sender(position, seen)?;
+        }
         let entry = wire::encode(&Entry::Write { stamp, request, change, position }, format);
         let written = self.group.propose(entry).await.map_err(refusal)??;
         if wait {
             self.show(written.index).await?;
         }
         Ok(written)
+    }
+
+    /// Waits, once in a term, until the shard has applied all that earlier leaders wrote.
+    async fn apply_earlier_terms(&self) -> Reply<()> {
+        let term = self.group.watch().borrow().term;
+        if self.applied_term.load(Ordering::Acquire) != term {
+            self.group.leader_barrier().await.map_err(refusal)?;
+            self.applied_term.store(term, Ordering::Release);
+        }
+        Ok(())
     }
 
     pub(crate) async fn get(&self, Get { ids, consistency, .. }: Get) -> Reply<Sources> {
@@ -199,6 +230,7 @@ impl Replica {
             sent_bytes: self.group.snapshot_bytes_sent(),
             arrived: *self.arrived.lock(),
             catching_up,
+            may_have_lost_writes: status.may_have_lost_writes,
             ..self.key.report_while_opening(trouble)
         }
     }

@@ -74,7 +74,7 @@ pub(super) fn best_copy(
             }
             let (reached, is_complete) = replay(&shard, &logs, &mut note)?;
             let (searcher, is_sealed) = (shard.refresh()?.searcher().clone(), shard.check_unsealed().is_err());
-            Ok(ShardCopy { searcher, is_complete, has_quorum: has_quorum(&logs), is_sealed, reached })
+            Ok(ShardCopy { searcher, is_complete, has_quorum: has_quorum(&logs, folders), is_sealed, reached })
         };
         match attempt() {
             Ok(copy) if copy.reached > 0 => {
@@ -106,10 +106,14 @@ fn replay(shard: &Shard, logs: &[ReplicaLog], note: &mut impl FnMut(&NodeFolder,
     Ok((reached, is_complete))
 }
 
-/// Whether every majority of the voters has a member among the `logs`.
-fn has_quorum(logs: &[ReplicaLog]) -> bool {
+/// Whether every majority of the voters has a member among the `logs`. A log that one of the `folders` shows to be an
+/// older copy does not count, since it may lack writes that its member acknowledged.
+fn has_quorum(logs: &[ReplicaLog], folders: &[&NodeFolder]) -> bool {
+    let witnesses = || folders.iter().filter_map(|folder| folder.log.as_ref());
+    let is_old =
+        |log: &ReplicaLog| witnesses().any(|(_, witness)| log.rescue.is_older_than_seen_by(log.member, witness));
     let voters = logs.first().and_then(|newest| newest.rescue.voters(newest.group).ok()?).unwrap_or_default();
-    let absent = voters.iter().filter(|&&voter| logs.iter().all(|log| log.member != voter)).count();
+    let absent = voters.iter().filter(|&&voter| logs.iter().all(|log| log.member != voter || is_old(log))).count();
     !voters.is_empty() && absent <= voters.len() / 2
 }
 

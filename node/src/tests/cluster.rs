@@ -154,7 +154,17 @@ pub(super) async fn found(members: &[&Member]) {
 
 pub(super) fn write_of(change: Change, wait: bool) -> Write {
     let (stamp, (format, position)) = (Stamper::default().open().stamp(), Default::default());
-    Write { epoch: EPOCH, shard: SHARD, stamp, request: None, change, wait, format, position }
+    Write {
+        epoch: EPOCH,
+        shard: SHARD,
+        stamp,
+        request: None,
+        change,
+        wait,
+        format,
+        position,
+        history: Default::default(),
+    }
 }
 
 pub(super) fn upsert(numbers: std::ops::Range<i64>) -> Change {

@@ -77,7 +77,7 @@ impl History {
         true
     }
 
-    fn lacks(&self, seen: &FolderVersion) -> bool {
+    pub(super) fn lacks(&self, seen: &FolderVersion) -> bool {
         if seen.generation != self.generation {
             return seen.generation > self.generation;
         }

@@ -120,6 +120,12 @@ impl Versions {
         self.contacts.lock().heard.insert(from, Instant::now());
     }
 
+    /// Whether this folder lacks any of these versions of it.
+    pub fn lacks_any(&self, seen: &[FolderVersion]) -> bool {
+        let history = &self.own.lock().history;
+        seen.iter().any(|version| history.lacks(version))
+    }
+
     pub fn has_heard(&self, member: MemberId) -> bool {
         self.contacts.lock().heard.contains_key(&member)
     }

@@ -18,7 +18,10 @@ const MOST_DOTS: usize = 32;
 /// The document with the keys of `patch` in place of its own. A null in the patch removes its key.
 pub fn merge(source: &str, patch: &str) -> Result<String> {
     let mut document = Object::parse(Json::new(source))?;
-    for (name, (_, value)) in members(Json::new(patch))? {
+    let mut keys = Vec::from_iter(members(Json::new(patch))?);
+    // `brand` goes before `brand.name`, which it would otherwise overwrite.
+    keys.sort_by_cached_key(|(name, _)| name.matches('.').count());
+    for (name, (_, value)) in keys {
         let value = Some(value).filter(|value| value.shape() != Shape::Null);
         document.set(&name, value).map_err(|error| error.within(format_args!("the key {name:?}")))?;
     }
@@ -179,6 +182,7 @@ mod tests {
             (r#"{"b":{"c":4}}"#, r#"{"b.n.x":2}"#, r#"{"b":{"c":4,"n":{"x":2}}}"#),
             (r#"{"b":null}"#, r#"{"b.n":2,"b.m":3,"x.y":null}"#, r#"{"b":{"n":2,"m":3}}"#),
             (r#"{"a.b":{"c":1},"a":{"b.c":1}}"#, r#"{"a.b.c":2}"#, r#"{"a.b":{},"a":{"b.c":2}}"#),
+            ("{}", r#"{"b.n":2,"b":{"c":1}}"#, r#"{"b":{"c":1,"n":2}}"#),
             // A table's columns are flat, and stay so.
             (r#"{"b.n":1}"#, r#"{"b.n":2,"b.m":3}"#, r#"{"b.n":2,"b.m":3}"#),
             (r#"{"b.n":1,"b":{"n":1}}"#, r#"{"b.n":2}"#, r#"{"b.n":2,"b":{}}"#),

@@ -44,6 +44,8 @@ pub mod reason {
     pub const JOURNAL_LOST: &str = "JOURNAL_LOST";
     /// The coordinators' log has lost commands that a node has seen.
     pub const COORDINATORS_ROLLED_BACK: &str = "COORDINATORS_ROLLED_BACK";
+    /// The sender of a write must catch up with the coordinators' log, before a node can tell that it has lost nothing.
+    pub const COORDINATOR_BEHIND: &str = "COORDINATOR_BEHIND";
 }
 
 pub type Reply<T> = Result<T, Refusal>;

@@ -44,6 +44,14 @@ pub struct Heartbeat {
     pub replicas: Vec<ReplicaReport>,
 }
 
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct HeartbeatAnswer {
+    /// If the coordinator has newer ones than the node.
+    pub orders: Option<Orders>,
+    /// The node has returned empty, and shards that have a leader still count on its former folder.
+    pub is_being_rebuilt: bool,
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct ReplicaReport {
     pub epoch: Epoch,
@@ -75,6 +83,8 @@ pub struct ReplicaReport {
     pub coordinator_positions: Vec<LogPosition>,
     /// It has not caught up with its leader since it opened.
     pub catching_up: bool,
+    /// Its shard went on after a restore from a disk snapshot, and may lack acknowledged writes.
+    pub may_have_lost_writes: bool,
     /// What is wrong with it, for people.
     pub trouble: Option<String>,
 }

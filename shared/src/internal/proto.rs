@@ -17,9 +17,11 @@ proto_struct! {
     Heartbeat = rpc::NodeReport {
         cluster, node, name, zone, address, version, position, software, leaving, disk_full, free_bytes, replicas,
     }
+    HeartbeatAnswer = rpc::HeartbeatAnswer { orders, is_being_rebuilt }
     ReplicaReport = rpc::ReplicaReport {
         epoch, shard, role, term, leader, voters, learners, committed, applied, searchable, documents, segments,
         disk_bytes, memory_bytes, sent_bytes, arrived, highest_ordinal, coordinator_positions, catching_up, trouble,
+        may_have_lost_writes,
     }
     Orders = storage::Orders {
         cluster, node, version, format, position, history, coordinators, addresses, bandwidth, collections,
@@ -28,7 +30,7 @@ proto_struct! {
     Assignment = storage::Assignment { shard, origin, wanted, handover }
     Handover = storage::Handover { joining, leader }
 
-    Write = rpc::WriteRequest { epoch, shard, stamp, request, change, wait, format, position }
+    Write = rpc::WriteRequest { epoch, shard, stamp, request, change, wait, format, position, history }
     Stamp = storage::Stamp { sender, sequence, oldest_open }
     Written = storage::Written { index, documents, conflicts, skipped }
     Get = rpc::GetRequest { epoch, shard, consistency, ids }
@@ -65,7 +67,7 @@ proto_oneof! {
 }
 
 proto_result! {
-    Reply<Option<Orders>> = rpc::HeartbeatResponse;
+    Reply<HeartbeatAnswer> = rpc::HeartbeatResponse;
     Reply<Written> = rpc::WriteResponse;
     Reply<Sources> = rpc::GetResponse;
     Reply<InquiryAnswer> = rpc::InquireResponse;

@@ -8,8 +8,9 @@
 //! The snapshot is restored, and the new process begins timeline B after index 10. However far B grows, index 14 is now
 //! B's, so the node's (A, 14) shows that commands were lost.
 
-use crate::proto_struct;
+use super::reason;
 use crate::wire::storage;
+use crate::{Code, Error, Result, proto_struct};
 
 /// The most timelines that a history keeps. A position before all of them cannot be checked, and passes.
 const TIMELINES: usize = 128;
@@ -80,6 +81,22 @@ impl LogHistory {
         self.timeline_at(position.index).is_some_and(|timeline| timeline != position.timeline)
     }
 
+    /// Fails unless a coordinator with this history, which has applied it up to `reached`, is in the same log as the
+    /// position that a node has `seen`. Otherwise its ordinals and epochs may mean something else to that node.
+    pub fn check_sender(&self, reached: LogPosition, seen: LogPosition) -> Result<()> {
+        if seen.index <= reached.index && self.contradicts(seen) {
+            let message = "the coordinators' log lacks changes that this node has seen, as after a restore from a disk \
+                           snapshot, so the node takes no writes from them";
+            return Err(Error::new(Code::FailedPrecondition, reason::COORDINATORS_ROLLED_BACK, message));
+        }
+        // Behind in the same timeline, it only lags. Behind another one, it may lag or may have been restored.
+        if seen.index > reached.index && seen.timeline != reached.timeline {
+            let message = "this coordinator lacks changes that the node has seen, and must catch up before it writes";
+            return Err(Error::unavailable(reason::COORDINATOR_BEHIND, message));
+        }
+        Ok(())
+    }
+
     fn timeline_at(&self, index: u64) -> Option<u64> {
         self.timelines.iter().rfind(|timeline| timeline.after < index).map(|timeline| timeline.id)
     }
@@ -97,6 +114,20 @@ mod tests {
         for index in 0..20 {
             assert!(!original.contradicts(original.position(index)));
             assert_eq!(restored.contradicts(original.position(index)), index > 10, "{index}");
+        }
+    }
+
+    #[test]
+    fn a_restored_sender_is_refused_however_far_it_has_got_and_one_that_lags_can_catch_up() {
+        let snapshot = LogHistory::default().continued(7, 0).unwrap();
+        let (original, restored) = (snapshot.continued(8, 12).unwrap(), snapshot.continued(9, 10).unwrap());
+        let refusal = |sender: &LogHistory, reached, seen| {
+            sender.check_sender(sender.position(reached), original.position(seen)).err().map(|error| error.reason)
+        };
+        for (reached, seen) in (11..20).flat_map(|reached| (11..20).map(move |seen| (reached, seen))) {
+            let expected = if reached < seen { reason::COORDINATOR_BEHIND } else { reason::COORDINATORS_ROLLED_BACK };
+            assert_eq!(refusal(&restored, reached, seen).as_deref(), Some(expected));
+            assert_eq!(refusal(&original, reached, seen).is_some(), reached <= 12 && seen > 12);
         }
     }
 

@@ -1,6 +1,6 @@
 use bytes::Bytes;
 
-use super::{Bequest, LogPosition, Stamp, Succession, Version};
+use super::{Bequest, LogHistory, LogPosition, Stamp, Succession, Version};
 use crate::plan::Predicate;
 use crate::version::FormatVersion;
 use crate::{Epoch, IdHash, ShardId};
@@ -21,6 +21,7 @@ pub struct Write {
     pub format: FormatVersion,
     /// How far the sender had applied the coordinators' log, which has the ordinals that the change uses.
     pub position: LogPosition,
+    pub history: LogHistory,
 }
 
 /// What a write does to a shard.

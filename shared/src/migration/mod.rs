@@ -45,6 +45,7 @@ macro_rules! oneofs {
             $({ $($field:ident: $kind:ty),* } $(+ { $($added:ident: $new:expr),* })?)?),* $(,)?
     })*) => {$(
         #[derive(serde::Deserialize)]
+        #[allow(clippy::large_enum_variant, reason = "each value is converted as soon as it is read")]
         pub(super) enum $name { $($variant $(($inner))? $({ $($field: $kind),* })?),* }
 
         impl ToProto<storage::$name> for $name {

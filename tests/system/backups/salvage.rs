@@ -74,6 +74,28 @@ async fn the_latest_readable_replicas_are_saved_with_their_logs_and_generated_id
 }
 
 #[tokio::test]
+async fn an_older_copy_of_a_folder_does_not_count_towards_a_majority() {
+    let (mut cluster, folder) = (launch(1, 3).await, tempfile::tempdir().unwrap());
+    let (client, here, old) = (cluster.grpc(), folder.path(), folder.path().join("old"));
+    create(&client, "shop", 1, 3).await;
+    write(&client, "shop", 0..10, 0).await;
+    eventually("the replicas agree", async || client.verify(&Default::default()).await.is_ok_and(|it| it.ok)).await;
+    cluster.nodes[0].stop().await;
+    copy_folder(cluster.nodes[0].folder(), &old);
+    cluster.nodes[0].start().await;
+    // The second node sees the first one's writes, since no write succeeds without both.
+    cluster.nodes[2].stop().await;
+    write(&client, "shop", 10..20, 0).await;
+    cluster.nodes[1].stop().await;
+    cluster.nodes[0].stop().await;
+
+    let minority = "minority of the replicas of shard 0";
+    salvage(here, &[&old, cluster.nodes[1].folder()], "").await.expect(true, &[minority]);
+    let ran = salvage(here, &[cluster.nodes[0].folder(), cluster.nodes[1].folder()], "").await.expect(true, &[]);
+    assert!(!ran.stderr.contains(minority), "{ran:?}");
+}
+
+#[tokio::test]
 async fn a_shard_that_is_in_no_folder_is_named() {
     let (mut cluster, target) = (Cluster::start(1, 2).await, Cluster::single().await);
     let (client, folder) = (cluster.grpc(), tempfile::tempdir().unwrap());

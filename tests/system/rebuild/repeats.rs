@@ -1,9 +1,11 @@
 //! Requests that come again after a swap, and seals that were left behind.
 
 use culet_shared::api::{DeleteRequest, WriteOptions};
-use culet_shared::internal::{Change, Phase, RequestId, Stamper, Succession, Write, call_shard};
+use culet_shared::internal::{
+    Change, ClusterId, LogHistory, Orders, Phase, RequestId, Stamper, Succession, Write, call_shard,
+};
 use culet_shared::plan::Predicate;
-use culet_shared::{Epoch, IdHash, ShardId};
+use culet_shared::{Epoch, IdHash, NodeId, ShardId};
 
 use super::*;
 
@@ -35,9 +37,14 @@ async fn shop() -> Cluster {
 async fn write_directly(cluster: &Cluster, change: Change, request: Option<RequestId>) {
     let epoch = cluster.grpc().describe("shop").await.unwrap().epoch;
     let stamp = Stamper::default().open().stamp();
-    let (format, position) = Default::default();
-    let write = Write { epoch, shard: ShardId(0), stamp, request, change, wait: true, format, position };
     let node = Client::channel(cluster.address());
+    let status = cluster.grpc().status().await.unwrap();
+    // Orders that are older than any only fetch the node's report, which has the position to write from.
+    let (id, node_id) = (ClusterId(status.cluster.parse().unwrap()), NodeId(status.nodes[0].id.parse().unwrap()));
+    let report = call_shard(node.clone(), &Orders { cluster: id, node: node_id, ..Orders::default() }).await.unwrap();
+    let (format, position) = (Default::default(), report.position);
+    let history = LogHistory::default().continued(position.timeline, 0).unwrap();
+    let write = Write { epoch, shard: ShardId(0), stamp, request, change, wait: true, format, position, history };
     eventually("the shard takes the write", async || call_shard(node.clone(), &write).await.is_ok()).await;
 }
 

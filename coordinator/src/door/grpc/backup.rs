@@ -8,11 +8,12 @@ use crate::rebuild::Backup;
 
 /// The schema, then the labels, then the documents.
 pub(super) fn messages(
-    Backup { schema, labels, documents, minority_shards }: Backup,
+    Backup { schema, labels, documents, minority_shards, restored_shards }: Backup,
 ) -> BoxStream<'static, Result<BackupResponse, Status>> {
     let schema = BackupResponse {
         schema: Some((*schema).clone().into()),
         minority_shards: minority_shards.into_iter().map(|shard| shard.0).collect(),
+        restored_shards: restored_shards.into_iter().map(|shard| shard.0).collect(),
         ..BackupResponse::default()
     };
     let labels = labels.map(|paths| BackupResponse {
