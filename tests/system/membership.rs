@@ -5,7 +5,7 @@ use std::fs;
 use culet::server::{Options, Role, Server};
 use culet_proto::internal::heartbeat_service_client::HeartbeatServiceClient;
 use culet_shared::api::{self, ClusterStatus, VerifyRequest};
-use culet_shared::internal::{ClusterId, Heartbeat, Orders, Reply};
+use culet_shared::internal::{ClusterId, Heartbeat, HeartbeatAnswer, Reply};
 use culet_shared::schema::Schema;
 use culet_shared::wire::{FromProto, ToProto};
 use culet_shared::{Code, NodeId};
@@ -249,7 +249,7 @@ async fn a_coordinator_of_another_cluster_is_turned_away() {
 async fn a_node_of_another_cluster_or_with_a_name_in_use_is_turned_away() {
     let cluster = Cluster::start(1, 1).await;
     let port = Port::reserve();
-    let ask_to_join = async |name: &str, from| -> culet_shared::Result<Option<Orders>> {
+    let ask_to_join = async |name: &str, from| -> culet_shared::Result<HeartbeatAnswer> {
         let heartbeat = Heartbeat {
             cluster: from,
             node: NodeId(7),
