@@ -194,7 +194,8 @@ fn nested_json_makes_points_weights_and_paths() {
         "latitude": 3, "longitude": 4});
     let expected = json!({"id": {"type": "integer"}, "at": {"type": "geo"},
         "genre": {"type": "keyword", "weighted": true},
-        "tree": {"type": "path"}, "seller.city": {"type": "keyword"}, "latitude": {"type": "integer"},
+        "tree": {"type": "path"}, "seller.city": {"type": "keyword"}, "odd": {"type": "keyword"},
+        "latitude": {"type": "integer"},
         "longitude": {"type": "integer"}, "place": {"type": "geo", "from": ["latitude", "longitude"]}});
     assert_eq!(schema(&document.to_string())["fields"], expected);
     assert_eq!(schema("lat,lon\n1,2\n3,\n")["fields"].get("place"), None);
