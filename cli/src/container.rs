@@ -31,6 +31,7 @@ pub fn limits() -> Limits {
     let mut limits = Limits::default();
     limits.body_bytes.most = fit(limits.body_bytes.most);
     limits.query_memory_bytes.most = fit(limits.query_memory_bytes.most);
+    limits.search_memory_bytes.most = fit(limits.search_memory_bytes.most);
     limits
 }
 

@@ -11,6 +11,7 @@ use tokio::time::{sleep, timeout};
 
 use crate::client::{Client, new_request_id};
 use crate::load::with_outcome;
+use crate::print;
 
 const RENEW_EVERY: Duration = Duration::from_secs(ReplaceRequest::DEFAULT_LEASE_SECONDS as u64 / 6);
 const LOOK_EVERY: Duration = Duration::from_millis(20);
@@ -59,7 +60,10 @@ pub async fn replace<T>(
         Ok(()) = tokio::signal::ctrl_c() => Err(anyhow!("interrupted")),
     };
     match ended.with_context(|| format!("`culet admin operations {id}` tells whether {name} was replaced"))? {
-        Operation { state: OperationState::Done, .. } => Ok(filled),
+        operation @ Operation { state: OperationState::Done, .. } => {
+            print::note(print::operation::replay(&operation));
+            Ok(filled)
+        }
         operation => Err(untouched(given_up(operation))),
     }
 }

@@ -1,4 +1,5 @@
-//! Reindexes the collections that an older index version built, one at a time. The leading coordinator does it.
+//! Reindexes the collections that an older index version built, or that have too many dead labels, one at a time.
+//! The leading coordinator does it.
 
 use culet_shared::Result;
 use culet_shared::api::ReindexRequest;
@@ -7,6 +8,7 @@ use jiff::Timestamp;
 use crate::Coordinator;
 use crate::catalog::{Catalog, CollectionRecord, Filler, Operation, Work, is_draft};
 use crate::collections::nodes_of;
+use crate::dead_labels::DeadLabelWatch;
 use crate::roster::Presence;
 
 /// From the start of a reindex that failed or was cancelled to the next try. It doubles with each one.
@@ -38,7 +40,7 @@ impl Coordinator {
     /// Begins the reindex of one outdated collection, unless another rebuild is running.
     ///
     /// A node that is down may be restarting, which would cost the reindex its draft, so it does not begin then.
-    pub(crate) async fn reindex_outdated(&self) -> Result<()> {
+    pub(crate) async fn reindex_outdated(&self, dead_labels: &DeadLabelWatch) -> Result<()> {
         let catalog = &self.machine.state().catalog;
         if catalog.running().any(|(_, operation)| matches!(operation.work, Work::Rebuild(_))) {
             return Ok(());
@@ -50,7 +52,15 @@ impl Coordinator {
         };
         // A collection that is refused, for lack of disk space say, must not hold up the others.
         let mut outcome = Ok(());
-        for (name, _) in catalog.outdated().filter(|(_, record)| is_due(record)) {
+        // A second swap would forget the writes that clients may still be retrying from before the first.
+        let is_settled =
+            |name: &str| self.machine.state().collections.get(name).is_some_and(|it| it.recent_predecessor().is_none());
+        let with_dead_labels = catalog
+            .collections
+            .iter()
+            .filter(|(name, record)| dead_labels.needs_reindex(record.epoch) && is_settled(name));
+        let wanted = Vec::from_iter(catalog.outdated().chain(with_dead_labels));
+        for (name, _) in wanted.into_iter().filter(|(_, record)| is_due(record)) {
             match self.reindex(name, ReindexRequest::default()).await {
                 Ok(_) => return Ok(()),
                 Err(refusal) => outcome = Err(refusal.within(name)),

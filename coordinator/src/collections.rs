@@ -47,7 +47,8 @@ impl Coordinator {
             let shape = Shape::new(schema.shards, schema.replicas, open_nodes(&state.catalog).count())?;
             let candidates = self.candidates(&state.catalog, shape, shape.majority(), Duration::ZERO)?;
             let (replicas, shards) = (shape.replicas, place(shape, &candidates));
-            self.change_catalog(Change::Create { name: name.into(), schema: schema.clone(), replicas, shards }).await?;
+            let (schema, index_version) = (schema.clone(), self.machine.state().catalog.format.index_version());
+            self.change_catalog(Change::Create { name: name.into(), schema, replicas, shards, index_version }).await?;
         }
 
         // Whoever made it, it is checked here: another request may have won the race for the name.

@@ -128,8 +128,7 @@ pub fn from_raft(error: culet_replication::Error) -> Error {
 }
 
 pub fn no_quorum() -> Error {
-    let message =
-        "a majority of the coordinators cannot be reached; searches go on, and so do writes with no new label";
+    let message = "a majority of the coordinators cannot be reached; searches go on, and so do writes with no new label or spelling";
     Error::unavailable(NO_QUORUM, message)
 }
 

@@ -2,6 +2,7 @@
 
 use std::num::NonZero;
 use std::path::PathBuf;
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -17,6 +18,7 @@ use crate::ingest::Admission;
 use crate::membership::{Charter, Peers, Stage};
 use crate::rollback::RollbackDetector;
 use crate::roster::Roster;
+use crate::search::ExportSlots;
 use crate::state::{Folder, Machine};
 
 #[derive(Clone, Debug)]
@@ -49,6 +51,9 @@ pub struct Coordinator {
     pub(crate) admission: Admission,
     /// Bounds the unknown keys that make it catch up at one time.
     pub(crate) key_lookups: Semaphore,
+    /// Whether it has caught up, or heard from the other members, since it started.
+    pub(crate) has_checked_keys: AtomicBool,
+    pub(crate) exports: ExportSlots,
     pub(crate) slow_search: Duration,
     limits: Limits,
     /// One permit for each core, for parsing and packing.
@@ -84,6 +89,8 @@ impl Coordinator {
             stamper: Stamper::default(),
             admission: Admission::new(&limits),
             key_lookups: Semaphore::new(16),
+            has_checked_keys: AtomicBool::new(false),
+            exports: ExportSlots::new(&limits),
             slow_search,
             limits,
             cores: Arc::new(Semaphore::new(std::thread::available_parallelism().map_or(1, NonZero::get))),

@@ -29,7 +29,12 @@ impl Coordinator {
         former.any(|(&former, _)| {
             catalog.collections.values().any(|collection| {
                 collection.placements().any(|(shard, placement)| {
-                    placement.is_on(former) && self.roster.avowed_leader(collection.epoch, shard, placement).is_some()
+                    // Where it has its replica already, the former folder's place is left for another node.
+                    let is_waiting =
+                        !placement.is_on(node) || placement.shift.is_some_and(|shift| shift.joining == Some(node));
+                    placement.is_on(former)
+                        && is_waiting
+                        && self.roster.avowed_leader(collection.epoch, shard, placement).is_some()
                 })
             })
         })

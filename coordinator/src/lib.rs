@@ -11,6 +11,7 @@ mod catalog;
 mod collections;
 mod consensus;
 mod coordinator;
+mod dead_labels;
 pub mod door;
 mod heartbeat;
 mod ingest;

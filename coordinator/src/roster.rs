@@ -5,6 +5,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use culet_shared::internal::{CatalogVersion, Heartbeat, ReplicaReport, Role};
@@ -41,6 +42,8 @@ pub struct Report {
 pub struct Roster {
     nodes: RwLock<HashMap<NodeId, Heard>>,
     leaders: RwLock<HashMap<(Epoch, ShardId), Lead>>,
+    /// The newest that any node has reported.
+    last_revocation: AtomicU64,
 }
 
 struct Heard {
@@ -56,6 +59,7 @@ struct Lead {
 
 impl Roster {
     pub fn hear(&self, heartbeat: Heartbeat) {
+        self.last_revocation.fetch_max(heartbeat.last_revocation.0, Ordering::Relaxed);
         let Heartbeat { node, version, software, leaving, disk_full, free_bytes, replicas, .. } = heartbeat;
         let mut leaders = self.leaders.write();
         for report in &replicas {
@@ -97,6 +101,10 @@ impl Roster {
             Some(Heard { report: Some(_), .. }) => Presence::Up,
             Some(Heard { report: None, .. }) | None => Presence::Unheard,
         }
+    }
+
+    pub fn last_revocation(&self) -> CatalogVersion {
+        CatalogVersion(self.last_revocation.load(Ordering::Relaxed))
     }
 
     pub fn is_down(&self, node: NodeId) -> bool {

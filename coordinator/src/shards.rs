@@ -11,7 +11,7 @@ use culet_shared::internal::{
     Change, Get, Refusal, ReplicaReport, Reply, RequestId, Role, ShardCall, Sources, Stamp, Write, Written, call_shard,
     reason,
 };
-use culet_shared::search::Consistency;
+
 use culet_shared::{Epoch, Error, NodeId, Result, ShardId};
 use tokio::time::{Instant, sleep, timeout};
 
@@ -77,13 +77,14 @@ impl Coordinator {
         Some(Replica { node, name: catalog.name_of(node), channel, up: !self.roster.is_down(node) })
     }
 
-    /// Returns once a majority of the shard's replicas have the change on disk.
+    /// Returns once a majority of the shard's replicas have the change on disk. `request` is the entry's id, and a
+    /// hash of the client's whole request.
     pub(crate) async fn write_to_shard(
         &self,
         collection: &Collection,
         shard: ShardId,
         change: Change,
-        request: Option<RequestId>,
+        request: Option<(RequestId, u64)>,
         wait: bool,
     ) -> Result<Written> {
         // Followers take whatever their leader does, so only this keeps documents out of their disks' reserves.
@@ -93,11 +94,12 @@ impl Coordinator {
             return Err(error.within(format_args!("shard {}/{shard}", collection.name)));
         }
         let open = self.stamper.open();
-        let mut write = Write { request, ..self.new_write(collection, shard, open.stamp(), change, wait) };
+        let (request, body_hash) = request.map_or((None, 0), |(id, hash)| (Some(id), hash));
+        let mut write = Write { request, body_hash, ..self.new_write(collection, shard, open.stamp(), change, wait) };
         loop {
             match self.send_write(collection, &mut write).await {
                 Err(error) if error.reason == reason::SEALED => self.outlast_seal(collection, shard).await?,
-                answer => return answer,
+                answer => return check_same_body(answer?, body_hash),
             }
         }
     }
@@ -134,6 +136,7 @@ impl Coordinator {
             shard,
             stamp,
             request: None,
+            body_hash: 0,
             change,
             wait,
             format: state.catalog.format,
@@ -150,7 +153,7 @@ impl Coordinator {
         ids: Vec<String>,
     ) -> Result<Sources> {
         let asked = ids.len();
-        let get = Get { epoch: collection.epoch, shard, consistency: Consistency::Leader, ids };
+        let get = Get { epoch: collection.epoch, shard, ids };
         let sources: Sources = loop {
             match self.ask_leader(collection, shard, &get).await {
                 Err(error) if error.reason == reason::SEALED => self.outlast_seal(collection, shard).await?,
@@ -298,6 +301,15 @@ impl Coordinator {
 }
 
 const SHARD_UNAVAILABLE: &str = "SHARD_UNAVAILABLE";
+
+/// Refuses a request that has got the answer of another one with the same id.
+pub(crate) fn check_same_body(answer: Written, body_hash: u64) -> Result<Written> {
+    if [0, body_hash].contains(&answer.body_hash) || body_hash == 0 {
+        return Ok(answer);
+    }
+    let message = "this request_id was used for a request with another body: give each request an id of its own";
+    Err(Error::new(culet_shared::Code::AlreadyExists, "REQUEST_ID_REUSED", message))
+}
 
 fn no_answer() -> Refusal {
     Error::unavailable("UNREACHABLE", "it did not answer").into()

@@ -10,9 +10,12 @@ pub const ID: &str = "id";
 pub const SOURCE: &str = "source";
 /// A column with the one [`IdHash`](culet_shared::IdHash) of each document.
 pub const ID_HASH: &str = "hash";
+/// A column with the ordinals of the document's [spellings](culet_shared::document::Packed::spellings).
+pub const SPELLINGS: &str = "spellings";
 
-/// A field's distinct [`Value`](culet_shared::Value)s, in any order. For a path field, a [`PathStep`] for each part of
-/// each path. For a geo field, the latitudes, as float `Value`s. For a text field, the indexed field of its terms.
+/// A field's [`Value`](culet_shared::Value)s. They are distinct, except that equal numbers may follow each other.
+/// For a path field, a [`PathStep`] for each part of each path.
+/// For a geo field, the latitudes, as float `Value`s. For a text field, the indexed field of its terms.
 pub fn values(field: FieldId) -> String {
     format!("v{field}")
 }

@@ -35,6 +35,7 @@ pub(crate) fn pack(schema: &Schema, sources: impl IntoIterator<Item = String>) -
     sources.into_iter().for_each(|text| batch.push(Raw { line: 1, text: &text }, String::new).unwrap());
     let ordinals: Vec<_> = (10..).map(Ordinal).take(batch.labels().len()).collect();
     let mut bytes = Vec::new();
+    let ordinals = ordinals.into();
     batch.documents().for_each(|document| document.pack(&ordinals, &mut bytes));
     bytes.into()
 }

@@ -41,8 +41,11 @@ impl Reporter {
 
     pub(crate) fn heartbeat(&self) -> Heartbeat {
         let Holdings { host, resources, orders, .. } = &*self.holdings;
-        let (version, position) =
-            orders.borrow().as_ref().map(|orders| (orders.version, orders.position)).unwrap_or_default();
+        let (version, position, last_revocation) = orders
+            .borrow()
+            .as_ref()
+            .map(|orders| (orders.version, orders.position, orders.last_revocation))
+            .unwrap_or_default();
         Heartbeat {
             cluster: host.cluster().map(|cluster| ClusterId(cluster.0)),
             node: NodeId(host.member().0),
@@ -51,6 +54,7 @@ impl Reporter {
             address: self.options.address.clone(),
             version,
             position,
+            last_revocation,
             software: MemberVersion::default(),
             leaving: self.is_leaving(),
             disk_full: host.is_disk_full() || resources.disk.is_full(),

@@ -6,6 +6,7 @@
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use crate::{ClusterId, Error, MemberId, Result};
@@ -47,8 +48,18 @@ impl DataFolder {
         if self.identity.format < FORMAT {
             self.identity.raise_format()?;
         }
+        if let Err(cause) = make_private(self.path()) {
+            tracing::debug!("cannot make the data folder private: {cause}");
+        }
         Ok((self.identity, self.lock))
     }
+}
+
+/// Takes all access from the group and from others. A folder such as `/tmp`, which is marked as shared, stays as it is.
+fn make_private(folder: &Path) -> io::Result<()> {
+    const STICKY: u32 = 0o1000;
+    let mode = fs::metadata(folder)?.permissions().mode();
+    if mode & STICKY == 0 { fs::set_permissions(folder, fs::Permissions::from_mode(mode & !0o077)) } else { Ok(()) }
 }
 
 /// Makes the folder and any that are missing above it, and has `sync_name` make each name durable.

@@ -115,7 +115,7 @@ mod tests {
             (r#"{"strategy": "Bitmaps"}"#, r#"UNKNOWN_NAME strategy: unknown value "Bitmaps"; did you mean "bitmap"?"#),
             (
                 r#"{"consistency": "`strong`, expected "}"#,
-                r#"UNKNOWN_NAME consistency: unknown value "`strong`, expected "; expected one of leader, any"#,
+                r#"UNKNOWN_NAME consistency: unknown value "`strong`, expected "; expected one of leader, available, any"#,
             ),
             (r#"{"limit": -1}"#, "INVALID_REQUEST limit: expected an integer from 0 to 4294967295, not -1"),
             (r#"{"facets": ["color"]}"#, r#"INVALID_REQUEST facets[0]: expected an object, not "color""#),

@@ -9,13 +9,40 @@ use icu_collator::{Collator, CollatorBorrowed};
 use icu_locale_core::Locale;
 use icu_normalizer::ComposingNormalizer;
 
+use crate::plan::Predicate;
 use crate::schema::{Field, FieldType};
-use crate::{Error, FieldId, Ordinal, Result, path, word};
+use crate::{Error, FieldId, Ordinal, Result, Value, path, word};
 
 /// The text trimmed and in NFC: a label as it is shown.
 pub fn clean(text: &str) -> Cow<'_, str> {
     let text = text.trim();
-    if text.is_ascii() { text.into() } else { ComposingNormalizer::new_nfc().normalize(text) }
+    if text.is_ascii() {
+        text.into()
+    } else if text.chars().all(|c| c.is_whitespace() || is_invisible(c)) {
+        "".into()
+    } else {
+        ComposingNormalizer::new_nfc().normalize(text)
+    }
+}
+
+/// The soft hyphen, zero-width spaces and direction marks. The joiners are not among them, since they change how emoji
+/// and Persian words look.
+fn is_invisible(c: char) -> bool {
+    matches!(c, '\u{ad}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}' | '\u{2066}'..='\u{2069}' | '\u{feff}')
+}
+
+/// A clean label as a web page shows it: with no invisible characters, and one space for each run of white space.
+pub fn visible(clean: &str) -> Cow<'_, str> {
+    let mut before = 0;
+    let is_plain = clean
+        .bytes()
+        .all(|byte| (b' '..0x80).contains(&byte) && (std::mem::replace(&mut before, byte), byte) != (b' ', b' '));
+    if is_plain || !(clean.contains("  ") || clean.chars().any(|c| is_invisible(c) || (c != ' ' && c.is_whitespace())))
+    {
+        return clean.into();
+    }
+    let words = clean.replace(is_invisible, "").split_whitespace().collect::<Vec<_>>().join(" ");
+    ComposingNormalizer::new_nfc().normalize(&words).into_owned().into()
 }
 
 /// A clean label under Unicode's full case folding, in NFC.
@@ -30,8 +57,22 @@ pub fn fold(clean: &str) -> Cow<'_, str> {
     }
 }
 
-/// What two labels share exactly when they are one value.
+/// What two labels share exactly when they are one value. It never begins with a space.
 pub fn identity(clean: &str, case_sensitive: bool) -> Cow<'_, str> {
+    let identity = match visible(clean) {
+        Cow::Borrowed(same) => identity_in_index_version_1(same, case_sensitive),
+        Cow::Owned(visible) => identity_in_index_version_1(&visible, case_sensitive).into_owned().into(),
+    };
+    // Folding leaves the dot of the Turkish İ as a mark of its own.
+    if !case_sensitive && !clean.is_ascii() && identity.contains("i\u{307}") {
+        identity.replace("i\u{307}", "i").into()
+    } else {
+        identity
+    }
+}
+
+/// What a collection of index version 1 knows a label by, until it has been reindexed.
+pub fn identity_in_index_version_1(clean: &str, case_sensitive: bool) -> Cow<'_, str> {
     if case_sensitive { clean.into() } else { fold(clean) }
 }
 
@@ -48,6 +89,12 @@ pub fn parts(field: &Field, text: &str) -> Vec<String> {
 pub trait Labels {
     /// The ordinal of a keyword or a path, given as its clean [`parts`].
     fn ordinal(&self, field: FieldId, parts: &[String]) -> Option<Ordinal>;
+
+    /// The test for a document that has this label. `is_negated` says that the filter drops the documents that pass it.
+    fn test(&self, field: FieldId, parts: &[String], _is_negated: bool) -> Predicate {
+        self.ordinal(field, parts)
+            .map_or(Predicate::NONE, |ordinal| Predicate::value(field, Value::from_ordinal(ordinal)))
+    }
 }
 
 /// A total order of clean labels: by a locale if there is one, then by code points without case and accents, then
@@ -69,8 +116,12 @@ impl KeyOrder {
     }
 
     pub fn compare(&self, a: &str, b: &str) -> Ordering {
-        let by_locale = self.collator.as_ref().map_or(Ordering::Equal, |collator| collator.compare(a, b));
-        by_locale.then_with(|| compare_folded(a, b)).then_with(|| a.cmp(b))
+        let (shown_a, shown_b) = (visible(a), visible(b));
+        let by_locale = self.collator.as_ref().map_or(Ordering::Equal, |collator| collator.compare(&shown_a, &shown_b));
+        by_locale
+            .then_with(|| compare_folded(&shown_a, &shown_b))
+            .then_with(|| shown_a.cmp(&shown_b))
+            .then_with(|| a.cmp(b))
     }
 }
 
@@ -93,6 +144,7 @@ pub struct LabelSearch {
 impl LabelSearch {
     /// `None` if the text has no word.
     pub fn new(text: &str) -> Option<Self> {
+        let text = &*visible(text);
         let mut needles = Vec::<String>::new();
         let mut end = None;
         for span in word::spans(text) {
@@ -110,6 +162,7 @@ impl LabelSearch {
         if label.is_ascii() {
             return self.needles.iter().all(|needle| starts_an_ascii_word(label.as_bytes(), &needle.as_bytes()[1..]));
         }
+        let label = &*visible(label);
         let mut words = String::with_capacity(label.len() + 1);
         word::spans(label).for_each(|span| push_word(&mut words, &label[span]));
         self.needles.iter().all(|needle| words.contains(needle))

@@ -4,6 +4,7 @@
 
 pub mod api;
 pub mod convert;
+pub mod date;
 pub mod document;
 pub mod error;
 pub mod filter;
@@ -15,6 +16,7 @@ pub mod json;
 pub mod label;
 pub mod limits;
 pub mod literal;
+pub mod memory;
 pub mod migration;
 pub mod path;
 pub mod plan;

@@ -29,6 +29,8 @@ impl Limit {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Limits {
     pub body_bytes: Limit,
+    /// The body of a search or an export, and the filter of a delete.
+    pub search_body_bytes: Limit,
     pub document_bytes: Limit,
     pub id_bytes: Limit,
     pub label_bytes: Limit,
@@ -46,7 +48,13 @@ pub struct Limits {
     pub hits: Limit,
     /// What one search may hold on one node.
     pub query_memory_bytes: Limit,
+    /// What all searches of a process may hold together.
+    pub search_memory_bytes: Limit,
     pub query_ms: Limit,
+    /// Exports and backups under way on one coordinator.
+    pub exports: Limit,
+    /// How long one of them waits for its client to read on.
+    pub export_idle_ms: Limit,
 }
 
 impl Default for Limits {
@@ -66,6 +74,10 @@ impl Default for Limits {
             hits: limit("max-hits", 10_000),
             query_memory_bytes: limit("max-query-memory-bytes", 256 << 20),
             query_ms: limit("max-query-ms", 30_000),
+            search_body_bytes: limit("max-search-body-bytes", 2 << 20),
+            search_memory_bytes: limit("max-search-memory-bytes", 512 << 20),
+            exports: limit("max-exports", 16),
+            export_idle_ms: limit("max-export-idle-ms", 120_000),
         }
     }
 }

@@ -7,6 +7,8 @@ use crate::{Result, proto_struct, word};
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct TextQuery {
     pub clauses: Vec<Clause>,
+    /// The text fields that are not searched, since the caller's key does not see them.
+    pub hidden_fields: Vec<crate::FieldId>,
 }
 
 /// A word or a quoted phrase, as typed. Shards cut it into terms, each field in its own language.
@@ -43,7 +45,7 @@ impl TextQuery {
             rest = after.trim_start();
         }
         clauses.last_mut()?.prefix = prefix && unfinished;
-        Some(Self { clauses })
+        Some(Self { clauses, hidden_fields: Vec::new() })
     }
 }
 
@@ -59,7 +61,7 @@ impl TextStatistics {
 }
 
 proto_struct! {
-    TextQuery = storage::TextQuery { clauses }
+    TextQuery = storage::TextQuery { clauses, hidden_fields }
     Clause = storage::Clause { text, negated, phrase, prefix }
 }
 

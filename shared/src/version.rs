@@ -18,7 +18,7 @@ pub const NEWER_FORMAT: &str = "NEWER_FORMAT";
 
 /// The index version of each format version that this build writes, from [`FormatVersion::OLDEST`] on. A release that
 /// changes a format adds an element.
-const INDEX_VERSIONS: [u32; 1] = [1];
+const INDEX_VERSIONS: [u32; 1] = [2];
 
 /// A version of the log entries, files and RPCs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

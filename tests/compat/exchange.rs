@@ -13,14 +13,14 @@ use crate::harness::{Http, PATIENCE};
 pub struct Exchange {
     pub phase: String,
     method: String,
-    path: String,
-    key: Option<String>,
+    pub path: String,
+    pub key: Option<String>,
     body: String,
     #[serde(default)]
     poll: bool,
     unless: Option<String>,
     status: u16,
-    response: Json,
+    pub response: Json,
 }
 
 impl Exchange {

@@ -3,6 +3,7 @@
 //! These tests use only HTTP and the command line, so that no change to the code has a reason to change them.
 
 pub mod archive;
+mod changes;
 mod exchange;
 
 use std::fs;
@@ -100,7 +101,8 @@ async fn wait_until_healthy(coordinators: &[String]) {
 async fn open_whole(archive: &str, sled: Sled) {
     for archive in pinned(archive) {
         let unpacked = unpack(&archive);
-        let exchanges = Exchange::read_all(&unpacked.path().join("exchanges.jsonl"));
+        let mut exchanges = Exchange::read_all(&unpacked.path().join("exchanges.jsonl"));
+        changes::apply(&mut exchanges);
         let (mut members, coordinators) = members_of(unpacked.path());
         let first = &coordinators[0];
         if sled == Sled::Deleted {

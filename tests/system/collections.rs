@@ -1,6 +1,7 @@
 //! Creating, describing and dropping collections.
 
 use culet_shared::Code;
+use culet_shared::api::MemberState;
 use culet_shared::search::SearchRequest;
 use serde_json::json;
 
@@ -81,6 +82,10 @@ async fn a_collection_that_is_made_while_a_node_is_down_gets_all_its_replicas() 
     assert_refused(client.create("more", &four).await, Code::FailedPrecondition, &["4 nodes", "has 3"]);
     // One copy is not the majority that an acknowledged write is promised.
     cluster.nodes[1].stop().await;
+    eventually("both are seen to be down", async || {
+        client.status().await.unwrap().nodes.iter().filter(|node| node.state == MemberState::Down).count() == 2
+    })
+    .await;
     assert_refused(client.create("lonely", &plain).await, Code::FailedPrecondition, &["start nodes n2, n3"]);
 
     for node in &mut cluster.nodes[1..] {

@@ -25,7 +25,7 @@ async fn a_document_comes_back_as_it_was_sent_until_it_is_replaced_or_deleted() 
         client.upsert("shop", twice, WAIT).await.unwrap();
         assert_eq!(document(&client, "7").await, json!({"id": 7, "color": "blue"}));
         let answer = client.search("shop", &facet_on("color")).await.unwrap();
-        assert_eq!(counts(&answer.facets[0]), [("blue", 1), ("Red", 1)]);
+        assert_eq!(counts(&answer.facets[0]), [("blue", 1), ("red", 1)]);
 
         let request = typed(json!({"ids": [7, "7", "absent"]}));
         assert_eq!(client.delete("shop", &request, WAIT).await.unwrap().deleted, 1);

@@ -51,11 +51,11 @@ async fn a_shard_with_no_leader_answers_stale_and_any_replica_may_be_asked() {
     for node in &mut cluster.nodes[1..] {
         node.stop().await;
     }
-    let usual = colors(json!({}));
-    eventually("the answer is stale", async || client.search("shop", &usual).await.unwrap().stale).await;
-    for (request, stale) in [(&usual, true), (&colors(json!({"allow_partial": true})), true), (&any, false)] {
+    let (usual, available) = (colors(json!({})), colors(json!({"consistency": "available"})));
+    eventually("the answer is stale", async || client.search("shop", &available).await.unwrap().stale).await;
+    for request in [&available, &colors(json!({"consistency": "available", "allow_partial": true})), &any] {
         let answer = client.search("shop", request).await.unwrap();
-        assert_eq!((answer.stale, answer.partial), (stale, false));
+        assert_eq!((answer.stale, answer.partial), (true, false));
         assert_eq!(counts(&answer.facets[0]), [("red", 30), ("blue", 20), ("green", 10)]);
     }
     // Neither has a place to say that it is stale.
@@ -65,7 +65,8 @@ async fn a_shard_with_no_leader_answers_stale_and_any_replica_may_be_asked() {
     assert_refused(exported, Code::Unavailable, &["shard 0"]);
 
     cluster.nodes[1].start().await;
-    eventually("it is stale no more", async || !client.search("shop", &usual).await.unwrap().stale).await;
+    eventually("it is stale no more", async || client.search("shop", &usual).await.is_ok_and(|answer| !answer.stale))
+        .await;
 }
 
 #[tokio::test]

@@ -29,7 +29,7 @@ async fn without_the_coordinators_quorum_only_new_labels_and_collections_are_ref
     cluster.coordinators[0].start().await;
     let client = cluster.grpc();
 
-    client.upsert("shop", r#"{"id": "known", "color": "RED"}"#, WAIT).await.unwrap();
+    client.upsert("shop", r#"{"id": "known", "color": "red"}"#, WAIT).await.unwrap();
     client.patch("shop", r#"{"id": "known", "price": 3}"#, WAIT).await.unwrap();
     assert_eq!(client.delete("shop", &DeleteRequest::by_filter("color = green"), WAIT).await.unwrap().deleted, 10);
     assert_eq!((client.total("shop", "color = red").await, client.total("shop", "").await), (31, 51));
@@ -68,7 +68,11 @@ async fn without_a_shards_quorum_its_writes_fail_and_name_the_nodes() {
     let document = r#"{"id": "late", "color": "red"}"#;
     assert_refused(client.upsert("shop", document, WAIT).await, Code::Unavailable, &["shop/0", "quorum", "n2", "n3"]);
     let three_copies = Schema { replicas: Some(3), ..shop::schema() };
-    assert_refused(client.create("other", &three_copies).await, Code::FailedPrecondition, &["3 replicas", "1 is up"]);
+    assert_refused(
+        client.create("other", &three_copies).await,
+        Code::FailedPrecondition,
+        &["3 replicas", "start nodes n2, n3"],
+    );
 
     cluster.nodes[2].start().await;
     client.upsert("shop", document, WAIT).await.unwrap();

@@ -89,14 +89,19 @@ async fn a_restored_node_elects_no_replica_that_lacks_acknowledged_writes() {
 #[tokio::test]
 async fn the_only_replica_goes_on_and_its_loss_is_reported_until_it_is_accepted() {
     let mut cluster = launch(1, 1).await;
+    let witness_file = cluster.coordinators[0].folder().join("witnessed");
     let (client, node) = (cluster.grpc(), &mut cluster.nodes[0]);
     create(&client, "shop", 1).await;
     put(&client, "shop", "red").await;
-    let old = snapshot(node);
+    // The coordinator is the only witness. Its file has a record for each run of the node that it has heard of.
+    let witnessed = || std::fs::metadata(&witness_file).map_or(0, |file| file.len());
+    eventually("the node's first run is witnessed", async || witnessed() > 0).await;
+    let (old, one_run) = (snapshot(node), witnessed());
     put(&client, "shop", "blue").await;
     node.stop().await;
     node.start().await;
     until_healthy(&client).await;
+    eventually("its second run is witnessed", async || witnessed() > one_run).await;
 
     restore(node, &old);
     node.start().await;

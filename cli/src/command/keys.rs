@@ -33,12 +33,21 @@ enum Action {
             value_delimiter = ','
         )]
         collections: Vec<String>,
-        /// Let it write documents too; without this it may only search
+        /// Let it export, back up and read the taxonomy too; without this it may only search and get
+        #[arg(long, conflicts_with = "write")]
+        read: bool,
+        /// Let it read, and write documents too
         #[arg(long)]
         write: bool,
-        /// Let it see only the documents that pass this filter, whatever it asks
-        #[arg(long, value_name = "EXPR", conflicts_with = "write")]
+        /// Let it see and write only the documents that pass this filter, whatever it asks
+        #[arg(long, value_name = "EXPR")]
         filter: Option<String>,
+        /// Let it see only these fields, separated by commas
+        #[arg(long, value_name = "NAMES", value_delimiter = ',', conflicts_with = "write")]
+        fields: Option<Vec<String>>,
+        /// When it stops working, such as 2027-03-01T12:00:00Z
+        #[arg(long, value_name = "TIME")]
+        expires: Option<String>,
     },
     /// Delete a key
     Revoke {
@@ -55,9 +64,16 @@ impl Keys {
                 let list = KeyList::try_from(list)?;
                 remote.show(&list, |width| draw(&list, width))
             }
-            Action::Create { name, collections, write, filter } => {
-                let access = if write { Access::Write } else { Access::Search };
-                let request = v1::CreateKeyRequest::from(CreateKeyRequest { name, access, collections, filter });
+            Action::Create { name, collections, read, write, filter, fields, expires } => {
+                let access = if write {
+                    Access::Write
+                } else if read {
+                    Access::Read
+                } else {
+                    Access::Search
+                };
+                let request =
+                    v1::CreateKeyRequest::from(CreateKeyRequest { name, access, collections, filter, fields, expires });
                 let created = client.call(async |to| to.keys().create_key(request.clone()).await).await?;
                 let created = CreatedKey::try_from(created)?;
                 // Standard output has the secret alone, for a script to take.
@@ -78,11 +94,19 @@ fn draw(list: &KeyList, width: usize) -> Vec<Line> {
     if list.keys.is_empty() {
         return vec![Line::plain("There are no keys. `culet admin keys create` makes one.")];
     }
-    let mut table = Table::new(["key", "may", "collections", "filter", "made"]);
+    let mut table = Table::new(["key", "may", "collections", "filter", "fields", "made", "expires"]);
     for key in &list.keys {
-        let may = if key.access == Access::Write { "write" } else { "search" };
+        let may = match key.access {
+            Access::Search => "search",
+            Access::Read => "read",
+            Access::Write => "write",
+        };
+        let (fields, expires) =
+            (key.fields.as_deref().unwrap_or_default().join(", "), key.expires.as_deref().unwrap_or_default());
         let filter = key.filter.as_deref().unwrap_or_default();
-        table.row([&key.name, may, &key.collections.join(", "), filter, &key.created].map(Line::plain));
+        table.row(
+            [&key.name, may, &key.collections.join(", "), filter, &fields, &key.created, expires].map(Line::plain),
+        );
     }
     table.draw(width)
 }

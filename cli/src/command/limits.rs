@@ -30,6 +30,7 @@ macro_rules! limit_flags {
 
 limit_flags! {
     body_bytes: "CULET_MAX_BODY_BYTES", "A request's body";
+    search_body_bytes: "CULET_MAX_SEARCH_BODY_BYTES", "The body of a search or an export, and the filter of a delete";
     document_bytes: "CULET_MAX_DOCUMENT_BYTES", "A document";
     id_bytes: "CULET_MAX_ID_BYTES", "An id";
     label_bytes: "CULET_MAX_LABEL_BYTES", "A label";
@@ -41,7 +42,10 @@ limit_flags! {
     values: "CULET_MAX_VALUES", "Facet values in an answer";
     hits: "CULET_MAX_HITS", "A search's offset plus its limit";
     query_memory_bytes: "CULET_MAX_QUERY_MEMORY_BYTES", "What one search may hold on one node";
+    search_memory_bytes: "CULET_MAX_SEARCH_MEMORY_BYTES", "What all searches of this process may hold together";
     query_ms: "CULET_MAX_QUERY_MS", "A search's time, in milliseconds";
+    exports: "CULET_MAX_EXPORTS", "Exports and backups under way on one coordinator";
+    export_idle_ms: "CULET_MAX_EXPORT_IDLE_MS", "How long one waits for its client to read on, in milliseconds";
 }
 
 const UNITS: [(&str, usize); 3] = [("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10)];

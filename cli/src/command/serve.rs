@@ -35,6 +35,7 @@ struct Process {
     #[arg(long, env = "CULET_SLOW_QUERY_MS", value_name = "N", default_value_t = SLOW_QUERY_MS)]
     slow_query_ms: u64,
     /// Send spans to this OpenTelemetry collector, by OTLP over gRPC, such as http://127.0.0.1:4317
+    /// [default: $OTEL_EXPORTER_OTLP_ENDPOINT]
     #[arg(long, env = "CULET_OTLP_ENDPOINT", value_name = "URL")]
     otlp_endpoint: Option<String>,
     /// The authorities of an https:// collector's certificate, in PEM [default: the system's]
@@ -124,11 +125,13 @@ impl Node {
 impl Process {
     async fn run(self, role: Role) -> Result<()> {
         let security = Security::from(self.security);
-        let collector = given(self.otlp_endpoint).map(|url| Collector {
+        let variable = |name| given(std::env::var(name).ok());
+        let endpoint = given(self.otlp_endpoint).or_else(|| variable("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT"));
+        let collector = endpoint.or_else(|| variable("OTEL_EXPORTER_OTLP_ENDPOINT")).map(|url| Collector {
             url,
             ca: self.otlp_ca,
             ratio: self.trace_ratio,
-            service: format!("culet-{}", role.name()),
+            service: variable("OTEL_SERVICE_NAME").unwrap_or_else(|| format!("culet-{}", role.name())),
         });
         let telemetry = Telemetry::start(&self.log, self.log_format, collector)?;
         let options = Options {
@@ -145,6 +148,8 @@ impl Process {
 
 async fn serve(options: Options, log_format: LogFormat) -> Result<()> {
     let mut stop = Stop::listen()?;
+    // What the server writes is private even in a folder that it may not make so.
+    rustix::process::umask(rustix::fs::Mode::RWXG | rustix::fs::Mode::RWXO);
     let scheme = if options.security.tls.is_some() { "https" } else { "http" };
     let server = Server::start(options).await?;
     let serving = async {
@@ -155,7 +160,7 @@ async fn serve(options: Options, log_format: LogFormat) -> Result<()> {
             // A container's two streams end up in one log, and each line of that must be JSON.
             LogFormat::Json => tracing::info!(url, "ready"),
         }
-        std::future::pending().await
+        Err(server.failed().await)
     };
     let outcome = tokio::select! {
         failure = serving => failure,

@@ -60,7 +60,8 @@ impl Respeller {
             let wider = self.widen(cell)?;
             scalar::read(&wider, cell).inspect(|_| self.wider = wider)
         })?;
-        Some(scalar::json(self.field.kind, value))
+        let is_date = self.field.kind == FieldType::Datetime && scalar::is_date(&self.wider, cell);
+        Some(scalar::json(self.field.kind, if is_date { culet_shared::date::of_midnight(value) } else { value }))
     }
 
     fn widen(&self, cell: &str) -> Option<Field> {
@@ -121,7 +122,7 @@ mod tests {
         assert_eq!(sent(json!({"type": "boolean"}), &["Yes", "0", "2"]), json!([true, false, "2"]));
         assert_eq!(
             sent(json!({"type": "datetime"}), &["1 Mar 2026", "01.03.2026", "13/03/2026", "01.03.26"]),
-            json!(["2026-03-01T00:00:00Z", "2026-03-01T00:00:00Z", "13/03/2026", "01.03.26"])
+            json!(["2026-03-01", "2026-03-01", "13/03/2026", "01.03.26"])
         );
     }
 }

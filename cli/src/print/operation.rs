@@ -27,6 +27,19 @@ pub fn heading(operation: &Operation) -> Line {
     name.then(state(operation.state)).with(DIM, format!(" · {}", progress(operation)))
 }
 
+/// What became of the writes that were made during a replacement.
+pub fn replay(Operation { replayed_writes, skipped_patches, skipped_ids, .. }: &Operation) -> Vec<Line> {
+    let replayed =
+        format!("Writes that were made meanwhile, and replayed over the new documents: {}", count(*replayed_writes));
+    let skipped = format!(
+        "Patches that were skipped, since the new documents lack their ids: {} ({})",
+        count(*skipped_patches),
+        skipped_ids.join(", ")
+    );
+    let lines = [(*replayed_writes, Line::plain(replayed)), (*skipped_patches, Line::new(WARNING, skipped))];
+    lines.into_iter().filter(|(amount, _)| *amount > 0).map(|(_, line)| line).collect()
+}
+
 pub fn tasks(operation: &Operation, width: usize) -> Vec<Line> {
     let mut table = Table::new(["part", "step", "progress"]).numeric([2]);
     for task in &operation.tasks {
@@ -34,7 +47,8 @@ pub fn tasks(operation: &Operation, width: usize) -> Vec<Line> {
         table.row([Line::plain(&task.name), Line::new(style, &task.step), Line::plain(amount(task))]);
     }
     let error = operation.error.iter().flat_map(|error| Line::wrap(BAD, error, width));
-    [heading(operation)].into_iter().chain(error).chain([Line::default()]).chain(table.draw(width)).collect()
+    let notes = error.chain(replay(operation));
+    [heading(operation)].into_iter().chain(notes).chain([Line::default()]).chain(table.draw(width)).collect()
 }
 
 pub fn progress(operation: &Operation) -> String {

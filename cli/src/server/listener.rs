@@ -25,6 +25,7 @@ use tokio_rustls::server::TlsStream;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
+use super::connections::{Connections, Usage};
 use super::guard::Guard;
 use crate::tls::Tls;
 
@@ -119,9 +120,9 @@ pub(super) struct Listener {
 }
 
 impl Listener {
-    pub fn start(socket: TcpListener, tls: Option<Arc<Tls>>, guard: Guard) -> Self {
+    pub fn start(socket: TcpListener, tls: Option<Arc<Tls>>, guard: Guard, most_connections: usize) -> Self {
         let shutdown = Shutdown::default();
-        let accepting = accept(socket, tls, Arc::new(guard), shutdown.clone());
+        let accepting = accept(socket, tls, Arc::new(guard), shutdown.clone(), Connections::new(most_connections));
         Self { task: AbortOnDropHandle::new(tokio::spawn(accepting)), shutdown }
     }
 
@@ -145,14 +146,26 @@ impl Listener {
 }
 
 /// Returns the connections that are still open.
-async fn accept(socket: TcpListener, tls: Option<Arc<Tls>>, guard: Arc<Guard>, shutdown: Shutdown) -> JoinSet<()> {
+async fn accept(
+    socket: TcpListener,
+    tls: Option<Arc<Tls>>,
+    guard: Arc<Guard>,
+    shutdown: Shutdown,
+    mut known: Connections,
+) -> JoinSet<()> {
     let mut connections = JoinSet::new();
     loop {
         tokio::select! {
             () = shutdown.closing.cancelled() => return connections,
-            Some(_) = connections.join_next() => {}
+            Some(ended) = connections.join_next_with_id() => {
+                known.open.remove(&ended.map_or_else(|failed| failed.id(), |(id, ())| id));
+            }
             accepted = socket.accept() => match accepted {
-                Ok((stream, _)) => _ = connections.spawn(greet(stream, tls.clone(), guard.clone(), shutdown.clone())),
+                Ok((stream, _)) => {
+                    let Some(usage) = known.admit() else { continue };
+                    let greeting = greet(stream, tls.clone(), guard.clone(), shutdown.clone(), usage.clone());
+                    known.open.insert(connections.spawn(greeting).id(), usage);
+                }
                 Err(cause) => {
                     // Most likely the process is out of file descriptors, and trying again at once would spin.
                     tracing::warn!("cannot accept a connection: {cause}");
@@ -163,15 +176,15 @@ async fn accept(socket: TcpListener, tls: Option<Arc<Tls>>, guard: Arc<Guard>, s
     }
 }
 
-async fn greet(stream: TcpStream, tls: Option<Arc<Tls>>, guard: Arc<Guard>, shutdown: Shutdown) {
+async fn greet(stream: TcpStream, tls: Option<Arc<Tls>>, guard: Arc<Guard>, shutdown: Shutdown, usage: Arc<Usage>) {
     // An answer is often several small writes, and Nagle's algorithm would hold the last back for 40 ms.
     if let Err(cause) = stream.set_nodelay(true) {
         tracing::debug!("cannot set TCP_NODELAY: {cause}");
     }
-    let Some(tls) = tls else { return serve(stream, guard, shutdown).await };
+    let Some(tls) = tls else { return serve(stream, guard, shutdown, usage).await };
     let handshake = tokio::time::timeout(HANDSHAKE_PATIENCE, shake_hands(stream, &tls));
     match shutdown.closing.run_until_cancelled(handshake).await {
-        Some(Ok(Ok(stream))) => serve(stream, guard, shutdown).await,
+        Some(Ok(Ok(stream))) => serve(stream, guard, shutdown, usage).await,
         Some(Ok(Err(cause))) => tracing::debug!("a TLS handshake failed: {cause}"),
         Some(Err(_)) | None => {}
     }
@@ -189,7 +202,12 @@ async fn shake_hands(mut stream: TcpStream, tls: &Tls) -> io::Result<TlsStream<T
     tls.acceptor().accept(stream).await
 }
 
-async fn serve(stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static, guard: Arc<Guard>, shutdown: Shutdown) {
+async fn serve(
+    stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    guard: Arc<Guard>,
+    shutdown: Shutdown,
+    usage: Arc<Usage>,
+) {
     let mut builder = Builder::new(TokioExecutor::new());
     builder.http1().timer(TokioTimer::new()).header_read_timeout(IDLE);
     builder
@@ -205,15 +223,21 @@ async fn serve(stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static, gua
         .keep_alive_timeout(KEEP_ALIVE);
 
     let callers = Arc::new(Callers::default());
-    let shared = Arc::new((guard, shutdown.draining.clone(), callers.clone()));
+    let shared = Arc::new((guard, shutdown.draining.clone(), callers.clone(), usage.clone()));
     let service = tower::service_fn(move |request: Request<_>| {
         let (shared, request) = (shared.clone(), request.map(Body::new));
         // Boxed, since a future that holds every way through the guard is large, and hyper moves it about.
         Box::pin(async move {
-            let (guard, draining, callers) = &*shared;
+            let (guard, draining, callers, usage) = &*shared;
+            usage.note_request();
             callers.note(request.uri().path());
             let is_http1 = request.version() < Version::HTTP_2;
+            let is_for_members = request.uri().path().starts_with(MEMBER_PATHS);
             let mut response = guard.serve(request).await;
+            // A refusal has its status in the headers, so a stranger cannot pass for a member.
+            if is_for_members && !response.headers().contains_key("grpc-status") && response.status().is_success() {
+                usage.is_members.store(true, Ordering::Relaxed);
+            }
             // hyper adds it only after `graceful_shutdown`, and a quick answer is written before that.
             if is_http1 && draining.is_cancelled() {
                 response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
@@ -225,7 +249,7 @@ async fn serve(stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static, gua
     let ended = tokio::select! {
         biased;
         ended = connection.as_mut() => ended,
-        () = shutdown.reaches(&callers) => {
+        _ = usage.evicted.run_until_cancelled(shutdown.reaches(&callers)) => {
             connection.as_mut().graceful_shutdown();
             connection.await
         }

@@ -1,6 +1,7 @@
 //! One server process: a data folder, a Raft host, a coordinator or a node or both, and one port for all their calls.
 
 mod advertise;
+mod connections;
 mod guard;
 mod listener;
 mod metrics;
@@ -105,7 +106,7 @@ impl Server {
     /// Returns as soon as the port serves. Joining the cluster and opening the data go on in the background.
     pub async fn start(options: Options) -> Result<Self> {
         // The folder first: of a command that is run twice, that is the complaint that matters.
-        let data = options.data.clone();
+        let (data, most_connections) = (options.data.clone(), connections::raise_file_limit());
         let folder = tokio::task::spawn_blocking(|| DataFolder::open(data)).await??;
         let listen = &options.listen;
         let socket = listener::bind(listen).await.with_context(|| format!("cannot listen on {listen}"))?;
@@ -128,7 +129,7 @@ impl Server {
 
         let probes = Probes::new(has_door).await;
         let guard = Guard::new(security, routes::assemble(&parts, &probes)?, origins, &parts);
-        let listener = Listener::start(socket, tls, guard);
+        let listener = Listener::start(socket, tls, guard, most_connections);
         let started = CancellationToken::new();
         let readiness = tokio::spawn(follow_readiness(parts.clone(), probes.clone(), started.clone()));
         Ok(Self { address, parts, probes, listener, readiness: AbortOnDropHandle::new(readiness), started })
@@ -149,7 +150,17 @@ impl Server {
     pub async fn ready(&self) -> Result<()> {
         self.parts.opened().await?;
         self.started.cancelled().await;
-        Ok(())
+        Ok(self.parts.check_keys()?)
+    }
+
+    /// Returns only if the process must not go on serving.
+    pub async fn failed(&self) -> anyhow::Error {
+        loop {
+            if let Err(error) = self.parts.check_keys() {
+                return error.into();
+            }
+            tokio::time::sleep(READINESS_PAUSE).await;
+        }
     }
 
     /// Finishes the calls in flight, hands over every leadership, and closes the data. The port serves to the last,

@@ -20,11 +20,19 @@ pub(super) struct Parts {
     pub coordinator: Option<Arc<Coordinator>>,
     pub door: Option<Door>,
     pub node: Option<Node>,
+    has_admin_key: bool,
 }
 
 impl Parts {
     pub async fn start(host: Host, options: Options) -> Result<Self> {
-        let mut parts = Self { role: options.role.name(), host, coordinator: None, door: None, node: None };
+        let mut parts = Self {
+            role: options.role.name(),
+            host,
+            coordinator: None,
+            door: None,
+            node: None,
+            has_admin_key: options.security.admin_key.is_some(),
+        };
         match parts.start_role(options).await {
             Ok(()) => Ok(parts),
             Err(error) => {
@@ -47,6 +55,7 @@ impl Parts {
             let coordinator = Coordinator::start(self.host.clone(), options).await?;
             self.door = Some(Door::new(coordinator.clone(), container::fit(BODIES_BYTES)));
             self.coordinator = Some(coordinator);
+            self.check_keys()?;
         }
         if let Some((name, zone, join)) = node {
             let mut options = culet_node::Options { name, zone, address, join, limits, ..Default::default() };
@@ -58,6 +67,14 @@ impl Parts {
             coordinator.count_in_process(node.counting());
         }
         Ok(())
+    }
+
+    /// Fails if the process would open a cluster with keys to everyone. Its coordinator may learn of keys at any time.
+    pub fn check_keys(&self) -> culet_shared::Result<()> {
+        self.coordinator
+            .iter()
+            .filter(|_| !self.has_admin_key)
+            .try_for_each(|coordinator| coordinator.check_holds_no_keys())
     }
 
     /// Waits until the process has joined its cluster, and has opened what it can of its data.
@@ -83,6 +100,9 @@ impl Parts {
         // A coordinator that is removed from its cluster refuses every call, so load balancers must learn of it.
         if self.coordinator.as_ref().is_some_and(|coordinator| !coordinator.is_ready()) {
             return Some("this coordinator has not joined its cluster, or its cluster has turned it away".into());
+        }
+        if let Err(error) = self.check_keys() {
+            return Some(error.message);
         }
         self.node.as_ref()?.check_ready().err().map(|error| error.message)
     }

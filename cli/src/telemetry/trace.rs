@@ -29,7 +29,14 @@ where
         otel.name = Empty,
         otel.status_code = Empty,
         code = Empty,
-        collection = Empty
+        collection = Empty,
+        rpc.system = Empty,
+        rpc.service = Empty,
+        rpc.method = Empty,
+        rpc.grpc.status_code = Empty,
+        http.request.method = Empty,
+        http.route = Empty,
+        http.response.status_code = Empty
     );
     if span.is_disabled() {
         return serve(request).await;
@@ -44,7 +51,16 @@ pub async fn member_call<F: Future<Output = Response>>(request: Request, serve: 
     if !(span_enabled!(Level::DEBUG) && request.headers().contains_key("traceparent")) {
         return serve(request).await;
     }
-    let span = debug_span!("member", otel.kind = "server", otel.name = request.uri().path().rsplit('.').next());
+    let path = request.uri().path();
+    let (service, method) = path.trim_start_matches('/').split_once('/').unwrap_or_default();
+    let span = debug_span!(
+        "member",
+        otel.kind = "server",
+        otel.name = path.rsplit('.').next(),
+        rpc.system = "grpc",
+        rpc.service = service,
+        rpc.method = method
+    );
     adopt(&span, request.headers());
     serve(request).instrument(span.clone()).await.map(|body| Body::new(Traced { body, span }))
 }

@@ -3,7 +3,8 @@
 //! It is compiled apart from the request's filter, by the server's clock, in UTC and with no parameters. So nothing that
 //! a request says can change what it means.
 
-use culet_shared::api::StoredDocument;
+use std::sync::Arc;
+
 use culet_shared::document::{self, Batch, Entry, Raw};
 use culet_shared::filter::{self, Context};
 use culet_shared::geo::Point;
@@ -25,11 +26,6 @@ pub fn compile(fence: &str, schema: &Schema, limits: &Limits, labels: &dyn Label
     read(fence, schema, limits, labels).map_err(|_| Error::new(Code::PermissionDenied, "KEY_FILTER_OUTDATED", message))
 }
 
-/// Fails as [`compile`] would.
-pub(super) fn check(fence: &str, schema: &Schema, limits: &Limits) -> Result<()> {
-    compile(fence, schema, limits, &Own(schema, &Batch::new(schema, limits)?)).map(drop)
-}
-
 /// For whoever makes the key, who is told what is wrong.
 pub(super) fn validate(fence: &str, schema: &Schema, limits: &Limits) -> Result<()> {
     read(fence, schema, limits, &Own(schema, &Batch::new(schema, limits)?)).map(drop)
@@ -40,19 +36,44 @@ fn read(fence: &str, schema: &Schema, limits: &Limits, labels: &dyn Labels) -> R
     filter::compile(fence, &Context { schema, params: &Params::default(), clock: &clock, limits, labels })
 }
 
-/// Whether this very version of a document is inside the fence. A shard could not tell, since a get sees a write before
-/// any search does. So the document is read as a write would read it, with its own labels for a taxonomy.
-pub(super) fn admits(fence: &str, stored: &StoredDocument, schema: &Schema, limits: &Limits) -> Result<bool> {
-    let mut batch = Batch::new(schema, limits)?;
-    let read = batch.push(Raw { line: 1, text: stored.document.get() }, || stored.id.clone());
-    let predicate = compile(fence, schema, limits, &Own(schema, &batch))?;
-    // The limits or the schema may have changed since it was written. The error would tell of its values.
-    let (Ok(()), Some(parsed)) = (read, batch.documents().next()) else { return Ok(false) };
+/// Tests single documents. A shard could not, since gets and writes see a version before any search does. So the document
+/// is read as a write would read it, with its own labels for a taxonomy.
+pub struct Fence {
+    filter: String,
+    schema: Arc<Schema>,
+    limits: Limits,
+    batch: Batch,
+}
 
-    let (ordinals, mut bytes) = (Vec::from_iter((0..batch.labels().len() as u32).map(Ordinal)), Vec::new());
-    parsed.pack(&ordinals, &mut bytes);
-    let packed = document::unpack(&bytes).next().transpose()?;
-    holds(&predicate, &Vec::from_iter(packed.into_iter().flat_map(|packed| packed.entries())))
+impl Fence {
+    /// Fails as [`compile`] would.
+    pub fn new(filter: &str, schema: &Arc<Schema>, limits: &Limits) -> Result<Self> {
+        let batch = Batch::new(schema, limits)?;
+        compile(filter, schema, limits, &Own(schema, &batch))?;
+        Ok(Self { filter: filter.into(), schema: schema.clone(), limits: limits.clone(), batch })
+    }
+
+    /// Fails as a write of the document would, if it is invalid.
+    pub fn admits_new(&mut self, id: &str, raw: Raw) -> Result<bool> {
+        self.batch.clear();
+        self.batch.push(raw, || id.into())?;
+        self.test()
+    }
+
+    pub fn admits(&mut self, id: &str, text: &str) -> Result<bool> {
+        self.batch.clear();
+        // The limits or the schema may have changed since it was written. The error would tell of its values.
+        if self.batch.push(Raw { line: 1, text }, || id.into()).is_ok() { self.test() } else { Ok(false) }
+    }
+
+    fn test(&self) -> Result<bool> {
+        let Self { filter, schema, limits, batch } = self;
+        let predicate = compile(filter, schema, limits, &Own(schema, batch))?;
+        let (ordinals, mut bytes) = (Vec::from_iter((0..batch.labels().len() as u32).map(Ordinal)).into(), Vec::new());
+        batch.documents().for_each(|parsed| parsed.pack(&ordinals, &mut bytes));
+        let packed = document::unpack(&bytes).next().transpose()?;
+        holds(&predicate, &Vec::from_iter(packed.into_iter().flat_map(|packed| packed.entries())))
+    }
 }
 
 /// The labels of one batch, numbered by their positions in it.
@@ -66,6 +87,16 @@ impl Labels for Own<'_> {
             batch.labels().position(|own| (own.field, own.parent, own.identity) == (field, parent, &identity)).map(Some)
         };
         parts.iter().try_fold(None, child)?.map(|position| Ordinal(position as u32))
+    }
+
+    /// As `ExactResolver` has it for a search.
+    fn test(&self, field: FieldId, parts: &[String], is_negated: bool) -> Predicate {
+        let is_spelled_so = |depth: usize| {
+            let parent = self.ordinal(field, &parts[..depth]).map(Ordinal::index);
+            self.1.labels().any(|own| (own.field, own.parent, own.label) == (field, parent, &parts[depth]))
+        };
+        let has_it = self.ordinal(field, parts).is_some() && (is_negated || (0..parts.len()).all(is_spelled_so));
+        if has_it { Predicate::ALL } else { Predicate::NONE }
     }
 }
 
@@ -95,6 +126,8 @@ fn holds(predicate: &Predicate, entries: &[(FieldId, Entry)]) -> Result<bool> {
             points(*field).any(|point| km.contains(Value::from_f64(origin.distance_km(point))))
         }
         Predicate::Within { field, area } => points(*field).any(|point| area.contains(point)),
-        Predicate::Text(_) | Predicate::Sample(_) => return Err(Error::internal("no filter makes this predicate")),
+        Predicate::Text(_) | Predicate::Sample(_) | Predicate::Spelling(_) => {
+            return Err(Error::internal("no filter makes this predicate"));
+        }
     })
 }

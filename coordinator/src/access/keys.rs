@@ -1,6 +1,7 @@
 //! Making, finding and revoking keys.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use culet_shared::api::{Access, CreateKeyRequest, CreatedKey, KeyInfo, KeyList};
@@ -14,6 +15,7 @@ use tracing::info;
 use super::{Caller, fence, wrong_key};
 use crate::Coordinator;
 use crate::catalog::{Change, Fingerprint, KeyRecord};
+use crate::roster::Presence;
 
 /// It lets people, and the tools that look for leaked secrets, tell a key when they see one.
 const PREFIX: &str = "culet_";
@@ -24,23 +26,50 @@ const CATCH_UP_PATIENCE: Duration = Duration::from_secs(3);
 impl Coordinator {
     /// The caller that has this secret. A known key costs one hash, and needs no quorum.
     pub async fn authenticate(&self, secret: &[u8], fingerprint: Fingerprint) -> Result<Caller> {
-        let find = || self.machine.state().catalog.keys.get(&fingerprint).cloned().map(Caller::Key);
-        if let Some(caller) = find() {
-            return Ok(caller);
-        }
-        // Another coordinator may have made it a moment ago. Strangers can cause this, so they take turns.
-        if secret.starts_with(PREFIX.as_bytes()) {
+        let find = || self.machine.state().catalog.keys.get(&fingerprint).cloned();
+        // Another coordinator may have made it a moment ago, or revoked it while this one was away.
+        let is_in_doubt = || {
+            if find().is_some() { self.may_have_missed_a_revocation() } else { secret.starts_with(PREFIX.as_bytes()) }
+        };
+        if is_in_doubt() {
             let catching_up = async {
+                // Strangers can cause this, so they take turns.
                 let _turn = self.key_lookups.acquire().await;
                 self.catch_up().await
             };
-            if !matches!(tokio::time::timeout(CATCH_UP_PATIENCE, catching_up).await, Ok(Ok(_))) {
+            if matches!(tokio::time::timeout(CATCH_UP_PATIENCE, catching_up).await, Ok(Ok(()))) {
+                self.has_checked_keys.store(true, Ordering::Relaxed);
+            } else if is_in_doubt() {
                 // It has not joined yet, or lacks a quorum. Its client should try again, or try another.
-                let message = "this coordinator does not know the key, and cannot ask the others whether it is new";
-                return find().ok_or_else(|| Error::unavailable("KEY_NOT_CHECKED", message));
+                let message = "this coordinator cannot ask the others whether the key is new, or has been revoked";
+                return Err(Error::unavailable("KEY_NOT_CHECKED", message));
             }
         }
-        find().ok_or_else(wrong_key)
+        let caller = Caller::Key(find().ok_or_else(wrong_key)?);
+        caller.check_still_valid(&self.machine.state().catalog)?;
+        Ok(caller)
+    }
+
+    fn may_have_missed_a_revocation(&self) -> bool {
+        let catalog = &self.machine.state().catalog;
+        if !self.has_checked_keys.load(Ordering::Relaxed) {
+            let is_unheard = |&node| self.roster.presence(node) == Presence::Unheard;
+            if !self.peers.were_greeted() || catalog.nodes.keys().any(is_unheard) {
+                return true;
+            }
+            self.has_checked_keys.store(true, Ordering::Relaxed);
+        }
+        self.roster.last_revocation().max(self.peers.last_revocation()) > catalog.last_revocation
+    }
+
+    /// For a server with no admin key, which asks nobody for a key. It must not serve what keys were made to protect.
+    pub fn check_holds_no_keys(&self) -> Result<()> {
+        if self.machine.state().catalog.keys.is_empty() {
+            return Ok(());
+        }
+        let message = "this cluster has keys, and with no admin key everyone could read and change everything: \
+                       give --admin-key or CULET_ADMIN_KEY. To open the cluster to everyone, revoke all keys first";
+        Err(Error::new(Code::FailedPrecondition, "NO_ADMIN_KEY", message))
     }
 
     pub(crate) async fn create_key(&self, caller: &Caller, request: CreateKeyRequest) -> Result<CreatedKey> {
@@ -49,12 +78,13 @@ impl Coordinator {
             return Err(Error::new(Code::FailedPrecondition, "NO_ADMIN_KEY", message));
         }
         self.validate_key(&request).await?;
-        let CreateKeyRequest { name, access, mut collections, filter } = request;
+        let CreateKeyRequest { name, access, mut collections, filter, fields, expires } = request;
+        let (fields, expires) = (fields.unwrap_or_default(), expires.as_deref().map(read_expiry).transpose()?);
         collections.sort();
         collections.dedup();
         let secret = new_secret()?;
         let (fingerprint, created) = (Fingerprint::of(&secret), Timestamp::now().as_second());
-        let key = Arc::new(KeyRecord { fingerprint, name, access, collections, filter, created });
+        let key = Arc::new(KeyRecord { fingerprint, name, access, collections, filter, created, fields, expires });
         self.change_catalog(Change::AddKey(key.clone())).await?;
         info!("made key {}", key.name);
         Ok(CreatedKey { key: describe(&key), secret })
@@ -72,10 +102,16 @@ impl Coordinator {
             return invalid(&format!("a key names from 1 to {MAX_COLLECTIONS} collections"));
         }
         request.collections.iter().try_for_each(|name| validate_name(name))?;
-        let Some(filter) = &request.filter else { return Ok(()) };
-        if request.access != Access::Search {
-            return invalid("only a search key can have a filter");
+        if let Some(fields) = &request.fields {
+            if request.access == Access::Write {
+                return invalid("a write key cannot limit its fields, since an upsert replaces a whole document");
+            }
+            if fields.is_empty() || fields.iter().any(|field| field.trim().is_empty()) {
+                return invalid("`fields` is empty, or has a blank name: to let the key see all fields, leave it out");
+            }
+            self.limits().text_bytes.check(fields.iter().map(String::len).sum(), "bytes in a key's fields")?;
         }
+        let Some(filter) = &request.filter else { return Ok(()) };
         // It is what a script sends when its variable is unset.
         if filter.trim().is_empty() {
             return invalid("the filter is blank, and would hide nothing: to mean that, leave it out");
@@ -116,6 +152,12 @@ impl Coordinator {
     }
 }
 
+fn read_expiry(text: &str) -> Result<i64> {
+    let invalid = |fault: &str| Error::invalid("INVALID_GRANT", format!("expires: {text:?} {fault}"));
+    let time = text.trim().parse::<Timestamp>().map_err(|_| invalid("is not a time such as 2027-03-01T12:00:00Z"))?;
+    if time <= Timestamp::now() { Err(invalid("has passed")) } else { Ok(time.as_second()) }
+}
+
 fn new_secret() -> Result<String> {
     let mut random = [0; 24];
     SystemRandom::new().fill(&mut random).map_err(|_| Error::internal("the system gives no random bytes"))?;
@@ -123,11 +165,14 @@ fn new_secret() -> Result<String> {
 }
 
 fn describe(key: &KeyRecord) -> KeyInfo {
+    let time = |second| Timestamp::from_second(second).unwrap_or_default().to_string();
     KeyInfo {
         name: key.name.clone(),
         access: key.access,
         collections: key.collections.clone(),
         filter: key.filter.clone(),
-        created: Timestamp::from_second(key.created).unwrap_or_default().to_string(),
+        fields: Some(key.fields.clone()).filter(|fields| !fields.is_empty()),
+        expires: key.expires.map(time),
+        created: time(key.created),
     }
 }

@@ -1,10 +1,11 @@
 //! Who may do what.
 //!
 //! A request's key makes a [`Caller`]. Each call has a [`Need`], which the gate holds against the caller before the body
-//! is read, and a call about one collection then asks whether the caller reaches that. The calls that a key with a
-//! filter may make are in [`read`], where the filter is put on them.
+//! is read, and a call about one collection then asks whether the caller reaches that. A key's filter and fields
+//! are put on reads in [`read`]. Writes take the caller, and check each document against its filter.
 
 pub mod fence;
+pub mod fields;
 mod keys;
 mod read;
 
@@ -14,7 +15,7 @@ use culet_shared::api::Access;
 use culet_shared::{Code, Error, Result};
 
 use crate::Coordinator;
-use crate::catalog::KeyRecord;
+use crate::catalog::{Catalog, KeyRecord};
 
 #[derive(Clone, Debug)]
 pub enum Caller {
@@ -28,20 +29,47 @@ pub enum Caller {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Need {
     Search,
-    /// It tells of all documents, so a key with a filter will not do.
-    Unfiltered,
+    Read,
+    /// It tells of all documents and fields, so a key with a filter or with `fields` will not do.
+    ReadAll,
     Write,
+    /// A write that tells of all documents.
+    WriteAll,
     Admin,
 }
 
 impl Caller {
     pub(crate) fn check(&self, need: Need) -> Result<()> {
         let Self::Key(key) = self else { return Ok(()) };
-        match need {
-            Need::Unfiltered if key.filter.is_some() => Err(denied(key, "has a filter, and this would see past it")),
-            Need::Write if key.access != Access::Write => Err(denied(key, "may only search")),
-            Need::Admin => Err(denied(key, "is not the admin key")),
-            Need::Search | Need::Unfiltered | Need::Write => Ok(()),
+        match (need, key.access) {
+            (Need::Admin, _) => Err(denied(key, "is not the admin key")),
+            (Need::Read | Need::ReadAll | Need::Write | Need::WriteAll, Access::Search) => {
+                Err(denied(key, "may only search"))
+            }
+            (Need::Write | Need::WriteAll, Access::Read) => Err(denied(key, "may only read")),
+            (Need::ReadAll | Need::WriteAll, _) => self.check_sees_all(),
+            (Need::Search | Need::Read | Need::Write, _) => Ok(()),
+        }
+    }
+
+    fn check_sees_all(&self) -> Result<()> {
+        match self.key() {
+            Some(key) if key.filter.is_some() => Err(denied(key, "has a filter, and this would see past it")),
+            Some(key) if !key.fields.is_empty() => {
+                Err(denied(key, "sees only some fields, and this would show others"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Fails if its key has expired or been revoked. A call that can go on without end asks again and again.
+    pub(crate) fn check_still_valid(&self, catalog: &Catalog) -> Result<()> {
+        match self.key() {
+            Some(key) if !catalog.keys.contains_key(&key.fingerprint) => Err(wrong_key()),
+            Some(key) if key.expires.is_some_and(|expires| expires <= jiff::Timestamp::now().as_second()) => {
+                Err(Error::new(Code::Unauthenticated, "KEY_EXPIRED", format!("the key {:?} has expired", key.name)))
+            }
+            _ => Ok(()),
         }
     }
 
@@ -53,8 +81,12 @@ impl Caller {
         if let Self::Key(key) = self { Some(key) } else { None }
     }
 
-    fn filter(&self) -> Option<&str> {
+    pub(crate) fn filter(&self) -> Option<&str> {
         self.key()?.filter.as_deref()
+    }
+
+    fn fields(&self) -> Option<&[String]> {
+        Some(&*self.key()?.fields).filter(|fields| !fields.is_empty())
     }
 }
 
@@ -70,14 +102,6 @@ impl Coordinator {
             Code::NotFound => Error { message: format!("there is no collection {collection:?}"), ..error },
             _ => error,
         })
-    }
-
-    /// For a call that can go on without end.
-    pub(crate) fn check_unrevoked(&self, caller: &Caller) -> Result<()> {
-        match caller.key() {
-            Some(key) if !self.machine.state().catalog.keys.contains_key(&key.fingerprint) => Err(wrong_key()),
-            _ => Ok(()),
-        }
     }
 }
 

@@ -3,12 +3,13 @@
 use culet_shared::api::{CollectionInfo, CollectionList, StoredDocument};
 use culet_shared::schema::{Field, FieldType, Schema};
 use culet_shared::search::{FacetAnswer, FacetRequest, FacetValue, Hit, SamplingMode, SearchAnswer, SearchRequest};
-use culet_shared::{Code, Error, Result, label, path};
+use culet_shared::{Code, Error, Result, document, label, path};
+use futures::StreamExt;
 use futures::future::try_join_all;
 use futures::stream::BoxStream;
 use hashbrown::HashMap;
 
-use super::{Caller, Need, fence};
+use super::{Caller, Need, fence, fields};
 use crate::Coordinator;
 use crate::observe::Searching;
 
@@ -16,7 +17,7 @@ impl Coordinator {
     pub(crate) async fn search_as(&self, caller: &Caller, name: &str, request: SearchRequest) -> Result<SearchAnswer> {
         if request.explain {
             // It shows each shard's segments, memory and strategies, and those depend on every document.
-            caller.check(Need::Unfiltered).map_err(|error| error.within("explain"))?;
+            caller.check_sees_all().map_err(|error| error.within("explain"))?;
         }
         let request = fenced(caller, request);
         let mut searching = Searching::begin(self.slow_search, caller, name, &request);
@@ -33,16 +34,26 @@ impl Coordinator {
         name: &str,
         request: SearchRequest,
     ) -> Result<BoxStream<'static, Result<Vec<Hit>>>> {
-        self.export(name, fenced(caller, request)).await
+        let (slot, machine, key) = (self.exports.acquire()?, self.machine.clone(), caller.clone());
+        let pieces = self.export(name, fenced(caller, request)).await?;
+        Ok(slot.watch(pieces.map(move |piece| key.check_still_valid(&machine.state().catalog).and(piece)).boxed()))
     }
 
     pub(crate) async fn get_document_as(&self, caller: &Caller, name: &str, id: &str) -> Result<StoredDocument> {
+        let mut stored = self.get_within_filter(caller, name, id).await?;
+        if let Some(fields) = caller.fields() {
+            stored.document = document::project(stored.document.get(), fields)?;
+        }
+        Ok(stored)
+    }
+
+    async fn get_within_filter(&self, caller: &Caller, name: &str, id: &str) -> Result<StoredDocument> {
         let Some(filter) = caller.filter() else { return self.get_document(name, id).await };
         let (schema, limits) = (self.collection(name).await?.schema.clone(), self.limits().clone());
         // First, so that an outdated filter fails alike for an id that exists and for one that does not.
-        fence::check(filter, &schema, &limits)?;
-        let (stored, filter) = (self.get_document(name, id).await?, filter.to_owned());
-        let admitted = self.compute(move || Ok(fence::admits(&filter, &stored, &schema, &limits)?.then_some(stored)));
+        let mut fence = fence::Fence::new(filter, &schema, &limits)?;
+        let stored = self.get_document(name, id).await?;
+        let admitted = self.compute(move || Ok(fence.admits(&stored.id, stored.document.get())?.then_some(stored)));
         let absent = || Error::new(Code::NotFound, "NO_SUCH_DOCUMENT", format!("no document has the id {id:?}"));
         admitted.await?.ok_or_else(absent)
     }
@@ -57,6 +68,10 @@ impl Coordinator {
     }
 
     async fn as_seen_by(&self, caller: &Caller, mut info: CollectionInfo) -> Result<CollectionInfo> {
+        if let Some(allowed) = caller.fields() {
+            info.schema.fields.retain(|name, field| fields::is_visible(allowed, name, field));
+            info.bytes = 0;
+        }
         if caller.filter().is_none() {
             return Ok(info);
         }
@@ -74,10 +89,13 @@ fn fenced(caller: &Caller, mut request: SearchRequest) -> SearchRequest {
             label_all(&mut facet.facets);
         }
     }
-    if let Some(filter) = caller.filter() {
-        request.fence = filter.into();
+    request.key_limits.fields = caller.fields().map(<[String]>::to_vec);
+    if caller.check(Need::ReadAll).is_err() {
         // Such a key cannot ask the taxonomy for the rest.
         label_all(&mut request.facets);
+    }
+    if let Some(filter) = caller.filter() {
+        request.key_limits.filter = filter.into();
         // Whether a sample saves time depends on every document, and the answer says whether one was taken.
         request.sampling.take_if(|sampling| sampling.mode == SamplingMode::Auto);
     }
@@ -158,6 +176,8 @@ mod tests {
             collections,
             filter,
             created: 0,
+            expires: None,
+            fields: Vec::new(),
         };
         let caller = Caller::Key(key.into());
         let samples = |mode| {

@@ -38,6 +38,7 @@ pub enum Change {
         schema: Arc<Schema>,
         replicas: u32,
         shards: Vec<Vec<NodeId>>,
+        index_version: u32,
     },
     Drop(Epoch),
     /// Does nothing if its request has begun one already.
@@ -76,7 +77,9 @@ impl Catalog {
             Change::AdmitCoordinator { id, address, even_if_dismissed } => next.admit(id, address, even_if_dismissed),
             Change::DismissCoordinator(id) => next.dismiss(id)?,
             Change::RegisterNode { id, record, succeeds } => next.register(id, record, succeeds)?,
-            Change::Create { name, schema, replicas, shards } => next.create(name, schema, replicas, shards)?,
+            Change::Create { name, schema, replicas, shards, index_version } => {
+                next.create(name, schema, replicas, shards, index_version)?
+            }
             Change::Drop(epoch) => next.collections.retain(|_, collection| collection.epoch != epoch),
             Change::Begin(operation) => next.begin(operation)?,
             Change::Rebuild(id, step) => next.step_rebuild(id, step)?,
@@ -87,7 +90,7 @@ impl Catalog {
             Change::RemoveNode { node, force } => next.remove_node(node, force)?,
             Change::Configure(update) => next.settings = self.settings.with(update),
             Change::AddKey(key) => next.add_key(key)?,
-            Change::RevokeKey(fingerprint) => _ = next.keys.remove(&fingerprint),
+            Change::RevokeKey(fingerprint) => next.revoke_key(fingerprint),
             Change::RaiseFormat { format, checked_at } if checked_at == self.version => {
                 next.format = self.format.max(format);
             }
@@ -156,6 +159,7 @@ impl Catalog {
         schema: Arc<Schema>,
         replicas: u32,
         shards: Vec<Vec<NodeId>>,
+        index_version: u32,
     ) -> Result<()> {
         if self.collections.contains_key(&name) {
             return Ok(());
@@ -168,7 +172,7 @@ impl Catalog {
         }
         self.last_epoch.0 += 1;
         let shards = shards.into_iter().map(Placement::founded_on).collect();
-        let (epoch, index_version) = (self.last_epoch, self.format.index_version());
+        let epoch = self.last_epoch;
         self.collections
             .insert(name, CollectionRecord { epoch, schema, replicas, shards, predecessor: None, index_version });
         Ok(())
@@ -198,7 +202,13 @@ pub(crate) mod tests {
     pub fn create(name: &str, nodes: &[u64]) -> Change {
         let schema = serde_json::from_str(r#"{"fields": {"color": {"type": "keyword"}}}"#).unwrap();
         let shards = vec![nodes.iter().copied().map(NodeId).collect()];
-        Change::Create { name: name.into(), schema, replicas: nodes.len() as u32, shards }
+        Change::Create {
+            name: name.into(),
+            schema,
+            replicas: nodes.len() as u32,
+            shards,
+            index_version: FormatVersion::OLDEST.index_version(),
+        }
     }
 
     pub fn add_key(name: &str, secret: &str) -> Change {
@@ -209,6 +219,8 @@ pub(crate) mod tests {
             collections: vec!["shop".into()],
             filter: None,
             created: 0,
+            fields: Vec::new(),
+            expires: None,
         }))
     }
 
@@ -251,8 +263,8 @@ pub(crate) mod tests {
         apply(&mut catalog, [register(4, "n4", None), create("old", &[1])]);
         assert_eq!(catalog.after(overtaken), Ok(None));
         let timely = raise(&catalog);
-        apply(&mut catalog, [timely, create("new", &[1])]);
-        assert!(catalog.collections["old"].index_version < catalog.collections["new"].index_version);
+        apply(&mut catalog, [timely]);
+        assert!(catalog.outdated().map(|(name, _)| name).eq(["old"]));
     }
 
     #[test]

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use culet_shared::api::Access;
+use culet_shared::internal::CatalogVersion;
 use culet_shared::{Code, Error, Result};
 
 use super::Catalog;
@@ -37,11 +38,21 @@ pub struct KeyRecord {
     pub filter: Option<String>,
     /// In seconds since 1970.
     pub created: i64,
+    /// The keys of documents, and the names of fields, that it sees. Empty if it sees all.
+    pub fields: Vec<String>,
+    /// In seconds since 1970.
+    pub expires: Option<i64>,
 }
 
 impl Catalog {
     pub fn key_named(&self, name: &str) -> Option<&Arc<KeyRecord>> {
         self.keys.values().find(|key| key.name == name)
+    }
+
+    pub(super) fn revoke_key(&mut self, fingerprint: Fingerprint) {
+        if self.keys.remove(&fingerprint).is_some() {
+            self.last_revocation = CatalogVersion(self.version.0 + 1);
+        }
     }
 
     pub(super) fn add_key(&mut self, key: Arc<KeyRecord>) -> Result<()> {

@@ -26,7 +26,7 @@ use culet_shared::{Epoch, NodeId, OperationId, ShardId};
 pub use keys::{Fingerprint, KeyRecord};
 pub use moves::{Move, Moves, Purpose, Stage, Turn};
 pub use operation::{Operation, Work};
-pub use rebuild::{Filler, Predecessor, Progress, Rebuild, Step, draft_name, is_draft};
+pub use rebuild::{Filler, Predecessor, Progress, Rebuild, Replay, Step, draft_name, is_draft};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Catalog {
@@ -48,6 +48,8 @@ pub struct Catalog {
     pub settings: Settings,
     pub operations: BTreeMap<OperationId, Operation>,
     pub keys: BTreeMap<Fingerprint, Arc<KeyRecord>>,
+    /// The version that last revoked a key. Members report it, so that a coordinator can tell that it has missed one.
+    pub last_revocation: CatalogVersion,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -20,6 +20,7 @@ impl Catalog {
             node,
             version: self.version,
             format: self.format,
+            last_revocation: self.last_revocation,
             coordinators: self.coordinators.values().cloned().collect(),
             addresses: self.nodes.iter().map(|(&id, node)| (id, node.address.clone())).collect(),
             bandwidth: self.settings.bandwidth,

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use culet_shared::api::OperationState;
 use culet_shared::schema::Schema;
-use culet_shared::{Code, Epoch, Error, NodeId, OperationId, Result};
+use culet_shared::{Code, Epoch, Error, NodeId, OperationId, Result, ShardId};
 
 use super::{Catalog, Operation, Work};
 
@@ -24,6 +24,20 @@ pub struct Rebuild {
     /// How many drafts were made.
     pub drafts: u32,
     pub draft: Option<Draft>,
+    /// For a replacement, once the old build records its writes.
+    pub replay: Option<Replay>,
+}
+
+/// The writes that the old build takes during a replacement, which are replayed over the new documents.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Replay {
+    /// The old shards that could not be told to record. They took no writes, and may be the reason for a restore.
+    pub unreachable: Vec<ShardId>,
+    pub writes: u64,
+    /// Those of the writes that were patches, and found no document.
+    pub skipped_patches: u64,
+    /// The first of their ids.
+    pub skipped_ids: Vec<String>,
 }
 
 /// Where the documents come from.
@@ -52,7 +66,7 @@ pub enum Progress {
     Sealing,
 }
 
-/// The build that a reindex has replaced: what it takes to tell which of its shards got which part of a request.
+/// The build that was replaced: what it takes to tell which of its shards got which part of a request.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Predecessor {
     pub schema: Arc<Schema>,
@@ -67,9 +81,11 @@ pub enum Step {
         number: u32,
         maker: u64,
         shards: Vec<Vec<NodeId>>,
+        index_version: u32,
     },
     Renew(u64),
     Reach(Epoch, Progress),
+    Note(Replay),
     Swap(Epoch),
     Discard(Epoch),
     /// Without an error, it was cancelled.
@@ -125,11 +141,14 @@ impl Catalog {
         let (name, is_running) = (draft_name(&rebuild.name, id), *state == OperationState::Running);
         let epoch = rebuild.draft.map(|draft| draft.epoch);
         match step {
-            Step::Draft { number, maker, shards } if is_running && epoch.is_none() && number == rebuild.drafts + 1 => {
-                self.create(name, rebuild.schema.clone(), rebuild.replicas, shards)?;
+            Step::Draft { number, maker, shards, index_version }
+                if is_running && epoch.is_none() && number == rebuild.drafts + 1 =>
+            {
+                self.create(name, rebuild.schema.clone(), rebuild.replicas, shards, index_version)?;
                 rebuild.drafts = number;
                 rebuild.draft = Some(Draft { epoch: self.last_epoch, maker, progress: Progress::Filling });
             }
+            Step::Note(replay) => rebuild.replay = Some(replay),
             Step::Renew(sign) => {
                 if let Filler::Client { heard, .. } = &mut rebuild.filler {
                     *heard = sign;
@@ -164,7 +183,7 @@ impl Catalog {
         if old.as_ref().map(|old| old.epoch) != rebuild.replaces {
             return Err(rebuild.overtaken());
         }
-        let old = old.filter(|_| rebuild.filler == Filler::Reindex);
+        let old = old.filter(|_| rebuild.filler == Filler::Reindex || rebuild.replay.is_some());
         record.predecessor = old.map(|old| Predecessor { schema: old.schema, shards: old.shards.len() as u32 });
         self.collections.insert(rebuild.name.clone(), record);
         Ok(())
@@ -184,15 +203,24 @@ mod tests {
     }
 
     fn draft(number: u32) -> Change {
-        step(Step::Draft { number, maker: 7, shards: vec![vec![NodeId(2)]] })
+        step(Step::Draft { number, maker: 7, shards: vec![vec![NodeId(2)]], index_version: 2 })
     }
 
     /// Epoch 1 is being reindexed into epoch 2, and may be sealed.
     fn sealing() -> Catalog {
         let (name, filler, schema) = ("shop".into(), Filler::Reindex, Arc::default());
         let replaces = Some(Epoch(1));
-        let work =
-            Work::Rebuild(Rebuild { name, filler, replaces, schema, shards: 1, replicas: 1, drafts: 0, draft: None });
+        let work = Work::Rebuild(Rebuild {
+            name,
+            filler,
+            replaces,
+            schema,
+            shards: 1,
+            replicas: 1,
+            drafts: 0,
+            draft: None,
+            replay: None,
+        });
         let state = OperationState::Running;
         let begin =
             Change::Begin(Operation { request: "r".into(), title: "".into(), began: 0, state, error: None, work });

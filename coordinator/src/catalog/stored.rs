@@ -11,7 +11,7 @@ use super::{Catalog, Change, CollectionRecord, Fingerprint, KeyRecord, NodeRecor
 proto_struct! {
     NodeRecord = storage::NodeRecord { name, zone, address, superseded }
     CollectionRecord = storage::CollectionRecord { epoch, schema, replicas, shards, predecessor, index_version }
-    KeyRecord = storage::KeyRecord { fingerprint, name, access, collections, filter, created }
+    KeyRecord = storage::KeyRecord { fingerprint, name, access, collections, filter, created, fields, expires }
 }
 
 proto_oneof! {
@@ -20,7 +20,7 @@ proto_oneof! {
         AdmitCoordinator { id, address, even_if_dismissed },
         DismissCoordinator(id),
         RegisterNode { id, record, succeeds },
-        Create { name, schema, replicas, shards },
+        Create { name, schema, replicas, shards, index_version },
         Drop(epoch),
         Begin(operation),
         Cancel(operation),
@@ -45,6 +45,7 @@ impl ToProto<storage::Catalog> for Catalog {
         storage::Catalog {
             version: self.version.to_proto(),
             format: self.format.to_proto(),
+            last_revocation: self.last_revocation.to_proto(),
             last_epoch: self.last_epoch.to_proto(),
             coordinators: self.coordinators.to_proto(),
             dismissed: self.dismissed.to_proto(),
@@ -66,6 +67,7 @@ impl FromProto<storage::Catalog> for Catalog {
         Ok(Self {
             version: FromProto::from_proto(stored.version)?,
             format: FromProto::from_proto(stored.format)?,
+            last_revocation: FromProto::from_proto(stored.last_revocation)?,
             last_epoch: FromProto::from_proto(stored.last_epoch)?,
             coordinators: FromProto::from_proto(stored.coordinators)?,
             dismissed: FromProto::from_proto(stored.dismissed)?,

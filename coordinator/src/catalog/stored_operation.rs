@@ -5,8 +5,8 @@ use culet_shared::{proto_enum, proto_oneof, proto_struct};
 
 use super::rebuild::Draft;
 use super::{
-    Filler, Holder, Move, Moves, Operation, Placement, Predecessor, Progress, Purpose, Rebuild, Shift, Stage, Step,
-    Turn, Work,
+    Filler, Holder, Move, Moves, Operation, Placement, Predecessor, Progress, Purpose, Rebuild, Replay, Shift, Stage,
+    Step, Turn, Work,
 };
 
 proto_struct! {
@@ -16,7 +16,8 @@ proto_struct! {
     Operation = storage::Operation { request, title, began, state, error, work }
     Moves = storage::Moves { purpose, moves }
     Move = storage::Move { collection, epoch, shard, from, to, leader, bytes, stage }
-    Rebuild = storage::Rebuild { name, filler, replaces, schema, shards, replicas, drafts, draft }
+    Rebuild = storage::Rebuild { name, filler, replaces, schema, shards, replicas, drafts, draft, replay }
+    Replay = storage::Replay { unreachable, writes, skipped_patches, skipped_ids }
     Draft = storage::Draft { epoch, maker, progress }
     Predecessor = storage::Predecessor { schema, shards }
 }
@@ -48,9 +49,10 @@ proto_oneof! {
     }
     Filler = storage::Filler, in storage::filler { Reindex, Client { lease_seconds, heard } }
     Step = storage::RebuildStep, in storage::rebuild_step {
-        Draft { number, maker, shards },
+        Draft { number, maker, shards, index_version },
         Renew(sign),
         Reach[epoch, progress],
+        Note(replay),
         Swap(epoch),
         Discard(epoch),
         GiveUp[cause],

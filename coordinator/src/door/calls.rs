@@ -6,9 +6,11 @@ use std::sync::LazyLock;
 
 use axum::extract::{MatchedPath, Request};
 use axum::http::Method;
+use culet_shared::Limits;
+use culet_shared::limits::Limit;
 use hashbrown::HashMap;
 
-use crate::access::Need::{self, Admin, Search, Unfiltered, Write};
+use crate::access::Need::{self, Admin, Read, ReadAll, Search, Write, WriteAll};
 
 pub struct Call {
     /// `Service/Method`, in the package `culet.v1`.
@@ -26,7 +28,7 @@ macro_rules! calls {
 
 pub static CALLS: &[Call] = calls! {
     "SearchService/Search" Search POST "/v1/collections/{name}/search";
-    "SearchService/Export" Search POST "/v1/collections/{name}/export";
+    "SearchService/Export" Read   POST "/v1/collections/{name}/export";
 
     "DocumentService/GetDocument" Search GET "/v1/collections/{name}/documents/{*id}";
     "DocumentService/Upsert" Write POST "/v1/collections/{name}/documents";
@@ -34,15 +36,15 @@ pub static CALLS: &[Call] = calls! {
     "DocumentService/Patch" Write PATCH "/v1/collections/{name}/documents";
     "DocumentService/Delete" Write POST "/v1/collections/{name}/delete" DELETE "/v1/collections/{name}/documents/{*id}";
 
-    "TaxonomyService/GetEpoch" Unfiltered GET "/v1/collections/{name}/taxonomy";
-    "TaxonomyService/LookUpOrdinals" Unfiltered POST "/v1/collections/{name}/taxonomy/lookup";
-    "TaxonomyService/GetLabels" Unfiltered POST "/v1/collections/{name}/taxonomy/labels";
-    "TaxonomyService/ListChildren" Unfiltered POST "/v1/collections/{name}/taxonomy/children";
-    "TaxonomyService/AssignOrdinals" Write POST "/v1/collections/{name}/taxonomy/assign";
+    "TaxonomyService/GetEpoch" ReadAll    GET "/v1/collections/{name}/taxonomy";
+    "TaxonomyService/LookUpOrdinals" ReadAll    POST "/v1/collections/{name}/taxonomy/lookup";
+    "TaxonomyService/GetLabels" ReadAll    POST "/v1/collections/{name}/taxonomy/labels";
+    "TaxonomyService/ListChildren" ReadAll    POST "/v1/collections/{name}/taxonomy/children";
+    "TaxonomyService/AssignOrdinals" WriteAll POST "/v1/collections/{name}/taxonomy/assign";
 
     "CollectionService/ListCollections" Search GET "/v1/collections";
     "CollectionService/GetCollection" Search GET "/v1/collections/{name}";
-    "CollectionService/Backup" Unfiltered;
+    "CollectionService/Backup" ReadAll;
     "CollectionService/CreateCollection" Admin PUT "/v1/collections/{name}";
     "CollectionService/DropCollection" Admin DELETE "/v1/collections/{name}";
     "CollectionService/Reindex" Admin POST "/v1/collections/{name}/reindex";
@@ -88,6 +90,19 @@ impl Call {
         // The router answers HEAD with the handler of GET.
         let asked = if request.method() == Method::HEAD { "GET" } else { request.method().as_str() };
         BY_PATH.get(path)?.iter().find(|(method, _)| *method == asked).map(|&(_, call)| call)
+    }
+
+    pub(super) fn is_search(&self) -> bool {
+        self.rpc.starts_with("SearchService/")
+    }
+
+    pub(super) fn takes_documents(&self) -> bool {
+        matches!(self.method(), "Upsert" | "Load" | "Patch" | "Restore")
+    }
+
+    pub(super) fn body_limit(&self, limits: &Limits) -> Limit {
+        let is_lower = self.is_search() && limits.search_body_bytes.most < limits.body_bytes.most;
+        if is_lower { limits.search_body_bytes } else { limits.body_bytes }
     }
 
     /// The RPC's own name, which no two services share.

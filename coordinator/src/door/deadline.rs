@@ -123,7 +123,7 @@ mod tests {
         let calls = TaskTracker::new();
         let endless = || Body::from_stream(futures::stream::pending::<Result<Bytes>>());
         let bound = |protocol| {
-            let tally = Tally::begin(&crate::door::CALLS[0], protocol, tracing::Span::none());
+            let tally = Tally::begin(&crate::door::CALLS[0], protocol, &Default::default(), tracing::Span::none());
             Deadline(Some(Instant::now())).bound_stream(endless(), protocol, calls.token(), tally)
         };
 

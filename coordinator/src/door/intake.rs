@@ -42,7 +42,7 @@ pub(super) struct Share {
 }
 
 impl Share {
-    fn charge(&self, bytes: usize) -> Result<()> {
+    pub fn charge(&self, bytes: usize) -> Result<()> {
         let own = self.held.fetch_add(bytes, Relaxed) + bytes;
         let all = self.budget.held.fetch_add(bytes, Relaxed) + bytes;
         if own <= SMALL_BYTES || all <= self.budget.most {
@@ -96,6 +96,18 @@ fn linger(mut body: Body) {
     }
 }
 
+/// Only the gzip decoder fails with an I/O error of these kinds. The connection's own errors are hyper's.
+fn broken_body(cause: axum::Error) -> Error {
+    use std::io::ErrorKind::{InvalidData, InvalidInput, UnexpectedEof};
+    let cause = cause.into_inner();
+    match cause.downcast_ref::<std::io::Error>().map(std::io::Error::kind) {
+        Some(InvalidData | InvalidInput | UnexpectedEof) => {
+            Error::invalid("INVALID_GZIP", format!("the body is not valid gzip: {cause}"))
+        }
+        _ => Error::unavailable("BROKEN_BODY", format!("the request broke off: {cause}")),
+    }
+}
+
 struct Metered {
     body: Body,
     share: Arc<Share>,
@@ -113,8 +125,7 @@ impl HttpBody for Metered {
         let frame = ready!(Pin::new(&mut self.body).poll_frame(context));
         self.is_coming = matches!(frame, Some(Ok(_)));
         Poll::Ready(frame.map(|frame| {
-            let frame =
-                frame.map_err(|cause| Error::unavailable("BROKEN_BODY", format!("the request broke off: {cause}")))?;
+            let frame = frame.map_err(broken_body)?;
             self.share.charge(frame.data_ref().map_or(0, Bytes::len))?;
             Ok(frame)
         }))

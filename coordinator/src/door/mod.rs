@@ -13,12 +13,16 @@ mod http;
 mod intake;
 mod page;
 mod refusal;
+mod request_size;
 mod tally;
 
 use std::sync::Arc;
 
 use axum::routing::get;
 use axum::{Router, middleware};
+use tower_http::compression::predicate::{DefaultPredicate, Predicate, SizeAbove};
+use tower_http::compression::{CompressionLayer, CompressionLevel};
+use tower_http::decompression::RequestDecompressionLayer;
 
 pub use self::calls::{CALLS, Call};
 use self::gate::Gate;
@@ -26,6 +30,9 @@ pub use self::grpc::SERVICES;
 pub use self::page::is_page_file;
 pub use self::refusal::{no_such_route, refuse, wrong_method};
 use crate::Coordinator;
+
+/// A smaller response fits in one packet as it is.
+const LEAST_COMPRESSED_BYTES: u16 = 1_024;
 
 /// Both doors of one coordinator.
 #[derive(Clone)]
@@ -45,12 +52,16 @@ impl Door {
     /// Every public route and gRPC service. It has no fallback, so that it can be merged with a process's other routes.
     /// Each request must have its [`Caller`](crate::Caller) among its extensions.
     pub fn router(&self) -> Router {
+        let is_worth_compressing = DefaultPredicate::new().and(SizeAbove::new(LEAST_COMPRESSED_BYTES));
         http::router(self.coordinator.clone())
             .merge(grpc::router(self))
             .route_layer(middleware::from_fn_with_state(self.clone(), gate::admit))
             // Like reflection, it is no call, and any key will do.
             .route(http::openapi::PATH, get(http::openapi::serve))
             .merge(page::router())
+            // Outside the gate, so that limits apply to a body as it is once decompressed. gRPC has its own compression.
+            .layer(RequestDecompressionLayer::new().pass_through_unaccepted(true))
+            .layer(CompressionLayer::new().quality(CompressionLevel::Fastest).compress_when(is_worth_compressing))
     }
 
     /// Says that the whole process is ready. Until then a call is held for a moment, since a client often starts

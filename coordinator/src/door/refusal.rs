@@ -6,7 +6,8 @@ use axum::Extension;
 use axum::extract::Request;
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use culet_shared::{Code, Error, Limits};
+use culet_shared::limits::Limit;
+use culet_shared::{Code, Error};
 use schemars::JsonSchema;
 use serde::Serialize;
 use tonic::Status;
@@ -88,16 +89,18 @@ pub(super) fn as_json_line(error: Error) -> String {
     format!("{}\n", serde_json::json!(Failure { error: error.abridged() }))
 }
 
-pub(super) fn body_too_large(limits: &Limits) -> Error {
-    limits.body_bytes.refusal("too many bytes in the request's body")
+pub(super) fn body_too_large(limit: Limit) -> Error {
+    limit.refusal("too many bytes in the request's body")
 }
 
 /// tonic refuses a message that is too large or malformed before a handler sees it. This is that refusal in Culet's
 /// own form, if the status is one: with a reason, and with the blame on the client.
-pub(super) fn of_tonic(status: &Status, limits: &Limits) -> Option<Error> {
+pub(super) fn of_tonic(status: &Status, body_limit: Limit) -> Option<Error> {
     match status.code() {
         // Culet uses this code for nothing else.
-        tonic::Code::OutOfRange => Some(body_too_large(limits)),
+        tonic::Code::OutOfRange => Some(body_too_large(body_limit)),
+        // The message was too large once it was decompressed.
+        tonic::Code::ResourceExhausted if status.details().is_empty() => Some(body_too_large(body_limit)),
         // Culet's own statuses have details, and one from a broken connection has a cause.
         tonic::Code::Internal if status.details().is_empty() && status.source().is_none() => {
             Some(Error::invalid("INVALID_MESSAGE", status.message()))

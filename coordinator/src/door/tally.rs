@@ -4,6 +4,7 @@
 use std::sync::LazyLock;
 use std::time::Instant;
 
+use axum::extract::{MatchedPath, Request};
 use axum::http::HeaderMap;
 use axum::response::Response;
 use culet_shared::{Code, Error};
@@ -66,14 +67,30 @@ pub(super) struct Tally {
 }
 
 impl Tally {
-    pub fn begin(call: &Call, protocol: Protocol, span: Span) -> Self {
+    pub fn begin(call: &Call, protocol: Protocol, request: &Request, span: Span) -> Self {
         METRICS.in_flight.inc();
         span.record("otel.name", call.rpc);
+        match protocol {
+            _ if span.is_disabled() => {}
+            Protocol::Grpc => {
+                let service = call.rpc.split('/').next().unwrap_or_default();
+                span.record("rpc.system", "grpc")
+                    .record("rpc.service", format!("culet.v1.{service}"))
+                    .record("rpc.method", call.method());
+            }
+            Protocol::Json => {
+                span.record("http.request.method", request.method().as_str());
+                span.record("http.route", request.extensions().get::<MatchedPath>().map(MatchedPath::as_str));
+            }
+        }
         Self { method: call.method(), protocol, began: Instant::now(), outcome: None, span }
     }
 
     /// Takes note of a refusal. Any other answer is good only once it has ended.
     pub fn note_head(&mut self, response: &Response) {
+        if self.protocol == Protocol::Json {
+            self.span.record("http.response.status_code", i64::from(response.status().as_u16()));
+        }
         self.outcome = response.extensions().get::<Code>().copied().map(Err);
         self.note_status(response.headers());
     }
@@ -100,6 +117,11 @@ impl Drop for Tally {
         METRICS.requests.with_label_values(&[self.protocol.name(), self.method, code]).inc();
         METRICS.durations.with_label_values(&[self.method]).observe(self.began.elapsed().as_secs_f64());
         self.span.record("code", code);
+        if self.protocol == Protocol::Grpc && !self.span.is_disabled() {
+            let status =
+                outcome.map_or_else(|code| Status::from(Error::new(code, "", "")).code(), |()| tonic::Code::Ok);
+            self.span.record("rpc.grpc.status_code", status as i64);
+        }
         if matches!(outcome, Err(Code::Unavailable | Code::DeadlineExceeded | Code::Internal | Code::DataLoss)) {
             self.span.record("otel.status_code", "error");
         }

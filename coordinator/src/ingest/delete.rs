@@ -4,95 +4,66 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use culet_shared::api::{DeleteRequest, Deleted, DocumentId, WriteOptions};
-use culet_shared::filter::{self, Context};
 use culet_shared::internal::Change;
-use culet_shared::literal::Clock;
-use culet_shared::plan::Predicate;
-use culet_shared::search::Params;
+use culet_shared::search::{KeyLimits, SearchRequest};
 use culet_shared::{Error, IdHash, Limits, Result};
 
-use super::legacy::Named;
-use super::{ENTRY_BYTES, Kind};
-use crate::search::Resolver;
-use crate::{Collection, Coordinator};
+use super::{ENTRY_BYTES, Kind, WriteRequest};
+use crate::{Caller, Collection, Coordinator};
 
 impl Coordinator {
-    pub async fn delete(&self, name: &str, request: &DeleteRequest, options: &WriteOptions) -> Result<Deleted> {
-        let named = self.name_request(name, options).await?;
-        self.across_swaps(name, |collection| self.delete_from(collection, request, &named)).await
-    }
-
-    async fn delete_from(
+    pub async fn delete(
         &self,
-        collection: Arc<Collection>,
-        request: &DeleteRequest,
-        named: &Named,
+        caller: &Caller,
+        name: &str,
+        delete: &DeleteRequest,
+        options: &WriteOptions,
     ) -> Result<Deleted> {
-        let invalid = |message| Err(Error::invalid("INVALID_DELETE", message));
-        let (applied, options) = match self.legacy(&collection, named, Kind::Delete) {
-            Some(mut legacy) => (legacy.applied().await?, legacy.rest()),
-            None => (Vec::new(), named.options.clone()),
-        };
-        let deleted_before: u64 = applied.iter().map(|&(_, documents)| documents).sum();
-        let ids = request.ids.iter().flatten();
+        let body = serde_json::to_vec(delete).map_err(Error::internal)?;
+        let request = self.write_request(caller, name, Kind::Delete, options, &body).await?;
+        let ids = delete.ids.iter().flatten();
         let _ticket = self.admission.admit(ids.map(|id| size_of::<String>() + id.0.len()).sum()).await?;
-        let entries = match (&request.ids, &request.filter) {
-            (Some(_), None) if !request.params.is_empty() => {
-                return invalid("`params` go with a `filter`, not with `ids`");
-            }
-            (Some(ids), None) => {
-                let (ids, shards, limits) = (ids.clone(), collection.shards, self.limits().clone());
-                self.compute(move || route(&still_to_delete(ids, &applied, &limits)?, shards, &limits)).await?
-            }
+        let invalid = |message| Err(Error::invalid("INVALID_DELETE", message));
+        let deleted = match (&delete.ids, &delete.filter) {
+            (Some(_), None) if !delete.params.is_empty() => invalid("`params` go with a `filter`, not with `ids`"),
+            (Some(ids), None) => self.across_swaps(name, |collection| self.delete_ids(collection, ids, &request)).await,
             (None, Some(filter)) if filter.trim().is_empty() => {
-                return invalid(
-                    "the `filter` is blank, and would delete every document: to do that, drop the collection",
-                );
+                invalid("the `filter` is blank, and would delete every document: to do that, drop the collection")
             }
             (None, Some(filter)) => {
-                let done = Vec::from_iter(applied.iter().map(|&(entries, _)| entries > 0));
-                if done.contains(&true) && !done.contains(&false) {
-                    return Ok(Deleted { deleted: deleted_before });
-                }
-                let predicate = self.compile_filter(&collection, filter, &request.params).await?;
-                let change = match done.contains(&true) {
-                    true => Change::DeleteRestMatching { predicate, done },
-                    false => Change::DeleteMatching(predicate),
+                self.limits().search_body_bytes.check(body.len(), "bytes in the filter and its parameters")?;
+                let search = SearchRequest {
+                    filter: filter.clone(),
+                    params: delete.params.clone(),
+                    now: Some(jiff::Timestamp::now().to_string()),
+                    key_limits: KeyLimits { filter: request.fence.clone().unwrap_or_default(), fields: None },
+                    ..SearchRequest::default()
                 };
-                vec![vec![change]; collection.shards as usize]
+                self.across_swaps(name, |collection| self.delete_matching(collection, &search, &request, None)).await
             }
-            _ => return invalid("a delete takes either `ids` or a `filter`"),
+            _ => invalid("a delete takes either `ids` or a `filter`"),
         };
-        Ok(Deleted {
-            deleted: deleted_before + self.write_entries(&collection, entries, Kind::Delete, &options).await?,
-        })
+        Ok(Deleted { deleted: deleted? })
     }
 
-    /// It needs the coordinators' quorum only to be sure that a label does not exist.
-    async fn compile_filter(&self, collection: &Arc<Collection>, filter: &str, params: &Params) -> Result<Predicate> {
-        let compile = || {
-            let (collection, filter, params, limits) =
-                (collection.clone(), filter.to_owned(), params.clone(), self.limits().clone());
-            self.compute(move || {
-                let labels = Resolver::new(&collection);
-                let clock = Clock::new(None, None, jiff::Timestamp::now())?;
-                let context = Context {
-                    schema: &collection.schema,
-                    params: &params,
-                    clock: &clock,
-                    limits: &limits,
-                    labels: &labels,
-                };
-                Ok((filter::compile(&filter, &context)?, labels.relies_on_absence()))
-            })
-        };
-        match compile().await? {
-            (predicate, false) => Ok(predicate),
-            (_, true) => {
-                self.catch_up().await?;
-                Ok(compile().await?.0)
-            }
+    pub(crate) async fn delete_ids(
+        &self,
+        collection: Arc<Collection>,
+        ids: &[DocumentId],
+        request: &WriteRequest,
+    ) -> Result<u64> {
+        if let Some(fence) = &request.fence {
+            return self.delete_ids_within(&collection, ids, fence, request).await;
         }
+        let (applied, rest) = match self.legacy(&collection, request) {
+            Some(mut legacy) => (legacy.applied().await?, legacy.rest()),
+            None => (Vec::new(), request.clone()),
+        };
+        let deleted_before: u64 = applied.iter().map(|&(_, documents)| documents).sum();
+        let (ids, shards, limits) = (ids.to_vec(), collection.shards, self.limits().clone());
+        let entries = self.compute(move || route(&still_to_delete(ids, &applied, &limits)?, shards, &limits)).await?;
+        self.claim(&collection, request).await?;
+        Ok(deleted_before + self.write_entries(&collection, entries, &rest).await?)
     }
 }
 

@@ -1,4 +1,4 @@
-//! What the build before a reindex has done of a request, so that the new build does only the rest.
+//! What the build before a reindex or a replacement has done of a request, so that the new build does only the rest.
 //!
 //! A swap can cut a request in two, and a client can send one again after the swap. The old shards remember what they
 //! applied, but by their own cut of the request, which the new shards don't share. So just before the swap their answers
@@ -9,64 +9,58 @@ use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
-use culet_shared::api::WriteOptions;
 use culet_shared::internal::{Bequest, Change, Question, Written};
-use culet_shared::{Epoch, Result, ShardId};
+use culet_shared::{Result, ShardId};
 use futures::future::try_join_all;
 
-use super::{Kind, request_id};
+use super::{Kind, WriteRequest};
 use crate::catalog::Predecessor;
+use crate::shards::check_same_body;
 use crate::{Collection, Coordinator};
 
 /// After this, writes no longer pay a round trip for the look.
 const KEPT_FOR: Duration = Duration::from_secs(600);
 const BEQUESTS_IN_AN_ENTRY: usize = 4_096;
 
-/// A write's options, with a request id whether or not its client gave one: any write may meet a swap.
-#[derive(Clone)]
-pub(super) struct Named {
-    pub options: WriteOptions,
-    /// If the id was made here, the build that there was then. The ones before it cannot know the request.
-    named_in: Option<Epoch>,
-}
-
 /// The old shards' answers to one request.
 pub(super) struct Legacy<'a> {
     coordinator: &'a Coordinator,
     collection: &'a Collection,
-    options: &'a WriteOptions,
-    kind: Kind,
+    request: &'a WriteRequest,
     pub predecessor: &'a Predecessor,
     /// By the number of the entry, as far as they were asked for.
     answers: HashMap<u64, BTreeMap<ShardId, Written>>,
 }
 
-impl Coordinator {
-    pub(super) async fn name_request(&self, collection: &str, options: &WriteOptions) -> Result<Named> {
-        if request_id(options).is_some() {
-            return Ok(Named { options: options.clone(), named_in: None });
-        }
-        let options = WriteOptions { request_id: Some(format!("{:032x}", rand::random::<u128>())), ..options.clone() };
-        Ok(Named { options, named_in: Some(self.collection(collection).await?.epoch) })
+impl Collection {
+    /// The build before this one, for as long as writes look for its answers.
+    pub(crate) fn recent_predecessor(&self) -> Option<&Predecessor> {
+        self.predecessor.as_ref().filter(|(_, since)| since.elapsed() < KEPT_FOR).map(|(predecessor, _)| predecessor)
     }
+}
 
+impl Coordinator {
     /// None if no build before this one can have seen the request.
-    pub(super) fn legacy<'a>(&'a self, collection: &'a Collection, named: &'a Named, kind: Kind) -> Option<Legacy<'a>> {
-        let (predecessor, since) = collection.predecessor.as_ref()?;
-        let (options, answers) = (&named.options, HashMap::new());
-        (since.elapsed() < KEPT_FOR && named.named_in != Some(collection.epoch)).then_some(Legacy {
+    pub(super) fn legacy<'a>(&'a self, collection: &'a Collection, request: &'a WriteRequest) -> Option<Legacy<'a>> {
+        let predecessor = collection.recent_predecessor()?;
+        let answers = HashMap::new();
+        (request.named_in != Some(collection.epoch)).then_some(Legacy {
             coordinator: self,
             collection,
-            options,
-            kind,
+            request,
             predecessor,
             answers,
         })
     }
 
-    /// The `old` shards must be sealed.
-    pub(crate) async fn hand_down_answers(&self, old: &Collection, heir: &Collection) -> Result<()> {
-        let asks = Vec::from_iter(old.shard_ids().map(|shard| self.inquire(old, shard, Question::Bequests)));
+    /// These `shards` of the `old` build must be sealed.
+    pub(crate) async fn hand_down_answers(
+        &self,
+        old: &Collection,
+        shards: &[ShardId],
+        heir: &Collection,
+    ) -> Result<()> {
+        let asks = Vec::from_iter(shards.iter().map(|&shard| self.inquire(old, shard, Question::Bequests)));
         let bequests: Vec<Vec<Bequest>> = try_join_all(asks).await?;
         let mut shares = vec![Vec::new(); heir.shards as usize];
         for bequest in bequests.into_iter().flatten() {
@@ -76,20 +70,26 @@ impl Coordinator {
         for share in &shares {
             entries.push(share.chunks(BEQUESTS_IN_AN_ENTRY).map(|chunk| Change::Inherit(chunk.to_vec())).collect());
         }
-        self.write_entries(heir, entries, Kind::Upsert, &WriteOptions::default()).await.map(drop)
+        self.write_entries(heir, entries, &WriteRequest::internal(Kind::Upsert)).await.map(drop)
     }
 }
 
 impl Legacy<'_> {
     /// What an old shard answered to one of the request's entries, if it applied it.
     pub async fn answer(&mut self, shard: ShardId, entry: u64) -> Result<Option<Written>> {
-        let Some(request) = self.kind.entry_id(self.options, entry) else { return Ok(None) };
+        Ok(self.answers_to(entry).await?.and_then(|answers| answers.get(&shard).cloned()))
+    }
+
+    /// Fails if they were given to another request with the same id.
+    pub async fn answers_to(&mut self, entry: u64) -> Result<Option<&BTreeMap<ShardId, Written>>> {
+        let Some((id, body_hash)) = self.request.entry_id(entry) else { return Ok(None) };
         if let Entry::Vacant(unasked) = self.answers.entry(entry) {
-            let (keeper, question) = (request.keeper(self.collection.shards), Question::Inherited(request));
+            let (keeper, question) = (id.keeper(self.collection.shards), Question::Inherited(id));
             let bequests: Vec<Bequest> = self.coordinator.inquire(self.collection, keeper, question).await?;
-            unasked.insert(bequests.into_iter().map(|bequest| (bequest.shard, bequest.answer)).collect());
+            let checked = |bequest: Bequest| Ok((bequest.shard, check_same_body(bequest.answer, body_hash)?));
+            unasked.insert(bequests.into_iter().map(checked).collect::<Result<_>>()?);
         }
-        Ok(self.answers[&entry].get(&shard).cloned())
+        Ok(self.answers.get(&entry))
     }
 
     /// For each old shard: how many of its entries, numbered from 0, it applied, and how many documents those counted.
@@ -105,14 +105,12 @@ impl Legacy<'_> {
         Ok(shards)
     }
 
-    /// The options for writing the rest. That is cut otherwise than the whole, so its entries get names of their own.
-    pub fn rest(&self) -> WriteOptions {
-        match self.answers.values().map(BTreeMap::len).sum::<usize>() {
-            0 => self.options.clone(),
-            found => {
-                let request_id = request_id(self.options).map(|id| format!("{id}\0{found}"));
-                WriteOptions { request_id, ..self.options.clone() }
-            }
+    /// The request for writing the rest. That is cut otherwise than the whole, so its entries get names of their own.
+    pub fn rest(&self) -> WriteRequest {
+        let (mut rest, found) = (self.request.clone(), self.answers.values().map(BTreeMap::len).sum::<usize>());
+        if found > 0 {
+            rest.options.request_id = self.request.id().map(|id| format!("{id}\0{found}"));
         }
+        rest
     }
 }

@@ -6,8 +6,10 @@
 
 mod admission;
 mod delete;
+mod delete_pass;
 mod legacy;
 mod patch;
+mod request;
 mod stored;
 mod upsert;
 
@@ -15,10 +17,12 @@ use std::sync::Arc;
 
 pub use admission::Admission;
 use culet_shared::api::{Rejected, StoredDocument, WriteOptions};
-use culet_shared::internal::{Change, RequestId};
+use culet_shared::internal::Change;
 use culet_shared::limits::Limit;
 use culet_shared::{Code, Error, IdHash, Limits, Result, ShardId};
+pub(crate) use delete_pass::RecordedDelete;
 use futures::future::try_join_all;
+pub(crate) use request::{Kind, WriteRequest, hash_parts};
 use serde_json::value::RawValue;
 pub use upsert::Prepared;
 
@@ -26,26 +30,6 @@ use crate::{Collection, Coordinator};
 
 /// The size of an entry in a shard's log, unless one document is larger.
 const ENTRY_BYTES: usize = 1 << 20;
-
-/// Kinds of write have request ids of their own, so an id that is used for two of them cannot swallow the second.
-#[derive(Clone, Copy)]
-enum Kind {
-    Upsert = 1,
-    Patch = 2,
-    Delete = 3,
-}
-
-impl Kind {
-    /// Names one of a request's entries for a shard. A retry cuts the request the same way, and gives the same names.
-    fn entry_id(self, options: &WriteOptions, entry: u64) -> Option<RequestId> {
-        request_id(options).map(|id| RequestId::new(id, (self as u64) << 56 | entry))
-    }
-}
-
-/// An empty id is what a script sends when its variable is unset, and must not make all its writes one.
-fn request_id(options: &WriteOptions) -> Option<&str> {
-    options.request_id.as_deref().filter(|id| !id.is_empty())
-}
 
 impl Coordinator {
     /// It sees every write that has succeeded, searchable or not.
@@ -66,16 +50,15 @@ impl Coordinator {
         &self,
         collection: &Collection,
         entries: Vec<Vec<Change>>,
-        kind: Kind,
-        options: &WriteOptions,
+        request: &WriteRequest,
     ) -> Result<u64> {
-        let must_flush = self.admit_to_draft(collection, &entries).await? || options.wait;
+        let must_flush = self.admit_to_draft(collection, &entries).await? || request.options.wait;
         let write = async |shard: ShardId, entries: Vec<Change>| {
             let (count, mut documents) = (entries.len(), 0);
             for (number, change) in entries.into_iter().enumerate() {
                 // To wait for the last entry is to wait for all.
-                let (request, wait) = (kind.entry_id(options, number as u64), must_flush && number + 1 == count);
-                documents += self.write_to_shard(collection, shard, change, request, wait).await?.documents;
+                let (id, wait) = (request.entry_id(number as u64), must_flush && number + 1 == count);
+                documents += self.write_to_shard(collection, shard, change, id, wait).await?.documents;
             }
             Ok::<u64, Error>(documents)
         };

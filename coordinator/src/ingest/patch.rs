@@ -7,6 +7,8 @@
 //! had, which had changed, and which were skipped as invalid. What a round holds follows from those answers and from
 //! nothing else, so a client's retry walks through the rounds of the first attempt, whatever has become of the documents,
 //! and goes on from there. What was skipped stays skipped, or a late copy would patch a document that came after it.
+//!
+//! An upsert by a key with a filter goes the same way, since it must not replace a document outside that filter.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
@@ -16,13 +18,14 @@ use bytes::Bytes;
 use culet_shared::api::{Patched, WriteOptions};
 use culet_shared::document::{self, Batch, IdReader, Raw};
 use culet_shared::internal::{Change, Version, Written};
-use culet_shared::{Error, IdHash, Result, ShardId};
+use culet_shared::{Code, Error, IdHash, Result, ShardId};
 use futures::{StreamExt, TryStreamExt, future, stream};
 use tokio::time::{Instant, sleep};
 
-use super::legacy::{Legacy, Named};
-use super::{ENTRY_BYTES, Kind, Rejections, no_such_document, without_line};
-use crate::{Collection, Coordinator};
+use super::legacy::Legacy;
+use super::{ENTRY_BYTES, Kind, Rejections, WriteRequest, no_such_document, without_line};
+use crate::access::fence::Fence;
+use crate::{Caller, Collection, Coordinator};
 
 /// The documents of one shard are patched in groups of this many, and so many groups at once.
 const GROUP_DOCUMENTS: usize = 1024;
@@ -53,21 +56,60 @@ struct Merged {
 
 impl Coordinator {
     /// Patches to one id are merged in their order. A patch to an id that no document has is invalid.
-    pub async fn patch(&self, name: &str, body: Bytes, options: &WriteOptions) -> Result<Patched> {
-        let named = self.name_request(name, options).await?;
-        self.across_swaps(name, |collection| self.patch_in(collection, body.clone(), &named)).await
+    pub async fn patch(&self, caller: &Caller, name: &str, body: Bytes, options: &WriteOptions) -> Result<Patched> {
+        let request = self.write_request(caller, name, Kind::Patch, options, &body).await?;
+        self.across_swaps(name, |collection| self.patch_in(collection, body.clone(), &request)).await
     }
 
-    async fn patch_in(&self, collection: Arc<Collection>, body: Bytes, named: &Named) -> Result<Patched> {
+    /// Applies patches, each with its document's id, and returns the ids that have no document.
+    pub(crate) async fn patch_stored(
+        &self,
+        collection: &Collection,
+        patches: Vec<(String, Bytes)>,
+    ) -> Result<Vec<String>> {
+        let mut request = WriteRequest::internal(Kind::Patch);
+        request.options.skip_invalid = true;
+        let numbered = patches.iter().zip(0..).map(|((id, patch), line)| (id.clone(), line, patch.clone()));
+        let mut absent = Vec::new();
+        for group in group(numbered.collect(), collection.shards) {
+            for (line, error) in self.write_group(collection, &group, &request).await? {
+                let id = patches[line].0.clone();
+                if error.code != Code::NotFound {
+                    return Err(
+                        without_line(error, line).within(format_args!("the patch of {id:?} does not fit the schema"))
+                    );
+                }
+                absent.push(id);
+            }
+        }
+        Ok(absent)
+    }
+
+    pub(super) async fn patch_in(
+        &self,
+        collection: Arc<Collection>,
+        body: Bytes,
+        request: &WriteRequest,
+    ) -> Result<Patched> {
         let _ticket = self.admission.admit(body.len().max(ENTRY_BYTES)).await?;
-        let (limits, mut rejections) = (self.limits().clone(), Rejections::new(&named.options, self.limits()));
+        let (limits, mut rejections) = (self.limits().clone(), Rejections::new(&request.options, self.limits()));
         let (schema, shards) = (collection.schema.clone(), collection.shards);
+        let (is_upsert, generate) = (request.kind == Kind::Upsert, request.id_generator());
         let read = move || {
-            let ids = IdReader::new(&schema, &limits);
+            let (ids, mut scratch) = (
+                IdReader::new(&schema, &limits),
+                is_upsert.then(|| Batch::of_new_documents(&schema, &limits)).transpose()?,
+            );
+            let mut read_id = |raw, position| {
+                let Some(scratch) = &mut scratch else { return ids.read(raw) };
+                scratch.clear();
+                scratch.push(raw, || generate(position))?;
+                Ok(scratch.documents().map(|parsed| parsed.id()).collect())
+            };
             let mut patches = Vec::new();
             let documents = document::split(&body, &limits)?;
             for (position, &raw) in documents.iter().enumerate() {
-                match ids.read(raw) {
+                match read_id(raw, position) {
                     Ok(id) => patches.push((id, raw.line, body.slice_ref(raw.text.as_bytes()))),
                     Err(error) => rejections.add(raw.line, document::among(&documents, position, error))?,
                 }
@@ -75,28 +117,30 @@ impl Coordinator {
             Ok((patches, rejections))
         };
         let (mut patches, mut rejections) = self.compute(read).await?;
-        let (mut patched, mut options) = (patches.len() as u64, named.options.clone());
-        if let Some(mut legacy) = self.legacy(&collection, named, Kind::Patch) {
+        let (mut patched, mut rest) = (patches.len() as u64, request.clone());
+        if let Some(mut legacy) = self.legacy(&collection, request) {
             let (done, skipped) = self.settled_before(&mut legacy, patches.clone()).await?;
             patched -= skipped.len() as u64;
             skipped.into_iter().try_for_each(|(line, error)| rejections.add(line, error))?;
             patches.retain(|(id, ..)| !done.contains(id));
-            options = legacy.rest();
+            rest = legacy.rest();
         }
-        let (groups, options) = (self.compute(move || Ok(group(patches, shards))).await?, &options);
+        let (groups, options) = (self.compute(move || Ok(group(patches, shards))).await?, &request.options);
 
         if !options.skip_invalid {
-            let checks = Vec::from_iter(groups.iter().map(|group| self.check_group(&collection, group)));
+            let checks = Vec::from_iter(groups.iter().map(|group| self.check_group(&collection, group, request)));
             stream::iter(checks).buffered(GROUPS_AT_ONCE).try_collect::<()>().await?;
         }
+        self.claim(&collection, request).await?;
         let reject = |faults: Vec<(usize, Error)>| {
             patched -= faults.len() as u64;
             future::ready(faults.into_iter().try_for_each(|(line, error)| rejections.add(line, error)))
         };
-        let writes = Vec::from_iter(groups.iter().map(|group| self.write_group(&collection, group, options)));
+        let writes = Vec::from_iter(groups.iter().map(|group| self.write_group(&collection, group, &rest)));
         stream::iter(writes).buffer_unordered(GROUPS_AT_ONCE).try_for_each(reject).await?;
         if options.wait {
             let shards = Vec::from_iter(groups.iter().filter(|group| group.number == 0).map(|group| group.shard));
+            let shards = if groups.is_empty() && is_upsert { collection.shard_ids().collect() } else { shards };
             self.wait_for_shards(&collection, shards.into_iter()).await?;
         }
         Ok(Patched { patched, rejected: rejections.into_list() })
@@ -126,10 +170,10 @@ impl Coordinator {
     }
 
     /// The first pass.
-    async fn check_group(&self, collection: &Collection, group: &Group) -> Result<()> {
+    async fn check_group(&self, collection: &Collection, group: &Group, request: &WriteRequest) -> Result<()> {
         let mut unchecked = &group.targets[..];
         while !unchecked.is_empty() {
-            let Merged { outcomes, .. } = self.merge(collection, group.shard, unchecked.to_vec()).await?;
+            let Merged { outcomes, .. } = self.merge(collection, group.shard, unchecked.to_vec(), request).await?;
             let checked = unchecked;
             unchecked = &unchecked[outcomes.len()..];
             for (target, outcome) in checked.iter().zip(outcomes) {
@@ -144,7 +188,7 @@ impl Coordinator {
         &self,
         collection: &Collection,
         group: &Group,
-        options: &WriteOptions,
+        request: &WriteRequest,
     ) -> Result<Vec<(usize, Error)>> {
         let (mut left, mut faults) = (group.targets.clone(), Vec::new());
         let (mut round, mut progressed) = (0, Instant::now());
@@ -154,23 +198,26 @@ impl Coordinator {
                     format!("other writes keep changing the document {:?} before it can be patched", waiting.id);
                 return Err(Error::unavailable("CONTENDED", message));
             }
-            let Merged { batch, outcomes } = self.merge(collection, group.shard, left.clone()).await?;
+            let Merged { batch, outcomes } = self.merge(collection, group.shard, left.clone(), request).await?;
             let fault_at = |position: usize| outcomes.get(position)?.clone().err();
-            if !options.skip_invalid
+            if !request.options.skip_invalid
                 && let Some((error, target)) = (0..).zip(&left).find_map(|(at, target)| Some((fault_at(at)?, target)))
             {
                 return Err(at_line(error, target.last_line()));
             }
             let ordinals = self.resolve(collection, &batch).await?;
             let versions = outcomes.iter().map(|outcome| outcome.as_ref().ok().copied()).collect();
+            let merged =
+                left.iter().zip(&outcomes).filter(|(_, outcome)| outcome.is_ok() && request.kind == Kind::Patch);
+            let patches = merged.map(|(target, _)| target.patches_as_json()).collect();
             let pack = move || {
                 let mut documents = Vec::new();
                 batch.documents().for_each(|parsed| parsed.pack(&ordinals, &mut documents));
-                Ok(Change::Replace { documents: documents.into(), versions })
+                Ok(Change::Replace { documents: documents.into(), versions, patches })
             };
             let change = self.compute(pack).await?;
-            let request = Kind::Patch.entry_id(options, group.number << 32 | round);
-            let written = self.write_to_shard(collection, group.shard, change, request, false).await?;
+            let id = request.entry_id(group.number << 32 | round);
+            let written = self.write_to_shard(collection, group.shard, change, id, false).await?;
             for (target, position) in left.iter().zip(0..).filter(|(_, at)| written.skipped.binary_search(at).is_ok()) {
                 faults.extend(target.blame(&fault_at(position as usize).unwrap_or_else(skipped_before)));
             }
@@ -186,21 +233,28 @@ impl Coordinator {
     }
 
     /// Reads and merges at least one of `targets`, and no more than fill an entry.
-    async fn merge(&self, collection: &Collection, shard: ShardId, targets: Vec<Arc<Target>>) -> Result<Merged> {
+    async fn merge(
+        &self,
+        collection: &Collection,
+        shard: ShardId,
+        targets: Vec<Arc<Target>>,
+        request: &WriteRequest,
+    ) -> Result<Merged> {
         let ids = targets.iter().map(|target| target.id.clone()).collect();
         let sources = self.read_from_shard(collection, shard, ids).await?;
         let (schema, limits) = (collection.schema.clone(), self.limits().clone());
+        let (kind, mut fence) =
+            (request.kind, request.fence.as_ref().map(|it| Fence::new(it, &schema, &limits)).transpose()?);
         self.compute(move || {
             let (mut batch, mut outcomes, mut bytes) = (Batch::new(&schema, &limits)?, Vec::new(), 0);
             for (target, source) in targets.iter().zip(sources) {
-                outcomes.push(source.ok_or_else(|| no_such_document(&target.id)).and_then(|source| {
-                    let (merged, line) = (target.merge_into(&source)?, target.last_line());
+                let line = target.last_line();
+                let pushed = target.new_document(source.as_deref(), kind, fence.as_mut()).and_then(|merged| {
                     bytes += merged.len();
-                    batch
-                        .push(Raw { line, text: &merged }, || target.id.clone())
-                        .map_err(|error| without_line(error, line))?;
-                    Ok(Version::of(&source))
-                }));
+                    batch.push(Raw { line, text: &merged }, || target.id.clone())
+                });
+                let version = source.as_deref().map_or_else(Version::absent, Version::of);
+                outcomes.push(pushed.map(|()| version).map_err(|error| without_line(error, line)));
                 if bytes >= 2 * ENTRY_BYTES {
                     break;
                 }
@@ -229,10 +283,34 @@ fn skipped_before() -> Error {
 }
 
 impl Target {
-    fn merge_into(&self, source: &str) -> Result<String> {
-        self.patches.iter().try_fold(source.to_owned(), |merged, (_, patch)| {
-            document::merge(&merged, str::from_utf8(patch).map_err(Error::internal)?)
-        })
+    /// What is to replace the stored `source`. To a key with a filter, a patch finds no document outside that filter.
+    fn new_document(&self, source: Option<&str>, kind: Kind, mut fence: Option<&mut Fence>) -> Result<String> {
+        let outside = |what: &str| {
+            Error::new(
+                Code::PermissionDenied,
+                "OUTSIDE_KEY_FILTER",
+                format!("{what} is outside the key's filter (id {:?})", self.id),
+            )
+        };
+        let is_hidden = match source.zip(fence.as_mut()) {
+            Some((source, fence)) => !fence.admits(&self.id, source)?,
+            None => false,
+        };
+        let mut texts = self.patches.iter().map(|(_, text)| str::from_utf8(text).map_err(Error::internal));
+        let new = match (kind, source.filter(|_| !is_hidden)) {
+            (Kind::Upsert, _) if is_hidden => return Err(outside("the document that it would replace")),
+            (Kind::Upsert, _) => texts.next_back().transpose()?.unwrap_or_default().to_owned(),
+            (_, Some(source)) => texts.try_fold(source.to_owned(), |merged, patch| document::merge(&merged, patch?))?,
+            (_, None) => return Err(no_such_document(&self.id)),
+        };
+        match fence.map(|fence| fence.admits_new(&self.id, Raw { line: self.last_line(), text: &new })).transpose()? {
+            Some(false) => Err(outside("the document")),
+            _ => Ok(new),
+        }
+    }
+
+    fn patches_as_json(&self) -> String {
+        format!("[{}]", Vec::from_iter(self.patches.iter().map(|(_, patch)| String::from_utf8_lossy(patch))).join(","))
     }
 
     fn last_line(&self) -> usize {

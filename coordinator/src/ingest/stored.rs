@@ -2,19 +2,18 @@
 
 use std::sync::Arc;
 
-use culet_shared::api::WriteOptions;
 use culet_shared::document::{Batch, BatchLabel, Raw};
 use culet_shared::schema::Schema;
 use culet_shared::{Ordinal, Result, label};
 
 use super::upsert::route;
-use super::{Kind, without_line};
+use super::{WriteRequest, without_line};
 use crate::taxonomy::Wanted;
 use crate::{Collection, Coordinator};
 
 /// A batch, and for each of its labels the spelling that an earlier build knew it by, if that is another.
 struct Respelled {
-    batch: Batch,
+    batch: Arc<Batch>,
     spellings: Vec<Option<String>>,
 }
 
@@ -26,13 +25,13 @@ impl Wanted for Respelled {
 }
 
 impl Coordinator {
-    /// Takes ids and documents. Labels are spelled as they are in the `former` build.
+    /// Takes ids and documents. A spelling that came first in the `former` build does so here too.
     pub(crate) async fn write_stored(
         &self,
         collection: &Collection,
         documents: Vec<(String, String)>,
         former: Option<Arc<Collection>>,
-        options: &WriteOptions,
+        request: &WriteRequest,
     ) -> Result<()> {
         let (schema, limits, shards) = (collection.schema.clone(), self.limits().clone(), collection.shards);
         let parse = move || {
@@ -46,16 +45,20 @@ impl Coordinator {
                 Some(former) => first_spellings(&batch, &schema, &former),
                 None => vec![None; batch.labels().len()],
             };
-            Ok(Arc::new(Respelled { batch, spellings }))
+            Ok(Arc::new(Respelled { batch: Arc::new(batch), spellings }))
         };
         let parsed = self.compute(parse).await?;
-        let ordinals = self.resolve(collection, &parsed).await?;
+        if parsed.spellings.iter().any(Option::is_some) {
+            self.resolve(collection, &parsed).await?;
+        }
+        let ordinals = self.resolve(collection, &parsed.batch).await?;
         let entries = self.compute(move || Ok(route(&parsed.batch, &ordinals, shards))).await?;
-        self.write_entries(collection, entries, Kind::Upsert, options).await.map(drop)
+        self.write_entries(collection, entries, request).await.map(drop)
     }
 }
 
-/// Documents are copied in another order than they first came in, and the one that gave a spelling may be gone.
+/// Documents are copied in another order than they first came in. A build that told spellings apart has passed on their
+/// order before the copying. One of index version 1, or one with a case-sensitive field, knows only the first.
 fn first_spellings(batch: &Batch, schema: &Schema, former: &Collection) -> Vec<Option<String>> {
     let namesakes = Vec::from_iter(schema.iter().map(|(_, name, _)| former.schema.fields.get_index_of(name)));
     let tree = former.taxonomy.read();
@@ -67,7 +70,7 @@ fn first_spellings(batch: &Batch, schema: &Schema, former: &Collection) -> Vec<O
             tree.child(parent, &label::identity(own.label, former.schema[field].case_sensitive))
         });
         ordinals.push(ordinal);
-        let first = tree.label(ordinal?);
+        let first = tree.label(ordinal.filter(|&ordinal| tree.later_spellings(ordinal).is_empty())?);
         let is_the_same_label = || label::identity(first, schema[own.field].case_sensitive) == own.identity;
         (first != own.label && is_the_same_label()).then(|| first.to_owned())
     };

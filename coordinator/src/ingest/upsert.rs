@@ -4,27 +4,28 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use culet_shared::api::{Upserted, WriteOptions};
-use culet_shared::document::{self, Batch, Raw};
+use culet_shared::document::{self, Batch, Ordinals, Raw};
 use culet_shared::internal::Change;
-use culet_shared::{IdHash, Ordinal, Result};
+use culet_shared::{IdHash, Result};
 
 use super::admission::Ticket;
-use super::legacy::Named;
-use super::{ENTRY_BYTES, Kind, Rejections};
-use crate::{Collection, Coordinator};
+
+use super::{ENTRY_BYTES, Kind, Rejections, WriteRequest};
+use crate::{Caller, Collection, Coordinator};
 
 /// A valid batch, packed for its shards and not yet written. A load prepares some while it writes earlier ones.
 pub struct Prepared {
     /// Kept in case the collection is swapped, and the batch has to be packed for the new build.
     body: Bytes,
-    named: Named,
-    packed: Packed,
-    _ticket: Ticket,
+    name: String,
+    request: WriteRequest,
+    /// None for a key with a filter, whose upsert must first read the documents that it replaces.
+    packed: Option<(Packed, Ticket)>,
 }
 
 struct Packed {
     collection: Arc<Collection>,
-    options: WriteOptions,
+    request: WriteRequest,
     /// For each shard.
     entries: Vec<Vec<Change>>,
     answer: Upserted,
@@ -32,45 +33,58 @@ struct Packed {
 
 impl Coordinator {
     /// The body is JSON Lines or a JSON array. If it has no document, `wait` waits for all earlier writes.
-    pub async fn upsert(&self, name: &str, body: Bytes, options: &WriteOptions) -> Result<Upserted> {
-        self.write_prepared(self.prepare_upsert(name, body, options).await?).await
+    pub async fn upsert(&self, caller: &Caller, name: &str, body: Bytes, options: &WriteOptions) -> Result<Upserted> {
+        self.write_prepared(self.prepare_upsert(caller, name, body, options).await?).await
     }
 
     /// The first half of an upsert. It commits the batch's new labels, and writes no document.
-    pub async fn prepare_upsert(&self, name: &str, body: Bytes, options: &WriteOptions) -> Result<Prepared> {
-        let (named, ticket) = (self.name_request(name, options).await?, self.admission.admit(body.len()).await?);
-        let packed = self.across_swaps(name, |collection| self.pack(collection, body.clone(), &named)).await?;
-        Ok(Prepared { body, named, packed, _ticket: ticket })
+    pub async fn prepare_upsert(
+        &self,
+        caller: &Caller,
+        name: &str,
+        body: Bytes,
+        options: &WriteOptions,
+    ) -> Result<Prepared> {
+        let (request, mut packed) = (self.write_request(caller, name, Kind::Upsert, options, &body).await?, None);
+        if request.fence.is_none() {
+            let ticket = self.admission.admit(body.len()).await?;
+            packed = Some((
+                self.across_swaps(name, |collection| self.pack(collection, body.clone(), &request)).await?,
+                ticket,
+            ));
+        }
+        Ok(Prepared { body, name: name.into(), request, packed })
     }
 
-    pub async fn write_prepared(&self, prepared: Prepared) -> Result<Upserted> {
-        let Prepared { body, named, mut packed, _ticket } = prepared;
+    pub async fn write_prepared(&self, Prepared { body, name, request, packed }: Prepared) -> Result<Upserted> {
+        let Some((mut packed, _ticket)) = packed else {
+            let written =
+                self.across_swaps(&name, |collection| self.patch_in(collection, body.clone(), &request)).await?;
+            return Ok(Upserted { upserted: written.patched, rejected: written.rejected });
+        };
         loop {
             let collection = packed.collection.clone();
             let outcome = self.write_packed(packed).await;
             if outcome.is_ok() || !self.is_replaced(&collection).await {
                 return outcome;
             }
-            packed = self.across_swaps(&collection.name, |next| self.pack(next, body.clone(), &named)).await?;
+            packed = self.across_swaps(&collection.name, |next| self.pack(next, body.clone(), &request)).await?;
         }
     }
 
-    async fn pack(&self, collection: Arc<Collection>, body: Bytes, named: &Named) -> Result<Packed> {
+    async fn pack(&self, collection: Arc<Collection>, body: Bytes, request: &WriteRequest) -> Result<Packed> {
         let (schema, limits, mut rejections) =
-            (collection.schema.clone(), self.limits().clone(), Rejections::new(&named.options, self.limits()));
-        let (mut earlier, mut options) = (None, named.options.clone());
-        if let Some(mut legacy) = self.legacy(&collection, named, Kind::Upsert) {
+            (collection.schema.clone(), self.limits().clone(), Rejections::new(&request.options, self.limits()));
+        let (mut earlier, mut rest) = (None, request.clone());
+        if let Some(mut legacy) = self.legacy(&collection, request) {
             let left = Vec::from_iter(legacy.applied().await?.into_iter().map(|(_, documents)| documents));
             if left.iter().any(|&documents| documents > 0) {
                 earlier =
                     Some(Earlier { scratch: Batch::of_new_documents(&legacy.predecessor.schema, &limits)?, left });
             }
-            options = legacy.rest();
+            rest = legacy.rest();
         }
-        // A retry must generate the same ids, or its documents would go to other shards and be written twice.
-        let WriteOptions { id_seed, request_id, .. } = named.options.clone();
-        let seed = id_seed.filter(|seed| !seed.is_empty()).or(request_id).unwrap_or_default();
-        let generate = document::id_generator(&seed);
+        let generate = request.id_generator();
         let parse = move || {
             let (mut batch, mut written_before) = (Batch::of_new_documents(&schema, &limits)?, 0);
             let documents = document::split(&body, &limits)?;
@@ -89,16 +103,17 @@ impl Coordinator {
         };
         let (batch, answer) = self.compute(parse).await?;
 
-        let (ordinals, shards) = (self.resolve(&collection, &batch).await?, collection.shards);
+        let ((), ordinals) = futures::try_join!(self.claim(&collection, request), self.resolve(&collection, &batch))?;
+        let shards = collection.shards;
         let entries = self.compute(move || Ok(route(&batch, &ordinals, shards))).await?;
-        Ok(Packed { collection, options, entries, answer })
+        Ok(Packed { collection, request: rest, entries, answer })
     }
 
-    async fn write_packed(&self, Packed { collection, options, entries, answer }: Packed) -> Result<Upserted> {
-        if answer.upserted == 0 && options.wait {
+    async fn write_packed(&self, Packed { collection, request, entries, answer }: Packed) -> Result<Upserted> {
+        if answer.upserted == 0 && request.options.wait {
             self.wait_for_shards(&collection, collection.shard_ids()).await?;
         }
-        self.write_entries(&collection, entries, Kind::Upsert, &options).await?;
+        self.write_entries(&collection, entries, &request).await?;
         Ok(answer)
     }
 }
@@ -124,7 +139,7 @@ impl Earlier {
 }
 
 /// Each shard's entries, with its documents in the batch's order.
-pub(super) fn route(batch: &Batch, ordinals: &[Ordinal], shards: u32) -> Vec<Vec<Change>> {
+pub(super) fn route(batch: &Batch, ordinals: &Ordinals, shards: u32) -> Vec<Vec<Change>> {
     let homes: Vec<usize> = batch.documents().map(|parsed| IdHash::of(parsed.id()).shard(shards).0 as usize).collect();
     let mut bytes_left = vec![0; shards as usize];
     batch.documents().zip(&homes).for_each(|(parsed, &home)| bytes_left[home] += parsed.packed_len());
@@ -160,7 +175,7 @@ mod tests {
             let text = format!(r#"{{"id": "{id}", "filler": "{}"}}"#, "x".repeat(100_000));
             batch.push(Raw { line, text: &text }, String::new).unwrap();
         }
-        for (entries, shard) in route(&batch, &[], 2).iter().zip(0..) {
+        for (entries, shard) in route(&batch, &Ordinals::default(), 2).iter().zip(0..) {
             let mut written = Vec::new();
             for entry in entries {
                 let Change::Upsert(bytes) = entry else { panic!("{entry:?}") };

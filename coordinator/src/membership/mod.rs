@@ -84,6 +84,7 @@ impl Coordinator {
             version: catalog.version,
             coordinators: catalog.coordinators.values().cloned().collect(),
             dismissed: catalog.dismissed.clone(),
+            last_revocation: catalog.last_revocation,
             voters: self.voters(),
             software: MemberVersion::default(),
             format: catalog.format,

@@ -22,10 +22,11 @@ pub struct Greeting {
     pub listed: BTreeSet<String>,
     /// `None` while it is empty.
     pub charter: Option<Charter>,
-    /// Of the catalog that the next two are from.
+    /// Of the catalog that the next three are from.
     pub version: CatalogVersion,
     pub coordinators: Vec<String>,
     pub dismissed: BTreeSet<NodeId>,
+    pub last_revocation: CatalogVersion,
     pub voters: Vec<NodeId>,
     pub software: MemberVersion,
     /// The cluster's, as far as it knows.
@@ -37,6 +38,7 @@ pub struct Greeting {
 proto_struct! {
     Greeting = rpc::Greeting {
         id, address, listed, charter, version, coordinators, dismissed, voters, software, format, fault,
+        last_revocation,
     }
 }
 
@@ -106,6 +108,8 @@ struct Memory {
     strangers: Vec<String>,
     objection: Option<Error>,
     were_greeted: bool,
+    /// The newest that any peer has reported.
+    last_revocation: CatalogVersion,
 }
 
 impl Peers {
@@ -123,7 +127,8 @@ impl Peers {
     }
 
     pub fn hear(&self, greeting: Greeting) {
-        let heard = &mut self.memory.write().heard;
+        let Memory { heard, last_revocation, .. } = &mut *self.memory.write();
+        *last_revocation = greeting.last_revocation.max(*last_revocation);
         heard.retain(|_, (at, earlier)| earlier.id != greeting.id && at.elapsed() < SILENCE);
         heard.insert(greeting.address.clone(), (Instant::now(), greeting));
     }
@@ -153,6 +158,10 @@ impl Peers {
         memory.were_greeted = true;
         memory.objection.clone_from(&objection);
         objection.map_or(Ok(()), Err)
+    }
+
+    pub fn last_revocation(&self) -> CatalogVersion {
+        self.memory.read().last_revocation
     }
 
     pub fn were_greeted(&self) -> bool {

@@ -15,6 +15,7 @@ use tracing::{debug, info, warn};
 
 use crate::Coordinator;
 use crate::catalog::Work;
+use crate::dead_labels::DeadLabelWatch;
 
 const LOOK_EVERY: Duration = Duration::from_millis(50);
 const RETRY_PAUSE: Duration = Duration::from_millis(200);
@@ -84,12 +85,13 @@ impl Coordinator {
     }
 
     async fn keep_upgrading(&self) {
-        let mut last_reason = None;
+        let (mut last_reason, mut dead_labels) = (None, DeadLabelWatch::default());
         loop {
-            let outcome = self.raise_format().await.and(self.reindex_outdated().await);
+            dead_labels.update(self);
+            let outcome = self.raise_format().await.and(self.reindex_outdated(&dead_labels).await);
             let reason = outcome.as_ref().err().map(|cause| cause.reason.clone());
             if let Some(cause) = outcome.err().filter(|_| reason != last_reason) {
-                warn!("the upgrade must wait: {cause}");
+                warn!("an upgrade or an automatic reindex must wait: {cause}");
             }
             last_reason = reason;
             sleep(UPGRADE_EVERY).await;

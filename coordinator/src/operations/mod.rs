@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use tracing::info;
 
 use crate::Coordinator;
-use crate::catalog::{Catalog, Change, Operation, Work};
+use crate::catalog::{Catalog, Change, Operation, Replay, Work};
 
 impl Coordinator {
     pub async fn list_operations(&self) -> Result<OperationList> {
@@ -66,8 +66,13 @@ impl Coordinator {
         id: OperationId,
         operation: &Operation,
     ) -> api::Operation {
+        let replay = if let Work::Rebuild(rebuild) = &operation.work { rebuild.replay.clone() } else { None };
+        let Replay { writes: replayed_writes, skipped_patches, skipped_ids, .. } = replay.unwrap_or_default();
         api::Operation {
             id,
+            replayed_writes,
+            skipped_patches,
+            skipped_ids,
             kind: operation.work.kind().into(),
             title: operation.title.clone(),
             state: operation.state,

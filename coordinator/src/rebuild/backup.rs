@@ -9,6 +9,8 @@ use culet_shared::{Epoch, Error, Ordinal, Result, ShardId};
 use futures::stream::BoxStream;
 
 use crate::catalog::is_draft;
+use crate::ingest::{Kind, WriteRequest, hash_parts};
+use crate::search::LiveSpellings;
 use crate::{Collection, Coordinator};
 
 const LABELS_AT_ONCE: usize = 1_024;
@@ -24,10 +26,12 @@ pub struct Backup {
     pub restored_shards: Vec<ShardId>,
 }
 
-/// Every label as its field's name and its parts, a few at a time, in the order of their ordinals.
+/// The spellings of each label that live documents spell in several ways, oldest first, a few at a time. Each is its
+/// field's name and its parts. To assign them before the documents are written keeps the spelling that is shown.
 pub struct Spellings {
     collection: Arc<Collection>,
-    ordinals: std::ops::Range<u32>,
+    live: LiveSpellings,
+    ordinals: std::vec::IntoIter<Ordinal>,
 }
 
 impl Coordinator {
@@ -35,7 +39,9 @@ impl Coordinator {
     ///
     /// With `allow_minority`, a shard that has no leader is read from any replica.
     pub async fn back_up(&self, name: &str, allow_minority: bool) -> Result<Backup> {
-        self.across_swaps(name, |collection| self.open_backup(collection, allow_minority)).await
+        let slot = self.exports.acquire()?;
+        let backup = self.across_swaps(name, |collection| self.open_backup(collection, allow_minority)).await?;
+        Ok(Backup { documents: slot.watch(backup.documents), ..backup })
     }
 
     async fn open_backup(&self, collection: Arc<Collection>, allow_minority: bool) -> Result<Backup> {
@@ -47,9 +53,18 @@ impl Coordinator {
         // The views are pinned by now, so no label that they use is newer than this.
         self.catch_up_if_possible().await?;
         self.check_epoch(&collection)?;
-        let ordinals = 1..collection.taxonomy.read().len() as u32;
+        let labels = self.spellings_in_use(&collection).await?;
         let (schema, restored_shards) = (collection.schema.clone(), self.restored_shards(collection.epoch));
-        Ok(Backup { schema, labels: Spellings { collection, ordinals }, documents, minority_shards, restored_shards })
+        Ok(Backup { schema, labels, documents, minority_shards, restored_shards })
+    }
+
+    pub(super) async fn spellings_in_use(&self, collection: &Arc<Collection>) -> Result<Spellings> {
+        let labels = Vec::from_iter(collection.taxonomy.read().respelled());
+        let live = self.live_spellings(collection, &labels).await?;
+        let in_use = labels.iter().map(|&label| live.of(label)).filter(|spellings| spellings.len() > 1);
+        let mut ordinals = Vec::from_iter(in_use.flatten().copied());
+        ordinals.sort_unstable();
+        Ok(Spellings { collection: collection.clone(), live, ordinals: ordinals.into_iter() })
     }
 
     fn restored_shards(&self, epoch: Epoch) -> Vec<ShardId> {
@@ -76,7 +91,9 @@ impl Coordinator {
             bytes += id.len() + source.len();
         }
         let _ticket = self.admission.admit(bytes).await?;
-        self.write_stored(&collection, documents, None, options).await
+        let body_hash = hash_parts(documents.iter().flat_map(|(id, source)| [id.as_bytes(), source.as_bytes()]));
+        let request = WriteRequest { options: options.clone(), body_hash, ..WriteRequest::internal(Kind::Upsert) };
+        self.write_stored(&collection, documents, None, &request).await
     }
 }
 
@@ -86,8 +103,9 @@ impl Iterator for Spellings {
     fn next(&mut self) -> Option<Self::Item> {
         let tree = self.collection.taxonomy.read();
         let (mut paths, mut bytes) = (Vec::new(), 0);
-        for ordinal in self.ordinals.by_ref().map(Ordinal).filter(|&ordinal| tree.parent(ordinal) != Ordinal::ROOT) {
-            let mut path = Vec::from_iter(tree.ancestry(ordinal).map(|above| tree.label(above).to_owned()));
+        for spelling in self.ordinals.by_ref() {
+            let above = tree.ancestry(tree.label_of(spelling)).skip(1).map(|label| self.live.shown(label));
+            let mut path = Vec::from_iter([spelling].into_iter().chain(above).map(|part| tree.label(part).to_owned()));
             path.reverse();
             bytes += path.iter().map(String::len).sum::<usize>();
             paths.push(path);

@@ -5,20 +5,22 @@
 
 use std::sync::Arc;
 
-use culet_shared::api::WriteOptions;
+use culet_shared::api::PathsRequest;
 use culet_shared::internal::{Change, Changed, Question};
+use culet_shared::schema::Schema;
 use culet_shared::search::SearchRequest;
 use culet_shared::{IdHash, Result, ShardId};
 use futures::{StreamExt, TryStreamExt, stream};
 
+use crate::ingest::{Kind, WriteRequest};
 use crate::{Collection, Coordinator};
 
 /// Pieces of the export, or pages of journals, that are on their way at one time.
 const AT_ONCE: usize = 4;
 /// So few documents are quickly copied while requests wait.
-const FEW: usize = 1_024;
+pub(super) const FEW: usize = 1_024;
 /// Writers that are as fast as the copy would keep it at the same distance for ever. The seal slows them down.
-const MOST_PASSES: usize = 8;
+pub(super) const MOST_PASSES: usize = 8;
 
 pub(super) struct Copier<'a> {
     coordinator: &'a Coordinator,
@@ -33,7 +35,18 @@ impl<'a> Copier<'a> {
         Self { coordinator, positions: vec![0; old.shards as usize], old, draft }
     }
 
+    /// Gives the draft the spellings of each label in the order in which they were first seen.
+    async fn copy_spellings(&self) -> Result<()> {
+        for mut paths in self.coordinator.spellings_in_use(&self.old).await? {
+            let kind = |schema: &Schema, name: &str| schema.fields.get(name).map(|field| field.kind);
+            paths.retain(|path| kind(&self.draft.schema, &path[0]) == kind(&self.old.schema, &path[0]));
+            self.coordinator.assign(&self.draft.name, &PathsRequest { paths }).await?;
+        }
+        Ok(())
+    }
+
     pub(super) async fn copy(&self) -> Result<()> {
+        self.copy_spellings().await?;
         let mut pieces = self.coordinator.export(&self.old.name, SearchRequest::default()).await?;
         let mut writes = stream::FuturesUnordered::new();
         let mut is_read = false;
@@ -93,7 +106,8 @@ impl<'a> Copier<'a> {
     }
 
     async fn write(&self, documents: Vec<(String, String)>) -> Result<()> {
-        self.coordinator.write_stored(&self.draft, documents, Some(self.old.clone()), &WriteOptions::default()).await
+        let request = WriteRequest::internal(Kind::Upsert);
+        self.coordinator.write_stored(&self.draft, documents, Some(self.old.clone()), &request).await
     }
 
     /// Takes the ids for each of the draft's shards.

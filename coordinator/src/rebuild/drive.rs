@@ -10,12 +10,14 @@ use std::time::Duration;
 use culet_shared::api::OperationState;
 use culet_shared::internal::{Phase, Succession, reason};
 use culet_shared::{Code, Error, OperationId, Result};
+use futures::future::try_join_all;
 use tokio::time::{Instant, sleep, timeout};
 use tracing::warn;
 
 use super::copy::Copier;
 use super::nodes::copied_build;
-use crate::catalog::{Change, Filler, Progress, Rebuild, Step, draft_name};
+use super::replay::Replayer;
+use crate::catalog::{Change, Filler, Progress, Rebuild, Replay, Step, draft_name};
 use crate::collections::nodes_of;
 use crate::{Collection, Coordinator};
 
@@ -131,11 +133,10 @@ impl Coordinator {
         let last_steps = async {
             self.announce_to_all(&old, Succession { successor, phase: Phase::Sealed }).await?;
             copier.catch_up().await?;
-            self.hand_down_answers(&old, &draft).await?;
+            self.hand_down_answers(&old, &Vec::from_iter(old.shard_ids()), &draft).await?;
             self.wait_for_shards(&draft, draft.shard_ids()).await
         };
-        let too_long = |_| Error::unavailable("SLOW_SWAP", format!("the swap held requests for {LONGEST_SEAL:?}"));
-        timeout(LONGEST_SEAL, last_steps).await.map_err(too_long)??;
+        within_longest_seal(last_steps).await?;
         self.step(id, Step::Swap(draft.epoch)).await
     }
 
@@ -144,14 +145,53 @@ impl Coordinator {
         let draft = self.machine.state().collections.get(&draft_name(&rebuild.name, id)).cloned();
         let draft = draft.ok_or_else(|| rebuild.overtaken())?;
         self.wait_for_shards(&draft, draft.shard_ids()).await?;
-        self.step(id, Step::Reach(draft.epoch, Progress::Sealing)).await?;
-        if let Some(old) = self.old_build(rebuild) {
-            // The seal stops a coordinator that has not heard of the swap. A shard that cannot be sealed takes no
-            // writes either, and may well be the reason for a restore.
-            let sealed = Succession { successor: draft.epoch, phase: Phase::Sealed };
-            _ = timeout(COURTESY, self.announce_to_all(&old, sealed)).await;
+        let (old, replay) = (self.old_build(rebuild), self.rebuild(id).and_then(|(_, rebuild)| rebuild.replay));
+        match (old, replay) {
+            (Some(old), Some(replay)) => self.replay_and_seal(id, &old, &draft, &replay).await?,
+            // There is no old build, or Culet 0.1 began the replacement, and recorded no writes.
+            (old, _) => {
+                self.step(id, Step::Reach(draft.epoch, Progress::Sealing)).await?;
+                if let Some(old) = old {
+                    _ = timeout(
+                        COURTESY,
+                        self.announce_to_all(&old, Succession { successor: draft.epoch, phase: Phase::Sealed }),
+                    )
+                    .await;
+                }
+            }
         }
         self.step(id, Step::Swap(draft.epoch)).await
+    }
+
+    async fn replay_and_seal(
+        &self,
+        id: OperationId,
+        old: &Arc<Collection>,
+        draft: &Arc<Collection>,
+        begun: &Replay,
+    ) -> Result<()> {
+        let mut replayer = Replayer::new(self, old.clone(), draft.clone(), begun);
+        let recorded = Vec::from_iter(old.shard_ids().filter(|shard| !begun.unreachable.contains(shard)));
+        replayer.close_in(&recorded).await?;
+        self.step(id, Step::Reach(draft.epoch, Progress::Sealing)).await?;
+        let sealed = Succession { successor: draft.epoch, phase: Phase::Sealed };
+        // A shard that still cannot be reached has taken no writes. One that is back may have, and fails for want of a journal.
+        let seal = |shard| async move {
+            let sealing = self.announce(old, shard, sealed);
+            match begun.unreachable.contains(&shard) {
+                true => Ok(timeout(COURTESY, sealing).await.is_ok_and(|told| told.is_ok()).then_some(shard)),
+                false => sealing.await.map(|()| Some(shard)),
+            }
+        };
+        let last_steps = async {
+            let shards =
+                Vec::from_iter(try_join_all(Vec::from_iter(old.shard_ids().map(seal))).await?.into_iter().flatten());
+            replayer.catch_up(&shards).await?;
+            self.hand_down_answers(old, &shards, draft).await?;
+            self.wait_for_shards(draft, draft.shard_ids()).await
+        };
+        within_longest_seal(last_steps).await?;
+        self.step(id, Step::Note(replayer.report)).await
     }
 
     /// Until it has filled the draft, or has let its lease run out. A new leader starts the lease anew.
@@ -174,7 +214,8 @@ impl Coordinator {
 
     pub(super) async fn make_draft(&self, id: OperationId, rebuild: &Rebuild, maker: u64) -> Result<Arc<Collection>> {
         let shards = self.wait_for_placement(rebuild).await?;
-        self.step(id, Step::Draft { number: rebuild.drafts + 1, maker, shards }).await?;
+        let index_version = self.machine.state().catalog.format.index_version();
+        self.step(id, Step::Draft { number: rebuild.drafts + 1, maker, shards, index_version }).await?;
 
         let (state, name) = (self.machine.state(), draft_name(&rebuild.name, id));
         let own = self.rebuild(id).and_then(|(_, rebuild)| rebuild.draft).filter(|draft| draft.maker == maker);
@@ -204,11 +245,16 @@ impl Coordinator {
         Ok(())
     }
 
-    fn old_build(&self, rebuild: &Rebuild) -> Option<Arc<Collection>> {
+    pub(super) fn old_build(&self, rebuild: &Rebuild) -> Option<Arc<Collection>> {
         self.machine.state().collection_of(rebuild.replaces?).cloned()
     }
 
     async fn step(&self, id: OperationId, step: Step) -> Result<()> {
         self.change_catalog(Change::Rebuild(id, step)).await
     }
+}
+
+async fn within_longest_seal(steps: impl Future<Output = Result<()>>) -> Result<()> {
+    let too_long = |_| Error::unavailable("SLOW_SWAP", format!("the swap held requests for {LONGEST_SEAL:?}"));
+    timeout(LONGEST_SEAL, steps).await.map_err(too_long)?
 }

@@ -1,12 +1,13 @@
 //! Building a collection anew, and swapping the new build in: a reindex, or a replacement that a client fills.
 //!
-//! This file has the public calls. The leader [`drive`]s the operation and [`copy`]s the documents, and any coordinator
-//! holds the requests that meet a [`seal`]. A draft goes to [`nodes`] that are up and have [`space`] for it.
+//! This file has the public calls. The leader [`drive`]s the operation and [`copy`]s the documents or
+//! [`replay`]s the writes, and any coordinator holds the requests that meet a [`seal`]. A draft goes to [`nodes`] that are up and have [`space`] for it.
 
 mod backup;
 mod copy;
 mod drive;
 mod nodes;
+mod replay;
 mod seal;
 mod space;
 
@@ -53,6 +54,9 @@ impl Coordinator {
         let rebuild = self.replacement(operation.id)?;
         if rebuild.drafts == 0 && !operation.state.is_over() {
             self.make_draft(operation.id, &rebuild, 0).await?;
+        }
+        if rebuild.replay.is_none() && !operation.state.is_over() {
+            self.begin_recording(operation.id).await?;
         }
         Ok(Replacement { draft: draft_name(&rebuild.name, operation.id), operation })
     }
@@ -131,6 +135,7 @@ impl Coordinator {
             replicas,
             drafts: 0,
             draft: None,
+            replay: None,
         };
         state.catalog.check_idle(&rebuild.collections())?;
         self.check_placeable(&state.catalog, &rebuild)?;

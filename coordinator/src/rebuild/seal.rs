@@ -68,7 +68,7 @@ impl Coordinator {
         join_all(told).await.into_iter().collect()
     }
 
-    async fn announce(&self, collection: &Collection, shard: ShardId, succession: Succession) -> Result<()> {
+    pub(super) async fn announce(&self, collection: &Collection, shard: ShardId, succession: Succession) -> Result<()> {
         let (open, change) = (self.stamper.open(), Change::GiveWay(succession));
         // The export must see all that the journal will not have.
         let wait = succession.phase == Phase::Followed;

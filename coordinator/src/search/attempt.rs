@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use culet_shared::internal::reason;
+use culet_shared::memory::Memory;
 use culet_shared::plan::Plan;
 use culet_shared::search::{Consistency, Explain, SearchAnswer, SearchRequest};
 use culet_shared::{Error, Result, ShardId};
@@ -35,7 +36,7 @@ pub struct Attempt {
     pub run: Arc<Run>,
     gatherer: Gatherer,
     timeout_ms: u64,
-    /// Those that should have been read from their leaders, and were not.
+    /// Those that were read from a replica that may not lead.
     pub stale_shards: Vec<ShardId>,
     missing_shards: Vec<ShardId>,
 }
@@ -67,9 +68,12 @@ impl Coordinator {
                     (0..collection.shards).map(|shard| self.replicas(collection.epoch, ShardId(shard))),
                     Instant::now(),
                 );
+                let mut held = Memory::on_coordinator(self.limits()).reservation();
                 let planned = route.and_then(|route| {
                     route
-                        .map(|route| Ok((route, Query::new(&collection, request, purpose, self.limits(), now)?)))
+                        .map(|route| {
+                            Ok((route, Query::new(&collection, request, purpose, self.limits(), now, &mut held)?))
+                        })
                         .transpose()
                 });
                 let (route, query) = match planned {
@@ -92,15 +96,19 @@ impl Coordinator {
                     timeout_ms,
                     explain: request.explain,
                     latest: purpose != Purpose::Search,
+                    only_recent: request.consistency == Consistency::Leader && purpose == Purpose::Search,
                 };
-                let run = Arc::new(Run::new(collection, query, &route, self.limits().clone()));
+                let mut run = Run::new(collection, query, &route, self.limits().clone(), held);
+                run.has_mostly_dead_labels = run.query.facets.iter().any(|(facet, _)| facet.searches())
+                    && self.has_mostly_dead_labels(&run.collection);
+                let run = Arc::new(run);
                 // Called in process, a node runs only while it is waited for, and could not give up on a stalled export.
                 let own = self.own_node.get().filter(|_| purpose == Purpose::Search).map(|node| (self.id(), node));
-                let mut gatherer = Gatherer::new(plan, &route, &run.query, own);
+                let mut gatherer = Gatherer::new(plan, &route, &run, own);
                 match gatherer.drive(&run.asks, work(run.clone())).await {
                     Ok(done) => {
                         route.leaders().for_each(|(shard, node)| self.note_leader(run.collection.epoch, shard, node));
-                        let stale_shards = if patience.any_replica { Vec::new() } else { route.any_replica };
+                        let stale_shards = route.any_replica;
                         return Ok((
                             done,
                             Attempt { run, gatherer, timeout_ms, stale_shards, missing_shards: route.missing },

@@ -38,10 +38,9 @@ impl Run {
         let SortBy::Label { field, .. } = key.by else { return Ok(key.clone()) };
         let subject = Subject { about: &"hits".into(), scope: &self.query.hits };
         let counts = self.every(subject, field, &Among::default()).await?;
-        let mut values: Vec<_> = counts.into_iter().map(|(value, _)| value).collect();
-        let keys = Keys::new(&self.collection, field);
-        keys.check(values.iter().copied())?;
-        values.sort_unstable_by(|&a, &b| keys.compare(&self.query.label_order, a, b));
+        let values: Vec<_> = counts.into_iter().map(|(value, _)| value).collect();
+        Keys::new(&self.collection, field).check(values.iter().copied())?;
+        let values = self.sort_values(field, values, |keys, &a, &b| keys.compare(&self.query.label_order, a, b)).await;
         Ok(SortKey {
             by: SortBy::Label { field, in_order: values.into_iter().map(Value::to_ordinal).collect() },
             ..*key
@@ -90,10 +89,10 @@ impl Run {
     }
 
     pub fn hit(&self, FetchedDocument { id, source, .. }: FetchedDocument) -> Result<Hit> {
-        let document = match &self.query.fields {
-            Some(keys) => document::project(&source, keys)?,
-            None => RawValue::from_string(source).map_err(Error::internal)?,
-        };
+        let mut document = RawValue::from_string(source).map_err(Error::internal)?;
+        for keys in &self.query.projections {
+            document = document::project(document.get(), keys)?;
+        }
         Ok(Hit { id, score: None, distance_km: None, document })
     }
 }

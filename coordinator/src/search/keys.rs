@@ -6,7 +6,6 @@ use std::ops::Deref;
 use culet_shared::label::{KeyOrder, LabelSearch};
 use culet_shared::schema::{Field, FieldType};
 use culet_shared::{Error, FieldId, Ordinal, Result, Value, path, scalar};
-use roaring::RoaringBitmap;
 
 use crate::{Collection, Tree};
 
@@ -46,16 +45,22 @@ impl<'a> Keys<'a> {
         self.tree.ancestry(ordinal).take_while(|&above| Some(above) != self.root)
     }
 
-    fn parts(&self, ordinal: Ordinal) -> Vec<&str> {
-        let mut parts: Vec<_> = self.ancestry(ordinal).map(|ordinal| self.tree.label(ordinal)).collect();
+    fn parts(&self, ordinal: Ordinal, spelling: impl Fn(Ordinal) -> Ordinal) -> Vec<&str> {
+        let mut parts: Vec<_> = self.ancestry(ordinal).map(|ordinal| self.tree.label(spelling(ordinal))).collect();
         parts.reverse();
         parts
     }
 
+    /// In the first spellings.
     pub fn key(&self, value: Value) -> String {
+        self.spelled_key(value, |label| label)
+    }
+
+    /// `spelling` gives the ordinal of the spelling to use for a label.
+    pub fn spelled_key(&self, value: Value, spelling: impl Fn(Ordinal) -> Ordinal) -> String {
         match self.field.kind {
-            FieldType::Keyword => self.tree.label(value.to_ordinal()).into(),
-            FieldType::Path => path::join(self.parts(value.to_ordinal()), self.field.separator()),
+            FieldType::Keyword => self.tree.label(spelling(value.to_ordinal())).into(),
+            FieldType::Path => path::join(self.parts(value.to_ordinal(), spelling), self.field.separator()),
             kind => scalar::key(kind, value),
         }
     }
@@ -75,20 +80,20 @@ impl<'a> Keys<'a> {
         if self.tree.parent(a) == self.tree.parent(b) {
             return order.compare(self.tree.label(a), self.tree.label(b));
         }
-        let (a, b) = (self.parts(a), self.parts(b));
+        let (a, b) = (self.parts(a, |label| label), self.parts(b, |label| label));
         a.iter().zip(&b).map(|(a, b)| order.compare(a, b)).find(|order| order.is_ne()).unwrap_or(a.len().cmp(&b.len()))
     }
 
-    /// The nodes from one to `depth` levels below `parent`, or the field, whose labels match.
-    pub fn matching(&self, search: &LabelSearch, parent: Option<Ordinal>, depth: u32) -> RoaringBitmap {
-        let (mut found, mut open) = (Vec::new(), Vec::from_iter(parent.or(self.root).map(|top| (top, depth))));
-        while let Some((parent, depth)) = open.pop() {
-            for child in self.tree.children(parent) {
-                found.extend(search.matches(self.tree.label(child)).then_some(child.0));
-                open.extend((depth > 1).then(|| (child, depth - 1)));
-            }
-        }
-        found.sort_unstable();
-        found.into_iter().collect()
+    pub fn label_matches(&self, search: &LabelSearch, label: Ordinal) -> bool {
+        search.matches(self.tree.label(label))
+    }
+
+    /// The youngest child of a node, where `None` is the field.
+    pub fn first_child(&self, parent: Option<Ordinal>) -> Option<Ordinal> {
+        self.tree.children(parent.or(self.root)?).next()
+    }
+
+    pub fn next_sibling(&self, ordinal: Ordinal) -> Option<Ordinal> {
+        self.tree.older_siblings(ordinal).next()
     }
 }

@@ -5,17 +5,21 @@
 
 mod attempt;
 mod export;
+mod export_slots;
 mod facet;
 mod gather;
 mod hits;
 mod keys;
 mod metrics;
 mod once;
+mod pacing;
+mod pages;
 mod query;
 mod refine;
 mod route;
 mod run;
 mod sampling;
+mod spelling;
 mod sums;
 
 use std::sync::Arc;
@@ -27,7 +31,9 @@ use futures::FutureExt;
 use tonic::service::Routes;
 
 use self::attempt::Purpose;
-pub(crate) use self::query::Resolver;
+pub(crate) use self::export_slots::ExportSlots;
+
+pub(crate) use self::spelling::LiveSpellings;
 use crate::Coordinator;
 
 impl Coordinator {

@@ -1,7 +1,8 @@
 //! Which replica of each shard to ask, given those that have failed this search so far. No I/O.
 //!
-//! A shard's replicas are tried in turn, as leaders. If none leads for a moment, any of them may answer, and the answer
-//! is stale. If none answers even so, the shard is left out where the request allows that, and otherwise waited for.
+//! A shard's replicas are tried in turn, as leaders. If none leads for a moment, another may answer if it
+//! was up to date lately, or the request takes any, and the answer is stale.
+//! If none answers even so, the shard is left out where the request allows that, and otherwise waited for.
 
 use std::collections::BTreeMap;
 use std::time::Duration;

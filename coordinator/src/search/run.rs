@@ -3,10 +3,11 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use culet_shared::memory::{Memory, Reservation};
 use culet_shared::plan::{Ask, Scope, Source, Summary};
 use culet_shared::search::{Decision, FacetAnswer, Metrics, SearchAnswer};
 use culet_shared::text::TextStatistics;
-use culet_shared::{Limits, Result, Value};
+use culet_shared::{Epoch, Error, Limits, Result, Value};
 use futures::future::try_join_all;
 use futures::try_join;
 use parking_lot::Mutex;
@@ -19,12 +20,22 @@ use super::query::{Facet, Query};
 use super::route::Route;
 use crate::Collection;
 
+/// A value or an inner facet, in the answer and in the response.
+const BYTES_PER_VALUE: usize = 512;
+
 pub struct Run {
     pub collection: Arc<Collection>,
     pub query: Query,
     pub asks: Asks,
     pub limits: Limits,
     pub universes: Universes,
+    /// What the search holds on the coordinator.
+    pub memory: Arc<Memory>,
+    /// For the query and the answer.
+    held: Mutex<Reservation>,
+    /// How many of [`Self::in_turns`] are under way.
+    pub tasks: AtomicUsize,
+    pub has_mostly_dead_labels: bool,
     values_in_answer: AtomicUsize,
     facets_in_answer: AtomicUsize,
     decisions: Mutex<Vec<Decision>>,
@@ -33,8 +44,18 @@ pub struct Run {
 }
 
 impl Run {
-    pub fn new(collection: Arc<Collection>, mut query: Query, route: &Route, limits: Limits) -> Self {
+    pub fn new(
+        collection: Arc<Collection>,
+        mut query: Query,
+        route: &Route,
+        limits: Limits,
+        held: Reservation,
+    ) -> Self {
         Self {
+            memory: held.memory().clone(),
+            held: Mutex::new(held),
+            tasks: AtomicUsize::new(0),
+            has_mostly_dead_labels: false,
             collection,
             asks: Asks::new(route.replicas.len(), std::mem::take(&mut query.sets), limits.query_memory_bytes),
             query,
@@ -53,7 +74,8 @@ impl Run {
         let total = self.asks.count(Subject { about: &about_total, scope: &query.hits });
         let measures = self.summaries(Subject { about: &about_metrics, scope: &query.hits }, &query.metrics, None);
         let facets = try_join_all(query.facets.iter().map(|(facet, scope)| self.outermost(facet, scope)));
-        let (total, summaries, facets, hits) = try_join!(total, measures, facets, self.hits())?;
+        let (total, summaries, mut facets, hits) = try_join!(total, measures, facets, self.hits())?;
+        self.respell(&mut facets).await?;
         let metrics = named(&query.metrics, total, &summaries, None)?;
         Ok(SearchAnswer { total, epoch: self.collection.epoch, hits, facets, metrics, ..SearchAnswer::default() })
     }
@@ -103,11 +125,29 @@ impl Run {
     /// Refuses values past the limit, before anything is asked about them.
     pub fn add_values(&self, values: usize) -> Result<()> {
         let all = self.values_in_answer.fetch_add(values, Ordering::Relaxed) + values;
-        self.limits.values.check(all, "or more values in the answer")
+        self.limits.values.check(all, "or more values in the answer")?;
+        self.held.lock().grow(values * BYTES_PER_VALUE, "its answer")
+    }
+
+    /// Counts the memory of keys, or of other data that lasts as long as the search.
+    pub fn add_text(&self, bytes: usize) -> Result<()> {
+        self.held.lock().grow(2 * bytes, "its answer")
+    }
+
+    /// Fails if the collection has been rebuilt since its caller looked it up.
+    pub fn check_epoch(&self, epoch: Epoch) -> Result<()> {
+        if self.collection.epoch == epoch {
+            return Ok(());
+        }
+        Err(Error::unavailable(
+            "STALE_EPOCH",
+            format!("the collection {:?} was made anew during the request", self.collection.name),
+        ))
     }
 
     /// A pivot's inner facets take work and room even when they have no value.
     pub fn add_facet(&self) -> Result<()> {
+        self.held.lock().grow(BYTES_PER_VALUE, "its answer")?;
         let all = self.facets_in_answer.fetch_add(1, Ordering::Relaxed) + 1;
         self.limits
             .values

@@ -99,11 +99,17 @@ impl Machine {
     pub fn checkpoint_if_due(&self) -> io::Result<()> {
         let mut checkpointed = self.checkpointed.lock();
         let size = fs::metadata(self.folder.checkpoint()).map_or(0, |file| file.len());
-        let log_bytes = self.applying.lock().log_bytes;
-        if self.applied_index() > self.durable_index() && checkpoint::is_due(size, checkpointed.elapsed(), log_bytes) {
+        let (log_bytes, is_mostly_dropped) = {
+            let applying = self.applying.lock();
+            (applying.log_bytes, applying.store.as_ref().is_some_and(Store::is_mostly_dropped))
+        };
+        let is_due =
+            self.applied_index() > self.durable_index() && checkpoint::is_due(size, checkpointed.elapsed(), log_bytes);
+        if is_due || is_mostly_dropped {
             self.checkpoint(&mut checkpointed)?;
             let mut applying = self.applying.lock();
-            if applying.store.is_none() {
+            if applying.store.is_none() || is_mostly_dropped {
+                applying.store = None;
                 applying.store = create_store(&self.folder, &self.image());
             }
         }

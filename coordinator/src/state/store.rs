@@ -21,11 +21,15 @@ const SMALL_CHUNK_BYTES: usize = 2 << 10;
 
 /// A whole taxonomy is written in batches of this size, since sled holds a batch in memory several times over.
 const BATCH_BYTES: usize = 4 << 20;
+/// Fewer labels than this are not worth making a store anew.
+const LEAST_DROPPED: usize = 10_000;
 
 pub struct Store {
     db: sled::Db,
     catalog: Option<CatalogVersion>,
     taxonomies: BTreeMap<Epoch, Written>,
+    /// The labels of the collections that were dropped since it was opened.
+    dropped: usize,
 }
 
 /// How much of a taxonomy the store has.
@@ -48,7 +52,7 @@ impl Store {
         let (db, image) = read.unwrap_or_else(|_| Err(damaged("sled cannot read its files")))?;
         let taxonomies =
             image.head.sizes.iter().map(|(&epoch, &size)| (epoch, Written { size, resume: size })).collect();
-        Ok((Self { db, catalog: Some(image.state.catalog.version), taxonomies }, image))
+        Ok((Self { db, catalog: Some(image.state.catalog.version), taxonomies, dropped: 0 }, image))
     }
 
     /// Makes a store that holds `image`, in place of whatever was there.
@@ -56,7 +60,7 @@ impl Store {
         if path.exists() {
             std::fs::remove_dir_all(path)?;
         }
-        let mut store = Self { db: open_db(path)?, catalog: None, taxonomies: BTreeMap::new() };
+        let mut store = Self { db: open_db(path)?, catalog: None, taxonomies: BTreeMap::new(), dropped: 0 };
         store.write(image, BATCH_BYTES)?;
         Ok(store)
     }
@@ -66,13 +70,19 @@ impl Store {
         self.write(image, usize::MAX)
     }
 
+    /// Whether most of its labels were dropped. sled never shrinks its file, so only a new store frees the disk.
+    pub fn is_mostly_dropped(&self) -> bool {
+        self.dropped > self.taxonomies.values().map(|written| written.size).sum::<usize>().max(LEAST_DROPPED)
+    }
+
     pub fn flush(&self) -> sled::Result<()> {
         self.db.flush().map(drop)
     }
 
     fn write(&mut self, image: &Image, batch_bytes: usize) -> sled::Result<()> {
         let (mut batch, mut bytes) = (sled::Batch::default(), 0);
-        for (dropped, _) in self.taxonomies.extract_if(.., |epoch, _| !image.head.sizes.contains_key(epoch)) {
+        for (dropped, written) in self.taxonomies.extract_if(.., |epoch, _| !image.head.sizes.contains_key(epoch)) {
+            self.dropped += written.size;
             for key in self.db.range(chunk_key(dropped, 0)..chunk_key(dropped, usize::MAX)).keys() {
                 batch.remove(key?);
             }

@@ -11,6 +11,7 @@ use culet_shared::{Code, Epoch, Error, FieldId, Limits, Ordinal, Result, label, 
 
 use super::Tree;
 use super::resolve::Wanted;
+use crate::search::LiveSpellings;
 use crate::{Collection, Coordinator};
 
 impl Coordinator {
@@ -21,7 +22,7 @@ impl Coordinator {
 
     async fn assign_in(&self, collection: Arc<Collection>, request: &PathsRequest) -> Result<Assigned> {
         let paths = self.read_paths(&collection, request).await?;
-        let of_parts = self.resolve(&collection, &paths).await?;
+        let of_parts = self.resolve(&collection, &paths).await?.labels;
         let tree = collection.taxonomy.read();
         let mut parts = 0;
         let ordinals = paths.0.iter().filter_map(|path| {
@@ -58,13 +59,7 @@ impl Coordinator {
             collection = self.current_collection(name).await?;
         }
         self.require(&collection, request.epoch, request.ordinals.iter().copied().max().unwrap_or_default()).await?;
-        let ordinals = request.ordinals.clone();
-        self.compute(move || {
-            let labels =
-                ordinals.iter().map(|&ordinal| entry(&collection.schema, &collection.taxonomy.read(), ordinal));
-            Ok(Labelled { epoch: collection.epoch, labels: labels.collect() })
-        })
-        .await
+        Ok(Labelled { epoch: collection.epoch, labels: self.entries(collection, request.ordinals.clone()).await? })
     }
 
     pub async fn children(&self, name: &str, request: &ChildrenRequest) -> Result<Children> {
@@ -73,13 +68,20 @@ impl Coordinator {
         self.limits().values.check(limit, "children asked for")?;
         let collection = self.current_collection(name).await?;
         self.require(&collection, epoch, parent).await?;
-        self.compute(move || {
-            let all: Vec<Ordinal> = collection.taxonomy.read().children(parent).collect();
-            let page = all.iter().rev().skip(offset as usize).take(limit);
-            let children = page.map(|&child| entry(&collection.schema, &collection.taxonomy.read(), child)).collect();
-            Ok(Children { epoch: collection.epoch, total: all.len() as u64, children })
-        })
-        .await
+        let taxonomy = collection.taxonomy.clone();
+        let page = move || {
+            let all: Vec<Ordinal> = taxonomy.read().children(parent).collect();
+            Ok((all.len() as u64, all.into_iter().rev().skip(offset as usize).take(limit).collect()))
+        };
+        let (total, page) = self.compute(page).await?;
+        Ok(Children { epoch: collection.epoch, total, children: self.entries(collection, page).await? })
+    }
+
+    /// The entries of these ordinals, spelled as a search would spell them.
+    async fn entries(&self, collection: Arc<Collection>, ordinals: Vec<Ordinal>) -> Result<Vec<TaxonomyEntry>> {
+        let spellings = self.live_spellings(&collection, &ordinals).await?;
+        let entry = move |ordinal| entry(&collection.schema, &collection.taxonomy.read(), &spellings, ordinal);
+        self.compute(move || Ok(ordinals.into_iter().map(entry).collect())).await
     }
 
     pub async fn taxonomy_epoch(&self, name: &str) -> Result<TaxonomyEpoch> {
@@ -119,8 +121,10 @@ impl Coordinator {
     }
 }
 
-fn entry(schema: &Schema, tree: &Tree, ordinal: Ordinal) -> TaxonomyEntry {
-    let mut parts: Vec<&str> = tree.ancestry(ordinal).map(|above| tree.label(above)).collect();
+fn entry(schema: &Schema, tree: &Tree, spellings: &LiveSpellings, ordinal: Ordinal) -> TaxonomyEntry {
+    let label = tree.label_of(ordinal);
+    let shown = |above| tree.label(if above == label && label != ordinal { ordinal } else { spellings.shown(above) });
+    let mut parts: Vec<&str> = tree.ancestry(label).map(shown).collect();
     let name = parts.pop().unwrap_or_default();
     parts.reverse();
     let key = match tree.field_of(ordinal).map(|field| &schema[field]) {
@@ -129,9 +133,9 @@ fn entry(schema: &Schema, tree: &Tree, ordinal: Ordinal) -> TaxonomyEntry {
     };
     TaxonomyEntry {
         ordinal,
-        parent: tree.parent(ordinal),
+        parent: tree.parent(label),
         field: name.into(),
-        label: tree.label(ordinal).into(),
+        label: shown(label).into(),
         key,
         has_children: tree.children(ordinal).next().is_some(),
     }
@@ -173,6 +177,8 @@ impl LabelPath {
 
 /// Every part of every path, in order. A label that stands twice is proposed twice, which does no harm.
 impl Wanted for Paths {
+    const HAS_SPELLINGS: bool = false;
+
     fn labels(&self) -> impl ExactSizeIterator<Item = BatchLabel<'_>> {
         let mut labels = Vec::new();
         for LabelPath { field, parts } in &self.0 {

@@ -4,9 +4,10 @@
 
 use std::sync::Arc;
 
-use culet_shared::document::{Batch, BatchLabel};
+use culet_shared::document::{Batch, BatchLabel, Ordinals};
 use culet_shared::{Error, Ordinal, Result};
 
+use super::tree::spelling_identity;
 use super::{Chunk, LABELS_IN_A_TURN, Label, Parent, Taxonomy};
 use crate::state::Command;
 use crate::{Collection, Coordinator};
@@ -19,6 +20,9 @@ const UNKNOWN: Ordinal = Ordinal::ROOT;
 
 /// Labels that need ordinals, each parent before its children.
 pub trait Wanted: Send + Sync + 'static {
+    /// Whether a later spelling of a label needs an ordinal too.
+    const HAS_SPELLINGS: bool = true;
+
     fn labels(&self) -> impl ExactSizeIterator<Item = BatchLabel<'_>>;
 }
 
@@ -30,13 +34,17 @@ impl Wanted for Batch {
 
 impl Coordinator {
     /// The ordinal of each label. All are committed, and labels that are known cost no proposal and need no quorum.
-    pub(crate) async fn resolve(&self, collection: &Collection, wanted: &Arc<impl Wanted>) -> Result<Vec<Ordinal>> {
-        let mut ordinals = vec![UNKNOWN; wanted.labels().len()];
+    pub(crate) async fn resolve<W: Wanted>(&self, collection: &Collection, wanted: &Arc<W>) -> Result<Ordinals> {
+        let mut ordinals = Ordinals::from(vec![UNKNOWN; wanted.labels().len()]);
         loop {
             let (wanted, taxonomy, epoch) = (wanted.clone(), collection.taxonomy.clone(), collection.epoch);
             let format = self.machine.state().catalog.format;
             let look_up = move || {
-                let labels = taxonomy.look_up(wanted.labels(), &mut ordinals)?;
+                let mut new_spellings = Vec::new();
+                let mut labels = taxonomy.look_up(wanted.labels(), &mut ordinals.labels)?;
+                if labels.len() == 0 && W::HAS_SPELLINGS {
+                    labels = taxonomy.look_up_spellings(wanted.labels(), &mut ordinals, &mut new_spellings);
+                }
                 let proposal =
                     (labels.len() > 0).then(|| Command::AddLabels { epoch, labels: labels.pack() }.encode(format));
                 Ok((ordinals, proposal))
@@ -52,6 +60,42 @@ impl Coordinator {
 }
 
 impl Taxonomy {
+    /// Fills in the spellings of labels that all have ordinals. Returns the first of the spellings that the tree lacks,
+    /// whose text is kept in `new`.
+    fn look_up_spellings<'a, 'b>(
+        &self,
+        labels: impl Iterator<Item = BatchLabel<'b>>,
+        ordinals: &mut Ordinals,
+        new: &'a mut Vec<(Ordinal, String)>,
+    ) -> Chunk<'a> {
+        let (mut tree, mut bytes) = (self.tree.read(), 0);
+        for (position, (label, &ordinal)) in labels.zip(&ordinals.labels).enumerate() {
+            if position % LABELS_IN_A_TURN == 0 {
+                parking_lot::RwLockReadGuard::bump(&mut tree);
+            }
+            match tree.spelling(ordinal, label.label) {
+                Some(spelling) if spelling == ordinal => {}
+                Some(spelling) => {
+                    if ordinals.spellings.is_empty() {
+                        ordinals.spellings.clone_from(&ordinals.labels);
+                    }
+                    ordinals.spellings[position] = spelling;
+                }
+                None if bytes >= PROPOSAL_BYTES => break,
+                None => {
+                    let identity = spelling_identity(label.label);
+                    bytes += Chunk::bytes_of(Label::new(label.label, &identity));
+                    new.push((ordinal, identity));
+                }
+            }
+        }
+        let mut chunk = Chunk::default();
+        for (label, identity) in &*new {
+            chunk.push(Parent::Known(*label), Label::new(&identity[1..], identity));
+        }
+        chunk
+    }
+
     /// Fills in the `ordinals` that were unknown and are in the tree. Returns the first of the labels that are not.
     fn look_up<'a>(&self, labels: impl Iterator<Item = BatchLabel<'a>>, ordinals: &mut [Ordinal]) -> Result<Chunk<'a>> {
         let (mut chunk, mut bytes) = (Chunk::default(), 0);

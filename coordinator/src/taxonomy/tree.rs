@@ -2,10 +2,13 @@
 //!
 //! Ordinal 0 is the root, the fields that have labels are its children, and a parent's ordinal is below its
 //! children's. A label costs 28 bytes in the arrays and 10 to 21 in the hash index, beside its text.
+//!
+//! A label has the text that came first. Each later spelling, such as `RED` after `Red`, gets an ordinal too. Its parent
+//! is the label, but it is not among the label's children.
 
 use culet_shared::schema::Schema;
 use culet_shared::{FieldId, Ordinal};
-use hashbrown::HashTable;
+use hashbrown::{HashMap, HashTable};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::arena::{Arena, Label, Span};
@@ -24,6 +27,13 @@ pub struct Tree {
     /// Random, so that no file of labels can be made to collide. Ordinals don't depend on it.
     seed: u64,
     fields: Vec<Option<Ordinal>>,
+    /// The later spellings of each label that has any, oldest first.
+    later_spellings: HashMap<Ordinal, Vec<Ordinal>>,
+}
+
+/// The identity of a later spelling. No label's own identity begins with a space.
+pub(super) fn spelling_identity(spelling: &str) -> String {
+    format!(" {spelling}")
 }
 
 /// It keeps its hash so that the index can grow without reading any text.
@@ -54,6 +64,7 @@ impl Tree {
             index: HashTable::new(),
             seed: rand::random(),
             fields: Vec::new(),
+            later_spellings: HashMap::new(),
         };
         for (_, name, field) in schema.iter() {
             let ordinal = field.kind.has_labels().then(|| tree.insert(Ordinal::ROOT, Label::new(name, name), name));
@@ -94,6 +105,32 @@ impl Tree {
         self.entry(ordinal).spelling
     }
 
+    /// The ordinal of one spelling of a label. The first spelling has the label's own.
+    pub fn spelling(&self, label: Ordinal, spelling: &str) -> Option<Ordinal> {
+        if self.label(label) == spelling { Some(label) } else { self.child(label, &spelling_identity(spelling)) }
+    }
+
+    /// Oldest first.
+    pub fn later_spellings(&self, label: Ordinal) -> &[Ordinal] {
+        self.later_spellings.get(&label).map_or(&[], Vec::as_slice)
+    }
+
+    /// The labels that have several spellings, in no order.
+    pub fn respelled(&self) -> impl ExactSizeIterator<Item = Ordinal> {
+        self.later_spellings.keys().copied()
+    }
+
+    /// The label that this ordinal is a spelling of.
+    pub fn label_of(&self, ordinal: Ordinal) -> Ordinal {
+        let parent = self.parent(ordinal);
+        if self.later_spellings(parent).binary_search(&ordinal).is_ok() { parent } else { ordinal }
+    }
+
+    /// The number of ordinals that are not later spellings.
+    pub fn labels(&self) -> usize {
+        self.len() - self.later_spellings.values().map(Vec::len).sum::<usize>()
+    }
+
     /// The youngest first, which is by falling ordinal.
     pub fn children(&self, parent: Ordinal) -> impl Iterator<Item = Ordinal> {
         self.siblings_from(self.youngest_child[parent.index()])
@@ -130,7 +167,12 @@ impl Tree {
         }
         assert!(self.len() < Self::CAPACITY, "callers check that there is room");
         let ordinal = Ordinal(self.len() as u32);
-        let older = std::mem::replace(&mut self.youngest_child[parent.index()], ordinal);
+        let older = if parent != Ordinal::ROOT && identity.starts_with(' ') {
+            self.later_spellings.entry(parent).or_default().push(ordinal);
+            NONE
+        } else {
+            std::mem::replace(&mut self.youngest_child[parent.index()], ordinal)
+        };
         push(&mut self.parent, parent);
         push(&mut self.youngest_child, NONE);
         push(&mut self.older_sibling, older);

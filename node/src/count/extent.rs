@@ -1,6 +1,7 @@
 //! A field's lowest and highest value among the matches. Codes are in value order, so unless the matches are few, the
 //! postings at either end soon meet one.
 
+use culet_shared::date::DateZone;
 use culet_shared::plan::{Method, Partial};
 use culet_shared::{FieldId, Result, ValueRange};
 
@@ -11,18 +12,21 @@ use crate::view::Segment;
 
 pub struct ExtentTally<'a> {
     field: FieldId,
+    /// For a datetime field. A date counts as its first instant there.
+    zone: Option<DateZone>,
     extent: ValueRange,
     /// The last handler that had to be scanned.
     scanned: Option<&'a Handler>,
 }
 
 impl ExtentTally<'_> {
-    pub fn new(field: FieldId) -> Self {
-        Self { field, extent: ValueRange::EMPTY, scanned: None }
+    pub fn new(field: FieldId, zone: Option<DateZone>) -> Self {
+        Self { field, zone, extent: ValueRange::EMPTY, scanned: None }
     }
 
     fn include(&mut self, handler: &Handler, lowest: Code, highest: Code) {
-        self.extent = self.extent.hull(ValueRange { first: handler.value(lowest), last: handler.value(highest) });
+        let value = |code| self.zone.as_ref().map_or(handler.value(code), |zone| zone.instant(handler.value(code)));
+        self.extent = self.extent.hull(ValueRange { first: value(lowest), last: value(highest) });
     }
 }
 
@@ -41,6 +45,7 @@ impl<'a> Tally<'a> for ExtentTally<'a> {
         let handler = segment.handler(self.field)?;
         let codes = handler.postings.codes();
         let ends = first_held(handler, set, codes.clone())
+            .filter(|_| !handler.mixes_instants_and_dates())
             .and_then(|lowest| Some((lowest, first_held(handler, set, codes.rev())?)));
         match ends {
             Some((lowest, highest)) => self.include(handler, lowest, highest),
@@ -51,9 +56,19 @@ impl<'a> Tally<'a> for ExtentTally<'a> {
 
     fn block(&mut self, docs: &[u32]) -> Result<()> {
         let Some(handler) = self.scanned else { return Ok(()) };
-        let (mut lowest, mut highest) = (Code::MAX, 0);
-        handler.visit(docs, |_, code| (lowest, highest) = (lowest.min(code), highest.max(code)));
-        if lowest <= highest {
+        // Dates have the highest codes, whenever they are, so they get ends of their own.
+        let mut ends = [(Code::MAX, 0); 2];
+        if handler.mixes_instants_and_dates() {
+            handler.visit(docs, |_, code| {
+                let (lowest, highest) = &mut ends[usize::from(code >= handler.first_date)];
+                (*lowest, *highest) = (code.min(*lowest), code.max(*highest));
+            });
+        } else {
+            let (mut lowest, mut highest) = ends[0];
+            handler.visit(docs, |_, code| (lowest, highest) = (lowest.min(code), highest.max(code)));
+            ends[0] = (lowest, highest);
+        }
+        for (lowest, highest) in ends.into_iter().filter(|(lowest, highest)| lowest <= highest) {
             self.include(handler, lowest, highest);
         }
         Ok(())

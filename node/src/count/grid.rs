@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 
+use culet_shared::date::DateZone;
 use culet_shared::grid::{Grid, GridSpec};
 use culet_shared::plan::Partial;
 use culet_shared::{FieldId, Result, Value, ValueRange};
@@ -23,22 +24,30 @@ pub struct GridTally<'a> {
 
 impl<'a> GridTally<'a> {
     pub fn new(context: &'a Context<'a>, matches: &Matches, via: Via, field: FieldId, grid: &GridSpec) -> Result<Self> {
-        let mut found = Found { grid: Grid::new(grid)?, by_last: BTreeMap::new() };
+        let zone = if let GridSpec::Calendar { zone, .. } = grid { Some(DateZone::named(zone)?) } else { None };
+        let mut found = Found { grid: Grid::new(grid)?, zone, by_last: BTreeMap::new() };
         if !found.all_of_the_field(context, field, FEW_BUCKETS.min(matches.len as usize))? {
             found.by_last.clear();
             found.those_of(context, matches, field)?;
         }
         let buckets: Vec<_> = found.by_last.into_values().collect();
-        Ok(Self { ranges: RangeTally::new(context, via, field, None, &buckets)?, buckets })
+        Ok(Self { ranges: RangeTally::new(context, via, field, None, &buckets, found.zone)?, buckets })
     }
 }
 
 struct Found {
     grid: Grid,
+    /// Of a calendar.
+    zone: Option<DateZone>,
     by_last: BTreeMap<Value, ValueRange>,
 }
 
 impl Found {
+    /// The value itself, or the first instant of a date.
+    fn position(&self, value: Value) -> Value {
+        self.zone.as_ref().map_or(value, |zone| zone.instant(value))
+    }
+
     fn add(&mut self, value: Value) -> ValueRange {
         if let Some((_, &known)) = self.by_last.range(value..).next().filter(|(_, bucket)| bucket.first <= value) {
             return known;
@@ -51,13 +60,16 @@ impl Found {
     /// Gives up, and returns false, on finding more than `most`.
     fn all_of_the_field(&mut self, context: &Context, field: FieldId, most: usize) -> Result<bool> {
         for segment in context.view.segments() {
-            let mut values = &*segment.handler(field)?.values;
-            while let [first, rest @ ..] = values {
-                let bucket = self.add(*first);
-                if self.by_last.len() > most {
-                    return Ok(false);
+            let handler = segment.handler(field)?;
+            let (others, dates) = handler.values.split_at(handler.first_date as usize);
+            for mut values in [others, dates] {
+                while let [first, rest @ ..] = values {
+                    let bucket = self.add(self.position(*first));
+                    if self.by_last.len() > most {
+                        return Ok(false);
+                    }
+                    values = &rest[rest.partition_point(|&value| self.position(value) <= bucket.last)..];
                 }
-                values = &rest[rest.partition_point(|&value| value <= bucket.last)..];
             }
         }
         Ok(true)
@@ -74,7 +86,8 @@ impl Found {
             let (held, mut bucket) = (DocSet::from_words(held), ValueRange::EMPTY);
             let mut blocks = held.blocks();
             while let Some(codes) = blocks.next_block() {
-                for value in codes.iter().map(|&code| handler.value(code)) {
+                for &code in codes {
+                    let value = self.position(handler.value(code));
                     if !bucket.contains(value) {
                         bucket = self.add(value);
                     }

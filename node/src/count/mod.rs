@@ -14,12 +14,14 @@ mod hits;
 pub mod intervals;
 mod pass;
 mod ranges;
+mod spellings;
 mod summary;
 mod values;
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use culet_shared::date::DateZone;
 use culet_shared::plan::{Ask, Method, Partial, Plan};
 use culet_shared::text::TextStatistics;
 use culet_shared::{Error, Limits, Result};
@@ -149,17 +151,21 @@ fn start<'a>(
     array_bytes: &mut usize,
 ) -> Result<Step<'a>> {
     let done = |partial, method| Step::Done(Outcome::new(partial, method));
+    let dates = |zone: &Option<String>| zone.as_deref().map(DateZone::named).transpose();
     Ok(match ask {
         Ask::Count => done(Partial::Count(matches.len), Method::Totals),
         Ask::Values { field, among, cut } => values::top(context, matches, via, (*field, among, *cut), array_bytes)?,
         Ask::These { field, values } => values::these(context, matches, via, (*field, values), array_bytes)?,
-        Ask::Ranges { field, origin, ranges } => {
-            Step::OverMatches(Box::new(ranges::RangeTally::new(context, via, *field, *origin, ranges)?))
+        Ask::Ranges { field, origin, ranges, zone } => {
+            Step::OverMatches(Box::new(ranges::RangeTally::new(context, via, *field, *origin, ranges, dates(zone)?)?))
         }
         Ask::Grid { field, grid } => {
             Step::OverMatches(Box::new(grid::GridTally::new(context, matches, via, *field, grid)?))
         }
-        Ask::Extent(field) => Step::OverMatches(Box::new(extent::ExtentTally::new(*field))),
+        Ask::Extent { field, zone } => Step::OverMatches(Box::new(extent::ExtentTally::new(*field, dates(zone)?))),
+        Ask::Spellings { field, ordinals } => {
+            done(spellings::count(context, matches, *field, ordinals)?, Method::Bitmap)
+        }
         Ask::Summaries(sources) => Step::OverMatches(Box::new(summary::Summaries::new(context, sources))),
         Ask::SummaryByValue { field, among, source } => {
             Step::OverMatches(Box::new(summary::SummaryByValue::new(context, *field, among, *source)?))

@@ -1,9 +1,10 @@
 //! Counts for ranges of numbers, times or distances.
 
+use culet_shared::date::{self, DateZone};
 use culet_shared::geo::Point;
 use culet_shared::plan::{Method, Partial};
 use culet_shared::search::Strategy;
-use culet_shared::{FieldId, Result, ValueRange};
+use culet_shared::{FieldId, Result, Value, ValueRange};
 
 use super::cost::{self, Shape};
 use super::intervals::{Intervals, OncePerRange};
@@ -25,6 +26,10 @@ pub struct RangeTally<'a> {
     field: FieldId,
     intervals: Intervals,
     ruler: Option<Ruler>,
+    /// For a datetime field.
+    zone: Option<DateZone>,
+    /// The intervals' edges as dates, once a segment has had a date.
+    date_edges: Option<Vec<Value>>,
     /// From segments where no document has two values.
     by_place: Vec<u32>,
     /// From the other segments.
@@ -47,6 +52,12 @@ enum Scan<'a> {
         handler: &'a Handler,
         edges: Vec<Code>,
     },
+    /// A segment with both instants and dates, each with edges of their own.
+    Mixed {
+        handler: &'a Handler,
+        edges: Vec<Code>,
+        date_edges: Vec<Code>,
+    },
     Distances(&'a Points),
 }
 
@@ -57,6 +68,7 @@ impl<'a> RangeTally<'a> {
         field: FieldId,
         origin: Option<Point>,
         ranges: &[ValueRange],
+        zone: Option<DateZone>,
     ) -> Result<Self> {
         let mut memory = context.memory.reservation();
         memory.grow(ranges.len() * BYTES_PER_RANGE, "its ranges")?;
@@ -68,6 +80,8 @@ impl<'a> RangeTally<'a> {
             ruler: origin.map(|origin| Ruler::new(origin, intervals.edges.clone())),
             by_place: vec![0; intervals.places()],
             intervals,
+            zone,
+            date_edges: None,
             once: None,
             scan: None,
             main_method: (Method::Totals, 0),
@@ -79,6 +93,13 @@ impl<'a> RangeTally<'a> {
         let mut counts = self.intervals.roll_up(&self.by_place);
         counts.iter_mut().zip(self.once.iter().flat_map(|once| &once.counts)).for_each(|(count, more)| *count += more);
         (counts, self.main_method.0)
+    }
+
+    /// The edges as codes of the handler's dates, if it has any.
+    fn date_edges(&mut self, handler: &Handler) -> Option<Vec<Code>> {
+        let zone = self.zone.as_ref().filter(|_| handler.values.last() >= Some(&date::FIRST))?;
+        let as_dates = || self.intervals.edges.iter().map(|&edge| zone.first_date_from(edge)).collect();
+        Some(self.date_edges.get_or_insert_with(as_dates).iter().map(|&edge| handler.code_from(edge)).collect())
     }
 
     /// Counts a segment with one value in each document, or says how to scan it.
@@ -164,6 +185,17 @@ fn place_all(edges: &[Code], codes: &[Code], by_place: &mut [u32]) {
     by_place[edges.len()] += codes.len() as u32 - before;
 }
 
+/// Counts each document once in every range that holds one of its values.
+fn place_once(handler: &Handler, docs: &[u32], once: &mut OncePerRange, place: impl Fn(Code) -> usize) {
+    let mut last = None;
+    handler.visit(docs, |doc, code| {
+        if last.replace(doc) != Some(doc) {
+            once.next_document();
+        }
+        once.add(place(code));
+    });
+}
+
 /// The codes of each place.
 fn places(edges: &[Code], values: Code) -> impl Iterator<Item = (Code, Code)> {
     std::iter::once(0).chain(edges.iter().copied()).zip(edges.iter().copied().chain([values]))
@@ -188,10 +220,14 @@ impl<'a> Tally<'a> for RangeTally<'a> {
         } else {
             let handler = segment.handler(self.field)?;
             let edges = self.intervals.edges.iter().map(|&edge| handler.code_from(edge)).collect();
-            if handler.rows.is_single() {
-                method = self.begin_single(segment, handler, edges, set);
-            } else {
-                self.scan = Some(Scan::Places { handler, edges });
+            match self.date_edges(handler) {
+                Some(date_edges) if handler.mixes_instants_and_dates() => {
+                    self.scan = Some(Scan::Mixed { handler, edges, date_edges });
+                }
+                dates if handler.rows.is_single() => {
+                    method = self.begin_single(segment, handler, dates.unwrap_or(edges), set)
+                }
+                dates => self.scan = Some(Scan::Places { handler, edges: dates.unwrap_or(edges) }),
             }
         }
         if set.len() > self.main_method.1 {
@@ -200,7 +236,9 @@ impl<'a> Tally<'a> for RangeTally<'a> {
         Ok(match &self.scan {
             None => Need::Nothing,
             Some(Scan::Codes { handler, .. }) => Need::Counts(handler),
-            Some(Scan::Places { handler, .. }) => Need::Documents(handler.rows.cells(self.via)),
+            Some(Scan::Places { handler, .. } | Scan::Mixed { handler, .. }) => {
+                Need::Documents(handler.rows.cells(self.via))
+            }
             Some(Scan::Distances(_)) => Need::Documents(None),
         })
     }
@@ -213,12 +251,13 @@ impl<'a> Tally<'a> for RangeTally<'a> {
                 cells.inspect(|cells| cells.for_each_batch(docs, |codes| place_all(edges, codes, by_place)));
             }
             (Some(Scan::Places { handler, edges }), _) => {
-                let (once, mut last) = (once.get_or_insert_with(|| OncePerRange::new(intervals)), None);
-                handler.visit(docs, |doc, code| {
-                    if last.replace(doc) != Some(doc) {
-                        once.next_document();
-                    }
-                    once.add(place(edges, code));
+                let once = once.get_or_insert_with(|| OncePerRange::new(intervals));
+                place_once(handler, docs, once, |code| place(edges, code));
+            }
+            (Some(Scan::Mixed { handler, edges, date_edges }), _) => {
+                let once = once.get_or_insert_with(|| OncePerRange::new(intervals));
+                place_once(handler, docs, once, |code| {
+                    place(if code < handler.first_date { edges } else { date_edges }, code)
                 });
             }
             (Some(Scan::Distances(points)), Some(ruler)) => {

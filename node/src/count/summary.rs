@@ -43,8 +43,8 @@ impl<'a> Reader<'a> {
 
     fn add(&mut self, docs: &[u32], summary: &mut Summary) {
         match self {
-            Self::Integers(handler) => handler.visit(docs, |_, code| summary.add_integer(handler.value(code))),
-            Self::Floats(handler) => handler.visit(docs, |_, code| summary.add_float(handler.value(code))),
+            Self::Integers(handler) => handler.visit_numbers(docs, |value| summary.add_integer(value)),
+            Self::Floats(handler) => handler.visit_numbers(docs, |value| summary.add_float(value)),
             Self::Weight(handler, code) => {
                 let weights = docs.iter().filter_map(|&doc| handler.rows.weight(doc, (*code)?));
                 weights.for_each(|weight| summary.add_float(Value::from_f64(weight)));

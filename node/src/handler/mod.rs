@@ -25,7 +25,7 @@ mod tests;
 use std::ops::Range;
 
 use culet_shared::schema::{Field, FieldType};
-use culet_shared::{Error, FieldId, Result, Value, ValueRange};
+use culet_shared::{Error, FieldId, Result, Value, ValueRange, date};
 use tantivy::SegmentReader;
 
 pub use self::cells::{Cells, SPARE_CODES};
@@ -59,6 +59,10 @@ pub struct Handler {
     pub leaders: Option<Leaders>,
     /// For a number or a time with one value in each document.
     pub quantiles: Option<Quantiles>,
+    /// The second and later occurrences of a number in one document, by document. Only metrics see them.
+    repeats: Vec<(u32, Code)>,
+    /// The codes from here on are [dates with no time](date). Only a datetime field has any.
+    pub first_date: Code,
 }
 
 impl Handler {
@@ -68,7 +72,18 @@ impl Handler {
         Self::new(table, field.kind, weights)
     }
 
+    /// The handler of [`column::SPELLINGS`], if any document of the segment has an entry there.
+    pub fn open_spellings(reader: &SegmentReader) -> Result<Option<Self>> {
+        if table::open(reader, column::SPELLINGS).map_err(Error::internal)?.values.num_vals() == 0 {
+            return Ok(None);
+        }
+        Self::new(Table::read(reader, column::SPELLINGS).map_err(Error::internal)?, FieldType::Keyword, None).map(Some)
+    }
+
     fn new(mut table: Table, kind: FieldType, weights: Option<Vec<f64>>) -> Result<Self> {
+        let repeats = if kind.is_number() { table.take_repeats() } else { Vec::new() };
+        let first_date =
+            table.values.partition_point(|&value| kind != FieldType::Datetime || value < date::FIRST) as Code;
         let mut parents = Vec::new();
         let rows = match weights {
             _ if kind == FieldType::Path => {
@@ -89,7 +104,18 @@ impl Handler {
         let tops = if let Rows::Leaf(_) = rows { Tops::new(&table, &parents) } else { None };
         let is_ranged = kind.is_number() || kind == FieldType::Datetime;
         let quantiles = if is_ranged && rows.is_single() { Quantiles::new(&postings) } else { None };
-        Ok(Self { present: table.present(), values: table.values, rows, postings, parents, tops, leaders, quantiles })
+        Ok(Self {
+            present: table.present(),
+            values: table.values,
+            rows,
+            postings,
+            parents,
+            tops,
+            leaders,
+            quantiles,
+            repeats,
+            first_date,
+        })
     }
 
     pub fn code(&self, value: Value) -> Option<Code> {
@@ -99,6 +125,17 @@ impl Handler {
     #[inline]
     pub fn value(&self, code: Code) -> Value {
         self.values[code as usize]
+    }
+
+    /// The value that a code sorts by. A date sorts as its midnight in UTC.
+    #[inline]
+    pub fn sort_value(&self, code: Code) -> Value {
+        if code < self.first_date { self.value(code) } else { date::midnight_in_utc(self.value(code)) }
+    }
+
+    /// Whether it has both instants and dates. Its codes are then not in the order of time.
+    pub fn mixes_instants_and_dates(&self) -> bool {
+        (1..self.values.len() as Code).contains(&self.first_date)
     }
 
     /// The first code whose value is not below `value`.
@@ -141,6 +178,17 @@ impl Handler {
         self.rows.visit(docs, &self.parents, visit);
     }
 
+    /// Calls `visit(value)` for each number of each of the ascending `docs`, as often as the document has it.
+    #[inline]
+    pub fn visit_numbers(&self, docs: &[u32], mut visit: impl FnMut(Value)) {
+        self.visit(docs, |_, code| visit(self.value(code)));
+        let mut repeats = &self.repeats[..];
+        for &doc in docs.iter().take_while(|_| !self.repeats.is_empty()) {
+            repeats = &repeats[repeats.partition_point(|&(other, _)| other < doc)..];
+            repeats.iter().take_while(|&&(other, _)| other == doc).for_each(|&(_, code)| visit(self.value(code)));
+        }
+    }
+
     /// The same for a caller that does not need the documents, which can be faster.
     #[inline]
     pub fn visit_codes(&self, docs: &[u32], via: Via, visit: impl FnMut(Code)) {
@@ -150,6 +198,7 @@ impl Handler {
     pub fn memory_bytes(&self) -> usize {
         size_of_val(&*self.values)
             + size_of_val(&*self.parents)
+            + size_of_val(&*self.repeats)
             + self.rows.memory_bytes()
             + self.postings.memory_bytes()
             + self.present.own_bytes()

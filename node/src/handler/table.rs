@@ -40,6 +40,24 @@ impl Table {
     pub fn present(&self) -> DocSet {
         present(&self.offsets)
     }
+
+    /// Removes each code that repeats the one before it in its document, and returns those with their documents.
+    pub fn take_repeats(&mut self) -> Vec<(u32, Code)> {
+        let mut repeats = Vec::new();
+        if !self.rows().any(|row| row.windows(2).any(|pair| pair[0] == pair[1])) {
+            return repeats;
+        }
+        let (mut codes, mut offsets) = (Vec::with_capacity(self.codes.len()), vec![0]);
+        for (row, doc) in self.rows().zip(0..) {
+            for run in row.chunk_by(|a, b| a == b) {
+                codes.push(run[0]);
+                repeats.extend(run[1..].iter().map(|&code| (doc, code)));
+            }
+            offsets.push(codes.len() as u32);
+        }
+        (self.codes, self.offsets) = (codes, offsets);
+        repeats
+    }
 }
 
 /// The distinct entries in order, and the position of each entry among them.

@@ -43,7 +43,11 @@ pub fn recover(data: &Path, lost: &[String], apply: bool) -> Result<Vec<Stranded
     // The orders name the nodes that share no shard with this one, so that every survivor can be given the same list.
     let voters = shards.iter().flat_map(|(.., voters)| voters.iter().copied());
     let peers = voters.chain(orders.addresses.keys().map(|node| MemberId(node.0))).filter(|&peer| peer != me);
-    let peers = peers.map(|peer| (peer, rescue.address(peer).unwrap_or_default())).collect();
+    let peers: BTreeMap<_, _> = peers.map(|peer| (peer, rescue.address(peer).unwrap_or_default())).collect();
+    // An empty node at a lost one's address soon votes in the shards that kept their majority. Those do not matter here.
+    let is_named =
+        |peer: &MemberId| peers.get(peer).is_some_and(|address| lost.iter().any(|name| names(name, *peer, address)));
+    shards.retain(|(.., voters)| voters.iter().filter(|voter| !is_named(voter)).count() <= voters.len() / 2);
     let lost = identify(lost, &peers, |peer| shards.iter().any(|(.., voters)| voters.contains(&peer)))?;
 
     let mut stranded = Vec::new();
@@ -60,20 +64,24 @@ pub fn recover(data: &Path, lost: &[String], apply: bool) -> Result<Vec<Stranded
     Ok(stranded)
 }
 
+fn names(name: &str, peer: MemberId, address: &str) -> bool {
+    name == address || name == peer.to_string()
+}
+
 /// An address may have had several nodes over time. It stands for the one that votes.
 fn identify(
-    names: &[String],
+    given: &[String],
     peers: &BTreeMap<MemberId, String>,
     votes: impl Fn(MemberId) -> bool,
 ) -> Result<Vec<MemberId>> {
     let mut lost = Vec::new();
-    for name in names {
-        let named: Vec<_> = peers.iter().filter(|(id, address)| *address == name || id.to_string() == *name).collect();
+    for name in given {
+        let named: Vec<_> = peers.iter().filter(|(id, address)| names(name, **id, address)).collect();
         let voting: Vec<_> = named.iter().map(|(id, _)| **id).filter(|&id| votes(id)).collect();
         if named.is_empty() || voting.len() > 1 {
-            let known = peers.iter().filter(|(id, _)| votes(**id)).map(|(id, address)| format!("{id} at {address}"));
+            let known = peers.iter().map(|(id, address)| format!("{id} at {address}"));
             let message = format!(
-                "{name:?} is not the address or id of one other node; this one shares its shards with: {}",
+                "{name:?} is not the address or id of one other node; this one knows: {}",
                 Vec::from_iter(known).join(", ")
             );
             return Err(Error::invalid("UNKNOWN_NODE", message));
@@ -97,6 +105,6 @@ mod tests {
         let identify = |name: &str| identify(&[name.into()], &peers, |peer| [1, 3, 4].contains(&peer.0));
         assert_eq!((identify("a"), identify("4")), (Ok(vec![MemberId(1)]), Ok(vec![MemberId(4)])));
         assert_eq!(identify("c"), Ok(Vec::new()));
-        assert!(["b", "d"].iter().all(|name| identify(name).unwrap_err().message.contains("1 at a, 3 at b, 4 at b")));
+        assert!(["b", "d"].iter().all(|name| identify(name).unwrap_err().message.contains("3 at b, 4 at b")));
     }
 }

@@ -54,6 +54,10 @@ impl<'a> Matcher<'a> {
             Predicate::Not(inner) => set.and_not(&self.narrow(segment, set, inner)?),
             Predicate::Values { field, ranges } => values::narrow(segment.handler(*field)?, set, ranges),
             Predicate::Exists(field) => self.having(segment, set, *field)?,
+            Predicate::Spelling(ordinal) => match segment.spellings() {
+                Some(handler) => values::narrow(handler, set, &[ValueRange::only(Value::from_ordinal(*ordinal))]),
+                None => DocSet::from_docs(Vec::new()),
+            },
             Predicate::Distance { field, origin, km } => {
                 let (points, ruler) = (segment.points(*field)?, Ruler::new(*origin, edges(*km)));
                 set.filter(|doc| points.entries(doc).any(|entry| ruler.place(points, entry) == 1))
@@ -102,7 +106,11 @@ fn visits_every_document(predicate: &Predicate) -> bool {
         Predicate::And(parts) | Predicate::Or(parts) => parts.iter().any(visits_every_document),
         Predicate::Not(inner) => visits_every_document(inner),
         Predicate::Distance { .. } | Predicate::Within { .. } => true,
-        Predicate::Values { .. } | Predicate::Exists(_) | Predicate::Text(_) | Predicate::Sample(_) => false,
+        Predicate::Values { .. }
+        | Predicate::Exists(_)
+        | Predicate::Text(_)
+        | Predicate::Sample(_)
+        | Predicate::Spelling(_) => false,
     }
 }
 

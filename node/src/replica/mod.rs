@@ -1,6 +1,7 @@
 //! An open replica: a [`Shard`] in its Raft group, and the calls that it answers.
 
 mod catch_up;
+mod recency;
 mod refusal;
 mod steer;
 mod upkeep;
@@ -14,7 +15,7 @@ use culet_shared::internal::{
     CatalogVersion, Change, Digest, Get, Inquiry, InquiryAnswer, LogPosition, ReplicaReport, Reply, Role, Sources,
     Write, Written, reason,
 };
-use culet_shared::search::Consistency;
+
 use culet_shared::{Error, NodeId, wire};
 use parking_lot::Mutex;
 use tokio::sync::watch;
@@ -50,6 +51,8 @@ pub(crate) struct Replica {
     /// The last term in which it led and applied all that earlier leaders had committed.
     applied_term: AtomicU64,
     leaderless_since: Mutex<Option<Instant>>,
+    /// When it last had all that its leader had committed, and the index that this took.
+    up_to_date: Mutex<Option<(Instant, u64)>>,
     /// See [`ReplicaReport::arrived`].
     arrived: Mutex<CatalogVersion>,
     /// Ends the calls that wait for a view, once nothing will make one.
@@ -70,6 +73,7 @@ impl Replica {
             shown_term,
             applied_term,
             leaderless_since,
+            up_to_date: Mutex::default(),
             arrived,
             closed,
         }
@@ -82,7 +86,7 @@ impl Replica {
     /// `of_orders` is the position of the node's orders in the coordinators' log.
     pub(crate) async fn write(
         &self,
-        Write { stamp, request, change, wait, format, position, history, .. }: Write,
+        Write { stamp, request, body_hash, change, wait, format, position, history, .. }: Write,
         of_orders: LogPosition,
     ) -> Reply<Written> {
         self.await_election().await;
@@ -95,7 +99,7 @@ impl Replica {
         for seen in self.shard().coordinator_positions().into_iter().chain([of_orders]) {
             history.check_sender(position, seen)?;
         }
-        let entry = wire::encode(&Entry::Write { stamp, request, change, position }, format);
+        let entry = wire::encode(&Entry::Write { stamp, request, body_hash, change, position }, format);
         let written = self.group.propose(entry).await.map_err(refusal)??;
         if wait {
             self.show(written.index).await?;
@@ -113,16 +117,10 @@ impl Replica {
         Ok(())
     }
 
-    pub(crate) async fn get(&self, Get { ids, consistency, .. }: Get) -> Reply<Sources> {
-        let barrier = match consistency {
-            Consistency::Leader => {
-                self.await_election().await;
-                let barrier = self.group.leader_barrier().await.map_err(refusal)?;
-                self.shard().check_unsealed()?;
-                barrier
-            }
-            Consistency::Any => self.settled_view().await?.0,
-        };
+    pub(crate) async fn get(&self, Get { ids, .. }: Get) -> Reply<Sources> {
+        self.await_election().await;
+        let barrier = self.group.leader_barrier().await.map_err(refusal)?;
+        self.shard().check_unsealed()?;
         let shard = self.shard().clone();
         Ok(self.resources.gets.run(move || shard.sources(&ids, barrier)).await.map_err(Error::from)?)
     }
@@ -134,8 +132,10 @@ impl Replica {
     }
 
     pub(crate) async fn view(&self, choice: ViewChoice) -> Reply<Arc<View>> {
-        if choice == ViewChoice::Any {
-            return Ok(self.settled_view().await?.1);
+        match choice {
+            ViewChoice::Any => return Ok(self.settled_view().await?),
+            ViewChoice::Recent => return Ok(self.recent_view().await?),
+            ViewChoice::Leader | ViewChoice::Latest => {}
         }
         self.await_election().await;
         let standing = self.group.watch();
@@ -181,12 +181,10 @@ impl Replica {
         Err(Error::unavailable(reason::NOT_READY, "the replica has closed"))
     }
 
-    async fn settled_view(&self) -> Result<(u64, Arc<View>), Error> {
+    async fn settled_view(&self) -> Result<Arc<View>, Error> {
         let is_settled = timeout(SHORT_WAIT, self.settled.subscribe().wait_for(|settled| *settled)).await.is_ok();
         let is_usable = is_settled && !is_rolled_back(&self.group.status());
-        let shown = self.shard().shown.borrow();
-        let view = shown.view.clone().filter(|_| is_usable).map(|view| (shown.index, view));
-        view.ok_or_else(catching_up)
+        self.shard().shown.borrow().view.clone().filter(|_| is_usable).ok_or_else(catching_up)
     }
 
     /// Waits for a leader, unless there has been none for a while: then there is probably no quorum, and every search
@@ -223,6 +221,7 @@ impl Replica {
             searchable: if index >= self.shard().applied_index() { index.max(status.applied_index) } else { index },
             documents: view.as_ref().map_or(0, |view| view.documents().into()),
             segments: view.as_ref().map_or(0, |view| view.segments().len() as u32),
+            labels: view.as_ref().map_or(0, |view| view.labels()),
             disk_bytes: sizes.iter().map(|size| size.bytes).sum(),
             highest_ordinal: view.as_ref().map(|view| view.highest_ordinal()).unwrap_or_default(),
             coordinator_positions: self.shard().coordinator_positions(),

@@ -24,6 +24,7 @@ impl Replica {
             self.whenever(Backlog::show_at, |shard| shard.refresh().map(drop)),
             self.whenever(Backlog::commit_at, Shard::commit),
             self.keep_merging(),
+            self.track_recency(),
             self.keep_checking(),
             self.expire_marks(),
             self.steer(course, news),

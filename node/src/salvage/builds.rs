@@ -124,6 +124,7 @@ mod tests {
                 position: Default::default(),
                 history: Default::default(),
                 bandwidth: 0,
+                last_revocation: Default::default(),
                 collections: builds.iter().map(collection).collect(),
             }
         };

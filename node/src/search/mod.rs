@@ -1,12 +1,12 @@
 //! A node's side of a search: the stream of rounds, the views that it pins, and its bounds in time and memory.
 
-mod memory;
+mod pools;
 mod service;
 mod session;
 mod shard;
 mod stop;
 
-pub use memory::{Memory, Reservation};
+pub use culet_shared::memory::{Memory, Reservation};
 pub use service::{Counting, ViewChoice, Views};
 pub use session::Session;
 pub use stop::Stop;

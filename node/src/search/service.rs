@@ -3,22 +3,21 @@
 //! The stream's life is the search's. While it is open its views stay pinned, and when it ends, for whatever reason,
 //! the future that waits for the counting is dropped, which stops the counting.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
 use culet_proto::internal::count_service_server::{CountService, CountServiceServer};
 use culet_shared::plan::Round;
-use culet_shared::wire::{FromProto, ToProto, rpc};
+use culet_shared::wire::{FromProto, rpc};
 use culet_shared::{Epoch, Error, Limits, Result, ShardId};
 use futures::StreamExt;
 use futures::stream::BoxStream;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::stop::StopOnDrop;
-use super::{Session, Stop};
+use super::Session;
+use super::pools::{Job, Pools};
 use crate::view::View;
 
 /// A search that sends nothing for this long loses its views. Only an export to a stalled client is that slow.
@@ -34,6 +33,8 @@ pub enum ViewChoice {
     Leader,
     /// The leader's, once it has every acknowledged write. That takes no write to the log.
     Latest,
+    /// This replica's, if it was up to date within the last few seconds.
+    Recent,
     /// Whatever this replica has.
     Any,
 }
@@ -52,15 +53,14 @@ pub struct Counting<V> {
 struct Resources<V> {
     views: Arc<V>,
     limits: Arc<Limits>,
-    pool: rayon::ThreadPool,
+    pools: Pools,
 }
 
 impl<V: Views> Counting<V> {
     pub fn new(views: Arc<V>, limits: Limits, threads: usize) -> Result<Self> {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).thread_name(|index| format!("count-{index}"));
-        let pool = pool.build().map_err(Error::internal)?;
-        let open_searches = Arc::new(Semaphore::new(pool.current_num_threads() * SEARCHES_PER_THREAD));
-        Ok(Self { resources: Arc::new(Resources { views, limits: Arc::new(limits), pool }), open_searches })
+        let pools = Pools::new(threads)?;
+        let open_searches = Arc::new(Semaphore::new(pools.threads() * SEARCHES_PER_THREAD));
+        Ok(Self { resources: Arc::new(Resources { views, limits: Arc::new(limits), pools }), open_searches })
     }
 
     /// The service to mount. A round is as large as the coordinator's limits let it be.
@@ -77,15 +77,9 @@ impl<V: Views> CountService for Counting<V> {
         let permit = self.open_searches.clone().try_acquire_owned();
         let permit =
             permit.map_err(|_| Error::unavailable("OVERLOADED", "the node has too many searches under way"))?;
-        let stop = Stop::default();
-        let search = Search {
-            resources: self.resources.clone(),
-            rounds: request.into_inner(),
-            session: None,
-            _stop_on_drop: stop.on_drop(),
-            stop,
-            _permit: permit,
-        };
+
+        let search =
+            Search { resources: self.resources.clone(), rounds: request.into_inner(), job: None, _permit: permit };
         let replies = futures::stream::try_unfold(search, |mut search| async move {
             Ok(search.next_reply().await?.map(|reply| (reply, search)))
         });
@@ -97,9 +91,7 @@ struct Search<V> {
     resources: Arc<Resources<V>>,
     rounds: Streaming<rpc::Round>,
     /// There between rounds.
-    session: Option<Session>,
-    stop: Stop,
-    _stop_on_drop: StopOnDrop,
+    job: Option<Job>,
     _permit: OwnedSemaphorePermit,
 }
 
@@ -111,38 +103,33 @@ impl<V: Views> Search<V> {
         let mut round = Round::from_proto(message)?;
 
         let limits = &self.resources.limits;
-        let new = |plan| Session::new(plan, limits.clone(), self.stop.clone());
-        let session = self.session.take().or_else(|| round.plan.take().map(new));
-        let session = session.ok_or_else(|| Error::internal("a search's first round has no plan"))?;
-        let ms = session.plan().timeout_ms;
-        let (session, reply) = timeout(Duration::from_millis(ms), self.resources.run(session, round))
+        let new = |plan| Job::new(Session::new(plan, limits.clone()));
+        let job = self.job.take().or_else(|| round.plan.take().map(new));
+        let job = job.ok_or_else(|| Error::internal("a search's first round has no plan"))?;
+        let ms = job.session.plan().timeout_ms;
+        let (job, reply) = timeout(Duration::from_millis(ms), self.resources.run(job, round))
             .await
             .map_err(|_| limits.out_of_time(ms))??;
-        self.session = Some(session);
+        self.job = Some(job);
         Ok(Some(reply))
     }
 }
 
 impl<V: Views> Resources<V> {
-    async fn run(&self, mut session: Session, round: Round) -> Result<(Session, rpc::RoundReply)> {
+    async fn run(&self, mut job: Job, round: Round) -> Result<(Job, rpc::RoundReply)> {
+        let session = &mut job.session;
         let plan = session.plan();
         let unpinned = round.shards.iter().map(|(shard, _)| *shard).filter(|&shard| !session.has(shard));
         let pinning = unpinned.map(|shard| async move {
             let of_leader = if plan.latest { ViewChoice::Latest } else { ViewChoice::Leader };
-            let choice = if plan.any_replica.contains(&shard) { ViewChoice::Any } else { of_leader };
+            let of_any = if plan.only_recent { ViewChoice::Recent } else { ViewChoice::Any };
+            let choice = if plan.any_replica.contains(&shard) { of_any } else { of_leader };
             (shard, self.views.view(plan.epoch, shard, choice).await)
         });
         for (shard, view) in futures::future::join_all(pinning).await {
             session.pin(shard, view);
         }
 
-        let (done, result) = oneshot::channel();
-        self.pool.spawn(move || {
-            // A fault in counting costs its own search, and not the node with all its replicas.
-            let reply = catch_unwind(AssertUnwindSafe(|| rpc::RoundReply { shards: session.run(round).to_proto() }));
-            // Nobody listens if the search was given up.
-            let _ = done.send(reply.ok().map(|reply| (session, reply)));
-        });
-        result.await.ok().flatten().ok_or_else(|| Error::internal("counting failed; the node's log says why"))
+        self.pools.run(job, round).await
     }
 }

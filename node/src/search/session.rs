@@ -17,7 +17,6 @@ use crate::view::View;
 pub struct Session {
     plan: Plan,
     limits: Arc<Limits>,
-    stop: Stop,
     memory: Arc<Memory>,
     sets: Vec<Predicate>,
     terms: Option<Terms>,
@@ -29,10 +28,10 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn new(plan: Plan, limits: Arc<Limits>, stop: Stop) -> Self {
-        let memory = Memory::new(limits.query_memory_bytes);
+    pub fn new(plan: Plan, limits: Arc<Limits>) -> Self {
+        let memory = Memory::on_node(&limits);
         let (shards, span) = (BTreeMap::new(), tracing::Span::current());
-        Self { plan, limits, stop, memory, sets: Vec::new(), terms: None, statistics: None, shards, span }
+        Self { plan, limits, memory, sets: Vec::new(), terms: None, statistics: None, shards, span }
     }
 
     pub fn plan(&self) -> &Plan {
@@ -51,9 +50,10 @@ impl Session {
     }
 
     /// Counts the round's shards side by side, on the rayon pool that it is called from.
-    pub fn run(&mut self, round: Round) -> RoundReply {
-        self.sets.extend(round.sets);
-        self.statistics = self.statistics.take().or(round.statistics);
+    /// A round that was stopped may be run again.
+    pub fn run(&mut self, round: &mut Round, stop: &Stop) -> RoundReply {
+        self.sets.append(&mut round.sets);
+        self.statistics = self.statistics.take().or(round.statistics.take());
         // Half of the memory is for count arrays: each running shard's shared pass, and one pass of its own.
         let running = rayon::current_num_threads().min(round.shards.len()).max(1);
         let array_bytes = self.limits.query_memory_bytes.most / (4 * running);
@@ -73,7 +73,7 @@ impl Session {
                 terms: self.terms.as_ref(),
                 statistics: self.statistics.as_ref(),
                 limits: &self.limits,
-                stop: &self.stop,
+                stop,
                 memory: &self.memory,
                 array_bytes,
             };

@@ -11,7 +11,7 @@ use bytes::Bytes;
 use culet_replication::StateMachine;
 use culet_shared::document::{self, Packed};
 use culet_shared::internal::{
-    Bequest, CatalogVersion, Change, LogPosition, RequestId, Stamp, Succession, Version, Written, reason,
+    Bequest, CatalogVersion, Change, JournalEntry, LogPosition, RequestId, Stamp, Succession, Version, Written, reason,
 };
 use culet_shared::plan::Predicate;
 use culet_shared::schema::{FieldType, Schema};
@@ -29,6 +29,7 @@ pub(crate) enum Entry {
     Write {
         stamp: Stamp,
         request: Option<RequestId>,
+        body_hash: u64,
         change: Change,
         position: LogPosition,
     },
@@ -38,7 +39,8 @@ pub(crate) enum Entry {
 }
 
 proto_oneof! {
-    Entry = storage::ShardEntry, in storage::shard_entry { Write { stamp, request, change, position }, Steer(version) }
+    Entry = storage::ShardEntry, in storage::shard_entry { Write { stamp, request, body_hash, change, position }, Steer(version),
+    }
 }
 
 impl Stored for Entry {
@@ -51,7 +53,8 @@ pub(crate) type Outcome = Result<Written, Error>;
 /// A change that has passed its checks.
 enum Step<'a> {
     Upsert(Vec<Packed<'a>>),
-    Replace(Vec<Packed<'a>>, &'a [Option<Version>]),
+    Replace(Vec<Packed<'a>>, &'a [Option<Version>], &'a [String]),
+    DeleteUnchanged { ids: &'a [String], versions: &'a [Version], has_more: bool, filter: Option<&'a str> },
     Delete(Cow<'a, [String]>),
     Nothing,
     Mark,
@@ -66,12 +69,14 @@ impl Shard {
             return Ok(Err(Error::unavailable(reason::NOT_READY, "the replica is replaying its log")));
         }
         let (entry, format) = wire::decode_with_format(data.clone()).map_err(|cause| unreadable(index, cause))?;
-        let (stamp, request, change, position) = match entry {
-            Entry::Write { stamp, request, change, position } => (stamp, request, change, position),
+        let (stamp, request, body_hash, change, position) = match entry {
+            Entry::Write { stamp, request, body_hash, change, position } => {
+                (stamp, request, body_hash, change, position)
+            }
             Entry::Steer(version) => return self.advance(index, |state| Ok(state.steer(version))),
         };
         if let Some(outcome) = self.with_state(|state| Ok(state.memory.answers.recall(stamp, request)))?.transpose() {
-            return self.advance(index, |_| Ok(outcome));
+            return self.advance(index, |_| Ok(outcome.map(|first| Written { is_repeat: true, ..first })));
         }
         if !matches!(change, Change::GiveWay(_) | Change::Mark)
             && let Err(sealed) = self.check_unsealed()
@@ -84,7 +89,7 @@ impl Shard {
             Err(error) => return self.advance(index, |_| Ok(Err(error))),
         };
         self.advance(index, |state| {
-            let written = self.take(step, index, state)?;
+            let written = Written { body_hash, ..self.take(step, index, state)? };
             state.format = state.format.max(format);
             position.record_in(&mut state.memory.coordinator_positions);
             state.memory.inheritance.expire(index);
@@ -114,12 +119,15 @@ impl Shard {
         };
         Ok(match change {
             Change::Upsert(documents) => unpack(documents).map(Step::Upsert),
-            Change::Replace { documents, versions } => unpack(documents).and_then(|documents| {
+            Change::Replace { documents, versions, patches } => unpack(documents).and_then(|documents| {
                 let unpaired = || Error::invalid("UNFIT_DOCUMENT", "each document to replace needs one version");
                 let is_paired = documents.len() == versions.iter().flatten().count();
-                is_paired.then(|| Step::Replace(documents, versions)).ok_or_else(unpaired)
+                is_paired.then(|| Step::Replace(documents, versions, patches)).ok_or_else(unpaired)
             }),
             Change::Delete(ids) => Ok(Step::Delete(ids.into())),
+            Change::DeleteUnchanged { ids, versions, has_more, filter } => {
+                Ok(Step::DeleteUnchanged { ids, versions, has_more: *has_more, filter: filter.as_deref() })
+            }
             Change::DeleteMatching(predicate) => self.ids_matching(predicate)?.map(|ids| Step::Delete(ids.into())),
             Change::Nothing => Ok(Step::Nothing),
             Change::Mark => Ok(Step::Mark),
@@ -133,17 +141,21 @@ impl Shard {
     }
 
     fn take(&self, step: Step, index: u64, state: &mut State) -> Result<Written> {
-        let State { store, journal, .. } = state;
-        let mut note = |id: &str| journal.iter_mut().for_each(|journal| journal.note(id));
+        let (store, journal) = (&mut state.store, &mut state.memory.journal);
+        let mut note = |id: &str, write: &dyn Fn() -> Option<JournalEntry>| {
+            journal.iter_mut().for_each(|journal| journal.note(id, write))
+        };
+        let upsert =
+            |document: &Packed| Some(JournalEntry::Upsert { id: document.id.into(), source: document.source.into() });
         let mut written = Written::default();
         match step {
             Step::Upsert(documents) => {
                 documents.iter().try_for_each(|document| store.put(document))?;
-                documents.iter().for_each(|document| note(document.id));
+                documents.iter().for_each(|document| note(document.id, &|| upsert(document)));
                 written.documents = documents.len() as u64;
             }
-            Step::Replace(documents, versions) => {
-                let mut documents = documents.iter();
+            Step::Replace(documents, versions, patches) => {
+                let (mut documents, mut patches) = (documents.iter(), patches.iter());
                 for (version, position) in versions.iter().zip(0..) {
                     let Some((version, document)) =
                         version.as_ref().and_then(|version| Some((version, documents.next()?)))
@@ -151,9 +163,15 @@ impl Shard {
                         written.skipped.push(position);
                         continue;
                     };
-                    if store.source(document.id)?.is_some_and(|source| Version::of(&source) == *version) {
+                    let patches = patches.next();
+                    if store.source(document.id)?.map_or_else(Version::absent, |source| Version::of(&source))
+                        == *version
+                    {
                         store.put(document)?;
-                        note(document.id);
+                        let patch = |patches: &String| {
+                            Some(JournalEntry::Patch { id: document.id.into(), patches: patches.clone() })
+                        };
+                        note(document.id, &|| patches.map_or_else(|| upsert(document), patch));
                         written.documents += 1;
                     } else {
                         written.conflicts.push(position);
@@ -163,7 +181,23 @@ impl Shard {
             Step::Delete(ids) => {
                 for id in ids.iter() {
                     written.documents += u64::from(store.delete(id)?);
-                    note(id);
+                    note(id, &|| Some(JournalEntry::Delete(id.clone())));
+                }
+            }
+            Step::DeleteUnchanged { ids, versions, has_more, filter } => {
+                written.has_more = has_more;
+                for (id, version) in ids.iter().zip(versions) {
+                    match store.source(id)? {
+                        Some(source) if Version::of(&source) == *version => {
+                            written.documents += u64::from(store.delete(id)?);
+                            note(id, &|| filter.is_none().then(|| JournalEntry::Delete(id.clone())));
+                        }
+                        Some(_) => written.conflicts.push(IdHash::of(id).high()),
+                        None => {}
+                    }
+                }
+                if let Some((journal, request)) = journal.as_mut().zip(filter.filter(|request| !request.is_empty())) {
+                    journal.note_filter(request);
                 }
             }
             Step::Mark => self.marks.keep(index, store.searcher()?),
@@ -208,6 +242,6 @@ fn fits(predicate: &Predicate, schema: &Schema) -> bool {
         Predicate::Values { field, .. } => !matches!(kind(field), None | Some(FieldType::Text | FieldType::Geo)),
         Predicate::Exists(field) => kind(field).is_some(),
         Predicate::Distance { field, .. } | Predicate::Within { field, .. } => kind(field) == Some(FieldType::Geo),
-        Predicate::Text(_) | Predicate::Sample(_) => true,
+        Predicate::Text(_) | Predicate::Sample(_) | Predicate::Spelling(_) => true,
     }
 }

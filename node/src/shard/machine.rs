@@ -101,7 +101,7 @@ impl Shard {
             true => Default::default(),
             false => wire::decode_with_format(payload.clone()).map_err(|error| error.within(self.path.display()))?,
         };
-        Ok(State { store, memory, format, journal: None })
+        Ok(State { store, memory, format })
     }
 
     /// The replica keeps its log and its vote. Raft fills it again, from that log if it is whole, or else from the leader.

@@ -8,6 +8,7 @@
 mod answers;
 mod apply;
 mod backlog;
+mod journal;
 mod machine;
 mod marks;
 mod succession;
@@ -30,9 +31,10 @@ use tokio::time::Instant;
 use self::answers::Answers;
 pub(crate) use self::apply::{Entry, Outcome};
 pub(crate) use self::backlog::Backlog;
+use self::journal::Journal;
 pub(crate) use self::marks::MARK_LIFE;
 use self::marks::Marks;
-use self::succession::{Inheritance, Journal};
+use self::succession::Inheritance;
 use crate::fault::{Fault, Result};
 use crate::resources::Resources;
 use crate::store::{self, Commit, Layout, Policy, Size, Store};
@@ -70,7 +72,6 @@ struct State {
     memory: Memory,
     /// The newest format of any write that was applied. A commit needs a reader of it.
     format: FormatVersion,
-    journal: Option<Journal>,
 }
 
 /// All of the replicated state but the documents. It is the payload of a commit.
@@ -81,12 +82,15 @@ struct Memory {
     answers: Answers,
     succession: Succession,
     inheritance: Inheritance,
+    journal: Option<Journal>,
     /// How far in the coordinators' log the senders of its writes had been.
     coordinator_positions: Vec<LogPosition>,
 }
 
 proto_struct! {
-    Memory = storage::CommitMetadata { applied, steered_by, answers, succession, inheritance, coordinator_positions }
+    Memory = storage::CommitMetadata {
+        applied, steered_by, answers, succession, inheritance, journal, coordinator_positions,
+    }
 }
 
 impl Stored for Memory {

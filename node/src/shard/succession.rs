@@ -1,48 +1,20 @@
 //! The shard's part in a rebuild: the journal of what changes meanwhile, the seal, and answers that are handed down.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::HashSet;
 
-use culet_shared::internal::{Bequest, Changed, InquiryAnswer, Phase, Question, Succession, reason};
+use culet_shared::internal::{
+    Bequest, Changed, InquiryAnswer, JournalEntry, JournalPage, Phase, Question, Succession, reason,
+};
 use culet_shared::wire::storage;
 use culet_shared::{Error, ShardId, proto_struct};
 
+use super::journal::{self, Journal};
 use super::{SOURCES_BYTES, Shard, State};
 use crate::fault::{Fault, Result};
 
-/// Past this the oldest changes are forgotten, and a successor that still needs them starts over.
-const JOURNAL_BYTES: usize = 128 << 20;
 const CHANGES_AT_ONCE: usize = 2_048;
 /// For how many entries of its log a shard keeps what it has inherited. That is longer than it keeps its own answers.
 const INHERITANCE_ENTRIES: u64 = 16_384;
-
-/// The ids of the documents that were written or deleted since the shard came to be followed.
-///
-/// Each replica makes the same one from the log, so it outlives a leader. It is in no commit, and a restart loses it.
-#[derive(Default)]
-pub(super) struct Journal {
-    forgotten: u64,
-    ids: VecDeque<Box<str>>,
-    bytes: usize,
-}
-
-impl Journal {
-    pub(super) fn note(&mut self, id: &str) {
-        let weight = |id: &str| id.len() + 2 * size_of::<Box<str>>();
-        self.bytes += weight(id);
-        self.ids.push_back(id.into());
-        while self.bytes > JOURNAL_BYTES
-            && let Some(oldest) = self.ids.pop_front()
-        {
-            self.bytes -= weight(&oldest);
-            self.forgotten += 1;
-        }
-    }
-
-    fn since(&self, from: u64) -> Option<impl ExactSizeIterator<Item = &str>> {
-        let start = usize::try_from(from.checked_sub(self.forgotten)?).ok().filter(|&start| start <= self.ids.len())?;
-        Some(self.ids.range(start..).map(|id| &**id))
-    }
-}
 
 /// This shard's share of the answers that the shards of the epoch before remembered. It is replicated state.
 #[derive(Default)]
@@ -73,9 +45,11 @@ impl State {
             return;
         }
         match succession.phase {
-            Phase::Followed => self.journal = Some(Journal::default()),
+            Phase::Followed | Phase::Recorded => {
+                self.memory.journal = Some(Journal::new(succession.phase == Phase::Recorded))
+            }
             Phase::Sealed if succession.successor == self.memory.succession.successor => {}
-            Phase::Sealed | Phase::Released => self.journal = None,
+            Phase::Sealed | Phase::Released => self.memory.journal = None,
         }
         self.memory.succession = succession;
     }
@@ -86,11 +60,15 @@ impl State {
 
     /// None if the journal does not reach back that far.
     fn changes(&self, from: u64) -> Result<Option<Changed>> {
-        let Some(mut ids) = self.journal.as_ref().and_then(|journal| journal.since(from)) else { return Ok(None) };
+        let Some(mut ids) = self.memory.journal.as_ref().and_then(|journal| journal.since(from)) else {
+            return Ok(None);
+        };
         let (mut changed, mut seen, mut bytes) = (Changed { next: from, ..Changed::default() }, HashSet::new(), 0);
-        for id in ids.by_ref().take(CHANGES_AT_ONCE) {
+        for entry in ids.by_ref().take(CHANGES_AT_ONCE) {
             changed.next += 1;
-            if seen.insert(id) {
+            if let JournalEntry::Changed(id) = entry
+                && seen.insert(id)
+            {
                 let source = self.store.source(id)?;
                 bytes += source.as_ref().map_or(0, String::len);
                 changed.documents.push((id.to_owned(), source));
@@ -100,6 +78,17 @@ impl State {
             }
         }
         Ok(Some(Changed { end: changed.next + ids.len() as u64, ..changed }))
+    }
+
+    fn journal_page(&self, from: u64) -> Option<JournalPage> {
+        let entries = self.memory.journal.as_ref()?.since(from)?;
+        let (end, mut bytes) = (from + entries.len() as u64, 0);
+        let fits = |entry: &&JournalEntry| {
+            let before = bytes;
+            bytes += journal::size(entry);
+            before < SOURCES_BYTES
+        };
+        Some(JournalPage { entries: entries.take(CHANGES_AT_ONCE).take_while(fits).cloned().collect(), end })
     }
 }
 
@@ -125,7 +114,14 @@ impl Shard {
                         }
                     }
                 }
-                Question::Bequests => {
+                Question::Journal { successor, from } => {
+match state.journal_page(from).filter(|_| state.memory.succession.successor == successor) {
+Some(page) => InquiryAnswer::Journal(page),
+None => {
+let message = "its leader no longer has all the writes that were made meanwhile, so they would be lost";
+return Ok(Err(Error::unavailable(reason::JOURNAL_LOST, message)));
+} } }
+Question::Bequests => {
                     let answers = state.memory.answers.of_requests().cloned();
                     InquiryAnswer::Bequests(
                         answers.map(|(request, answer)| Bequest { request, shard, answer }).collect(),

@@ -45,7 +45,10 @@ impl Rig {
 
     fn send(&mut self, stamp: Stamp, request: Option<&str>, change: Change) -> Outcome {
         let (request, position) = (request.map(|id| RequestId::new(id, 0)), LogPosition::default());
-        self.append(wire::encode(&Entry::Write { stamp, request, change, position }, FormatVersion::OLDEST))
+        self.append(wire::encode(
+            &Entry::Write { stamp, request, body_hash: 0, change, position },
+            FormatVersion::OLDEST,
+        ))
     }
 
     fn write(&mut self, change: Change) -> Written {
@@ -98,7 +101,8 @@ fn a_replace_leaves_alone_what_has_changed_or_gone() {
     rig.shard.refresh().unwrap();
     rig.write(upsert(&[("a", 2)]));
     rig.write(delete(&["c"]));
-    let written = rig.write(Change::Replace { documents: packed([("a", 9), ("b", 9), ("c", 9)]), versions });
+    let written =
+        rig.write(Change::Replace { documents: packed([("a", 9), ("b", 9), ("c", 9)]), versions, patches: Vec::new() });
     assert_eq!((written.documents, written.conflicts, written.skipped), (1, vec![0, 3], vec![1]));
     assert_eq!(["a", "b", "c"].map(|id| rig.get(id)), [Some(source("a", 2)), Some(source("b", 9)), None]);
 }
@@ -128,7 +132,7 @@ fn an_entry_that_cannot_be_applied_is_refused_whole() {
     let changes = [
         Change::Upsert([&good[..], &good[..good.len() - 1]].concat().into()),
         Change::Upsert([good.clone(), misfit].concat().into()),
-        Change::Replace { documents: good, versions: Vec::new() },
+        Change::Replace { documents: good, versions: Vec::new(), patches: Vec::new() },
         Change::DeleteMatching(Predicate::Exists(FieldId(99))),
     ];
     for change in changes {
@@ -144,7 +148,7 @@ fn a_replica_stops_at_an_entry_that_it_cannot_read() {
     rig.write(upsert(&[("a", 1)]));
     let entry = |change, format| {
         let (stamp, position) = (rig.stamper.open().stamp(), LogPosition::default());
-        wire::encode(&Entry::Write { stamp, request: None, change, position }, format)
+        wire::encode(&Entry::Write { stamp, request: None, body_hash: 0, change, position }, format)
     };
     // The key of `ShardChange.delete` becomes that of field 14, which no release has.
     let mut unknown_change = entry(delete(&["a"]), FormatVersion::OLDEST);

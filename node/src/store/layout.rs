@@ -20,6 +20,7 @@ pub(crate) struct Layout {
     pub(super) id: Field,
     source: Field,
     hash: Field,
+    spellings: Field,
     /// By `FieldId`.
     fields: Vec<Placed>,
     schema: schema::Schema,
@@ -50,9 +51,11 @@ impl Layout {
                 .then(|| builder.add_u64_field(&column::companions(id), FAST)),
         });
         let fields = fields.collect();
+        // Last, so that the other fields have the numbers that segments of index version 1 know them by.
+        let spellings = builder.add_u64_field(column::SPELLINGS, FAST);
         let tokenizers = TokenizerManager::default();
         text::register(&tokenizers, schema);
-        Self { id, source, hash, fields, schema: builder.build(), tokenizers }
+        Self { id, source, hash, spellings, fields, schema: builder.build(), tokenizers }
     }
 
     /// An index with no segments yet.
@@ -102,6 +105,7 @@ impl Layout {
         row.push_text(self.id, document.id);
         row.push_text(self.source, document.source);
         row.cells.push((self.hash, Cell::Number(hash.0)));
+        row.cells.extend(document.spellings().map(|ordinal| (self.spellings, Cell::Number(ordinal.0.into()))));
         for (field, entry) in document.entries() {
             let Placed { values, companions, .. } = self.fields[field.index()];
             match entry {

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use culet_replication::{Channel, DataFolder, Host, HostOptions};
 use culet_shared::internal::*;
-use culet_shared::search::Consistency;
+
 use culet_shared::{Epoch, NodeId, Result, ShardId};
 use tempfile::TempDir;
 use tokio::net::TcpListener;
@@ -124,7 +124,7 @@ impl Member {
     }
 
     pub(super) async fn get(&self, id: &str) -> Reply<Sources> {
-        let get = Get { epoch: EPOCH, shard: SHARD, consistency: Consistency::Leader, ids: vec![id.to_owned()] };
+        let get = Get { epoch: EPOCH, shard: SHARD, ids: vec![id.to_owned()] };
         call_shard(self.channel(), &get).await
     }
 
@@ -159,6 +159,7 @@ pub(super) fn write_of(change: Change, wait: bool) -> Write {
         shard: SHARD,
         stamp,
         request: None,
+        body_hash: 0,
         change,
         wait,
         format,

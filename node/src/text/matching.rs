@@ -50,7 +50,12 @@ fn fill_phrase(
     stop: Stop,
 ) -> Result<()> {
     let Some((last, leading)) = words.split_last() else { return Ok(()) };
-    let leading = leading.iter().map(|word| index.find(&word.terms)).collect::<Result<Vec<_>>>()?;
+    // A word that comes several times has one cursor. `order` gives the cursor of each word of the phrase.
+    let distinct = Vec::from_iter(std::collections::BTreeSet::from_iter(leading));
+    let order = Vec::from_iter(
+        leading.iter().map(|word| distinct.partition_point(|&other| other < word)).chain([distinct.len()]),
+    );
+    let leading = distinct.iter().map(|word| index.find(&word.terms)).collect::<Result<Vec<_>>>()?;
     if leading.iter().any(Vec::is_empty) {
         return Ok(());
     }
@@ -69,7 +74,7 @@ fn fill_phrase(
                 Some(ahead) => doc = ahead,
                 None => {
                     let is_open = candidates.is_none_or(|candidates| candidates.contains(doc)) && !found.contains(doc);
-                    if is_open && stand_in_a_row(&mut cursors, doc, &mut starts, &mut positions) {
+                    if is_open && stand_in_a_row(&mut cursors, &order, doc, &mut starts, &mut positions) {
                         found.insert(doc);
                     }
                     doc += 1;
@@ -81,11 +86,17 @@ fn fill_phrase(
 }
 
 /// `starts` and `positions` are buffers.
-fn stand_in_a_row(words: &mut [Cursor], doc: u32, starts: &mut Vec<u32>, positions: &mut Vec<u32>) -> bool {
-    let Some((first, others)) = words.split_first_mut() else { return false };
-    first.positions(doc, starts);
-    (1..).zip(others).all(|(offset, word)| {
-        word.positions(doc, positions);
+fn stand_in_a_row(
+    cursors: &mut [Cursor],
+    order: &[usize],
+    doc: u32,
+    starts: &mut Vec<u32>,
+    positions: &mut Vec<u32>,
+) -> bool {
+    let Some((&first, others)) = order.split_first() else { return false };
+    cursors[first].positions(doc, starts);
+    (1..).zip(others).all(|(offset, &cursor)| {
+        cursors[cursor].positions(doc, positions);
         starts.retain(|start| positions.binary_search(&(start + offset)).is_ok());
         !starts.is_empty()
     })

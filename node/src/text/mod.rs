@@ -44,7 +44,8 @@ struct Word {
 
 impl Terms {
     pub fn new(schema: &Schema, query: &TextQuery) -> Self {
-        let (fields, analyzers): (_, Vec<_>) = text_fields(schema).map(|(id, field)| (id, Analyzer::of(field))).unzip();
+        let searched = text_fields(schema).filter(|(id, _)| !query.hidden_fields.contains(id));
+        let (fields, analyzers): (_, Vec<_>) = searched.map(|(id, field)| (id, Analyzer::of(field))).unzip();
         let analyse = |clause: &Clause| Phrase {
             negated: clause.negated,
             by_field: analyzers.iter().map(|analyzer| analyzer.words(&clause.text, clause.prefix)).collect(),

@@ -102,7 +102,7 @@ impl Terms {
         count: impl Fn(&FieldIndex, &Word) -> Result<u64>,
     ) -> Result<TextStatistics> {
         let mut numbers = Vec::new();
-        for (position, length) in lengths.0.iter().enumerate() {
+        for (position, length) in self.searched(lengths).enumerate() {
             let index = FieldIndex::open(reader, length.field)?;
             numbers.extend([length.documents, length.terms]);
             for word in self.scored(position) {
@@ -118,7 +118,7 @@ impl Terms {
         let mut pairs = statistics.0.as_chunks().0.iter().copied();
         let mut next = || pairs.next().ok_or_else(|| Error::internal("the text statistics are of another search"));
         let mut fields = Vec::new();
-        for (position, &FieldLength { field, shortest, .. }) in lengths.0.iter().enumerate() {
+        for (position, &FieldLength { field, shortest, .. }) in self.searched(lengths).enumerate() {
             let index = FieldIndex::open(reader, field)?;
             let [documents, terms] = next()?;
             let mut words = Vec::new();
@@ -139,6 +139,11 @@ impl Terms {
             fields.push(FieldScorer { lengths: postings::lengths(reader, field)?, shortest, saturation, words });
         }
         Ok(Scorer { fields, docs: Vec::new(), scores: Vec::new(), saturations: Vec::new() })
+    }
+
+    /// Of all text fields' lengths, those of the fields that the caller may search.
+    fn searched<'a>(&'a self, lengths: &'a Lengths) -> impl Iterator<Item = &'a FieldLength> {
+        lengths.0.iter().filter(|length| self.fields.contains(&length.field))
     }
 
     /// The words that add to a score, as the text field at this position indexes them.

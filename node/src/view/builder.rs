@@ -97,6 +97,7 @@ impl ViewBuilder {
         let labelled = self.schema.iter().filter(|(_, _, field)| field.kind.has_labels());
         let handlers =
             labelled.flat_map(|(id, _, _)| self.segments.iter().filter_map(move |segment| segment.handler(id).ok()));
+        let handlers = handlers.chain(self.segments.iter().filter_map(Segment::spellings));
         handlers.filter_map(|handler| handler.values.last()).max().map_or(Ordinal::ROOT, |value| value.to_ordinal())
     }
 }

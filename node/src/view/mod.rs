@@ -45,6 +45,12 @@ impl View {
         self.segments.iter().map(|segment| segment.live.len()).sum()
     }
 
+    /// How many labels live documents have.
+    pub fn labels(&self) -> u64 {
+        let labelled = self.schema.fields.values().zip(&self.slots).filter(|(field, _)| field.kind.has_labels());
+        labelled.map(|(_, slots)| u64::from(slots.live())).sum()
+    }
+
     pub fn highest_ordinal(&self) -> Ordinal {
         self.highest_ordinal
     }

@@ -35,6 +35,7 @@ struct SlotMap {
 /// What deletes leave as it is.
 struct Fixed {
     fields: Vec<FieldData>,
+    spellings: Option<Handler>,
     id_hashes: Column<u64>,
     /// [`IdHash::high`] of each document.
     high_hashes: Vec<u32>,
@@ -93,7 +94,13 @@ impl Segment {
             lengths: Arc::new(Lengths::of(reader, schema)?),
             slots: vec![Default::default(); fields.len()],
             dead_codes: vec![Vec::new(); fields.len()].into(),
-            fixed: Arc::new(Fixed { fields, id_hashes, high_hashes, head }),
+            fixed: Arc::new(Fixed {
+                fields,
+                spellings: Handler::open_spellings(reader)?,
+                id_hashes,
+                high_hashes,
+                head,
+            }),
         };
         segment.take_deletes();
         Ok(segment)
@@ -149,6 +156,11 @@ impl Segment {
         }
     }
 
+    /// The handler of [`column::SPELLINGS`], if any document has an entry there.
+    pub fn spellings(&self) -> Option<&Handler> {
+        self.fixed.spellings.as_ref()
+    }
+
     pub fn points(&self, field: FieldId) -> Result<&Points> {
         match self.fixed.fields.get(field.index()) {
             Some(FieldData::Points(points)) => Ok(points),
@@ -192,6 +204,7 @@ impl Segment {
         fields.chain(dead_codes).sum::<usize>()
             + size_of_val(self.high_hashes())
             + size_of_val(self.head())
+            + self.spellings().map_or(0, Handler::memory_bytes)
             + self.max_doc() as usize / 8
     }
 }

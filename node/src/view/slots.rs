@@ -27,9 +27,15 @@ pub struct Slots {
     totals: Pages<u32>,
     ranked: Arc<[(Slot, u32)]>,
     unranked_bound: u32,
+    live: u32,
 }
 
 impl Slots {
+    /// How many values live documents have.
+    pub fn live(&self) -> u32 {
+        self.live
+    }
+
     pub fn len(&self) -> u32 {
         self.values.len()
     }
@@ -85,7 +91,7 @@ pub struct SlotTable {
 impl SlotTable {
     pub fn new() -> Self {
         let (values, parents, totals) = (Pages::new(), Pages::new(), Pages::new());
-        let slots = Slots { values, parents, totals, ranked: Arc::new([]), unranked_bound: 0 };
+        let slots = Slots { values, parents, totals, ranked: Arc::new([]), unranked_bound: 0, live: 0 };
         Self {
             slots,
             by_value: HashTable::new(),
@@ -123,6 +129,7 @@ impl SlotTable {
     #[inline]
     pub fn add(&mut self, slot: Slot, documents: u32) {
         let total = self.slots.totals.get_mut(slot);
+        self.slots.live += u32::from(*total == 0 && documents > 0);
         *total += documents;
         if *total > self.slots.unranked_bound {
             self.risen.push(slot);
@@ -132,7 +139,9 @@ impl SlotTable {
 
     #[inline]
     pub fn subtract(&mut self, slot: Slot, documents: u32) {
-        *self.slots.totals.get_mut(slot) -= documents;
+        let total = self.slots.totals.get_mut(slot);
+        *total -= documents;
+        self.slots.live -= u32::from(*total == 0 && documents > 0);
         self.changed = true;
     }
 

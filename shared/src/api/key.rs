@@ -4,12 +4,15 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// What a key may do in its collections.
-// It lies in the catalog, so new variants go at the end.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Access {
+    /// Search, get and describe.
     #[default]
     Search,
+    /// All that, and export, back up and read the taxonomy.
+    Read,
+    /// All that, and upsert, patch and delete.
     Write,
 }
 
@@ -23,6 +26,12 @@ pub struct KeyInfo {
     /// It sees only the documents that pass this.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub filter: Option<String>,
+    /// It sees only these keys of documents, and the fields that are read from them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fields: Option<Vec<String>>,
+    /// When it stops working, in RFC 3339.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expires: Option<String>,
     /// In RFC 3339.
     pub created: String,
 }
@@ -36,6 +45,12 @@ pub struct CreateKeyRequest {
     pub collections: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub filter: Option<String>,
+    /// It sees only these keys of documents, and the fields that are read from them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fields: Option<Vec<String>>,
+    /// When it stops working, in RFC 3339.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expires: Option<String>,
 }
 
 /// The one answer that holds a key's secret.

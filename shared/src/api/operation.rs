@@ -18,6 +18,15 @@ pub struct Operation {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
     pub tasks: Vec<Task>,
+    /// For a replacement: how many writes were made meanwhile, and replayed over the new documents.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub replayed_writes: u64,
+    /// How many of those were patches of a document that the new ones lack.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub skipped_patches: u64,
+    /// The first ids of those patches.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub skipped_ids: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -76,4 +85,8 @@ pub enum Unit {
 #[serde(default)]
 pub struct OperationList {
     pub operations: Vec<Operation>,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }

@@ -5,14 +5,14 @@ use crate::Result;
 use crate::api::*;
 
 twin_structs! {
-    KeyInfo = KeyInfo { name, access, collections, filter, created }
-    CreateKeyRequest = CreateKeyRequest { name, access, collections, filter }
+    KeyInfo = KeyInfo { name, access, collections, filter, fields, expires, created }
+    CreateKeyRequest = CreateKeyRequest { name, access, collections, filter, fields, expires }
     CreatedKey = CreateKeyResponse { key, secret }
     KeyList = ListKeysResponse { keys }
 }
 
 twin_enums! {
-    Access { Search, Write } else Ok(Self::default());
+    Access { Search, Read, Write } else Ok(Self::default());
 }
 
 impl Twin<Option<v1::KeyInfo>> for KeyInfo {

@@ -4,7 +4,9 @@ use super::twin::Twin;
 use crate::api::*;
 
 twin_structs! {
-    Operation = Operation { id, kind, title, state, began, error, tasks }
+    Operation = Operation {
+        id, kind, title, state, began, error, tasks, replayed_writes, skipped_patches, skipped_ids,
+    }
     Task = Task { name, state, step, done, total, unit }
     OperationList = ListOperationsResponse { operations }
 

@@ -10,7 +10,7 @@ twin_structs! {
     SearchRequest = Query {
         text, text_prefix, filter, params, facets, limit, offset, sort, fields, metrics, sampling, strategy, explain,
         allow_partial, consistency, timeout_ms, now, time_zone, locale,
-    } [except fence]
+    } [except key_limits]
     FacetRequest = Facet {
         name, field, under, depth, flat, ranges, origin, interval, calendar, time_zone, filters, select,
         matching = r#match, exclude, limit, offset, order, locale, min_count, search, metrics, facets, missing,
@@ -42,7 +42,7 @@ twin_enums! {
     Match { Any, All } else Ok(Self::default());
     SamplingMode { On, Auto } else Ok(Self::default());
     Strategy { Auto, Scan, Complement, Bitmap } else Ok(Self::default());
-    Consistency { Leader, Any } else Ok(Self::default());
+    Consistency { Leader, Available, Any } else Ok(Self::default());
     Calendar { Year, Quarter, Month, Week, Day, Hour } else Err(crate::Error::invalid(INVALID_REQUEST, "none is given"));
 }
 

@@ -40,6 +40,21 @@ struct End {
     id: usize,
     bytes: usize,
     labels: usize,
+    spellings: usize,
+}
+
+/// The taxonomy's numbers for a batch's [labels](Batch::labels), in their order.
+#[derive(Clone, Debug, Default)]
+pub struct Ordinals {
+    pub labels: Vec<Ordinal>,
+    /// The ordinal of each spelling, which is the label's own for its first. Empty if they are all first spellings.
+    pub spellings: Vec<Ordinal>,
+}
+
+impl From<Vec<Ordinal>> for Ordinals {
+    fn from(labels: Vec<Ordinal>) -> Self {
+        Self { labels, spellings: Vec::new() }
+    }
 }
 
 impl Batch {
@@ -113,7 +128,12 @@ impl Batch {
         })?;
         self.draft.end();
         self.ids.push_str(&id);
-        self.ends.push(End { id: self.ids.len(), bytes: self.draft.bytes.len(), labels: self.draft.labels.len() });
+        self.ends.push(End {
+            id: self.ids.len(),
+            bytes: self.draft.bytes.len(),
+            labels: self.draft.labels.len(),
+            spellings: self.draft.spellings.len(),
+        });
         Ok(())
     }
 
@@ -158,6 +178,7 @@ impl Batch {
         self.ids.truncate(end.id);
         self.draft.bytes.truncate(end.bytes);
         self.draft.labels.truncate(end.labels);
+        self.draft.spellings.truncate(end.spellings);
         self.labels.truncate(labels);
     }
 
@@ -173,6 +194,7 @@ impl Batch {
             draft: &self.draft,
             bytes: ends[0].bytes..ends[1].bytes,
             labels: &self.draft.labels[ends[0].labels..ends[1].labels],
+            spellings: &self.draft.spellings[ends[0].spellings..ends[1].spellings],
         })
     }
 }
@@ -194,6 +216,7 @@ pub struct Parsed<'a> {
     draft: &'a Draft,
     bytes: Range<usize>,
     labels: &'a [usize],
+    spellings: &'a [u32],
 }
 
 impl<'a> Parsed<'a> {
@@ -201,17 +224,39 @@ impl<'a> Parsed<'a> {
         self.id
     }
 
-    /// How many bytes [`pack`](Self::pack) appends.
+    /// How many bytes [`pack`](Self::pack) appends, without the spellings, which depend on the taxonomy.
     pub fn packed_len(&self) -> usize {
         self.bytes.len()
     }
 
-    /// Appends the document to `out`. `ordinals` must have one for each of the batch's [`labels`](Batch::labels).
-    pub fn pack(&self, ordinals: &[Ordinal], out: &mut Vec<u8>) {
+    /// Appends the document to `out`.
+    pub fn pack(&self, ordinals: &Ordinals, out: &mut Vec<u8>) {
         let start = out.len();
         out.extend_from_slice(&self.draft.bytes[self.bytes.clone()]);
         for at in self.labels {
-            packed::resolve(&mut out[start + (at - self.bytes.start)..], ordinals);
+            packed::resolve(&mut out[start + (at - self.bytes.start)..], &ordinals.labels);
         }
+        if !ordinals.spellings.is_empty() {
+            packed::append_spellings(out, &self.spellings(ordinals));
+        }
+    }
+
+    /// What [`Packed::spellings`](super::Packed::spellings) will give.
+    fn spellings(&self, ordinals: &Ordinals) -> Vec<Ordinal> {
+        let used = self.spellings.iter().map(|&at| (ordinals.labels[at as usize], ordinals.spellings[at as usize]));
+        if used.clone().all(|(label, spelling)| label == spelling) {
+            return Vec::new();
+        }
+        let mut used = Vec::from_iter(used);
+        used.sort_unstable();
+        used.dedup();
+        let mut spellings = Vec::new();
+        for of_one_label in used.chunk_by(|a, b| a.0 == b.0) {
+            // A label's own ordinal is below those of its later spellings, so it comes first.
+            let (label, first) = of_one_label[0];
+            spellings.extend((first != label).then_some(label));
+            spellings.extend(of_one_label.iter().map(|&(_, spelling)| spelling).filter(|&spelling| spelling != label));
+        }
+        spellings
     }
 }

@@ -50,7 +50,10 @@ impl FieldReader<'_> {
             values.dedup_by_key(|&mut (value, _)| value);
         } else {
             values.sort_unstable();
-            values.dedup();
+            // Metrics take a number as often as the document has it.
+            if !self.field.kind.is_number() {
+                values.dedup();
+            }
         }
         for &(value, companion) in &*values {
             match self.field.kind {
@@ -101,21 +104,24 @@ impl FieldReader<'_> {
             FieldType::Path => self.label(path::split(text, field.separator()), weight)?,
             _ => {
                 let value = scalar::read(field, text).ok_or_else(|| self.misfit(Json(&format!("{text:?}"))))?;
-                self.scratch.values.push((value, None));
+                self.scratch.values.push((scalar::stored(field, text, value), None));
             }
         }
         Ok(())
     }
 
-    /// A keyword or a path, as clean parts that are not empty.
+    /// A keyword or a path, as clean parts. Empty ones are dropped.
     fn label<'p>(&mut self, parts: impl IntoIterator<Item = Cow<'p, str>>, weight: Option<Value>) -> Result<()> {
         let mut last = None;
-        for (depth, part) in (1..).zip(parts) {
+        for (depth, part) in (1..).zip(parts.into_iter().filter(|part| !part.is_empty())) {
             if depth > self.limits.path_depth.most {
                 return Err(self.limits.path_depth.refusal(format_args!("a path is too deep at \"{}\"", Json(&part))));
             }
             self.limits.label_bytes.check(part.len(), format_args!("bytes in the label \"{}\"", Json(&part)))?;
-            last = Some(self.labels.intern(self.id, last, &part, &label::identity(&part, self.field.case_sensitive)));
+            let (number, spelling) =
+                self.labels.intern(self.id, last, &part, &label::identity(&part, self.field.case_sensitive));
+            self.draft.spellings.push(spelling);
+            last = Some(number);
         }
         self.scratch.values.extend(last.map(|number| (Value(number.into()), weight)));
         Ok(())
@@ -142,10 +148,12 @@ impl FieldReader<'_> {
             Shape::Null => return Ok(None),
             Shape::String => match json.string()? {
                 text if scalar::is_missing(self.field, &text) => return Ok(None),
-                text => scalar::read(self.field, &text),
+                text => scalar::read(self.field, &text).map(|value| scalar::stored(self.field, &text, value)),
             },
             Shape::Number | Shape::Boolean if scalar::is_missing(self.field, json.0) => return Ok(None),
-            Shape::Number | Shape::Boolean => scalar::read_plain(self.field, json.0),
+            Shape::Number | Shape::Boolean => {
+                scalar::read_plain(self.field, json.0).map(|value| scalar::stored(self.field, json.0, value))
+            }
             Shape::Array | Shape::Object => None,
         };
         value.map(Some).ok_or_else(|| self.misfit(json))

@@ -12,7 +12,7 @@ pub struct BatchLabel<'a> {
     pub field: FieldId,
     /// The position of the label above it, which is an earlier one. `None` right under the field.
     pub parent: Option<usize>,
-    /// Clean, and spelled as it first came.
+    /// Clean. A label that comes in several spellings is in the batch once for each.
     pub label: &'a str,
     pub identity: &'a str,
 }
@@ -34,6 +34,8 @@ struct Interned {
     label_len: u32,
     identity_len: u32,
     is_own_identity: bool,
+    /// Whether it is the batch's first spelling of its label. It is then hashed by its identity.
+    is_first: bool,
     field: FieldId,
     parent: Option<u32>,
     hash: u32,
@@ -61,21 +63,48 @@ impl Interner {
         self.table.reserve(labels, |&number| widen(self.labels[number as usize].hash));
     }
 
-    pub fn intern(&mut self, field: FieldId, parent: Option<u32>, label: &str, identity: &str) -> u32 {
+    /// The number of the label, which is that of its first spelling, and the number of this spelling.
+    pub fn intern(&mut self, field: FieldId, parent: Option<u32>, label: &str, identity: &str) -> (u32, u32) {
         let place = u64::from(field.0) << 33 | parent.map_or(0, |parent| u64::from(parent) + 1);
         let hash = self.hasher.hash_one((place, identity)) as u32;
+        let first = self
+            .find(hash, field, parent, |known| self.text(known.identity()) == identity.as_bytes() && known.is_first);
+        let Some(first) = first else {
+            let number = self.push(hash, field, parent, (label, identity), true);
+            return (number, number);
+        };
+        if self.text(self.labels[first as usize].label()) == label.as_bytes() {
+            return (first, first);
+        }
+        let hash = self.hasher.hash_one((first, label)) as u32;
+        let later = self.find(hash, field, parent, |known| self.text(known.label()) == label.as_bytes());
+        (first, later.unwrap_or_else(|| self.push(hash, field, parent, (label, identity), false)))
+    }
+
+    fn text(&self, range: Range<usize>) -> &[u8] {
+        &self.arena.as_bytes()[range]
+    }
+
+    fn find(&self, hash: u32, field: FieldId, parent: Option<u32>, is_it: impl Fn(&Interned) -> bool) -> Option<u32> {
         let is_same = |&number: &u32| {
             let known = &self.labels[number as usize];
-            (known.hash, known.field, known.parent) == (hash, field, parent)
-                && self.arena.as_bytes()[known.identity()] == *identity.as_bytes()
+            (known.hash, known.field, known.parent) == (hash, field, parent) && is_it(known)
         };
-        if let Some(&number) = self.table.find(widen(hash), is_same) {
-            return number;
-        }
+        self.table.find(widen(hash), is_same).copied()
+    }
+
+    fn push(
+        &mut self,
+        hash: u32,
+        field: FieldId,
+        parent: Option<u32>,
+        (label, identity): (&str, &str),
+        is_first: bool,
+    ) -> u32 {
         let (start, is_own_identity, number) = (self.arena.len(), identity == label, self.labels.len() as u32);
         self.arena.extend([label, if is_own_identity { "" } else { identity }]);
         let (label_len, identity_len) = (label.len() as u32, identity.len() as u32);
-        self.labels.push(Interned { start, label_len, identity_len, is_own_identity, field, parent, hash });
+        self.labels.push(Interned { start, label_len, identity_len, is_own_identity, is_first, field, parent, hash });
         self.table.insert_unique(widen(hash), number, |&number| widen(self.labels[number as usize].hash));
         number
     }

@@ -21,7 +21,7 @@ mod project;
 #[cfg(test)]
 mod tests;
 
-pub use batch::{Batch, Parsed};
+pub use batch::{Batch, Ordinals, Parsed};
 pub use body::{Raw, among, split};
 pub use id::{IdReader, id_generator};
 pub use intern::BatchLabel;

@@ -4,6 +4,7 @@
 //! document = version:u8  id:text  source:text  entry*  0x00
 //! text     = length:varint  UTF-8
 //! entry    = tag:varint  payload                       tag = field << 3 | kind
+//!          | 0x08  u32                                 a spelling's ordinal. These follow all other entries.
 //!
 //! kind  payload
 //!  1    u32                          a keyword's ordinal
@@ -30,6 +31,8 @@ const VALUE: u8 = 4;
 const COMPANION: u8 = 5;
 const TEXT: u8 = 6;
 const SPAN: u8 = 7;
+/// A whole tag. No other has the kind 0.
+const SPELLING: u8 = 8;
 
 /// What a document adds to one of a field's columns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,6 +55,8 @@ pub(super) struct Draft {
     pub bytes: Vec<u8>,
     /// Where each label number lies in `bytes`.
     pub labels: Vec<usize>,
+    /// The number of each label as each document spells it.
+    pub spellings: Vec<u32>,
 }
 
 impl Draft {
@@ -125,6 +130,16 @@ pub(super) fn resolve(bytes: &mut [u8], ordinals: &[Ordinal]) {
     *slot = ordinals[u32::from_le_bytes(*slot) as usize].0.to_le_bytes();
 }
 
+/// Adds spellings to the packed document that `bytes` end with.
+pub(super) fn append_spellings(bytes: &mut Vec<u8>, spellings: &[Ordinal]) {
+    bytes.pop();
+    for spelling in spellings {
+        bytes.push(SPELLING);
+        bytes.extend(spelling.0.to_le_bytes());
+    }
+    bytes.push(END);
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Packed<'a> {
     pub id: &'a str,
@@ -132,10 +147,17 @@ pub struct Packed<'a> {
     pub source: &'a str,
     /// Known to be well formed, and without the end mark.
     entries: &'a [u8],
+    /// Five bytes for each.
+    spellings: &'a [u8],
 }
 
 impl<'a> Packed<'a> {
-    /// By field. No value of a field comes twice, but for text.
+    /// The ordinals of the later spellings that it uses, and of the labels whose first spelling it does not use.
+    pub fn spellings(&self) -> impl Iterator<Item = Ordinal> + use<'a> {
+        self.spellings.as_chunks().0.iter().map(|&[_, a, b, c, d]| Ordinal(u32::from_le_bytes([a, b, c, d])))
+    }
+
+    /// By field. Only text and numbers come twice in a field, and equal numbers are neighbours.
     pub fn entries(&self) -> impl Iterator<Item = (FieldId, Entry<'a>)> + use<'a> {
         let (mut cursor, source) = (Cursor(self.entries), self.source);
         std::iter::from_fn(move || cursor.entry(source))
@@ -166,12 +188,13 @@ impl<'a> Cursor<'a> {
     fn document(&mut self) -> Option<Packed<'a>> {
         let (id, source) = (self.string()?, self.string()?);
         let start = self.0;
-        while *self.0.first()? != END {
+        while ![END, SPELLING].contains(self.0.first()?) {
             self.entry(source)?;
         }
         let entries = &start[..start.len() - self.0.len()];
-        self.0 = &self.0[1..];
-        Some(Packed { id, source, entries })
+        let count = self.0.iter().step_by(5).take_while(|&&tag| tag == SPELLING).count();
+        let spellings = self.0.split_off(..5 * count)?;
+        (self.array()? == [END]).then_some(Packed { id, source, entries, spellings })
     }
 
     fn entry(&mut self, source: &'a str) -> Option<(FieldId, Entry<'a>)> {

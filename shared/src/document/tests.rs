@@ -20,6 +20,7 @@ fn batch(schema: &Schema, body: &str) -> Result<Batch> {
 fn packed(batch: &Batch) -> Vec<u8> {
     let ordinals: Vec<_> = (100..).map(Ordinal).take(batch.labels().len()).collect();
     let mut bytes = Vec::new();
+    let ordinals = ordinals.into();
     batch.documents().for_each(|document| document.pack(&ordinals, &mut bytes));
     assert_eq!(bytes.len(), batch.documents().map(|document| document.packed_len()).sum::<usize>());
     bytes
@@ -75,7 +76,7 @@ fn values_are_read_as_their_field_says() {
         (
             r#""integer""#,
             r#"[3.0, " 3 ", 9007199254740993.0, -9223372036854775808]"#,
-            "-9223372036854775808|3|9007199254740993",
+            "-9223372036854775808|3|3|9007199254740993",
         ),
         (r#""integer", "missing": ["NA", "-999"]"#, r#"["NA", -999, 1]"#, "1"),
         (r#""float", "decimal": ",", "split": ";""#, r#"["1,5; -0", 2.5, 0]"#, "0|1.5|2.5"),
@@ -208,7 +209,7 @@ fn a_document_cannot_grow_without_bound_by_being_read_into_many_fields() {
 }
 
 #[test]
-fn labels_come_once_as_first_spelled_and_a_refused_document_leaves_none() {
+fn each_spelling_of_a_label_comes_once_and_a_refused_document_leaves_none() {
     let schema = schema(r#""k": {"type": "keyword"}, "p": {"type": "path"}, "n": {"type": "integer"}"#);
     let mut batch = batch(&schema, r#"{"k": "Red", "p": "red/Red"}"#).unwrap();
     let before = packed(&batch);
@@ -216,8 +217,14 @@ fn labels_come_once_as_first_spelled_and_a_refused_document_leaves_none() {
     assert_eq!(packed(&batch), before);
     batch.push(Raw { line: 3, text: r#"{"k": ["RED", "Blue"], "p": "RED"}"# }, String::new).unwrap();
     let labels: Vec<_> = batch.labels().map(|it| (it.field.0, it.parent, it.label, it.identity)).collect();
-    let expected =
-        [(0, None, "Red", "red"), (1, None, "red", "red"), (1, Some(1), "Red", "red"), (0, None, "Blue", "blue")];
+    let expected = [
+        (0, None, "Red", "red"),
+        (1, None, "red", "red"),
+        (1, Some(1), "Red", "red"),
+        (0, None, "RED", "red"),
+        (0, None, "Blue", "blue"),
+        (1, None, "RED", "red"),
+    ];
     assert_eq!(labels, expected);
     batch.clear();
     assert!(batch.is_empty() && batch.labels().len() == 0);

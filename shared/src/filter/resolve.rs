@@ -9,6 +9,7 @@ use serde_json::Value as Json;
 use super::fault::Fault;
 use super::syntax::{Condition, Expr, Operand, Test, Unit};
 use super::{Allowance, Context};
+use crate::date::DateZone;
 use crate::error::did_you_mean;
 use crate::geo::{GeoBox, Point};
 use crate::literal::{Decimal, Literal, Quoted};
@@ -19,12 +20,14 @@ use crate::{Error, FieldId, Value, ValueRange, label, range, scalar};
 type Result<T> = std::result::Result<T, Fault>;
 
 pub fn resolve(tree: &Expr, context: &Context) -> Result<Predicate> {
-    Resolver { context: *context, allowance: Allowance::new(context.limits) }.expr(tree)
+    Resolver { context: *context, allowance: Allowance::new(context.limits), is_negated: false }.expr(tree)
 }
 
 struct Resolver<'a> {
     context: Context<'a>,
     allowance: Allowance,
+    /// Whether the test at hand is under an odd number of `NOT`s.
+    is_negated: bool,
 }
 
 impl<'a> Resolver<'a> {
@@ -33,7 +36,12 @@ impl<'a> Resolver<'a> {
         Ok(match expr {
             Expr::And(parts) => Predicate::and(each(parts)?),
             Expr::Or(parts) => Predicate::or(each(parts)?),
-            Expr::Not(inner) => !self.expr(inner)?,
+            Expr::Not(inner) => {
+                self.is_negated ^= true;
+                let inner = self.expr(inner)?;
+                self.is_negated ^= true;
+                !inner
+            }
             Expr::Test(test) => self.test(test)?,
         })
     }
@@ -47,20 +55,22 @@ impl<'a> Resolver<'a> {
             Condition::Exists => Predicate::Exists(field),
             Condition::Equals(operand) => {
                 let text = self.one(operand)?;
-                Predicate::values(field, [self.equal_to(field, &text, operand)?])
+                self.equal_to(field, &text, operand)?
             }
             Condition::In(operands) => {
-                let mut ranges = Vec::new();
+                let mut tests = Vec::new();
                 for operand in operands {
                     for text in self.several(operand)? {
-                        ranges.push(self.equal_to(field, &text, operand)?);
+                        tests.extend(
+                            Some(self.equal_to(field, &text, operand)?).filter(|test| *test != Predicate::NONE),
+                        );
                     }
                 }
-                Predicate::values(field, ranges)
+                Predicate::or(tests)
             }
             Condition::Between(from, to) => {
                 let range = range::between(self.bound(field, from)?, self.bound(field, to)?);
-                Predicate::values(field, [range.map_err(|error| span.fault(error))?])
+                self.within(field, range.map_err(|error| span.fault(error))?)
             }
             Condition::Circle { radius, unit, centre: [lat, lon] } => {
                 let km = ValueRange { first: Value::from_f64(0.0), last: Value::from_f64(self.km(radius, *unit)?) };
@@ -80,14 +90,20 @@ impl<'a> Resolver<'a> {
         })
     }
 
-    fn equal_to(&self, field: FieldId, text: &str, operand: &Operand) -> Result<ValueRange> {
+    fn equal_to(&self, field: FieldId, text: &str, operand: &Operand) -> Result<Predicate> {
         let definition = &self.context.schema[field];
         if !definition.kind.has_labels() {
-            return Ok(self.literal(field, text, operand)?.range());
+            return Ok(self.within(field, self.literal(field, text, operand)?.range()));
         }
         let parts = label::parts(definition, text);
-        let ordinal = if parts.is_empty() { None } else { self.context.labels.ordinal(field, &parts) };
-        Ok(ordinal.map_or(ValueRange::EMPTY, |ordinal| ValueRange::only(Value::from_ordinal(ordinal))))
+        Ok(if parts.is_empty() { Predicate::NONE } else { self.context.labels.test(field, &parts, self.is_negated) })
+    }
+
+    fn within(&self, field: FieldId, range: ValueRange) -> Predicate {
+        match self.context.schema[field].kind {
+            FieldType::Datetime => Predicate::values(field, DateZone::of(self.context.clock).values(range)),
+            _ => Predicate::values(field, [range]),
+        }
     }
 
     fn bound(&mut self, field: FieldId, bound: &'a Bound<Operand>) -> Result<Bound<Literal>> {

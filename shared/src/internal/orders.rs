@@ -35,6 +35,7 @@ pub struct Heartbeat {
     /// Of the newest orders that the node has.
     pub version: CatalogVersion,
     pub position: LogPosition,
+    pub last_revocation: CatalogVersion,
     pub software: MemberVersion,
     /// The node is shutting down, and would rather not be asked anything.
     pub leaving: bool,
@@ -69,6 +70,8 @@ pub struct ReplicaReport {
     pub searchable: u64,
     /// Searchable ones.
     pub documents: u64,
+    /// The distinct labels of those documents.
+    pub labels: u64,
     pub segments: u32,
     pub disk_bytes: u64,
     pub memory_bytes: u64,
@@ -110,6 +113,8 @@ pub struct Orders {
     pub version: CatalogVersion,
     /// The cluster's.
     pub format: FormatVersion,
+    /// The version of the catalog that last revoked a key.
+    pub last_revocation: CatalogVersion,
     /// How far their sender had applied the coordinators' log, and that log's history.
     pub position: LogPosition,
     pub history: LogHistory,

@@ -4,7 +4,7 @@ use tonic::codegen::{Body, Bytes, StdError};
 use tonic::{Response, Status};
 
 use super::*;
-use crate::search::Consistency;
+
 use crate::wire::rpc::shard_service_client::ShardServiceClient;
 use crate::wire::{FromProto, Stored, ToProto, proto_result, rpc, storage};
 use crate::{proto_enum, proto_newtype, proto_oneof, proto_struct};
@@ -16,44 +16,47 @@ proto_struct! {
 
     Heartbeat = rpc::NodeReport {
         cluster, node, name, zone, address, version, position, software, leaving, disk_full, free_bytes, replicas,
+        last_revocation,
     }
     HeartbeatAnswer = rpc::HeartbeatAnswer { orders, is_being_rebuilt }
     ReplicaReport = rpc::ReplicaReport {
         epoch, shard, role, term, leader, voters, learners, committed, applied, searchable, documents, segments,
         disk_bytes, memory_bytes, sent_bytes, arrived, highest_ordinal, coordinator_positions, catching_up, trouble,
-        may_have_lost_writes,
+        may_have_lost_writes, labels,
     }
     Orders = storage::Orders {
-        cluster, node, version, format, position, history, coordinators, addresses, bandwidth, collections,
+        cluster, node, version, format, position, history, coordinators, addresses, bandwidth, collections, last_revocation,
     }
     CollectionOrders = storage::CollectionOrders { name, epoch, schema, shards, replicas }
     Assignment = storage::Assignment { shard, origin, wanted, handover }
     Handover = storage::Handover { joining, leader }
 
-    Write = rpc::WriteRequest { epoch, shard, stamp, request, change, wait, format, position, history }
+    Write = rpc::WriteRequest { epoch, shard, stamp, request, body_hash, change, wait, format, position, history }
     Stamp = storage::Stamp { sender, sequence, oldest_open }
-    Written = storage::Written { index, documents, conflicts, skipped }
-    Get = rpc::GetRequest { epoch, shard, consistency, ids }
+    Written = storage::Written { index, documents, conflicts, skipped, body_hash, has_more, is_repeat }
+    Get = rpc::GetRequest { epoch, shard, ids }
     Verify = rpc::VerifyRequest { epoch, shard, index }
     Digest = rpc::Digest { documents, hash }
 
     Succession = storage::Succession { successor, phase }
     Inquiry = rpc::InquireRequest { epoch, shard, question }
     Changed = rpc::Changed { documents, next, end }
+    JournalPage = rpc::JournalPage { entries, end }
     Bequest = storage::Bequest { request, shard, answer }
 }
 
 proto_enum! {
     Role = rpc::Role { Leader, Follower, Learner, Opening }
-    Consistency = rpc::Consistency { Leader, Any }
-    Phase = storage::Phase { Followed, Sealed, Released }
+
+    Phase = storage::Phase { Followed, Recorded, Sealed, Released }
 }
 
 proto_oneof! {
     Origin = storage::Origin, in storage::origin { Found(voters), Join }
     Change = storage::ShardChange, in storage::shard_change {
         Upsert(documents),
-        Replace { documents, versions },
+        Replace { documents, versions, patches },
+        DeleteUnchanged { ids, versions, has_more, filter },
         Delete[ids],
         DeleteMatching(predicate),
         Nothing,
@@ -62,8 +65,13 @@ proto_oneof! {
         Inherit[bequests],
         DeleteRestMatching { predicate, done },
     }
-    Question = rpc::Question, in rpc::question { Changes { successor, from }, Bequests, Inherited(request) }
-    InquiryAnswer = rpc::InquiryAnswer, in rpc::inquiry_answer { Changed(changed), Bequests[bequests] }
+    Question = rpc::Question, in rpc::question {
+        Changes { successor, from }, Journal { successor, from }, Bequests, Inherited(request),
+    }
+    InquiryAnswer = rpc::InquiryAnswer, in rpc::inquiry_answer { Changed(changed), Journal(page), Bequests[bequests] }
+    JournalEntry = storage::JournalEntry, in storage::journal_entry {
+        Changed(id), Upsert { id, source }, Patch { id, patches }, Delete(id), DeleteMatching(request),
+    }
 }
 
 proto_result! {

@@ -1,12 +1,11 @@
-use crate::search::Consistency;
 use crate::{Epoch, ShardId};
 
-/// Fetches documents by id. From the leader, it sees every write that was acknowledged, searchable or not.
+/// Fetches documents by id. It goes to the leader, and sees every write that was acknowledged, searchable or not.
 #[derive(Clone, Debug)]
 pub struct Get {
     pub epoch: Epoch,
     pub shard: ShardId,
-    pub consistency: Consistency,
+
     pub ids: Vec<String>,
 }
 
@@ -24,6 +23,11 @@ pub struct Version([u8; 16]);
 crate::proto_newtype!(Version(bytes::Bytes));
 
 impl Version {
+    /// Of a document that does not exist.
+    pub fn absent() -> Self {
+        Self::of("")
+    }
+
     pub fn of(source: &str) -> Self {
         Self(xxhash_rust::xxh3::xxh3_128(source.as_bytes()).to_le_bytes())
     }

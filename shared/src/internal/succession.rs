@@ -1,7 +1,8 @@
 //! How a shard gives way to the next build of its collection.
 //!
 //! While the successor is being filled, the shard is *followed*: it notes the id of each document that changes, so that
-//! the successor can catch up. Then it is *sealed*, and takes no write. If the successor is given up, it is *released*.
+//! the successor can catch up. For a replacement it is *recorded* instead: it notes each write whole, so that the writes
+//! can be replayed over other documents. Then it is *sealed*, and takes no write. If the successor is given up, it is *released*.
 
 use super::{RequestId, Written};
 use crate::{Epoch, ShardId};
@@ -16,6 +17,7 @@ pub struct Succession {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Phase {
     Followed,
+    Recorded,
     Sealed,
     #[default]
     Released,
@@ -33,6 +35,8 @@ pub struct Inquiry {
 pub enum Question {
     /// Gives [`Changed`]. Changes are counted from 0, and alike on all replicas.
     Changes { successor: Epoch, from: u64 },
+    /// Gives a [`JournalPage`]. Its entries are counted as changes are.
+    Journal { successor: Epoch, from: u64 },
     /// Gives a [`Bequest`] for each request of a client that the shard remembers.
     Bequests,
     /// Gives the [`Bequest`]s of this name that the shard has inherited.
@@ -43,6 +47,7 @@ pub enum Question {
 #[derive(Clone, Debug)]
 pub enum InquiryAnswer {
     Changed(Changed),
+    Journal(JournalPage),
     Bequests(Vec<Bequest>),
 }
 
@@ -51,6 +56,14 @@ impl TryFrom<InquiryAnswer> for Changed {
 
     fn try_from(answer: InquiryAnswer) -> Result<Self, InquiryAnswer> {
         if let InquiryAnswer::Changed(changed) = answer { Ok(changed) } else { Err(answer) }
+    }
+}
+
+impl TryFrom<InquiryAnswer> for JournalPage {
+    type Error = InquiryAnswer;
+
+    fn try_from(answer: InquiryAnswer) -> Result<Self, InquiryAnswer> {
+        if let InquiryAnswer::Journal(page) = answer { Ok(page) } else { Err(answer) }
     }
 }
 
@@ -70,6 +83,33 @@ pub struct Changed {
     /// The first change that these do not cover.
     pub next: u64,
     /// The first change that has not been made yet.
+    pub end: u64,
+}
+
+/// One change in a shard's journal.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum JournalEntry {
+    /// The id of a document that was written or deleted. A followed shard notes nothing else.
+    Changed(String),
+    Upsert {
+        id: String,
+        source: String,
+    },
+    /// `patches` is a JSON array.
+    Patch {
+        id: String,
+        patches: String,
+    },
+    Delete(String),
+    /// A search request as JSON, whose hits in this shard were deleted.
+    DeleteMatching(String),
+}
+
+/// Some of the writes since a shard came to be recorded, in order.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct JournalPage {
+    pub entries: Vec<JournalEntry>,
+    /// The first entry that has not been made yet.
     pub end: u64,
 }
 

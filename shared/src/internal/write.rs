@@ -14,6 +14,8 @@ pub struct Write {
     pub stamp: Stamp,
     /// Makes the client's retries harmless.
     pub request: Option<RequestId>,
+    /// A hash of the client's whole request, which is remembered with the answer. 0 if there is none.
+    pub body_hash: u64,
     pub change: Change,
     /// Whether to answer only when this write, and every one before it, is searchable.
     pub wait: bool,
@@ -34,8 +36,20 @@ pub enum Change {
     Replace {
         documents: Bytes,
         versions: Vec<Option<Version>>,
+        /// For each document, the patches that made it, as a JSON array. Empty if the documents were upserted.
+        patches: Vec<String>,
     },
     Delete(Vec<String>),
+    /// One batch of a delete. Each document is deleted only if it still has the version given.
+    DeleteUnchanged {
+        ids: Vec<String>,
+        versions: Vec<Version>,
+        /// Whether more batches of the same pass follow.
+        has_more: bool,
+        /// For a delete by filter, the whole request as JSON in its first batch, and empty text in the others.
+        filter: Option<String>,
+    },
+    /// Only in logs of format 1.
     DeleteMatching(Predicate),
     /// Changes nothing. With `wait`, it ends a load.
     Nothing,
@@ -43,6 +57,7 @@ pub enum Change {
     Mark,
     GiveWay(Succession),
     Inherit(Vec<Bequest>),
+    /// Only in logs of format 1.
     /// Spares the ids that lay in the shards marked `done`, when the collection had as many shards as that has marks.
     DeleteRestMatching {
         predicate: Predicate,
@@ -58,9 +73,15 @@ pub struct Written {
     /// How many documents were written, or how many existed and were deleted.
     pub documents: u64,
     /// The positions in a `Replace`, ascending, of the documents that had changed or gone, and were left alone.
+    /// For a `DeleteUnchanged`, the [`IdHash::high`] of each that had changed.
     pub conflicts: Vec<u32>,
     /// The positions in a `Replace`, ascending, that had no version.
     pub skipped: Vec<u32>,
+    /// As the write that was applied gave them.
+    pub body_hash: u64,
+    pub has_more: bool,
+    /// Whether this is the answer of an earlier time.
+    pub is_repeat: bool,
 }
 
 /// Names one part of a client's request. A shard remembers the latest few thousand.

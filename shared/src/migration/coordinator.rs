@@ -32,10 +32,7 @@ structs! {
     Predecessor { schema: Schema, shards: u32 }
     Settings { moves_at_once: u32, bandwidth: u64, repair_after_seconds: u64 }
     SettingsUpdate { moves_at_once: Option<u32>, bandwidth: Option<u64>, repair_after_seconds: Option<u64> }
-    KeyRecord {
-        fingerprint: KeyHash, name: String, access: Access, collections: Vec<String>, filter: Option<String>,
-        created: i64,
-    }
+
 
     Operation { request: String, title: String, began: i64, state: OperationState, error: Option<Error>, work: Work }
     Error { code: Code, reason: String, message: String }
@@ -52,7 +49,7 @@ structs! {
 }
 
 enums! {
-    Access { Search, Write }
+
     OperationState { Running, Cancelling, Done, Cancelled, Failed }
     Stage { Waiting, Forward, Back, Done, Undone }
     Progress { Filling, Filled, Sealing }
@@ -69,7 +66,7 @@ oneofs! {
         AdmitCoordinator { id: u64, address: String, even_if_dismissed: bool },
         DismissCoordinator(id: u64),
         RegisterNode { id: u64, record: NodeRecord, succeeds: Option<u64> },
-        Create { name: String, schema: Schema, replicas: u32, shards: Vec<Vec<u64>> },
+        Create { name: String, schema: Schema, replicas: u32, shards: Vec<Vec<u64>> } + { index_version: 1 },
         Drop(epoch: u64),
         Begin(operation: Operation),
         Cancel(operation: u64),
@@ -87,12 +84,48 @@ oneofs! {
     Turn in turn { Start, GiveUp { cause: Option<String> }, Resume, Finish(version: u64) }
     Filler in filler { Reindex, Client { lease_seconds: u32, heard: u64 } }
     RebuildStep in rebuild_step {
-        Draft { number: u32, maker: u64, shards: Vec<Vec<u64>> },
+        Draft { number: u32, maker: u64, shards: Vec<Vec<u64>> } + { index_version: 1 },
         Renew(sign: u64),
         Reach { epoch: u64, progress: Progress },
         Swap(epoch: u64),
         Discard(epoch: u64),
         GiveUp { cause: Option<Error> },
+    }
+}
+
+#[derive(Deserialize)]
+pub(super) struct KeyRecord {
+    fingerprint: KeyHash,
+    name: String,
+    access: Access,
+    collections: Vec<String>,
+    filter: Option<String>,
+    created: i64,
+}
+
+#[derive(Deserialize)]
+enum Access {
+    Search,
+    Write,
+}
+
+impl ToProto<storage::KeyRecord> for KeyRecord {
+    fn to_proto(&self) -> storage::KeyRecord {
+        let access = match (&self.access, &self.filter) {
+            (Access::Write, _) => storage::Access::Write,
+            // Such a key could export and back up, and scripts rely on that.
+            (Access::Search, None) => storage::Access::Read,
+            (Access::Search, Some(_)) => storage::Access::Search,
+        };
+        storage::KeyRecord {
+            fingerprint: self.fingerprint.to_proto(),
+            name: self.name.clone(),
+            access: access.into(),
+            collections: self.collections.clone(),
+            filter: self.filter.clone(),
+            created: self.created,
+            ..Default::default()
+        }
     }
 }
 

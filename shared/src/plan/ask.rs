@@ -17,11 +17,14 @@ pub enum Ask {
     /// How many have each of these values: `Counts`, in the same order.
     These { field: FieldId, values: Arc<[Value]> },
     /// How many have a value in each range; with an origin, a point at such a distance: `Counts`.
-    Ranges { field: FieldId, origin: Option<Point>, ranges: Arc<[ValueRange]> },
+    /// A datetime field has a `zone`, in which its [dates](crate::date) are read.
+    Ranges { field: FieldId, origin: Option<Point>, ranges: Arc<[ValueRange]>, zone: Option<String> },
     /// How many are in each bucket that is not empty: `Buckets`.
     Grid { field: FieldId, grid: GridSpec },
     /// The field's lowest and highest value: `Extent`.
-    Extent(FieldId),
+    Extent { field: FieldId, zone: Option<String> },
+    /// How many have each of these spellings of the field's labels: `Counts`. A label's ordinal stands for its first.
+    Spellings { field: FieldId, ordinals: Vec<Ordinal> },
     /// A summary of each source: `Summaries`.
     Summaries(Arc<[Source]>),
     /// For every value, how many have it and a summary of theirs: `Summarised`.

@@ -1,6 +1,6 @@
 use crate::geo::{GeoBox, Point};
 use crate::text::TextQuery;
-use crate::{FieldId, Value, ValueRange};
+use crate::{FieldId, Ordinal, Value, ValueRange};
 
 /// A test of one document, with every label already an ordinal. A test of a field holds if one of its values passes.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,6 +28,8 @@ pub enum Predicate {
     },
     Text(TextQuery),
     Sample(Sample),
+    /// The document has this ordinal among its [spellings](crate::document::Packed::spellings).
+    Spelling(Ordinal),
 }
 
 impl Predicate {

@@ -13,7 +13,7 @@ proto_newtype!(SetId(u32));
 
 proto_struct! {
     Round = rpc::Round { plan, sets, statistics, shards }
-    Plan = rpc::Plan { epoch, text, strategy, complement_from, any_replica, timeout_ms, explain, latest }
+    Plan = rpc::Plan { epoch, text, strategy, complement_from, any_replica, timeout_ms, explain, latest, only_recent }
     Task = rpc::Task { scope, asks }
     Scope = rpc::Scope { sets, within }
     Among = rpc::Among { below, only }
@@ -40,9 +40,10 @@ proto_oneof! {
         Count,
         Values { field, among, cut },
         These { field, values },
-        Ranges { field, origin, ranges },
+        Ranges { field, origin, ranges, zone },
         Grid { field, grid },
-        Extent(field),
+        Extent { field, zone },
+        Spellings { field, ordinals },
         Summaries[sources],
         SummaryByValue { field, among, source },
         Hits { sort, limit, after, scored },
@@ -130,6 +131,7 @@ fn push_postfix(predicate: &Predicate, nodes: &mut Vec<storage::PredicateNode>) 
         Predicate::Within { field, area } => Kind::Within(Within { field: field.to_proto(), area: area.to_proto() }),
         Predicate::Text(query) => Kind::Text(query.to_proto()),
         Predicate::Sample(sample) => Kind::Sample(sample.to_proto()),
+        Predicate::Spelling(ordinal) => Kind::Spelling(ordinal.0),
     };
     nodes.push(storage::PredicateNode { kind: Some(kind) });
 }
@@ -158,6 +160,7 @@ impl FromProto<storage::Predicate> for Predicate {
                 Kind::Within(Within { field, area }) => Self::Within { field: read(field)?, area: read(area)? },
                 Kind::Text(query) => Self::Text(read(query)?),
                 Kind::Sample(sample) => Self::Sample(read(sample)?),
+                Kind::Spelling(ordinal) => Self::Spelling(read(ordinal)?),
             };
             stack.push(predicate);
         }

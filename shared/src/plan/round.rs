@@ -21,6 +21,8 @@ pub struct Plan {
     pub explain: bool,
     /// Whether a leader must first make every acknowledged write searchable.
     pub latest: bool,
+    /// Whether a replica for `any_replica` must have been up to date within the last few seconds.
+    pub only_recent: bool,
 }
 
 /// A predicate that several scopes share, by its position among all that the rounds have brought. A shard finds its

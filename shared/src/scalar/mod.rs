@@ -9,9 +9,10 @@ pub use number::{float, integer, spelling};
 pub(crate) use time::as_iso;
 pub use time::{TIMES, civil, datetime};
 
-use crate::Value;
 use crate::label::fold;
+use crate::literal::civil::{DAY, MICROS};
 use crate::schema::{Field, FieldType};
+use crate::{Value, date};
 
 /// What stands between the alternatives of a `format`.
 pub const OR: &str = " || ";
@@ -46,6 +47,7 @@ pub fn key(kind: FieldType, value: Value) -> String {
         FieldType::Integer => value.to_i64().to_string(),
         FieldType::Float | FieldType::Geo => number::write_float(value.to_f64()),
         FieldType::Boolean => value.to_bool().to_string(),
+        FieldType::Datetime if value >= date::FIRST => time::write_date(date::midnight_in_utc(value).to_i64()),
         FieldType::Datetime => time::write(value.to_i64()),
         FieldType::Text | FieldType::Keyword | FieldType::Path => value.to_ordinal().to_string(),
     }
@@ -108,6 +110,24 @@ pub fn read_plain(field: &Field, text: &str) -> Option<Value> {
         }
         (FieldType::Text | FieldType::Keyword | FieldType::Path, _) => None,
     }
+}
+
+/// Whether text that a datetime field reads is a date with no time of day.
+pub fn is_date(field: &Field, text: &str) -> bool {
+    const DATE_BYTES: usize = "2026-01-01".len();
+    let text = text.trim();
+    let mut formats = field.format.as_deref().unwrap_or("rfc3339").split(OR);
+    let iso_bytes = formats.find_map(|format| match format {
+        "rfc3339" => datetime(text).map(|_| text.len()),
+        _ => as_iso(format, text).map(|iso| iso.len()),
+    });
+    iso_bytes == Some(DATE_BYTES)
+}
+
+/// What a document stores for a `value` that was read from `text`. That differs only for a [`date`].
+pub(crate) fn stored(field: &Field, text: &str, value: Value) -> Value {
+    let is_midnight = field.kind == FieldType::Datetime && value.to_i64() % (DAY * MICROS) == 0;
+    if is_midnight && is_date(field, text) { date::of_midnight(value) } else { value }
 }
 
 #[cfg(test)]

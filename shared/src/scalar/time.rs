@@ -117,6 +117,12 @@ pub(super) fn write(micros: i64) -> String {
     format!("{}Z", EPOCH.saturating_add(SignedDuration::from_micros(micros.clamp(*TIMES.start(), *TIMES.end()))))
 }
 
+pub(super) fn write_date(midnight: i64) -> String {
+    let mut text = write(midnight);
+    text.truncate("2026-01-01".len());
+    text
+}
+
 fn micros(local: DateTime, offset: Offset) -> Option<i64> {
     let nanos = local.duration_since(EPOCH).as_nanos() - i128::from(offset.seconds()) * 1_000_000_000;
     i64::try_from(nanos.div_euclid(1000)).ok().filter(|time| TIMES.contains(time))

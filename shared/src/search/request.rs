@@ -63,9 +63,9 @@ optional_keys! {
         pub now: Option<String>,
         pub time_zone: Option<String>,
         pub locale: Option<String>,
-        /// The filter of the caller's key, if it has one. The coordinator sets it, and no door reads it.
+        /// The coordinator sets it, and no door reads it.
         #[serde(skip)]
-        pub fence: String,
+        pub key_limits: KeyLimits,
     }
 }
 
@@ -120,6 +120,14 @@ optional_keys! {
         pub recount: Option<bool>,
         pub seed: u64,
     }
+}
+
+/// What the caller's API key lets it see.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct KeyLimits {
+    /// Empty if it sees all documents.
+    pub filter: String,
+    pub fields: Option<Vec<String>>,
 }
 
 /// A key or the end of a range. It is text, but JSON may also give it as a number or a boolean.
@@ -190,7 +198,11 @@ pub enum Strategy {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Consistency {
+    /// Each shard's leader, or else a replica that was up to date within the last 5 seconds.
     #[default]
     Leader,
+    /// Each shard's leader, or else any replica, however old.
+    Available,
+    /// Any replica, to spread load.
     Any,
 }

@@ -20,7 +20,7 @@ proto_struct! {
 }
 
 proto_enum! {
-    Access = storage::Access { Search, Write }
+    Access = storage::Access { Search, Read, Write }
     FieldType = storage::FieldType { Text, Keyword, Path, Integer, Float, Boolean, Datetime, Geo }
     OperationState = storage::OperationState { Running, Cancelling, Done, Cancelled, Failed }
     Code = storage::Code {

@@ -9,7 +9,8 @@ use crate::harness::{Client, Cluster, WAIT, assert_refused, eventually, lines, s
 
 /// The same key at both doors.
 async fn fenced(cluster: &Cluster, name: &str, collection: &str, filter: &str) -> [Client; 2] {
-    let key = make_key(cluster, json!({"name": name, "collections": [collection], "filter": filter})).await;
+    let key =
+        make_key(cluster, json!({"name": name, "access": "read", "collections": [collection], "filter": filter})).await;
     Client::both(cluster.address(), Some(&key))
 }
 
@@ -98,7 +99,8 @@ async fn a_get_finds_just_what_a_search_finds() {
     let odd = r#"{"id": "p24"} {"id": "p25", "color": ["Red", "green"], "category": ["Bags", "SHOES/Hiking/High"]}"#;
     cluster.grpc().upsert("shop", &odd.replace("} {", "}\n{"), WAIT).await.unwrap();
     let filters = [
-        "color = RED",
+        "color = red",
+        "color = Red",
         "color != red AND color != mauve",
         "category = Shoes AND NOT category = \"Shoes/Running\"",
         "category = Hiking OR price IN [3 TO 7}",
@@ -108,7 +110,7 @@ async fn a_get_finds_just_what_a_search_finds() {
     ];
     for (number, filter) in filters.into_iter().enumerate() {
         let [client, _] = fenced(&cluster, &format!("k{number}"), "shop", filter).await;
-        let hits = cluster.grpc().export("shop", &typed(json!({"filter": filter}))).await.unwrap();
+        let hits = client.search("shop", &typed(json!({"limit": 100}))).await.unwrap().hits;
         assert!((1..26).contains(&hits.len()), "{filter}");
         for id in (0..26).map(|number| format!("p{number}")) {
             let expected = if hits.iter().any(|hit| hit.id == id) { Ok(()) } else { Err(Code::NotFound) };

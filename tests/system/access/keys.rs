@@ -88,7 +88,6 @@ async fn a_key_that_would_not_do_what_it_seems_to_is_refused() {
         (json!({"name": "k", "collections": ["shop"], "filter": " "}), "blank"),
         (json!({"name": "k", "collections": ["shop"], "filter": "colour = red"}), "did you mean"),
         (json!({"name": "k", "collections": ["shop"], "filter": "color = $mine"}), "mine"),
-        (json!({"name": "k", "collections": ["shop"], "filter": "color = red", "access": "write"}), "search key"),
         (json!({"name": "k", "collections": ["shop"], "filtre": "color = red"}), "filter"),
     ];
     for (request, word) in cases {
@@ -126,12 +125,12 @@ async fn the_commands_make_and_use_keys_and_no_secret_reaches_a_disk_or_a_log() 
         let secret = run(ADMIN_KEY, &[&["admin", "keys", "create", "--collection", "shop"], arguments].concat());
         secret.unwrap().trim().to_owned()
     };
-    let (feed, reds) = (make(&["the-feed", "--write"]), make(&["reds", "--filter", "color = red"]));
+    let (feed, reds) = (make(&["the-feed", "--write"]), make(&["reds", "--read", "--filter", "color = red"]));
 
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, "id,color\na,red\nb,blue\n").unwrap();
     let load = ["load", "shop", file.path().to_str().unwrap()];
-    assert!(run(&reds, &load).unwrap_err().contains("may only search"));
+    assert!(run(&reds, &load).unwrap_err().contains("may only read"));
     run(&feed, &load).unwrap();
     assert_eq!(run(&reds, &["export", "shop"]).unwrap().lines().count(), 4);
     assert!(!run(&reds, &["query", "shop"]).unwrap().contains("blue"));

@@ -1,9 +1,11 @@
 //! Keys, members' secrets, TLS and web origins.
 
 mod fence;
+mod key_limits;
 mod keys;
 mod members;
 mod origins;
+mod restarts;
 mod tls;
 mod walk;
 

@@ -19,9 +19,9 @@ use tower::ServiceExt;
 use super::{ADMIN_KEY, CLUSTER_SECRET, METRICS_KEY, locked_cluster, make_key};
 use crate::harness::{Client, Http, shop};
 
-const FILTERED: &[&str] = &["Search", "Export", "GetDocument", "GetCollection", "ListCollections"];
+const SEARCHING: &[&str] = &["Search", "GetDocument", "GetCollection", "ListCollections"];
 const UNFILTERED: &[&str] = &["GetEpoch", "LookUpOrdinals", "GetLabels", "ListChildren", "Backup"];
-const WRITING: &[&str] = &["Upsert", "Load", "Patch", "Delete", "AssignOrdinals"];
+const WRITING: &[&str] = &["Upsert", "Load", "Patch", "Delete"];
 
 struct Rpc {
     path: String,
@@ -82,6 +82,11 @@ async fn every_public_call_takes_only_a_key_that_reaches_it() {
     };
     let filtered = key("filtered", "search", "shop", Some("color = red")).await;
     let (searching, writing) = (key("s", "search", "shop", None).await, key("w", "write", "shop", None).await);
+    let (reading, reading_some) =
+        (key("r", "read", "shop", None).await, key("rf", "read", "shop", Some("color = red")).await);
+    let writing_some = key("wf", "write", "shop", Some("color = red")).await;
+    let reading_fields =
+        make_key(&cluster, json!({"name": "f", "access": "read", "collections": ["shop"], "fields": ["color"]})).await;
     let (elsewhere, lookalike) = (key("e", "write", "shop2", None).await, format!("culet_{}", "0".repeat(48)));
 
     let rpcs = rpcs(culet_proto::v1::FILE_DESCRIPTOR_SET);
@@ -97,9 +102,13 @@ async fn every_public_call_takes_only_a_key_that_reaches_it() {
             (Some(CLUSTER_SECRET), "shop", Some(Code::Unauthenticated)),
             (Some(METRICS_KEY), "shop", Some(Code::PermissionDenied)),
             (Some(&elsewhere), "shop", only(&[&["ListCollections"]])),
-            (Some(&filtered), "shop", only(&[FILTERED])),
-            (Some(&searching), "shop", only(&[FILTERED, UNFILTERED])),
-            (Some(&writing), "shop", only(&[FILTERED, UNFILTERED, WRITING])),
+            (Some(&filtered), "shop", only(&[SEARCHING])),
+            (Some(&searching), "shop", only(&[SEARCHING])),
+            (Some(&reading_some), "shop", only(&[SEARCHING, &["Export"]])),
+            (Some(&reading_fields), "shop", only(&[SEARCHING, &["Export"]])),
+            (Some(&reading), "shop", only(&[SEARCHING, &["Export"], UNFILTERED])),
+            (Some(&writing_some), "shop", only(&[SEARCHING, &["Export"], WRITING])),
+            (Some(&writing), "shop", only(&[SEARCHING, &["Export", "AssignOrdinals"], UNFILTERED, WRITING])),
             // Not `shop`, which it would drop.
             (Some(ADMIN_KEY), "No Name", None),
         ];

@@ -135,9 +135,10 @@ async fn the_build_that_served_last_is_saved() {
     reindex(&cluster.coordinators[0], "shop", json!({"shards": 3})).await;
     let begun = Http::new(cluster.address()).send("POST", "/v1/collections/shop/replace", "{}").await.unwrap().json();
     let draft = begun["draft"].as_str().unwrap();
-    let drafted = write(&client, draft, 100..105, 0).await;
+    let mut drafted = write(&client, draft, 100..105, 0).await;
     // Nothing comes between this write and the kill, so the commit index on disk does not cover it.
-    written.extend(write(&client, "shop", 30..60, 0).await);
+    let meanwhile = write(&client, "shop", 30..60, 0).await;
+    written.extend(meanwhile.clone());
     cluster.coordinators[0].kill();
 
     for folders in [[&*here.join("old"), &data], [&data, &here.join("old")]] {
@@ -158,6 +159,7 @@ async fn the_build_that_served_last_is_saved() {
     eventually("the old build is deleted", async || !(0..3).any(holds_old_build)).await;
     cluster.stop_all().await;
     fs::write(data.join("shards/orders"), orders).unwrap();
+    drafted.extend(meanwhile);
     let saved = salvage(here, &[&data], "").await.expect(false, &[&format!("swapped for {draft}")]).saved();
     assert_eq!(restored(&target, here, &saved[draft], &["it is a draft"]).await, drafted);
 }

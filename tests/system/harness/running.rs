@@ -146,7 +146,10 @@ pub fn command(options: &Options) -> Command {
     let Limits { text_bytes, facets, facet_nesting, values, hits, query_memory_bytes, query_ms, .. } = options.limits;
     let writing = [body_bytes, document_bytes, id_bytes, label_bytes, path_depth, nesting];
     let searching = [text_bytes, facets, facet_nesting, values, hits, query_memory_bytes, query_ms];
-    for limit in writing.into_iter().chain(searching) {
+    let Limits { search_body_bytes, search_memory_bytes, exports, export_idle_ms, .. } = options.limits;
+    for limit in
+        writing.into_iter().chain(searching).chain([search_body_bytes, search_memory_bytes, exports, export_idle_ms])
+    {
         command.arg(format!("--{}={}", limit.flag, limit.most));
     }
     command

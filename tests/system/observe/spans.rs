@@ -30,7 +30,10 @@ impl TraceService for Collector {
 
 #[tokio::test]
 async fn a_trace_follows_a_search_from_its_client_to_every_shard() {
-    for (coordinators, nodes, counter) in [(1, 2, "culet-node"), (0, 0, "culet-serve")] {
+    let standard = ("OTEL_EXPORTER_OTLP_ENDPOINT", "shop-search");
+    for (coordinators, nodes, (variable, name), counter) in
+        [(1, 2, ("CULET_OTLP_ENDPOINT", ""), "culet-node"), (0, 0, standard, "shop-search")]
+    {
         let (collector, socket) = (Collector::default(), TcpListener::bind("127.0.0.1:0").await.unwrap());
         let url = format!("http://{}", socket.local_addr().unwrap());
         let service = TraceServiceServer::new(collector.clone());
@@ -38,7 +41,8 @@ async fn a_trace_follows_a_search_from_its_client_to_every_shard() {
 
         // So only the search that its client has chosen is traced.
         let mut cluster =
-            cluster(coordinators, nodes, &[("CULET_OTLP_ENDPOINT", &url), ("CULET_TRACE_RATIO", "0")]).await;
+            cluster(coordinators, nodes, &[(variable, &url), ("OTEL_SERVICE_NAME", name), ("CULET_TRACE_RATIO", "0")])
+                .await;
         shop::stock(&cluster.grpc(), 60).await;
         let chosen = format!("00-{}-{}-01", "07".repeat(16), "09".repeat(8));
         let (http, search) = (Http::new(cluster.address()), r#"{"facets": [{"field": "color"}]}"#);
@@ -51,7 +55,13 @@ async fn a_trace_follows_a_search_from_its_client_to_every_shard() {
         let named = |name: &'static str| spans.iter().filter(move |(_, span)| span.name == name);
         let [(_, search)] = named("SearchService/Search").collect::<Vec<_>>()[..] else { panic!("{spans:?}") };
         assert_eq!(search.parent_span_id, [9; 8]);
-        assert!(format!("{:?}", search.attributes).contains("\"shop\""));
+        for expected in ["shop", "http.request.method", "/v1/collections/{name}/search", "http.response.status_code"] {
+            assert!(format!("{:?}", search.attributes).contains(&format!("{expected:?}")), "{expected}");
+        }
+        assert_eq!(
+            named("CountService/Count").any(|(_, span)| format!("{:?}", span.attributes).contains("rpc.method")),
+            nodes > 0
+        );
         assert!(named("round").any(|(_, round)| round.parent_span_id == search.span_id));
 
         let parent =

@@ -4,6 +4,8 @@ use std::rc::Rc;
 
 use culet_shared::geo::Point;
 use culet_shared::schema::{self, FieldType};
+use jiff::civil::Date;
+use jiff::tz::TimeZone;
 use serde_json::Value as Json;
 
 use super::alphabet::words;
@@ -32,13 +34,16 @@ pub struct Document {
     fields: Vec<Values>,
 }
 
-/// A document's distinct values in one field. Only the lists of the field's type have any.
+/// A document's values in one field. Only the lists of the field's type have any.
 #[derive(Default)]
 pub struct Values {
     pub labels: Vec<Rc<Label>>,
     /// One for each label.
     pub weights: Vec<f64>,
-    pub scalars: Vec<Scalar>,
+    /// The identity and the spelling of each part of each label.
+    pub spellings: Vec<(String, String)>,
+    scalars: Vec<Scalar>,
+    dates: Vec<Date>,
     pub points: Vec<Point>,
     /// The words of each text.
     pub texts: Vec<Vec<String>>,
@@ -69,7 +74,16 @@ impl Document {
 
 impl Values {
     pub fn is_empty(&self) -> bool {
-        self.labels.is_empty() && self.scalars.is_empty() && self.points.is_empty() && self.texts.is_empty()
+        self.labels.is_empty()
+            && self.scalars.is_empty()
+            && self.dates.is_empty()
+            && self.points.is_empty()
+            && self.texts.is_empty()
+    }
+
+    /// Its numbers, booleans or times. A date with no time stands for its first instant in `zone`.
+    pub fn scalars(&self, zone: &TimeZone) -> Vec<Scalar> {
+        self.scalars.iter().copied().chain(self.dates.iter().map(|&date| scalar::start_of(date, zone))).collect()
     }
 
     fn add(&mut self, field: &Field, json: &Json, labels: &mut Labels) {
@@ -80,17 +94,16 @@ impl Values {
             FieldType::Text => self.texts.push(words(&text_of(json))),
             FieldType::Geo => self.points.push(serde_json::from_value(json.clone()).unwrap()),
             FieldType::Keyword | FieldType::Path => {
-                let label = labels.load(field, &text_of(json.get("value").unwrap_or(json))).unwrap();
+                let label =
+                    labels.load(field, &text_of(json.get("value").unwrap_or(json)), &mut self.spellings).unwrap();
                 if !self.labels.contains(&label) {
                     self.labels.push(label);
                     self.weights.push(json["weight"].as_f64().unwrap_or(1.0));
                 }
             }
+            FieldType::Datetime if !text_of(json).contains('T') => self.dates.push(text_of(json).parse().unwrap()),
             FieldType::Integer | FieldType::Float | FieldType::Boolean | FieldType::Datetime => {
-                let scalar = scalar::read(field.kind, &text_of(json));
-                if !self.scalars.contains(&scalar) {
-                    self.scalars.push(scalar);
-                }
+                self.scalars.push(scalar::read(field.kind, &text_of(json)));
             }
         }
     }

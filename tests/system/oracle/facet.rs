@@ -9,7 +9,7 @@ use indexmap::IndexMap;
 use super::alphabet::{collation_key, words};
 use super::document::{Document, Field};
 use super::filter::{Test, all, any, not};
-use super::kind::{Key, Kind, choice, extent};
+use super::kind::{Key, Kind, choice, clock, extent};
 use super::label::Label;
 use super::metric::{Weighed, measure, measure_all};
 use super::scalar::to_json;
@@ -107,7 +107,7 @@ impl<'a> Facet<'a> {
             Some(field) => document.values(field).is_empty(),
             None => self.kind.keys(document).is_empty(),
         };
-        let stats = |field: &Field| match extent(field, documents) {
+        let stats = |field: &Field| match extent(field, documents, &clock(self.context, request).zone) {
             Some(extent) => Stats { min: to_json(field.kind, extent.first), max: to_json(field.kind, extent.last) },
             None => Stats::default(),
         };
@@ -262,9 +262,10 @@ impl Tally<'_> {
         let is_among = |keys: &[Key]| keys.iter().any(|other| other.identity() == key.identity());
         let is_path = facet.field.is_some_and(|field| field.separator.is_some());
         let (children, has_more) = self.children(key, depth, leads_to);
+        let shown = facet.field.zip(key.label()).map(|(field, label)| context.shown(field, label));
         FacetValue {
-            key: Some(key.text().into()),
-            label: key.label().filter(|_| is_path).map(|label| label.last_part().into()),
+            key: Some(shown.as_ref().map_or(key.text(), |label| &label.key).into()),
+            label: shown.filter(|_| is_path).map(|label| label.last_part().into()),
             count: documents.len() as u64,
             error: None,
             ordinal: key.label().and_then(|label| context.givens.ordinals.get(&label.path())).copied(),

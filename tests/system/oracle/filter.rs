@@ -7,7 +7,7 @@ use culet_shared::search::Params;
 
 use super::document::{Document, distance_km};
 use super::scalar::Range;
-use super::search::Context;
+use super::search::{Context, has_within};
 
 /// Whether a document passes.
 pub type Test<'a> = Box<dyn Fn(&Document) -> bool + 'a>;
@@ -56,7 +56,7 @@ impl Filter {
                     Excluded(literal) => meaning(literal).first - 1,
                     Unbounded => Range::ALL.last,
                 };
-                context.has_within(field, Range { first, last })
+                has_within(field, Range { first, last }, clock.zone.clone())
             }
             &Self::Near { field, km, origin } => {
                 has_point(context, field, move |point| distance_km(origin, point) <= km)

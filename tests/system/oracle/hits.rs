@@ -6,6 +6,7 @@ use std::rc::Rc;
 use culet_shared::IdHash;
 use culet_shared::geo::Point;
 use culet_shared::search::Hit;
+use jiff::tz::TimeZone;
 use serde_json::value::to_raw_value;
 
 use super::document::{Document, distance_km};
@@ -63,7 +64,7 @@ fn values(context: &Context, document: &Document, by: &str) -> Vec<SortValue> {
     let leads_to_another =
         |label: &Rc<Label>| values.labels.iter().any(|other| other.is_within(label) && other != label);
     let labels = values.labels.iter().filter(|label| !leads_to_another(label)).cloned().map(SortValue::Label);
-    labels.chain(values.scalars.iter().copied().map(SortValue::Scalar)).collect()
+    labels.chain(values.scalars(&TimeZone::UTC).into_iter().map(SortValue::Scalar)).collect()
 }
 
 fn hit(context: &Context, document: &Document, row: &[Option<SortValue>]) -> Hit {

@@ -11,7 +11,7 @@ use super::document::{Document, Field, distance_km};
 use super::filter::Test;
 use super::label::Label;
 use super::scalar::{self, Clock, Range, Scalar};
-use super::search::Context;
+use super::search::{Context, has_within};
 
 const MINUTE: Scalar = 60_000_000;
 
@@ -82,9 +82,13 @@ impl<'a> Kind<'a> {
                 document.values(field).labels.iter().flat_map(Label::upwards).cloned().map(Key::Label).collect()
             }
             Self::Values(field) | Self::Histogram(field, _) | Self::Calendar(field, ..) => {
-                document.values(field).scalars.iter().map(|&scalar| self.key_of(scalar)).collect()
+                document.values(field).scalars(&self.zone()).into_iter().map(|scalar| self.key_of(scalar)).collect()
             }
         }
+    }
+
+    fn zone(&self) -> TimeZone {
+        if let Self::Calendar(.., zone) = self { zone.clone() } else { TimeZone::UTC }
     }
 
     fn key_of(&self, scalar: Scalar) -> Key {
@@ -115,7 +119,7 @@ impl<'a> Kind<'a> {
             Self::Calendar(field, Calendar::Hour, _) => (field, 30 * MINUTE),
             Self::Calendar(field, ..) => (field, 23 * 60 * MINUTE),
         };
-        let Some(Range { first, last }) = extent(field, universe) else { return Vec::new() };
+        let Some(Range { first, last }) = extent(field, universe, &self.zone()) else { return Vec::new() };
         (first..last).step_by(step as usize).chain([last]).map(|scalar| self.key_of(scalar)).collect()
     }
 }
@@ -140,8 +144,8 @@ pub fn choice<'a>(context: &'a Context, request: &'a FacetRequest, text: &str) -
 }
 
 /// From the least to the greatest value that these documents have.
-pub fn extent(field: &Field, documents: &[&Document]) -> Option<Range> {
-    let scalars = documents.iter().flat_map(|document| &document.values(field).scalars).copied();
+pub fn extent(field: &Field, documents: &[&Document], zone: &TimeZone) -> Option<Range> {
+    let scalars = documents.iter().flat_map(|document| document.values(field).scalars(zone));
     Some(Range { first: scalars.clone().min()?, last: scalars.max()? })
 }
 
@@ -169,13 +173,13 @@ fn range<'a>(context: &'a Context, facet: &'a FacetRequest, request: &RangeReque
             let mut points = document.values(field).points.iter();
             points.any(|&point| range.contains(scalar::from_float(distance_km(origin, point))))
         }),
-        None => context.has_within(field, range),
+        None => has_within(field, range, clock.zone),
     };
     (Key::Other(range, text), test)
 }
 
 /// A calendar may have a zone of its own.
-fn clock(context: &Context, facet: &FacetRequest) -> Clock {
+pub fn clock(context: &Context, facet: &FacetRequest) -> Clock {
     let zone = facet.time_zone.as_deref().map_or(context.clock.zone.clone(), scalar::time_zone);
     Clock { zone, now: context.clock.now }
 }

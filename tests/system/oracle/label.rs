@@ -64,27 +64,43 @@ impl Label {
 
 /// Every label that was ever loaded, as it was first spelled. Deleting documents forgets none.
 #[derive(Default)]
-pub struct Labels(HashMap<(usize, String), Rc<Label>>);
+pub struct Labels {
+    first: HashMap<(usize, String), Rc<Label>>,
+    /// Of each one's last part, oldest first.
+    spellings: HashMap<(usize, String), Vec<String>>,
+}
 
 impl Labels {
     /// The label that `text` means, or none if it is blank. A part that was never loaded is spelled as in `text`.
     pub fn find(&self, field: &Field, text: &str) -> Option<Rc<Label>> {
         parts(field, text).into_iter().fold(None, |parent, part| {
             let label = Label::new(field, parent, part);
-            Some(self.0.get(&(field.index, label.identity.clone())).cloned().unwrap_or_else(|| label.into()))
+            Some(self.first.get(&(field.index, label.identity.clone())).cloned().unwrap_or_else(|| label.into()))
         })
     }
 
-    pub fn load(&mut self, field: &Field, text: &str) -> Option<Rc<Label>> {
+    /// The identity and the spelling of each part are added to `used`.
+    pub fn load(&mut self, field: &Field, text: &str, used: &mut Vec<(String, String)>) -> Option<Rc<Label>> {
         let found = self.find(field, text)?;
-        for label in found.upwards() {
-            self.0.insert((field.index, label.identity.clone()), label.clone());
+        for (label, spelling) in found.upwards().zip(parts(field, text).into_iter().rev()) {
+            self.first.insert((field.index, label.identity.clone()), label.clone());
+            let known = self.spellings.entry((field.index, label.identity.clone())).or_default();
+            known.extend((!known.contains(&spelling)).then(|| spelling.clone()));
+            used.push((label.identity.clone(), spelling));
         }
         Some(found)
     }
 
+    /// `is_used` takes an identity and a spelling.
+    pub fn respell(&self, field: &Field, label: &Rc<Label>, is_used: &dyn Fn(&str, &str) -> bool) -> Rc<Label> {
+        let Some(known) = self.spellings.get(&(field.index, label.identity.clone())) else { return label.clone() };
+        let spelling = known.iter().find(|spelling| is_used(&label.identity, spelling)).unwrap_or(&known[0]);
+        Label::new(field, label.parent.as_ref().map(|parent| self.respell(field, parent, is_used)), spelling.clone())
+            .into()
+    }
+
     pub fn all(&self) -> impl Iterator<Item = &Rc<Label>> {
-        self.0.values()
+        self.first.values()
     }
 }
 

@@ -60,11 +60,11 @@ fn amounts(context: &Context, of: &str, documents: &[&Document], weighed: Weighe
         }
         name => {
             let field = context.oracle.field(name);
-            let amount = |&scalar| match field.kind {
+            let amount = |scalar| match field.kind {
                 FieldType::Integer => Amount::Whole(scalar / ONE),
                 _ => Amount::Real(to_float(scalar)),
             };
-            documents.flat_map(|document| &document.values(field).scalars).map(amount).collect()
+            documents.flat_map(|document| document.values(field).scalars(&context.clock.zone)).map(amount).collect()
         }
     }
 }

@@ -48,7 +48,7 @@ impl Clock {
             return Range::only(from_time((&now + step.parse::<Span>().unwrap()).timestamp()));
         }
         let date: Date = text.parse().unwrap();
-        let start = |date: Date| from_time(date.to_zoned_datetime(self.zone.clone()).unwrap().timestamp());
+        let start = |date| start_of(date, &self.zone);
         Range { first: start(date), last: start(date.tomorrow().unwrap()) - 1 }
     }
 }
@@ -99,6 +99,10 @@ pub fn to_float(number: Scalar) -> f64 {
 
 pub fn from_float(number: f64) -> Scalar {
     (number * ONE as f64).round() as Scalar
+}
+
+pub fn start_of(date: Date, zone: &TimeZone) -> Scalar {
+    from_time(date.to_zoned_datetime(zone.clone()).unwrap().timestamp())
 }
 
 pub fn to_time(scalar: Scalar) -> Timestamp {

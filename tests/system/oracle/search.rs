@@ -1,6 +1,8 @@
 //! A whole search: which documents are hits, and which documents each facet counts.
 
-use std::collections::HashMap;
+use std::cell::OnceCell;
+use std::collections::{HashMap, HashSet};
+use std::rc::Rc;
 
 use culet_shared::Ordinal;
 use culet_shared::search::{SearchAnswer, SearchRequest};
@@ -9,6 +11,7 @@ use jiff::tz::TimeZone;
 use super::document::{Document, Field};
 use super::facet::Facet;
 use super::filter::{Filter, Test};
+use super::label::Label;
 use super::scalar::{Clock, Range, time_zone};
 use super::{Oracle, alphabet, hits, metric, text};
 
@@ -44,6 +47,8 @@ pub struct Context<'a> {
     pub givens: &'a Givens,
     pub clock: Clock,
     pub has_text: bool,
+    /// Those that the documents have: a field, an identity and a spelling.
+    spellings: OnceCell<HashSet<(usize, (String, String))>>,
 }
 
 impl Oracle {
@@ -89,7 +94,7 @@ impl<'a> Context<'a> {
             now: now.as_ref().map(|now| now.parse().unwrap()),
             zone: zone.as_deref().map_or(TimeZone::UTC, time_zone),
         };
-        Self { oracle, search, givens, clock, has_text: !alphabet::words(text).is_empty() }
+        Self { oracle, search, givens, clock, spellings: OnceCell::new(), has_text: !alphabet::words(text).is_empty() }
     }
 
     pub fn filter(&self, text: &str) -> Test<'_> {
@@ -99,20 +104,35 @@ impl<'a> Context<'a> {
     /// Having the value that `text` names. A path also stands for all below it.
     pub fn has(&self, field: &'a Field, text: &str) -> Test<'a> {
         if !field.kind.has_labels() {
-            return self.has_within(field, self.clock.literal(field.kind, text));
+            return has_within(field, self.clock.literal(field.kind, text), self.clock.zone.clone());
         }
         let wanted = self.oracle.labels.find(field, text).unwrap();
         Box::new(move |document| document.values(field).labels.iter().any(|label| label.is_within(&wanted)))
     }
 
-    pub fn has_within(&self, field: &'a Field, range: Range) -> Test<'a> {
-        Box::new(move |document| document.values(field).scalars.iter().any(|&scalar| range.contains(scalar)))
+    /// The key and the last part of a label, each part in the oldest spelling that a document has. A label that was never
+    /// loaded is shown as it was found.
+    pub fn shown(&self, field: &Field, label: &Rc<Label>) -> Rc<Label> {
+        let in_use = self.spellings.get_or_init(|| {
+            let documents = self.oracle.documents.values();
+            let each = documents
+                .flat_map(|document| self.oracle.fields.iter().map(move |field| (field.index, document.values(field))));
+            each.flat_map(|(field, values)| values.spellings.iter().map(move |spelling| (field, spelling.clone())))
+                .collect()
+        });
+        self.oracle.labels.respell(field, label, &|identity, spelling| {
+            in_use.contains(&(field.index, (identity.into(), spelling.into())))
+        })
     }
 
     pub fn score(&self, document: &Document) -> Option<f32> {
         let given = || self.givens.scores.get(&document.id).expect("the cluster did not find a document by its text");
         self.has_text.then(|| *given())
     }
+}
+
+pub fn has_within(field: &Field, range: Range, zone: TimeZone) -> Test<'_> {
+    Box::new(move |document| document.values(field).scalars(&zone).into_iter().any(|scalar| range.contains(scalar)))
 }
 
 pub fn passing<'a>(documents: &[&'a Document], test: &Test) -> Vec<&'a Document> {

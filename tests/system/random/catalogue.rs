@@ -209,12 +209,15 @@ fn hundredths(dice: &Dice, count: usize, least: i64, most: i64) -> Vec<String> {
     (0..count).map(|_| (round(dice.between(least..=most)) as f64 / 100.0).to_string()).collect()
 }
 
-/// On a half hour, where days and hours begin, or a microsecond to either side.
+/// On a half hour, where days and hours begin, or a microsecond to either side. None, some or all of
+/// them are dates with no time.
 fn times(dice: &Dice, moment: Timestamp, days: i64) -> Vec<String> {
+    let dates = dice.pick(&[0.0, 0.3, 1.0]);
     let time = |_| {
         let half_hours = if dice.chance(0.3) { 6 } else { days * 48 };
         let step = SignedDuration::from_mins(30 * dice.between(-half_hours..=half_hours));
-        (moment + step + SignedDuration::from_micros(dice.pick(&[-1, 0, 0, 1]))).to_string()
+        let time = moment + step + SignedDuration::from_micros(dice.pick(&[-1, 0, 0, 1]));
+        if dice.chance(dates) { time.strftime("%Y-%m-%d").to_string() } else { time.to_string() }
     };
     (0..120).map(time).collect()
 }

@@ -1,8 +1,8 @@
 //! Random facets, of every kind and with every option.
 
+use super::searches::instant;
 use culet_shared::schema::FieldType::{Boolean, Datetime, Float, Geo, Integer, Keyword, Path};
 use culet_shared::search::{Calendar, FacetRequest, FilterBucket, Key, Match, RangeRequest};
-use jiff::Timestamp;
 
 use super::catalogue::Pool;
 use super::searches::{Author, DISTANCES_KM, RANGED, ZONES};
@@ -194,7 +194,7 @@ impl Author<'_> {
         let own_zone = dice.maybe(0.6, || dice.pick(&ZONES).to_owned());
         let zone =
             time_zone(own_zone.as_ref().or(self.search.request.time_zone.as_ref()).map_or("UTC", String::as_str));
-        let time = || pool.draw(dice).parse::<Timestamp>().unwrap().to_zoned_datetime(zone.clone());
+        let time = || instant(pool.draw(dice)).to_zoned_datetime(zone.clone());
         let mut keys = dice.several(3..=3, || calendar_key(calendar, &time()));
         keys.push(self.slider(pool));
         (FacetRequest { calendar: Some(calendar), time_zone: own_zone, ..on(pool) }, keys)

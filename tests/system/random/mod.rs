@@ -7,6 +7,7 @@ mod catalogue;
 mod compare;
 pub mod dice;
 mod facets;
+mod isolation;
 mod promise;
 mod reach;
 mod searches;

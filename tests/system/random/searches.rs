@@ -142,7 +142,7 @@ impl<'a> Author<'a> {
                     (integer, integer.to_string())
                 }
                 Float => ((text.parse::<f64>().unwrap() * 1000.0) as i128, text.into()),
-                _ => self.time_edge(text.parse().unwrap(), form),
+                _ => self.time_edge(instant(text), form),
             }
         };
         let mut edges: Vec<_> = (0..most).map(|_| edge(pool.draw(dice))).collect();
@@ -216,4 +216,9 @@ impl<'a> Author<'a> {
         };
         format!("{}({of})", dice.pick(&["sum", "avg", "min", "max"]))
     }
+}
+
+/// A date with no time is taken as its start in UTC.
+pub(super) fn instant(text: &str) -> Timestamp {
+    if text.contains('T') { text.parse() } else { format!("{text}T00:00:00Z").parse() }.unwrap()
 }

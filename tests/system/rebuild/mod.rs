@@ -2,9 +2,11 @@
 
 mod commands;
 mod kills;
+mod labels;
 mod nodes;
 mod reindex;
 mod repeats;
+mod replay;
 mod space;
 
 use std::collections::BTreeMap;

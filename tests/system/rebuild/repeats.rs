@@ -1,13 +1,16 @@
 //! Requests that come again after a swap, and seals that were left behind.
 
 use culet_shared::api::{DeleteRequest, WriteOptions};
+use culet_shared::document::{Batch, Raw};
 use culet_shared::internal::{
-    Change, ClusterId, LogHistory, Orders, Phase, RequestId, Stamper, Succession, Write, call_shard,
+    Change, ClusterId, LogHistory, Orders, Phase, RequestId, Stamper, Succession, Version, Write, call_shard,
 };
 use culet_shared::plan::Predicate;
-use culet_shared::{Epoch, IdHash, NodeId, ShardId};
+use culet_shared::schema::Schema;
+use culet_shared::{Code, Epoch, IdHash, Limits, NodeId, ShardId};
 
 use super::*;
+use crate::harness::assert_refused;
 
 fn named(id: &str) -> WriteOptions {
     WriteOptions { request_id: Some(id.into()), ..WAIT.clone() }
@@ -17,13 +20,24 @@ fn ids(prefix: &str) -> Vec<String> {
     (0..20).map(|n| format!("{prefix}{n}")).collect()
 }
 
-/// What a request has for the first of two shards. Sent alone, it is that request cut short.
+/// What a request has for the first of two shards.
 fn first_half(ids: &[String]) -> Vec<String> {
     ids.iter().filter(|id| IdHash::of(id).shard(2) == ShardId(0)).cloned().collect()
 }
 
 fn with(ids: &[String], state: &str) -> String {
     lines(ids.iter().map(|id| json!({"id": id, "state": state})))
+}
+
+/// Documents that have only their ids.
+fn packed(ids: &[String]) -> bytes::Bytes {
+    let mut batch = Batch::new(&Schema::default(), &Limits::default()).unwrap();
+    for id in ids {
+        batch.push(Raw { line: 1, text: &json!({"id": id}).to_string() }, String::new).unwrap();
+    }
+    let mut bytes = Vec::new();
+    batch.documents().for_each(|document| document.pack(&Default::default(), &mut bytes));
+    bytes.into()
 }
 
 async fn shop() -> Cluster {
@@ -44,7 +58,8 @@ async fn write_directly(cluster: &Cluster, change: Change, request: Option<Reque
     let report = call_shard(node.clone(), &Orders { cluster: id, node: node_id, ..Orders::default() }).await.unwrap();
     let (format, position) = (Default::default(), report.position);
     let history = LogHistory::default().continued(position.timeline, 0).unwrap();
-    let write = Write { epoch, shard: ShardId(0), stamp, request, change, wait: true, format, position, history };
+    let write =
+        Write { epoch, shard: ShardId(0), stamp, request, body_hash: 0, change, wait: true, format, position, history };
     eventually("the shard takes the write", async || call_shard(node.clone(), &write).await.is_ok()).await;
 }
 
@@ -57,9 +72,20 @@ async fn a_request_that_comes_again_after_a_reindex_does_only_what_it_had_not_do
 
     let nameless = lines((0..20).map(|_| json!({"state": "nameless"})));
     client.upsert("shop", &nameless, &named("whole")).await.unwrap();
-    client.upsert("shop", &with(&first_half(&upserted), "repeated"), &named("cut")).await.unwrap();
-    client.patch("shop", &with(&first_half(&patched), "repeated"), &named("cut")).await.unwrap();
-    client.delete("shop", &DeleteRequest::by_ids(first_half(&deleted)), &named("cut")).await.unwrap();
+    // Each request reaches the first shard, and its coordinator dies. The documents are overwritten below.
+    let first_entry = |kind: u64| Some(RequestId::new("cut", kind << 56));
+    write_directly(&cluster, Change::Upsert(packed(&first_half(&upserted))), first_entry(1)).await;
+    let mut versions = Vec::new();
+    for id in first_half(&patched) {
+        versions.push(Some(Version::of(client.get("shop", &id).await.unwrap().document.get())));
+    }
+    write_directly(
+        &cluster,
+        Change::Replace { documents: packed(&first_half(&patched)), versions, patches: Vec::new() },
+        first_entry(2),
+    )
+    .await;
+    write_directly(&cluster, Change::Delete(first_half(&deleted)), first_entry(3)).await;
     let overwritten = first_half(&[&upserted[..], &patched, &deleted].concat());
     client.upsert("shop", &with(&overwritten, "newer"), WAIT).await.unwrap();
     client.delete("shop", &DeleteRequest::by_filter("state = nameless"), &named("sweep")).await.unwrap();
@@ -119,4 +145,67 @@ async fn a_seal_that_was_left_behind_is_released_by_the_first_request_that_meets
     assert_eq!(client.total("shop", "").await, 20);
     seal().await;
     client.get("shop", &first_half(&all)[0]).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_request_id_with_another_body_is_refused_and_writes_nothing() {
+    let cluster = shop().await;
+    let (client, all) = (cluster.http(), ids("d"));
+    let (first, others) =
+        (first_half(&all), Vec::from_iter(all.iter().filter(|id| !first_half(&all).contains(id)).cloned()));
+    client.upsert("shop", &with(&others, "old"), WAIT).await.unwrap();
+    // Refused for what it holds, a request uses up no id.
+    client.upsert("shop", r#"{"state": {}}"#, &named("one")).await.unwrap_err();
+    client.upsert("shop", &with(&first, "old"), &named("one")).await.unwrap();
+    client.patch("shop", &with(&first, "old"), &named("one")).await.unwrap();
+    client.delete("shop", &DeleteRequest::by_filter("state = absent"), &named("one")).await.unwrap();
+    for is_reindexed in [false, true] {
+        if is_reindexed {
+            reindex(&cluster.coordinators[0], "shop", json!({"shards": 3})).await;
+        }
+        // On the same shard as the first request, and on the other.
+        for ids in [&first, &others] {
+            assert_refused(
+                client.upsert("shop", &with(ids, "new"), &named("one")).await,
+                Code::AlreadyExists,
+                &["request_id"],
+            );
+            assert_refused(
+                client.patch("shop", &with(ids, "new"), &named("one")).await,
+                Code::AlreadyExists,
+                &["request_id"],
+            );
+            assert_refused(
+                client.delete("shop", &DeleteRequest::by_ids(ids), &named("one")).await,
+                Code::AlreadyExists,
+                &["request_id"],
+            );
+        }
+        client.upsert("shop", "", WAIT).await.unwrap();
+        assert_eq!(client.total("shop", "state = old").await, 20);
+    }
+}
+
+#[tokio::test]
+async fn a_delete_of_many_batches_spares_what_stops_matching_and_is_not_repeated() {
+    let cluster = shop().await;
+    let (client, all) = (cluster.grpc(), Vec::from_iter((0..12_000).map(|n| format!("d{n}"))));
+    client.upsert("shop", &with(&all, "old"), &Default::default()).await.unwrap();
+    let (delete, options) = (DeleteRequest::by_filter("state = old"), named("sweep"));
+    // A patch that succeeds came before the document's delete. It then matches still, or no longer.
+    let patch = async {
+        let mut kept = 0;
+        for (number, id) in all.iter().step_by(300).enumerate() {
+            let patch = if number % 2 == 0 { json!({"id": id, "state": "kept"}) } else { json!({"id": id, "note": 1}) };
+            kept += u64::from(
+                client.patch("shop", &patch.to_string(), &Default::default()).await.is_ok() && number % 2 == 0,
+            );
+        }
+        kept
+    };
+    let (deleted, kept) = tokio::join!(client.delete("shop", &delete, &options), patch);
+    client.upsert("shop", &with(&all[1..2], "old"), WAIT).await.unwrap();
+    assert_eq!(deleted.unwrap().deleted, 12_000 - kept);
+    assert_eq!(client.delete("shop", &delete, &options).await.unwrap().deleted, 12_000 - kept);
+    assert_eq!((client.total("shop", "state = kept").await, client.total("shop", "state = old").await), (kept, 1));
 }

@@ -12,9 +12,13 @@ impl DocumentService for Door {
     type LoadStream = BoxStream<'static, Result<LoadResponse, Status>>;
 
     async fn upsert(&self, request: Request<UpsertRequest>) -> Answer<UpsertResponse> {
-        let (_, UpsertRequest { collection, documents, options }) =
+        let (caller, UpsertRequest { collection, documents, options }) =
             self.open_call(request, |call| &call.collection).await?;
-        answer(self.coordinator.upsert(&collection, documents.into(), &options.unwrap_or_default().try_into()?).await?)
+        answer(
+            self.coordinator
+                .upsert(&caller, &collection, documents.into(), &options.unwrap_or_default().try_into()?)
+                .await?,
+        )
     }
 
     async fn load(&self, request: Request<Streaming<LoadRequest>>) -> Answer<Self::LoadStream> {
@@ -22,9 +26,13 @@ impl DocumentService for Door {
     }
 
     async fn patch(&self, request: Request<PatchRequest>) -> Answer<PatchResponse> {
-        let (_, PatchRequest { collection, patches, options }) =
+        let (caller, PatchRequest { collection, patches, options }) =
             self.open_call(request, |call| &call.collection).await?;
-        answer(self.coordinator.patch(&collection, patches.into(), &options.unwrap_or_default().try_into()?).await?)
+        answer(
+            self.coordinator
+                .patch(&caller, &collection, patches.into(), &options.unwrap_or_default().try_into()?)
+                .await?,
+        )
     }
 
     async fn get_document(&self, request: Request<GetDocumentRequest>) -> Answer<GetDocumentResponse> {
@@ -33,8 +41,8 @@ impl DocumentService for Door {
     }
 
     async fn delete(&self, request: Request<DeleteRequest>) -> Answer<DeleteResponse> {
-        let (_, mut request) = self.open_call(request, |call| &call.collection).await?;
+        let (caller, mut request) = self.open_call(request, |call| &call.collection).await?;
         let (collection, options) = (take(&mut request.collection), request.options.take().unwrap_or_default());
-        answer(self.coordinator.delete(&collection, &request.try_into()?, &options.try_into()?).await?)
+        answer(self.coordinator.delete(&caller, &collection, &request.try_into()?, &options.try_into()?).await?)
     }
 }

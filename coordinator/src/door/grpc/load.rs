@@ -76,7 +76,7 @@ impl Reader {
             biased;
             refusal = self.door.gate.closing() => Err(refusal),
             message = self.messages.message() => message.map_err(|status| {
-                refusal::of_tonic(&status, self.door.coordinator.limits()).unwrap_or_else(|| status.into())
+                refusal::of_tonic(&status, self.door.coordinator.limits().body_bytes).unwrap_or_else(|| status.into())
             }),
         }
     }
@@ -89,10 +89,11 @@ impl Reader {
             let message = format!("this load is into {collection:?}, and a batch names {named:?}");
             return Err(Error::invalid(INVALID_REQUEST, message));
         }
-        self.door.coordinator.check_unrevoked(&self.caller)?;
+        self.caller.check_still_valid(&self.door.coordinator.machine.state().catalog)?;
         self.door.coordinator.check_reach(&self.caller, &collection).await?;
         let options = WriteOptions::try_from(options.unwrap_or_default())?;
-        let prepared = self.door.coordinator.prepare_upsert(&collection, documents.into(), &options).await?;
+        let prepared =
+            self.door.coordinator.prepare_upsert(&self.caller, &collection, documents.into(), &options).await?;
         Ok(Batch { collection, prepared, wait: options.wait, wire_bytes })
     }
 }
@@ -121,7 +122,7 @@ impl Writer {
     async fn write(&mut self, batch: Batch) -> Result<Upserted> {
         let coordinator = &self.door.coordinator;
         // It may have been parsed many batches ago.
-        coordinator.check_unrevoked(&self.caller)?;
+        self.caller.check_still_valid(&coordinator.machine.state().catalog)?;
         let upserted = coordinator.write_prepared(batch.prepared).await?;
         if let Some(share) = &self.share {
             share.release(batch.wire_bytes);
@@ -129,7 +130,7 @@ impl Writer {
         if batch.wait && !self.is_searchable {
             // The batch has waited only for its own shards. An empty one waits for them all.
             let wait = WriteOptions { wait: true, ..WriteOptions::default() };
-            coordinator.upsert(&batch.collection, Bytes::new(), &wait).await?;
+            coordinator.upsert(&self.caller, &batch.collection, Bytes::new(), &wait).await?;
         }
         self.is_searchable = batch.wait;
         Ok(upserted)

@@ -9,8 +9,11 @@ mod load;
 mod search;
 mod taxonomy;
 
+use std::io::Read;
+
 use axum::Router;
-use axum::extract::Request;
+use axum::body::Bytes;
+use axum::extract::{Request, State};
 use axum::middleware::{self, Next};
 use culet_proto::v1::admin_service_server::{self, AdminServiceServer};
 use culet_proto::v1::collection_service_server::{self, CollectionServiceServer};
@@ -18,11 +21,14 @@ use culet_proto::v1::document_service_server::{self, DocumentServiceServer};
 use culet_proto::v1::key_service_server::{self, KeyServiceServer};
 use culet_proto::v1::search_service_server::{self, SearchServiceServer};
 use culet_proto::v1::taxonomy_service_server::{self, TaxonomyServiceServer};
+use flate2::bufread::GzDecoder;
+use tonic::codec::CompressionEncoding::Gzip;
 use tonic::service::Routes;
 use tonic::{Response, Status};
 
-use super::refusal::{Protocol, no_such_route};
-use super::{Door, gate};
+use super::refusal::{Protocol, body_too_large, no_such_route};
+use super::request_size::{RequestSize, SMALL_BYTES};
+use super::{Door, LEAST_COMPRESSED_BYTES, gate};
 use crate::Caller;
 
 /// The full names of the public services.
@@ -39,14 +45,20 @@ type Answer<T> = Result<Response<T>, Status>;
 
 pub(super) fn router(door: &Door) -> Router {
     let most = door.coordinator.limits().body_bytes.most;
+    macro_rules! service {
+        ($server:ident) => {
+            $server::new(door.clone()).max_decoding_message_size(most).accept_compressed(Gzip).send_compressed(Gzip)
+        };
+    }
     Routes::from(Router::new())
-        .add_service(AdminServiceServer::new(door.clone()).max_decoding_message_size(most))
-        .add_service(CollectionServiceServer::new(door.clone()).max_decoding_message_size(most))
-        .add_service(DocumentServiceServer::new(door.clone()).max_decoding_message_size(most))
-        .add_service(KeyServiceServer::new(door.clone()).max_decoding_message_size(most))
-        .add_service(SearchServiceServer::new(door.clone()).max_decoding_message_size(most))
-        .add_service(TaxonomyServiceServer::new(door.clone()).max_decoding_message_size(most))
+        .add_service(service!(AdminServiceServer))
+        .add_service(service!(CollectionServiceServer))
+        .add_service(service!(DocumentServiceServer))
+        .add_service(service!(KeyServiceServer))
+        .add_service(service!(SearchServiceServer))
+        .add_service(service!(TaxonomyServiceServer))
         .into_axum_router()
+        .route_layer(middleware::from_fn_with_state(door.clone(), check_size))
         .route_layer(middleware::from_fn(only_grpc))
 }
 
@@ -58,8 +70,45 @@ async fn only_grpc(request: Request, next: Next) -> axum::response::Response {
     }
 }
 
-fn answer<T>(value: impl Into<T>) -> Answer<T> {
-    Ok(Response::new(value.into()))
+/// Bounds a message's size once parsed, before tonic parses it.
+async fn check_size(State(door): State<Door>, request: Request, next: Next) -> axum::response::Response {
+    let checked = async {
+        let ((call, share), limits) = (gate::admitted(request.extensions())?, door.coordinator.limits());
+        if call.takes_documents() {
+            return Ok(request);
+        }
+        let (limit, (parts, body)) = (call.body_limit(limits), request.into_parts());
+        let body = gate::read_body(body, limit).await?;
+        // A frame is a flag for compression, four bytes of length, and the message. tonic reports what is wrong with one.
+        let message = match &*body {
+            [1, _, _, _, _, compressed @ ..] => {
+                let mut message = Vec::new();
+                _ = GzDecoder::new(compressed).take(limit.most as u64 + 1).read_to_end(&mut message);
+                if message.len() > limit.most {
+                    return Err(body_too_large(limit));
+                }
+                share.charge(message.len())?;
+                Bytes::from(message)
+            }
+            _ => body.slice(body.len().min(5)..),
+        };
+        if message.len() > SMALL_BYTES {
+            RequestSize::of_protobuf(&message, call.rpc).admit(limits, &share)?;
+        }
+        Ok(Request::from_parts(parts, body.into()))
+    };
+    match checked.await {
+        Ok(request) => next.run(request).await,
+        Err(error) => Protocol::Grpc.refuse(error),
+    }
+}
+
+fn answer<T: prost::Message>(value: impl Into<T>) -> Answer<T> {
+    let mut response = Response::new(value.into());
+    if response.get_ref().encoded_len() < LEAST_COMPRESSED_BYTES.into() {
+        response.disable_compression();
+    }
+    Ok(response)
 }
 
 fn caller<T>(request: &tonic::Request<T>) -> Result<Caller, Status> {

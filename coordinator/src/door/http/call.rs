@@ -2,25 +2,21 @@
 
 use std::marker::PhantomData;
 use std::sync::Arc;
-use std::time::Duration;
 
-use axum::body::{Body, Bytes};
+use axum::body::Bytes;
 use axum::extract::{FromRequest, FromRequestParts, Path, RawPathParams, Request};
-use axum::http::StatusCode;
 use axum::http::request::Parts;
-use culet_shared::{Code, Error, Limits, Result, json};
-use http_body::Body as _;
-use http_body_util::BodyExt;
+use axum::http::{StatusCode, header};
+use culet_shared::limits::LIMIT_EXCEEDED;
+use culet_shared::{Error, Result, json};
 use serde::de::DeserializeOwned;
 
 use super::payload::NoBody;
 use super::query::{self, QueryString};
 use crate::door::gate;
-use crate::door::refusal::{self, Refusal};
+use crate::door::refusal::Refusal;
+use crate::door::request_size::{RequestSize, SMALL_BYTES};
 use crate::{Caller, Coordinator};
-
-/// How long a body may stall. What has come of it holds memory that other calls could use.
-const STALL: Duration = Duration::from_secs(30);
 
 /// The parameters in a route's path, percent-decoded.
 pub(super) struct Params<T>(pub T);
@@ -66,25 +62,21 @@ impl<B, Q: QueryString> FromRequest<Arc<Coordinator>> for Call<B, Q> {
             }
         }
         let query = query::read(&parts.uri)?;
-        let body = read(body, coordinator.limits()).await?;
-        Ok(Self { coordinator: coordinator.clone(), caller, query, body, payload: PhantomData })
-    }
-}
-
-async fn read(mut body: Body, limits: &Limits) -> Result<Bytes, Refusal> {
-    let mut bytes = Vec::new();
-    loop {
-        // What is still to come is known from `Content-Length`, so most bodies are refused before they are read.
-        if body.size_hint().lower().saturating_add(bytes.len() as u64) > limits.body_bytes.most as u64 {
-            return Err(Refusal { status: StatusCode::PAYLOAD_TOO_LARGE, error: refusal::body_too_large(limits) });
+        if let Some(encoding) = parts.headers.get(header::CONTENT_ENCODING).filter(|&encoding| encoding != "identity") {
+            let error = Error::invalid(
+                json::INVALID_REQUEST,
+                format!("the body's encoding is {encoding:?}, and only gzip is read"),
+            );
+            return Err(Refusal { status: StatusCode::UNSUPPORTED_MEDIA_TYPE, error });
         }
-        let frame = tokio::time::timeout(STALL, body.frame()).await.map_err(|_| {
-            Error::new(Code::DeadlineExceeded, "TIMEOUT", format!("the request's body stalled for {STALL:?}"))
+        let ((call, share), limits) = (gate::admitted(&parts.extensions)?, coordinator.limits());
+        let body = gate::read_body(body, call.body_limit(limits)).await.map_err(|error| match &*error.reason {
+            LIMIT_EXCEEDED => Refusal { status: StatusCode::PAYLOAD_TOO_LARGE, error },
+            _ => error.into(),
         })?;
-        match frame {
-            Some(Ok(frame)) => bytes.extend_from_slice(frame.data_ref().map_or(&[], |data| data)),
-            Some(Err(cause)) => return Err(Error::from(tonic::Status::from_error(cause.into())).into()),
-            None => return Ok(bytes.into()),
+        if body.len() > SMALL_BYTES && !call.takes_documents() {
+            RequestSize::of_json(&body, call.is_search()).admit(limits, &share)?;
         }
+        Ok(Self { coordinator: coordinator.clone(), caller, query, body, payload: PhantomData })
     }
 }

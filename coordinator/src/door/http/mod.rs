@@ -77,11 +77,11 @@ async fn drop_collection(Params(name): Params<String>, call: Call<NoBody, query:
 }
 
 async fn upsert(Params(name): Params<String>, call: Call<Documents, query::Write>) -> Answer<Upserted> {
-    Ok(Json(call.coordinator.upsert(&name, call.body, &call.query.0).await?))
+    Ok(Json(call.coordinator.upsert(&call.caller, &name, call.body, &call.query.0).await?))
 }
 
 async fn patch(Params(name): Params<String>, call: Call<Documents, query::Write>) -> Answer<Patched> {
-    Ok(Json(call.coordinator.patch(&name, call.body, &call.query.0).await?))
+    Ok(Json(call.coordinator.patch(&call.caller, &name, call.body, &call.query.0).await?))
 }
 
 async fn get_document(Params((name, id)): Params<(String, String)>, call: Call) -> Answer<StoredDocument> {
@@ -92,11 +92,11 @@ async fn delete_document(
     Params((name, id)): Params<(String, String)>,
     call: Call<NoBody, query::Write>,
 ) -> Answer<Deleted> {
-    Ok(Json(call.coordinator.delete(&name, &DeleteRequest::by_ids([id]), &call.query.0).await?))
+    Ok(Json(call.coordinator.delete(&call.caller, &name, &DeleteRequest::by_ids([id]), &call.query.0).await?))
 }
 
 async fn delete(Params(name): Params<String>, call: Call<DeleteRequest, query::Write>) -> Answer<Deleted> {
-    Ok(Json(call.coordinator.delete(&name, &call.json()?, &call.query.0).await?))
+    Ok(Json(call.coordinator.delete(&call.caller, &name, &call.json()?, &call.query.0).await?))
 }
 
 async fn search(Params(name): Params<String>, call: Call<SearchRequest>) -> Answer<SearchAnswer> {

@@ -8,7 +8,7 @@ use culet_shared::grid::{Grid, GridSpec};
 use culet_shared::plan::Ask;
 use culet_shared::search::FacetValue;
 use culet_shared::{FieldId, Result, ValueRange, range};
-use futures::future::try_join_all;
+
 use futures::try_join;
 use hashbrown::HashMap;
 
@@ -18,8 +18,13 @@ use crate::search::query::{Bucket, Buckets, Choice, Facet, Ranked};
 use crate::search::run::Run;
 use crate::search::sampling::Scopes;
 
-pub fn ranges_ask<'a>(field: FieldId, origin: Option<Point>, buckets: impl Iterator<Item = &'a Bucket>) -> Ask {
-    Ask::Ranges { field, origin, ranges: buckets.filter_map(|bucket| bucket.range).collect() }
+pub fn ranges_ask<'a>(
+    facet: &Facet,
+    field: FieldId,
+    origin: Option<Point>,
+    buckets: impl Iterator<Item = &'a Bucket>,
+) -> Ask {
+    Ask::Ranges { field, origin, ranges: buckets.filter_map(|bucket| bucket.range).collect(), zone: facet.zone_name() }
 }
 
 impl Run {
@@ -49,7 +54,7 @@ impl Run {
             let Buckets::Grid { field, spec, grid } = buckets else { return Ok(Vec::new()) };
             self.grid(facet, subject, *field, spec, grid).await
         };
-        let (counts, mut shown) = try_join!(self.count_buckets(subject, buckets, &named), found)?;
+        let (counts, mut shown) = try_join!(self.count_buckets(facet, subject, buckets, &named), found)?;
 
         let is_found = |key: &str| facet.search.as_ref().is_none_or(|search| search.matches(key));
         let passes =
@@ -78,7 +83,8 @@ impl Run {
             key: Some(bucket.key.clone()),
             ..counted(count, mark)
         };
-        let describe = |&(bucket, count, mark): &(&Bucket, u64, _)| {
+        let describe = |at: usize| {
+            let (bucket, count, mark) = entries[at];
             let (key, scopes) = (bucket.key.clone(), scopes.and(bucket.predicate.clone()));
             async move {
                 self.described(facet, &scopes, None, count, mark)
@@ -87,25 +93,32 @@ impl Run {
             }
         };
         let values = match facet.is_described(scopes) {
-            true => try_join_all(Vec::from_iter(entries.iter().map(describe))).await?,
+            true => self.in_turns(0..entries.len(), 1 + facet.facets.len(), describe).await?,
             false => entries.iter().map(plain).collect(),
         };
         Ok(Listing { values, has_more: false, distinct: distinct as u64 })
     }
 
-    async fn count_buckets(&self, subject: Subject<'_>, buckets: &Buckets, named: &[&Bucket]) -> Result<Vec<u64>> {
+    async fn count_buckets(
+        &self,
+        facet: &Facet,
+        subject: Subject<'_>,
+        buckets: &Buckets,
+        named: &[&Bucket],
+    ) -> Result<Vec<u64>> {
         let (field, origin) = match buckets {
             Buckets::Ranges { field, origin, .. } => (*field, *origin),
             Buckets::Grid { field, .. } => (*field, None),
             Buckets::Filters(_) => {
-                let scopes: Vec<_> =
-                    named.iter().map(|bucket| subject.scope.and(bucket.predicate.clone()).into()).collect();
-                let counting: Vec<_> =
-                    scopes.iter().map(|scope| self.asks.count(Subject { scope, ..subject })).collect();
-                return try_join_all(counting).await;
+                let count = |at: usize| async move {
+                    self.asks
+                        .count(Subject { scope: &subject.scope.and(named[at].predicate.clone()).into(), ..subject })
+                        .await
+                };
+                return self.in_turns(0..named.len(), 1, count).await;
             }
         };
-        let ask = ranges_ask(field, origin, named.iter().copied());
+        let ask = ranges_ask(facet, field, origin, named.iter().copied());
         self.asks.counts(subject, named.len(), ask).await
     }
 
@@ -120,7 +133,11 @@ impl Run {
     ) -> Result<Vec<Ranked<Bucket>>> {
         let shards = self.asks.all::<Vec<(ValueRange, u32)>>(subject, Ask::Grid { field, grid: spec.clone() });
         let extent = async {
-            if facet.min_count == 0 { self.extent(self.filtered(facet), field).await } else { Ok(ValueRange::EMPTY) }
+            if facet.min_count == 0 {
+                self.extent(facet, self.filtered(facet), field).await
+            } else {
+                Ok(ValueRange::EMPTY)
+            }
         };
         let (shards, extent) = try_join!(shards, extent)?;
 
@@ -134,7 +151,10 @@ impl Run {
             next = range.after().filter(|&after| after <= extent.last);
         }
         let ranked = |(range, count)| {
-            Ranked::new(Bucket::of_range(field, None, range::Bucket { key: grid.key(range), range }), count)
+            Ranked::new(
+                Bucket::of_range(field, None, facet.zone.as_ref(), range::Bucket { key: grid.key(range), range }),
+                count,
+            )
         };
         Ok(counts.into_iter().map(ranked).collect())
     }

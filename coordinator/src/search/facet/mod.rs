@@ -1,6 +1,7 @@
 //! Answering one facet: its values by its kind, and then all that is the same for every kind.
 
 mod buckets;
+mod label_search;
 mod pick;
 mod tree;
 mod universe;
@@ -61,7 +62,7 @@ impl Facet {
                 self.distinct,
             )),
             Kind::Buckets { buckets: Buckets::Ranges { field, origin, listed }, .. } => {
-                Some(buckets::ranges_ask(*field, *origin, listed.iter()))
+                Some(buckets::ranges_ask(self, *field, *origin, listed.iter()))
             }
             Kind::Buckets { buckets: Buckets::Grid { field, spec, .. }, .. } => {
                 Some(Ask::Grid { field: *field, grid: spec.clone() })
@@ -108,13 +109,14 @@ impl Run {
 
     async fn stats(&self, facet: &Facet, subject: Subject<'_>) -> Result<Option<Stats>> {
         let Some(field) = facet.field.filter(|_| facet.stats) else { return Ok(None) };
-        let (extent, kind) = (self.extent(subject, field).await?, self.collection.schema[field].kind);
+        let (extent, kind) = (self.extent(facet, subject, field).await?, self.collection.schema[field].kind);
         let stats = || Stats { min: scalar::json(kind, extent.first), max: scalar::json(kind, extent.last) };
         Ok(Some(if extent.is_empty() { Stats::default() } else { stats() }))
     }
 
-    async fn extent(&self, subject: Subject<'_>, field: culet_shared::FieldId) -> Result<ValueRange> {
-        Ok(self.asks.all(subject, Ask::Extent(field)).await?.into_iter().fold(ValueRange::EMPTY, ValueRange::hull))
+    async fn extent(&self, facet: &Facet, subject: Subject<'_>, field: culet_shared::FieldId) -> Result<ValueRange> {
+        let ask = Ask::Extent { field, zone: facet.zone_name() };
+        Ok(self.asks.all(subject, ask).await?.into_iter().fold(ValueRange::EMPTY, ValueRange::hull))
     }
 
     /// A value with its count, its metrics and the facets within it. `scopes` are already the value's own.
@@ -126,6 +128,7 @@ impl Run {
         count: u64,
         mark: Option<Mark>,
     ) -> Result<FacetValue> {
+        self.add_text(facet.metrics.iter().map(|metric| metric.name.len() + 64).sum())?;
         let summaries =
             self.summaries(Subject { about: &facet.about, scope: scopes.counting() }, &facet.metrics, value);
         let facets = try_join_all(facet.facets.iter().map(|inner| self.facet(inner, scopes.clone())));
@@ -153,15 +156,20 @@ impl Run {
         test: impl Fn(&T) -> (Arc<Predicate>, Option<Value>),
     ) -> Result<()> {
         let Some(metric) = facet.order.metric() else { return Ok(()) };
-        let measuring = values.iter_mut().filter(|ranked| ranked.count > 0).map(|ranked| {
-            let (predicate, value) = test(&ranked.what);
-            async move {
-                let subject = Subject { about: &facet.about, scope: &scopes.counting().and(predicate).into() };
-                let summaries = self.summaries(subject, std::slice::from_ref(metric), value).await?;
-                ranked.measure = metric.measure(ranked.count, &summaries[0], None);
-                Ok(())
-            }
-        });
-        try_join_all(measuring.collect::<Vec<_>>()).await.map(drop)
+        let tests = Vec::from_iter(
+            values.iter().filter(|ranked| ranked.count > 0).map(|ranked| (ranked.count, test(&ranked.what))),
+        );
+        let measure = |(count, (predicate, value)): (u64, (Arc<Predicate>, Option<Value>))| async move {
+            let subject = Subject { about: &facet.about, scope: &scopes.counting().and(predicate).into() };
+            let summaries = self.summaries(subject, std::slice::from_ref(metric), value).await?;
+            Ok(metric.measure(count, &summaries[0], None))
+        };
+        let measures = self.in_turns(tests.into_iter(), 1, measure).await?;
+        values
+            .iter_mut()
+            .filter(|ranked| ranked.count > 0)
+            .zip(measures)
+            .for_each(|(ranked, measure)| ranked.measure = measure);
+        Ok(())
     }
 }

@@ -77,7 +77,7 @@ impl Run {
         page.has_more = page.values.len() > wanted || (page.has_more && page.values.len() == chosen);
         self.measure(facet, scopes, &mut page.values, |&value| (Predicate::value(field, value).into(), Some(value)))
             .await?;
-        self.keep_first(pick, &mut page.values, wanted)?;
+        self.keep_first(pick, &mut page.values, wanted).await?;
         Ok(page)
     }
 
@@ -124,21 +124,20 @@ impl Run {
                 .extend(in_order.filter(|value| !seen.contains(value)).take(wanted).map(|value| Ranked::new(value, 0)));
             distinct = universe.len();
         }
-        self.keep_first(pick, &mut values, wanted)?;
+        self.keep_first(pick, &mut values, wanted).await?;
         Ok(Page { values, has_more: has_more || distinct > wanted, distinct: distinct as u64 })
     }
 
-    fn keep_first(&self, pick: &Pick, values: &mut Vec<Ranked<Value>>, wanted: usize) -> Result<()> {
-        let (facet, keys) = (pick.facet, Keys::new(&self.collection, pick.field));
-        keys.check(values.iter().map(|ranked| ranked.what))?;
-        let order = |a: &Ranked<Value>, b: &Ranked<Value>| {
+    async fn keep_first(&self, pick: &Pick<'_>, values: &mut Vec<Ranked<Value>>, wanted: usize) -> Result<()> {
+        let Pick { facet, field, .. } = *pick;
+        let mut memory = self.memory.reservation();
+        memory.grow(size_of_val(&**values), "the values to choose from")?;
+        Keys::new(&self.collection, field).check(values.iter().map(|ranked| ranked.what))?;
+        let order = |keys: &Keys, a: &Ranked<Value>, b: &Ranked<Value>| {
             facet.order.compare(a, b, |&a, &b| keys.compare(&facet.key_order, a, b))
         };
-        if values.len() > wanted {
-            values.select_nth_unstable_by(wanted, order);
-            values.truncate(wanted);
-        }
-        values.sort_unstable_by(order);
+        self.select_first(field, values, wanted, order).await;
+        *values = self.sort_values(field, std::mem::take(values), order).await;
         Ok(())
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use culet_shared::plan::{Among, Ask, Below};
 use culet_shared::search::FacetValue;
 use culet_shared::{Ordinal, Result, Value};
-use futures::future::{BoxFuture, try_join_all};
+use futures::future::BoxFuture;
 use futures::{FutureExt, try_join};
 use hashbrown::HashMap;
 use roaring::RoaringBitmap;
@@ -55,7 +55,7 @@ struct Entry<'a> {
 
 impl Run {
     pub(super) async fn tree(&self, facet: &Facet, values: &Values, scopes: &Scopes) -> Result<Listing> {
-        let mut tree = Tree { run: self, facet, values, scopes, only: values.matching.clone() };
+        let mut tree = Tree { run: self, facet, values, scopes, only: self.matching_labels(facet, values).await? };
         let within =
             values.under.last().map_or_else(|| scopes.clone(), |node| scopes.and(node.predicate(values.field)));
 
@@ -85,7 +85,12 @@ impl Run {
             trails: inside,
         });
         let rest = tree.level(Level { parent: None, scopes: scopes.clone(), depth: 1, is_top: false, trails: outside });
-        let (mut listing, rest) = try_join!(top, rest)?;
+        let (mut listing, mut rest) = try_join!(top, rest)?;
+        // The two are one list, which has one `label_limit`.
+        let past_the_limit = rest.values.iter_mut().skip(facet.label_limit.saturating_sub(listing.values.len()));
+        for value in past_the_limit.filter(|value| value.ordinal.is_some() && !value.selected && !value.excluded) {
+            (value.key, value.label) = (None, None);
+        }
         listing.values.extend(rest.values);
         Ok(listing)
     }
@@ -130,13 +135,16 @@ impl<'a> Tree<'a> {
             entries.extend(on_trails.into_iter().flatten());
             self.run.add_values(entries.len())?;
 
+            self.run.asks.pace(entries.len()).await;
             let mut values = self.label(&entries);
+            self.run.add_text(values.iter().map(|value| value.key.as_ref().map_or(0, String::len)).sum())?;
             if self.opens(level.depth)
                 || entries.iter().any(|entry| entry.is_on_a_trail)
                 || self.facet.is_described(self.scopes)
             {
-                let described = entries.into_iter().map(|entry| self.describe(entry, level.depth));
-                for (value, described) in values.iter_mut().zip(try_join_all(described).await?) {
+                let describe = |entry| self.describe(entry, level.depth);
+                let described = self.run.in_turns(entries.into_iter(), 1 + self.facet.facets.len(), describe).await?;
+                for (value, described) in values.iter_mut().zip(described) {
                     *value = FacetValue {
                         key: value.key.take(),
                         label: value.label.take(),

@@ -37,18 +37,25 @@ impl Run {
     }
 
     pub(super) async fn find_universe(&self, facet: &Facet, field: FieldId, among: &Among) -> Result<Universe> {
+        let mut values = self.filtered_values(facet, field, among).await?;
+        self.add_text(size_of_val(&*values))?;
+        {
+            let keys = Keys::new(&self.collection, field);
+            values.retain(|&value| keys.passes_search_by_key(facet.search.as_ref(), value));
+        }
+        Ok(self.sort_values(field, values, |keys, &a, &b| keys.compare(&facet.key_order, a, b)).await.into())
+    }
+
+    /// The values of the documents that the filter lets through, in no order.
+    pub(super) async fn filtered_values(&self, facet: &Facet, field: FieldId, among: &Among) -> Result<Vec<Value>> {
         // An ask below a node must be about that node's documents alone: a shard that finds as many of them as the node
         // has in all answers from its totals.
         let filtered = self.filtered(facet);
         let within = |parent| filtered.scope.and(Predicate::value(field, Value::from_ordinal(parent))).into();
         let scope = among.below.and_then(|below| below.parent).map_or_else(|| filtered.scope.clone(), within);
         let counts = self.every(Subject { scope: &scope, ..filtered }, field, among).await?;
-        let mut values: Vec<_> = counts.into_iter().map(|(value, _)| value).collect();
-
-        let keys = Keys::new(&self.collection, field);
-        keys.check(values.iter().copied())?;
-        values.retain(|&value| keys.passes_search_by_key(facet.search.as_ref(), value));
-        values.sort_unstable_by(|&a, &b| keys.compare(&facet.key_order, a, b));
-        Ok(values.into())
+        let values: Vec<_> = counts.into_iter().map(|(value, _)| value).collect();
+        Keys::new(&self.collection, field).check(values.iter().copied())?;
+        Ok(values)
     }
 }

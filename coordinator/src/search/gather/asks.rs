@@ -1,5 +1,6 @@
 //! The queue of what a search wants to know from its shards.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use culet_shared::limits::Limit;
@@ -12,6 +13,8 @@ use culet_shared::{Error, Result, Value, ValueRange};
 use futures::channel::oneshot;
 use hashbrown::HashMap;
 use parking_lot::Mutex;
+
+use crate::search::pacing::STEP;
 
 /// Whose ask it is, for `explain`, and the documents that it is about.
 #[derive(Clone, Copy)]
@@ -33,6 +36,10 @@ struct State {
     waiting: Vec<Waiting>,
     /// What they will take in a round. A pivot repeats its inner facets' asks for each of its values.
     waiting_bytes: usize,
+    /// How many values the coordinator has worked on since the search last yielded.
+    worked_on: usize,
+    /// The steps that wait for it to yield.
+    paused: VecDeque<oneshot::Sender<()>>,
 }
 
 struct Waiting {
@@ -49,7 +56,14 @@ impl Asks {
         Self {
             shards,
             memory,
-            state: Mutex::new(State { sets, statistics: None, waiting: Vec::new(), waiting_bytes: 0 }),
+            state: Mutex::new(State {
+                sets,
+                statistics: None,
+                waiting: Vec::new(),
+                waiting_bytes: 0,
+                worked_on: 0,
+                paused: VecDeque::new(),
+            }),
         }
     }
 
@@ -65,6 +79,29 @@ impl Asks {
             sets.len() - 1
         });
         SetId(index as u32)
+    }
+
+    /// Comes with work on so many values. If much has been done without a break, it waits until the search has yielded.
+    pub async fn pace(&self, values: usize) {
+        let resumed = {
+            let mut state = self.state.lock();
+            if state.worked_on < STEP {
+                state.worked_on += values;
+                return;
+            }
+            let (resume, resumed) = oneshot::channel();
+            state.paused.push_back(resume);
+            resumed
+        };
+        _ = resumed.await;
+        self.state.lock().worked_on += values;
+    }
+
+    /// Lets the next paused step go on, and says whether there was one.
+    pub(super) fn resume(&self) -> bool {
+        let mut state = self.state.lock();
+        state.worked_on = 0;
+        state.paused.pop_front().is_some()
     }
 
     pub fn score_by(&self, statistics: TextStatistics) {

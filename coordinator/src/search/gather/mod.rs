@@ -13,6 +13,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Instant;
 
+use culet_shared::memory::Reservation;
 use culet_shared::plan::Plan;
 use culet_shared::search::RoundReport;
 use culet_shared::{Code, Error, NodeId, Result, ShardId};
@@ -20,8 +21,8 @@ use tonic::service::Routes;
 
 pub use self::asks::{Asks, Subject};
 use self::link::Link;
-use super::query::Query;
 use super::route::{ReplicaFailure, Route};
+use super::run::Run;
 use super::{compute, keys, milliseconds};
 
 /// Merging more than this is too long for a thread that other requests share.
@@ -29,6 +30,8 @@ const HEAVY_BYTES: usize = 32 << 10;
 /// In a pivot each value that comes back, in a byte or a few, becomes facets and buckets of its own. This bounds those
 /// times the bytes.
 const HEAVY_PIVOT: usize = 2 << 10;
+/// A reply is held as a message, as what is read from that, and as part of the answer.
+const COPIES_OF_REPLIES: usize = 3;
 
 pub enum Failure {
     /// Other replicas may do better.
@@ -58,11 +61,14 @@ pub struct Gatherer {
     /// The most facets and buckets within a value.
     pivot_width: usize,
     reports: Vec<RoundReport>,
+    /// For the largest round so far.
+    memory: Reservation,
 }
 
 impl Gatherer {
     /// `own` is the node in this process, with its counting service.
-    pub fn new(plan: Plan, route: &Route, query: &Query, own: Option<(NodeId, &Routes)>) -> Self {
+    pub fn new(plan: Plan, route: &Route, run: &Run, own: Option<(NodeId, &Routes)>) -> Self {
+        let (query, memory) = (&run.query, run.memory.reservation());
         let (mut shards, mut links) = (Vec::new(), Vec::<Link>::new());
         for (shard, replica) in &route.replicas {
             let link = links.iter().position(|link| link.replica.node == replica.node).unwrap_or_else(|| {
@@ -73,7 +79,7 @@ impl Gatherer {
             shards.push((*shard, link));
         }
         let pivot_width = query.facets.iter().map(|(facet, _)| facet.width_within()).max().unwrap_or(0);
-        Self { plan, shards, links, labels_relied_on: query.labels_relied_on, pivot_width, reports: Vec::new() }
+        Self { plan, shards, links, labels_relied_on: query.labels_relied_on, pivot_width, reports: Vec::new(), memory }
     }
 
     pub fn into_reports(self) -> Option<Vec<RoundReport>> {
@@ -98,7 +104,12 @@ impl Gatherer {
             {
                 return result.map_err(Failure::Search);
             }
+            if asks.resume() {
+                tokio::task::yield_now().await;
+                continue;
+            }
             received = self.round(asks).await?;
+            self.memory.grow_to(COPIES_OF_REPLIES * received, "the shards' replies").map_err(Failure::Search)?;
         }
     }
 

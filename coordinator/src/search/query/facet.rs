@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use culet_shared::date::DateZone;
 use culet_shared::label::{KeyOrder, LabelSearch};
 use culet_shared::plan::Predicate;
 use culet_shared::schema::FieldType;
@@ -17,6 +18,8 @@ pub struct Facet {
     /// Its name after those of the facets that it is within.
     pub about: Arc<str>,
     pub field: Option<FieldId>,
+    /// For a datetime field.
+    pub zone: Option<DateZone>,
     pub kind: Kind,
     pub matching: Match,
     pub offset: usize,
@@ -39,8 +42,9 @@ pub fn count(requests: &[FacetRequest]) -> usize {
     requests.iter().map(|request| 1 + count(&request.facets)).sum()
 }
 
-pub fn searches_labels(requests: &[FacetRequest]) -> bool {
-    requests.iter().any(|request| !request.search.is_empty() || searches_labels(&request.facets))
+pub fn filter_bytes(requests: &[FacetRequest]) -> usize {
+    let own = |request: &FacetRequest| request.filters.iter().map(|bucket| bucket.filter.len()).sum::<usize>();
+    requests.iter().map(|request| own(request) + filter_bytes(&request.facets)).sum()
 }
 
 pub(super) fn read_all(reader: &Reader, requests: &[FacetRequest], parent: Option<&Facet>) -> Result<Vec<Facet>> {
@@ -96,6 +100,7 @@ impl Facet {
         let mut facet = Self {
             name: name.into(),
             about: parent.map_or_else(|| name.into(), |parent| format!("{}/{name}", parent.about).into()),
+            zone: field.map(|field| kind::date_zone(reader, request, field)).transpose()?.flatten(),
             field,
             matching: request.matching,
             offset: request.offset as usize,
@@ -115,6 +120,10 @@ impl Facet {
         };
         facet.facets = read_all(reader, &request.facets, Some(&facet))?;
         Ok(facet)
+    }
+
+    pub fn zone_name(&self) -> Option<String> {
+        self.zone.as_ref().and_then(|zone| zone.name().ok())
     }
 
     /// The tests of the keys that have this mark.
@@ -139,6 +148,10 @@ impl Facet {
             (selected, Match::Any) => Some(Predicate::or(selected)),
             (selected, Match::All) => Some(Predicate::and(selected)),
         }
+    }
+
+    pub fn searches(&self) -> bool {
+        self.search.is_some() || self.facets.iter().any(Self::searches)
     }
 
     pub fn counts_values(&self) -> bool {

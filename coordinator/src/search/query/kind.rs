@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use culet_shared::date::DateZone;
 use culet_shared::geo::Point;
 use culet_shared::grid::{Grid, GridSpec};
 use culet_shared::label::LabelSearch;
@@ -14,7 +15,7 @@ use roaring::RoaringBitmap;
 
 use super::Reader;
 use super::choice::{self, Bucket, Choice, Node, invalid_key};
-use crate::search::keys::Keys;
+use crate::search::once::Once;
 
 pub enum Kind {
     Values(Values),
@@ -31,8 +32,8 @@ pub struct Values {
     pub flat: bool,
     /// Each is a path from the top down.
     pub choices: Vec<Choice<Vec<Node>>>,
-    /// The labels that match the facet's `search`.
-    pub matching: Option<Arc<RoaringBitmap>>,
+    /// The labels that match the facet's `search`, once they have been found.
+    pub matching: Once<Arc<RoaringBitmap>>,
 }
 
 pub enum Buckets {
@@ -57,7 +58,7 @@ pub(super) fn read(reader: &Reader, request: &FacetRequest, search: Option<&Labe
     if let Some((first, second)) = maker.zip(given.next()) {
         return Err(invalid(format!("`{first}` and `{second}` cannot both make its values")));
     }
-    let field = request.field.as_deref().map(|name| reader.collection.schema.field(name)).transpose()?;
+    let field = request.field.as_deref().map(|name| reader.schema.field(name)).transpose()?;
     let kind = field.map(|(_, field)| field.kind);
     if (request.under.is_some() || request.depth.is_some() || request.flat)
         && (kind != Some(FieldType::Path) || maker.is_some())
@@ -102,19 +103,17 @@ fn values(reader: &Reader, request: &FacetRequest, field: FieldId, search: Optio
         nodes => Ok(nodes),
     };
     let identity = |nodes: &Vec<Node>| nodes.last().map(|node| node.identity().map_err(<[String]>::to_vec));
-    let mut values = Values {
+    let values = Values {
         field,
         is_path: kind == FieldType::Path,
         under: request.under.as_deref().map_or(Ok(Vec::new()), |under| choice::nodes(reader, field, under))?,
         depth,
         flat: request.flat,
         choices: choice::read(request, path, identity)?,
-        matching: None,
+        matching: Once::default(),
     };
-    if let Some(search) = search.filter(|_| kind.has_labels()) {
+    if search.is_some() && kind.has_labels() {
         reader.resolver.rely_on_absence();
-        let matching = |parent| Keys::new(reader.collection, field).matching(search, parent, depth);
-        values.matching = Some(Arc::new(values.top().map(matching).unwrap_or_default()));
     }
     Ok(values)
 }
@@ -127,18 +126,25 @@ impl Values {
 }
 
 impl Bucket {
-    pub fn of_range(field: FieldId, origin: Option<Point>, range::Bucket { key, range }: range::Bucket) -> Self {
-        let predicate = origin.map_or_else(
-            || Predicate::values(field, [range]),
-            |origin| Predicate::Distance { field, origin, km: range },
-        );
+    pub fn of_range(
+        field: FieldId,
+        origin: Option<Point>,
+        zone: Option<&DateZone>,
+        range::Bucket { key, range }: range::Bucket,
+    ) -> Self {
+        let predicate = match (origin, zone) {
+            (Some(origin), _) => Predicate::Distance { field, origin, km: range },
+            (None, Some(zone)) => Predicate::values(field, zone.values(range)),
+            (None, None) => Predicate::values(field, [range]),
+        };
         Self { key, range: Some(range), predicate: predicate.into() }
     }
 }
 
 fn ranges(reader: &Reader, request: &FacetRequest, field: FieldId, kind: FieldType) -> Result<Kind> {
     let (clock, origin) = (clock(reader, request, field)?, request.origin.map(Point::checked).transpose()?);
-    let bucket = |range| Bucket::of_range(field, origin, range);
+    let zone = date_zone(reader, request, field)?;
+    let bucket = |range| Bucket::of_range(field, origin, zone.as_ref(), range);
     reader.limits.values.check(request.ranges.len(), "ranges")?;
     let listed = request
         .ranges
@@ -165,10 +171,10 @@ fn grid(reader: &Reader, request: &FacetRequest, field: FieldId, kind: FieldType
         (None, Some(unit)) => GridSpec::calendar(unit, &clock)?,
         (None, None) => return Err(invalid("it needs `interval` or `calendar`")),
     };
-    let grid = Box::new(Grid::new(&spec)?);
+    let (grid, zone) = (Box::new(Grid::new(&spec)?), date_zone(reader, request, field)?);
     let choices = choice::read(
         request,
-        |key| Ok(Bucket::of_range(field, None, grid.from_key(key, &clock)?)),
+        |key| Ok(Bucket::of_range(field, None, zone.as_ref(), grid.from_key(key, &clock)?)),
         |bucket| bucket.key.clone(),
     )?;
     Ok(Kind::Buckets { buckets: Buckets::Grid { field, spec, grid }, choices })
@@ -198,6 +204,11 @@ fn filters(reader: &Reader, request: &FacetRequest) -> Result<Kind> {
 fn clock(reader: &Reader, request: &FacetRequest, field: FieldId) -> Result<culet_shared::literal::Clock> {
     let clock = reader.clock.for_field(&reader.collection.schema[field]).into_owned();
     request.time_zone.as_deref().map_or_else(|| Ok(clock.clone()), |zone| clock.in_zone(zone))
+}
+
+pub(super) fn date_zone(reader: &Reader, request: &FacetRequest, field: FieldId) -> Result<Option<DateZone>> {
+    let is_time = reader.schema[field].kind == FieldType::Datetime;
+    is_time.then(|| Ok(DateZone::of(&clock(reader, request, field)?))).transpose()
 }
 
 fn by_key(listed: &[Bucket]) -> Result<HashMap<&str, &Bucket>> {

@@ -11,8 +11,10 @@ use std::sync::Arc;
 
 use culet_shared::label::KeyOrder;
 use culet_shared::literal::Clock;
+use culet_shared::memory::Reservation;
 use culet_shared::plan::{Predicate, Scope, SetId, SortKey};
-use culet_shared::search::{DEFAULT_LIMIT, Decision, Match, Params, Sampling, SearchRequest, Strategy};
+use culet_shared::schema::Schema;
+use culet_shared::search::{DEFAULT_LIMIT, Decision, KeyLimits, Match, Params, Sampling, SearchRequest, Strategy};
 use culet_shared::text::TextQuery;
 use culet_shared::{Limits, Result, filter};
 use jiff::Timestamp;
@@ -21,17 +23,18 @@ pub use self::choice::{Bucket, Choice, Mark, Node};
 pub use self::facet::Facet;
 pub use self::kind::{Buckets, Kind, Values};
 pub use self::order::{Order, Ranked};
-pub use self::resolver::Resolver;
+use self::resolver::{ExactResolver, Resolver};
 use super::attempt::Purpose;
 use super::compute;
 use super::metrics::{Metric, Vocabulary};
 use crate::Collection;
+use crate::access::fields;
 
 /// Below this share of matches, a complement has more documents to scan than the matches, once they are found.
 const COMPLEMENT_FROM: f32 = 0.55;
 
-/// A taxonomy of this size takes milliseconds to search.
-const LARGE_TAXONOMY: usize = 20_000;
+/// What a byte of a filter may take in memory, as tokens, as a tree and as a predicate.
+const BYTES_PER_FILTER_BYTE: usize = 40;
 
 pub struct Query {
     /// The predicates that scopes share, by their id.
@@ -50,7 +53,8 @@ pub struct Query {
     pub label_order: KeyOrder,
     pub offset: u32,
     pub limit: u32,
-    pub fields: Option<Vec<String>>,
+    /// A hit's document is cut down to each in turn: the fields of the caller's key, and those of the request.
+    pub projections: Vec<Vec<String>>,
     pub sampling: Option<Sampling>,
     pub complements: Complements,
     /// The length of the taxonomy, if the query relies on some label not being in it.
@@ -60,6 +64,8 @@ pub struct Query {
 /// What reading any part of a request needs.
 struct Reader<'a> {
     collection: &'a Collection,
+    /// The collection's, as far as the caller's key sees it.
+    schema: &'a Schema,
     params: &'a Params,
     clock: Clock,
     limits: &'a Limits,
@@ -70,12 +76,12 @@ struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     fn filter(&self, text: &str) -> Result<Predicate> {
-        let Self { collection, params, clock, limits, resolver, .. } = self;
-        filter::compile(text, &filter::Context { schema: &collection.schema, params, clock, limits, labels: resolver })
+        let Self { schema, params, clock, limits, resolver, .. } = self;
+        filter::compile(text, &filter::Context { schema, params, clock, limits, labels: resolver })
     }
 
     fn vocabulary(&self, field: Option<culet_shared::FieldId>) -> Vocabulary<'a> {
-        Vocabulary { schema: &self.collection.schema, has_text: self.has_text, field }
+        Vocabulary { schema: self.schema, has_text: self.has_text, field }
     }
 }
 
@@ -86,11 +92,12 @@ impl Query {
         purpose: Purpose,
         limits: &Limits,
         now: Timestamp,
+        memory: &mut Reservation,
     ) -> Result<Self> {
         let labels = collection.taxonomy.read().len();
-        let heavy =
-            request.filter.len() > 1 << 16 || (labels > LARGE_TAXONOMY && facet::searches_labels(&request.facets));
-        compute(heavy, || Self::read(collection, request, purpose, limits, now, labels))
+        let filter_bytes = request.filter.len() + facet::filter_bytes(&request.facets);
+        memory.grow(BYTES_PER_FILTER_BYTE * filter_bytes, "its filters")?;
+        compute(filter_bytes > 1 << 16, || Self::read(collection, request, purpose, limits, now, labels))
     }
 
     fn read(
@@ -113,10 +120,17 @@ impl Query {
         limits.facets.check(request.metrics.len(), "metrics in the request")?;
         limits.facets.check(request.sort.len(), "sort keys in the request")?;
 
-        let text = TextQuery::parse(&request.text, request.text_prefix);
+        let mut text = TextQuery::parse(&request.text, request.text_prefix);
+        let KeyLimits { filter: fence, fields: visible_fields } = &request.key_limits;
+        let masked = visible_fields.as_ref().map(|allowed| fields::mask(&collection.schema, allowed));
+        let schema = masked.as_ref().unwrap_or(&collection.schema);
+        if let Some((text, allowed)) = text.as_mut().zip(visible_fields.as_ref()) {
+            text.hidden_fields = fields::hidden_text_fields(&collection.schema, allowed);
+        }
         let clock = Clock::new(request.now.as_deref(), request.time_zone.as_deref(), now)?;
         let reader = Reader {
             collection,
+            schema,
             params: &request.params,
             clock,
             limits,
@@ -125,7 +139,7 @@ impl Query {
             resolver: Resolver::new(collection),
         };
         let filter = reader.filter(&request.filter).map_err(|error| error.within("filter"))?;
-        let fence = crate::access::fence::compile(&request.fence, &collection.schema, limits, &reader.resolver)?;
+        let fence = crate::access::fence::compile(fence, &collection.schema, limits, &ExactResolver(&reader.resolver))?;
         let visible =
             Scope { within: Vec::from_iter((fence != Predicate::ALL).then(|| fence.clone().into())), sets: Vec::new() };
         let filter = Predicate::and([fence, filter]);
@@ -166,11 +180,11 @@ impl Query {
                 .iter()
                 .map(|metric| Metric::parse(metric, reader.vocabulary(None)))
                 .collect::<Result<_>>()?,
-            sort: sort::read(&request.sort, &collection.schema, text.is_some(), purpose)?,
+            sort: sort::read(&request.sort, schema, text.is_some(), purpose)?,
             label_order: KeyOrder::new(reader.locale)?,
             offset: request.offset,
             limit,
-            fields: request.fields.clone(),
+            projections: visible_fields.iter().chain(&request.fields).cloned().collect(),
             sampling: request.sampling.clone(),
             labels_relied_on: reader.resolver.relies_on_absence().then_some(labels),
             sets,

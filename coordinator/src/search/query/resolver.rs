@@ -6,6 +6,7 @@
 use std::cell::Cell;
 
 use culet_shared::label::{self, Labels};
+use culet_shared::plan::Predicate;
 use culet_shared::{FieldId, Ordinal};
 
 use crate::Collection;
@@ -32,7 +33,9 @@ impl<'a> Resolver<'a> {
     pub fn known(&self, field: FieldId, parts: &[String]) -> Vec<Ordinal> {
         let (tree, case_sensitive) = (self.collection.taxonomy.read(), self.collection.schema[field].case_sensitive);
         let step = |parent: &mut Option<Ordinal>, part: &String| {
-            *parent = tree.child((*parent)?, &label::identity(part, case_sensitive));
+            let above = (*parent)?;
+            let not_reindexed = tree.child(above, &label::identity_in_index_version_1(part, case_sensitive));
+            *parent = not_reindexed.or_else(|| tree.child(above, &label::identity(part, case_sensitive)));
             *parent
         };
         let known: Vec<_> = parts.iter().scan(tree.field(field), step).collect();
@@ -46,5 +49,30 @@ impl<'a> Resolver<'a> {
 impl Labels for Resolver<'_> {
     fn ordinal(&self, field: FieldId, parts: &[String]) -> Option<Ordinal> {
         self.known(field, parts).get(parts.len().checked_sub(1)?).copied()
+    }
+}
+
+/// The same lookups for a key's filter. A label lets a document in only if the document spells it the same way, and keeps
+/// one out in any spelling.
+pub struct ExactResolver<'a>(pub &'a Resolver<'a>);
+
+impl Labels for ExactResolver<'_> {
+    fn ordinal(&self, field: FieldId, parts: &[String]) -> Option<Ordinal> {
+        self.0.ordinal(field, parts)
+    }
+
+    fn test(&self, field: FieldId, parts: &[String], is_negated: bool) -> Predicate {
+        let mut tests = vec![self.0.test(field, parts, is_negated)];
+        let known = if is_negated { Vec::new() } else { self.0.known(field, parts) };
+        let tree = self.0.collection.taxonomy.read();
+        tests.extend(known.into_iter().zip(parts).map(|(label, part)| match tree.spelling(label, part) {
+            Some(spelling) if spelling == label => !Predicate::Spelling(label),
+            Some(spelling) => Predicate::Spelling(spelling),
+            None => {
+                self.0.rely_on_absence();
+                Predicate::NONE
+            }
+        }));
+        Predicate::and(tests)
     }
 }

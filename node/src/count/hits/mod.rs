@@ -166,6 +166,9 @@ impl<'a> BestHits<'a> {
 
 /// At least `wanted` documents of the set, and with them every one whose best value is as good as theirs.
 fn leading(handler: &Handler, set: &DocSet, descending: bool, wanted: usize) -> Option<Vec<u32>> {
+    if handler.mixes_instants_and_dates() {
+        return None;
+    }
     let (mut left, mut step, mut budget) = (handler.postings.codes(), 1, set.len().min(1 << 16));
     let mut docs = Vec::new();
     while docs.len() < wanted {

@@ -44,7 +44,7 @@ impl<'a> Ranker<'a> {
         let mut best = Rank::Missing;
         let mut offer = |value: Value| best = best.min(Rank::of(value, self.key.descending));
         match (&self.key.by, self.handler, self.points) {
-            (SortBy::Value(_), Some(handler), _) => handler.visit(&[doc], |_, code| offer(handler.value(code))),
+            (SortBy::Value(_), Some(handler), _) => handler.visit(&[doc], |_, code| offer(handler.sort_value(code))),
             (SortBy::Label { .. }, Some(handler), _) => {
                 self.row.clear();
                 handler.visit(&[doc], |_, code| self.row.push(code));

@@ -85,7 +85,9 @@ fn operation(route: &Route, call: &Call, comment: &str, schemas: &mut Generators
     let (name, description) = route.wording.unwrap_or((call.method(), comment));
     let key = match call.need {
         Need::Search => "any key for the collection",
-        Need::Unfiltered => "a key that may search the collection without a filter",
+        Need::Read => "a key that may read the collection",
+        Need::ReadAll => "a key that may read the collection, with no filter and all fields",
+        Need::WriteAll => "a key that may write to the collection, with no filter and all fields",
         Need::Write => "a key that may write to the collection",
         Need::Admin => "the admin key",
     };

@@ -1,0 +1,231 @@
+//! Deletes that depend on what the documents hold: by a filter, or by a key that has one.
+//!
+//! The coordinator finds the documents, and each shard deletes them in batches, each only if it has not changed since. A
+//! *pass* is one search with its batches. The documents that had changed get another pass, and no others do.
+//!
+//! A shard's batches are numbered, and it remembers its answer to each: how many it deleted, which had changed, and
+//! whether the pass went on. So a client's retry walks through the answers of the first attempt, and goes on from there.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use culet_shared::api::DocumentId;
+use culet_shared::internal::{Change, Version, Written};
+use culet_shared::search::SearchRequest;
+use culet_shared::{Error, IdHash, Result, ShardId};
+use futures::future::try_join_all;
+use serde::{Deserialize, Serialize};
+use tokio::time::Instant;
+
+use super::WriteRequest;
+use crate::access::fence::Fence;
+use crate::{Collection, Coordinator};
+
+const SHARDS_AT_ONCE: usize = 8;
+const IDS_IN_A_BATCH: usize = 1_024;
+/// How long passes may go on without deleting anything.
+const CONTENTION_PATIENCE: Duration = Duration::from_secs(30);
+
+/// A delete by filter, as a shard's journal keeps it for a replacement.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct RecordedDelete {
+    pub search: SearchRequest,
+    pub key_filter: String,
+}
+
+/// How far one shard has come, going by its answers.
+#[derive(Default)]
+struct Progress {
+    batches: u64,
+    deleted: u64,
+    /// After the first pass, the id hashes of the documents that are left.
+    left: Option<HashSet<u32>>,
+    /// Those that have changed in this pass.
+    changed: HashSet<u32>,
+}
+
+impl Progress {
+    fn advance(&mut self, answer: &Written) {
+        (self.batches, self.deleted) = (self.batches + 1, self.deleted + answer.documents);
+        self.changed.extend(&answer.conflicts);
+        if !answer.has_more {
+            self.left = Some(std::mem::take(&mut self.changed));
+        }
+    }
+
+    fn is_done(&self) -> bool {
+        self.left.as_ref().is_some_and(HashSet::is_empty)
+    }
+
+    fn wants(&self, hash: IdHash) -> bool {
+        self.left.as_ref().is_none_or(|left| left.contains(&hash.high()))
+    }
+}
+
+/// One delete in one build of a collection.
+struct Deletion<'a> {
+    coordinator: &'a Coordinator,
+    collection: &'a Collection,
+    request: WriteRequest,
+    /// For each shard of the build before, if that may have done a part.
+    before: Vec<Progress>,
+    /// The [`RecordedDelete`], if it is by a filter.
+    filter: Option<String>,
+}
+
+impl<'a> Deletion<'a> {
+    async fn begin(coordinator: &'a Coordinator, collection: &'a Collection, request: &WriteRequest) -> Result<Self> {
+        let mut deletion = Self { coordinator, collection, request: request.clone(), before: Vec::new(), filter: None };
+        if let Some(mut legacy) = coordinator.legacy(collection, request) {
+            for shard in (0..legacy.predecessor.shards).map(ShardId) {
+                let mut progress = Progress::default();
+                while let Some(answer) = legacy.answer(shard, progress.batches).await? {
+                    progress.advance(&answer);
+                }
+                deletion.before.push(progress);
+            }
+            deletion.request = legacy.rest();
+        }
+        Ok(deletion)
+    }
+
+    /// Sends a batch of ids and documents. Returns whether the pass goes on.
+    async fn send(
+        &self,
+        shard: usize,
+        progress: &mut Progress,
+        found: Vec<(String, Version)>,
+        has_more: bool,
+    ) -> Result<bool> {
+        let is_wanted = |hash: IdHash| {
+            let before = self.before.get(hash.shard(self.before.len().max(1) as u32).0 as usize);
+            progress.wants(hash) && before.is_none_or(|before| before.wants(hash))
+        };
+        let (ids, versions): (Vec<_>, Vec<_>) = found.into_iter().filter(|(id, _)| is_wanted(IdHash::of(id))).unzip();
+        if ids.is_empty() && has_more {
+            return Ok(true);
+        }
+        loop {
+            let filter =
+                self.filter.as_ref().map(|filter| if progress.batches == 0 { filter.clone() } else { String::new() });
+            let change = Change::DeleteUnchanged { ids: ids.clone(), versions: versions.clone(), has_more, filter };
+            let (id, wait) = (self.request.entry_id(progress.batches), self.request.options.wait && !has_more);
+            let answer =
+                self.coordinator.write_to_shard(self.collection, ShardId(shard as u32), change, id, wait).await?;
+            progress.advance(&answer);
+            // An earlier attempt's batch of this number may have had other documents, so these are sent under the next.
+            if !(answer.is_repeat && answer.has_more) {
+                return Ok(answer.has_more);
+            }
+        }
+    }
+
+    fn deleted(&self, shards: &[Progress]) -> u64 {
+        self.before.iter().chain(shards).map(|progress| progress.deleted).sum()
+    }
+}
+
+/// Ends a delete whose documents keep changing.
+struct Patience(u64, Instant);
+
+impl Patience {
+    fn check(&mut self, deleted: u64) -> Result<()> {
+        if deleted > self.0 {
+            *self = Self(deleted, Instant::now());
+        } else if self.1.elapsed() > CONTENTION_PATIENCE {
+            return Err(Error::unavailable(
+                "CONTENDED",
+                "other writes keep changing a document before it can be deleted",
+            ));
+        }
+        Ok(())
+    }
+}
+
+impl Coordinator {
+    /// Deletes the hits of a search. With `only`, just those whose ids belong to this shard, out of so many.
+    pub(crate) async fn delete_matching(
+        &self,
+        collection: Arc<Collection>,
+        search: &SearchRequest,
+        request: &WriteRequest,
+        only: Option<(ShardId, u32)>,
+    ) -> Result<u64> {
+        let mut deletion = Deletion::begin(self, &collection, request).await?;
+        if !deletion.before.is_empty() && deletion.before.iter().all(Progress::is_done) {
+            return Ok(deletion.deleted(&[]));
+        }
+        let recorded = RecordedDelete { search: search.clone(), key_filter: search.key_limits.filter.clone() };
+        deletion.filter = Some(serde_json::to_string(&recorded).map_err(Error::internal)?);
+        let is_inside = |id: &str| only.is_none_or(|(shard, shards)| IdHash::of(id).shard(shards) == shard);
+        let mut shards = Vec::from_iter(collection.shard_ids().map(|_| Progress::default()));
+        let (mut patience, mut is_first) = (Patience(0, Instant::now()), true);
+        while !shards.iter().all(Progress::is_done) {
+            patience.check(deletion.deleted(&shards))?;
+            let mut pages = self.pages(&collection, search).await?;
+            if std::mem::take(&mut is_first) {
+                self.claim(&collection, request).await?;
+            }
+            let mut open = Vec::from_iter(shards.iter_mut().enumerate().filter(|(_, progress)| !progress.is_done()));
+            while !open.is_empty() {
+                let mut turn = Vec::from_iter(open.drain(..open.len().min(SHARDS_AT_ONCE)));
+                let found = pages.next(&Vec::from_iter(turn.iter().map(|(shard, _)| *shard))).await?;
+                let mut sending = Vec::new();
+                for ((shard, progress), (page, has_more)) in turn.iter_mut().zip(found) {
+                    let page = page.into_iter().filter(|document| is_inside(&document.id));
+                    let page = page.map(|document| (document.id, Version::of(&document.source)));
+                    sending.push(deletion.send(*shard, progress, page.collect(), has_more));
+                }
+                let go_on = try_join_all(sending).await?;
+                open.extend(turn.into_iter().zip(go_on).filter_map(|(shard, goes_on)| goes_on.then_some(shard)));
+            }
+        }
+        Ok(deletion.deleted(&shards))
+    }
+
+    /// Deletes those of the documents that pass a key's filter. To that key, the others do not exist.
+    pub(super) async fn delete_ids_within(
+        &self,
+        collection: &Collection,
+        ids: &[DocumentId],
+        filter: &str,
+        request: &WriteRequest,
+    ) -> Result<u64> {
+        Fence::new(filter, &collection.schema, self.limits())?;
+        let mut by_shard = vec![Vec::new(); collection.shards as usize];
+        for DocumentId(id) in ids {
+            self.limits().id_bytes.check(id.len(), "bytes in an id")?;
+            by_shard[IdHash::of(id).shard(collection.shards).0 as usize].push(id.clone());
+        }
+        let deletion = Deletion::begin(self, collection, request).await?;
+        self.claim(collection, request).await?;
+        let mut shards = Vec::new();
+        for (shard, ids) in by_shard.iter().enumerate().filter(|(_, ids)| !ids.is_empty()) {
+            let (mut progress, mut patience, mut unread) = (Progress::default(), Patience(0, Instant::now()), &ids[..]);
+            while !progress.is_done() {
+                let asked = unread[..unread.len().min(IDS_IN_A_BATCH)].to_vec();
+                let sources = self.read_from_shard(collection, ShardId(shard as u32), asked.clone()).await?;
+                unread = &unread[sources.len()..];
+                let mut fence = Fence::new(filter, &collection.schema, self.limits())?;
+                let within = self.compute(move || {
+                    let mut within = Vec::new();
+                    for (id, source) in asked.into_iter().zip(sources) {
+                        if let Some(source) = source
+                            && fence.admits(&id, &source)?
+                        {
+                            within.push((id, Version::of(&source)));
+                        }
+                    }
+                    Ok(within)
+                });
+                if !deletion.send(shard, &mut progress, within.await?, !unread.is_empty()).await? {
+                    patience.check(progress.deleted)?;
+                    unread = ids;
+                }
+            }
+            shards.push(progress);
+        }
+        Ok(deletion.deleted(&shards))
+    }
+}

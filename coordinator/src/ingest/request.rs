@@ -1,0 +1,110 @@
+//! What identifies a client's write, so that a retry is applied once and another write under the same id is refused.
+
+use std::time::Duration;
+
+use culet_shared::api::WriteOptions;
+use culet_shared::internal::{Change, RequestId};
+use culet_shared::{Epoch, Result};
+use xxhash_rust::xxh3::Xxh3;
+
+use crate::{Caller, Collection, Coordinator};
+
+/// The number of the entry by which a request claims its id. No request has that many others.
+pub(super) const CLAIM: u64 = (1 << 56) - 1;
+const CLAIM_PATIENCE: Duration = Duration::from_secs(1);
+
+/// Kinds of write have request ids of their own, so an id that is used for two of them cannot swallow the second.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Upsert = 1,
+    Patch = 2,
+    Delete = 3,
+}
+
+#[derive(Clone)]
+pub(crate) struct WriteRequest {
+    pub kind: Kind,
+    /// A client's write has a request id here whether or not it gave one, since any write may meet a swap.
+    pub options: WriteOptions,
+    pub body_hash: u64,
+    /// The filter of the caller's key.
+    pub fence: Option<String>,
+    /// If the id was made here, the build that there was then. The ones before it cannot know the request.
+    pub named_in: Option<Epoch>,
+}
+
+pub(crate) fn hash_parts<'a>(parts: impl IntoIterator<Item = &'a [u8]>) -> u64 {
+    let mut hasher = Xxh3::new();
+    for part in parts {
+        hasher.update(&(part.len() as u64).to_le_bytes());
+        hasher.update(part);
+    }
+    hasher.digest()
+}
+
+impl WriteRequest {
+    /// A write of the cluster's own.
+    pub fn internal(kind: Kind) -> Self {
+        Self { kind, options: WriteOptions::default(), body_hash: 0, fence: None, named_in: None }
+    }
+
+    /// An empty id is what a script sends when its variable is unset, and must not make all its writes one.
+    pub fn id(&self) -> Option<&str> {
+        self.options.request_id.as_deref().filter(|id| !id.is_empty())
+    }
+
+    /// A retry must generate the same ids, or its documents would go to other shards and be written twice.
+    pub fn id_generator(&self) -> impl Fn(usize) -> String + Copy + use<> {
+        let seed = self.options.id_seed.as_deref().filter(|seed| !seed.is_empty());
+        culet_shared::document::id_generator(seed.or(self.id()).unwrap_or_default())
+    }
+
+    /// Names one of its entries for a shard. A retry cuts the request the same way, and gives the same names.
+    pub fn entry_id(&self, entry: u64) -> Option<(RequestId, u64)> {
+        self.id().map(|id| (RequestId::new(id, (self.kind as u64) << 56 | entry), self.body_hash))
+    }
+}
+
+impl Coordinator {
+    pub(super) async fn write_request(
+        &self,
+        caller: &Caller,
+        collection: &str,
+        kind: Kind,
+        options: &WriteOptions,
+        body: &[u8],
+    ) -> Result<WriteRequest> {
+        let fence = caller.filter().map(str::to_owned);
+        let mut request = WriteRequest { options: options.clone(), fence, ..WriteRequest::internal(kind) };
+        let Some(id) = request.id() else {
+            request.options.request_id = Some(format!("{:032x}", rand::random::<u128>()));
+            return Ok(WriteRequest { named_in: Some(self.collection(collection).await?.epoch), ..request });
+        };
+        // Each key has ids of its own.
+        if let Some(key) = caller.key() {
+            request.options.request_id = Some(format!("{}\0{id}", key.fingerprint.to_hex()));
+        }
+        let seed = options.id_seed.as_deref().unwrap_or_default();
+        Ok(WriteRequest { body_hash: hash_parts([seed.as_bytes(), body]), ..request })
+    }
+
+    /// Refuses a request whose id another has used, before any of it is written.
+    ///
+    /// Each shard refuses such a request too, but the two may not have all their shards in common. So the id is claimed on
+    /// one shard that depends only on the id. If that shard is down, the write goes on without the claim.
+    pub(super) async fn claim(&self, collection: &Collection, request: &WriteRequest) -> Result<()> {
+        let Some(claim) = request.entry_id(CLAIM).filter(|_| request.named_in.is_none()) else { return Ok(()) };
+        if let Some(mut legacy) = self.legacy(collection, request) {
+            legacy.answers_to(CLAIM).await?;
+        }
+        if collection.shards == 1 {
+            return Ok(());
+        }
+        let write =
+            self.write_to_shard(collection, claim.0.keeper(collection.shards), Change::Nothing, Some(claim), false);
+        match tokio::time::timeout(CLAIM_PATIENCE, write).await {
+            Ok(Err(error)) if !error.is_worth_a_retry() => Err(error),
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! The writes that a collection takes while it is being replaced.
+//!
+//! The old shards record them from the moment that the client gets its draft. When the draft is complete they are made
+//! again there, each shard's in their order, so the result is as if they had all come after the replacement.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use culet_shared::api::DocumentId;
+use culet_shared::internal::{JournalEntry, JournalPage, Phase, Question, Succession};
+use culet_shared::{Error, OperationId, Result, ShardId};
+use futures::future::join_all;
+use serde_json::value::RawValue;
+
+use super::copy::{FEW, MOST_PASSES};
+use crate::catalog::{Change, Replay, Step};
+use crate::ingest::{Kind, RecordedDelete, WriteRequest};
+use crate::{Collection, Coordinator};
+
+/// How many ids of skipped patches an operation lists.
+const IDS_LISTED: usize = 20;
+
+impl Coordinator {
+    pub(super) async fn begin_recording(&self, id: OperationId) -> Result<()> {
+        let rebuild = self.replacement(id)?;
+        let (Some(old), Some(draft)) = (self.old_build(&rebuild), rebuild.draft) else { return Ok(()) };
+        let recorded = Succession { successor: draft.epoch, phase: Phase::Recorded };
+        let told = join_all(Vec::from_iter(old.shard_ids().map(|shard| self.announce(&old, shard, recorded)))).await;
+        let unreachable = old.shard_ids().zip(told).filter(|(_, told)| told.is_err()).map(|(shard, _)| shard).collect();
+        self.change_catalog(Change::Rebuild(id, Step::Note(Replay { unreachable, ..Replay::default() }))).await
+    }
+}
+
+pub(super) struct Replayer<'a> {
+    coordinator: &'a Coordinator,
+    old: Arc<Collection>,
+    draft: Arc<Collection>,
+    /// For each old shard, the first entry of its journal that is not replayed yet.
+    positions: Vec<u64>,
+    pub report: Replay,
+}
+
+impl<'a> Replayer<'a> {
+    pub(super) fn new(
+        coordinator: &'a Coordinator,
+        old: Arc<Collection>,
+        draft: Arc<Collection>,
+        begun: &Replay,
+    ) -> Self {
+        let report = Replay { unreachable: begun.unreachable.clone(), ..Replay::default() };
+        Self { coordinator, positions: vec![0; old.shards as usize], old, draft, report }
+    }
+
+    /// Replays again and again, until little is written meanwhile.
+    pub(super) async fn close_in(&mut self, shards: &[ShardId]) -> Result<()> {
+        for _ in 0..MOST_PASSES {
+            let before = self.report.writes;
+            self.catch_up(shards).await?;
+            if self.report.writes - before <= FEW as u64 {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Replays every write that these shards took before the call.
+    pub(super) async fn catch_up(&mut self, shards: &[ShardId]) -> Result<()> {
+        for &shard in shards {
+            let mut until = None;
+            while until.is_none_or(|until| self.positions[shard.0 as usize] < until) {
+                let question =
+                    Question::Journal { successor: self.draft.epoch, from: self.positions[shard.0 as usize] };
+                let JournalPage { entries, end } = self.coordinator.inquire(&self.old, shard, question).await?;
+                until.get_or_insert(end);
+                let mut rest = &entries[..];
+                while let Some(first) = rest.first() {
+                    let alike = rest
+                        .iter()
+                        .take_while(|entry| std::mem::discriminant(*entry) == std::mem::discriminant(first))
+                        .count();
+                    let replayed = self.replay(shard, &rest[..alike]).await;
+                    replayed.map_err(|error| error.within("cannot replay a write that was made meanwhile"))?;
+                    rest = &rest[alike..];
+                }
+                self.positions[shard.0 as usize] += entries.len() as u64;
+                self.report.writes += entries.len() as u64;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes entries of one kind.
+    async fn replay(&mut self, shard: ShardId, entries: &[JournalEntry]) -> Result<()> {
+        let (coordinator, delete) = (self.coordinator, WriteRequest::internal(Kind::Delete));
+        let (mut upserts, mut patches, mut deletes) = (Vec::new(), Vec::new(), Vec::new());
+        for entry in entries {
+            match entry {
+                JournalEntry::Upsert { id, source } => upserts.push((id.clone(), source.clone())),
+                JournalEntry::Patch { id, patches: list } => {
+                    let list: Vec<&RawValue> = serde_json::from_str(list).map_err(Error::internal)?;
+                    patches.extend(list.iter().map(|patch| (id.clone(), Bytes::from(patch.get().to_owned()))));
+                }
+                JournalEntry::Delete(id) => deletes.push(DocumentId(id.clone())),
+                JournalEntry::DeleteMatching(recorded) => {
+                    let RecordedDelete { mut search, key_filter } =
+                        serde_json::from_str(recorded).map_err(Error::internal)?;
+                    search.key_limits.filter = key_filter;
+                    coordinator
+                        .delete_matching(self.draft.clone(), &search, &delete, Some((shard, self.old.shards)))
+                        .await?;
+                }
+                JournalEntry::Changed(_) => return Err(Error::internal("the shard did not record its writes")),
+            }
+        }
+        if !upserts.is_empty() {
+            coordinator.write_stored(&self.draft, upserts, None, &WriteRequest::internal(Kind::Upsert)).await?;
+        }
+        if !deletes.is_empty() {
+            coordinator.delete_ids(self.draft.clone(), &deletes, &delete).await?;
+        }
+        for id in coordinator.patch_stored(&self.draft, patches).await? {
+            self.report.skipped_patches += 1;
+            if self.report.skipped_ids.len() < IDS_LISTED && !self.report.skipped_ids.contains(&id) {
+                self.report.skipped_ids.push(id);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,74 @@
+//! Bounds the exports and backups under way. Each keeps its shards' views and a search slot on their nodes, for as long as
+//! its client takes to read it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use culet_shared::internal::reason;
+use culet_shared::limits::Limit;
+use culet_shared::{Code, Error, Limits, Result};
+use futures::stream::{self, BoxStream};
+use futures::{StreamExt, TryStreamExt};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio_util::task::AbortOnDropHandle;
+use tracing::Instrument;
+
+pub struct ExportSlots {
+    slots: Arc<Semaphore>,
+    limit: Limit,
+    idle_ms: Limit,
+}
+
+pub struct ExportSlot {
+    permit: OwnedSemaphorePermit,
+    idle_ms: Limit,
+}
+
+impl ExportSlots {
+    pub fn new(limits: &Limits) -> Self {
+        let slots = Arc::new(Semaphore::new(limits.exports.most.min(Semaphore::MAX_PERMITS)));
+        Self { slots, limit: limits.exports, idle_ms: limits.export_idle_ms }
+    }
+
+    pub fn acquire(&self) -> Result<ExportSlot> {
+        let Limit { flag, most } = self.limit;
+        let message = format!("{most} exports and backups are under way (--{flag}): send this one again in a moment");
+        let permit =
+            self.slots.clone().try_acquire_owned().map_err(|_| Error::unavailable(reason::OVERLOADED, message))?;
+        Ok(ExportSlot { permit, idle_ms: self.idle_ms })
+    }
+}
+
+impl ExportSlot {
+    /// The same pieces, read by a task of their own. Nobody polls a stream whose client has stalled, so it could not
+    /// notice that by itself.
+    pub fn watch<T: Send + 'static>(self, mut pieces: BoxStream<'static, Result<T>>) -> BoxStream<'static, Result<T>> {
+        let Self { permit, idle_ms: Limit { flag, most } } = self;
+        let (sender, receiver) = mpsc::channel(1);
+        let read = async move {
+            let _permit = permit;
+            let stalled = |_| {
+                Error::new(
+                    Code::DeadlineExceeded,
+                    "TIMEOUT",
+                    format!("the client read nothing for {most} ms (--{flag})"),
+                )
+            };
+            while let Ok(place) =
+                tokio::time::timeout(Duration::from_millis(most as u64), sender.reserve()).await.map_err(stalled)?
+            {
+                let Some(piece) = pieces.try_next().await? else { break };
+                place.send(piece);
+            }
+            Ok::<_, Error>(())
+        };
+        let reader = AbortOnDropHandle::new(tokio::spawn(read.in_current_span()));
+        let pieces = stream::try_unfold((receiver, reader), |(mut receiver, reader)| async move {
+            match receiver.recv().await {
+                Some(piece) => Ok(Some((piece, (receiver, reader)))),
+                None => reader.await.map_err(Error::internal)?.map(|()| None),
+            }
+        });
+        pieces.boxed()
+    }
+}

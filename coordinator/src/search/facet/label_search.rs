@@ -1,0 +1,78 @@
+//! The labels that match a facet's `search`.
+
+use std::sync::Arc;
+
+use culet_shared::label::LabelSearch;
+use culet_shared::plan::{Among, Below};
+use culet_shared::{Ordinal, Result};
+use roaring::RoaringBitmap;
+
+use crate::search::keys::Keys;
+use crate::search::pacing::STEP;
+use crate::search::query::{Facet, Values};
+use crate::search::run::Run;
+
+impl Run {
+    /// The matching nodes on the levels that the facet shows. None if it searches no labels.
+    pub(super) async fn matching_labels(&self, facet: &Facet, values: &Values) -> Result<Option<Arc<RoaringBitmap>>> {
+        let search = facet.search.as_ref().filter(|_| self.collection.schema[values.field].kind.has_labels());
+        let Some(search) = search else { return Ok(None) };
+        let find = async {
+            let mut found = match values.top() {
+                None => Vec::new(),
+                Some(parent) if self.has_mostly_dead_labels => {
+                    self.search_live_labels(facet, values, parent, search).await?
+                }
+                Some(parent) => self.search_taxonomy(values, parent, search).await,
+            };
+            found.sort_unstable();
+            Ok(Arc::new(found.into_iter().collect()))
+        };
+        values.matching.get(find).await.map(Some)
+    }
+
+    async fn search_taxonomy(&self, values: &Values, parent: Option<Ordinal>, search: &LabelSearch) -> Vec<u32> {
+        let first = Keys::new(&self.collection, values.field).first_child(parent);
+        // Each entry is the next node of a list of siblings, and the number of levels to search from there.
+        let (mut found, mut open) = (Vec::new(), Vec::from_iter(first.map(|first| (first, values.depth))));
+        while !open.is_empty() {
+            let mut visited = 0;
+            {
+                let keys = Keys::new(&self.collection, values.field);
+                while visited < STEP
+                    && let Some((node, depth)) = open.pop()
+                {
+                    found.extend(keys.label_matches(search, node).then_some(node.0));
+                    open.extend(keys.next_sibling(node).map(|next| (next, depth)));
+                    open.extend(
+                        (depth > 1).then(|| keys.first_child(Some(node))).flatten().map(|child| (child, depth - 1)),
+                    );
+                    visited += 1;
+                }
+            }
+            self.asks.pace(visited).await;
+        }
+        found
+    }
+
+    /// Asks the shards which labels their documents have, so that dead labels cost nothing.
+    async fn search_live_labels(
+        &self,
+        facet: &Facet,
+        values: &Values,
+        parent: Option<Ordinal>,
+        search: &LabelSearch,
+    ) -> Result<Vec<u32>> {
+        let among = Among { below: values.is_path.then_some(Below { parent, depth: values.depth }), only: None };
+        let (mut live, mut found) = (self.filtered_values(facet, values.field, &among).await?, Vec::new());
+        // In this order the labels lie in memory.
+        live.sort_unstable();
+        for some in live.chunks(STEP) {
+            self.asks.pace(some.len()).await;
+            let keys = Keys::new(&self.collection, values.field);
+            let ordinals = some.iter().map(|value| value.to_ordinal());
+            found.extend(ordinals.filter(|&label| keys.label_matches(search, label)).map(|label| label.0));
+        }
+        Ok(found)
+    }
+}

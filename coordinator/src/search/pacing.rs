@@ -1,0 +1,91 @@
+//! The coordinator's long work in a search, cut into short steps.
+//!
+//! Between two steps the search yields ([`Asks::pace`](super::gather::Asks::pace)). That is where it is dropped if its
+//! deadline has passed or its client has left.
+
+use std::cmp::Ordering;
+use std::collections::VecDeque;
+use std::sync::atomic::Ordering::Relaxed;
+
+use culet_shared::{FieldId, Result};
+use futures::future::try_join_all;
+
+use super::keys::Keys;
+use super::run::Run;
+
+/// How many values one step takes: a few milliseconds' worth.
+pub const STEP: usize = 16_384;
+/// How many values and inner facets are worked on at once, and about what each takes meanwhile.
+const AT_ONCE: usize = 8_192;
+const BYTES_PER_TASK: usize = 4 << 10;
+
+impl Run {
+    /// Runs `work` for each item, a bounded number at a time. `width` is how many tasks one item makes.
+    pub async fn in_turns<I, T, F: Future<Output = Result<T>>>(
+        &self,
+        mut items: impl ExactSizeIterator<Item = I>,
+        width: usize,
+        work: impl Fn(I) -> F,
+    ) -> Result<Vec<T>> {
+        let mut done = Vec::with_capacity(items.len());
+        while items.len() > 0 {
+            // Half of the room is left for the facets within these values.
+            let room = AT_ONCE.saturating_sub(self.tasks.load(Relaxed)) / 2;
+            let count = (room / width).clamp(1, items.len());
+            let mut memory = self.memory.reservation();
+            memory.grow(count * width * BYTES_PER_TASK, "its nested facets and metrics")?;
+            self.tasks.fetch_add(count * width, Relaxed);
+            done.extend(try_join_all(Vec::from_iter(items.by_ref().take(count).map(&work))).await?);
+            self.tasks.fetch_sub(count * width, Relaxed);
+        }
+        Ok(done)
+    }
+
+    /// Keeps the first `wanted` of a field's values, in no order.
+    pub async fn select_first<T>(
+        &self,
+        field: FieldId,
+        values: &mut Vec<T>,
+        wanted: usize,
+        order: impl Fn(&Keys, &T, &T) -> Ordering,
+    ) {
+        while values.len() > wanted {
+            let start = values.len().saturating_sub(wanted + wanted.max(STEP));
+            self.asks.pace(values.len() - start).await;
+            let keys = Keys::new(&self.collection, field);
+            values[start..].select_nth_unstable_by(wanted, |a, b| order(&keys, a, b));
+            values.truncate(start + wanted);
+        }
+    }
+
+    /// A merge sort of a field's values.
+    pub async fn sort_values<T>(
+        &self,
+        field: FieldId,
+        mut values: Vec<T>,
+        order: impl Fn(&Keys, &T, &T) -> Ordering,
+    ) -> Vec<T> {
+        let mut runs = VecDeque::new();
+        while !values.is_empty() {
+            let mut run = values.split_off(values.len().saturating_sub(STEP));
+            self.asks.pace(run.len()).await;
+            let keys = Keys::new(&self.collection, field);
+            run.sort_unstable_by(|a, b| order(&keys, a, b));
+            runs.push_back(VecDeque::from(run));
+        }
+        while let Some(mut left) = runs.pop_front() {
+            let Some(mut right) = runs.pop_front() else { return left.into() };
+            let mut merged = VecDeque::with_capacity(left.len() + right.len());
+            while !left.is_empty() && !right.is_empty() {
+                self.asks.pace(STEP).await;
+                let (keys, end) = (Keys::new(&self.collection, field), merged.len() + STEP);
+                while let (Some(a), Some(b), true) = (left.front(), right.front(), merged.len() < end) {
+                    merged.extend(if order(&keys, a, b).is_le() { left.pop_front() } else { right.pop_front() });
+                }
+            }
+            merged.extend(left.into_iter().chain(right));
+            runs.push_back(merged);
+        }
+        Vec::new()
+    }
+}

@@ -1,0 +1,118 @@
+//! Which spelling of a label to show: of those that live documents visible to the caller have, the one first seen.
+//!
+//! The taxonomy knows every spelling that there has been, and the shards know which are in use. They are asked only about
+//! labels with several spellings, in one round after all counting.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use culet_shared::plan::Ask;
+use culet_shared::search::{FacetAnswer, FacetValue, SearchRequest};
+use culet_shared::{FieldId, Ordinal, Result, Value};
+use futures::FutureExt;
+use futures::future::try_join_all;
+use hashbrown::HashMap;
+
+use super::attempt::Purpose;
+use super::gather::Subject;
+use super::keys::Keys;
+use super::run::Run;
+use crate::{Collection, Coordinator};
+
+/// For each label with several spellings, those that are in use, oldest first.
+#[derive(Default)]
+pub struct LiveSpellings(HashMap<Ordinal, Vec<Ordinal>>);
+
+impl LiveSpellings {
+    pub fn of(&self, label: Ordinal) -> &[Ordinal] {
+        self.0.get(&label).map_or(&[], Vec::as_slice)
+    }
+
+    /// A label that no document has keeps its first spelling.
+    pub fn shown(&self, label: Ordinal) -> Ordinal {
+        self.of(label).first().copied().unwrap_or(label)
+    }
+}
+
+/// By field, every spelling of those of the labels, and of the nodes above them, that have several.
+#[derive(Clone, Default)]
+struct Candidates(BTreeMap<FieldId, Vec<Ordinal>>);
+
+impl Candidates {
+    fn of(collection: &Collection, labels: &[Ordinal]) -> Self {
+        let (tree, mut candidates) = (collection.taxonomy.read(), Self::default());
+        let all = labels.iter().flat_map(|&label| tree.ancestry(label));
+        for label in BTreeSet::from_iter(all.filter(|&label| !tree.later_spellings(label).is_empty())) {
+            let Some(field) = tree.field_of(label) else { continue };
+            candidates.0.entry(field).or_default().extend([label].iter().chain(tree.later_spellings(label)));
+        }
+        candidates
+    }
+}
+
+impl Coordinator {
+    /// The spellings in use of these labels, and of the nodes above them.
+    pub(crate) async fn live_spellings(&self, collection: &Collection, labels: &[Ordinal]) -> Result<LiveSpellings> {
+        let candidates = Candidates::of(collection, labels);
+        if candidates.0.is_empty() {
+            return Ok(LiveSpellings::default());
+        }
+        let count = |run: Arc<Run>| {
+            let (candidates, epoch) = (candidates.clone(), collection.epoch);
+            async move {
+                run.check_epoch(epoch)?;
+                run.count_spellings(candidates).await
+            }
+            .boxed()
+        };
+        let request = SearchRequest { consistency: culet_shared::search::Consistency::Available, ..Default::default() };
+        Ok(self.attempt(&collection.name, &request, Purpose::MinorityExport, count).await?.0)
+    }
+}
+
+impl Run {
+    /// Rewrites the keys whose first spelling no visible document has.
+    pub(super) async fn respell(&self, facets: &mut [FacetAnswer]) -> Result<()> {
+        if self.collection.taxonomy.read().respelled().len() == 0 {
+            return Ok(());
+        }
+        let mut labels = Vec::new();
+        each_value(facets, &mut |value| labels.extend(value.ordinal.filter(|_| value.key.is_some())));
+        let spellings = self.count_spellings(Candidates::of(&self.collection, &labels)).await?;
+        if spellings.0.keys().all(|&label| spellings.shown(label) == label) {
+            return Ok(());
+        }
+        each_value(facets, &mut |value| {
+            let Some(label) = value.ordinal.filter(|_| value.key.is_some()) else { return };
+            let Some(field) = self.collection.taxonomy.read().field_of(label) else { return };
+            let keys = Keys::new(&self.collection, field);
+            value.key = Some(keys.spelled_key(Value::from_ordinal(label), |part| spellings.shown(part)));
+            value.label = keys.label(Value::from_ordinal(spellings.shown(label)));
+        });
+        Ok(())
+    }
+
+    async fn count_spellings(&self, candidates: Candidates) -> Result<LiveSpellings> {
+        let subject = Subject { about: &"spellings".into(), scope: &self.query.visible };
+        let counting = candidates.0.iter().map(|(&field, ordinals)| {
+            self.asks.counts(subject, ordinals.len(), Ask::Spellings { field, ordinals: ordinals.clone() })
+        });
+        let counts = try_join_all(Vec::from_iter(counting)).await?;
+        let (tree, mut live) = (self.collection.taxonomy.read(), LiveSpellings::default());
+        for (&spelling, count) in candidates.0.values().flatten().zip(counts.into_iter().flatten()) {
+            live.0.entry(tree.label_of(spelling)).or_default().extend((count > 0).then_some(spelling));
+        }
+        Ok(live)
+    }
+}
+
+fn each_value(facets: &mut [FacetAnswer], visit: &mut impl FnMut(&mut FacetValue)) {
+    let mut lists = Vec::from_iter(facets.iter_mut().map(|facet| &mut facet.values));
+    while let Some(values) = lists.pop() {
+        for value in values {
+            visit(value);
+            lists.push(&mut value.children);
+            lists.extend(value.facets.iter_mut().map(|facet| &mut facet.values));
+        }
+    }
+}

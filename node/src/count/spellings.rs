@@ -1,0 +1,25 @@
+//! How many documents have each spelling of a label.
+
+use culet_shared::plan::Partial;
+use culet_shared::{FieldId, Ordinal, Result, Value};
+
+use super::{Context, Matches};
+use crate::handler::Handler;
+
+/// The column of spellings has a later spelling's ordinal for the documents that use it, and a label's own ordinal for
+/// the documents that have the label and do not use its first spelling.
+pub fn count(context: &Context, matches: &Matches, field: FieldId, ordinals: &[Ordinal]) -> Result<Partial> {
+    let mut counts = vec![0; ordinals.len()];
+    for (segment, set) in context.view.segments().iter().zip(&matches.sets) {
+        let labels = segment.handler(field)?;
+        for (&ordinal, count) in ordinals.iter().zip(&mut counts) {
+            context.stop.check()?;
+            let having = |handler: &Handler| {
+                handler.code(Value::from_ordinal(ordinal)).map(|code| handler.postings.count_in(code..code + 1, set))
+            };
+            let noted = segment.spellings().and_then(having).unwrap_or(0);
+            *count += having(labels).map_or(noted, |with_label| with_label - noted);
+        }
+    }
+    Ok(Partial::Counts(counts))
+}

@@ -1,0 +1,117 @@
+//! The threads that count, and how heavy searches yield to light ones.
+//!
+//! Nobody knows a search's cost beforehand, so each begins in the foreground pool. If it has run for a while and another
+//! round waits for a thread, it is stopped, and its round is run again in the background pool. The threads there have a
+//! lower priority, so the operating system gives the foreground a core at once.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use culet_shared::plan::Round;
+use culet_shared::wire::{ToProto, rpc};
+use culet_shared::{Code, Error, Result};
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use tokio::sync::oneshot;
+
+use super::{Session, Stop};
+
+/// How long a search may run in the foreground while others wait.
+const TIME_SLICE: Duration = Duration::from_millis(10);
+const LOOK_EVERY: Duration = Duration::from_millis(2);
+
+pub struct Pools {
+    foreground: ThreadPool,
+    background: ThreadPool,
+    /// The rounds that wait for a foreground thread.
+    waiting: Arc<AtomicUsize>,
+}
+
+/// A search between its rounds.
+pub struct Job {
+    pub session: Session,
+    /// How long its rounds have run in the foreground.
+    spent: Duration,
+}
+
+impl Job {
+    pub fn new(session: Session) -> Self {
+        Self { session, spent: Duration::ZERO }
+    }
+}
+
+impl Pools {
+    pub fn new(threads: usize) -> Result<Self> {
+        let pool = |name: &'static str| {
+            ThreadPoolBuilder::new().num_threads(threads).thread_name(move |index| format!("{name}-{index}"))
+        };
+        Ok(Self {
+            foreground: pool("count").build().map_err(Error::internal)?,
+            background: pool("count-heavy").start_handler(|_| lower_priority()).build().map_err(Error::internal)?,
+            waiting: Arc::default(),
+        })
+    }
+
+    pub fn threads(&self) -> usize {
+        self.foreground.current_num_threads()
+    }
+
+    /// The counting stops if this future is dropped.
+    pub async fn run(&self, Job { mut session, mut spent }: Job, mut round: Round) -> Result<(Job, rpc::RoundReply)> {
+        let mut is_heavy = spent > 10 * TIME_SLICE;
+        loop {
+            let (stop, began) = (Stop::default(), Arc::new(OnceLock::new()));
+            let (_stop_on_drop, (done, mut result)) = (stop.on_drop(), oneshot::channel());
+            let waiting = (!is_heavy).then(|| self.waiting.clone());
+            waiting.iter().for_each(|waiting| _ = waiting.fetch_add(1, Ordering::Relaxed));
+            let (own_stop, own_began) = (stop.clone(), began.clone());
+            let count = move || {
+                waiting.iter().for_each(|waiting| _ = waiting.fetch_sub(1, Ordering::Relaxed));
+                let began = *own_began.get_or_init(Instant::now);
+                // A fault in counting costs its own search, and not the node with all its replicas.
+                let reply = catch_unwind(AssertUnwindSafe(|| {
+                    let shards = session.run(&mut round, &own_stop);
+                    let was_stopped =
+                        shards.iter().any(|shard| shard.as_ref().is_err_and(|error| error.code == Code::Cancelled));
+                    (!was_stopped).then(|| rpc::RoundReply { shards: shards.to_proto() })
+                }));
+                // Nobody listens if the search was given up.
+                _ = done.send(reply.ok().map(|reply| (session, round, reply, began.elapsed())));
+            };
+            if is_heavy { &self.background } else { &self.foreground }.spawn(count);
+            let result = tokio::select! {
+                biased;
+                result = &mut result => result,
+                () = self.must_yield(&began), if !is_heavy => {
+                    drop(stop.on_drop());
+                    result.await
+                }
+            };
+            let (reply, took);
+            (session, round, reply, took) =
+                result.ok().flatten().ok_or_else(|| Error::internal("counting failed; the node's log says why"))?;
+            spent += took;
+            match reply {
+                Some(reply) => return Ok((Job { session, spent }, reply)),
+                None => is_heavy = true,
+            }
+        }
+    }
+
+    async fn must_yield(&self, began: &OnceLock<Instant>) {
+        tokio::time::sleep(TIME_SLICE).await;
+        while began.get().is_none_or(|began| began.elapsed() < TIME_SLICE) || self.waiting.load(Ordering::Relaxed) == 0
+        {
+            tokio::time::sleep(LOOK_EVERY).await;
+        }
+    }
+}
+
+/// Only Linux has a priority for each thread. Elsewhere the two pools share the cores evenly.
+fn lower_priority() {
+    #[cfg(target_os = "linux")]
+    if let Err(cause) = rustix::process::nice(10) {
+        tracing::debug!("cannot lower the priority of heavy searches: {cause}");
+    }
+}

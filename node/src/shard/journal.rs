@@ -1,0 +1,92 @@
+//! What has changed in a shard since the next build of its collection began to be filled.
+//!
+//! Each replica makes the same journal from the log, so it outlives a leader. A commit holds only its newest entries, so
+//! after a restart a replica may lack the older ones.
+
+use std::collections::VecDeque;
+
+use culet_shared::Result;
+use culet_shared::internal::JournalEntry;
+use culet_shared::wire::{FromProto, ToProto, storage};
+
+/// Past this the oldest entries are forgotten. A reindex that still needs them starts over, and a replacement fails.
+const MEMORY_BYTES: usize = 128 << 20;
+const COMMIT_BYTES: usize = 1 << 20;
+
+#[derive(Default)]
+pub(super) struct Journal {
+    /// Whether it holds whole writes, for a replacement, or only ids, for a reindex.
+    records_writes: bool,
+    forgotten: u64,
+    entries: VecDeque<JournalEntry>,
+    bytes: usize,
+}
+
+pub(super) fn size(entry: &JournalEntry) -> usize {
+    size_of::<JournalEntry>()
+        + match entry {
+            JournalEntry::Changed(text) | JournalEntry::Delete(text) | JournalEntry::DeleteMatching(text) => text.len(),
+            JournalEntry::Upsert { id, source: text } | JournalEntry::Patch { id, patches: text } => {
+                id.len() + text.len()
+            }
+        }
+}
+
+impl Journal {
+    pub(super) fn new(records_writes: bool) -> Self {
+        Self { records_writes, ..Self::default() }
+    }
+
+    /// Notes a change to one document. `write` gives none for a change that a filter stands for.
+    pub(super) fn note(&mut self, id: &str, write: impl FnOnce() -> Option<JournalEntry>) {
+        let entry = if self.records_writes { write() } else { Some(JournalEntry::Changed(id.into())) };
+        entry.into_iter().for_each(|entry| self.push(entry));
+    }
+
+    pub(super) fn note_filter(&mut self, request: &str) {
+        if self.records_writes {
+            self.push(JournalEntry::DeleteMatching(request.into()));
+        }
+    }
+
+    fn push(&mut self, entry: JournalEntry) {
+        self.bytes += size(&entry);
+        self.entries.push_back(entry);
+        while self.bytes > MEMORY_BYTES
+            && let Some(oldest) = self.entries.pop_front()
+        {
+            self.bytes -= size(&oldest);
+            self.forgotten += 1;
+        }
+    }
+
+    /// None if it does not reach back that far.
+    pub(super) fn since(&self, from: u64) -> Option<impl ExactSizeIterator<Item = &JournalEntry>> {
+        let start =
+            usize::try_from(from.checked_sub(self.forgotten)?).ok().filter(|&start| start <= self.entries.len())?;
+        Some(self.entries.range(start..))
+    }
+}
+
+impl ToProto<storage::Journal> for Journal {
+    fn to_proto(&self) -> storage::Journal {
+        let mut bytes = 0;
+        let fits = |entry: &&JournalEntry| {
+            bytes += size(entry);
+            bytes <= COMMIT_BYTES
+        };
+        let left_out = self.entries.len() - self.entries.iter().rev().take_while(fits).count();
+        storage::Journal {
+            records_writes: self.records_writes,
+            forgotten: self.forgotten + left_out as u64,
+            entries: self.entries.range(left_out..).map(ToProto::to_proto).collect(),
+        }
+    }
+}
+
+impl FromProto<storage::Journal> for Journal {
+    fn from_proto(storage::Journal { records_writes, forgotten, entries }: storage::Journal) -> Result<Self> {
+        let entries = VecDeque::from_proto(entries)?;
+        Ok(Self { records_writes, forgotten, bytes: entries.iter().map(size).sum(), entries })
+    }
+}
