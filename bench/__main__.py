@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bench import chart, peers
-from bench.measures import against, failover, files, footprint, move, search, writes
+from bench.measures import against, busy, failover, files, footprint, move, search, writes
 from bench.report import Report, targets
 from bench.setting import Setting, culet_binary, note
 from bench.workload import QUERIES
@@ -29,6 +29,7 @@ MEASURES = {
         writes.updates,
         search.cores,
         writes.writes,
+        busy.busy,
         footprint.memory,
         footprint.client,
         footprint.start,
