@@ -60,6 +60,3 @@ def _search_until(server: Server, request: Json, stop: threading.Event) -> list[
         while not stop.is_set():
             times.append(connection.search(request).ms)
     return times
-
-
-
