@@ -5,7 +5,7 @@
 mod backup;
 mod client;
 mod command;
-mod container;
+pub mod container;
 mod facets;
 mod infer;
 mod load;

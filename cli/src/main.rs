@@ -5,9 +5,21 @@ use std::time::Duration;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> std::process::ExitCode {
+    if culet::container::memory_limit().is_some_and(|limit| limit < 4 << 30) {
+        give_back_memory_at_once();
+    }
     // Without the thread, memory is only given back later.
     _ = thread::Builder::new().name("purge".into()).spawn(give_back_freed_memory);
     culet::run()
+}
+
+/// In the second that mimalloc would wait, heavy requests can free more than a small container has.
+#[expect(unsafe_code)]
+fn give_back_memory_at_once() {
+    /// `mi_option_purge_delay` in `mimalloc.h`, for which the crate has no constant.
+    const PURGE_DELAY_MS: libmimalloc_sys::mi_option_t = 15;
+    // SAFETY: no other thread has started yet.
+    unsafe { libmimalloc_sys::mi_option_set(PURGE_DELAY_MS, 0) };
 }
 
 /// mimalloc gives freed memory back a second later, but only in the course of other work. A server that fell idle after

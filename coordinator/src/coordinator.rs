@@ -41,7 +41,7 @@ pub struct Coordinator {
     pub(crate) charter: OnceLock<Charter>,
     pub(crate) group: OnceLock<Group<Machine>>,
     /// The counting service of the node in this process, if there is one.
-    pub(crate) own_node: OnceLock<tonic::service::Routes>,
+    pub(crate) own_node: OnceLock<crate::search::InProcess>,
     pub(crate) peers: Peers,
     pub(crate) roster: Roster,
     pub(crate) rollback: RollbackDetector,
@@ -49,6 +49,7 @@ pub struct Coordinator {
     pub(crate) timeline: u64,
     pub(crate) stamper: Stamper,
     pub(crate) admission: Admission,
+    pub(crate) heavy_searches: crate::search::HeavyQueue,
     /// Bounds the unknown keys that make it catch up at one time.
     pub(crate) key_lookups: Semaphore,
     /// Whether it has caught up, or heard from the other members, since it started.
@@ -88,6 +89,7 @@ impl Coordinator {
             timeline: rand::random(),
             stamper: Stamper::default(),
             admission: Admission::new(&limits),
+            heavy_searches: crate::search::HeavyQueue::new(&limits),
             key_lookups: Semaphore::new(16),
             has_checked_keys: AtomicBool::new(false),
             exports: ExportSlots::new(&limits),

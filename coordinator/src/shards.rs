@@ -65,6 +65,14 @@ impl Coordinator {
         replicas
     }
 
+    /// Those on nodes that have reported. Until then nothing shows that this coordinator was not restored from a
+    /// snapshot, and so that it gives the node's ordinals the right labels.
+    pub(crate) fn reported_replicas(&self, epoch: Epoch, shard: ShardId) -> Vec<Replica> {
+        let mut replicas = self.replicas(epoch, shard);
+        replicas.retain(|replica| self.roster.report(replica.node).is_some());
+        replicas
+    }
+
     /// That node answered as the shard's leader.
     pub(crate) fn note_leader(&self, epoch: Epoch, shard: ShardId, node: NodeId) {
         self.roster.note_leader(epoch, shard, node);

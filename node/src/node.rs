@@ -4,10 +4,10 @@ use std::num::NonZero;
 use std::sync::Arc;
 use std::time::Duration;
 
-use culet_proto::internal::count_service_server::CountServiceServer;
 use culet_proto::internal::shard_service_server::ShardServiceServer;
 use culet_replication::Host;
 use culet_shared::internal::{CatalogVersion, MAX_PACKET_BYTES, ReplicaReport, reason};
+use culet_shared::wire::rpc;
 use culet_shared::{Code, Error, Limits, Result};
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
@@ -17,7 +17,7 @@ use tonic::service::Routes;
 use crate::fault::Fault;
 use crate::heartbeat::Reporter;
 use crate::holdings::Holdings;
-use crate::search::Counting;
+use crate::search::{Counting, Messages};
 use crate::service::Service;
 
 /// Between two looks at whether the replicas have caught up.
@@ -64,7 +64,7 @@ impl Default for Options {
 pub struct Node {
     pub(crate) reporter: Arc<Reporter>,
     service: Arc<Service>,
-    counting: CountServiceServer<Counting<Holdings>>,
+    counting: Counting<Holdings>,
     phase: watch::Sender<Phase>,
     stop: CancellationToken,
     tasks: TaskTracker,
@@ -92,7 +92,7 @@ impl Node {
             Fault::NewerFormat(_) => fault.into(),
             _ => Error::new(Code::Internal, "CANNOT_START", format!("cannot open the node's data: {fault}")),
         })?);
-        let counting = Counting::new(holdings.clone(), options.limits.clone(), options.threads)?.into_service();
+        let counting = Counting::new(holdings.clone(), options.limits.clone(), options.threads)?;
         let queue_bytes = options.queue_bytes;
         let reporter = Arc::new(Reporter::new(holdings.clone(), options));
         let service = Arc::new(Service::new(reporter.clone(), queue_bytes));
@@ -109,12 +109,13 @@ impl Node {
     pub fn routes(&self, routes: Routes) -> Routes {
         routes
             .add_service(ShardServiceServer::from_arc(self.service.clone()).max_decoding_message_size(MAX_PACKET_BYTES))
-            .add_service(self.counting.clone())
+            .add_service(self.counting.clone().into_service())
     }
 
-    /// The counting service alone, for a coordinator in the same process.
-    pub fn counting(&self) -> Routes {
-        Routes::new(self.counting.clone()).prepare()
+    /// Begins searches for a coordinator in the same process.
+    pub fn counting(&self) -> impl Fn(Messages<rpc::Round>) -> Result<Messages<rpc::RoundReply>> + use<> {
+        let counting = self.counting.clone();
+        move |rounds| counting.open(rounds)
     }
 
     /// Waits until it has joined a cluster, now or in an earlier run, and has opened what it can of its data. It needs no

@@ -18,17 +18,37 @@ pub fn clean(text: &str) -> Cow<'_, str> {
     let text = text.trim();
     if text.is_ascii() {
         text.into()
-    } else if text.chars().all(|c| c.is_whitespace() || is_invisible(c)) {
+    } else if text.chars().all(|c| c.is_whitespace() || is_invisible(c) || is_joiner(c)) {
         "".into()
     } else {
         ComposingNormalizer::new_nfc().normalize(text)
     }
 }
 
-/// The soft hyphen, zero-width spaces and direction marks. The joiners are not among them, since they change how emoji
-/// and Persian words look.
+/// The soft hyphen, zero-width spaces, invisible operators and direction marks.
 fn is_invisible(c: char) -> bool {
-    matches!(c, '\u{ad}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}' | '\u{2066}'..='\u{2069}' | '\u{feff}')
+    matches!(c, '\u{ad}' | '\u{61c}' | '\u{180e}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{feff}')
+        || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}')
+}
+
+/// The joiners and the emoji selectors. They change how emoji and Persian words look, and nothing in Latin text.
+fn is_joiner(c: char) -> bool {
+    matches!(c, '\u{200c}' | '\u{200d}' | '\u{fe0e}' | '\u{fe0f}')
+}
+
+fn without_invisible(text: &str) -> String {
+    let mut kept = String::with_capacity(text.len());
+    for c in text.chars() {
+        let follows_latin = || {
+            kept.chars().next_back().is_none_or(|last| {
+                last.is_ascii() || last.is_whitespace() || (last.is_alphabetic() && last < '\u{250}')
+            })
+        };
+        if !(is_invisible(c) || (is_joiner(c) && follows_latin())) {
+            kept.push(c);
+        }
+    }
+    kept
 }
 
 /// A clean label as a web page shows it: with no invisible characters, and one space for each run of white space.
@@ -37,11 +57,13 @@ pub fn visible(clean: &str) -> Cow<'_, str> {
     let is_plain = clean
         .bytes()
         .all(|byte| (b' '..0x80).contains(&byte) && (std::mem::replace(&mut before, byte), byte) != (b' ', b' '));
-    if is_plain || !(clean.contains("  ") || clean.chars().any(|c| is_invisible(c) || (c != ' ' && c.is_whitespace())))
+    if is_plain
+        || !(clean.contains("  ")
+            || clean.chars().any(|c| is_invisible(c) || is_joiner(c) || (c != ' ' && c.is_whitespace())))
     {
         return clean.into();
     }
-    let words = clean.replace(is_invisible, "").split_whitespace().collect::<Vec<_>>().join(" ");
+    let words = without_invisible(clean).split_whitespace().collect::<Vec<_>>().join(" ");
     ComposingNormalizer::new_nfc().normalize(&words).into_owned().into()
 }
 
@@ -59,6 +81,10 @@ pub fn fold(clean: &str) -> Cow<'_, str> {
 
 /// What two labels share exactly when they are one value. It never begins with a space.
 pub fn identity(clean: &str, case_sensitive: bool) -> Cow<'_, str> {
+    // Most labels are their own identity, and loading asks for every value of every document.
+    if clean.bytes().all(|byte| byte.is_ascii_graphic() && !byte.is_ascii_uppercase()) {
+        return clean.into();
+    }
     let identity = match visible(clean) {
         Cow::Borrowed(same) => identity_in_index_version_1(same, case_sensitive),
         Cow::Owned(visible) => identity_in_index_version_1(&visible, case_sensitive).into_owned().into(),

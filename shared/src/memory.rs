@@ -1,7 +1,7 @@
 //! The memory of searches: a limit for each on a node, and one budget for all that a process works on.
 //!
 //! A search that would overdraw the budget is refused at once. To wait would hold what it has, and searches that wait for
-//! each other would wait until their deadlines.
+//! each other would wait until their deadlines. Heavy searches seldom meet that, since a coordinator queues them.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
@@ -12,7 +12,7 @@ use crate::limits::Limit;
 use crate::{Error, Limits, Result};
 
 /// The last quarter of the budget is for searches that hold no more than this, so that heavy ones cannot shut them out.
-const LIGHT_BYTES: usize = 8 << 20;
+const LIGHT_BYTES: usize = 4 << 20;
 
 /// What the searches of this process hold together, in its coordinator and in its node.
 static HELD: AtomicUsize = AtomicUsize::new(0);
@@ -23,6 +23,8 @@ pub struct Memory {
     budget: Limit,
     used: AtomicUsize,
     peak: AtomicUsize,
+    /// Called whenever the search holds more than a light one may.
+    check_heavy: Option<Box<dyn Fn() -> Result<()> + Send + Sync>>,
 }
 
 /// Some bytes of a search's memory, given back when dropped.
@@ -41,12 +43,23 @@ impl Memory {
         Self::new(limits.search_memory_bytes, limits.search_memory_bytes)
     }
 
+    /// On a coordinator, for a search that may become heavy only if `check_heavy` succeeds.
+    pub fn queued(limits: &Limits, check_heavy: impl Fn() -> Result<()> + Send + Sync + 'static) -> Arc<Self> {
+        let (budget, used, peak) = (limits.search_memory_bytes, AtomicUsize::new(0), AtomicUsize::new(0));
+        Arc::new(Self { limit: budget, budget, used, peak, check_heavy: Some(Box::new(check_heavy)) })
+    }
+
     fn new(limit: Limit, budget: Limit) -> Arc<Self> {
-        Arc::new(Self { limit, budget, used: AtomicUsize::new(0), peak: AtomicUsize::new(0) })
+        Arc::new(Self { limit, budget, used: AtomicUsize::new(0), peak: AtomicUsize::new(0), check_heavy: None })
     }
 
     pub fn reservation(self: &Arc<Self>) -> Reservation {
         Reservation { memory: self.clone(), bytes: 0 }
+    }
+
+    /// Fails if the search may not become heavy now.
+    pub fn check_heavy(&self) -> Result<()> {
+        self.check_heavy.as_ref().map_or(Ok(()), |check| check())
     }
 
     /// Whether so little is in use that something may be kept which is only likely to be needed.
@@ -66,7 +79,13 @@ impl Reservation {
 
     /// `purpose` ends the sentence "the search needs more bytes of memory for".
     pub fn grow(&mut self, bytes: usize, purpose: &str) -> Result<()> {
-        let Memory { limit, budget, used, peak } = &*self.memory;
+        if bytes == 0 {
+            return Ok(());
+        }
+        let Memory { limit, budget, used, peak, .. } = &*self.memory;
+        if used.load(Relaxed).saturating_add(bytes) > LIGHT_BYTES {
+            self.memory.check_heavy()?;
+        }
         let add = |to: &AtomicUsize, most| {
             to.fetch_update(Relaxed, Relaxed, |sum| sum.checked_add(bytes).filter(|&sum| sum <= most))
         };

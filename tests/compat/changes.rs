@@ -6,7 +6,7 @@ use super::ADMIN_KEY;
 use super::exchange::Exchange;
 
 pub fn apply(exchanges: &mut Vec<Exchange>) {
-    // A retry is recognised over one swap. This one was first sent before a reindex, and the automatic one makes two.
+    // This retry was first sent before a reindex to another schema, and the automatic one makes that two swaps ago.
     exchanges.retain(|exchange| !exchange.path.ends_with("/documents?request_id=events"));
 
     let exports =

@@ -38,6 +38,9 @@ async fn http_takes_and_gives_gzip() {
     );
     assert_eq!(send("documents", "gzip", b"{}".to_vec()).await.error().reason, "INVALID_GZIP");
     assert_eq!(send("documents", "br", documents.clone()).await.status, 415);
+    let two_members =
+        [0..30, 30..60].map(|numbers| gzip((lines(numbers.map(shop::product)) + "\n").as_bytes())).concat();
+    assert_eq!(send("documents", "X-GZIP", two_members).await.json()["upserted"], 60);
     assert_eq!(send("documents?wait=true", "gzip", documents).await.json()["upserted"], 60);
     assert_eq!(send("search", "gzip", gzip(&vec![b' '; 3 << 20])).await.status, 413);
 

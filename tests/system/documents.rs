@@ -194,3 +194,17 @@ async fn an_id_that_a_client_would_turn_into_another_route_is_refused() {
     let harmless = ["a/b", "1..2", "...", ".profile", "v1./x"];
     assert_eq!(client.upsert("shop", &lines(harmless.map(|id| json!({"id": id}))), WAIT).await.unwrap().upserted, 5);
 }
+
+#[tokio::test]
+async fn a_date_sorts_among_instants_as_its_start_in_the_searchs_zone() {
+    let cluster = Cluster::single().await;
+    let client = cluster.grpc();
+    client.create("days", &typed(json!({"fields": {"at": {"type": "datetime"}}}))).await.unwrap();
+    let days = r#"[{"id": "date", "at": "2026-01-02"}, {"id": "evening", "at": "2026-01-01T20:00:00-08:00"}]"#;
+    client.upsert("days", days, WAIT).await.unwrap();
+    for (zone, first) in [("UTC", "date"), ("America/Los_Angeles", "evening")] {
+        let answer =
+            client.search("days", &typed(json!({"sort": ["at"], "limit": 1, "time_zone": zone}))).await.unwrap();
+        assert_eq!(answer.hits[0].id, first);
+    }
+}

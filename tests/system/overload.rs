@@ -53,8 +53,7 @@ async fn all_searches_share_one_budget_and_give_it_back() {
     };
     let fitting = pivot(1);
     let outcomes = join_all((0..16).map(|_| client.search("shop", &fitting))).await;
-    let refusals = Vec::from_iter(outcomes.into_iter().filter_map(Result::err));
-    assert!(!refusals.is_empty() && refusals.iter().all(|error| error.reason == "OVERLOADED"), "{refusals:?}");
+    assert!(outcomes.iter().all(Result::is_ok), "they do not fit together, so they must queue");
     assert_refused(client.search("shop", &pivot(30)).await, Code::InvalidArgument, &["--max-search-memory-bytes"]);
     eventually("the memory is free again", async || client.search("shop", &fitting).await.is_ok()).await;
 }
@@ -121,5 +120,18 @@ impl Drop for Killed {
     fn drop(&mut self) {
         _ = self.0.kill();
         _ = self.0.wait();
+    }
+}
+
+#[tokio::test]
+async fn heavy_searches_queue_and_all_get_their_answers() {
+    let mut limits = Limits::default();
+    limits.search_memory_bytes.most = 64 << 20;
+    // The hits of one search take a third of the budget, and several rounds to fetch.
+    let cluster = server(limits, 100, 100_000).await;
+    let (client, request) = (cluster.grpc(), typed(json!({"limit": 100, "sort": ["seller"]})));
+    for answer in join_all((0..8).map(|_| client.search("shop", &request))).await {
+        let hits = answer.unwrap().hits;
+        assert!(hits.len() == 100 && hits.iter().all(|hit| hit.document.get().contains(&format!("\"s{}\"", hit.id))));
     }
 }

@@ -13,7 +13,7 @@ use serde::Serialize;
 
 pub use self::location::Location;
 pub use self::object::finish_aborts;
-pub use self::restore::{check, restore};
+pub use self::restore::{check, header, restore};
 pub use self::save::{save, save_salvaged};
 
 const BAR: &str = "{prefix:.cyan} {bar:28.cyan/dim} {percent:>3}%  {human_pos} documents";

@@ -18,7 +18,7 @@ const LABELS_AT_ONCE: usize = 10_000;
 type BackupReader = Reader<Box<dyn BufRead + Send>>;
 
 /// Reads the whole backup, so that a damaged one is refused before the cluster hears of it.
-pub async fn check(from: &Location) -> Result<(Header, Contents)> {
+pub async fn check(from: &Location) -> Result<Contents> {
     let (mut reader, header) = open(from).await?;
     let mut contents = Contents { warnings: header.warnings.clone(), ..Contents::default() };
     let count = move || -> Result<Contents> {
@@ -27,14 +27,28 @@ pub async fn check(from: &Location) -> Result<(Header, Contents)> {
         }
         Ok(contents)
     };
-    Ok((header, spawn_blocking(count).await?.with_context(|| from.to_string())?))
+    spawn_blocking(count).await?.with_context(|| from.to_string())
+}
+
+pub async fn header(from: &Location) -> Result<Header> {
+    Ok(open(from).await?.1)
 }
 
 /// The backup is checked again as it is sent, and the draft is swapped in only after its last line.
-pub async fn restore(client: &Client, name: &str, from: &Location, schema: &Schema, contents: &Contents) -> Result<()> {
-    let (reader, header) = open(from).await?;
-    let progress = progress("Restoring", contents.documents)?;
+pub async fn restore(
+    client: &Client,
+    name: &str,
+    from: &Location,
+    schema: &Schema,
+    checked: Option<Contents>,
+) -> Result<Contents> {
     let fill = async |draft: &str| {
+        let contents = match checked {
+            Some(contents) => contents,
+            None => check(from).await?,
+        };
+        let (reader, header) = open(from).await?;
+        let progress = progress("Restoring", contents.documents)?;
         let (mut unread, mut sent) = (Some(reader), Contents { warnings: header.warnings, ..Contents::default() });
         while let Some(reader) = unread {
             let (batch, rest) = spawn_blocking(|| Batch::read(reader)).await?.with_context(|| from.to_string())?;
@@ -42,8 +56,8 @@ pub async fn restore(client: &Client, name: &str, from: &Location, schema: &Sche
             progress.set_position(sent.documents);
             unread = rest;
         }
-        ensure!(sent == *contents, "{from} changed while it was being restored");
-        Ok(())
+        ensure!(sent == contents, "{from} changed while it was being restored");
+        Ok(contents)
     };
     replace(client, name, schema, fill).await
 }

@@ -182,18 +182,25 @@ impl Restore {
     pub async fn run(self) -> Result<()> {
         schema::validate_name(&self.name)?;
         let from = Location::parse(&self.file)?;
-        let (header, contents) = backup::check(&from).await?;
-        contents.warnings.iter().for_each(|warning| print::warn(&format!("{from}: {warning}")));
+        let (client, header) = (self.remote.client()?, backup::header(&from).await?);
+        header.warnings.iter().for_each(|warning| print::warn(&format!("{from}: {warning}")));
         let mut schema = Schema { shards: self.shards, replicas: self.replicas, ..header.schema };
-        let (client, documents) = (self.remote.client()?, number::counted(contents.documents, "document"));
-        match client.collection(&self.name).await {
-            Err(error) if error.code == Code::NotFound => schema.shards = self.shards.or(header.shards),
-            found => {
-                let present = number::counted(found?.documents, "document");
-                self.consent.ask(&format!("Replace {} and its {present} by the backup's {documents}", self.name))?;
+        let checked = match client.collection(&self.name).await {
+            Err(error) if error.code == Code::NotFound => {
+                schema.shards = self.shards.or(header.shards);
+                Some(backup::check(&from).await?)
             }
-        }
-        backup::restore(&client, &self.name, &from, &schema, &contents).await?;
+            // The replacement begins at once, so that it records the writes that are made during the check.
+            Ok(_) if self.consent.yes => None,
+            found => {
+                let (present, contents) = (number::counted(found?.documents, "document"), backup::check(&from).await?);
+                let documents = number::counted(contents.documents, "document");
+                self.consent.ask(&format!("Replace {} and its {present} by the backup's {documents}", self.name))?;
+                Some(contents)
+            }
+        };
+        let contents = backup::restore(&client, &self.name, &from, &schema, checked).await?;
+        let documents = number::counted(contents.documents, "document");
         let line = Line::new(GOOD, "Restored ").with(PLAIN, format!("{documents} into {}", self.name));
         self.remote.show(&contents, |_| vec![line])
     }

@@ -12,7 +12,7 @@ use crate::print::{BOLD, DIM, Line};
 pub struct Consent {
     /// Destroy the data without asking; needed where there is no terminal
     #[arg(long, short, env = "CULET_YES", value_parser = BoolishValueParser::new())]
-    yes: bool,
+    pub yes: bool,
 }
 
 impl Consent {

@@ -125,7 +125,8 @@ impl Node {
 impl Process {
     async fn run(self, role: Role) -> Result<()> {
         let security = Security::from(self.security);
-        let variable = |name| given(std::env::var(name).ok());
+        let is_disabled = std::env::var("OTEL_SDK_DISABLED").is_ok_and(|value| value.eq_ignore_ascii_case("true"));
+        let variable = |name| given(std::env::var(name).ok().filter(|_| !is_disabled));
         let endpoint = given(self.otlp_endpoint).or_else(|| variable("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT"));
         let collector = endpoint.or_else(|| variable("OTEL_EXPORTER_OTLP_ENDPOINT")).map(|url| Collector {
             url,

@@ -199,8 +199,7 @@ fn may_stray(key: &str, column: &Column, reading: &Reading) -> bool {
             let are_codes = !column.looks.marked && misfits.values.iter().any(is_code);
             column.distinct() > FEW_VALUES && !are_codes && !name::is_identifier(key)
         }
-        Style::Boolean { .. } => column.booleans,
-        Style::Serial => false,
+        Style::Boolean { .. } | Style::Serial => false,
         Style::Date(_) => true,
     };
     !misfits.hopeless && few && worth_it

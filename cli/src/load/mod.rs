@@ -82,12 +82,23 @@ impl Load {
 
         let unpacked = |input: &Input| Some(input.size? * if input.is_packed() { PACKED } else { 1 });
         let size = self.inputs.iter().map(unpacked).sum::<Option<u64>>();
-        if self.check && !self.inference.skip_invalid && size.is_some_and(|size| size <= CHECKED_BYTES) {
-            let (inputs, schema) = (self.inputs.clone(), schema.clone());
-            tokio::task::spawn_blocking(move || pass::check(&inputs, &schema)).await?.map_err(nothing_written)?;
+        let check = async || -> Result<()> {
+            if self.check && !self.inference.skip_invalid && size.is_some_and(|size| size <= CHECKED_BYTES) {
+                let (inputs, schema) = (self.inputs.clone(), schema.clone());
+                tokio::task::spawn_blocking(move || pass::check(&inputs, &schema)).await??;
+            }
+            Ok(())
+        };
+        // A replacement begins first, so that it records the writes that are made during the check.
+        let checks_later = self.replace && existing.is_some();
+        if !checks_later {
+            check().await.map_err(nothing_written)?;
         }
         if self.replace {
             let fill = async |draft: &str| {
+                if checks_later {
+                    check().await?;
+                }
                 let tally = send::send(client, &self, draft, &schema, false).await?;
                 // This is what a pipe gives when the command before it has failed.
                 if tally.upserted == 0 && existing.is_some() {

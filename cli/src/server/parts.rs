@@ -64,7 +64,7 @@ impl Parts {
             self.node = Some(Node::start(self.host.clone(), options).await?);
         }
         if let (Some(coordinator), Some(node)) = (&self.coordinator, &self.node) {
-            coordinator.count_in_process(node.counting());
+            coordinator.count_in_process(Arc::new(node.counting()));
         }
         Ok(())
     }

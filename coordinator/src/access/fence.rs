@@ -3,6 +3,8 @@
 //! It is compiled apart from the request's filter, by the server's clock, in UTC and with no parameters. So nothing that
 //! a request says can change what it means.
 
+use std::cell::RefCell;
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use culet_shared::document::{self, Batch, Entry, Raw};
@@ -28,7 +30,7 @@ pub fn compile(fence: &str, schema: &Schema, limits: &Limits, labels: &dyn Label
 
 /// For whoever makes the key, who is told what is wrong.
 pub(super) fn validate(fence: &str, schema: &Schema, limits: &Limits) -> Result<()> {
-    read(fence, schema, limits, &Own(schema, &Batch::new(schema, limits)?)).map(drop)
+    read(fence, schema, limits, &Own::new(schema, &Batch::new(schema, limits)?)).map(drop)
 }
 
 fn read(fence: &str, schema: &Schema, limits: &Limits, labels: &dyn Labels) -> Result<Predicate> {
@@ -49,7 +51,7 @@ impl Fence {
     /// Fails as [`compile`] would.
     pub fn new(filter: &str, schema: &Arc<Schema>, limits: &Limits) -> Result<Self> {
         let batch = Batch::new(schema, limits)?;
-        compile(filter, schema, limits, &Own(schema, &batch))?;
+        compile(filter, schema, limits, &Own::new(schema, &batch))?;
         Ok(Self { filter: filter.into(), schema: schema.clone(), limits: limits.clone(), batch })
     }
 
@@ -66,9 +68,31 @@ impl Fence {
         if self.batch.push(Raw { line: 1, text }, || id.into()).is_ok() { self.test() } else { Ok(false) }
     }
 
+    /// The last tested document's labels in fields of which the filter demands a label, but for the demanded ones and
+    /// the nodes above and below them.
+    pub fn other_labels(&self) -> Result<HashSet<LabelPath>> {
+        let own = Own::new(&self.schema, &self.batch);
+        compile(&self.filter, &self.schema, &self.limits, &own)?;
+        let demanded = own.demanded.into_inner();
+        let mut paths: Vec<LabelPath> = Vec::new();
+        for label in self.batch.labels() {
+            let is_tested = demanded.iter().any(|(field, _)| *field == label.field);
+            let mut parts = label.parent.map_or_else(Vec::new, |parent| paths[parent].1.clone());
+            parts.extend(is_tested.then(|| label.label.to_owned()));
+            paths.push((label.field, parts));
+        }
+        let is_other = |(field, parts): &LabelPath| {
+            !parts.is_empty()
+                && !demanded
+                    .iter()
+                    .any(|(of, named)| of == field && (named.starts_with(parts) || parts.starts_with(named)))
+        };
+        Ok(paths.into_iter().filter(is_other).collect())
+    }
+
     fn test(&self) -> Result<bool> {
         let Self { filter, schema, limits, batch } = self;
-        let predicate = compile(filter, schema, limits, &Own(schema, batch))?;
+        let predicate = compile(filter, schema, limits, &Own::new(schema, batch))?;
         let (ordinals, mut bytes) = (Vec::from_iter((0..batch.labels().len() as u32).map(Ordinal)).into(), Vec::new());
         batch.documents().for_each(|parsed| parsed.pack(&ordinals, &mut bytes));
         let packed = document::unpack(&bytes).next().transpose()?;
@@ -76,12 +100,25 @@ impl Fence {
     }
 }
 
+type LabelPath = (FieldId, Vec<String>);
+
 /// The labels of one batch, numbered by their positions in it.
-struct Own<'a>(&'a Schema, &'a Batch);
+struct Own<'a> {
+    schema: &'a Schema,
+    batch: &'a Batch,
+    /// The labels that the filter has asked for, not under a `NOT`.
+    demanded: RefCell<Vec<LabelPath>>,
+}
+
+impl<'a> Own<'a> {
+    fn new(schema: &'a Schema, batch: &'a Batch) -> Self {
+        Self { schema, batch, demanded: RefCell::default() }
+    }
+}
 
 impl Labels for Own<'_> {
     fn ordinal(&self, field: FieldId, parts: &[String]) -> Option<Ordinal> {
-        let Self(schema, batch) = self;
+        let Self { schema, batch, .. } = self;
         let child = |parent: Option<usize>, part: &String| {
             let identity = label::identity(part, schema[field].case_sensitive);
             batch.labels().position(|own| (own.field, own.parent, own.identity) == (field, parent, &identity)).map(Some)
@@ -91,9 +128,10 @@ impl Labels for Own<'_> {
 
     /// As `ExactResolver` has it for a search.
     fn test(&self, field: FieldId, parts: &[String], is_negated: bool) -> Predicate {
+        self.demanded.borrow_mut().extend((!is_negated).then(|| (field, parts.to_vec())));
         let is_spelled_so = |depth: usize| {
             let parent = self.ordinal(field, &parts[..depth]).map(Ordinal::index);
-            self.1.labels().any(|own| (own.field, own.parent, own.label) == (field, parent, &parts[depth]))
+            self.batch.labels().any(|own| (own.field, own.parent, own.label) == (field, parent, &parts[depth]))
         };
         let has_it = self.ordinal(field, parts).is_some() && (is_negated || (0..parts.len()).all(is_spelled_so));
         if has_it { Predicate::ALL } else { Predicate::NONE }

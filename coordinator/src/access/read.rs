@@ -22,7 +22,7 @@ impl Coordinator {
         let request = fenced(caller, request);
         let mut searching = Searching::begin(self.slow_search, caller, name, &request);
         let mut answer = searching.note(self.search(name, &request).await)?;
-        if caller.filter().is_some() {
+        if caller.check_sees_all().is_err() {
             conceal(&self.collection(name).await?.schema, &request.facets, &mut answer.facets);
         }
         Ok(answer)

@@ -99,7 +99,7 @@ fn linger(mut body: Body) {
 /// Only the gzip decoder fails with an I/O error of these kinds. The connection's own errors are hyper's.
 fn broken_body(cause: axum::Error) -> Error {
     use std::io::ErrorKind::{InvalidData, InvalidInput, UnexpectedEof};
-    let cause = cause.into_inner();
+    let cause = cause.into_inner().downcast::<axum::Error>().map_or_else(|cause| cause, |inner| inner.into_inner());
     match cause.downcast_ref::<std::io::Error>().map(std::io::Error::kind) {
         Some(InvalidData | InvalidInput | UnexpectedEof) => {
             Error::invalid("INVALID_GZIP", format!("the body is not valid gzip: {cause}"))

@@ -9,6 +9,7 @@ mod calls;
 mod deadline;
 mod gate;
 mod grpc;
+mod gzip;
 mod http;
 mod intake;
 mod page;
@@ -22,7 +23,6 @@ use axum::routing::get;
 use axum::{Router, middleware};
 use tower_http::compression::predicate::{DefaultPredicate, Predicate, SizeAbove};
 use tower_http::compression::{CompressionLayer, CompressionLevel};
-use tower_http::decompression::RequestDecompressionLayer;
 
 pub use self::calls::{CALLS, Call};
 use self::gate::Gate;
@@ -60,7 +60,7 @@ impl Door {
             .route(http::openapi::PATH, get(http::openapi::serve))
             .merge(page::router())
             // Outside the gate, so that limits apply to a body as it is once decompressed. gRPC has its own compression.
-            .layer(RequestDecompressionLayer::new().pass_through_unaccepted(true))
+            .layer(middleware::map_request(gzip::decompress))
             .layer(CompressionLayer::new().quality(CompressionLevel::Fastest).compress_when(is_worth_compressing))
     }
 

@@ -1,6 +1,6 @@
 //! Bounds the memory of the writes in progress.
 //!
-//! A write takes a few times its body's size while it is parsed, packed and sent, so bodies are what is counted. Some
+//! A write takes up to ten times its body's size while it is parsed, packed and sent, so bodies are what is counted. Some
 //! are worked on, some more may wait their turn, and the rest are refused at once.
 
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use tokio::time::timeout;
 /// What even the smallest write counts as, which also bounds their number.
 const UNIT_BYTES: usize = 64 << 10;
 /// A lower limit on one body says nothing of how many there is room for.
-const LEAST_WORKING_BYTES: usize = 128 << 20;
+const LEAST_WORKING_BYTES: usize = 24 << 20;
 const PATIENCE: Duration = Duration::from_secs(10);
 
 pub struct Admission {
@@ -32,9 +32,10 @@ pub struct Ticket {
 
 impl Admission {
     pub fn new(limits: &Limits) -> Self {
-        let working_units = units(limits.body_bytes.most.saturating_mul(2).max(LEAST_WORKING_BYTES));
+        // One of the largest bodies at a time, and smaller ones beside it.
+        let working_units = units((limits.body_bytes.most / 2).saturating_mul(3).max(LEAST_WORKING_BYTES));
         let room = |units: usize| Arc::new(Semaphore::new(units));
-        Self { working_units, working: room(working_units as usize), present: room(3 * working_units as usize) }
+        Self { working_units, working: room(working_units as usize), present: room(4 * working_units as usize) }
     }
 
     pub async fn admit(&self, bytes: usize) -> Result<Ticket> {
@@ -66,8 +67,8 @@ mod tests {
         let limits = Limits::default();
         let admission = Admission::new(&limits);
         let admit = || Box::pin(admission.admit(limits.body_bytes.most));
-        let working = [admit().await.unwrap(), admit().await.unwrap()];
-        let mut waiting = [admit(), admit(), admit(), admit()];
+        let working = admit().await.unwrap();
+        let mut waiting = [admit(), admit(), admit(), admit(), admit()];
         assert!(waiting.iter_mut().all(|write| write.now_or_never().is_none()));
 
         let refusal = admission.admit(1).now_or_never().unwrap().err().unwrap();

@@ -27,11 +27,11 @@ const IDS_IN_A_BATCH: usize = 1_024;
 /// How long passes may go on without deleting anything.
 const CONTENTION_PATIENCE: Duration = Duration::from_secs(30);
 
-/// A delete by filter, as a shard's journal keeps it for a replacement.
+/// A delete, as a shard's journal keeps it for a replacement.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct RecordedDelete {
-    pub search: SearchRequest,
-    pub key_filter: String,
+pub(crate) enum RecordedDelete {
+    Matching { search: Box<SearchRequest>, key_filter: String },
+    Within { ids: Vec<DocumentId>, key_filter: String },
 }
 
 /// How far one shard has come, going by its answers.
@@ -70,7 +70,7 @@ struct Deletion<'a> {
     request: WriteRequest,
     /// For each shard of the build before, if that may have done a part.
     before: Vec<Progress>,
-    /// The [`RecordedDelete`], if it is by a filter.
+    /// The [`RecordedDelete`].
     filter: Option<String>,
 }
 
@@ -156,7 +156,8 @@ impl Coordinator {
         if !deletion.before.is_empty() && deletion.before.iter().all(Progress::is_done) {
             return Ok(deletion.deleted(&[]));
         }
-        let recorded = RecordedDelete { search: search.clone(), key_filter: search.key_limits.filter.clone() };
+        let recorded =
+            RecordedDelete::Matching { search: search.clone().into(), key_filter: search.key_limits.filter.clone() };
         deletion.filter = Some(serde_json::to_string(&recorded).map_err(Error::internal)?);
         let is_inside = |id: &str| only.is_none_or(|(shard, shards)| IdHash::of(id).shard(shards) == shard);
         let mut shards = Vec::from_iter(collection.shard_ids().map(|_| Progress::default()));
@@ -198,10 +199,15 @@ impl Coordinator {
             self.limits().id_bytes.check(id.len(), "bytes in an id")?;
             by_shard[IdHash::of(id).shard(collection.shards).0 as usize].push(id.clone());
         }
-        let deletion = Deletion::begin(self, collection, request).await?;
+        let mut deletion = Deletion::begin(self, collection, request).await?;
         self.claim(collection, request).await?;
         let mut shards = Vec::new();
         for (shard, ids) in by_shard.iter().enumerate().filter(|(_, ids)| !ids.is_empty()) {
+            let recorded = RecordedDelete::Within {
+                ids: ids.iter().cloned().map(DocumentId).collect(),
+                key_filter: filter.into(),
+            };
+            deletion.filter = Some(serde_json::to_string(&recorded).map_err(Error::internal)?);
             let (mut progress, mut patience, mut unread) = (Progress::default(), Patience(0, Instant::now()), &ids[..]);
             while !progress.is_done() {
                 let asked = unread[..unread.len().min(IDS_IN_A_BATCH)].to_vec();

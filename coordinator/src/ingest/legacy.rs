@@ -53,14 +53,22 @@ impl Coordinator {
         })
     }
 
-    /// These `shards` of the `old` build must be sealed.
+    /// These `shards` of the `old` build must be sealed. With `is_reindex`, what it has inherited itself is passed on too, if
+    /// it cuts requests as the build before it did. An automatic reindex does, so any number of those forget nothing.
     pub(crate) async fn hand_down_answers(
         &self,
         old: &Collection,
         shards: &[ShardId],
         heir: &Collection,
+        is_reindex: bool,
     ) -> Result<()> {
-        let asks = Vec::from_iter(shards.iter().map(|&shard| self.inquire(old, shard, Question::Bequests)));
+        let cuts_alike = |before: &Predecessor| before.shards == old.shards && before.schema.same_as(&old.schema);
+        let inherited =
+            (is_reindex && old.recent_predecessor().is_some_and(cuts_alike)).then_some(Question::AllInherited);
+        let questions = inherited.into_iter().chain([Question::Bequests]);
+        let asks = Vec::from_iter(
+            questions.flat_map(|question| shards.iter().map(move |&shard| self.inquire(old, shard, question))),
+        );
         let bequests: Vec<Vec<Bequest>> = try_join_all(asks).await?;
         let mut shares = vec![Vec::new(); heir.shards as usize];
         for bequest in bequests.into_iter().flatten() {

@@ -34,6 +34,8 @@ const GROUPS_AT_ONCE: usize = 8;
 /// How long one group may go on losing every race with other writers.
 const CONTENTION_PATIENCE: Duration = Duration::from_secs(30);
 
+const OUTSIDE_KEY_FILTER: &str = "OUTSIDE_KEY_FILTER";
+
 /// One document, and the batch's patches to it: their lines and texts, in order.
 struct Target {
     id: String,
@@ -61,20 +63,21 @@ impl Coordinator {
         self.across_swaps(name, |collection| self.patch_in(collection, body.clone(), &request)).await
     }
 
-    /// Applies patches, each with its document's id, and returns the ids that have no document.
+    /// Applies patches or upserts, each with its document's id, within a key's filter if there is one. Returns the ids
+    /// that have no document, or one outside that filter.
     pub(crate) async fn patch_stored(
         &self,
         collection: &Collection,
         patches: Vec<(String, Bytes)>,
+        mut request: WriteRequest,
     ) -> Result<Vec<String>> {
-        let mut request = WriteRequest::internal(Kind::Patch);
         request.options.skip_invalid = true;
         let numbered = patches.iter().zip(0..).map(|((id, patch), line)| (id.clone(), line, patch.clone()));
         let mut absent = Vec::new();
         for group in group(numbered.collect(), collection.shards) {
             for (line, error) in self.write_group(collection, &group, &request).await? {
                 let id = patches[line].0.clone();
-                if error.code != Code::NotFound {
+                if error.code != Code::NotFound && error.reason != OUTSIDE_KEY_FILTER {
                     return Err(
                         without_line(error, line).within(format_args!("the patch of {id:?} does not fit the schema"))
                     );
@@ -210,10 +213,11 @@ impl Coordinator {
             let merged =
                 left.iter().zip(&outcomes).filter(|(_, outcome)| outcome.is_ok() && request.kind == Kind::Patch);
             let patches = merged.map(|(target, _)| target.patches_as_json()).collect();
+            let key_filter = request.fence.clone().unwrap_or_default();
             let pack = move || {
                 let mut documents = Vec::new();
                 batch.documents().for_each(|parsed| parsed.pack(&ordinals, &mut documents));
-                Ok(Change::Replace { documents: documents.into(), versions, patches })
+                Ok(Change::Replace { documents: documents.into(), versions, patches, key_filter })
             };
             let change = self.compute(pack).await?;
             let id = request.entry_id(group.number << 32 | round);
@@ -288,7 +292,7 @@ impl Target {
         let outside = |what: &str| {
             Error::new(
                 Code::PermissionDenied,
-                "OUTSIDE_KEY_FILTER",
+                OUTSIDE_KEY_FILTER,
                 format!("{what} is outside the key's filter (id {:?})", self.id),
             )
         };
@@ -300,13 +304,20 @@ impl Target {
         let new = match (kind, source.filter(|_| !is_hidden)) {
             (Kind::Upsert, _) if is_hidden => return Err(outside("the document that it would replace")),
             (Kind::Upsert, _) => texts.next_back().transpose()?.unwrap_or_default().to_owned(),
-            (_, Some(source)) => texts.try_fold(source.to_owned(), |merged, patch| document::merge(&merged, patch?))?,
+            (_, Some(source)) => document::merge(source, texts.collect::<Result<Vec<_>>>()?)?,
             (_, None) => return Err(no_such_document(&self.id)),
         };
-        match fence.map(|fence| fence.admits_new(&self.id, Raw { line: self.last_line(), text: &new })).transpose()? {
-            Some(false) => Err(outside("the document")),
-            _ => Ok(new),
+        let Some(fence) = fence else { return Ok(new) };
+        // The stored document was the last to be tested.
+        let had = if source.is_some() { fence.other_labels()? } else { Default::default() };
+        if !fence.admits_new(&self.id, Raw { line: self.last_line(), text: &new })? {
+            return Err(outside("the document"));
         }
+        // Otherwise `"tenant": ["A", "B"]` would put tenant A's document among B's.
+        if !fence.other_labels()?.is_subset(&had) {
+            return Err(outside("a label that it would add"));
+        }
+        Ok(new)
     }
 
     fn patches_as_json(&self) -> String {

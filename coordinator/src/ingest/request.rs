@@ -3,10 +3,11 @@
 use std::time::Duration;
 
 use culet_shared::api::WriteOptions;
-use culet_shared::internal::{Change, RequestId};
+use culet_shared::internal::{Bequest, Change, Question, RequestId};
 use culet_shared::{Epoch, Result};
 use xxhash_rust::xxh3::Xxh3;
 
+use crate::shards::check_same_body;
 use crate::{Caller, Collection, Coordinator};
 
 /// The number of the entry by which a request claims its id. No request has that many others.
@@ -55,8 +56,14 @@ impl WriteRequest {
 
     /// A retry must generate the same ids, or its documents would go to other shards and be written twice.
     pub fn id_generator(&self) -> impl Fn(usize) -> String + Copy + use<> {
-        let seed = self.options.id_seed.as_deref().filter(|seed| !seed.is_empty());
-        culet_shared::document::id_generator(seed.or(self.id()).unwrap_or_default())
+        let seed = match (self.options.id_seed.as_deref().filter(|seed| !seed.is_empty()), &self.fence) {
+            (Some(seed), None) => seed.to_owned(),
+            // One tenant's seed must not give the ids of another's.
+            (Some(seed), Some(filter)) => format!("{seed}\0{filter}"),
+            // Nor may another body, under an id that the shards have forgotten, replace this one's documents.
+            (None, _) => format!("{}\0{}", self.id().unwrap_or_default(), self.body_hash),
+        };
+        culet_shared::document::id_generator(&seed)
     }
 
     /// Names one of its entries for a shard. A retry cuts the request the same way, and gives the same names.
@@ -93,18 +100,41 @@ impl Coordinator {
     /// Each shard refuses such a request too, but the two may not have all their shards in common. So the id is claimed on
     /// one shard that depends only on the id. If that shard is down, the write goes on without the claim.
     pub(super) async fn claim(&self, collection: &Collection, request: &WriteRequest) -> Result<()> {
-        let Some(claim) = request.entry_id(CLAIM).filter(|_| request.named_in.is_none()) else { return Ok(()) };
+        let Some(claim) = self.claim_needed(collection, request).await? else { return Ok(()) };
+        unless_down(self.write_to_shard(
+            collection,
+            claim.0.keeper(collection.shards),
+            Change::Nothing,
+            Some(claim),
+            false,
+        ))
+        .await
+    }
+
+    /// Does for a request that writes to every shard. Any later one meets it on all its own, so it only has to look for
+    /// an earlier claim, which takes no write to disk.
+    pub(super) async fn check_unclaimed(&self, collection: &Collection, request: &WriteRequest) -> Result<()> {
+        let Some((id, body_hash)) = self.claim_needed(collection, request).await? else { return Ok(()) };
+        unless_down(async {
+            let claims: Vec<Bequest> =
+                self.inquire(collection, id.keeper(collection.shards), Question::Remembered(id)).await?;
+            claims.into_iter().try_for_each(|claim| check_same_body(claim.answer, body_hash).map(drop))
+        })
+        .await
+    }
+
+    async fn claim_needed(&self, collection: &Collection, request: &WriteRequest) -> Result<Option<(RequestId, u64)>> {
+        let Some(claim) = request.entry_id(CLAIM).filter(|_| request.named_in.is_none()) else { return Ok(None) };
         if let Some(mut legacy) = self.legacy(collection, request) {
             legacy.answers_to(CLAIM).await?;
         }
-        if collection.shards == 1 {
-            return Ok(());
-        }
-        let write =
-            self.write_to_shard(collection, claim.0.keeper(collection.shards), Change::Nothing, Some(claim), false);
-        match tokio::time::timeout(CLAIM_PATIENCE, write).await {
-            Ok(Err(error)) if !error.is_worth_a_retry() => Err(error),
-            _ => Ok(()),
-        }
+        Ok((collection.shards > 1).then_some(claim))
+    }
+}
+
+async fn unless_down<T>(call: impl Future<Output = Result<T>>) -> Result<()> {
+    match tokio::time::timeout(CLAIM_PATIENCE, call).await {
+        Ok(Err(error)) if !error.is_worth_a_retry() => Err(error),
+        _ => Ok(()),
     }
 }

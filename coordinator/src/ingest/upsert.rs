@@ -1,6 +1,8 @@
 //! Upserts: parse and validate, resolve ordinals, route and pack, write.
 
+use culet_shared::Error;
 use std::sync::Arc;
+use tokio_util::task::AbortOnDropHandle;
 
 use bytes::Bytes;
 use culet_shared::api::{Upserted, WriteOptions};
@@ -26,20 +28,26 @@ pub struct Prepared {
 struct Packed {
     collection: Arc<Collection>,
     request: WriteRequest,
-    /// For each shard.
-    entries: Vec<Vec<Change>>,
+    /// For each shard, once the request has claimed its id. A load goes on to parse its next batch meanwhile.
+    entries: AbortOnDropHandle<Result<Vec<Vec<Change>>>>,
     answer: Upserted,
 }
 
 impl Coordinator {
     /// The body is JSON Lines or a JSON array. If it has no document, `wait` waits for all earlier writes.
-    pub async fn upsert(&self, caller: &Caller, name: &str, body: Bytes, options: &WriteOptions) -> Result<Upserted> {
+    pub async fn upsert(
+        self: &Arc<Self>,
+        caller: &Caller,
+        name: &str,
+        body: Bytes,
+        options: &WriteOptions,
+    ) -> Result<Upserted> {
         self.write_prepared(self.prepare_upsert(caller, name, body, options).await?).await
     }
 
     /// The first half of an upsert. It commits the batch's new labels, and writes no document.
     pub async fn prepare_upsert(
-        &self,
+        self: &Arc<Self>,
         caller: &Caller,
         name: &str,
         body: Bytes,
@@ -56,7 +64,10 @@ impl Coordinator {
         Ok(Prepared { body, name: name.into(), request, packed })
     }
 
-    pub async fn write_prepared(&self, Prepared { body, name, request, packed }: Prepared) -> Result<Upserted> {
+    pub async fn write_prepared(
+        self: &Arc<Self>,
+        Prepared { body, name, request, packed }: Prepared,
+    ) -> Result<Upserted> {
         let Some((mut packed, _ticket)) = packed else {
             let written =
                 self.across_swaps(&name, |collection| self.patch_in(collection, body.clone(), &request)).await?;
@@ -72,7 +83,12 @@ impl Coordinator {
         }
     }
 
-    async fn pack(&self, collection: Arc<Collection>, body: Bytes, request: &WriteRequest) -> Result<Packed> {
+    async fn pack(
+        self: &Arc<Self>,
+        collection: Arc<Collection>,
+        body: Bytes,
+        request: &WriteRequest,
+    ) -> Result<Packed> {
         let (schema, limits, mut rejections) =
             (collection.schema.clone(), self.limits().clone(), Rejections::new(&request.options, self.limits()));
         let (mut earlier, mut rest) = (None, request.clone());
@@ -103,13 +119,22 @@ impl Coordinator {
         };
         let (batch, answer) = self.compute(parse).await?;
 
-        let ((), ordinals) = futures::try_join!(self.claim(&collection, request), self.resolve(&collection, &batch))?;
-        let shards = collection.shards;
-        let entries = self.compute(move || Ok(route(&batch, &ordinals, shards))).await?;
+        let ordinals = self.resolve(&collection, &batch).await?;
+        let (coordinator, target, request) = (self.clone(), collection.clone(), request.clone());
+        let entries = AbortOnDropHandle::new(tokio::spawn(async move {
+            let shards = target.shards;
+            let entries = coordinator.compute(move || Ok(route(&batch, &ordinals, shards))).await?;
+            match entries.iter().all(|entries| !entries.is_empty()) {
+                true => coordinator.check_unclaimed(&target, &request).await?,
+                false => coordinator.claim(&target, &request).await?,
+            }
+            Ok(entries)
+        }));
         Ok(Packed { collection, request: rest, entries, answer })
     }
 
     async fn write_packed(&self, Packed { collection, request, entries, answer }: Packed) -> Result<Upserted> {
+        let entries = entries.await.map_err(Error::internal)??;
         if answer.upserted == 0 && request.options.wait {
             self.wait_for_shards(&collection, collection.shard_ids()).await?;
         }

@@ -133,7 +133,7 @@ impl Coordinator {
         let last_steps = async {
             self.announce_to_all(&old, Succession { successor, phase: Phase::Sealed }).await?;
             copier.catch_up().await?;
-            self.hand_down_answers(&old, &Vec::from_iter(old.shard_ids()), &draft).await?;
+            self.hand_down_answers(&old, &Vec::from_iter(old.shard_ids()), &draft, true).await?;
             self.wait_for_shards(&draft, draft.shard_ids()).await
         };
         within_longest_seal(last_steps).await?;
@@ -187,7 +187,7 @@ impl Coordinator {
             let shards =
                 Vec::from_iter(try_join_all(Vec::from_iter(old.shard_ids().map(seal))).await?.into_iter().flatten());
             replayer.catch_up(&shards).await?;
-            self.hand_down_answers(old, &shards, draft).await?;
+            self.hand_down_answers(old, &shards, draft, false).await?;
             self.wait_for_shards(draft, draft.shard_ids()).await
         };
         within_longest_seal(last_steps).await?;

@@ -3,6 +3,7 @@
 //! The old shards record them from the moment that the client gets its draft. When the draft is complete they are made
 //! again there, each shard's in their order, so the result is as if they had all come after the replacement.
 
+use std::mem::{Discriminant, discriminant};
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -74,10 +75,7 @@ impl<'a> Replayer<'a> {
                 until.get_or_insert(end);
                 let mut rest = &entries[..];
                 while let Some(first) = rest.first() {
-                    let alike = rest
-                        .iter()
-                        .take_while(|entry| std::mem::discriminant(*entry) == std::mem::discriminant(first))
-                        .count();
+                    let alike = rest.iter().take_while(|entry| kind(entry) == kind(first)).count();
                     let replayed = self.replay(shard, &rest[..alike]).await;
                     replayed.map_err(|error| error.within("cannot replay a write that was made meanwhile"))?;
                     rest = &rest[alike..];
@@ -89,36 +87,57 @@ impl<'a> Replayer<'a> {
         Ok(())
     }
 
-    /// Takes entries of one kind.
+    async fn delete(&self, ids: &[DocumentId], request: &WriteRequest) -> Result<()> {
+        if self.old.schema.id_field() != self.draft.schema.id_field() {
+            let message = "it deletes by id, and the new schema takes ids from another field";
+            return Err(Error::invalid("ID_FIELD_CHANGED", message));
+        }
+        self.coordinator.delete_ids(self.draft.clone(), ids, request).await.map(drop)
+    }
+
+    /// Takes entries of one [`kind`].
     async fn replay(&mut self, shard: ShardId, entries: &[JournalEntry]) -> Result<()> {
-        let (coordinator, delete) = (self.coordinator, WriteRequest::internal(Kind::Delete));
+        let (coordinator, draft) = (self.coordinator, &self.draft);
+        let request = |kind, key_filter: &str| WriteRequest {
+            fence: (!key_filter.is_empty()).then(|| key_filter.to_owned()),
+            ..WriteRequest::internal(kind)
+        };
         let (mut upserts, mut patches, mut deletes) = (Vec::new(), Vec::new(), Vec::new());
         for entry in entries {
             match entry {
-                JournalEntry::Upsert { id, source } => upserts.push((id.clone(), source.clone())),
-                JournalEntry::Patch { id, patches: list } => {
+                JournalEntry::Upsert { id, source, .. } => upserts.push((id.clone(), source.clone())),
+                JournalEntry::Patch { id, patches: list, .. } => {
                     let list: Vec<&RawValue> = serde_json::from_str(list).map_err(Error::internal)?;
                     patches.extend(list.iter().map(|patch| (id.clone(), Bytes::from(patch.get().to_owned()))));
                 }
                 JournalEntry::Delete(id) => deletes.push(DocumentId(id.clone())),
-                JournalEntry::DeleteMatching(recorded) => {
-                    let RecordedDelete { mut search, key_filter } =
-                        serde_json::from_str(recorded).map_err(Error::internal)?;
-                    search.key_limits.filter = key_filter;
-                    coordinator
-                        .delete_matching(self.draft.clone(), &search, &delete, Some((shard, self.old.shards)))
-                        .await?;
-                }
+                JournalEntry::DeleteMatching(recorded) => match serde_json::from_str(recorded)
+                    .map_err(Error::internal)?
+                {
+                    RecordedDelete::Matching { mut search, key_filter } => {
+                        search.key_limits.filter = key_filter;
+                        let only = Some((shard, self.old.shards));
+                        coordinator.delete_matching(draft.clone(), &search, &request(Kind::Delete, ""), only).await?;
+                    }
+                    RecordedDelete::Within { ids, key_filter } => {
+                        self.delete(&ids, &request(Kind::Delete, &key_filter)).await?
+                    }
+                },
                 JournalEntry::Changed(_) => return Err(Error::internal("the shard did not record its writes")),
             }
         }
-        if !upserts.is_empty() {
-            coordinator.write_stored(&self.draft, upserts, None, &WriteRequest::internal(Kind::Upsert)).await?;
-        }
         if !deletes.is_empty() {
-            coordinator.delete_ids(self.draft.clone(), &deletes, &delete).await?;
+            self.delete(&deletes, &request(Kind::Delete, "")).await?;
         }
-        for id in coordinator.patch_stored(&self.draft, patches).await? {
+        let key_filter = entries.first().map_or("", |entry| kind(entry).1);
+        let mut skipped = coordinator.patch_stored(draft, patches, request(Kind::Patch, key_filter)).await?;
+        if !key_filter.is_empty() {
+            let upserts = upserts.into_iter().map(|(id, source)| (id, source.into())).collect();
+            skipped.extend(coordinator.patch_stored(draft, upserts, request(Kind::Upsert, key_filter)).await?);
+        } else if !upserts.is_empty() {
+            coordinator.write_stored(draft, upserts, None, &request(Kind::Upsert, "")).await?;
+        }
+        for id in skipped {
             self.report.skipped_patches += 1;
             if self.report.skipped_ids.len() < IDS_LISTED && !self.report.skipped_ids.contains(&id) {
                 self.report.skipped_ids.push(id);
@@ -126,4 +145,13 @@ impl<'a> Replayer<'a> {
         }
         Ok(())
     }
+}
+
+/// Entries of one variant and one key's filter are replayed together.
+fn kind(entry: &JournalEntry) -> (Discriminant<JournalEntry>, &str) {
+    let key_filter = match entry {
+        JournalEntry::Upsert { key_filter, .. } | JournalEntry::Patch { key_filter, .. } => key_filter.as_str(),
+        _ => "",
+    };
+    (discriminant(entry), key_filter)
 }

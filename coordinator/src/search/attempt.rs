@@ -3,6 +3,7 @@
 //! All rounds must read the same view of a shard, and must be planned by a taxonomy that knows that view's labels. So
 //! when a replica fails, or the taxonomy turns out to be behind, the search simply starts over.
 
+use super::queue;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -51,24 +52,35 @@ impl Coordinator {
     ) -> Result<(T, Attempt)> {
         let timeout_ms = request.timeout_ms.unwrap_or(u64::MAX).min(self.limits().query_ms.most as u64);
         let patience = Patience {
-            any_replica: request.consistency == Consistency::Any,
+            any_replica: request.consistency == Consistency::Any && purpose != Purpose::Export,
             may_be_stale: purpose != Purpose::Export,
             may_be_partial: purpose == Purpose::Search && request.allow_partial,
         };
         let (mut router, mut epoch) = (Router::new(patience), None);
         let now = Timestamp::now();
 
+        let (slot, mut waits_for) = (self.heavy_searches.slot(), None);
         let attempts = async {
             loop {
+                if let Some(slots) = waits_for {
+                    slot.take(slots).await;
+                    waits_for = None;
+                }
                 let collection = self.collection(collection).await?;
                 if epoch.replace(collection.epoch).is_some_and(|before| before != collection.epoch) {
                     router = Router::new(patience);
                 }
                 let route = router.route(
-                    (0..collection.shards).map(|shard| self.replicas(collection.epoch, ShardId(shard))),
+                    (0..collection.shards).map(|shard| self.reported_replicas(collection.epoch, ShardId(shard))),
                     Instant::now(),
                 );
-                let mut held = Memory::on_coordinator(self.limits()).reservation();
+                // An export would keep its slot for as long as its reader likes. Exports have a limit of their own.
+                let (limits, own_slot) = (self.limits(), slot.clone());
+                let memory = match purpose {
+                    Purpose::Search => Memory::queued(limits, move || own_slot.try_take()),
+                    Purpose::Export | Purpose::MinorityExport => Memory::on_coordinator(limits),
+                };
+                let mut held = memory.reservation();
                 let planned = route.and_then(|route| {
                     route
                         .map(|route| {
@@ -80,6 +92,10 @@ impl Coordinator {
                     Ok(Some(planned)) => planned,
                     Ok(None) => {
                         tokio::time::sleep(Router::PAUSE).await;
+                        continue;
+                    }
+                    Err(error) if slot.wanted_after(&error).is_some() => {
+                        waits_for = slot.wanted_after(&error);
                         continue;
                     }
                     Err(error) => match self.is_replaced(&collection).await {
@@ -128,12 +144,13 @@ impl Coordinator {
                         router.failed(failures, Instant::now());
                     }
                     Err(Failure::Search(error)) if error.reason == TAXONOMY_BEHIND => self.catch_up().await?,
-                    Err(Failure::Search(error)) => return Err(error),
+                    Err(Failure::Search(error)) => waits_for = Some(slot.wanted_after(&error).ok_or(error)?),
                 }
             }
         };
         match timeout_at(Instant::now() + Duration::from_millis(timeout_ms), attempts).await {
             Ok(result) => result,
+            Err(_) if waits_for.is_some() => Err(queue::waited_too_long()),
             Err(_) => Err(router.stuck_on().unwrap_or_else(|| self.limits().out_of_time(timeout_ms))),
         }
     }

@@ -1,5 +1,6 @@
 //! Hits: each shard ranks its best, and only those on the page are fetched.
 
+use culet_shared::plan::DocAddress;
 use std::sync::Arc;
 
 use culet_shared::plan::{Among, Ask, FetchedDocument, RankedHit, Scope, SortBy, SortKey};
@@ -22,7 +23,9 @@ impl Run {
             return Ok(Vec::new());
         }
         let ranked = self.rank(self.sort().await?, query.offset + query.limit, None).await?;
-        self.fetch(ranked.get(query.offset as usize..).unwrap_or_default()).await
+        let hits = self.fetch(ranked.get(query.offset as usize..).unwrap_or_default()).await?;
+        self.add_text(hits.iter().map(|hit| hit.document.get().len()).sum())?;
+        Ok(hits)
     }
 
     /// The query's sort as shards take it, once all that they need for it has been found or sent.
@@ -64,15 +67,35 @@ impl Run {
         Ok(hits)
     }
 
+    /// Each shard's documents. They come a page at a time, so that their memory is counted before much of it is taken.
+    async fn fetch_documents(&self, addresses: &[Vec<DocAddress>]) -> Result<Vec<Vec<FetchedDocument>>> {
+        let subject = Subject { about: &"hits".into(), scope: &Arc::new(Scope::default()) };
+        let (mut shards, mut memory) =
+            (Vec::from_iter(addresses.iter().map(|_| Vec::new())), self.memory.reservation());
+        loop {
+            let rest = addresses
+                .iter()
+                .zip(&shards)
+                .map(|(addresses, fetched)| addresses.get(fetched.len()..).unwrap_or_default());
+            let asks = Vec::from_iter(rest.map(|rest| (!rest.is_empty()).then(|| Ask::Fetch(rest.to_vec()))));
+            if asks.iter().all(Option::is_none) {
+                return Ok(shards);
+            }
+            for (fetched, page) in shards.iter_mut().zip(self.asks.each::<Vec<FetchedDocument>>(subject, asks).await?) {
+                let Some(page) = page else { continue };
+                if page.is_empty() {
+                    return Err(Error::internal("a shard fetched no document"));
+                }
+                memory.grow(page.iter().map(FetchedDocument::bytes).sum(), "its documents")?;
+                fetched.extend(page);
+            }
+        }
+    }
+
     pub async fn fetch(&self, hits: &[Located]) -> Result<Vec<Hit>> {
         let mut addresses = vec![Vec::new(); self.asks.shards()];
         hits.iter().for_each(|(hit, shard)| addresses[*shard].push(hit.address));
-        let asks =
-            addresses.into_iter().map(|addresses| (!addresses.is_empty()).then_some(Ask::Fetch(addresses))).collect();
-        let subject = Subject { about: &"hits".into(), scope: &Arc::new(Scope::default()) };
-        let shards = self.asks.each::<Vec<FetchedDocument>>(subject, asks).await?;
-        let mut shards: Vec<_> =
-            shards.into_iter().map(|documents| documents.unwrap_or_default().into_iter()).collect();
+        let mut shards = Vec::from_iter(self.fetch_documents(&addresses).await?.into_iter().map(Vec::into_iter));
 
         let by_distance = self.query.sort.iter().enumerate().find(|(_, key)| matches!(key.by, SortBy::Distance { .. }));
         let hit = |(ranked, shard): &Located| {

@@ -15,6 +15,7 @@ mod once;
 mod pacing;
 mod pages;
 mod query;
+mod queue;
 mod refine;
 mod route;
 mod run;
@@ -28,17 +29,18 @@ use std::time::Instant;
 use culet_shared::Result;
 use culet_shared::search::{FacetAnswer, FacetValue, SearchAnswer, SearchRequest};
 use futures::FutureExt;
-use tonic::service::Routes;
 
 use self::attempt::Purpose;
 pub(crate) use self::export_slots::ExportSlots;
 
+pub use self::gather::InProcess;
+pub(crate) use self::queue::HeavyQueue;
 pub(crate) use self::spelling::LiveSpellings;
 use crate::Coordinator;
 
 impl Coordinator {
-    /// Lets searches call the node in this process without a socket. `counting` is the service that its port serves.
-    pub fn count_in_process(&self, counting: Routes) {
+    /// Lets searches call the node in this process without a socket.
+    pub fn count_in_process(&self, counting: InProcess) {
         self.own_node.get_or_init(|| counting);
     }
 

@@ -15,7 +15,7 @@ pub fn text(value: &DataRef, format: &str) -> String {
         DataRef::Error(error) => error.to_string(),
         DataRef::Int(value) => code(&value.to_string(), format),
         DataRef::Float(value) => code(&number(*value), format),
-        DataRef::DateTime(value) => moment(value),
+        DataRef::DateTime(value) => moment(value, format),
     }
 }
 
@@ -34,7 +34,14 @@ fn code(number: &str, format: &str) -> String {
     format!("{number:0>width$}", width = if is_code { format.len().min(64) } else { 0 })
 }
 
-fn moment(value: &ExcelDateTime) -> String {
+/// Whether a number format has hours, outside its quoted text and its brackets, such as `[$-th-TH]`.
+fn shows_time(format: &str) -> bool {
+    let unquoted = String::from_iter(format.split('"').step_by(2));
+    unquoted.split(['[', ']']).step_by(2).any(|part| part.replace("\\h", "").contains(['h', 'H']))
+}
+
+/// Midnight is a date with no time only where the format shows none.
+fn moment(value: &ExcelDateTime, format: &str) -> String {
     let days = value.as_f64();
     if !(0.0..END_OF_DATES).contains(&days) {
         return number(days);
@@ -46,8 +53,24 @@ fn moment(value: &ExcelDateTime) -> String {
     let (year, month, day, hour, minute, second, milli) = value.to_ymd_hms_milli();
     let date = format!("{year:04}-{month:02}-{day:02}");
     match (hour, minute, second, milli) {
-        (0, 0, 0, 0) => date,
+        (0, 0, 0, 0) if !shows_time(format) => date,
         (.., 0) => format!("{date}T{hour:02}:{minute:02}:{second:02}"),
         _ => format!("{date}T{hour:02}:{minute:02}:{second:02}.{milli:03}"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use calamine::ExcelDateTimeType;
+
+    use super::*;
+
+    #[test]
+    fn midnight_is_a_time_where_the_format_shows_hours() {
+        let midnight = ExcelDateTime::new(46_023.0, ExcelDateTimeType::DateTime, false);
+        for format in ["yyyy-mm-dd", "[$-th-TH]d mmmm yyyy", "d\"th\" mmm yyyy"] {
+            assert_eq!(moment(&midnight, format), "2026-01-01");
+        }
+        assert_eq!(moment(&midnight, "m/d/yy h:mm"), "2026-01-01T00:00:00");
     }
 }

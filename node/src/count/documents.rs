@@ -9,15 +9,20 @@ use super::{Context, Matches};
 /// A page ends after the document that takes it past this size.
 const PAGE_BYTES: usize = 1 << 20;
 
+/// The first of the documents, at least one, and as many as fill a page.
 pub fn fetch(context: &Context, addresses: &[DocAddress]) -> Result<Partial> {
-    let mut memory = context.memory.reservation();
-    let fetch = |&address: &DocAddress| {
+    let (mut memory, mut documents, mut bytes) = (context.memory.reservation(), Vec::new(), 0);
+    for &address in addresses {
         context.stop.check()?;
         let document = context.view.fetch(address)?;
         memory.grow(document.bytes(), "its documents")?;
-        Ok(document)
-    };
-    addresses.iter().map(fetch).collect::<Result<_>>().map(Partial::Documents)
+        bytes += document.bytes();
+        documents.push(document);
+        if bytes >= PAGE_BYTES {
+            break;
+        }
+    }
+    Ok(Partial::Documents(documents))
 }
 
 pub fn page(context: &Context, matches: &Matches, after: Option<DocAddress>, limit: u32) -> Result<Partial> {

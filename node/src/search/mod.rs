@@ -7,6 +7,6 @@ mod shard;
 mod stop;
 
 pub use culet_shared::memory::{Memory, Reservation};
-pub use service::{Counting, ViewChoice, Views};
+pub use service::{Counting, Messages, ViewChoice, Views};
 pub use session::Session;
 pub use stop::Stop;

@@ -17,9 +17,10 @@ use tokio::sync::oneshot;
 
 use super::{Session, Stop};
 
-/// How long a search may run in the foreground while others wait.
+/// How long a search may run in the foreground while another waits. Several that wait share it out.
 const TIME_SLICE: Duration = Duration::from_millis(10);
-const LOOK_EVERY: Duration = Duration::from_millis(2);
+const SHORTEST_SLICE: Duration = Duration::from_millis(3);
+const LOOK_EVERY: Duration = Duration::from_millis(1);
 
 pub struct Pools {
     foreground: ThreadPool,
@@ -100,9 +101,9 @@ impl Pools {
     }
 
     async fn must_yield(&self, began: &OnceLock<Instant>) {
-        tokio::time::sleep(TIME_SLICE).await;
-        while began.get().is_none_or(|began| began.elapsed() < TIME_SLICE) || self.waiting.load(Ordering::Relaxed) == 0
-        {
+        tokio::time::sleep(SHORTEST_SLICE).await;
+        let slice = || Some(TIME_SLICE.checked_div(self.waiting.load(Ordering::Relaxed) as u32)?.max(SHORTEST_SLICE));
+        while began.get().zip(slice()).is_none_or(|(began, slice)| began.elapsed() < slice) {
             tokio::time::sleep(LOOK_EVERY).await;
         }
     }

@@ -10,8 +10,8 @@ use culet_proto::internal::count_service_server::{CountService, CountServiceServ
 use culet_shared::plan::Round;
 use culet_shared::wire::{FromProto, rpc};
 use culet_shared::{Epoch, Error, Limits, Result, ShardId};
-use futures::StreamExt;
 use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 use tonic::{Request, Response, Status, Streaming};
@@ -25,6 +25,8 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(600);
 
 /// How many searches may be open for each counting thread. More are refused at once, as they would only wait.
 const SEARCHES_PER_THREAD: usize = 128;
+
+pub type Messages<T> = BoxStream<'static, Result<T>>;
 
 /// Which view of a shard a search takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,6 +52,12 @@ pub struct Counting<V> {
     open_searches: Arc<Semaphore>,
 }
 
+impl<V> Clone for Counting<V> {
+    fn clone(&self) -> Self {
+        Self { resources: self.resources.clone(), open_searches: self.open_searches.clone() }
+    }
+}
+
 struct Resources<V> {
     views: Arc<V>,
     limits: Arc<Limits>,
@@ -63,6 +71,18 @@ impl<V: Views> Counting<V> {
         Ok(Self { resources: Arc::new(Resources { views, limits: Arc::new(limits), pools }), open_searches })
     }
 
+    /// Begins a search, and gives the reply to each of its rounds.
+    pub fn open(&self, rounds: Messages<rpc::Round>) -> Result<Messages<rpc::RoundReply>> {
+        let permit = self.open_searches.clone().try_acquire_owned();
+        let permit =
+            permit.map_err(|_| Error::unavailable("OVERLOADED", "the node has too many searches under way"))?;
+        let search = Search { resources: self.resources.clone(), rounds, job: None, _permit: permit };
+        let replies = futures::stream::try_unfold(search, |mut search| async move {
+            Ok(search.next_reply().await?.map(|reply| (reply, search)))
+        });
+        Ok(replies.boxed())
+    }
+
     /// The service to mount. A round is as large as the coordinator's limits let it be.
     pub fn into_service(self) -> CountServiceServer<Self> {
         CountServiceServer::new(self).max_decoding_message_size(usize::MAX)
@@ -74,22 +94,13 @@ impl<V: Views> CountService for Counting<V> {
     type CountStream = BoxStream<'static, Result<rpc::RoundReply, Status>>;
 
     async fn count(&self, request: Request<Streaming<rpc::Round>>) -> Result<Response<Self::CountStream>, Status> {
-        let permit = self.open_searches.clone().try_acquire_owned();
-        let permit =
-            permit.map_err(|_| Error::unavailable("OVERLOADED", "the node has too many searches under way"))?;
-
-        let search =
-            Search { resources: self.resources.clone(), rounds: request.into_inner(), job: None, _permit: permit };
-        let replies = futures::stream::try_unfold(search, |mut search| async move {
-            Ok(search.next_reply().await?.map(|reply| (reply, search)))
-        });
-        Ok(Response::new(replies.boxed()))
+        Ok(Response::new(self.open(request.into_inner().err_into().boxed())?.err_into().boxed()))
     }
 }
 
 struct Search<V> {
     resources: Arc<Resources<V>>,
-    rounds: Streaming<rpc::Round>,
+    rounds: Messages<rpc::Round>,
     /// There between rounds.
     job: Option<Job>,
     _permit: OwnedSemaphorePermit,
@@ -97,7 +108,7 @@ struct Search<V> {
 
 impl<V: Views> Search<V> {
     async fn next_reply(&mut self) -> Result<Option<rpc::RoundReply>> {
-        let message = timeout(LONGEST_PAUSE, self.rounds.message()).await;
+        let message = timeout(LONGEST_PAUSE, self.rounds.try_next()).await;
         let message = message.map_err(|_| Error::unavailable("SEARCH_EXPIRED", "the search paused for too long"))?;
         let Some(message) = message? else { return Ok(None) };
         let mut round = Round::from_proto(message)?;

@@ -19,7 +19,51 @@ const POSITIONS: usize = 1 << 18;
 pub(super) struct Answers {
     /// The one that wrote last is last.
     senders: VecDeque<Sender>,
-    requests: Recent<RequestId>,
+    requests: Requests,
+}
+
+/// A coordinator names the writes that a client did not, since any write may meet a swap. Those have no body hash, and
+/// are kept apart so that they do not push out the clients' own.
+#[derive(Debug, Default)]
+struct Requests {
+    of_clients: Recent<RequestId>,
+    of_coordinators: Recent<RequestId>,
+}
+
+impl Requests {
+    fn get(&self, id: RequestId) -> Option<&Written> {
+        self.of_clients.get(id).or_else(|| self.of_coordinators.get(id))
+    }
+
+    fn list_for(&mut self, answer: &Written) -> &mut Recent<RequestId> {
+        if answer.body_hash == 0 { &mut self.of_coordinators } else { &mut self.of_clients }
+    }
+
+    fn iter(&self) -> impl Iterator<Item = &(RequestId, Written)> {
+        self.of_clients.0.iter().chain(&self.of_coordinators.0)
+    }
+}
+
+impl<P> ToProto<Vec<P>> for Requests
+where
+    (RequestId, Written): ToProto<P>,
+{
+    fn to_proto(&self) -> Vec<P> {
+        self.iter().map(ToProto::to_proto).collect()
+    }
+}
+
+impl<P> FromProto<Vec<P>> for Requests
+where
+    (RequestId, Written): FromProto<P>,
+{
+    fn from_proto(answers: Vec<P>) -> Result<Self, Error> {
+        let mut requests = Self::default();
+        for (id, answer) in VecDeque::<(RequestId, Written)>::from_proto(answers)? {
+            requests.list_for(&answer).0.push_back((id, answer));
+        }
+        Ok(requests)
+    }
 }
 
 #[derive(Debug)]
@@ -47,7 +91,7 @@ impl Answers {
     }
 
     pub(super) fn of_requests(&self) -> impl Iterator<Item = &(RequestId, Written)> {
-        self.requests.0.iter()
+        self.requests.iter()
     }
 
     pub(super) fn remember(&mut self, stamp: Stamp, request: Option<RequestId>, answer: &Written) {
@@ -62,7 +106,7 @@ impl Answers {
         }
         self.senders.push_back(sender);
         if let Some(request) = request {
-            self.requests.push(request, answer).for_each(drop);
+            self.requests.list_for(answer).push(request, answer).for_each(drop);
         }
     }
 }
@@ -141,6 +185,18 @@ mod tests {
     }
 
     #[test]
+    fn writes_that_no_client_named_do_not_push_out_a_clients_request() {
+        let (mut answers, named) = (Answers::default(), Some(RequestId::new("named", 0)));
+        let first = Written { body_hash: 7, ..answer(1) };
+        answers.remember(stamp(1, 0, 0), named, &first);
+        for number in 1..=ANSWERS as u64 {
+            answers.remember(stamp(1, number, number), Some(RequestId::new("unnamed", number)), &answer(1));
+        }
+        let stored: storage::Answers = answers.to_proto();
+        assert_eq!(Answers::from_proto(stored).unwrap().recall(stamp(2, 0, 0), named), Ok(Some(first)));
+    }
+
+    #[test]
     fn a_request_is_known_through_any_coordinator() {
         let mut answers = Answers::default();
         answers.remember(stamp(1, 0, 0), Some(RequestId::new("r", 0)), &answer(7));
@@ -155,12 +211,12 @@ mod tests {
         for sequence in 0..10 {
             answers.remember(stamp(0, sequence, 0), Some(RequestId::new("r", sequence)), &large);
         }
-        assert_eq!((answers.requests.0.len(), answers.senders[0].answers.0.len()), (4, 4));
+        assert_eq!((answers.of_requests().count(), answers.senders[0].answers.0.len()), (4, 4));
         assert!((0..10).all(|sequence| answers.recall(stamp(0, sequence, 0), None) != Ok(None)));
 
         for sender in 1..ANSWERS as u64 + 10 {
             answers.remember(stamp(sender, 0, 0), Some(RequestId::new("s", sender)), &answer(1));
         }
-        assert_eq!((answers.requests.0.len(), answers.senders.len()), (ANSWERS, SENDERS));
+        assert_eq!((answers.of_requests().count(), answers.senders.len()), (ANSWERS, SENDERS));
     }
 }

@@ -53,7 +53,7 @@ pub(crate) type Outcome = Result<Written, Error>;
 /// A change that has passed its checks.
 enum Step<'a> {
     Upsert(Vec<Packed<'a>>),
-    Replace(Vec<Packed<'a>>, &'a [Option<Version>], &'a [String]),
+    Replace(Vec<Packed<'a>>, &'a [Option<Version>], &'a [String], &'a str),
     DeleteUnchanged { ids: &'a [String], versions: &'a [Version], has_more: bool, filter: Option<&'a str> },
     Delete(Cow<'a, [String]>),
     Nothing,
@@ -89,7 +89,7 @@ impl Shard {
             Err(error) => return self.advance(index, |_| Ok(Err(error))),
         };
         self.advance(index, |state| {
-            let written = Written { body_hash, ..self.take(step, index, state)? };
+            let written = Written { index, body_hash, ..self.take(step, index, state)? };
             state.format = state.format.max(format);
             position.record_in(&mut state.memory.coordinator_positions);
             state.memory.inheritance.expire(index);
@@ -119,10 +119,10 @@ impl Shard {
         };
         Ok(match change {
             Change::Upsert(documents) => unpack(documents).map(Step::Upsert),
-            Change::Replace { documents, versions, patches } => unpack(documents).and_then(|documents| {
+            Change::Replace { documents, versions, patches, key_filter } => unpack(documents).and_then(|documents| {
                 let unpaired = || Error::invalid("UNFIT_DOCUMENT", "each document to replace needs one version");
                 let is_paired = documents.len() == versions.iter().flatten().count();
-                is_paired.then(|| Step::Replace(documents, versions, patches)).ok_or_else(unpaired)
+                is_paired.then(|| Step::Replace(documents, versions, patches, key_filter)).ok_or_else(unpaired)
             }),
             Change::Delete(ids) => Ok(Step::Delete(ids.into())),
             Change::DeleteUnchanged { ids, versions, has_more, filter } => {
@@ -145,16 +145,21 @@ impl Shard {
         let mut note = |id: &str, write: &dyn Fn() -> Option<JournalEntry>| {
             journal.iter_mut().for_each(|journal| journal.note(id, write))
         };
-        let upsert =
-            |document: &Packed| Some(JournalEntry::Upsert { id: document.id.into(), source: document.source.into() });
+        let upsert = |document: &Packed, key_filter: &str| {
+            Some(JournalEntry::Upsert {
+                id: document.id.into(),
+                source: document.source.into(),
+                key_filter: key_filter.into(),
+            })
+        };
         let mut written = Written::default();
         match step {
             Step::Upsert(documents) => {
                 documents.iter().try_for_each(|document| store.put(document))?;
-                documents.iter().for_each(|document| note(document.id, &|| upsert(document)));
+                documents.iter().for_each(|document| note(document.id, &|| upsert(document, "")));
                 written.documents = documents.len() as u64;
             }
-            Step::Replace(documents, versions, patches) => {
+            Step::Replace(documents, versions, patches, key_filter) => {
                 let (mut documents, mut patches) = (documents.iter(), patches.iter());
                 for (version, position) in versions.iter().zip(0..) {
                     let Some((version, document)) =
@@ -169,9 +174,13 @@ impl Shard {
                     {
                         store.put(document)?;
                         let patch = |patches: &String| {
-                            Some(JournalEntry::Patch { id: document.id.into(), patches: patches.clone() })
+                            Some(JournalEntry::Patch {
+                                id: document.id.into(),
+                                patches: patches.clone(),
+                                key_filter: key_filter.into(),
+                            })
                         };
-                        note(document.id, &|| patches.map_or_else(|| upsert(document), patch));
+                        note(document.id, &|| patches.map_or_else(|| upsert(document, key_filter), patch));
                         written.documents += 1;
                     } else {
                         written.conflicts.push(position);
@@ -201,7 +210,7 @@ impl Shard {
                 }
             }
             Step::Mark => self.marks.keep(index, store.searcher()?),
-            Step::GiveWay(succession) => state.give_way(succession),
+            Step::GiveWay(succession) => state.give_way(succession, index),
             Step::Inherit(bequests) => state.memory.inheritance.add(bequests, index),
             Step::Nothing => {}
         }

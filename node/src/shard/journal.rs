@@ -17,6 +17,8 @@ const COMMIT_BYTES: usize = 1 << 20;
 pub(super) struct Journal {
     /// Whether it holds whole writes, for a replacement, or only ids, for a reindex.
     records_writes: bool,
+    /// The log index of the entry that began it.
+    began: u64,
     forgotten: u64,
     entries: VecDeque<JournalEntry>,
     bytes: usize,
@@ -26,15 +28,19 @@ pub(super) fn size(entry: &JournalEntry) -> usize {
     size_of::<JournalEntry>()
         + match entry {
             JournalEntry::Changed(text) | JournalEntry::Delete(text) | JournalEntry::DeleteMatching(text) => text.len(),
-            JournalEntry::Upsert { id, source: text } | JournalEntry::Patch { id, patches: text } => {
-                id.len() + text.len()
-            }
+            JournalEntry::Upsert { id, source: text, key_filter }
+            | JournalEntry::Patch { id, patches: text, key_filter } => id.len() + text.len() + key_filter.len(),
         }
 }
 
 impl Journal {
-    pub(super) fn new(records_writes: bool) -> Self {
-        Self { records_writes, ..Self::default() }
+    pub(super) fn new(records_writes: bool, began: u64) -> Self {
+        Self { records_writes, began, ..Self::default() }
+    }
+
+    /// Whether the next build gets the write at this log index. A replacement discards those that came before it.
+    pub(super) fn passes_on(&self, index: u64) -> bool {
+        !self.records_writes || index > self.began
     }
 
     /// Notes a change to one document. `write` gives none for a change that a filter stands for.
@@ -78,6 +84,7 @@ impl ToProto<storage::Journal> for Journal {
         let left_out = self.entries.len() - self.entries.iter().rev().take_while(fits).count();
         storage::Journal {
             records_writes: self.records_writes,
+            began: self.began,
             forgotten: self.forgotten + left_out as u64,
             entries: self.entries.range(left_out..).map(ToProto::to_proto).collect(),
         }
@@ -85,8 +92,8 @@ impl ToProto<storage::Journal> for Journal {
 }
 
 impl FromProto<storage::Journal> for Journal {
-    fn from_proto(storage::Journal { records_writes, forgotten, entries }: storage::Journal) -> Result<Self> {
+    fn from_proto(storage::Journal { records_writes, began, forgotten, entries }: storage::Journal) -> Result<Self> {
         let entries = VecDeque::from_proto(entries)?;
-        Ok(Self { records_writes, forgotten, bytes: entries.iter().map(size).sum(), entries })
+        Ok(Self { records_writes, began, forgotten, bytes: entries.iter().map(size).sum(), entries })
     }
 }

@@ -40,13 +40,13 @@ impl Inheritance {
 }
 
 impl State {
-    pub(super) fn give_way(&mut self, succession: Succession) {
+    pub(super) fn give_way(&mut self, succession: Succession, index: u64) {
         if succession <= self.memory.succession {
             return;
         }
         match succession.phase {
             Phase::Followed | Phase::Recorded => {
-                self.memory.journal = Some(Journal::new(succession.phase == Phase::Recorded))
+                self.memory.journal = Some(Journal::new(succession.phase == Phase::Recorded, index))
             }
             Phase::Sealed if succession.successor == self.memory.succession.successor => {}
             Phase::Sealed | Phase::Released => self.memory.journal = None,
@@ -122,12 +122,17 @@ let message = "its leader no longer has all the writes that were made meanwhile,
 return Ok(Err(Error::unavailable(reason::JOURNAL_LOST, message)));
 } } }
 Question::Bequests => {
-                    let answers = state.memory.answers.of_requests().cloned();
+                    let is_passed_on = |index| state.memory.journal.as_ref().is_some_and(|it| it.passes_on(index));
+let answers = state.memory.answers.of_requests().filter(|(_, it)| is_passed_on(it.index)).cloned();
                     InquiryAnswer::Bequests(
                         answers.map(|(request, answer)| Bequest { request, shard, answer }).collect(),
                     )
                 }
-                Question::Inherited(request) => {
+                Question::Remembered(wanted) => {
+let answers = state.memory.answers.of_requests().filter(|(request, _)| *request == wanted).cloned();
+InquiryAnswer::Bequests(answers.map(|(request, answer)| Bequest { request, shard, answer }).collect()) }
+Question::AllInherited => InquiryAnswer::Bequests(state.memory.inheritance.bequests.clone()),
+Question::Inherited(request) => {
                     let bequests = state.memory.inheritance.bequests.iter();
                     InquiryAnswer::Bequests(bequests.filter(|bequest| bequest.request == request).cloned().collect())
                 }

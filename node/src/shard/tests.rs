@@ -101,8 +101,12 @@ fn a_replace_leaves_alone_what_has_changed_or_gone() {
     rig.shard.refresh().unwrap();
     rig.write(upsert(&[("a", 2)]));
     rig.write(delete(&["c"]));
-    let written =
-        rig.write(Change::Replace { documents: packed([("a", 9), ("b", 9), ("c", 9)]), versions, patches: Vec::new() });
+    let written = rig.write(Change::Replace {
+        documents: packed([("a", 9), ("b", 9), ("c", 9)]),
+        versions,
+        patches: Vec::new(),
+        key_filter: String::new(),
+    });
     assert_eq!((written.documents, written.conflicts, written.skipped), (1, vec![0, 3], vec![1]));
     assert_eq!(["a", "b", "c"].map(|id| rig.get(id)), [Some(source("a", 2)), Some(source("b", 9)), None]);
 }
@@ -132,7 +136,7 @@ fn an_entry_that_cannot_be_applied_is_refused_whole() {
     let changes = [
         Change::Upsert([&good[..], &good[..good.len() - 1]].concat().into()),
         Change::Upsert([good.clone(), misfit].concat().into()),
-        Change::Replace { documents: good, versions: Vec::new(), patches: Vec::new() },
+        Change::Replace { documents: good, versions: Vec::new(), patches: Vec::new(), key_filter: String::new() },
         Change::DeleteMatching(Predicate::Exists(FieldId(99))),
     ];
     for change in changes {

@@ -39,7 +39,6 @@ impl Announcer {
     }
 
     pub fn tick(&mut self, outbound: &mut Outbound) {
-        self.versions.take_introduced().into_iter().for_each(|member| outbound.greet(member));
         if let Some(ticks) = &mut self.ticks_left {
             *ticks = ticks.saturating_sub(1);
             self.unanswered.iter().for_each(|&member| outbound.greet(member));
@@ -63,6 +62,7 @@ impl Announcer {
     }
 
     pub fn announce(&mut self, outbound: &mut Outbound) {
+        self.versions.take_introduced().into_iter().for_each(|member| outbound.greet(member));
         let now = Instant::now();
         if self.due().is_some_and(|due| due <= now) {
             let contacts = self.versions.contacts();

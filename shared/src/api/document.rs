@@ -17,7 +17,7 @@ pub struct WriteOptions {
     /// Write the valid documents and list the others, in place of refusing the batch.
     pub skip_invalid: bool,
     /// Upserts with the same seed generate the same ids, position by position, and so replace each other's documents.
-    /// Each batch needs a seed of its own. The default is the `request_id`.
+    /// Each batch needs a seed of its own. Without one, the ids come from the `request_id` and the body.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub id_seed: Option<String>,
 }

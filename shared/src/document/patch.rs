@@ -15,17 +15,19 @@ use crate::{Error, Result};
 /// A key with more dots than this is only a name. That bounds the work for each key, and the depth of the recursion.
 const MOST_DOTS: usize = 32;
 
-/// The document with the keys of `patch` in place of its own. A null in the patch removes its key.
-pub fn merge(source: &str, patch: &str) -> Result<String> {
+/// The document with the keys of each patch in place of its own. A null in a patch removes its key.
+pub fn merge<'a>(source: &'a str, patches: impl IntoIterator<Item = &'a str>) -> Result<String> {
     let mut document = Object::parse(Json::new(source))?;
-    let mut keys = Vec::from_iter(members(Json::new(patch))?);
-    // `brand` goes before `brand.name`, which it would otherwise overwrite.
-    keys.sort_by_cached_key(|(name, _)| name.matches('.').count());
-    for (name, (_, value)) in keys {
-        let value = Some(value).filter(|value| value.shape() != Shape::Null);
-        document.set(&name, value).map_err(|error| error.within(format_args!("the key {name:?}")))?;
+    for patch in patches {
+        let mut keys = Vec::from_iter(members(Json::new(patch))?);
+        // `brand` goes before `brand.name`, which it would otherwise overwrite.
+        keys.sort_by_cached_key(|(name, _)| name.matches('.').count());
+        for (name, (_, value)) in keys {
+            let value = Some(value).filter(|value| value.shape() != Shape::Null);
+            document.set(&name, value).map_err(|error| error.within(format_args!("the key {name:?}")))?;
+        }
     }
-    let mut merged = String::with_capacity(source.len() + patch.len());
+    let mut merged = String::with_capacity(source.len());
     document.write(&mut merged);
     Ok(merged)
 }
@@ -169,9 +171,9 @@ mod tests {
     #[test]
     fn a_patch_replaces_adds_and_removes_top_level_keys_and_touches_no_other() {
         let source = r#"{"id": 1, "a": {"x": 1}, "b": 2, "keep": [1.50, 1e999, "\u00e9"], "none": null}"#;
-        let merged = merge(source, r#" {"\u0062": null, "a": {"y": null}, "c": 3, "absent": null} "#).unwrap();
+        let merged = merge(source, [r#" {"\u0062": null, "a": {"y": null}, "c": 3, "absent": null} "#]).unwrap();
         assert_eq!(merged, r#"{"id":1,"a":{"y": null},"keep":[1.50, 1e999, "\u00e9"],"none":null,"c":3}"#);
-        assert_eq!(merge(source, "[]").unwrap_err().message, "[] is not a JSON object");
+        assert_eq!(merge(source, ["[]"]).unwrap_err().message, "[] is not a JSON object");
     }
 
     #[test]
@@ -192,14 +194,14 @@ mod tests {
             (r#"{"b.n":1,"b.c":4}"#, r#"{"b":{"n":2}}"#, r#"{"b.c":4,"b":{"n":2}}"#),
             (r#"{"p":5,"p.unit":"m"}"#, r#"{"p":6}"#, r#"{"p":6,"p.unit":"m"}"#),
         ] {
-            assert_eq!(merge(source, patch).unwrap(), merged, "{source} and {patch}");
+            assert_eq!(merge(source, [patch]).unwrap(), merged, "{source} and {patch}");
         }
     }
 
     #[test]
     fn a_dotted_key_into_a_list_of_objects_is_refused() {
         for patch in [r#"{"lines.qty":2}"#, r#"{"lines.qty":null}"#] {
-            let error = merge(r#"{"lines":[{"qty":1},{"qty":3}]}"#, patch).unwrap_err();
+            let error = merge(r#"{"lines":[{"qty":1},{"qty":3}]}"#, [patch]).unwrap_err();
             assert!(error.reason == "INVALID_PATCH" && error.message.contains("lines.qty"), "{error}");
         }
     }

@@ -55,7 +55,7 @@ proto_oneof! {
     Origin = storage::Origin, in storage::origin { Found(voters), Join }
     Change = storage::ShardChange, in storage::shard_change {
         Upsert(documents),
-        Replace { documents, versions, patches },
+        Replace { documents, versions, patches, key_filter },
         DeleteUnchanged { ids, versions, has_more, filter },
         Delete[ids],
         DeleteMatching(predicate),
@@ -66,11 +66,11 @@ proto_oneof! {
         DeleteRestMatching { predicate, done },
     }
     Question = rpc::Question, in rpc::question {
-        Changes { successor, from }, Journal { successor, from }, Bequests, Inherited(request),
+        Changes { successor, from }, Journal { successor, from }, Bequests, Inherited(request), AllInherited, Remembered(request),
     }
     InquiryAnswer = rpc::InquiryAnswer, in rpc::inquiry_answer { Changed(changed), Journal(page), Bequests[bequests] }
     JournalEntry = storage::JournalEntry, in storage::journal_entry {
-        Changed(id), Upsert { id, source }, Patch { id, patches }, Delete(id), DeleteMatching(request),
+        Changed(id), Upsert { id, source, key_filter }, Patch { id, patches, key_filter }, Delete(id), DeleteMatching(request),
     }
 }
 

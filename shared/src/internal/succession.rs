@@ -41,6 +41,10 @@ pub enum Question {
     Bequests,
     /// Gives the [`Bequest`]s of this name that the shard has inherited.
     Inherited(RequestId),
+    /// The inherited answers to all requests.
+    AllInherited,
+    /// The shard's own answer to this request, if it has one.
+    Remembered(RequestId),
 }
 
 /// The answer to an [`Inquiry`].
@@ -91,17 +95,20 @@ pub struct Changed {
 pub enum JournalEntry {
     /// The id of a document that was written or deleted. A followed shard notes nothing else.
     Changed(String),
+    /// `key_filter` is empty unless the key that wrote has a filter.
     Upsert {
         id: String,
         source: String,
+        key_filter: String,
     },
     /// `patches` is a JSON array.
     Patch {
         id: String,
         patches: String,
+        key_filter: String,
     },
     Delete(String),
-    /// A search request as JSON, whose hits in this shard were deleted.
+    /// A delete by a filter or by a key that has one, as JSON that only coordinators read.
     DeleteMatching(String),
 }
 

@@ -38,6 +38,8 @@ pub enum Change {
         versions: Vec<Option<Version>>,
         /// For each document, the patches that made it, as a JSON array. Empty if the documents were upserted.
         patches: Vec<String>,
+        /// The filter of the key that wrote, if it has one.
+        key_filter: String,
     },
     Delete(Vec<String>),
     /// One batch of a delete. Each document is deleted only if it still has the version given.

@@ -92,6 +92,11 @@ pub enum SortBy {
     Score,
     /// A field whose values sort as they are.
     Value(FieldId),
+    /// A datetime field, in which a date with no time is the first instant of that day in `zone`.
+    Time {
+        field: FieldId,
+        zone: String,
+    },
     /// Shards have no labels, so they are given every ordinal that the hits have, in the order of its key.
     Label {
         field: FieldId,

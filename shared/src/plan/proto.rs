@@ -54,7 +54,7 @@ proto_oneof! {
     }
     Cut = rpc::Cut, in rpc::cut { Top(values), AtLeast(count) }
     Source = rpc::Source, in rpc::source { Field(field), Weight { field, of }, Score }
-    SortBy = rpc::SortBy, in rpc::sort_by { Score, Value(field), Label { field, in_order }, Distance { field, origin } }
+    SortBy = rpc::SortBy, in rpc::sort_by { Score, Value(field), Label { field, in_order }, Distance { field, origin }, Time { field, zone } }
     GridSpec = rpc::GridSpec, in rpc::grid_spec { Integers { interval }, Floats { interval }, Calendar { unit, zone } }
     Partial = rpc::Partial, in rpc::partial {
         Count(count),

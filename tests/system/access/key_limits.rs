@@ -162,3 +162,65 @@ async fn a_key_expires() {
         assert_refused(reply.into_result::<Json>(), Code::InvalidArgument, &[fault]);
     }
 }
+
+#[tokio::test]
+async fn a_write_key_cannot_put_a_document_among_another_tenants() {
+    let cluster = notes().await;
+    let [client, _] = key(&cluster, json!({"access": "write", "filter": "tenant = u7Kq"})).await;
+    for tenants in [["u7Kq", "other"], ["u7Kq", "u7kQ"]] {
+        let document = json!({"id": "ours", "tenant": tenants}).to_string();
+        assert_refused(client.upsert("notes", &document, WAIT).await, Code::PermissionDenied, &["label"]);
+        assert_refused(client.patch("notes", &document, WAIT).await, Code::PermissionDenied, &["label"]);
+    }
+    // One that is shared already stays so.
+    client.patch("notes", r#"{"id": "both", "title": "desk", "team": ["x", "y"]}"#, WAIT).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_keys_writes_during_a_replacement_stay_within_its_filter() {
+    let cluster = notes().await;
+    let [client, _] = key(&cluster, json!({"access": "write", "filter": "tenant = u7Kq"})).await;
+    let (admin, http) = (cluster.grpc(), as_admin(&cluster.coordinators[0]));
+    client.upsert("notes", r#"{"id": "patched", "tenant": "u7Kq"}"#, WAIT).await.unwrap();
+    let begun = http.send("POST", "/v1/collections/notes/replace", "{}").await.unwrap().json();
+    let others = ["ours", "patched", "upserted"].map(|id| json!({"id": id, "tenant": "other"}));
+    let drafted = others.iter().cloned().chain([json!({"id": "drafted", "tenant": "u7Kq"})]);
+    admin.upsert(begun["draft"].as_str().unwrap(), &lines(drafted), WAIT).await.unwrap();
+
+    let own = ["upserted", "new"].map(|id| json!({"id": id, "tenant": "u7Kq"}));
+    client.upsert("notes", &lines(own), WAIT).await.unwrap();
+    client.patch("notes", r#"{"id": "patched", "title": "desk"}"#, WAIT).await.unwrap();
+    client.delete("notes", &DeleteRequest::by_ids(["ours", "drafted"]), WAIT).await.unwrap();
+    let operation = format!("/v1/admin/operations/{}", begun["operation"]["id"]);
+    http.send("POST", &format!("{operation}/finish"), "").await.unwrap();
+    let state = async || http.send("GET", &operation, "").await.unwrap().json();
+    eventually("it is swapped in", async || state().await["state"] == "done").await;
+
+    assert_eq!(state().await["skipped_patches"], 2);
+    assert_eq!(ids(&client).await, ["new"]);
+    for other in others {
+        let stored = admin.get("notes", other["id"].as_str().unwrap()).await.unwrap();
+        assert_eq!(stored.document.get(), other.to_string());
+    }
+}
+
+#[tokio::test]
+async fn two_tenants_seeds_give_different_ids() {
+    let cluster = locked_cluster(0, 0).await;
+    let schema = json!({"generate_ids": true, "fields": {"tenant": {"type": "keyword"}}});
+    cluster.grpc().create("notes", &typed(schema)).await.unwrap();
+    let seeded = WriteOptions { id_seed: Some("1".into()), ..WAIT.clone() };
+    for tenant in ["a", "b", "a"] {
+        let [client, _] = key(&cluster, json!({"access": "write", "filter": format!("tenant = {tenant}")})).await;
+        client.upsert("notes", &json!({"tenant": tenant}).to_string(), &seeded).await.unwrap();
+    }
+    assert_eq!(cluster.grpc().total("notes", "").await, 2);
+}
+
+#[tokio::test]
+async fn a_key_with_fields_gets_no_ordinals() {
+    let cluster = notes().await;
+    let [client, _] = key(&cluster, json!({"fields": ["team"]})).await;
+    let answer = client.search("notes", &typed(json!({"facets": [{"field": "team"}]}))).await.unwrap();
+    assert_eq!(Vec::from_iter(answer.facets[0].values.iter().map(|value| value.ordinal)), [None]);
+}

@@ -81,7 +81,12 @@ async fn a_request_that_comes_again_after_a_reindex_does_only_what_it_had_not_do
     }
     write_directly(
         &cluster,
-        Change::Replace { documents: packed(&first_half(&patched)), versions, patches: Vec::new() },
+        Change::Replace {
+            documents: packed(&first_half(&patched)),
+            versions,
+            patches: Vec::new(),
+            key_filter: String::new(),
+        },
         first_entry(2),
     )
     .await;
@@ -208,4 +213,35 @@ async fn a_delete_of_many_batches_spares_what_stops_matching_and_is_not_repeated
     assert_eq!(deleted.unwrap().deleted, 12_000 - kept);
     assert_eq!(client.delete("shop", &delete, &options).await.unwrap().deleted, 12_000 - kept);
     assert_eq!((client.total("shop", "state = kept").await, client.total("shop", "state = old").await), (kept, 1));
+}
+
+#[tokio::test]
+async fn a_request_is_known_after_several_reindexes_that_change_nothing() {
+    let cluster = shop().await;
+    let (client, ids) = (cluster.grpc(), ids("a"));
+    client.delete("shop", &DeleteRequest::by_ids(&ids), &named("old")).await.unwrap();
+    client.upsert("shop", &with(&ids, "newer"), WAIT).await.unwrap();
+    for _ in 0..3 {
+        reindex(&cluster.coordinators[0], "shop", json!({})).await;
+    }
+    client.delete("shop", &DeleteRequest::by_ids(&ids), &named("old")).await.unwrap();
+    assert_eq!(client.total("shop", "").await, 20);
+}
+
+#[tokio::test]
+async fn another_body_under_a_used_id_writes_nothing_whatever_shards_the_two_reach() {
+    let cluster = shop().await;
+    let client = cluster.grpc();
+    let (all, one) = (ids("a"), first_half(&ids("b")));
+    let other = Vec::from_iter(ids("b").into_iter().filter(|id| !one.contains(id)));
+    for (number, (first, second)) in
+        [(&one, &all), (&all, &one), (&one, &other), (&all, &ids("c"))].into_iter().enumerate()
+    {
+        let options = named(&format!("request{number}"));
+        client.upsert("shop", &with(first, "first"), &options).await.unwrap();
+        let refusal = client.upsert("shop", &with(second, "second"), &options).await.unwrap_err();
+        assert_eq!(refusal.reason, "REQUEST_ID_REUSED");
+        client.upsert("shop", "", WAIT).await.unwrap();
+        assert_eq!(client.total("shop", "state = second").await, 0, "case {number}");
+    }
 }

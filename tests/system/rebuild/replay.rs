@@ -1,6 +1,6 @@
 //! Writes that are made during a replacement.
 
-use culet_shared::api::{DeleteRequest, Replacement};
+use culet_shared::api::{DeleteRequest, Replacement, WriteOptions};
 
 use super::*;
 
@@ -81,4 +81,55 @@ async fn one_that_the_new_schema_refuses_fails_the_replacement() {
     let operation = finish(&cluster, &begun).await;
     assert!(operation.error.is_some_and(|error| error.contains("\"odd\" does not fit")));
     assert_eq!(client.total("shop", "").await, 5);
+}
+
+#[tokio::test]
+async fn a_write_from_before_the_replacement_is_applied_when_it_is_sent_again() {
+    let cluster = Cluster::single().await;
+    let (server, client) = (&cluster.coordinators[0], cluster.grpc());
+    let named = |id: &str| WriteOptions { request_id: Some(id.into()), ..WAIT.clone() };
+    create(server, "shop", json!({"shards": 2, "fields": {}})).await;
+    client.upsert("shop", r#"{"id": "before"}"#, &named("before")).await.unwrap();
+    let begun: Replacement = call(server, "POST", "collections/shop/replace", json!({})).await.unwrap();
+    client.upsert("shop", r#"{"id": "during"}"#, &named("during")).await.unwrap();
+    client.delete("shop", &DeleteRequest::by_ids(["during"]), WAIT).await.unwrap();
+    assert_eq!(finish(&cluster, &begun).await.state, OperationState::Done);
+
+    for id in ["before", "during"] {
+        client.upsert("shop", &format!(r#"{{"id": "{id}"}}"#), &named(id)).await.unwrap();
+    }
+    assert!(client.get("shop", "before").await.is_ok() && client.get("shop", "during").await.is_err());
+}
+
+#[tokio::test]
+async fn a_delete_by_id_fails_a_replacement_that_takes_ids_from_another_field() {
+    let cluster = Cluster::single().await;
+    let server = &cluster.coordinators[0];
+    create(server, "shop", json!({"fields": {}})).await;
+    let request = json!({"schema": {"id_field": "sku", "fields": {}}});
+    let begun: Replacement = call(server, "POST", "collections/shop/replace", request).await.unwrap();
+    cluster.grpc().delete("shop", &DeleteRequest::by_ids(["1"]), WAIT).await.unwrap();
+    let operation = finish(&cluster, &begun).await;
+    assert!(operation.state == OperationState::Failed && format!("{operation:?}").contains("another field"));
+}
+
+/// A file that fails its check shows which came first: the replacement is there to be cancelled.
+#[tokio::test]
+async fn the_commands_begin_to_record_before_they_read_their_input() {
+    let (cluster, folder) = (Cluster::single().await, tempfile::tempdir().unwrap());
+    let server = &cluster.coordinators[0];
+    create(server, "shop", json!({"fields": {"stock": {"type": "integer"}}})).await;
+    cluster.grpc().upsert("shop", r#"{"id": 1}"#, WAIT).await.unwrap();
+    let [input, backup] = ["input.jsonl", "backup"].map(|name| folder.path().join(name).display().to_string());
+    let run = |arguments: &[&str]| crate::harness::culet(&[arguments, &["--url", cluster.address()]].concat());
+    run(&["backup", "shop", &backup]).unwrap();
+    let whole = std::fs::read_to_string(&backup).unwrap();
+    std::fs::write(&backup, whole.trim_end().rsplit_once('\n').unwrap().0).unwrap();
+    std::fs::write(&input, r#"{"id": 2, "stock": "many"}"#).unwrap();
+
+    run(&["load", "shop", &input, "--replace"]).unwrap_err();
+    run(&["restore", "shop", &backup, "--yes"]).unwrap_err();
+    let listed: Json = call(server, "GET", "admin/operations", Json::Null).await.unwrap();
+    assert_eq!(listed["operations"].as_array().unwrap().len(), 2, "{listed}");
+    assert_eq!(cluster.grpc().total("shop", "").await, 1);
 }

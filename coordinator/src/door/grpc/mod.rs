@@ -21,7 +21,7 @@ use culet_proto::v1::document_service_server::{self, DocumentServiceServer};
 use culet_proto::v1::key_service_server::{self, KeyServiceServer};
 use culet_proto::v1::search_service_server::{self, SearchServiceServer};
 use culet_proto::v1::taxonomy_service_server::{self, TaxonomyServiceServer};
-use flate2::bufread::GzDecoder;
+use flate2::bufread::MultiGzDecoder;
 use tonic::codec::CompressionEncoding::Gzip;
 use tonic::service::Routes;
 use tonic::{Response, Status};
@@ -83,7 +83,7 @@ async fn check_size(State(door): State<Door>, request: Request, next: Next) -> a
         let message = match &*body {
             [1, _, _, _, _, compressed @ ..] => {
                 let mut message = Vec::new();
-                _ = GzDecoder::new(compressed).take(limit.most as u64 + 1).read_to_end(&mut message);
+                _ = MultiGzDecoder::new(compressed).take(limit.most as u64 + 1).read_to_end(&mut message);
                 if message.len() > limit.most {
                     return Err(body_too_large(limit));
                 }

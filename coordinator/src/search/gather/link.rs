@@ -5,19 +5,26 @@ use culet_shared::plan::{Plan, Round, RoundReply, Task};
 use culet_shared::wire::{FromProto, ToProto, rpc};
 use culet_shared::{Code, Error, Result, ShardId};
 use futures::channel::mpsc;
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt};
 use prost::Message;
-use tonic::service::Routes;
-use tonic::{Status, Streaming};
+use std::sync::Arc;
+use tonic::Status;
 
 use super::{Asks, HEAVY_BYTES};
 use crate::Replica;
 use crate::search::compute;
 
+type Replies = BoxStream<'static, Result<rpc::RoundReply>>;
+
+/// Begins a search on the node in this process, and gives the reply to each round.
+pub type InProcess = Arc<dyn Fn(BoxStream<'static, Result<rpc::Round>>) -> Result<Replies> + Send + Sync>;
+
 pub struct Link {
     pub replica: Replica,
-    /// The same service, if the node is in this process. That spares a round the socket and HTTP/2.
-    in_process: Option<Routes>,
-    stream: Option<(mpsc::Sender<rpc::Round>, Streaming<rpc::RoundReply>)>,
+    /// If the node is in this process, a round needs neither a socket nor encoding.
+    in_process: Option<InProcess>,
+    stream: Option<(mpsc::Sender<rpc::Round>, Replies)>,
     sets_sent: usize,
     statistics_sent: bool,
 }
@@ -29,7 +36,7 @@ pub struct Exchange {
 }
 
 impl Link {
-    pub fn new(replica: Replica, in_process: Option<Routes>) -> Self {
+    pub fn new(replica: Replica, in_process: Option<InProcess>) -> Self {
         Self { replica, in_process, stream: None, sets_sent: 0, statistics_sent: false }
     }
 
@@ -53,18 +60,17 @@ impl Link {
                 let (mut rounds, queued) = mpsc::channel(1);
                 rounds.try_send(message).map_err(|_| closed())?;
                 let replies = match self.in_process.take() {
-                    Some(node) => {
-                        CountServiceClient::new(node).max_decoding_message_size(usize::MAX).count(queued).await
-                    }
+                    Some(open) => open(queued.map(Ok).boxed())?,
                     None => {
                         let client = CountServiceClient::new(self.replica.channel.clone());
-                        client.max_decoding_message_size(usize::MAX).count(queued).await
+                        let opened = client.max_decoding_message_size(usize::MAX).count(queued).await;
+                        opened.map_err(not_opened)?.into_inner().err_into().boxed()
                     }
                 };
-                &mut self.stream.insert((rounds, replies.map_err(not_opened)?.into_inner())).1
+                &mut self.stream.insert((rounds, replies)).1
             }
         };
-        let message = replies.message().await?.ok_or_else(closed)?;
+        let message = replies.try_next().await?.ok_or_else(closed)?;
         let received = message.encoded_len();
         let replies = compute(received > HEAVY_BYTES, || RoundReply::from_proto(message.shards))?;
         if replies.len() != round.shards.len() {

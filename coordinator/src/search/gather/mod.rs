@@ -11,15 +11,16 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll, Wake, Waker};
+use std::time::Duration;
 use std::time::Instant;
 
 use culet_shared::memory::Reservation;
 use culet_shared::plan::Plan;
 use culet_shared::search::RoundReport;
 use culet_shared::{Code, Error, NodeId, Result, ShardId};
-use tonic::service::Routes;
 
 pub use self::asks::{Asks, Subject};
+pub use self::link::InProcess;
 use self::link::Link;
 use super::route::{ReplicaFailure, Route};
 use super::run::Run;
@@ -30,6 +31,11 @@ const HEAVY_BYTES: usize = 32 << 10;
 /// In a pivot each value that comes back, in a byte or a few, becomes facets and buckets of its own. This bounds those
 /// times the bytes.
 const HEAVY_PIVOT: usize = 2 << 10;
+/// A search whose replies are larger is heavy, since a value of a few bytes takes about a hundred while it is merged.
+const QUEUED_BYTES: usize = 64 << 10;
+/// A search yields after this long, and not after each of its many short steps. Every heavy slice may start a thread,
+/// and each thread keeps memory of its own.
+const TIME_SLICE: Duration = Duration::from_millis(10);
 /// A reply is held as a message, as what is read from that, and as part of the answer.
 const COPIES_OF_REPLIES: usize = 3;
 
@@ -67,7 +73,7 @@ pub struct Gatherer {
 
 impl Gatherer {
     /// `own` is the node in this process, with its counting service.
-    pub fn new(plan: Plan, route: &Route, run: &Run, own: Option<(NodeId, &Routes)>) -> Self {
+    pub fn new(plan: Plan, route: &Route, run: &Run, own: Option<(NodeId, &InProcess)>) -> Self {
         let (query, memory) = (&run.query, run.memory.reservation());
         let (mut shards, mut links) = (Vec::new(), Vec::<Link>::new());
         for (shard, replica) in &route.replicas {
@@ -92,10 +98,12 @@ impl Gatherer {
         let waker = Waker::from(woken.clone());
         let mut received = 0;
         loop {
+            let began = Instant::now();
             let until_stalled = || loop {
                 woken.0.store(false, Ordering::Relaxed);
                 match work.as_mut().poll(&mut Context::from_waker(&waker)) {
                     Poll::Pending if woken.0.load(Ordering::Relaxed) => {}
+                    Poll::Pending if began.elapsed() < TIME_SLICE && asks.resume() => {}
                     progress => return progress,
                 }
             };
@@ -109,6 +117,9 @@ impl Gatherer {
                 continue;
             }
             received = self.round(asks).await?;
+            if received > QUEUED_BYTES {
+                self.memory.memory().check_heavy().map_err(Failure::Search)?;
+            }
             self.memory.grow_to(COPIES_OF_REPLIES * received, "the shards' replies").map_err(Failure::Search)?;
         }
     }
@@ -132,7 +143,7 @@ impl Gatherer {
         let plan = &self.plan;
         let exchanges = self.links.iter_mut().zip(work).filter(|(_, (indexes, _))| !indexes.is_empty());
         let exchanges = exchanges
-            .map(|(link, (indexes, shards))| async move { (link.exchange(plan, asks, shards).await, indexes, &*link) });
+            .map(|(link, (indexes, shards))| async move { (link.exchange(plan, asks, shards).await, indexes, link) });
 
         let (mut report, mut failures) = (RoundReport::default(), Vec::new());
         for (exchange, indexes, link) in futures::future::join_all(exchanges).await {

@@ -47,6 +47,12 @@ pub fn filter_bytes(requests: &[FacetRequest]) -> usize {
     requests.iter().map(|request| own(request) + filter_bytes(&request.facets)).sum()
 }
 
+/// How many keys and ranges the facets list, nested ones included.
+pub fn listed_keys(requests: &[FacetRequest]) -> usize {
+    let own = |request: &FacetRequest| request.select.len() + request.exclude.len() + request.ranges.len();
+    requests.iter().map(|request| own(request) + listed_keys(&request.facets)).sum()
+}
+
 pub(super) fn read_all(reader: &Reader, requests: &[FacetRequest], parent: Option<&Facet>) -> Result<Vec<Facet>> {
     let mut facets: Vec<Facet> = Vec::new();
     for (request, position) in requests.iter().zip(1..) {

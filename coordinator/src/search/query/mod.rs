@@ -7,6 +7,7 @@ mod order;
 mod resolver;
 mod sort;
 
+use culet_shared::date::DateZone;
 use std::sync::Arc;
 
 use culet_shared::label::KeyOrder;
@@ -35,6 +36,8 @@ const COMPLEMENT_FROM: f32 = 0.55;
 
 /// What a byte of a filter may take in memory, as tokens, as a tree and as a predicate.
 const BYTES_PER_FILTER_BYTE: usize = 40;
+/// The same for a key that a facet selects or excludes, or a range that it lists.
+const BYTES_PER_LISTED_KEY: usize = 512;
 
 pub struct Query {
     /// The predicates that scopes share, by their id.
@@ -97,6 +100,7 @@ impl Query {
         let labels = collection.taxonomy.read().len();
         let filter_bytes = request.filter.len() + facet::filter_bytes(&request.facets);
         memory.grow(BYTES_PER_FILTER_BYTE * filter_bytes, "its filters")?;
+        memory.grow(BYTES_PER_LISTED_KEY * facet::listed_keys(&request.facets), "its selections and ranges")?;
         compute(filter_bytes > 1 << 16, || Self::read(collection, request, purpose, limits, now, labels))
     }
 
@@ -128,6 +132,7 @@ impl Query {
             text.hidden_fields = fields::hidden_text_fields(&collection.schema, allowed);
         }
         let clock = Clock::new(request.now.as_deref(), request.time_zone.as_deref(), now)?;
+        let zone = request.time_zone.as_ref().map(|_| DateZone::of(&clock).name()).transpose()?;
         let reader = Reader {
             collection,
             schema,
@@ -180,7 +185,7 @@ impl Query {
                 .iter()
                 .map(|metric| Metric::parse(metric, reader.vocabulary(None)))
                 .collect::<Result<_>>()?,
-            sort: sort::read(&request.sort, schema, text.is_some(), purpose)?,
+            sort: sort::read(&request.sort, schema, zone.as_deref(), text.is_some(), purpose)?,
             label_order: KeyOrder::new(reader.locale)?,
             offset: request.offset,
             limit,

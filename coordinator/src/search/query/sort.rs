@@ -10,10 +10,16 @@ use crate::search::attempt::Purpose;
 use crate::search::metrics::unquoted;
 
 /// The keys as shards take them, but that the order of labels is still to be found.
-pub fn read(keys: &[String], schema: &Schema, has_text: bool, purpose: Purpose) -> Result<Vec<SortKey>> {
+pub fn read(
+    keys: &[String],
+    schema: &Schema,
+    zone: Option<&str>,
+    has_text: bool,
+    purpose: Purpose,
+) -> Result<Vec<SortKey>> {
     let mut sort = keys
         .iter()
-        .map(|key| read_key(key, schema).map_err(|error| error.within("sort")))
+        .map(|key| read_key(key, schema, zone).map_err(|error| error.within("sort")))
         .collect::<Result<Vec<_>>>()?;
     if keys.is_empty() && purpose == Purpose::Search {
         sort.push(SortKey { by: SortBy::Score, descending: true });
@@ -23,7 +29,7 @@ pub fn read(keys: &[String], schema: &Schema, has_text: bool, purpose: Purpose) 
     Ok(sort)
 }
 
-fn read_key(text: &str, schema: &Schema) -> Result<SortKey> {
+fn read_key(text: &str, schema: &Schema, zone: Option<&str>) -> Result<SortKey> {
     let invalid = |message: String| Error::invalid("INVALID_SORT", message);
     let (key, direction) = if schema.fields.contains_key(text) { (text, None) } else { split_direction(text) };
     let call =
@@ -38,7 +44,10 @@ fn read_key(text: &str, schema: &Schema) -> Result<SortKey> {
             (_, field) if field.kind == FieldType::Geo => {
                 return Err(invalid(format!("a geo field sorts by distance({key}, LAT, LON)")));
             }
-            (field, _) => SortBy::Value(field),
+            (field, definition) => match zone.filter(|_| definition.kind == FieldType::Datetime) {
+                Some(zone) => SortBy::Time { field, zone: zone.into() },
+                None => SortBy::Value(field),
+            },
         },
         Some(arguments) => {
             let mut arguments = arguments.rsplitn(3, ',').map(str::trim);

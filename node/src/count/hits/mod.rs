@@ -90,7 +90,7 @@ impl<'a> BestHits<'a> {
                 let docs: Vec<_> = ahead.filter(|&doc| set.contains(doc)).take(self.limit).collect();
                 (docs.len() == self.limit || head.peek().is_some()).then_some(docs)
             }
-            Some(&SortKey { by: SortBy::Value(field), descending }) => {
+            Some(&SortKey { by: SortBy::Value(field) | SortBy::Time { field, .. }, descending }) => {
                 leading(segment.handler(field)?, set, descending, self.limit)
             }
             Some(_) => None,

@@ -1,5 +1,6 @@
 //! A document's rank under one sort key: that of the best of its values.
 
+use culet_shared::date::DateZone;
 use culet_shared::plan::{Rank, SortBy, SortKey};
 use culet_shared::{Ordinal, Result, Value};
 use hashbrown::HashMap;
@@ -13,6 +14,7 @@ pub struct Ranker<'a> {
     places: HashMap<Ordinal, u32>,
     handler: Option<&'a Handler>,
     points: Option<&'a Points>,
+    zone: Option<DateZone>,
     row: Vec<Code>,
 }
 
@@ -23,7 +25,7 @@ impl<'a> Ranker<'a> {
         } else {
             HashMap::new()
         };
-        Self { key, places, handler: None, points: None, row: Vec::new() }
+        Self { key, places, handler: None, points: None, zone: None, row: Vec::new() }
     }
 
     pub fn bytes(&self) -> usize {
@@ -31,9 +33,14 @@ impl<'a> Ranker<'a> {
     }
 
     pub fn open(&mut self, segment: &'a Segment) -> Result<()> {
+        if let (SortBy::Time { zone, .. }, None) = (&self.key.by, &self.zone) {
+            self.zone = Some(DateZone::named(zone)?);
+        }
         match self.key.by {
             SortBy::Score => {}
-            SortBy::Value(field) | SortBy::Label { field, .. } => self.handler = Some(segment.handler(field)?),
+            SortBy::Value(field) | SortBy::Time { field, .. } | SortBy::Label { field, .. } => {
+                self.handler = Some(segment.handler(field)?)
+            }
             SortBy::Distance { field, .. } => self.points = Some(segment.points(field)?),
         }
         Ok(())
@@ -45,6 +52,11 @@ impl<'a> Ranker<'a> {
         let mut offer = |value: Value| best = best.min(Rank::of(value, self.key.descending));
         match (&self.key.by, self.handler, self.points) {
             (SortBy::Value(_), Some(handler), _) => handler.visit(&[doc], |_, code| offer(handler.sort_value(code))),
+            (SortBy::Time { .. }, Some(handler), _) => {
+                if let Some(zone) = &self.zone {
+                    handler.visit(&[doc], |_, code| offer(zone.instant(handler.value(code))))
+                }
+            }
             (SortBy::Label { .. }, Some(handler), _) => {
                 self.row.clear();
                 handler.visit(&[doc], |_, code| self.row.push(code));
