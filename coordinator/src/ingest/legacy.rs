@@ -53,8 +53,8 @@ impl Coordinator {
         })
     }
 
-    /// These `shards` of the `old` build must be sealed. With `is_reindex`, what it has inherited itself is passed on too, if
-    /// it cuts requests as the build before it did. An automatic reindex does, so any number of those forget nothing.
+    /// Copies the old shards' remembered answers to the new build. These `shards` must be sealed. A reindex also copies
+    /// the answers that `old` inherited, if `old` has the same schema and number of shards as the build before it.
     pub(crate) async fn hand_down_answers(
         &self,
         old: &Collection,

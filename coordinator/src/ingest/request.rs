@@ -30,7 +30,7 @@ pub(crate) struct WriteRequest {
     pub body_hash: u64,
     /// The filter of the caller's key.
     pub fence: Option<String>,
-    /// If the id was made here, the build that there was then. The ones before it cannot know the request.
+    /// The epoch in which this coordinator generated the id, if the client gave none. No earlier build has seen it.
     pub named_in: Option<Epoch>,
 }
 
@@ -111,8 +111,8 @@ impl Coordinator {
         .await
     }
 
-    /// Does for a request that writes to every shard. Any later one meets it on all its own, so it only has to look for
-    /// an earlier claim, which takes no write to disk.
+    /// Replaces `claim` for a request that writes to every shard. Every shard then knows its id and refuses a later
+    /// request that reuses it. So it only has to check for an earlier claim, which needs no write to disk.
     pub(super) async fn check_unclaimed(&self, collection: &Collection, request: &WriteRequest) -> Result<()> {
         let Some((id, body_hash)) = self.claim_needed(collection, request).await? else { return Ok(()) };
         unless_down(async {

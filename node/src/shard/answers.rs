@@ -22,8 +22,8 @@ pub(super) struct Answers {
     requests: Requests,
 }
 
-/// A coordinator names the writes that a client did not, since any write may meet a swap. Those have no body hash, and
-/// are kept apart so that they do not push out the clients' own.
+/// A coordinator generates a request id for each write that has none, so that it can retry across a reindex. Those
+/// answers have no body hash, and are kept apart so that they do not evict the answers to clients' request ids.
 #[derive(Debug, Default)]
 struct Requests {
     of_clients: Recent<RequestId>,
