@@ -22,7 +22,7 @@ pub struct Admin {
     #[command(subcommand)]
     action: Action,
     #[command(flatten)]
-    pub(super) connection: ConnectionFlags,
+    connection: ConnectionFlags,
 }
 
 #[derive(Subcommand)]

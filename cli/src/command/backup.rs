@@ -39,7 +39,7 @@ pub struct Backup {
     #[arg(long)]
     allow_minority: bool,
     #[command(flatten)]
-    pub(super) connection: ConnectionFlags,
+    connection: ConnectionFlags,
 }
 
 impl Backup {
@@ -175,7 +175,7 @@ pub struct Restore {
     #[command(flatten)]
     confirm: ConfirmFlags,
     #[command(flatten)]
-    pub(super) connection: ConnectionFlags,
+    connection: ConnectionFlags,
 }
 
 impl Restore {

@@ -28,7 +28,7 @@ pub struct Create {
     #[arg(long, value_name = "N")]
     replicas: Option<u32>,
     #[command(flatten)]
-    pub(super) connection: ConnectionFlags,
+    connection: ConnectionFlags,
 }
 
 impl Create {
@@ -46,7 +46,7 @@ impl Create {
 #[derive(Args)]
 pub struct List {
     #[command(flatten)]
-    pub(super) connection: ConnectionFlags,
+    connection: ConnectionFlags,
 }
 
 impl List {
@@ -79,7 +79,7 @@ pub struct Describe {
     /// The collection
     name: String,
     #[command(flatten)]
-    pub(super) connection: ConnectionFlags,
+    connection: ConnectionFlags,
 }
 
 impl Describe {
@@ -106,7 +106,7 @@ pub struct Drop {
     #[command(flatten)]
     confirm: ConfirmFlags,
     #[command(flatten)]
-    pub(super) connection: ConnectionFlags,
+    connection: ConnectionFlags,
 }
 
 impl Drop {

@@ -46,7 +46,7 @@ pub struct Load {
     #[arg(default_value = limits::leak(load::DEFAULT_BATCH_BYTES))]
     batch_bytes: usize,
     #[command(flatten)]
-    pub(super) connection: ConnectionFlags,
+    connection: ConnectionFlags,
 }
 
 impl Load {
@@ -83,7 +83,7 @@ pub struct Export {
     #[arg(long, value_name = "FILE")]
     request: Option<PathBuf>,
     #[command(flatten)]
-    pub(super) connection: ConnectionFlags,
+    connection: ConnectionFlags,
 }
 
 impl Export {
@@ -130,7 +130,7 @@ pub struct Delete {
     #[command(flatten)]
     confirm: ConfirmFlags,
     #[command(flatten)]
-    pub(super) connection: ConnectionFlags,
+    connection: ConnectionFlags,
 }
 
 impl Delete {

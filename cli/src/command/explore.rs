@@ -43,7 +43,7 @@ pub struct Explore {
     once: bool,
     /// Print the answer as the HTTP API's JSON, and exit
     #[arg(long)]
-    pub(super) json: bool,
+    json: bool,
     /// What the embedded cluster logs
     #[arg(long, env = "CULET_LOG", value_name = "LEVEL", default_value = "error", value_parser = log_filter)]
     log: String,

@@ -55,12 +55,8 @@ struct Cli {
 enum Command {
     /// Show the facets of a file, or of a sample shop, with nothing to set up
     Explore(Box<explore::Explore>),
-    /// Run a whole cluster in one process; other nodes can join it later
-    Serve(serve::Serve),
-    /// Run a coordinator, which holds the catalog and answers clients
-    Coordinator(serve::Coordinator),
-    /// Run a node, which holds shards
-    Node(serve::Node),
+    #[command(flatten)]
+    Server(serve::ServerCommand),
     /// Search a collection, and print its facets and hits
     Query(query::Query),
     /// Load CSV, JSON, Parquet or xlsx files, creating the collection if need be
@@ -103,7 +99,8 @@ enum Command {
 pub fn run() -> ExitCode {
     let matches = examples::add_to(Cli::command()).get_matches();
     let Cli { command } = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
-    let json = command.prints_json();
+    // Every command that can print JSON calls its flag `--json`.
+    let json = matches.subcommand().is_some_and(|(_, flags)| matches!(flags.try_get_one("json"), Ok(Some(true))));
     // An idle thread holds on to allocator memory. Background tasks run every second, and would keep all threads alive.
     let runtime =
         tokio::runtime::Builder::new_multi_thread().enable_all().thread_keep_alive(Duration::from_millis(700)).build();
@@ -116,11 +113,7 @@ pub fn run() -> ExitCode {
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         // The reader of our output, such as `head`, has closed the pipe, which is no error.
-        Err(error)
-            if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) =>
-        {
-            ExitCode::SUCCESS
-        }
+        Err(error) if error.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::BrokenPipe) => ExitCode::SUCCESS,
         Err(error) => {
             report(&error, json);
             ExitCode::FAILURE
@@ -132,9 +125,7 @@ impl Command {
     async fn run(self) -> Result<()> {
         match self {
             Self::Explore(command) => command.run().await,
-            Self::Serve(command) => command.run().await,
-            Self::Coordinator(command) => command.run().await,
-            Self::Node(command) => command.run().await,
+            Self::Server(command) => command.run().await,
             Self::Query(command) => command.run().await,
             Self::Load(command) => command.run().await,
             Self::Sample(command) => command.run().await,
@@ -153,30 +144,6 @@ impl Command {
             Self::Recover(command) => command.run().await,
             Self::Salvage(command) => command.run().await,
             Self::Completions(command) => command.run(Cli::command()),
-        }
-    }
-
-    fn prints_json(&self) -> bool {
-        match self {
-            Self::Serve(_) | Self::Coordinator(_) | Self::Node(_) | Self::Completions(_) => false,
-            Self::Explore(explore) => explore.json,
-            Self::Schema(schema) => schema.json,
-            Self::Recover(recover) => recover.json,
-            Self::Salvage(salvage) => salvage.json,
-            Self::Query(query::Query { connection, .. })
-            | Self::Load(document::Load { connection, .. })
-            | Self::Sample(sample::Sample { connection, .. })
-            | Self::Export(document::Export { connection, .. })
-            | Self::Delete(document::Delete { connection, .. })
-            | Self::Create(collection::Create { connection, .. })
-            | Self::List(collection::List { connection })
-            | Self::Describe(collection::Describe { connection, .. })
-            | Self::Drop(collection::Drop { connection, .. })
-            | Self::Reindex(rebuild::Reindex { connection, .. })
-            | Self::Backup(backup::Backup { connection, .. })
-            | Self::Restore(backup::Restore { connection, .. })
-            | Self::Taxonomy(taxonomy::Taxonomy { connection, .. })
-            | Self::Admin(admin::Admin { connection, .. }) => connection.json,
         }
     }
 }

@@ -41,7 +41,7 @@ pub struct Query {
     #[command(flatten)]
     search: SearchFlags,
     #[command(flatten)]
-    pub(super) connection: ConnectionFlags,
+    connection: ConnectionFlags,
 }
 
 /// Parses the search text. It may start with `-word`, but a misspelt `--flag` is refused.

@@ -25,7 +25,7 @@ pub struct Reindex {
     #[arg(long, value_name = "N")]
     shards: Option<u32>,
     #[command(flatten)]
-    pub(super) connection: ConnectionFlags,
+    connection: ConnectionFlags,
 }
 
 impl Reindex {

@@ -26,7 +26,7 @@ pub struct Recover {
     accept_loss: bool,
     /// Print JSON
     #[arg(long)]
-    pub(super) json: bool,
+    json: bool,
 }
 
 impl Recover {

@@ -29,7 +29,7 @@ pub struct Salvage {
     allow_partial: bool,
     /// Print JSON
     #[arg(long)]
-    pub(super) json: bool,
+    json: bool,
 }
 
 impl Salvage {

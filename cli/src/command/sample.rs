@@ -14,7 +14,7 @@ pub struct Sample {
     #[arg(default_value = "shop")]
     name: String,
     #[command(flatten)]
-    pub(super) connection: ConnectionFlags,
+    connection: ConnectionFlags,
 }
 
 impl Sample {

@@ -21,7 +21,7 @@ pub struct Schema {
     files: Vec<PathBuf>,
     /// Print the schema as the HTTP API does: on one line, unless on a terminal
     #[arg(long)]
-    pub(super) json: bool,
+    json: bool,
     #[command(flatten)]
     reading: ReadFlags,
 }

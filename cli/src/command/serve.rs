@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use clap::Args;
+use clap::{Args, Subcommand};
 
 use super::limits::LimitFlags;
 use super::security::SecurityFlags;
@@ -15,7 +15,7 @@ use crate::telemetry::{Collector, LogFormat, Telemetry, log_filter};
 
 /// The flags of every server.
 #[derive(Args)]
-struct ServerFlags {
+pub struct ServerFlags {
     /// The folder for this process's data; it is made if it is missing
     #[arg(long, env = "CULET_DATA", value_name = "DIR", default_value = "culet-data")]
     data: PathBuf,
@@ -52,7 +52,7 @@ struct ServerFlags {
 
 /// The flags of a server that holds shards.
 #[derive(Args)]
-struct NodeFlags {
+pub struct NodeFlags {
     /// This node's name in the cluster [default: the host's]
     #[arg(long, env = "CULET_NAME")]
     name: Option<String>,
@@ -61,64 +61,53 @@ struct NodeFlags {
     zone: Option<String>,
 }
 
-impl NodeFlags {
-    fn name_and_zone(self) -> (String, Option<String>) {
-        (given(self.name).unwrap_or_else(|| gethostname::gethostname().to_string_lossy().into()), given(self.zone))
-    }
-}
-
 /// Treats an empty value as absent, since deployment templates often set a variable to nothing.
 fn given(value: Option<String>) -> Option<String> {
     value.filter(|value| !value.trim().is_empty())
 }
 
-#[derive(Args)]
-pub struct Serve {
-    #[command(flatten)]
-    node: NodeFlags,
-    #[command(flatten)]
-    server_flags: ServerFlags,
+#[derive(Subcommand)]
+pub enum ServerCommand {
+    /// Run a whole cluster in one process; other nodes can join it later
+    Serve {
+        #[command(flatten)]
+        node: NodeFlags,
+        #[command(flatten)]
+        server: ServerFlags,
+    },
+    /// Run a coordinator, which holds the catalog and answers clients
+    Coordinator {
+        /// The initial coordinators, this one included, separated by commas
+        #[arg(long, env = "CULET_PEERS", value_name = "ADDRS", required = true)]
+        #[arg(value_delimiter = ',', value_parser = address)]
+        peers: Vec<String>,
+        #[command(flatten)]
+        server: ServerFlags,
+    },
+    /// Run a node, which holds shards
+    Node {
+        /// The coordinators, separated by commas
+        #[arg(long, env = "CULET_JOIN", value_name = "ADDRS", required = true)]
+        #[arg(value_delimiter = ',', value_parser = address)]
+        join: Vec<String>,
+        #[command(flatten)]
+        node: NodeFlags,
+        #[command(flatten)]
+        server: ServerFlags,
+    },
 }
 
-impl Serve {
+impl ServerCommand {
     pub async fn run(self) -> Result<()> {
-        let (name, zone) = self.node.name_and_zone();
-        self.server_flags.run(Role::Serve { name, zone }).await
-    }
-}
-
-#[derive(Args)]
-pub struct Coordinator {
-    /// The initial coordinators, this one included, separated by commas
-    #[arg(long, env = "CULET_PEERS", value_name = "ADDRS", required = true)]
-    #[arg(value_delimiter = ',', value_parser = address)]
-    peers: Vec<String>,
-    #[command(flatten)]
-    server_flags: ServerFlags,
-}
-
-impl Coordinator {
-    pub async fn run(self) -> Result<()> {
-        self.server_flags.run(Role::Coordinator { peers: self.peers }).await
-    }
-}
-
-#[derive(Args)]
-pub struct Node {
-    /// The coordinators, separated by commas
-    #[arg(long, env = "CULET_JOIN", value_name = "ADDRS", required = true)]
-    #[arg(value_delimiter = ',', value_parser = address)]
-    join: Vec<String>,
-    #[command(flatten)]
-    node: NodeFlags,
-    #[command(flatten)]
-    server_flags: ServerFlags,
-}
-
-impl Node {
-    pub async fn run(self) -> Result<()> {
-        let (name, zone) = self.node.name_and_zone();
-        self.server_flags.run(Role::Node { name, zone, join: self.join }).await
+        let name = |name| given(name).unwrap_or_else(|| gethostname::gethostname().to_string_lossy().into());
+        let (server, role) = match self {
+            Self::Serve { node, server } => (server, Role::Serve { name: name(node.name), zone: given(node.zone) }),
+            Self::Coordinator { peers, server } => (server, Role::Coordinator { peers }),
+            Self::Node { join, node, server } => {
+                (server, Role::Node { name: name(node.name), zone: given(node.zone), join })
+            }
+        };
+        server.run(role).await
     }
 }
 

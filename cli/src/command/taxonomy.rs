@@ -23,7 +23,7 @@ pub struct Taxonomy {
     #[arg(long, value_name = "N", default_value_t = 0)]
     offset: u32,
     #[command(flatten)]
-    pub(super) connection: ConnectionFlags,
+    connection: ConnectionFlags,
 }
 
 impl Taxonomy {
