@@ -1,15 +1,15 @@
 //! The commands' gRPC client, with retries and failover between coordinators.
 
 use std::cell::Cell;
-use std::path::PathBuf;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use axum::http::{HeaderMap, HeaderValue, header};
 use culet_proto::v1;
 use culet_replication::{Dialer, PeerChannel};
-use culet_shared::api::CollectionInfo;
-use culet_shared::api::search::{SearchRequest, SearchResponse, SuggestFacetsRequest, SuggestFacetsResponse};
+use culet_shared::api::search::{SearchRequest, SearchResponse};
+use culet_shared::api::{CollectionInfo, CollectionList, Operation};
 use culet_shared::schema::Schema;
 use culet_shared::{Code, Error, Result};
 use rustls::ClientConfig;
@@ -63,14 +63,6 @@ impl Url {
         let endpoint = endpoint.ok_or("give a coordinator's address, such as http://127.0.0.1:7420")?;
         Ok(Self { text, endpoint })
     }
-}
-
-/// The client's key, and its TLS roots.
-#[derive(Default)]
-pub struct Credentials {
-    pub key: Option<Secret>,
-    /// A PEM file of the certificate authorities to trust, in place of the system's.
-    pub ca: Option<PathBuf>,
 }
 
 #[derive(Debug)]
@@ -131,23 +123,23 @@ pub struct RetryState {
 
 impl Client {
     /// `urls` must not be empty. `retry_timeout` is how long a call is retried.
-    pub fn new(urls: Vec<Url>, credentials: &Credentials, retry_timeout: Duration) -> anyhow::Result<Self> {
+    /// `ca` is a PEM file of the certificate authorities to trust, in place of the system's.
+    pub fn new(
+        urls: Vec<Url>,
+        key: Option<&Secret>,
+        ca: Option<&Path>,
+        retry_timeout: Duration,
+    ) -> anyhow::Result<Self> {
         let needs_tls = urls.iter().any(|url| is_https(&url.endpoint));
-        let dialer = Arc::new(ClientDialer {
-            bearer: credentials.key.as_ref().map(|key| key.bearer("--key")).transpose()?,
-            tls: needs_tls.then(|| tls::client(credentials.ca.as_deref())).transpose()?,
-        });
+        let bearer = key.map(|key| key.bearer("--key")).transpose()?;
+        let dialer = Arc::new(ClientDialer { bearer, tls: needs_tls.then(|| tls::client(ca)).transpose()? });
         let connect = |url: Url| {
             let endpoint = url.endpoint.clone().connect_timeout(CONNECT_TIMEOUT);
             let endpoint = endpoint.http2_keep_alive_interval(PING_INTERVAL).keep_alive_timeout(PING_TIMEOUT);
             (url, Connection(PeerChannel::new(endpoint, dialer.clone())))
         };
-        Ok(Self {
-            coordinators: urls.into_iter().map(connect).collect(),
-            current: Cell::new(0),
-            ever_answered: Cell::new(false),
-            retry_timeout,
-        })
+        let coordinators = urls.into_iter().map(connect).collect();
+        Ok(Self { coordinators, current: Cell::new(0), ever_answered: Cell::new(false), retry_timeout })
     }
 
     pub fn connection(&self) -> Connection {
@@ -197,30 +189,23 @@ impl Client {
 
     pub async fn collection(&self, name: &str) -> Result<CollectionInfo> {
         let request = || v1::GetCollectionRequest { name: name.into() };
-        self.call(async |to| to.collections().get_collection(request()).await)
-            .await?
-            .collection
-            .unwrap_or_default()
-            .try_into()
+        let found = self.call(async |to| to.collections().get_collection(request()).await).await?;
+        found.collection.unwrap_or_default().try_into()
+    }
+
+    pub async fn list_collections(&self) -> Result<CollectionList> {
+        self.call(async |to| to.collections().list_collections(v1::ListCollectionsRequest {}).await).await?.try_into()
+    }
+
+    pub async fn operation(&self, id: u64) -> Result<Operation> {
+        let found = self.call(async |to| to.admin().get_operation(v1::GetOperationRequest { id }).await).await?;
+        found.operation.unwrap_or_default().try_into()
     }
 
     pub async fn create(&self, name: &str, schema: &Schema) -> Result<CollectionInfo> {
         let request = || v1::CreateCollectionRequest { name: name.into(), schema: Some(schema.clone().into()) };
-        self.call(async |to| to.collections().create_collection(request()).await)
-            .await?
-            .collection
-            .unwrap_or_default()
-            .try_into()
-    }
-
-    pub async fn suggest_facets(
-        &self,
-        collection: &str,
-        request: &SuggestFacetsRequest,
-    ) -> Result<SuggestFacetsResponse> {
-        self.call(async |to| to.searches().suggest_facets(request.clone().into_proto(collection)).await)
-            .await?
-            .try_into()
+        let created = self.call(async |to| to.collections().create_collection(request()).await).await?;
+        created.collection.unwrap_or_default().try_into()
     }
 
     pub async fn search(&self, collection: &str, request: &SearchRequest) -> Result<SearchResponse> {

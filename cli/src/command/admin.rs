@@ -7,12 +7,11 @@ use anyhow::{Result, ensure};
 use clap::{Args, Subcommand};
 use culet_proto::v1;
 use culet_shared::api::{ClusterStatus, Verification};
-use serde_json::json;
 
 use super::connection::ConnectionFlags;
 use super::{keys, moves};
 use crate::client::Client;
-use crate::print::{self, BAD, GOOD, Line, PLAIN};
+use crate::print::{self, BAD, Line};
 
 const WATCH_INTERVAL: Duration = Duration::from_secs(1);
 const CLEAR_SCREEN: &[u8] = b"\x1b[H\x1b[2J";
@@ -64,16 +63,13 @@ impl Admin {
     pub async fn run(self) -> Result<()> {
         let Self { action, connection } = self;
         let client = connection.client()?;
-        let done = |verb, what: String| connection.show(&json!({}), |_| vec![Line::new(GOOD, verb).with(PLAIN, what)]);
+
         match action {
             Action::Status { shards, watch: false, check } => {
                 let status = status(&client).await?;
                 let shown = show_status(&connection, &status, shards);
-                ensure!(
-                    !check || status.problems.is_empty(),
-                    "the cluster is unhealthy: {}",
-                    status.problems.join("; ")
-                );
+                let problems = &status.problems;
+                ensure!(!check || problems.is_empty(), "the cluster is unhealthy: {}", problems.join("; "));
                 shown
             }
             Action::Status { shards, watch: true, .. } => watch_status(&client, &connection, shards).await,
@@ -90,12 +86,12 @@ impl Admin {
             Action::AddCoordinator { address } => {
                 let request = || v1::AddCoordinatorRequest { address: address.clone() };
                 client.call(async |to| to.admin().add_coordinator(request()).await).await?;
-                done("Added ", format!("the coordinator {address}"))
+                connection.show_done("Added ", &format!("the coordinator {address}"))
             }
             Action::RemoveCoordinator { coordinator } => {
                 let request = || v1::RemoveCoordinatorRequest { coordinator: coordinator.clone() };
                 client.call(async |to| to.admin().remove_coordinator(request()).await).await?;
-                done("Removed ", format!("the coordinator {coordinator}"))
+                connection.show_done("Removed ", &format!("the coordinator {coordinator}"))
             }
         }
     }

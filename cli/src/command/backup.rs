@@ -4,9 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, anyhow, bail};
 use clap::{ArgGroup, Args};
-use culet_proto::v1;
 use culet_shared::Code;
-use culet_shared::api::CollectionList;
 use culet_shared::schema::Schema;
 use jiff::Timestamp;
 use serde::Serialize;
@@ -61,9 +59,7 @@ impl Backup {
         let names = match &self.name {
             Some(name) => vec![client.collection(name).await?.name],
             None => {
-                let request = v1::ListCollectionsRequest {};
-                let list = client.call(async |to| to.collections().list_collections(request).await).await?;
-                CollectionList::try_from(list)?.collections.into_iter().map(|collection| collection.name).collect()
+                client.list_collections().await?.collections.into_iter().map(|collection| collection.name).collect()
             }
         };
         let (mut report, began) = (BackupReport::new(self.connection.json), Timestamp::now());

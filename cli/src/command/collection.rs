@@ -5,9 +5,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use culet_proto::v1;
-use culet_shared::api::{CollectionInfo, CollectionList};
+use culet_shared::api::CollectionInfo;
 use culet_shared::schema::Schema;
-use serde_json::json;
 
 use super::confirm::ConfirmFlags;
 use super::connection::ConnectionFlags;
@@ -51,10 +50,7 @@ pub struct List {
 
 impl List {
     pub async fn run(self) -> Result<()> {
-        let client = self.connection.client()?;
-        let list =
-            client.call(async |to| to.collections().list_collections(v1::ListCollectionsRequest {}).await).await?;
-        let list = CollectionList::try_from(list)?;
+        let list = self.connection.client()?.list_collections().await?;
         self.connection.show(&list, |width| {
             if list.collections.is_empty() {
                 print::note([Line::plain("There are no collections. `culet load NAME FILE` makes one.")]);
@@ -62,12 +58,9 @@ impl List {
             }
             let mut table = Table::new(["name", "documents", "size", "fields", "shards", "replicas"]).numeric(1..6);
             for CollectionInfo { name, documents, bytes, schema, shards, replicas, .. } in &list.collections {
-                let [fields, shards, replicas] =
-                    [schema.fields.len() as u32, *shards, *replicas].map(|count| count.to_string());
-                table.row(
-                    [name, &number::count(*documents), &number::bytes(*bytes), &fields, &shards, &replicas]
-                        .map(Line::plain),
-                );
+                let (documents, size, fields) = (number::count(*documents), number::bytes(*bytes), schema.fields.len());
+                let cells: [&dyn ToString; 6] = [name, &documents, &size, &fields, shards, replicas];
+                table.row(cells.map(|cell| Line::plain(cell.to_string())));
             }
             table.draw(width)
         })
@@ -86,12 +79,8 @@ impl Describe {
     pub async fn run(self) -> Result<()> {
         let collection = self.connection.client()?.collection(&self.name).await?;
         let CollectionInfo { name, documents, bytes, schema, .. } = &collection;
-        let size = format!(
-            " · {} · {} · {}",
-            number::counted(*documents, "document"),
-            number::bytes(*bytes),
-            layout(&collection)
-        );
+        let documents = number::counted(*documents, "document");
+        let size = format!(" · {documents} · {} · {}", number::bytes(*bytes), layout(&collection));
         let generated = if schema.generate_ids { ", and are generated where that is missing" } else { "" };
         let ids = format!("Ids come from {:?}{generated}.", schema.id_field());
         let heading = vec![Line::new(BOLD, name).with(DIM, size), Line::plain(ids), Line::default()];
@@ -116,7 +105,7 @@ impl Drop {
         self.confirm.ask(&format!("Drop {name} and its {}", number::counted(documents, "document")))?;
         let request = || v1::DropCollectionRequest { name: self.name.clone() };
         client.call(async |to| to.collections().drop_collection(request()).await).await?;
-        self.connection.show(&json!({}), |_| vec![Line::new(GOOD, "Dropped ").with(PLAIN, &self.name)])
+        self.connection.show_done("Dropped ", &self.name)
     }
 }
 

@@ -7,8 +7,8 @@ use anyhow::Result;
 use clap::Args;
 use serde::Serialize;
 
-use crate::client::{Client, Credentials, Url};
-use crate::print::{self, Line, Screen};
+use crate::client::{Client, Url};
+use crate::print::{self, GOOD, Line, PLAIN, Screen};
 use crate::secret::Secret;
 
 /// The flags of every command that talks to a cluster.
@@ -35,8 +35,13 @@ pub struct ConnectionFlags {
 
 impl ConnectionFlags {
     pub fn client(&self) -> Result<Client> {
-        let credentials = Credentials { key: self.key.clone().filter(Secret::is_given), ca: self.tls_ca.clone() };
-        Client::new(self.url.clone(), &credentials, Duration::from_secs(self.retry_seconds))
+        let key = self.key.as_ref().filter(|key| key.is_given());
+        Client::new(self.url.clone(), key, self.tls_ca.as_deref(), Duration::from_secs(self.retry_seconds))
+    }
+
+    /// Reports a call that has no response to show, as in `Dropped shop`.
+    pub fn show_done(&self, verb: &str, what: &str) -> Result<()> {
+        self.show(&serde_json::json!({}), |_| vec![Line::new(GOOD, verb).with(PLAIN, what)])
     }
 
     /// Prints a response: as JSON with `--json`, and otherwise as `draw` renders it for the terminal's width.

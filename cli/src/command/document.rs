@@ -147,9 +147,8 @@ impl Delete {
         };
         let options = WriteOptions { wait: true, request_id: Some(new_request_id()), ..WriteOptions::default() };
         let request = request.into_proto(&self.name, options);
-        let deleted = DeleteResponse::try_from(
-            self.connection.client()?.call(async |to| to.documents().delete(request.clone()).await).await?,
-        )?;
+        let deleted = self.connection.client()?.call(async |to| to.documents().delete(request.clone()).await).await?;
+        let deleted = DeleteResponse::try_from(deleted)?;
         let line = Line::new(GOOD, "Deleted ").with(PLAIN, number::counted(deleted.deleted, "document"));
         self.connection.show(&deleted, |_| vec![line])
     }

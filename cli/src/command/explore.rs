@@ -14,7 +14,7 @@ use super::query::{PreparedQuery, SearchFlags};
 use super::schema::LoadFlags;
 use super::security::NetworkFlags;
 use super::signals::StopSignals;
-use crate::client::{Client, Credentials, Url};
+use crate::client::{Client, Url};
 use crate::load::LoadJob;
 use crate::print::{self, ACCENT, BOLD, DIM, Line, PLAIN};
 use crate::sample;
@@ -104,8 +104,7 @@ impl Explore {
 async fn show(server: &Server, load: LoadJob, prepared: PreparedQuery, json: bool, keeps_serving: bool) -> Result<()> {
     server.ready().await?;
     let address = server.advertised();
-    let client =
-        Client::new(vec![Url::parse(address).map_err(anyhow::Error::msg)?], &Credentials::default(), RETRY_TIMEOUT)?;
+    let client = Client::new(vec![Url::parse(address).map_err(anyhow::Error::msg)?], None, None, RETRY_TIMEOUT)?;
     let loaded = load.run(&client, |lines| print::aside(lines, json)).await?;
     print::aside(vec![loaded.draw(), Line::default()], json);
     let request = prepared.answer(&client, &loaded.collection, true, json).await?;

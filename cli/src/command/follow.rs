@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use culet_proto::v1;
 use culet_shared::api::{Operation, OperationState, TaskState};
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 
@@ -31,11 +30,8 @@ pub async fn follow(client: &Client, connection: &ConnectionFlags, operation: Op
 
 pub async fn until_over(client: &Client, connection: &ConnectionFlags, mut operation: Operation) -> Result<Operation> {
     let (id, mut stop) = (operation.id, StopSignals::listen()?);
-    let goes_on = || {
-        format!(
-            "operation {id} goes on: `culet admin operations {id} --watch` follows it, and `culet admin cancel {id}` ends it"
-        )
-    };
+    let commands = format!("`culet admin operations {id} --watch` follows it, and `culet admin cancel {id}` ends it");
+    let goes_on = || format!("operation {id} goes on: {commands}");
     let mut bars = Bars::new()?;
     if !connection.json && !operation.state.is_over() {
         print::note([Line::new(DIM, format!("This is operation {id}. It goes on if you press Ctrl-C."))]);
@@ -44,17 +40,18 @@ pub async fn until_over(client: &Client, connection: &ConnectionFlags, mut opera
         bars.draw(&operation);
         let look = async {
             tokio::time::sleep(POLL_INTERVAL).await;
-            client.call(async |to| to.admin().get_operation(v1::GetOperationRequest { id: id.0 }).await).await
+            client.operation(id.0).await
         };
         tokio::select! {
-            seen = look => operation = seen.with_context(goes_on)?.operation.unwrap_or_default().try_into()?,
+            seen = look => operation = seen.with_context(goes_on)?,
             () = stop.requested() => bail!(goes_on()),
         }
     }
     Ok(operation)
 }
 
-/// One bar for the whole, and one for each task that is under way. They are drawn only on a terminal.
+/// One bar for the whole, and one for each task that is under way. They are drawn only on a terminal, and a
+/// bar that is dropped clears itself.
 struct Bars {
     screen: MultiProgress,
     style: ProgressStyle,
@@ -89,12 +86,5 @@ impl Bars {
             set(&bar, &format!("  {}", task.name), (task.done, task.total), message);
             self.tasks.insert(at, bar);
         }
-        former.values().for_each(ProgressBar::finish_and_clear);
-    }
-}
-
-impl Drop for Bars {
-    fn drop(&mut self) {
-        self.tasks.values().chain([&self.whole]).for_each(ProgressBar::finish_and_clear);
     }
 }

@@ -4,7 +4,6 @@ use anyhow::Result;
 use clap::{Args, Subcommand};
 use culet_proto::v1;
 use culet_shared::api::{Access, CreateKeyRequest, CreatedKey, KeyList};
-use serde_json::json;
 
 use super::connection::ConnectionFlags;
 use crate::client::Client;
@@ -25,13 +24,8 @@ enum Action {
         /// What people and logs call it
         name: String,
         /// The collections that it is for, separated by commas
-        #[arg(
-            long = "collection",
-            alias = "collections",
-            value_name = "NAMES",
-            required = true,
-            value_delimiter = ','
-        )]
+        #[arg(long = "collection", alias = "collections", value_name = "NAMES")]
+        #[arg(required = true, value_delimiter = ',')]
         collections: Vec<String>,
         /// Let it export, back up and read the taxonomy too; without this it may only search and get
         #[arg(long, conflicts_with = "write")]
@@ -65,12 +59,10 @@ impl Keys {
                 connection.show(&list, |width| draw(&list, width))
             }
             Action::Create { name, collections, read, write, filter, fields, expires } => {
-                let access = if write {
-                    Access::Write
-                } else if read {
-                    Access::Read
-                } else {
-                    Access::Search
+                let access = match (write, read) {
+                    (true, _) => Access::Write,
+                    (_, true) => Access::Read,
+                    _ => Access::Search,
                 };
                 let request =
                     v1::CreateKeyRequest::from(CreateKeyRequest { name, access, collections, filter, fields, expires });
@@ -84,8 +76,7 @@ impl Keys {
             Action::Revoke { name } => {
                 let request = || v1::RevokeKeyRequest { name: name.clone() };
                 client.call(async |to| to.keys().revoke_key(request()).await).await?;
-                connection
-                    .show(&json!({}), |_| vec![Line::new(GOOD, "Revoked ").with(PLAIN, format!("the key {name}"))])
+                connection.show_done("Revoked ", &format!("the key {name}"))
             }
         }
     }
@@ -102,12 +93,9 @@ fn draw(list: &KeyList, width: usize) -> Vec<Line> {
             Access::Read => "read",
             Access::Write => "write",
         };
-        let (fields, expires) =
-            (key.fields.as_deref().unwrap_or_default().join(", "), key.expires.as_deref().unwrap_or_default());
-        let filter = key.filter.as_deref().unwrap_or_default();
-        table.row(
-            [&key.name, may, &key.collections.join(", "), filter, &fields, &key.created, expires].map(Line::plain),
-        );
+        let [filter, expires] = [&key.filter, &key.expires].map(|text| text.as_deref().unwrap_or_default());
+        let (collections, fields) = (key.collections.join(", "), key.fields.as_deref().unwrap_or_default().join(", "));
+        table.row([&key.name, may, &collections, filter, &fields, &key.created, expires].map(Line::plain));
     }
     table.draw(width)
 }

@@ -3,15 +3,14 @@
 use anyhow::Result;
 use clap::Subcommand;
 use culet_proto::v1;
-use culet_shared::api::{Operation, OperationList, Plan, Settings};
-use serde_json::json;
+use culet_shared::api::{OperationList, Plan, Settings};
 
 use super::confirm::ConfirmFlags;
 use super::connection::ConnectionFlags;
 use super::follow::{follow, until_over};
 use super::limits::amount;
 use crate::client::{Client, new_request_id};
-use crate::print::{self, DIM, GOOD, Line, PLAIN, Screen, number};
+use crate::print::{self, DIM, Line, Screen, number};
 
 #[derive(Subcommand)]
 pub enum Action {
@@ -102,7 +101,7 @@ pub enum Action {
 impl Action {
     pub(super) async fn run(self, client: &Client, connection: &ConnectionFlags) -> Result<()> {
         let request_id = Some(new_request_id());
-        let done = |verb, what: String| connection.show(&json!({}), |_| vec![Line::new(GOOD, verb).with(PLAIN, what)]);
+
         match self {
             Self::Rebalance { apply } => {
                 let request = v1::RebalanceRequest { apply, request_id };
@@ -128,7 +127,7 @@ impl Action {
             Self::Undrain { node } => {
                 let request = || v1::UndrainNodeRequest { node: node.clone() };
                 client.call(async |to| to.admin().undrain_node(request()).await).await?;
-                done("Undrained ", format!("{node}; `culet admin rebalance` gives it replicas"))
+                connection.show_done("Undrained ", &format!("{node}; `culet admin rebalance` gives it replicas"))
             }
             Self::Remove { node, force, confirm } => {
                 if force {
@@ -136,18 +135,15 @@ impl Action {
                 }
                 let request = || v1::RemoveNodeRequest { node: node.clone(), force };
                 client.call(async |to| to.admin().remove_node(request()).await).await?;
-                done("Removed ", format!("the node {node}"))
+                connection.show_done("Removed ", &format!("the node {node}"))
             }
             Self::Replicas { name, replicas, dry_run, confirm } => {
                 let ask = async |apply| {
                     let (collection, request_id) = (name.clone(), request_id.clone());
                     let request = v1::SetReplicasRequest { collection, replicas, apply, request_id };
-                    client
-                        .call(async |to| to.admin().set_replicas(request.clone()).await)
-                        .await
-                        .map(|answer| answer.plan)
+                    client.call(async |to| to.admin().set_replicas(request.clone()).await).await
                 };
-                let plan = ask(false).await?;
+                let plan = ask(false).await?.plan;
                 if dry_run {
                     return run_plan(client, connection, plan, None).await;
                 }
@@ -156,7 +152,7 @@ impl Action {
                 if dropped > 0 {
                     confirm.ask(&format!("Delete {} of {name}", number::counted(dropped, "replica")))?;
                 }
-                run_plan(client, connection, ask(true).await?, None).await
+                run_plan(client, connection, ask(true).await?.plan, None).await
             }
             Self::Operations { id: None, .. } => {
                 let list =
@@ -165,16 +161,13 @@ impl Action {
                 connection.show(&list, |width| print::operation::list(&list.operations, width))
             }
             Self::Operations { id: Some(id), watch } => {
-                let found =
-                    client.call(async |to| to.admin().get_operation(v1::GetOperationRequest { id }).await).await?;
-                let operation = Operation::try_from(found.operation.unwrap_or_default())?;
+                let operation = client.operation(id).await?;
                 let operation = if watch { follow(client, connection, operation).await? } else { operation };
                 connection.show(&operation, |width| print::operation::tasks(&operation, width))
             }
             Self::Cancel { id } => {
-                let found = client
-                    .call(async |to| to.admin().cancel_operation(v1::CancelOperationRequest { id }).await)
-                    .await?;
+                let request = v1::CancelOperationRequest { id };
+                let found = client.call(async |to| to.admin().cancel_operation(request).await).await?;
                 let operation = until_over(client, connection, found.operation.unwrap_or_default().try_into()?).await?;
                 connection.show(&operation, |_| vec![print::operation::heading(&operation)])
             }

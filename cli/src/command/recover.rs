@@ -64,12 +64,9 @@ async fn accept(data: PathBuf, json: bool) -> Result<()> {
     if json {
         return Ok(print::json(&json!({"applied": true, "replicas": replicas}))?);
     }
-    let verdict = match replicas {
-        0 => {
-            Line::new(GOOD, "Nothing to do: ").with(PLAIN, "no replica here reports a loss, or waits after a restore.")
-        }
-        _ => Line::new(GOOD, "Accepted. ")
-            .with(PLAIN, format!("Start the member, and {replicas} of its replicas go on with what is left.")),
+    let (verdict, detail) = match replicas {
+        0 => ("Nothing to do: ", "no replica here reports a loss, or waits after a restore.".into()),
+        _ => ("Accepted. ", format!("Start the member, and {replicas} of its replicas go on with what is left.")),
     };
-    Ok(print::out([verdict])?)
+    Ok(print::out([Line::new(GOOD, verdict).with(PLAIN, detail)])?)
 }

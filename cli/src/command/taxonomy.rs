@@ -33,46 +33,35 @@ impl Taxonomy {
         let mut parent = Ordinal::ROOT;
         if let Some(path) = &self.path {
             let request = PathsRequest { paths: vec![parts(&collection.schema, path)?] }.into_look_up_proto(&self.name);
-            let found = LookUpOrdinalsResponse::try_from(
-                client.call(async |to| to.taxonomy().look_up_ordinals(request.clone()).await).await?,
-            )?;
-            let unknown = || {
-                Error::new(Code::NotFound, "UNKNOWN_LABEL", format!("the taxonomy of {} has no {path:?}", self.name))
-            };
+            let found = client.call(async |to| to.taxonomy().look_up_ordinals(request.clone()).await).await?;
+            let found = LookUpOrdinalsResponse::try_from(found)?;
+            let message = format!("the taxonomy of {} has no {path:?}", self.name);
+            let unknown = || Error::new(Code::NotFound, "UNKNOWN_LABEL", message);
             parent = found.ordinals.into_iter().flatten().next().ok_or_else(unknown)?;
         }
         let request =
             ChildrenRequest { parent, offset: self.offset, limit: Some(self.limit), epoch: Some(collection.epoch) };
         let request = request.into_proto(&self.name);
-        let children = ListChildrenResponse::try_from(
-            client.call(async |to| to.taxonomy().list_children(request.clone()).await).await?,
-        )?;
-        self.connection
-            .show(&children, |width| self.draw(parent, &children).into_iter().map(|line| line.clip(width)).collect())
+        let children = client.call(async |to| to.taxonomy().list_children(request.clone()).await).await?.try_into()?;
+        let lines = self.draw(parent, &children);
+        self.connection.show(&children, |width| lines.into_iter().map(|line| line.clip(width)).collect())
     }
 
     fn draw(&self, parent: Ordinal, ListChildrenResponse { total, children, .. }: &ListChildrenResponse) -> Vec<Line> {
         let digits = children.last().map_or(parent, |child| child.ordinal).to_string().len();
         let numbered = |ordinal: Ordinal| Line::new(ACCENT, format!("{:>digits$}  ", ordinal.0));
         let amount = number::counted(*total, if parent == Ordinal::ROOT { "field" } else { "label" });
-        let mut lines = vec![
-            numbered(parent).with(BOLD, self.path.as_ref().unwrap_or(&self.name)).with(DIM, format!(" · {amount}")),
-        ];
+        let title = self.path.as_ref().unwrap_or(&self.name);
+        let mut lines = vec![numbered(parent).with(BOLD, title).with(DIM, format!(" · {amount}"))];
         let next = u64::from(self.offset) + children.len() as u64;
         for (index, child) in children.iter().enumerate() {
             let twig = if index + 1 == children.len() && next >= *total { "└─ " } else { "├─ " };
-            lines.push(
-                numbered(child.ordinal)
-                    .with(DIM, twig)
-                    .with(PLAIN, &child.label)
-                    .with(DIM, if child.has_children { "/" } else { "" }),
-            );
+            let slash = if child.has_children { "/" } else { "" };
+            lines.push(numbered(child.ordinal).with(DIM, twig).with(PLAIN, &child.label).with(DIM, slash));
         }
         if next < *total {
-            lines.push(Line::new(
-                DIM,
-                format!("{:digits$}  └─ … {} more, from --offset {next}", "", number::count(total - next)),
-            ));
+            let more = number::count(total - next);
+            lines.push(Line::new(DIM, format!("{:digits$}  └─ … {more} more, from --offset {next}", "")));
         }
         lines
     }
@@ -85,10 +74,8 @@ fn parts(schema: &Schema, path: &str) -> Result<Vec<String>, Error> {
     let &(name, key) = cuts.iter().rfind(|(name, _)| schema.fields.contains_key(*name)).unwrap_or(&cuts[0]);
     let (_, field) = schema.field(name)?;
     if !field.kind.has_labels() {
-        return Err(Error::invalid(
-            "NO_LABELS",
-            format!("{name:?} has the type {}; only keywords and paths have labels", field.kind),
-        ));
+        let message = format!("{name:?} has the type {}; only keywords and paths have labels", field.kind);
+        return Err(Error::invalid("NO_LABELS", message));
     }
     Ok(std::iter::once(name.to_owned()).chain(label::parts(field, key)).collect())
 }

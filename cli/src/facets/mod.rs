@@ -6,7 +6,9 @@ pub mod spec;
 
 use culet_shared::Result;
 use culet_shared::api::CollectionInfo;
-use culet_shared::api::search::{DEFAULT_LIMIT, FacetRequest, SearchRequest, SuggestFacetsRequest, for_each_facet};
+use culet_shared::api::search::{
+    DEFAULT_LIMIT, FacetRequest, SearchRequest, SuggestFacetsRequest, SuggestFacetsResponse, for_each_facet,
+};
 use culet_shared::schema::{FieldType, Schema};
 
 use crate::client::Client;
@@ -30,8 +32,10 @@ pub async fn complete(
         return Ok(query.facets);
     }
     let max_facets = Some(if adds_fields { SUGGESTED_FACETS } else { 0 });
-    let request = SuggestFacetsRequest { query: Some(query), max_facets, max_buckets: None };
-    Ok(client.suggest_facets(&collection.name, &request).await?.facets)
+    let request =
+        SuggestFacetsRequest { query: Some(query), max_facets, max_buckets: None }.into_proto(&collection.name);
+    let suggested = client.call(async |to| to.searches().suggest_facets(request.clone()).await).await?;
+    Ok(SuggestFacetsResponse::try_from(suggested)?.facets)
 }
 
 /// Makes each number without buckets list its top values, as it does in the API, unless a range of it is selected.

@@ -120,8 +120,7 @@ async fn cancel(client: &Client, id: OperationId) -> Result<Operation> {
 
 async fn until_over(client: &Client, id: OperationId) -> Result<Operation> {
     loop {
-        let seen = client.call(async |to| to.admin().get_operation(v1::GetOperationRequest { id: id.0 }).await).await?;
-        let operation = Operation::try_from(seen.operation.unwrap_or_default())?;
+        let operation = client.operation(id.0).await?;
         if operation.state.is_over() {
             return Ok(operation);
         }
