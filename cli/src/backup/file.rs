@@ -2,7 +2,7 @@
 //!
 //! It is JSON Lines: a header, the labels, the documents, and a last line with the checksum of all that is before it.
 
-use std::io::{self, BufRead, Read, Write};
+use std::io::{self, BufRead, Read};
 
 use anyhow::{Context, Result};
 use culet_shared::schema::Schema;
@@ -82,39 +82,31 @@ impl BackupRecord {
     }
 }
 
-/// Writes a backup's lines, and their checksum at the end.
-pub struct Writer<W> {
-    out: W,
+/// Encodes a backup's lines, and their checksum at the end.
+pub struct Writer {
+    /// The lines that have not been taken yet.
+    pub bytes: Vec<u8>,
     hash: Xxh3,
-    line: Vec<u8>,
 }
 
-impl<W: Write> Writer<W> {
-    pub fn begin(out: W, header: &BackupHeader) -> io::Result<Self> {
-        let mut writer = Self { out, hash: Xxh3::new(), line: Vec::new() };
-        writer.write_line(&FirstLine { tag: FormatTag { format: FORMAT.into(), version: VERSION }, header })?;
+impl Writer {
+    pub fn begin(header: &BackupHeader) -> io::Result<Self> {
+        let mut writer = Self { bytes: Vec::new(), hash: Xxh3::new() };
+        writer.write(&FirstLine { tag: FormatTag { format: FORMAT.into(), version: VERSION }, header })?;
         Ok(writer)
     }
 
-    pub fn get_mut(&mut self) -> &mut W {
-        &mut self.out
+    pub fn write(&mut self, line: &impl Serialize) -> io::Result<()> {
+        let start = self.bytes.len();
+        serde_json::to_writer(&mut self.bytes, line)?;
+        self.bytes.push(b'\n');
+        self.hash.update(&self.bytes[start..]);
+        Ok(())
     }
 
-    pub fn write(&mut self, record: &BackupRecord) -> io::Result<()> {
-        self.write_line(record)
-    }
-
-    pub fn finish(mut self) -> io::Result<W> {
+    pub fn finish(mut self) -> io::Result<Vec<u8>> {
         self.write(&BackupRecord::Checksum(checksum(&self.hash)))?;
-        Ok(self.out)
-    }
-
-    fn write_line(&mut self, value: &impl Serialize) -> io::Result<()> {
-        self.line.clear();
-        serde_json::to_writer(&mut self.line, value)?;
-        self.line.push(b'\n');
-        self.hash.update(&self.line);
-        self.out.write_all(&self.line)
+        Ok(self.bytes)
     }
 }
 
@@ -192,7 +184,7 @@ mod tests {
 
     fn example() -> Vec<u8> {
         let schema = serde_json::from_str(r#"{"fields": {"color": {"type": "keyword"}}}"#).unwrap();
-        let mut writer = Writer::begin(Vec::new(), &BackupHeader::new(schema)).unwrap();
+        let mut writer = Writer::begin(&BackupHeader::new(schema)).unwrap();
         writer.write(&BackupRecord::Label(vec!["color".into(), "Red".into()])).unwrap();
         writer.write(&BackupRecord::Document("a".into(), RawValue::from_string(DOCUMENT.into()).unwrap())).unwrap();
         writer.finish().unwrap()

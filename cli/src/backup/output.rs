@@ -17,9 +17,10 @@ const CHUNK_BYTES: usize = 256 << 10;
 
 /// A backup that is being written. Dropping it leaves the location unchanged.
 pub struct BackupOutput {
-    lines: Writer<Vec<u8>>,
+    lines: Writer,
     sink: Sink,
-    contents: BackupContents,
+    /// What has been written so far.
+    pub contents: BackupContents,
     /// The context of every error.
     cannot_write: String,
 }
@@ -40,18 +41,14 @@ impl BackupOutput {
         let cannot_write = format!("cannot write {location}");
         let sink = Sink::open(location).await.context(cannot_write.clone())?;
         let contents = BackupContents { warnings: header.warnings.clone(), ..BackupContents::default() };
-        Ok(Self { lines: Writer::begin(Vec::new(), header)?, sink, contents, cannot_write })
-    }
-
-    pub fn documents(&self) -> u64 {
-        self.contents.documents
+        Ok(Self { lines: Writer::begin(header)?, sink, contents, cannot_write })
     }
 
     pub async fn write(&mut self, record: &BackupRecord) -> Result<()> {
         self.lines.write(record)?;
         record.count_in(&mut self.contents);
-        if self.lines.get_mut().len() >= CHUNK_BYTES {
-            self.sink.write(&take(self.lines.get_mut())).await.with_context(|| self.cannot_write.clone())?;
+        if self.lines.bytes.len() >= CHUNK_BYTES {
+            self.sink.write(&take(&mut self.lines.bytes)).await.with_context(|| self.cannot_write.clone())?;
             // Writing to a file never awaits, so this lets a signal interrupt the backup.
             tokio::task::yield_now().await;
         }

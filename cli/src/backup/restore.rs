@@ -11,7 +11,7 @@ use super::file::{BackupContents, BackupHeader, BackupRecord, Reader};
 use super::location::BackupLocation;
 use super::progress::progress;
 use crate::client::{Client, new_request_id};
-use crate::load::{DEFAULT_BATCH_BYTES, replace};
+use crate::load::{DEFAULT_BATCH_BYTES, DraftCollection, replace};
 
 const LABELS_AT_ONCE: usize = 10_000;
 
@@ -42,7 +42,7 @@ pub async fn restore(
     schema: &Schema,
     checked: Option<BackupContents>,
 ) -> Result<BackupContents> {
-    let fill = async |draft: &str| {
+    let fill = async |draft: DraftCollection| {
         let contents = match checked {
             Some(contents) => contents,
             None => check(from).await?,
@@ -53,14 +53,14 @@ pub async fn restore(
             (Some(reader), BackupContents { warnings: header.warnings, ..BackupContents::default() });
         while let Some(reader) = unread {
             let (batch, rest) = spawn_blocking(|| Batch::read(reader)).await?.with_context(|| from.to_string())?;
-            batch.send(client, draft, &mut sent).await?;
+            batch.send(client, draft.name, &mut sent).await?;
             progress.set_position(sent.documents);
             unread = rest;
         }
         ensure!(sent == contents, "{from} changed while it was being restored");
         Ok(contents)
     };
-    replace(client, name, schema, true, async |draft| fill(draft.name).await).await
+    replace(client, name, schema, true, fill).await
 }
 
 async fn open(from: &BackupLocation) -> Result<(BackupReader, BackupHeader)> {
@@ -73,34 +73,29 @@ async fn open(from: &BackupLocation) -> Result<(BackupReader, BackupHeader)> {
 struct Batch {
     labels: Vec<v1::LabelPath>,
     documents: Vec<v1::BackupDocument>,
-    bytes: usize,
 }
 
 impl Batch {
     /// Reads the next batch, and returns the reader too, unless it has reached the end.
     fn read(mut reader: BackupReader) -> Result<(Self, Option<BackupReader>)> {
-        let mut batch = Self::default();
+        let (mut batch, mut bytes) = (Self::default(), 0);
         while let Some(record) = reader.next()? {
-            batch.push(record);
-            if batch.bytes >= DEFAULT_BATCH_BYTES || batch.labels.len() == LABELS_AT_ONCE {
+            match record {
+                BackupRecord::Label(parts) => {
+                    bytes += parts.iter().map(String::len).sum::<usize>();
+                    batch.labels.push(v1::LabelPath { parts });
+                }
+                BackupRecord::Document(id, document) => {
+                    bytes += id.len() + document.get().len();
+                    batch.documents.push(v1::BackupDocument { id, document: Box::<str>::from(document).into() });
+                }
+                BackupRecord::Checksum(_) => {}
+            }
+            if bytes >= DEFAULT_BATCH_BYTES || batch.labels.len() == LABELS_AT_ONCE {
                 return Ok((batch, Some(reader)));
             }
         }
         Ok((batch, None))
-    }
-
-    fn push(&mut self, record: BackupRecord) {
-        match record {
-            BackupRecord::Label(parts) => {
-                self.bytes += parts.iter().map(String::len).sum::<usize>();
-                self.labels.push(v1::LabelPath { parts });
-            }
-            BackupRecord::Document(id, document) => {
-                self.bytes += id.len() + document.get().len();
-                self.documents.push(v1::BackupDocument { id, document: Box::<str>::from(document).into() });
-            }
-            BackupRecord::Checksum(_) => {}
-        }
     }
 
     /// The labels go first, so that their spellings win over the documents'.

@@ -76,7 +76,7 @@ async fn write_chunks(
         for v1::BackupDocument { id, document } in documents {
             output.write(&BackupRecord::Document(id, RawValue::from_string(document)?)).await?;
         }
-        progress.set_position(output.documents());
+        progress.set_position(output.contents.documents);
     }
     output.finish().await
 }
@@ -89,11 +89,8 @@ pub async fn save_salvaged(
 ) -> Result<BackupContents> {
     let progress = progress("Saving", collection.document_count())?;
     let warnings = [&collection.losses[..], &collection.warnings[..]].concat();
-    let mut output = BackupOutput::begin(
-        to,
-        &BackupHeader { shards: Some(collection.shards), warnings, ..BackupHeader::new(schema) },
-    )
-    .await?;
+    let header = BackupHeader { shards: Some(collection.shards), warnings, ..BackupHeader::new(schema) };
+    let mut output = BackupOutput::begin(to, &header).await?;
     for document in collection.documents() {
         let (id, document) = document?;
         output.write(&BackupRecord::Document(id, RawValue::from_string(document)?)).await?;

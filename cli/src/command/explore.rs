@@ -20,7 +20,6 @@ use crate::print::{self, ACCENT, BOLD, DIM, Line, PLAIN};
 use crate::sample;
 use crate::server::{Role, Server, ServerOptions};
 use crate::telemetry::{LogFormat, Telemetry, log_filter};
-use culet_files::InputFile;
 
 /// The default `--url` of the other commands.
 const DEFAULT_ADDRESS: &str = "127.0.0.1:7420";
@@ -66,7 +65,7 @@ impl Explore {
         let name = self.files.first().map_or("shop".into(), |first| collection_name(first));
         let mut load = self.loading.load(name, &self.files)?;
         if self.files.is_empty() {
-            load.inputs.push(InputFile::temporary("the sample shop", |out| sample::write(out, sample::PRODUCTS))?);
+            load.inputs.push(sample::input()?);
             load.schema.get_or_insert_with(sample::schema);
         }
         // The collection is temporary, so a check before writing would protect nothing.

@@ -2,7 +2,6 @@
 
 use anyhow::Result;
 use clap::Args;
-use culet_files::InputFile;
 
 use super::connection::ConnectionFlags;
 use super::schema::LoadFlags;
@@ -20,7 +19,7 @@ pub struct Sample {
 impl Sample {
     pub async fn run(self) -> Result<()> {
         let mut load = LoadFlags::default().load(self.name, &[])?;
-        load.inputs.push(InputFile::temporary("the sample shop", |out| sample::write(out, sample::PRODUCTS))?);
+        load.inputs.push(sample::input()?);
         load.schema = Some(sample::schema());
         let loaded = load.run(&self.connection.client()?, |lines| print::aside(lines, self.connection.json)).await?;
         self.connection.show(&loaded.stats, |_| vec![loaded.draw()])

@@ -95,19 +95,17 @@ struct ReadFlags {
 
 impl ReadFlags {
     fn open(self, files: &[PathBuf]) -> Result<(Vec<InputFile>, InferenceOptions)> {
-        let Self { encoding, delimiter, sheet, header_line, no_header, short_rows, rows_at, .. } = self;
-        let Self { no_quotes, skip_lines, keep_rows, .. } = self;
         let options = Options {
-            encoding,
-            delimiter,
-            sheet,
-            header_line,
-            no_header,
-            short_rows,
-            no_quotes,
-            skip_lines,
-            keep_rows,
-            rows_at,
+            encoding: self.encoding,
+            delimiter: self.delimiter,
+            sheet: self.sheet,
+            header_line: self.header_line,
+            no_header: self.no_header,
+            short_rows: self.short_rows,
+            no_quotes: self.no_quotes,
+            skip_lines: self.skip_lines,
+            keep_rows: self.keep_rows,
+            rows_at: self.rows_at,
         };
         let inputs = files.iter().map(|path| InputFile::all_at(path)).collect::<Result<Vec<_>>>()?;
         let inputs = inputs.into_iter().flatten().map(|input| input.with(options.clone())).collect();
@@ -145,14 +143,11 @@ impl LoadFlags {
             schema: self.schema.as_deref().map(read_json).transpose()?,
             inference,
             shards: self.shards,
-            replicas: None,
-            replace: false,
-            force: false,
-            has_inferred: false,
-            append: false,
+
             rejects_dir: self.rejects_dir,
             check: !self.no_check,
             batch_bytes: load::DEFAULT_BATCH_BYTES,
+            ..LoadJob::default()
         })
     }
 }

@@ -8,6 +8,7 @@ use culet_shared::schema::Schema;
 use super::pass::InferenceOptions;
 
 /// One run of `culet load`, or the load of `culet explore`.
+#[derive(Default)]
 pub struct LoadJob {
     pub collection: String,
     pub inputs: Vec<InputFile>,

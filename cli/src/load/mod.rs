@@ -26,8 +26,7 @@ use crate::print::{self, DIM, GOOD, Line, PLAIN, Screen, number};
 pub use job::LoadJob;
 pub use pass::InferenceOptions;
 use pass::PreflightCheck;
-use replace::DraftCollection;
-pub use replace::replace;
+pub use replace::{DraftCollection, replace};
 pub use send::{LoadStats, with_outcome};
 
 /// Input up to this size is validated completely before any of it is written.

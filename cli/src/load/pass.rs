@@ -166,8 +166,3 @@ pub fn print_warnings(progress: &ProgressBar, file: &str, warnings: Vec<String>)
     let line = |warning| Line::new(DIM, format!("{file}: ")).with(PLAIN, warning);
     progress.suspend(|| print::note(warnings.into_iter().map(line)));
 }
-
-/// Prints a warning above the progress bar.
-pub fn warn(progress: &ProgressBar, message: &str) {
-    progress.suspend(|| print::warn(message));
-}

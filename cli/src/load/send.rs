@@ -23,7 +23,7 @@ use super::invalid_rows::{InvalidRow, RejectsWriter, RowSource, line_of};
 use super::job::LoadJob;
 use super::pass;
 use crate::client::{Client, RetryState, new_request_id};
-use crate::print::number;
+use crate::print::{self, number};
 
 /// The number of batches that a coordinator parses ahead, plus a few in transit.
 const IN_FLIGHT: usize = 16;
@@ -102,9 +102,7 @@ pub async fn send(
         Err(error) if error.code == Code::InvalidArgument => (sender.locate(error).into(), true),
         Err(error) => (error.into(), false),
         Ok(()) => match reading.await? {
-            Ok(()) => {
-                return Ok(LoadStats { saved: sender.rejects.paths, ..sender.stats });
-            }
+            Ok(()) => return Ok(LoadStats { saved: sender.rejects.paths, ..sender.stats }),
             Err(error) => (error, true),
         },
     };
@@ -153,10 +151,9 @@ impl BatchSender<'_> {
         while self.batches.is_some() || !self.in_flight.is_empty() {
             for batch in self.in_flight.range(sent..) {
                 let (collection, documents) = (self.target.to_owned(), batch.documents.clone());
+                let request = v1::LoadRequest { collection, documents, options: Some(batch.options.clone().into()) };
                 // If the stream has ended, the acknowledgement stream reports the error.
-                let _ = requests
-                    .send(v1::LoadRequest { collection, documents, options: Some(batch.options.clone().into()) })
-                    .await;
+                _ = requests.send(request).await;
             }
             sent = self.in_flight.len();
             let batches = self.batches.as_mut().filter(|_| sent < IN_FLIGHT);
@@ -186,10 +183,8 @@ impl BatchSender<'_> {
     }
 
     fn acknowledge(&mut self, UpsertResponse { upserted, rejected }: UpsertResponse) -> Result<(), Error> {
-        let batch = self
-            .in_flight
-            .pop_front()
-            .ok_or_else(|| Error::internal("a batch that was never sent was acknowledged"))?;
+        let unexpected = || Error::internal("a batch that was never sent was acknowledged");
+        let batch = self.in_flight.pop_front().ok_or_else(unexpected)?;
         self.retry_state = RetryState::default();
         self.stats.upserted += upserted;
         self.progress.set_message(number::counted(self.stats.upserted, "document"));
@@ -201,10 +196,10 @@ impl BatchSender<'_> {
         for (row, original) in batch.into_skipped(rejected) {
             self.rejects.save(&source, &original)?;
             self.stats.skipped += 1;
-            match self.stats.skipped.checked_sub(SKIPPED_SHOWN) {
-                None | Some(0) => pass::warn(&self.progress, &format!("skipped {row}")),
-                Some(1) => pass::warn(&self.progress, "more rows are skipped, and only counted from here on"),
-                Some(_) => {}
+            if self.stats.skipped <= SKIPPED_SHOWN {
+                self.progress.suspend(|| print::warn(&format!("skipped {row}")));
+            } else if self.stats.skipped == SKIPPED_SHOWN + 1 {
+                self.progress.suspend(|| print::warn("more rows are skipped, and only counted from here on"));
             }
             if self.stats.rejected.len() < SKIPPED_KEPT {
                 self.stats.rejected.push(row);

@@ -4,6 +4,7 @@ mod catalog;
 
 use std::io::{self, Write};
 
+use culet_files::InputFile;
 use culet_shared::schema::{Field, FieldType, Schema};
 use jiff::civil::date;
 use jiff::{Span, ToSpan};
@@ -13,7 +14,7 @@ use serde::Serialize;
 
 use catalog::{Category, DEPARTMENTS, Department, MODELS, WAREHOUSES};
 
-pub const PRODUCTS: usize = 25_000;
+const PRODUCTS: usize = 25_000;
 const SEED: u64 = 57;
 
 #[derive(Serialize)]
@@ -60,8 +61,13 @@ pub fn schema() -> Schema {
     Schema { id_field: Some("sku".into()), fields, ..Schema::default() }
 }
 
+/// The products, as the input of a load.
+pub fn input() -> anyhow::Result<InputFile> {
+    InputFile::temporary("the sample shop", |out| write(out, PRODUCTS))
+}
+
 /// Writes the products as JSON Lines.
-pub fn write(mut out: impl Write, products: usize) -> io::Result<()> {
+fn write(mut out: impl Write, products: usize) -> io::Result<()> {
     let mut generator = ProductGenerator(Xoshiro256PlusPlus::seed_from_u64(SEED));
     for number in 0..products {
         serde_json::to_writer(&mut out, &generator.product(number))?;
