@@ -72,8 +72,9 @@ fn facets(facets: &[FacetResult], screen: Screen) -> Vec<Line> {
 }
 
 fn stack(panels: Vec<Panel>, width: usize) -> Vec<Line> {
-    let labels = panels.iter().map(Panel::label_width).filter(|&width| width <= ALIGNED_LABELS).fold(0, usize::max);
-    let counts = panels.iter().map(Panel::count_width).fold(0, usize::max);
+    let labels = panels.iter().map(|panel| panel.label_width).filter(|&width| width <= ALIGNED_LABELS);
+    let labels = labels.fold(0, usize::max);
+    let counts = panels.iter().map(|panel| panel.count_width).fold(0, usize::max);
     let draw = |mut panel: Panel| {
         panel.align(labels, counts, width);
         panel.draw(width)

@@ -40,12 +40,8 @@ pub fn status(status: &ClusterStatus, with_shards: bool, width: usize) -> Vec<Li
         let rest =
             [node.address.clone(), node.zone.clone().unwrap_or_default()].into_iter().chain(figures).map(Line::plain);
         let state = state(node.state).with(WARNING, if node.drained { ", drained" } else { "" });
-        nodes.row(
-            [Line::plain(&node.name), state]
-                .into_iter()
-                .chain(rest)
-                .chain([version(&node.version, node.max_format_version)]),
-        );
+        let version = version(&node.version, node.max_format_version);
+        nodes.row([Line::plain(&node.name), state].into_iter().chain(rest).chain([version]));
     }
     let mut collections =
         Table::new(["collection", "shards", "replicas", "documents", "labels", "size", "lag"]).numeric(1..7);
@@ -120,16 +116,13 @@ pub fn verification(verification: &Verification, width: usize) -> Vec<Line> {
                 None => [Line::plain(count(alike[0].documents)), Line::new(DIM, &alike[0].digest)],
                 Some(error) => [Line::default(), Line::new(BAD, error)],
             };
-            table.row(
-                [name.clone(), Line::plain(nodes.join(", ")), Line::plain(count(*index))].into_iter().chain(found),
-            );
+            let [nodes, index] = [nodes.join(", "), count(*index)].map(Line::plain);
+            table.row([name.clone(), nodes, index].into_iter().chain(found));
         }
     }
     let agreeing = verification.shards.iter().filter(|shard| shard.ok).count() as u64;
     let shards = number::counted(verification.shards.len() as u64, "shard");
-    let verdict = Line::new(
-        if verification.ok { GOOD } else { BAD },
-        format!("The replicas agree in {} of {shards}.", count(agreeing)),
-    );
+    let verdict = format!("The replicas agree in {} of {shards}.", count(agreeing));
+    let verdict = Line::new(if verification.ok { GOOD } else { BAD }, verdict);
     [table.draw(width), vec![Line::default(), verdict]].concat()
 }

@@ -11,9 +11,8 @@ pub fn draw(explain: &Explain, width: usize) -> Vec<Line> {
     let indent = explain.decisions.iter().map(|decision| Line::plain(&decision.about).width()).fold(0, usize::max) + 4;
     let indent = indent.min(width / 2);
     for decision in &explain.decisions {
-        lines.push(
-            Line::plain("  ").with(PLAIN, &decision.about).left(indent).with(ACCENT, &decision.choice).clip(width),
-        );
+        let about = Line::plain("  ").with(PLAIN, &decision.about).left(indent);
+        lines.push(about.with(ACCENT, &decision.choice).clip(width));
         let why = Line::wrap(DIM, &decision.why, width - indent).into_iter().filter(|line| line.width() > 0);
         lines.extend(why.map(|line| Line::default().left(indent).then(line)));
     }
@@ -40,11 +39,8 @@ fn add_shard(table: &mut Table, shard: &ShardReport, slowest: f64) {
     };
     let name = Line::plain(format!("  shard {}", shard.shard)).with(DIM, format!(" on {}", shard.node));
     let held = format!("{}, {}", number::counted(shard.segments.into(), "segment"), number::bytes(shard.memory_bytes));
-    table.row(
-        [name, Line::new(DIM, held), Line::new(DIM, &shard.kernel), Line::default()]
-            .into_iter()
-            .chain(time(shard.ms, ACCENT)),
-    );
+    let cells = [name, Line::new(DIM, held), Line::new(DIM, &shard.kernel), Line::default()];
+    table.row(cells.into_iter().chain(time(shard.ms, ACCENT)));
 
     let connector = |last| Line::new(DIM, if last { "  └─ " } else { "  ├─ " });
     let matching =

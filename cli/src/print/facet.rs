@@ -16,8 +16,8 @@ pub struct Panel<'a> {
     rows: Vec<Row<'a>>,
     /// The names of the metrics at any depth, each with the width of its column.
     metrics: Vec<(&'a str, usize)>,
-    label_width: usize,
-    count_width: usize,
+    pub label_width: usize,
+    pub count_width: usize,
 }
 
 struct Row<'a> {
@@ -67,14 +67,6 @@ impl<'a> Panel<'a> {
         self.rows.len() + 1
     }
 
-    pub fn label_width(&self) -> usize {
-        self.label_width
-    }
-
-    pub fn count_width(&self) -> usize {
-        self.count_width
-    }
-
     /// Widens the panel's columns, within `width`, to line up with the panels above and below.
     pub fn align(&mut self, label_width: usize, count_width: usize, width: usize) {
         self.count_width = self.count_width.max(count_width);
@@ -96,24 +88,16 @@ impl<'a> Panel<'a> {
         if !self.metrics.is_empty() {
             let names_start = label_width + 2 + self.count_width;
             let before = lines.pop_if(|title| title.width() <= names_start).unwrap_or_default().left(names_start);
-            lines.push(
-                self.metrics
-                    .iter()
-                    .fold(before, |line, &(name, width)| line.then(Line::new(DIM, name).right(width + 2))),
-            );
+            let names = self.metrics.iter().map(|&(name, width)| Line::new(DIM, name).right(width + 2));
+            lines.push(before.then(names.collect()));
         }
         for row in self.rows {
             let mut line = row.label.left(label_width).then(row.count.right(self.count_width + 2));
             if let Some(value) = row.value {
-                line = self
-                    .metrics
-                    .iter()
-                    .fold(line, |line, &(name, width)| line.then(metric(value, name).right(width + 2)));
-                line.push(PLAIN, " ");
-                line.push(
-                    if value.selected { GOOD } else { ACCENT },
-                    number::bar(value.count as f64 / most as f64, bar_width),
-                );
+                let metrics = self.metrics.iter().map(|&(name, width)| metric(value, name).right(width + 2));
+                let bar = number::bar(value.count as f64 / most as f64, bar_width);
+                line =
+                    line.then(metrics.collect()).with(PLAIN, " ").with(if value.selected { GOOD } else { ACCENT }, bar);
             }
             lines.push(line);
         }
@@ -180,10 +164,8 @@ fn title(facet: &FacetResult, style: anstyle::Style) -> Line {
         stats.map(|stats| format!("{} to {}", end(&stats.min), end(&stats.max))),
         (!facet.exact).then(|| "sampled".to_owned()),
     ];
-    details
-        .into_iter()
-        .flatten()
-        .fold(Line::new(style, &facet.name), |line, detail| line.with(DIM, format!(" · {detail}")))
+    let details = details.into_iter().flatten().map(|detail| Line::new(DIM, format!(" · {detail}")));
+    Line::new(style, &facet.name).then(details.collect())
 }
 
 fn metric(value: &FacetValue, name: &str) -> Line {

@@ -9,11 +9,8 @@ use super::{ACCENT, BOLD, DIM, Line, PLAIN, Table, WARNING, number};
 pub fn draw(schema: &Schema, width: usize) -> Vec<Line> {
     let mut table = Table::new(["field", "type", "read as"]);
     for (_, name, field) in schema.iter() {
-        table.row([
-            Line::plain(name),
-            Line::new(ACCENT, field.kind.to_string()),
-            Line::plain(options(field).join(", ")),
-        ]);
+        let kind = Line::new(ACCENT, field.kind.to_string());
+        table.row([Line::plain(name), kind, Line::plain(options(field).join(", "))]);
     }
     table.draw(width)
 }
