@@ -80,46 +80,60 @@ impl RowClassifier {
     fn classify(&self, row: &TableRecord, after_gap: bool) -> RowRole {
         let mut filled = row.filled();
         let Some((column, first)) = filled.next().filter(|_| self.kinds.len() > 1) else { return RowRole::Row };
-        let is_numeric = |column: usize| self.kinds.get(column).is_some_and(|kind| kind.is_value());
+
         if self.in_notes && row.filled().count() < self.kinds.len() {
             return RowRole::Ambiguous(NOTE);
         }
         if filled.next().is_none() && CellKind::of(first) == CellKind::Text {
-            let words = first.split(u8::is_ascii_whitespace).count();
-            let is_marked = b"#*(".contains(&first[0]) || first.windows(2).any(|pair| pair == b": ");
-            let is_note =
-                words > 5 || is_marked && words > 1 || after_gap && (words > 1 || is_marked || first.ends_with(b":"));
-            return if is_note || is_numeric(column) && words > 1 {
-                RowRole::Ambiguous(NOTE)
-            } else if self.names_total(first) && (after_gap || is_numeric(column)) {
-                RowRole::Ambiguous(TOTAL)
-            } else {
-                RowRole::Row
-            };
+            return self.classify_lone_text(column, first, after_gap);
         }
-        let others = || row.filled().skip(1);
         if after_gap
             && row.filled().all(|(_, cell)| CellKind::of(cell) == CellKind::Text)
-            && others().any(|(at, _)| is_numeric(at))
+            && row.filled().skip(1).any(|(at, _)| self.is_numeric(at))
         {
             return RowRole::Ambiguous("the header of another table");
         }
+        self.classify_total(row, column, after_gap)
+    }
+
+    /// Tells a note from a row, where a record's only cell is this text.
+    fn classify_lone_text(&self, column: usize, text: &[u8], after_gap: bool) -> RowRole {
+        let words = text.split(u8::is_ascii_whitespace).count();
+        let is_marked = b"#*(".contains(&text[0]) || text.windows(2).any(|pair| pair == b": ");
+        let is_note =
+            words > 5 || is_marked && words > 1 || after_gap && (words > 1 || is_marked || text.ends_with(b":"));
+        if is_note || self.is_numeric(column) && words > 1 {
+            RowRole::Ambiguous(NOTE)
+        } else if self.names_total(text) && (after_gap || self.is_numeric(column)) {
+            RowRole::Ambiguous(TOTAL)
+        } else {
+            RowRole::Row
+        }
+    }
+
+    /// Tells a total from a row, by its label and by the running sums. `column` is that of its first filled cell.
+    fn classify_total(&self, row: &TableRecord, column: usize, after_gap: bool) -> RowRole {
         let lacks_text = || (0..self.kinds.len()).any(|at| self.always_text[at] && row.cell(at).is_empty());
-        let numbers = || row.filled().filter(|&(at, cell)| is_numeric(at) && cell.iter().any(u8::is_ascii_digit));
+        let numbers = || row.filled().filter(|&(at, cell)| self.is_numeric(at) && cell.iter().any(u8::is_ascii_digit));
         let adds_up = |least_rows| {
             let are_sums = |sums: &Sums| sums.rows >= least_rows && numbers().all(|(at, cell)| sums.is(at, cell));
             self.sums.iter().any(are_sums) && numbers().any(|(_, cell)| amounts(cell)[0] != 0.0)
         };
-        if !self.names_total(first) || others().any(|(_, cell)| CellKind::of(cell) == CellKind::Text) {
+        let has_other_text = || row.filled().skip(1).any(|(_, cell)| CellKind::of(cell) == CellKind::Text);
+        if !self.names_total(row.cell(column)) || has_other_text() {
             let is_unlabelled = || row.cell(0).is_empty() && lacks_text() && numbers().count() == row.filled().count();
             let may_be_total = adds_up(2) && (mentions_total(row) || is_unlabelled());
             return if may_be_total { RowRole::Ambiguous(TOTAL) } else { RowRole::Row };
         }
-        match lacks_text() || is_numeric(column) || after_gap {
+        match lacks_text() || self.is_numeric(column) || after_gap {
             true if adds_up(1) => RowRole::Total,
             true => RowRole::Ambiguous(TOTAL),
             false => RowRole::TotalIfLast { adds_up: adds_up(2) },
         }
+    }
+
+    fn is_numeric(&self, column: usize) -> bool {
+        self.kinds.get(column).is_some_and(|kind| kind.is_value())
     }
 
     fn names_total(&self, cell: &[u8]) -> bool {
