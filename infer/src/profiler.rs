@@ -16,6 +16,7 @@ use crate::location::RowLocation;
 use crate::{key_match, list, shorthand};
 
 /// Collects the statistics of every column over all rows of the input.
+#[derive(Default)]
 pub struct Profiler {
     pub(crate) id: IdChoice,
     pub(crate) hints: FormatHints,
@@ -34,8 +35,7 @@ pub struct Profiler {
 
 impl Profiler {
     pub fn new(id: IdChoice, hints: FormatHints, previous: Option<Schema>) -> Self {
-        let (columns, location, text_keys) = Default::default();
-        Self { id, hints, previous, text_keys, columns, rows: 0, location, table: None, overflowed: false }
+        Self { id, hints, previous, ..Self::default() }
     }
 
     /// Starts the next file. The file declares `text_keys` to be strings, so they are never numbers or dates.

@@ -27,8 +27,12 @@ fn report_text(inferred: &InferredSchema) -> String {
     inferred.reports.iter().map(|report| report.values.clone() + &report.warnings.concat()).collect()
 }
 
+fn infer(text: &str) -> InferredSchema {
+    infer_with(text, IdChoice::Infer).unwrap()
+}
+
 fn schema(text: &str) -> Json {
-    serde_json::to_value(infer_with(text, IdChoice::Infer).unwrap().schema).unwrap()
+    serde_json::to_value(infer(text).schema).unwrap()
 }
 
 /// The field that is inferred for a column of these cells.
@@ -153,13 +157,13 @@ fn other_columns_or_the_user_settle_what_one_leaves_open() {
 
 #[test]
 fn the_schema_that_is_replaced_settles_it_too() {
-    let previous = infer_with("sku,day,n,gone\na,31/01/2026,\"1,5\",7\n", IdChoice::Infer).unwrap().schema;
-    let infer =
+    let previous = infer("sku,day,n,gone\na,31/01/2026,\"1,5\",7\n").schema;
+    let reinfer =
         |text| infer_from(Profiler::new(IdChoice::Infer, FormatHints::default(), Some(previous.clone())), &[text]);
-    assert_eq!(infer("sku,day,n,gone\na,01/02/2026,\"1,250\",\n").unwrap().schema, previous);
-    assert_eq!(infer("ID,sku\n1,a\n").unwrap().schema.id_field(), "sku");
-    assert_eq!(infer("sku,gone\na,1.299\n").unwrap().schema.fields["gone"].kind, FieldType::Keyword);
-    assert!(infer("sku,n\na,1\na,2\n").err().unwrap().to_string().contains("repeats"));
+    assert_eq!(reinfer("sku,day,n,gone\na,01/02/2026,\"1,250\",\n").unwrap().schema, previous);
+    assert_eq!(reinfer("ID,sku\n1,a\n").unwrap().schema.id_field(), "sku");
+    assert_eq!(reinfer("sku,gone\na,1.299\n").unwrap().schema.fields["gone"].kind, FieldType::Keyword);
+    assert!(reinfer("sku,n\na,1\na,2\n").err().unwrap().to_string().contains("repeats"));
 }
 
 #[test]
@@ -187,7 +191,7 @@ fn geojson_is_a_geo_field_if_it_has_only_points_on_the_earth() {
 fn a_decimal_comma_elsewhere_makes_no_thousands_of_degrees_or_of_a_sheets_numbers() {
     assert_eq!(schema("lat;price\n52.520;1,5\n")["fields"]["lat"], json!({"type": "float"}));
     for (is_number, kind) in [(false, FieldType::Integer), (true, FieldType::Float)] {
-        let mut profiler = Profiler::new(IdChoice::Infer, FormatHints::default(), None);
+        let mut profiler = Profiler::default();
         profiler.observe_cells(&["weight".into(), "price".into()], &vec!["1.125", "1,5"].into(), &[is_number]);
         profiler.rows = 1;
         assert_eq!(infer_schema(&profiler).unwrap().schema.fields["weight"].kind, kind);
@@ -196,28 +200,24 @@ fn a_decimal_comma_elsewhere_makes_no_thousands_of_degrees_or_of_a_sheets_number
 
 #[test]
 fn what_a_file_declares_to_be_text_stays_text() {
-    let mut profiler = Profiler::new(IdChoice::Infer, FormatHints::default(), None);
+    let mut profiler = Profiler::default();
     profiler.begin(RowLocation::default(), vec!["a".into()]);
     profiler.observe(&Row { line: 1, content: RowContent::Json(br#"{"a": "12", "b": "12"}"#) }).unwrap();
-    assert_eq!(
-        json!(infer_schema(&profiler).unwrap().schema.fields),
-        json!({"a": {"type": "keyword"}, "b": {"type": "integer"}})
-    );
+    let fields = json!(infer_schema(&profiler).unwrap().schema.fields);
+    assert_eq!(fields, json!({"a": {"type": "keyword"}, "b": {"type": "integer"}}));
 }
 
 #[test]
 fn the_files_of_one_load_share_columns_whatever_their_case() {
     let files = ["Size,color\n1,red\n", "COLOR,size\nblue,2.5\n"];
-    let fields =
-        json!(infer_from(Profiler::new(IdChoice::Infer, FormatHints::default(), None), &files).unwrap().schema.fields);
+    let fields = json!(infer_from(Profiler::default(), &files).unwrap().schema.fields);
     assert_eq!(fields, json!({"Size": {"type": "float"}, "color": {"type": "keyword"}}));
 }
 
 #[test]
 fn one_word_among_numbers_is_a_value() {
     let rows: String = (0..100).map(|row| format!("{row}.5,{row},2026-03-{:02}\n", row % 28 + 1)).collect();
-    let inferred =
-        infer_with(&format!("price,invoice,due\n{rows}on request,C17,0000-00-00\n"), IdChoice::Infer).unwrap();
+    let inferred = infer(&format!("price,invoice,due\n{rows}on request,C17,0000-00-00\n"));
     let expected = json!({"price": {"type": "keyword", "case_sensitive": true},
         "invoice": {"type": "keyword", "case_sensitive": true}, "due": {"type": "datetime", "missing": ["0000-00-00"]}});
     assert_eq!(json!(inferred.schema.fields), expected);
@@ -240,7 +240,7 @@ fn na_is_missing_among_numbers_and_a_label_among_labels() {
 #[test]
 fn a_value_far_down_changes_the_type_and_is_named() {
     let rows: String = (0..60_000).map(|row| format!("{},{}\n", row % 7, row % 9)).collect();
-    let inferred = infer_with(&format!("a,b\n{rows}0.5,XL\n"), IdChoice::Infer).unwrap();
+    let inferred = infer(&format!("a,b\n{rows}0.5,XL\n"));
     assert_eq!(inferred.schema.fields["a"].kind, FieldType::Float);
     assert_eq!(inferred.schema.fields["b"].kind, FieldType::Keyword);
     assert!(report_text(&inferred).contains(r#"line 60002 has "XL", which is no number like the others"#));
@@ -248,7 +248,7 @@ fn a_value_far_down_changes_the_type_and_is_named() {
 
 #[test]
 fn a_surprising_type_gets_a_warning() {
-    let reported = |text| report_text(&infer_with(text, IdChoice::Infer).unwrap());
+    let reported = |text| report_text(&infer(text));
     assert!(reported("a;b\nx;$1,200\ny;5 kg\n").contains(r#"line 3 has "5 kg", which is no number"#));
     assert!(reported("a;b\nx;1.234\ny;5\n").contains("--decimal point or --decimal comma"));
     assert!(reported("a;listed\nx;46082\n").contains("a spreadsheet's dates"));
@@ -275,7 +275,7 @@ fn nested_json_makes_points_weights_and_paths() {
 #[test]
 fn a_key_is_the_id_only_by_its_name_and_if_it_never_repeats() {
     let id = |text| {
-        let schema = infer_with(text, IdChoice::Infer).unwrap().schema;
+        let schema = infer(text).schema;
         (schema.id_field().to_owned(), schema.generate_ids)
     };
     assert_eq!(id("a,ID\n1,x\n2,y\n"), ("ID".into(), false));

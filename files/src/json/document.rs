@@ -17,10 +17,6 @@ pub struct JsonDocument {
 }
 
 impl JsonDocument {
-    pub fn new(warnings: Warnings) -> Self {
-        Self { text: Vec::new(), warnings }
-    }
-
     /// Replaces `NaN`, joins the lines, and checks that the text is an object. The text must be trimmed.
     pub fn content(&mut self) -> RowContent<'_> {
         if let Cow::Owned(text) = without_nan(&self.text, b"null")

@@ -58,12 +58,12 @@ pub fn open(mut text: PeekReader, ext: &str, options: &Options, warnings: Warnin
         None => wrapper::find(&mut text, named_lines, &warnings)?,
     };
     let (sample, _) = text.sample(SAMPLE_BYTES)?;
-    let start = past_comments(sample);
+    let (start, document) = (past_comments(sample), JsonDocument { text: Vec::new(), warnings });
     if rows_at.is_none() && has_one_to_a_line(start, named_lines) {
-        return Ok(Box::new(lines::JsonLinesReader { text, document: JsonDocument::new(warnings) }));
+        return Ok(Box::new(lines::JsonLinesReader { text, document }));
     }
     let on_one_line = (rows_at.is_some() || start.starts_with(b"[")) && !sample.trim_ascii().contains(&b'\n');
-    Ok(Box::new(values::JsonValuesReader::new(text, rows_at, on_one_line, JsonDocument::new(warnings))))
+    Ok(Box::new(values::JsonValuesReader::new(text, rows_at, on_one_line, document)))
 }
 
 /// Whether the text is JSON Lines, which is faster to read, and where an invalid line does not affect the next.

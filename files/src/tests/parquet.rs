@@ -183,10 +183,7 @@ proptest! {
 
 #[test]
 fn only_a_column_of_strings_is_declared_to_be_text() {
-    let bytes = file(
-        "required binary a (STRING); required int32 b (DATE);",
-        &[vec![(0, 0, json!("12"))], vec![(0, 0, json!(0))]],
-        1,
-    );
+    let columns = [vec![(0, 0, json!("12"))], vec![(0, 0, json!(0))]];
+    let bytes = file("required binary a (STRING); required int32 b (DATE);", &columns, 1);
     assert_eq!(crate::open(std::io::Cursor::new(bytes), "").unwrap().text_keys(), ["a"]);
 }

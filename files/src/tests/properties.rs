@@ -21,16 +21,15 @@ struct FileEncoding {
     bytes_per_read: usize,
 }
 
-fn file_encoding() -> impl Strategy<Value = FileEncoding> {
-    let encodings = select(&["utf-8", "utf-8 marked", "utf-16le", "utf-16le marked", "utf-16be marked", "cp1252"]);
-    (select(&["\n", "\r\n", "\r"]), encodings, select(&["", "gzip", "zstd"]), select(&[1, 3, 1 << 20])).prop_map(
-        |(line_end, encoding, compression, bytes_per_read)| FileEncoding {
-            line_end,
-            encoding,
-            compression,
-            bytes_per_read,
-        },
-    )
+prop_compose! {
+    fn file_encoding()(
+        line_end in select(&["\n", "\r\n", "\r"]),
+        encoding in select(&["utf-8", "utf-8 marked", "utf-16le", "utf-16le marked", "utf-16be marked", "cp1252"]),
+        compression in select(&["", "gzip", "zstd"]),
+        bytes_per_read in select(&[1, 3, 1 << 20]),
+    ) -> FileEncoding {
+        FileEncoding { line_end, encoding, compression, bytes_per_read }
+    }
 }
 
 /// Fixes the delimiter and keeps all rows, since random cells can look like any delimiter, or like a total.

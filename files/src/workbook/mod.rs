@@ -35,21 +35,17 @@ pub fn open(file: SeekableFile, options: &Options) -> Result<Box<dyn RowReader>>
     // The library's cell reader borrows the workbook. No struct can hold both, but a thread's stack can.
     let (sender, receiver) = mpsc::sync_channel(READ_AHEAD_ROWS);
     let sheet_warnings = warnings.clone();
-    let read = move || -> Result<()> {
-        let mut sheet = match SheetReader::with_merges(&mut workbook, &name, sheet_warnings) {
-            Ok(sheet) => sheet,
-            Err(error) => return Ok(sender.send(Err(error))?),
+    let read = move || {
+        let send_rows = || -> Result<()> {
+            let mut sheet = SheetReader::with_merges(&mut workbook, &name, sheet_warnings)?;
+            while let Some(record) = sheet.next()? {
+                if record.line >= first_row {
+                    sender.send(Ok(Some(record)))?;
+                }
+            }
+            Ok(())
         };
-        loop {
-            let record = sheet.next();
-            let last = !matches!(record, Ok(Some(_)));
-            if last || matches!(&record, Ok(Some(record)) if record.line >= first_row) {
-                sender.send(record)?;
-            }
-            if last {
-                return Ok(());
-            }
-        }
+        _ = sender.send(send_rows().map(|()| None));
     };
     thread::Builder::new().name("workbook".into()).spawn(read).context("cannot start a thread")?;
 
