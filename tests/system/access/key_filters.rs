@@ -4,7 +4,7 @@ use culet_shared::Code;
 use culet_shared::api::search::{SearchRequest, SearchResponse};
 use serde_json::{Value as Json, json};
 
-use super::{as_admin, make_key, secured_cluster};
+use super::{as_admin, make_key, secured_cluster, secured_layout};
 use crate::harness::{Client, Cluster, WAIT, assert_refused, eventually, lines, shop, typed};
 
 /// A gRPC and an HTTP client with a new key that has this filter.
@@ -32,10 +32,8 @@ async fn what_is_outside_the_filter_changes_no_answer() {
         admin.create(name, &shop::schema()).await.unwrap();
         admin.upsert(name, &(others + &lines((0..60).map(shop::product))), WAIT).await.unwrap();
     }
-    let (alone, mixed) = (
-        filtered_clients(&cluster, "a", "alone", "stock < 50").await,
-        filtered_clients(&cluster, "m", "mixed", "stock < 50").await,
-    );
+    let alone = filtered_clients(&cluster, "a", "alone", "stock < 50").await;
+    let mixed = filtered_clients(&cluster, "m", "mixed", "stock < 50").await;
 
     let facets = [
         json!({"field": "color", "min_count": 0, "missing": true, "distinct": true}),
@@ -85,11 +83,8 @@ async fn what_is_outside_the_filter_changes_no_answer() {
         let listed = client.list().await.unwrap().collections;
         assert!(listed.iter().map(|info| (&*info.name, info.documents, info.bytes)).eq([("mixed", 60, 0)]));
         assert_eq!(client.get("mixed", "x1").await.unwrap_err(), admin.get("alone", "x1").await.unwrap_err());
-        assert_refused(
-            client.search("mixed", &typed(json!({"explain": true}))).await,
-            Code::PermissionDenied,
-            &["explain"],
-        );
+        let outcome = client.search("mixed", &typed(json!({"explain": true}))).await;
+        assert_refused(outcome, Code::PermissionDenied, &["explain"]);
         let injection = typed(json!({"filter": "stock = 1) OR (stock = 99"}));
         assert_refused(client.search("mixed", &injection).await, Code::InvalidArgument, &[]);
     }
@@ -97,8 +92,7 @@ async fn what_is_outside_the_filter_changes_no_answer() {
 
 #[tokio::test]
 async fn a_get_finds_just_what_a_search_finds() {
-    let cluster = secured_cluster(0, 0).await;
-    shop::populate(&cluster.grpc(), 24).await;
+    let cluster = shop::launch(secured_layout(0, 0), 24).await;
     let odd = r#"{"id": "p24"} {"id": "p25", "color": ["Red", "green"], "category": ["Bags", "SHOES/Hiking/High"]}"#;
     cluster.grpc().upsert("shop", &odd.replace("} {", "}\n{"), WAIT).await.unwrap();
     let filters = [
@@ -124,10 +118,9 @@ async fn a_get_finds_just_what_a_search_finds() {
 
 #[tokio::test]
 async fn a_request_cannot_change_what_the_filter_means() {
-    let cluster = secured_cluster(0, 0).await;
-    shop::populate(&cluster.grpc(), 0).await;
+    let cluster = shop::launch(secured_layout(0, 0), 0).await;
     let documents = [json!({"id": 1, "listed": "2001-01-01"}), json!({"id": 2, "listed": "9000-01-01"})];
-    cluster.grpc().upsert("shop", &lines(documents), WAIT).await.unwrap();
+    cluster.grpc().put("shop", documents).await;
     for client in filtered_clients(&cluster, "published", "shop", "listed <= now").await {
         assert_eq!(client.search("shop", &typed(json!({"now": "9999-01-01T00:00:00Z"}))).await.unwrap().total, 1);
     }
@@ -138,8 +131,7 @@ async fn a_request_cannot_change_what_the_filter_means() {
 
 #[tokio::test]
 async fn a_filter_that_a_new_schema_does_not_fit_lets_nothing_through() {
-    let cluster = secured_cluster(0, 0).await;
-    shop::populate(&cluster.grpc(), 6).await;
+    let cluster = shop::launch(secured_layout(0, 0), 6).await;
     let [client, _] = filtered_clients(&cluster, "reds", "shop", "color = red").await;
     let schema = json!({"schema": {"fields": {"price": {"type": "float"}}}}).to_string();
     as_admin(&cluster.coordinators[0]).send("POST", "/v1/collections/shop/reindex", schema).await.unwrap();
@@ -161,14 +153,14 @@ async fn a_schema_shows_a_filtered_key_no_cells_and_a_small_tenant_scores_by_its
     admin.create("notes", &typed(json!({"shards": 1, "fields": fields}))).await.unwrap();
     let own =
         [json!({"id": "a1", "tenant": "a", "note": "recall it now"}), json!({"id": "a2", "tenant": "a", "note": "no"})];
-    admin.upsert("notes", &lines(own.clone()), WAIT).await.unwrap();
+    admin.put("notes", own.clone()).await;
     let [client, _] = filtered_clients(&cluster, "a", "notes", "tenant = a").await;
     let score = async |client: &Client| {
         client.search("notes", &typed(json!({"text": "recall", "filter": "tenant = a"}))).await.unwrap().hits[0].score
     };
     let before = score(&client).await;
     let others = (0..100).map(|id| json!({"id": id, "tenant": "b", "note": "recall notice"}));
-    admin.upsert("notes", &lines(others.chain(own)), WAIT).await.unwrap();
+    admin.put("notes", others.chain(own)).await;
     assert_eq!(score(&client).await, before);
     assert_ne!(score(&admin).await, before);
 

@@ -6,7 +6,7 @@ use serde_json::{Value as Json, json};
 
 use super::{as_admin, make_key, secured_cluster};
 use crate::harness::rng::unique_token;
-use crate::harness::{Client, Cluster, WAIT, assert_refused, eventually, lines, typed};
+use crate::harness::{Client, Cluster, WAIT, assert_refused, eventually, lines, typed, with_request_id};
 
 async fn notes() -> Cluster {
     let cluster = secured_cluster(0, 0).await;
@@ -21,7 +21,7 @@ async fn notes() -> Cluster {
         note("ours", json!("u7Kq"), "a/b"),
         note("both", json!(["u7kQ", "u7Kq"]), "A/b"),
     ];
-    cluster.grpc().upsert("notes", &lines(notes), WAIT).await.unwrap();
+    cluster.grpc().put("notes", notes).await;
     cluster
 }
 
@@ -101,16 +101,10 @@ async fn a_write_key_with_a_filter_changes_nothing_outside_it() {
         let upsert = async |document: Json| {
             client.upsert("notes", &lines([json!({"id": "fine", "tenant": "u7Kq"}), document]), WAIT).await
         };
-        assert_refused(
-            upsert(json!({"id": "new", "tenant": "u7kQ"})).await,
-            Code::PermissionDenied,
-            &["line 2", "outside"],
-        );
-        assert_refused(
-            upsert(json!({"id": "theirs", "tenant": "u7Kq"})).await,
-            Code::PermissionDenied,
-            &["would replace"],
-        );
+        let outcome = upsert(json!({"id": "new", "tenant": "u7kQ"})).await;
+        assert_refused(outcome, Code::PermissionDenied, &["line 2", "outside"]);
+        let outcome = upsert(json!({"id": "theirs", "tenant": "u7Kq"})).await;
+        assert_refused(outcome, Code::PermissionDenied, &["would replace"]);
         assert_refused(client.get("notes", "fine").await, Code::NotFound, &[]);
         assert_eq!(upsert(json!({"id": "new", "tenant": "u7Kq"})).await.unwrap().upserted, 2);
 
@@ -131,7 +125,7 @@ async fn a_write_key_with_a_filter_changes_nothing_outside_it() {
 async fn each_key_has_request_ids_of_its_own() {
     let cluster = secured_cluster(0, 0).await;
     cluster.grpc().create("notes", &typed(json!({"generate_ids": true}))).await.unwrap();
-    let options = WriteOptions { request_id: Some("batch-1".into()), ..WAIT.clone() };
+    let options = with_request_id("batch-1");
     for total in [1, 2] {
         for client in key(&cluster, json!({"access": "write"})).await {
             client.upsert("notes", r#"{"a": 1}"#, &options).await.unwrap();
@@ -186,10 +180,10 @@ async fn a_keys_writes_during_a_replacement_stay_within_its_filter() {
     let begun = http.send("POST", "/v1/collections/notes/replace", "{}").await.unwrap().json();
     let others = ["ours", "patched", "upserted"].map(|id| json!({"id": id, "tenant": "other"}));
     let drafted = others.iter().cloned().chain([json!({"id": "drafted", "tenant": "u7Kq"})]);
-    admin.upsert(begun["draft"].as_str().unwrap(), &lines(drafted), WAIT).await.unwrap();
+    admin.put(begun["draft"].as_str().unwrap(), drafted).await;
 
     let own = ["upserted", "new"].map(|id| json!({"id": id, "tenant": "u7Kq"}));
-    client.upsert("notes", &lines(own), WAIT).await.unwrap();
+    client.put("notes", own).await;
     client.patch("notes", r#"{"id": "patched", "title": "desk"}"#, WAIT).await.unwrap();
     client.delete("notes", &DeleteRequest::by_ids(["ours", "drafted"]), WAIT).await.unwrap();
     let operation = format!("/v1/admin/operations/{}", begun["operation"]["id"]);

@@ -10,13 +10,12 @@ use serde_json::{Value as Json, json};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
-use super::{ADMIN_KEY, CLUSTER_SECRET, as_admin, make_key, secured, secured_cluster};
+use super::{ADMIN_KEY, CLUSTER_SECRET, as_admin, make_key, secured, secured_layout};
 use crate::harness::{Client, Cluster, Http, Layout, assert_refused, culet, eventually, shop};
 
 #[tokio::test]
 async fn a_key_holds_at_every_coordinator_until_it_is_revoked() {
-    let mut cluster = secured_cluster(3, 1).await;
-    shop::populate(&cluster.grpc(), 6).await;
+    let mut cluster = shop::launch(secured_layout(3, 1), 6).await;
     let key = make_key(&cluster, json!({"name": "web", "collections": ["shop"]})).await;
     let clients = |cluster: &Cluster| {
         Vec::from_iter(cluster.coordinators.iter().flat_map(|member| Client::both(member.address(), Some(&key))))
@@ -31,10 +30,8 @@ async fn a_key_holds_at_every_coordinator_until_it_is_revoked() {
     }
 
     let admin = as_admin(&cluster.coordinators[1]);
-    eventually("there is a quorum", async || {
-        admin.send("DELETE", "/v1/admin/keys/web", "").await.unwrap().status == 200
-    })
-    .await;
+    let revoke = async || admin.send("DELETE", "/v1/admin/keys/web", "").await.unwrap().status == 200;
+    eventually("there is a quorum", revoke).await;
     for client in clients(&cluster) {
         eventually("it is refused", async || client.list().await.is_err_and(|error| error.reason == "WRONG_KEY")).await;
     }
@@ -42,8 +39,7 @@ async fn a_key_holds_at_every_coordinator_until_it_is_revoked() {
 
 #[tokio::test]
 async fn without_a_quorum_a_known_key_holds_and_an_unknown_one_is_worth_a_retry() {
-    let mut cluster = secured_cluster(3, 1).await;
-    shop::populate(&cluster.grpc(), 6).await;
+    let mut cluster = shop::launch(secured_layout(3, 1), 6).await;
     let key = make_key(&cluster, json!({"name": "web", "collections": ["shop"]})).await;
     let address = cluster.coordinators[0].address().to_owned();
     let ([known, _], [unknown, _]) = (Client::both(&address, Some(&key)), Client::both(&address, Some("culet_new")));
@@ -59,8 +55,7 @@ async fn without_a_quorum_a_known_key_holds_and_an_unknown_one_is_worth_a_retry(
 
 #[tokio::test]
 async fn a_revocation_ends_a_load_that_is_under_way() {
-    let cluster = secured_cluster(0, 0).await;
-    shop::populate(&cluster.grpc(), 0).await;
+    let cluster = shop::launch(secured_layout(0, 0), 0).await;
     let key = make_key(&cluster, json!({"name": "feed", "access": "write", "collections": ["shop"]})).await;
     let batch = || LoadRequest { collection: "shop".into(), documents: r#"{"id": 1}"#.into(), options: None };
     let (batches, outgoing) = mpsc::channel(1);
@@ -76,8 +71,7 @@ async fn a_revocation_ends_a_load_that_is_under_way() {
 
 #[tokio::test]
 async fn a_key_that_would_not_do_what_it_seems_to_is_refused() {
-    let cluster = secured_cluster(0, 0).await;
-    shop::populate(&cluster.grpc(), 0).await;
+    let cluster = shop::launch(secured_layout(0, 0), 0).await;
     let key = make_key(&cluster, json!({"name": "taken", "collections": ["shops"]})).await;
     let admin = as_admin(&cluster.coordinators[0]);
     let cases = [
@@ -118,8 +112,7 @@ fn any_file_holds(path: &Path, text: &str) -> bool {
 async fn the_commands_make_and_use_keys_and_no_secret_reaches_a_disk_or_a_log() {
     let variables = vec![("CULET_LOG", "trace".into()), ("CULET_SLOW_QUERY_MS", "0".into())];
     let layout = Layout { separate_processes: true, security: secured(), variables, ..Layout::default() };
-    let mut cluster = Cluster::launch(layout).await;
-    shop::populate(&cluster.grpc(), 6).await;
+    let mut cluster = shop::launch(layout, 6).await;
     let run = |key: &str, arguments: &[&str]| culet(&[arguments, &["--url", cluster.address(), "--key", key]].concat());
     let make = |arguments: &[&str]| {
         let secret = run(ADMIN_KEY, &[&["admin", "keys", "create", "--collection", "shop"], arguments].concat());

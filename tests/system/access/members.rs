@@ -3,7 +3,7 @@
 use culet::server::{Role, Secret, Security};
 
 use super::{ADMIN_KEY, CLUSTER_SECRET, as_admin, secured_cluster};
-use crate::harness::{Cluster, Http, Layout, Member, Port, culet, eventually, shop};
+use crate::harness::{Http, Layout, Member, Port, culet, eventually, shop};
 
 fn secrets_of(secrets: &[&str]) -> Vec<Secret> {
     secrets.iter().map(|secret| Secret::new(secret)).collect()
@@ -34,8 +34,7 @@ async fn a_node_joins_only_with_the_secret() {
 async fn the_secret_can_be_changed_one_member_at_a_time() {
     // At first there is no cluster secret, so the admin key serves as one.
     let security = Security { admin_key: Some(Secret::new(ADMIN_KEY)), ..Security::default() };
-    let mut cluster = Cluster::launch(Layout { coordinators: 1, nodes: 1, security, ..Layout::default() }).await;
-    shop::populate(&cluster.grpc(), 6).await;
+    let mut cluster = shop::launch(Layout { coordinators: 1, nodes: 1, security, ..Layout::default() }, 6).await;
     for secrets in [&[ADMIN_KEY, CLUSTER_SECRET][..], &[CLUSTER_SECRET, ADMIN_KEY], &[CLUSTER_SECRET]] {
         for index in 0..2 {
             let member = cluster.members().nth(index).unwrap();

@@ -29,8 +29,12 @@ fn secured() -> Security {
 }
 
 /// A cluster that requires keys. The clients that its members hand out have the admin key.
+fn secured_layout(coordinators: usize, nodes: usize) -> Layout {
+    Layout { coordinators, nodes, security: secured(), ..Layout::default() }
+}
+
 async fn secured_cluster(coordinators: usize, nodes: usize) -> Cluster {
-    Cluster::launch(Layout { coordinators, nodes, security: secured(), ..Layout::default() }).await
+    Cluster::launch(secured_layout(coordinators, nodes)).await
 }
 
 fn as_admin(member: &Member) -> Http {

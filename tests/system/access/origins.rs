@@ -3,15 +3,14 @@
 use culet::server::Security;
 
 use super::{ADMIN_KEY, secured};
-use crate::harness::{Cluster, Http, Layout, shop};
+use crate::harness::{Http, Layout, shop};
 
 const SHOP: &str = "https://shop.example";
 const SEARCH: &str = "/v1/collections/shop/search";
 
 #[tokio::test]
 async fn a_page_of_another_origin_cannot_drive_a_keyless_server() {
-    let cluster = Cluster::single().await;
-    shop::populate(&cluster.grpc(), 0).await;
+    let cluster = shop::server(0).await;
     let (http, own) = (Http::new(cluster.address()), format!("http://{}", cluster.address()));
     let write = async |headers: &[(&str, &str)]| {
         http.send_with("POST", "/v1/collections/shop/documents?wait=true", headers, r#"{"id": 1}"#).await.unwrap()
@@ -35,17 +34,11 @@ async fn a_page_of_another_origin_cannot_drive_a_keyless_server() {
 #[tokio::test]
 async fn an_allowed_origin_may_call_and_still_needs_a_key() {
     let security = Security { allowed_origins: vec![SHOP.into()], ..secured() };
-    let cluster = Cluster::launch(Layout { security, ..Layout::default() }).await;
-    shop::populate(&cluster.grpc(), 0).await;
+    let cluster = shop::launch(Layout { security, ..Layout::default() }, 0).await;
     let (anonymous, admin) = (Http::new(cluster.address()), Http::new(cluster.address()).with_key(Some(ADMIN_KEY)));
 
-    let preflight_headers = |origin| {
-        [
-            ("origin", origin),
-            ("access-control-request-method", "POST"),
-            ("access-control-request-headers", "authorization"),
-        ]
-    };
+    let (method, headers) = ("access-control-request-method", "access-control-request-headers");
+    let preflight_headers = |origin| [("origin", origin), (method, "POST"), (headers, "authorization")];
     let preflight = anonymous.send_with("OPTIONS", SEARCH, &preflight_headers(SHOP), "").await.unwrap();
     assert_eq!(preflight.status, 204);
     assert_eq!(preflight.headers["access-control-allow-origin"], SHOP);

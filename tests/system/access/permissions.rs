@@ -16,7 +16,7 @@ use serde_json::json;
 use tonic::Status;
 use tower::ServiceExt;
 
-use super::{ADMIN_KEY, CLUSTER_SECRET, METRICS_KEY, make_key, secured_cluster};
+use super::{ADMIN_KEY, CLUSTER_SECRET, METRICS_KEY, make_key, secured_cluster, secured_layout};
 use crate::harness::{Client, Http, shop};
 
 const SEARCHING: &[&str] = &["Search", "SuggestFacets", "GetDocument", "GetCollection", "ListCollections"];
@@ -76,8 +76,7 @@ fn auth_error(error: Option<Error>) -> Option<Code> {
 
 #[tokio::test]
 async fn every_public_call_needs_a_key_with_its_permission() {
-    let cluster = secured_cluster(0, 0).await;
-    shop::populate(&cluster.grpc(), 6).await;
+    let cluster = shop::launch(secured_layout(0, 0), 6).await;
     let key = |name: &str, access: &str, collection: &str, filter: Option<&str>| {
         make_key(&cluster, json!({"name": name, "access": access, "collections": [collection], "filter": filter}))
     };
@@ -121,11 +120,8 @@ async fn every_public_call_needs_a_key_with_its_permission() {
                 let path = route.replace("{name}", &collection.replace(' ', "%20"));
                 let path = ["{*id}", "{id}", "{key}"].iter().fold(path, |path, param| path.replace(param, "7"));
                 let reply = Http::new(cluster.address()).with_key(key).send(method, &path, "").await.unwrap();
-                assert_eq!(
-                    auth_error((reply.status != 200).then(|| reply.error())),
-                    expected,
-                    "{method} {path}, {case}"
-                );
+                let refusal = auth_error((reply.status != 200).then(|| reply.error()));
+                assert_eq!(refusal, expected, "{method} {path}, {case}");
                 assert_eq!(reply.status == 401, reply.headers.contains_key("www-authenticate"));
             }
         }

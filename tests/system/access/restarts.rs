@@ -6,13 +6,10 @@ use std::os::unix::fs::PermissionsExt;
 use serde_json::json;
 
 use super::{as_admin, make_key, secured};
-use crate::harness::{Client, Cluster, Layout, command, eventually, shop};
+use crate::harness::{Client, Cluster, Layout, assert_says, eventually, failed_start, shop};
 
 async fn processes(coordinators: usize, nodes: usize) -> Cluster {
-    let layout = Layout { coordinators, nodes, security: secured(), separate_processes: true, ..Layout::default() };
-    let cluster = Cluster::launch(layout).await;
-    shop::populate(&cluster.grpc(), 6).await;
-    cluster
+    shop::launch(Layout { security: secured(), ..Layout::processes(coordinators, nodes) }, 6).await
 }
 
 #[tokio::test]
@@ -23,11 +20,7 @@ async fn a_server_that_holds_keys_does_not_start_without_an_admin_key() {
     server.kill();
     let mut options = server.options.clone();
     options.security.admin_key = None;
-    let output = command(&options).output().unwrap();
-    assert!(
-        !output.status.success() && String::from_utf8_lossy(&output.stderr).contains("revoke all keys"),
-        "{output:?}"
-    );
+    assert_says(&failed_start(&options), &["revoke all keys"]);
 
     server.start().await;
     assert_eq!(as_admin(server).send("DELETE", "/v1/admin/keys/web", "").await.unwrap().status, 200);

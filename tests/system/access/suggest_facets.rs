@@ -3,7 +3,7 @@
 use culet_shared::Code;
 use serde_json::{Value as Json, json};
 
-use super::{make_key, secured_cluster};
+use super::{make_key, secured_cluster, secured_layout};
 use crate::harness::{Client, WAIT, assert_refused, lines, shop, typed};
 
 /// Returns the suggested facets, after checking that a search accepts them.
@@ -19,8 +19,7 @@ fn fields(facets: &Json) -> Vec<&str> {
 
 #[tokio::test]
 async fn facets_are_chosen_and_completed() {
-    let cluster = secured_cluster(0, 0).await;
-    shop::populate(&cluster.grpc(), 60).await;
+    let cluster = shop::launch(secured_layout(0, 0), 60).await;
     let key = make_key(&cluster, json!({"name": "web", "collections": ["shop"]})).await;
     for client in Client::both(cluster.address(), Some(&key)) {
         let suggest = async |request| suggest(&client, "shop", request).await;

@@ -102,11 +102,8 @@ async fn a_client_trusts_only_a_valid_certificate() {
 #[tokio::test]
 async fn members_use_tls_and_verify_each_others_certificates() {
     let (ours, other) = (Authority::new("ours"), Authority::new("other"));
-    let (port, node) = (Port::reserve(), |name: &str, join: &str| Role::Node {
-        name: name.into(),
-        zone: None,
-        join: vec![join.into()],
-    });
+    let port = Port::reserve();
+    let node = |name: &str, join: &str| Role::Node { name: name.into(), zone: None, join: vec![join.into()] };
     let role = Role::Coordinator { peers: vec![port.address().into()] };
     let coordinator = begin(port, role, ours.issue(LOOPBACK, GOOD)).await;
     let good = begin(Port::reserve(), node("good", coordinator.address()), ours.issue(LOOPBACK, GOOD)).await;

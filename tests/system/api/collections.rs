@@ -1,8 +1,8 @@
 //! Creating, describing and dropping collections.
 
 use culet_shared::Code;
-use culet_shared::api::MemberState;
 use culet_shared::api::search::SearchRequest;
+use culet_shared::api::{ClusterStatus, MemberState};
 use serde_json::json;
 
 use crate::harness::{Cluster, WAIT, assert_refused, counts, culet, eventually, facet_on, shop, typed};
@@ -82,10 +82,8 @@ async fn a_collection_that_is_made_while_a_node_is_down_gets_all_its_replicas() 
     assert_refused(client.create("more", &four).await, Code::FailedPrecondition, &["4 nodes", "has 3"]);
     // With one node of three, a write could not be acknowledged by a majority.
     cluster.nodes[1].stop().await;
-    eventually("both are seen to be down", async || {
-        client.status().await.unwrap().nodes.iter().filter(|node| node.state == MemberState::Down).count() == 2
-    })
-    .await;
+    let down = |status: &ClusterStatus| status.nodes.iter().filter(|node| node.state == MemberState::Down).count();
+    client.watch_status("both are seen to be down", |status| down(status) == 2).await;
     assert_refused(client.create("lonely", &plain).await, Code::FailedPrecondition, &["start nodes n2, n3"]);
 
     for node in &mut cluster.nodes[1..] {

@@ -1,41 +1,30 @@
 //! gzip requests and responses, over gRPC and HTTP.
 
-use std::io::{Read, Write};
+use std::io::Read;
 
 use axum::body::Body;
 use axum::http::Request;
 use culet_proto::v1::search_service_client::SearchServiceClient;
 use culet_shared::api::search::SearchRequest;
-use flate2::Compression;
 use flate2::read::GzDecoder;
-use flate2::write::GzEncoder;
 use http_body_util::BodyExt;
 use serde_json::json;
 use tonic::codec::CompressionEncoding::Gzip;
 use tower::ServiceExt;
 
-use crate::harness::{Client, Cluster, Http, lines, shop, typed};
-
-fn gzip(text: &[u8]) -> Vec<u8> {
-    let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
-    encoder.write_all(text).unwrap();
-    encoder.finish().unwrap()
-}
+use crate::harness::{Client, Http, gzip, lines, shop, typed};
 
 #[tokio::test]
 async fn http_takes_and_gives_gzip() {
-    let cluster = Cluster::single().await;
-    shop::populate(&cluster.grpc(), 0).await;
+    let cluster = shop::server(0).await;
     let http = Http::new(cluster.address());
     let send = async |route: &str, encoding: &str, body: Vec<u8>| {
         let path = format!("/v1/collections/shop/{route}");
         http.send_with("POST", &path, &[("content-encoding", encoding)], body).await.unwrap()
     };
     let documents = gzip(lines((0..60).map(shop::product)).as_bytes());
-    assert_eq!(
-        send("documents", "gzip", documents[..documents.len() / 2].to_vec()).await.error().reason,
-        "INVALID_GZIP"
-    );
+    let reason = send("documents", "gzip", documents[..documents.len() / 2].to_vec()).await.error().reason;
+    assert_eq!(reason, "INVALID_GZIP");
     assert_eq!(send("documents", "gzip", b"{}".to_vec()).await.error().reason, "INVALID_GZIP");
     assert_eq!(send("documents", "br", documents.clone()).await.status, 415);
     let two_members =
@@ -57,8 +46,7 @@ async fn http_takes_and_gives_gzip() {
 
 #[tokio::test]
 async fn grpc_takes_and_gives_gzip() {
-    let cluster = Cluster::single().await;
-    shop::populate(&cluster.grpc(), 60).await;
+    let cluster = shop::server(60).await;
     let mut client =
         SearchServiceClient::new(Client::channel(cluster.address())).send_compressed(Gzip).accept_compressed(Gzip);
     let response = client.search(typed::<SearchRequest>(json!({"limit": 60})).into_proto("shop")).await.unwrap();

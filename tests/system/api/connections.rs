@@ -6,7 +6,8 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::timeout;
 
-use crate::harness::{Cluster, Http, Layout, TEST_TIMEOUT, shop, start_server};
+use crate::harness::raw_http::{begin_write, read_through, read_until_closed, send_head};
+use crate::harness::{Http, Layout, TEST_TIMEOUT, shop, start_server};
 
 // The types of HTTP/2's frames.
 const HEADERS: u8 = 1;
@@ -69,43 +70,18 @@ impl Http2 {
     }
 }
 
-/// Reads an HTTP/1.1 connection up to `end`.
-async fn read_through(stream: &mut TcpStream, end: &str) -> String {
-    let mut bytes = Vec::new();
-    while !bytes.ends_with(end.as_bytes()) {
-        bytes.push(stream.read_u8().await.unwrap());
-    }
-    String::from_utf8(bytes).unwrap()
-}
-
-async fn read_until_closed(stream: &mut TcpStream) -> String {
-    let mut text = String::new();
-    timeout(TEST_TIMEOUT, stream.read_to_string(&mut text)).await.unwrap().unwrap();
-    text
-}
-
-async fn send_http1(address: &str, request: &str, headers: &str) -> TcpStream {
-    let mut stream = TcpStream::connect(address).await.unwrap();
-    stream.write_all(format!("{request} HTTP/1.1\r\nhost: culet\r\n{headers}\r\n").as_bytes()).await.unwrap();
-    stream
-}
-
 #[tokio::test(flavor = "multi_thread")]
 async fn a_stopping_coordinator_sends_clients_away_at_once_and_keeps_serving_members() {
-    let layout = Layout { coordinators: 3, nodes: 1, separate_processes: true, ..Layout::default() };
-    let mut cluster = Cluster::launch(layout).await;
-    shop::populate(&cluster.grpc(), 0).await;
+    let mut cluster = shop::launch(Layout::processes(3, 1), 0).await;
     // With the third coordinator down, the quorum needs the one that is stopping.
     cluster.coordinators[2].stop().await;
     let address = cluster.address().to_owned();
 
-    // This call keeps the drain going. The server sends `100 Continue` only once it has admitted the call.
+    // This call keeps the drain going.
     let body = r#"{"id": 1, "color": "a new label"}"#;
-    let headers = format!("expect: 100-continue\r\ncontent-length: {}\r\n", body.len());
-    let mut in_flight = send_http1(&address, "POST /v1/collections/shop/documents?wait=true", &headers).await;
-    assert_eq!(read_through(&mut in_flight, "\r\n\r\n").await, "HTTP/1.1 100 Continue\r\n\r\n");
+    let mut in_flight = begin_write(&address, body).await;
 
-    let mut kept_alive = send_http1(&address, "GET /healthz", "").await;
+    let mut kept_alive = send_head(&address, "GET /healthz", "").await;
     assert!(!read_through(&mut kept_alive, "}\n").await.contains("connection: close"));
     let (mut used, mut unused) = (Http2::connect(&address).await, Http2::connect(&address).await);
     used.assert_serves(LIST).await;
@@ -117,7 +93,7 @@ async fn a_stopping_coordinator_sends_clients_away_at_once_and_keeps_serving_mem
         used.next_of(&[GOAWAY]).await;
         unused.next_of(&[GOAWAY]).await;
 
-        let refusal = read_until_closed(&mut send_http1(&address, "GET /readyz", "").await).await;
+        let refusal = read_until_closed(&mut send_head(&address, "GET /readyz", "").await).await;
         assert!(refusal.starts_with("HTTP/1.1 503") && refusal.contains("connection: close"), "{refusal}");
         let mut late = Http2::connect(&address).await;
         late.get(LIST).await;

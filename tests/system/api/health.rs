@@ -6,8 +6,7 @@ use std::time::Duration;
 use culet::server::Role;
 use culet_replication::{DataFolder, GroupId, UnsafeRecovery};
 use culet_shared::Code;
-use culet_shared::api::MemberState;
-use culet_shared::schema::Schema;
+use culet_shared::api::{ClusterStatus, MemberState};
 use futures::{StreamExt, stream};
 use serde_json::json;
 use tonic_health::pb::HealthCheckRequest;
@@ -15,7 +14,7 @@ use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 use tonic_reflection::pb::{v1, v1alpha};
 
-use crate::harness::{Client, Cluster, Http, Member, Port, WAIT, assert_refused, copy_folder, eventually, lines, shop};
+use crate::harness::{Client, Cluster, Http, Member, Port, assert_refused, copy_folder, eventually, shop};
 use crate::moves::configure;
 
 async fn health(member: &Member, service: &str) -> Result<ServingStatus, tonic::Code> {
@@ -68,11 +67,8 @@ async fn a_coordinator_is_not_ready_while_it_is_removed() {
     let cluster = Cluster::start(3, 0).await;
     let member = &cluster.coordinators[2];
     for client in [cluster.grpc(), cluster.http()] {
-        eventually("all three are up", async || {
-            let coordinators = client.status().await.unwrap().coordinators;
-            coordinators.iter().filter(|each| each.state == MemberState::Up).count() == 3
-        })
-        .await;
+        let up = |status: &ClusterStatus| status.coordinators.iter().filter(|it| it.state == MemberState::Up).count();
+        client.watch_status("all three are up", |status| up(status) == 3).await;
         client.remove_coordinator(member.address()).await.unwrap();
         eventually("it is not ready", async || statuses(member).await == [200, 503]).await;
         assert_eq!(health(member, "").await, Ok(ServingStatus::NotServing));
@@ -100,8 +96,7 @@ fn has_truncated_its_log(node: &Member) -> bool {
 async fn a_node_is_first_ready_when_it_has_caught_up_or_finds_no_leader() {
     let mut cluster = Cluster::start(1, 3).await;
     let client = cluster.grpc();
-    client.create("shop", &Schema { shards: Some(1), ..shop::schema() }).await.unwrap();
-    client.upsert("shop", &lines((0..60).map(shop::product)), WAIT).await.unwrap();
+    shop::populate_shards(&client, 1, None).await;
     let [late, second, third] = &mut cluster.nodes[..] else { unreachable!() };
     late.stop().await;
     eventually("its log cannot refill it", async || {
@@ -143,8 +138,7 @@ async fn a_node_that_returns_empty_or_older_than_a_collection_is_ready_only_with
     late.stop().await;
     copy_folder(late.folder(), old.path());
     late.start().await;
-    client.create("shop", &Schema { shards: Some(1), ..shop::schema() }).await.unwrap();
-    client.upsert("shop", &lines((0..60).map(shop::product)), WAIT).await.unwrap();
+    shop::populate_shards(&client, 1, None).await;
 
     for is_emptied in [false, true] {
         late.stop().await;

@@ -6,20 +6,16 @@ use std::fmt::Debug;
 use axum::body::Body;
 use culet_shared::{Code, Limits, Result};
 use serde_json::{Value as Json, json};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpStream;
+use tokio::io::AsyncWriteExt;
 
-use crate::harness::{Cluster, Http, Layout, WAIT, assert_refused, lines, shop, typed};
+use crate::harness::raw_http::{read_through, send_head};
+use crate::harness::{Cluster, Http, Layout, WAIT, assert_refused, shop, typed};
 
 /// A flag, its default, and how to make a request of a given size.
 type Case<'a, T> = (&'a str, usize, &'a dyn Fn(usize) -> T);
 
 async fn shop_with(set: impl FnOnce(&mut Limits)) -> Cluster {
-    let mut layout = Layout::default();
-    set(&mut layout.limits);
-    let cluster = Cluster::launch(layout).await;
-    shop::populate(&cluster.grpc(), 0).await;
-    cluster
+    shop::launch(Layout::default().with_limits(set), 0).await
 }
 
 #[track_caller]
@@ -52,16 +48,10 @@ async fn both_protocols_limit_the_body_size() {
 async fn a_client_that_reads_only_after_sending_all_still_gets_its_413() {
     let cluster = shop_with(|limits| limits.body_bytes.max = 1000).await;
     let body = vec![b' '; 16 << 20];
-    let head = format!(
-        "POST /v1/collections/shop/documents HTTP/1.1\r\nhost: culet\r\ncontent-length: {}\r\n\r\n",
-        body.len()
-    );
-    let mut connection = TcpStream::connect(cluster.address()).await.unwrap();
-    connection.write_all(head.as_bytes()).await.unwrap();
+    let headers = format!("content-length: {}\r\n", body.len());
+    let mut connection = send_head(cluster.address(), "POST /v1/collections/shop/documents", &headers).await;
     connection.write_all(&body).await.unwrap();
-    let mut status = [0; 12];
-    connection.read_exact(&mut status).await.unwrap();
-    assert_eq!(&status, b"HTTP/1.1 413");
+    assert_eq!(read_through(&mut connection, "\r\n").await[..12], *"HTTP/1.1 413");
 }
 
 #[tokio::test]
@@ -90,13 +80,10 @@ async fn searches_have_limits() {
     let side_by_side =
         |facets| (0..facets).map(|name| json!({"name": format!("f{name}"), "field": "color"})).collect::<Json>();
     let pivot = |depth| (0..depth).fold(json!([]), |inner, _| json!([{"field": "color", "facets": inner}]));
+    let bracketed = |depth| format!("{}price = 0{}", "(".repeat(depth), ")".repeat(depth));
     let cases: [Case<Json>; 5] = [
         ("--max-text-bytes", 4 << 10, &|bytes| json!({"text": format!("{:>bytes$}", "trail")})),
-        (
-            "--max-nesting",
-            64,
-            &|depth| json!({"filter": format!("{}price = 0{}", "(".repeat(depth), ")".repeat(depth))}),
-        ),
+        ("--max-nesting", 64, &|depth| json!({"filter": bracketed(depth)})),
         ("--max-facets", 256, &|facets| json!({"facets": side_by_side(facets)})),
         ("--max-facet-nesting", 8, &|depth| json!({"facets": pivot(depth)})),
         ("--max-hits", 10_000, &|hits| json!({"offset": hits - 10, "limit": 10})),
@@ -112,7 +99,7 @@ async fn searches_have_limits() {
 #[tokio::test]
 async fn the_values_in_an_answer_have_a_limit() {
     let cluster = shop_with(|limits| limits.values.max = 50).await;
-    cluster.grpc().upsert("shop", &lines((0..60).map(shop::product)), WAIT).await.unwrap();
+    cluster.grpc().put("shop", (0..60).map(shop::product)).await;
     for client in [cluster.grpc(), cluster.http()] {
         let search = async |facet| client.search("shop", &typed(json!({"facets": [facet]}))).await;
         assert_eq!(search(json!({"field": "price", "limit": 50})).await.unwrap().facets[0].values.len(), 50);
@@ -125,7 +112,7 @@ async fn the_values_in_an_answer_have_a_limit() {
 #[tokio::test]
 async fn a_searchs_memory_has_a_limit() {
     let cluster = shop_with(|limits| limits.query_memory_bytes.max = 64).await;
-    cluster.grpc().upsert("shop", &lines((0..3000).map(shop::product)), WAIT).await.unwrap();
+    cluster.grpc().put("shop", (0..3000).map(shop::product)).await;
     let request = typed(json!({"filter": "color = red OR stock = 1", "facets": [{"field": "price", "limit": 1000}]}));
     for client in [cluster.grpc(), cluster.http()] {
         assert_over_limit(client.search("shop", &request).await, "--max-query-memory-bytes");
@@ -134,10 +121,7 @@ async fn a_searchs_memory_has_a_limit() {
 
 #[tokio::test]
 async fn a_searchs_time_has_a_limit() {
-    let mut layout = Layout { coordinators: 1, nodes: 1, separate_processes: true, ..Layout::default() };
-    layout.limits.query_ms.max = 200;
-    let cluster = Cluster::launch(layout).await;
-    shop::populate(&cluster.grpc(), 1).await;
+    let cluster = shop::launch(Layout::processes(1, 1).with_limits(|limits| limits.query_ms.max = 200), 1).await;
     cluster.nodes[0].pause();
     for client in [cluster.grpc(), cluster.http()] {
         let search = async |request| client.search("shop", &typed(request)).await;

@@ -11,21 +11,21 @@ use culet_shared::{Code, Error, Limits};
 use futures::future::join_all;
 use serde_json::json;
 
-use crate::harness::{Client, Cluster, Http, Layout, WAIT, assert_refused, command, eventually, lines, typed};
+use crate::harness::{Client, Cluster, Http, KillOnDrop, Layout, WAIT, assert_refused, command, eventually, typed};
 
 /// Starts a separate process, since the memory budget for searches is global to a process.
-async fn server(limits: Limits, documents: usize, padding: usize) -> Cluster {
-    let cluster = Cluster::launch(Layout { limits, separate_processes: true, ..Layout::default() }).await;
+async fn server(set_limits: impl FnOnce(&mut Limits), documents: usize, padding: usize) -> Cluster {
+    let cluster = Cluster::launch(Layout::processes(0, 0).with_limits(set_limits)).await;
     let fields = json!({"seller": {"type": "keyword"}, "brand": {"type": "keyword"}, "place": {"type": "geo"}});
     cluster.grpc().create("shop", &typed(json!({"shards": 1, "fields": fields}))).await.unwrap();
     let document = |id: usize| json!({"id": id, "seller": format!("s{id}"), "brand": id % 7, "place": {"lat": id % 80, "lon": 0}, "text": "x".repeat(padding)});
-    cluster.grpc().upsert("shop", &lines((0..documents).map(document)), WAIT).await.unwrap();
+    cluster.grpc().put("shop", (0..documents).map(document)).await;
     cluster
 }
 
 #[tokio::test]
 async fn a_request_is_measured_before_it_is_parsed() {
-    let cluster = server(Limits::default(), 1, 0).await;
+    let cluster = server(|_| {}, 1, 0).await;
     // A parser would meet the unknown name first, or the end of the text.
     let http = Http::new(cluster.address());
     let body = format!(r#"{{"nonsense": 1, "facets": [{{"facets": [{}"#, "{},".repeat(100_000));
@@ -43,9 +43,7 @@ async fn a_request_is_measured_before_it_is_parsed() {
 
 #[tokio::test]
 async fn all_searches_share_one_budget_and_give_it_back() {
-    let mut limits = Limits::default();
-    limits.search_memory_bytes.max = 32 << 20;
-    let cluster = server(limits, 1_500, 0).await;
+    let cluster = server(|limits| limits.search_memory_bytes.max = 32 << 20, 1_500, 0).await;
     let client = cluster.grpc();
     let pivot = |inner: usize| {
         let inner = Vec::from_iter((0..inner).map(|name| json!({"field": "brand", "name": name.to_string()})));
@@ -60,9 +58,7 @@ async fn all_searches_share_one_budget_and_give_it_back() {
 
 #[tokio::test]
 async fn stalled_exports_take_only_their_own_slots_and_not_for_ever() {
-    let mut limits = Limits::default();
-    (limits.exports.max, limits.export_idle_ms.max) = (1, 5_000);
-    let cluster = server(limits, 4_000, 5_000).await;
+    let cluster = server(|limits| (limits.exports.max, limits.export_idle_ms.max) = (1, 5_000), 4_000, 5_000).await;
     let (client, all) = (cluster.grpc(), SearchRequest::default());
     let mut stalling = SearchServiceClient::new(Client::channel(cluster.address()));
     let mut stalled = stalling.export(all.clone().into_export_proto("shop")).await.unwrap().into_inner();
@@ -79,9 +75,7 @@ async fn stalled_exports_take_only_their_own_slots_and_not_for_ever() {
 
 #[tokio::test]
 async fn a_costly_delete_ends_at_its_deadline_and_holds_up_nothing() {
-    let mut limits = Limits::default();
-    limits.query_ms.max = 3_000;
-    let cluster = server(limits, 20_000, 0).await;
+    let cluster = server(|limits| limits.query_ms.max = 3_000, 20_000, 0).await;
     let client = cluster.grpc();
     let far = Vec::from_iter((0..20_000).map(|km| format!("place WITHIN 1.{km} km OF (-50, 0)")));
     let delete = DeleteRequest::by_filter(far.join(" OR ") + " OR brand = 1");
@@ -93,15 +87,13 @@ async fn a_costly_delete_ends_at_its_deadline_and_holds_up_nothing() {
 
 #[tokio::test]
 async fn idle_connections_use_up_neither_file_descriptors_nor_the_room_for_other_clients() {
-    let mut cluster = server(Limits::default(), 1, 0).await;
+    let mut cluster = server(|_| {}, 1, 0).await;
     cluster.stop_all().await;
     let culet = command(&cluster.coordinators[0].options);
     let mut limited = std::process::Command::new("sh");
-    limited
-        .args(["-c", r#"ulimit -Sn 128 && ulimit -Hn 256 && exec "$@""#, "sh"])
-        .arg(culet.get_program())
-        .args(culet.get_args());
-    let server = Killed(limited.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
+    limited.args(["-c", r#"ulimit -Sn 128 && ulimit -Hn 256 && exec "$@""#, "sh"]);
+    limited.arg(culet.get_program()).args(culet.get_args());
+    let server = KillOnDrop(limited.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
     eventually("it serves", async || cluster.http().get("shop", "0").await.is_ok()).await;
     let limits = fs::read_to_string(format!("/proc/{}/limits", server.0.id())).unwrap();
     assert!(
@@ -114,21 +106,10 @@ async fn idle_connections_use_up_neither_file_descriptors_nor_the_room_for_other
     assert!(fs::read_dir(format!("/proc/{}/fd", server.0.id())).unwrap().count() < 200);
 }
 
-struct Killed(std::process::Child);
-
-impl Drop for Killed {
-    fn drop(&mut self) {
-        _ = self.0.kill();
-        _ = self.0.wait();
-    }
-}
-
 #[tokio::test]
 async fn heavy_searches_queue_and_all_get_their_answers() {
-    let mut limits = Limits::default();
-    limits.search_memory_bytes.max = 64 << 20;
     // The hits of one search take a third of the budget, and several rounds to fetch.
-    let cluster = server(limits, 100, 100_000).await;
+    let cluster = server(|limits| limits.search_memory_bytes.max = 64 << 20, 100, 100_000).await;
     let (client, request) = (cluster.grpc(), typed(json!({"limit": 100, "sort": ["seller"]})));
     for answer in join_all((0..8).map(|_| client.search("shop", &request))).await {
         let hits = answer.unwrap().hits;

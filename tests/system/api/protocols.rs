@@ -11,7 +11,7 @@ use serde_json::json;
 use tonic::Status;
 use tower::ServiceExt;
 
-use crate::harness::{Client, Cluster, Http, WAIT, shop, typed};
+use crate::harness::{Client, Cluster, Http, WAIT, assert_refused, shop, typed};
 
 /// Makes one call over gRPC and over HTTP, checks that the outcomes are equal, and returns the JSON text or the error.
 async fn by_both_protocols<T: Serialize>(cluster: &Cluster, call: impl AsyncFn(Client) -> Result<T>) -> Result<String> {
@@ -21,10 +21,14 @@ async fn by_both_protocols<T: Serialize>(cluster: &Cluster, call: impl AsyncFn(C
     grpc
 }
 
+/// Checks that both protocols refuse a call alike, with `code`.
+async fn refused<T: Serialize>(cluster: &Cluster, code: Code, call: impl AsyncFn(Client) -> Result<T>) {
+    assert_refused(by_both_protocols(cluster, call).await, code, &[]);
+}
+
 #[tokio::test]
 async fn grpc_and_http_give_equal_responses() {
-    let cluster = Cluster::single().await;
-    shop::populate(&cluster.grpc(), 120).await;
+    let cluster = shop::server(120).await;
     cluster.grpc().upsert("shop", r#"{"id": "big", "stock": 9223372036854775807}"#, WAIT).await.unwrap();
     let searches = [
         json!({}),
@@ -55,12 +59,9 @@ async fn grpc_and_http_give_equal_responses() {
     let paths = typed(json!({"paths": [["category", "Shoes"], ["color", "mauve"]]}));
     by_both_protocols(&cluster, async |client| client.look_up("shop", &paths).await).await.unwrap();
     by_both_protocols(&cluster, async |client| client.assign("shop", &paths).await).await.unwrap();
-    by_both_protocols(&cluster, async |client| client.labels("shop", &typed(json!({"ordinals": [1, 4]}))).await)
-        .await
-        .unwrap();
-    by_both_protocols(&cluster, async |client| client.children("shop", &typed(json!({"parent": 1}))).await)
-        .await
-        .unwrap();
+    let (labels, children) = (typed(json!({"ordinals": [1, 4]})), typed(json!({"parent": 1})));
+    by_both_protocols(&cluster, async |client| client.labels("shop", &labels).await).await.unwrap();
+    by_both_protocols(&cluster, async |client| client.children("shop", &children).await).await.unwrap();
     by_both_protocols(&cluster, async |client| client.epoch("shop").await).await.unwrap();
     by_both_protocols(&cluster, async |client| client.get("shop", "big").await).await.unwrap();
     by_both_protocols(&cluster, async |client| Ok(client.describe("shop").await?.schema)).await.unwrap();
@@ -78,8 +79,7 @@ async fn grpc_and_http_give_equal_responses() {
 
 #[tokio::test]
 async fn grpc_and_http_give_equal_errors() {
-    let cluster = Cluster::single().await;
-    shop::populate(&cluster.grpc(), 6).await;
+    let cluster = shop::server(6).await;
     let searches = [
         json!({"filter": "colour = red"}),
         json!({"filter": "price >"}),
@@ -92,59 +92,28 @@ async fn grpc_and_http_give_equal_errors() {
         json!({"limit": 10_001}),
     ];
     for request in searches.map(typed::<SearchRequest>) {
-        let error =
-            by_both_protocols(&cluster, async |client| client.search("shop", &request).await).await.unwrap_err();
-        assert_eq!(error.code, Code::InvalidArgument, "{error:?}");
+        refused(&cluster, Code::InvalidArgument, async |client| client.search("shop", &request).await).await;
     }
 
     let blank = DeleteRequest::by_filter("");
     let elsewhere = VerifyRequest { collection: Some("shoe".into()) };
-    let refusals = [
-        (Code::NotFound, by_both_protocols(&cluster, async |client| client.describe("shoe").await).await),
-        (Code::NotFound, by_both_protocols(&cluster, async |client| client.get("shop", "absent").await).await),
-        (
-            Code::NotFound,
-            by_both_protocols(&cluster, async |client| client.export("shoe", &typed(json!({}))).await).await,
-        ),
-        (Code::NotFound, by_both_protocols(&cluster, async |client| client.verify(&elsewhere).await).await),
-        (
-            Code::NotFound,
-            by_both_protocols(&cluster, async |client| client.remove_coordinator("127.0.0.1:1").await).await,
-        ),
-        (
-            Code::FailedPrecondition,
-            by_both_protocols(&cluster, async |client| client.remove_coordinator(cluster.address()).await).await,
-        ),
-        (
-            Code::AlreadyExists,
-            by_both_protocols(&cluster, async |client| client.create("shop", &typed(json!({}))).await).await,
-        ),
-        (
-            Code::InvalidArgument,
-            by_both_protocols(&cluster, async |client| client.add_coordinator("no address").await).await,
-        ),
-        (
-            Code::InvalidArgument,
-            by_both_protocols(&cluster, async |client| client.upsert("shop", "{}", WAIT).await).await,
-        ),
-        (
-            Code::InvalidArgument,
-            by_both_protocols(&cluster, async |client| client.patch("shop", "[1]", WAIT).await).await,
-        ),
-        (
-            Code::InvalidArgument,
-            by_both_protocols(&cluster, async |client| client.delete("shop", &blank, WAIT).await).await,
-        ),
-    ];
-    for (code, refusal) in refusals {
-        assert_eq!(refusal.as_ref().map_err(|error| error.code), Err(code), "{refusal:?}");
-    }
+    refused(&cluster, Code::NotFound, async |client| client.describe("shoe").await).await;
+    refused(&cluster, Code::NotFound, async |client| client.get("shop", "absent").await).await;
+    refused(&cluster, Code::NotFound, async |client| client.export("shoe", &typed(json!({}))).await).await;
+    refused(&cluster, Code::NotFound, async |client| client.verify(&elsewhere).await).await;
+    refused(&cluster, Code::NotFound, async |client| client.remove_coordinator("127.0.0.1:1").await).await;
+    refused(&cluster, Code::FailedPrecondition, async |client| client.remove_coordinator(cluster.address()).await)
+        .await;
+    refused(&cluster, Code::AlreadyExists, async |client| client.create("shop", &typed(json!({}))).await).await;
+    refused(&cluster, Code::InvalidArgument, async |client| client.add_coordinator("no address").await).await;
+    refused(&cluster, Code::InvalidArgument, async |client| client.upsert("shop", "{}", WAIT).await).await;
+    refused(&cluster, Code::InvalidArgument, async |client| client.patch("shop", "[1]", WAIT).await).await;
+    refused(&cluster, Code::InvalidArgument, async |client| client.delete("shop", &blank, WAIT).await).await;
 }
 
 #[tokio::test]
 async fn every_http_error_has_one_form_and_its_usual_status() {
-    let cluster = Cluster::single().await;
-    shop::populate(&cluster.grpc(), 0).await;
+    let cluster = shop::server(0).await;
     let http = Http::new(cluster.address());
     let cases = [
         ("GET", "/v2/collections", "", 404, "UNKNOWN_ROUTE", "/v2/collections"),
@@ -193,8 +162,7 @@ async fn a_malformed_grpc_message_is_the_clients_fault() {
 
 #[tokio::test]
 async fn a_body_may_have_any_content_type_and_a_search_none_at_all() {
-    let cluster = Cluster::single().await;
-    shop::populate(&cluster.grpc(), 0).await;
+    let cluster = shop::server(0).await;
     let http = Http::new(cluster.address());
     for (id, kind) in ["application/x-www-form-urlencoded", "application/x-ndjson", "text/plain"].iter().enumerate() {
         let (path, body) = ("/v1/collections/shop/documents?wait=true", json!({"id": id}).to_string());

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use culet_shared::api::ClusterStatus;
 use tokio::io::{AsyncReadExt, copy};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Barrier;
 
 use super::*;
-use crate::disk::failures::{fill, put_on_small_disk};
+use crate::disk::{fill, launch_on_small_disks, unmount};
 use crate::harness::is_in_own_namespaces;
 
 /// Forwards one connection to `server`. After 300 kB of replies it waits at the barrier twice, so that the test can act
@@ -29,11 +30,12 @@ async fn pausing_proxy(server: String, pause: Arc<Barrier>) -> String {
 
 #[tokio::test]
 async fn a_backup_survives_a_node_that_dies_and_from_a_minority_says_so() {
-    let (mut cluster, target, folder) = (launch(1, 3).await, Cluster::single().await, tempfile::tempdir().unwrap());
+    let (mut cluster, target, folder) =
+        (Cluster::of_processes(1, 3).await, Cluster::single().await, tempfile::tempdir().unwrap());
     let (client, url, here) = (cluster.grpc(), cluster.address().to_owned(), folder.path());
     create(&client, "small", 2, 3).await;
     let small = write(&client, "small", 0..50, 0).await;
-    eventually("the replicas agree", async || client.verify(&Default::default()).await.is_ok_and(|it| it.ok)).await;
+    client.until_replicas_agree().await;
     create(&client, "shop", 2, 3).await;
     // Far more than fits into the buffers between a node and the client.
     let mut written = Documents::new();
@@ -61,11 +63,10 @@ async fn a_backup_survives_a_node_that_dies_and_from_a_minority_says_so() {
 
     cluster.nodes[0].kill();
     // A leader that has lost its majority keeps serving until its lease ends.
-    eventually("no shard has a leader", async || {
-        let collections = client.status().await.unwrap().collections;
-        collections.iter().flat_map(|it| &it.shards).all(|shard| shard.leader.is_none())
-    })
-    .await;
+    let is_leaderless = |status: &ClusterStatus| {
+        status.collections.iter().flat_map(|it| &it.shards).all(|shard| shard.leader.is_none())
+    };
+    client.watch_status("no shard has a leader", is_leaderless).await;
     let before = contents(here);
     let refused = culet(here, &format!("backup small second --retry-seconds 0 --url {url}")).await;
     refused.expect(false, &["--allow-minority"]);
@@ -93,11 +94,10 @@ async fn a_server_whose_disk_is_full_is_backed_up() {
     if !is_in_own_namespaces() {
         return;
     }
-    let (mut cluster, target, folder) = (launch(0, 0).await, Cluster::single().await, tempfile::tempdir().unwrap());
+    let mut cluster = launch_on_small_disks(0, 0, 96).await;
+    let (target, folder) = (Cluster::single().await, tempfile::tempdir().unwrap());
     let (client, data) = (cluster.grpc(), cluster.coordinators[0].folder().to_owned());
-    cluster.stop_all().await;
-    put_on_small_disk(&data);
-    cluster.start_all().await;
+
     create(&client, "shop", 2, 1).await;
     let written = write(&client, "shop", 0..100, 0).await;
     fill(&data);
@@ -106,9 +106,9 @@ async fn a_server_whose_disk_is_full_is_backed_up() {
             cluster.coordinators[0].kill();
             cluster.coordinators[0].start().await;
         }
-        eventually("status tells", async || client.status().await.unwrap().problems.concat().contains("is full")).await;
+        client.watch_status("status tells", |status| status.problems.concat().contains("is full")).await;
         culet(folder.path(), &format!("backup shop file --url {}", cluster.address())).await.expect(true, &[]);
         assert_eq!(restored(&target, folder.path(), "file", &[]).await, written);
     }
-    crate::harness::run_script(&format!("umount --lazy {data:?}"));
+    unmount(cluster);
 }

@@ -10,40 +10,22 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use culet_shared::api::search::SearchRequest;
 use serde_json::{Value as Json, json};
 
-use crate::disk::failures::launch;
+use crate::harness::shell::CommandResult;
 use crate::harness::{Client, Cluster, WAIT, eventually, lines, typed};
 
 /// The JSON text of each document, by its id.
 type Documents = BTreeMap<String, String>;
 
-/// The exit status and the output of one run of `culet`.
-#[derive(Debug)]
-struct CommandResult {
-    succeeded: bool,
-    stdout: String,
-    stderr: String,
-}
-
 /// Runs the binary in a folder, with arguments that are separated by spaces.
 async fn culet(folder: &Path, arguments: &str) -> CommandResult {
     let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_culet"));
     command.args(arguments.split(' ')).current_dir(folder).env_clear().env("CULET_RETRY_SECONDS", "120");
-    let output = tokio::task::spawn_blocking(move || command.output()).await.unwrap().unwrap();
-    let text = |bytes| String::from_utf8(bytes).unwrap();
-    CommandResult { succeeded: output.status.success(), stdout: text(output.stdout), stderr: text(output.stderr) }
+    CommandResult::of(command).await
 }
 
 impl CommandResult {
-    /// Checks the exit status, and that standard error has each of `words`.
-    #[track_caller]
-    fn expect(self, succeeded: bool, words: &[&str]) -> Self {
-        assert!(self.succeeded == succeeded && words.iter().all(|word| self.stderr.contains(word)), "{self:#?}");
-        self
-    }
-
     /// The backups that `--json` lists, by their collections.
     fn saved(&self) -> BTreeMap<String, String> {
         let report: Json = serde_json::from_str(&self.stdout).unwrap();
@@ -52,16 +34,11 @@ impl CommandResult {
     }
 }
 
-async fn documents(client: &Client, name: &str) -> Documents {
-    let hits = client.export(name, &SearchRequest::default()).await.unwrap();
-    BTreeMap::from_iter(hits.iter().map(|hit| (hit.id.clone(), hit.document.to_string())))
-}
-
 /// Restores a backup as `copy`, and gives its documents.
 async fn restored(target: &Cluster, folder: &Path, backup: &str, warnings: &[&str]) -> Documents {
     let ran = culet(folder, &format!("restore copy {backup} --yes --url {}", target.address())).await;
     assert_eq!(ran.expect(true, warnings).stderr.contains("warning"), !warnings.is_empty());
-    documents(&target.grpc(), "copy").await
+    target.grpc().documents("copy").await
 }
 
 /// Writes documents with these numbers, and does not wait for them to be searchable.

@@ -3,7 +3,7 @@
 use super::*;
 use crate::compat::archive::unpack;
 use crate::compat::pinned;
-use crate::disk::failures::files;
+use crate::disk::files;
 use crate::harness::{Http, Member, copy_folder};
 use crate::rebuild::reindex;
 
@@ -26,20 +26,20 @@ fn damage(folder: &Path, extension: &str, at: usize) {
 
 #[tokio::test]
 async fn the_latest_readable_replicas_are_saved_with_their_logs_and_generated_ids() {
-    let (mut cluster, target, folder) = (launch(1, 3).await, Cluster::single().await, tempfile::tempdir().unwrap());
+    let (mut cluster, target, folder) =
+        (Cluster::of_processes(1, 3).await, Cluster::single().await, tempfile::tempdir().unwrap());
     let (client, here) = (cluster.grpc(), folder.path());
     create(&client, "shop", 3, 3).await;
-    client.upsert("shop", &lines((0..60).map(|n| json!({"n": n}))), WAIT).await.unwrap();
-    let early = documents(&client, "shop").await;
-    eventually("the replicas agree", async || client.verify(&Default::default()).await.is_ok_and(|it| it.ok)).await;
+    client.put("shop", (0..60).map(|n| json!({"n": n}))).await;
+    let early = client.documents("shop").await;
+    client.until_replicas_agree().await;
     // A clean stop commits, so there are segments to damage. The first node then misses all that follows.
     for at in [1, 2] {
-        cluster.nodes[at].stop().await;
-        cluster.nodes[at].start().await;
+        cluster.nodes[at].restart().await;
     }
     cluster.nodes[0].stop().await;
     client.delete("shop", &typed(json!({"filter": "n < 10"})), WAIT).await.unwrap();
-    let mut written = documents(&client, "shop").await;
+    let mut written = client.documents("shop").await;
     assert_eq!(written.len(), 50);
     salvage(here, &[cluster.nodes[1].folder()], "").await.expect(false, &["in use"]);
     written.extend(write(&client, "shop", 0..40, 0).await);
@@ -75,11 +75,11 @@ async fn the_latest_readable_replicas_are_saved_with_their_logs_and_generated_id
 
 #[tokio::test]
 async fn an_older_copy_of_a_folder_does_not_count_towards_a_majority() {
-    let (mut cluster, folder) = (launch(1, 3).await, tempfile::tempdir().unwrap());
+    let (mut cluster, folder) = (Cluster::of_processes(1, 3).await, tempfile::tempdir().unwrap());
     let (client, here, old) = (cluster.grpc(), folder.path(), folder.path().join("old"));
     create(&client, "shop", 1, 3).await;
     write(&client, "shop", 0..10, 0).await;
-    eventually("the replicas agree", async || client.verify(&Default::default()).await.is_ok_and(|it| it.ok)).await;
+    client.until_replicas_agree().await;
     cluster.nodes[0].stop().await;
     copy_folder(cluster.nodes[0].folder(), &old);
     cluster.nodes[0].start().await;
@@ -124,7 +124,8 @@ async fn a_shard_that_is_in_no_folder_is_named() {
 
 #[tokio::test]
 async fn the_epoch_that_served_last_is_saved() {
-    let (mut cluster, target, folder) = (launch(0, 0).await, Cluster::single().await, tempfile::tempdir().unwrap());
+    let (mut cluster, target, folder) =
+        (Cluster::of_processes(0, 0).await, Cluster::single().await, tempfile::tempdir().unwrap());
     let (client, here, data) = (cluster.grpc(), folder.path(), cluster.coordinators[0].folder().to_owned());
     create(&client, "shop", 2, 1).await;
     let mut written = write(&client, "shop", 0..30, 0).await;
@@ -188,7 +189,7 @@ async fn the_folders_of_earlier_releases_give_the_documents_that_those_served() 
                 let restore = format!("restore copy {backup} --yes --url {}", target.address());
                 culet(here, &restore).await.expect(true, &[]);
                 let hit = |(id, text): (_, String)| json!({"id": id, "document": text.parse::<Json>().unwrap()});
-                let hits = Json::from_iter(documents(&target.grpc(), "copy").await.into_iter().map(hit));
+                let hits = Json::from_iter(target.grpc().documents("copy").await.into_iter().map(hit));
                 assert!(hits == exchange["response"], "{name} in {archive}");
                 compared += 1;
             }

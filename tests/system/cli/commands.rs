@@ -1,13 +1,13 @@
 //! Each command of `culet`, with its output and exit status.
 
 use std::io::{Read, Write};
-use std::process::{Child, Stdio};
+use std::process::Stdio;
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value as Json, json};
 
 use crate::harness::shell::{CommandResult, Shell};
-use crate::harness::{Cluster, Layout, Port, WAIT, counts, eventually, facet_on, lines};
+use crate::harness::{Cluster, KillOnDrop, Port, WAIT, counts, eventually, facet_on, lines};
 
 const BOOKS: &str = "\u{feff}sku,title,shelf,zip,price,published,in_stock\r\n\
     b1,Dune,Fiction/Space,01067,9.5,1965-08-01,true\r\n\
@@ -130,10 +130,9 @@ async fn a_bad_row_in_a_file_writes_nothing_and_creates_nothing() {
     assert_eq!(cluster.grpc().list().await.unwrap().collections, []);
 
     let stats = shell.run(&format!("{load} --skip-invalid --json")).json();
-    assert_eq!(
-        [&stats["upserted"], &stats["skipped"], &stats["rejected"][0]["line"], &stats["rejected"][1]["line"]],
-        [3, 2, 5, 6]
-    );
+    let reported =
+        [&stats["upserted"], &stats["skipped"], &stats["rejected"][0]["line"], &stats["rejected"][1]["line"]];
+    assert_eq!(reported, [3, 2, 5, 6]);
     assert_eq!(stats["saved"], json!(["bad.rejected.csv"]));
     shell.run("load things good.jsonl --id n").fails(1, &["another schema", "culet drop things"]);
 }
@@ -265,8 +264,7 @@ async fn the_last_row_of_an_id_wins_across_batches() {
 
 #[tokio::test]
 async fn a_load_outlives_its_coordinator_and_doubles_nothing() {
-    let layout = Layout { coordinators: 3, nodes: 1, separate_processes: true, ..Layout::default() };
-    let mut cluster = Cluster::launch(layout).await;
+    let mut cluster = Cluster::of_processes(3, 1).await;
     let shell = Shell::new(&format!("{},{}", cluster.coordinators[0].address(), cluster.coordinators[1].address()));
     // With generated ids, a batch that was applied twice would show in the total.
     shell.write("schema.json", r#"{"generate_ids": true, "fields": {"color": {"type": "keyword"}}}"#);
@@ -334,14 +332,6 @@ fn wrong_usage_is_told_from_failure() {
 
 #[tokio::test]
 async fn a_server_takes_its_flags_from_variables_and_stops_at_ctrl_c() {
-    struct KillOnDrop(Child);
-    impl Drop for KillOnDrop {
-        fn drop(&mut self) {
-            _ = self.0.kill();
-            _ = self.0.wait();
-        }
-    }
-
     let (port, shell) = unconnected();
     let variables =
         [("CULET_LISTEN", port.address()), ("CULET_NAME", "far"), ("CULET_MAX_HITS", "5"), ("CULET_PORT", "tcp://x")];

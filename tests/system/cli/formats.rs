@@ -7,9 +7,9 @@ use csv::QuoteStyle;
 use encoding_rs::WINDOWS_1252;
 use serde_json::{Value as Json, json};
 
-use super::sample_table::{Product, delimited, gzip, parquet, products, xlsx};
+use super::sample_table::{Product, delimited, parquet, products, xlsx};
 use crate::harness::shell::{CommandResult, Shell};
-use crate::harness::{Cluster, counts, lines};
+use crate::harness::{Cluster, counts, gzip, lines};
 
 type Facets = BTreeMap<String, BTreeMap<String, u64>>;
 

@@ -224,8 +224,9 @@ fn what_is_ambiguous_is_named_with_the_setting_that_decides_it() {
     let fields = |flags| shell.run(&format!("schema a.csv {flags}")).json()["fields"].take();
     assert_eq!(fields(""), json!({"due": {"type": "keyword"}, "total": {"type": "keyword"}}));
     shell.run("schema a.csv").notes(&["\"due\" is read as keyword", "--date-order", "\"total\" is", "--decimal"]);
+    let decided = fields("--date-order dmy --decimal point");
     assert_eq!(
-        fields("--date-order dmy --decimal point"),
+        decided,
         json!({"due": {"type": "datetime", "format": "%d/%m/%Y"}, "total": {"type": "integer", "thousands": ","}})
     );
     let explore = "explore a.csv --date-order mdy --decimal comma --facet due:month --facet total:values --json";

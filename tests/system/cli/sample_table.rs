@@ -1,9 +1,7 @@
 //! A sample table, and writers for each file format.
 
-use std::io::Write;
 use std::sync::Arc;
 
-use flate2::write::GzEncoder;
 use jiff::civil::{Date, date};
 use parquet::basic::Compression;
 use parquet::data_type::{BoolType, ByteArray, ByteArrayType, Int32Type, Int64Type};
@@ -65,12 +63,6 @@ pub fn delimited(products: &[Product], delimiter: u8, quotes: csv::QuoteStyle) -
     writer.write_record(COLUMNS).unwrap();
     products.iter().for_each(|product| writer.write_record(product.cells()).unwrap());
     String::from_utf8(writer.into_inner().unwrap()).unwrap()
-}
-
-pub fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
-    let mut encoder = GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    encoder.write_all(bytes.as_ref()).unwrap();
-    encoder.finish().unwrap()
 }
 
 /// A report, with numbers, dates and booleans as such: a cover sheet, then a title, the table and its total.

@@ -2,30 +2,23 @@
 
 use std::cell::Cell;
 use std::fs;
-use std::process::Command;
 
 use culet::server::Role;
 use culet_shared::api::search::SearchRequest;
-use culet_shared::api::{ShardStatus, VerifyRequest};
-use culet_shared::schema::Schema;
+use culet_shared::api::{ClusterStatus, ShardStatus, VerifyRequest};
 use culet_shared::{Code, IdHash, ShardId};
 use futures::future::{join_all, select_all};
 use serde_json::{Value as Json, json};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpStream;
+use tokio::io::AsyncWriteExt;
 
+use crate::harness::raw_http::{read_through, send_head};
 use crate::harness::{
-    Client, Cluster, Layout, Member, Port, WAIT, assert_refused, counts, eventually, is_in_own_namespaces, lines,
-    run_script, shop, typed,
+    Client, Cluster, Layout, Member, Port, WAIT, assert_refused, counts, culet, eventually, is_in_own_namespaces,
+    lines, run_script, shop, typed,
 };
 
-async fn populate(client: &Client, shards: u32, replicas: u32) {
-    client.create("shop", &Schema { shards: Some(shards), replicas: Some(replicas), ..shop::schema() }).await.unwrap();
-    client.upsert("shop", &lines((0..60).map(shop::product)), WAIT).await.unwrap();
-}
-
 async fn shards(client: &Client) -> Vec<ShardStatus> {
-    eventually("nothing is wrong", async || client.status().await.unwrap().problems.is_empty()).await;
+    client.watch_status("nothing is wrong", |status| status.problems.is_empty()).await;
     client.status().await.unwrap().collections.remove(0).shards
 }
 
@@ -39,7 +32,7 @@ fn colors(mut options: Json) -> SearchRequest {
 async fn a_shard_with_no_leader_answers_stale_and_any_replica_may_be_asked() {
     let mut cluster = Cluster::start(1, 3).await;
     let (client, any) = (cluster.http(), colors(json!({"consistency": "any", "explain": true})));
-    populate(&client, 1, 3).await;
+    shop::populate_shards(&client, 1, Some(3)).await;
     let mut answered = Vec::new();
     eventually("every replica has given the whole count", async || {
         let answer = client.search("shop", &any).await.unwrap();
@@ -73,7 +66,7 @@ async fn a_shard_with_no_leader_answers_stale_and_any_replica_may_be_asked() {
 async fn a_shard_with_no_replica_is_left_out_only_on_request() {
     let mut cluster = Cluster::start(1, 2).await;
     let client = cluster.grpc();
-    populate(&client, 2, 1).await;
+    shop::populate_shards(&client, 2, Some(1)).await;
     let lost = shards(&client).await.iter().find(|shard| shard.replicas[0].node == "n2").unwrap().shard;
     let home = |number: &usize| IdHash::of(&format!("p{number}")).shard(2);
     let left: Vec<_> = (0..60).filter(|number| home(number) != lost).collect();
@@ -84,7 +77,7 @@ async fn a_shard_with_no_replica_is_left_out_only_on_request() {
     assert_eq!((answer.partial, answer.missing_shards, answer.total), (true, vec![lost], left.len() as u64));
     assert_eq!(counts(&answer.facets[0]).iter().map(|(_, count)| count).sum::<u64>(), answer.total);
     assert_refused(client.search("shop", &colors(json!({}))).await, Code::Unavailable, &[&format!("shard {lost}")]);
-    client.upsert("shop", &lines([shop::product(left[0])]), WAIT).await.unwrap();
+    client.put("shop", [shop::product(left[0])]).await;
 
     cluster.nodes[1].start().await;
     assert_eq!(client.total("shop", "").await, 60);
@@ -96,15 +89,14 @@ async fn a_shard_with_no_replica_is_left_out_only_on_request() {
 /// coordinator before its own is stopped, and never retries.
 #[tokio::test]
 async fn a_rolling_restart_fails_no_request() {
-    let layout = Layout { coordinators: 3, nodes: 3, separate_processes: true, ..Layout::default() };
-    let mut cluster = Cluster::launch(layout).await;
-    populate(&cluster.grpc(), 3, 3).await;
+    let mut cluster = Cluster::of_processes(3, 3).await;
+    shop::populate_shards(&cluster.grpc(), 3, Some(3)).await;
     let clients: Vec<_> = cluster.coordinators.iter().map(Member::grpc).collect();
     let (current, rounds, is_over) = (Cell::new(0), Cell::new(0), Cell::new(false));
     let traffic = async {
         while !is_over.get() {
             let (client, round) = (&clients[current.get()], rounds.get());
-            client.upsert("shop", &lines([json!({"id": round, "color": format!("c{round}")})]), WAIT).await.unwrap();
+            client.put("shop", [json!({"id": round, "color": format!("c{round}")})]).await;
             let answer = client.search("shop", &colors(json!({}))).await.unwrap();
             assert!(answer.stale || answer.total == 61 + round, "{answer:?}");
             rounds.set(round + 1);
@@ -115,8 +107,7 @@ async fn a_rolling_restart_fails_no_request() {
             current.set((number + 1) % 3);
             let round = rounds.get();
             eventually("the client has turned", async || rounds.get() > round).await;
-            member.stop().await;
-            member.start().await;
+            member.restart().await;
         }
         is_over.set(true);
     };
@@ -128,16 +119,14 @@ async fn a_rolling_restart_fails_no_request() {
 #[tokio::test]
 async fn the_command_gets_past_coordinators_that_are_dead_or_have_not_joined() {
     let cluster = Cluster::single().await;
-    populate(&cluster.grpc(), 1, 1).await;
+    shop::populate_shards(&cluster.grpc(), 1, Some(1)).await;
     let dead = Port::reserve();
     let mut waiting =
         Member::new(Port::reserve(), Role::Coordinator { peers: vec![dead.address().into()] }, &Layout::default());
     waiting.begin().await;
     let urls = [dead.address(), waiting.address(), cluster.address()].join(",");
-    let output = Command::new(env!("CARGO_BIN_EXE_culet")).args(["query", "shop", "--json", "--url", &urls]).output();
-    let output = output.unwrap();
-    assert!(output.status.success(), "{output:?}");
-    assert_eq!(serde_json::from_slice::<Json>(&output.stdout).unwrap()["total"], 60);
+    let output = culet(&["query", "shop", "--json", "--url", &urls]).unwrap();
+    assert_eq!(serde_json::from_str::<Json>(&output).unwrap()["total"], 60);
 }
 
 #[tokio::test]
@@ -150,9 +139,9 @@ async fn a_collection_outlives_a_whole_zone() {
     }
     join_all(cluster.nodes.iter_mut().map(Member::start)).await;
     let client = cluster.grpc();
-    populate(&client, 4, 3).await;
+    shop::populate_shards(&client, 4, Some(3)).await;
     join_all(cluster.nodes[..3].iter_mut().map(Member::stop)).await;
-    client.upsert("shop", &lines((60..120).map(shop::product)), WAIT).await.unwrap();
+    client.put("shop", (60..120).map(shop::product)).await;
     assert_eq!(client.total("shop", "color = red").await, 60);
 }
 
@@ -161,29 +150,18 @@ async fn too_many_large_writes_are_refused_early_while_searches_go_on() {
     const BODY_BYTES: usize = 60 << 20;
     let cluster = Cluster::single().await;
     let client = cluster.grpc();
-    populate(&client, 1, 1).await;
+    shop::populate_shards(&client, 1, Some(1)).await;
 
     // Five bodies exceed the coordinator's budget for request bodies. Each lacks its last byte, so none is released.
-    let head =
-        format!("POST /v1/collections/shop/documents HTTP/1.1\r\nhost: culet\r\ncontent-length: {BODY_BYTES}\r\n\r\n");
+    let headers = format!("content-length: {BODY_BYTES}\r\n");
     let (mut calls, blanks) = (Vec::new(), vec![b' '; BODY_BYTES - 1]);
     for _ in 0..5 {
-        let mut call = TcpStream::connect(cluster.address()).await.unwrap();
-        call.write_all(head.as_bytes()).await.unwrap();
+        let mut call = send_head(cluster.address(), "POST /v1/collections/shop/documents", &headers).await;
         // The server drains a refused body only for a limited time, so this write may fail.
         _ = call.write_all(&blanks).await;
         calls.push(call);
     }
-    let replies = calls.iter_mut().map(|call| {
-        Box::pin(async {
-            let mut reply = Vec::new();
-            while !reply.ends_with(b"}\n") {
-                reply.push(call.read_u8().await.unwrap());
-            }
-            String::from_utf8(reply).unwrap()
-        })
-    });
-    let reply = select_all(replies).await.0;
+    let reply = select_all(calls.iter_mut().map(|call| Box::pin(read_through(call, "}\n")))).await.0;
     assert!(reply.starts_with("HTTP/1.1 503") && reply.contains(r#""UNAVAILABLE","reason":"OVERLOADED""#), "{reply}");
     assert_eq!(client.total("shop", "").await, 60);
 
@@ -228,12 +206,10 @@ async fn members_wait_for_names_that_do_not_resolve_yet_and_follow_them_to_new_a
             assert_refused(client.list().await, Code::Unavailable, &[]);
         }
         resolve(network);
-        eventually("all have found each other", async || {
-            client.status().await.is_ok_and(|status| status.problems.is_empty() && status.nodes.len() == 1)
-        })
-        .await;
-        populate(&client, 1, 1).await;
-        client.upsert("shop", &lines([json!({"id": network, "color": format!("c{network}")})]), WAIT).await.unwrap();
+        let is_whole = |status: &ClusterStatus| status.problems.is_empty() && status.nodes.len() == 1;
+        client.status_when("all have found each other", is_whole).await;
+        shop::populate_shards(&client, 1, Some(1)).await;
+        client.put("shop", [json!({"id": network, "color": format!("c{network}")})]).await;
         assert_eq!(client.total("shop", "").await, 60 + network as u64);
         join_all(members.iter_mut().map(Member::stop)).await;
     }

@@ -11,7 +11,7 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::harness::{Cluster, Layout, Member, Port, WAIT, eventually, lines, shop};
+use crate::harness::{Cluster, Layout, Member, Port, eventually, shop};
 
 /// Simulates a DNS name with a proxy: new connections go to its current target, and open ones keep their old target.
 struct DnsName {
@@ -70,7 +70,7 @@ async fn a_node_is_found_again(cluster: &Cluster, foreign_peer: &str, refusal: &
     }
 
     node.stop().await;
-    client.upsert("shop", &lines((0..60).map(shop::product)), WAIT).await.unwrap();
+    client.put("shop", (0..60).map(shop::product)).await;
     eventually("the foreign peer has been called", async || {
         let replicas = verify().await.shards.into_iter().flat_map(|shard| shard.replicas);
         replicas.filter_map(|replica| replica.error).any(|error| error.contains(refusal))

@@ -13,7 +13,7 @@ use culet_shared::{Code, NodeId, api};
 use futures::future::join_all;
 use serde_json::json;
 
-use crate::harness::{Client, Cluster, Http, Layout, Member, Port, WAIT, assert_refused, eventually, lines, shop};
+use crate::harness::{Client, Cluster, Http, Layout, Member, Port, assert_refused, shop};
 
 fn member(role: Role) -> Member {
     Member::new(Port::reserve(), role, &Layout::default())
@@ -43,30 +43,17 @@ async fn is_ready(member: &Member) -> bool {
 
 /// The status, once it has no problem and satisfies `condition`.
 async fn settled(client: &Client, condition: impl Fn(&ClusterStatus) -> bool) -> ClusterStatus {
-    let mut status = ClusterStatus::default();
-    eventually("the cluster has settled", async || {
-        let Ok(now) = client.status().await else { return false };
-        status = now;
-        status.problems.is_empty() && condition(&status)
-    })
-    .await;
-    status
+    client.status_when("the cluster has settled", |status| status.problems.is_empty() && condition(status)).await
 }
 
 async fn settled_with(client: &Client, coordinators: &[String]) -> ClusterStatus {
     settled(client, |status| status.coordinators.iter().map(|each| &each.address).eq(coordinators)).await
 }
 
-/// Two shards, each on `replicas` nodes, with sixty products.
-async fn populate(client: &Client, replicas: u32) {
-    client.create("shop", &Schema { shards: Some(2), replicas: Some(replicas), ..shop::schema() }).await.unwrap();
-    client.upsert("shop", &lines((0..60).map(shop::product)), WAIT).await.unwrap();
-}
-
 /// Checks that the cluster can search by an existing label, and write a new one, which needs a quorum of coordinators.
 async fn assert_works(client: &Client, color: &str) {
     assert_eq!(client.total("shop", "color = red").await, 30);
-    client.upsert("shop", &lines([json!({"id": color, "color": color})]), WAIT).await.unwrap();
+    client.put("shop", [json!({"id": color, "color": color})]).await;
     assert_eq!(client.total("shop", &format!("color = {color}")).await, 1);
 }
 
@@ -96,7 +83,7 @@ async fn bootstrap_waits_for_every_coordinator_whatever_the_order() {
 #[tokio::test]
 async fn every_coordinator_in_turn_can_lose_its_disk() {
     let mut cluster = Cluster::start(3, 1).await;
-    populate(&cluster.grpc(), 1).await;
+    shop::populate_shards(&cluster.grpc(), 2, Some(1)).await;
     let before = cluster.grpc().status().await.unwrap();
     let all = addresses(&cluster.coordinators);
     for (coordinator, color) in cluster.coordinators.iter_mut().zip(["teal", "pink", "sand"]) {
@@ -112,7 +99,7 @@ async fn every_coordinator_in_turn_can_lose_its_disk() {
 #[tokio::test]
 async fn an_emptied_coordinator_that_starts_first_bootstraps_no_new_cluster() {
     let mut cluster = Cluster::start(3, 1).await;
-    populate(&cluster.grpc(), 1).await;
+    shop::populate_shards(&cluster.grpc(), 2, Some(1)).await;
     let identity = cluster.grpc().status().await.unwrap().cluster;
     let [first, others @ ..] = &mut cluster.coordinators[..] else { unreachable!() };
     empty(first).await;
@@ -130,7 +117,7 @@ async fn an_emptied_coordinator_that_starts_first_bootstraps_no_new_cluster() {
 async fn every_node_in_turn_can_lose_its_disk() {
     let mut cluster = Cluster::start(1, 3).await;
     let client = cluster.grpc();
-    populate(&client, 3).await;
+    shop::populate_shards(&client, 2, Some(3)).await;
     for (number, color) in ["teal", "pink", "sand"].into_iter().enumerate() {
         let old = client.status().await.unwrap().nodes[number].id.clone();
         empty(&mut cluster.nodes[number]).await;
@@ -152,7 +139,7 @@ async fn every_node_in_turn_can_lose_its_disk() {
 async fn the_only_copy_survives_a_start_without_its_disk() {
     let mut cluster = Cluster::start(1, 1).await;
     let client = cluster.grpc();
-    populate(&client, 1).await;
+    shop::populate_shards(&client, 2, Some(1)).await;
     let node = &mut cluster.nodes[0];
     let folder = node.folder().to_owned();
     node.stop().await;
@@ -173,7 +160,7 @@ async fn nothing_is_lost_when_every_node_starts_without_its_disk() {
     for takes_new_names in [false, true] {
         let mut cluster = Cluster::start(1, 3).await;
         let client = cluster.grpc();
-        populate(&client, 3).await;
+        shop::populate_shards(&client, 2, Some(3)).await;
         join_all(cluster.nodes.iter_mut().map(Member::stop)).await;
         let mut former: Vec<_> = cluster.nodes.iter().map(moved).collect();
         for node in &mut cluster.nodes {
@@ -199,7 +186,7 @@ async fn nothing_is_lost_when_every_node_starts_without_its_disk() {
 #[tokio::test]
 async fn members_are_found_at_new_addresses_even_when_all_have_moved() {
     let mut old = Cluster::start(3, 3).await;
-    populate(&old.grpc(), 3).await;
+    shop::populate_shards(&old.grpc(), 2, Some(3)).await;
     let before = old.grpc().status().await.unwrap();
     old.stop_all().await;
 
@@ -226,7 +213,7 @@ async fn members_are_found_at_new_addresses_even_when_all_have_moved() {
 #[tokio::test]
 async fn a_coordinator_of_another_cluster_is_rejected() {
     let mut cluster = Cluster::start(3, 1).await;
-    populate(&cluster.grpc(), 1).await;
+    shop::populate_shards(&cluster.grpc(), 2, Some(1)).await;
     let mut foreign = member(Role::Coordinator { peers: Vec::new() });
     foreign.start().await;
     foreign.stop().await;
@@ -237,10 +224,8 @@ async fn a_coordinator_of_another_cluster_is_rejected() {
     let refusal = server.ready().await.unwrap_err().to_string();
     assert!(refusal.contains("belongs to another cluster"), "{refusal}");
     let client = cluster.grpc();
-    eventually("the foreign peer is reported", async || {
-        client.status().await.unwrap().problems.iter().any(|problem| problem.contains("another cluster"))
-    })
-    .await;
+    let is_reported = |status: &ClusterStatus| status.problems.iter().any(|it| it.contains("another cluster"));
+    client.watch_status("the foreign peer is reported", is_reported).await;
     assert_refused(client.add_coordinator(server.advertised()).await, Code::FailedPrecondition, &["another cluster"]);
     assert_works(&client, "teal").await;
     server.shutdown().await;
@@ -251,16 +236,10 @@ async fn a_node_of_another_cluster_or_with_a_name_in_use_is_rejected() {
     let cluster = Cluster::start(1, 1).await;
     let port = Port::reserve();
     let ask_to_join = async |name: &str, from| -> culet_shared::Result<HeartbeatReply> {
-        let heartbeat = Heartbeat {
-            cluster: from,
-            node: NodeId(7),
-            name: name.into(),
-            address: port.address().into(),
-            ..Heartbeat::default()
-        };
-        let reply = HeartbeatServiceClient::new(Client::channel(cluster.address()))
-            .heartbeat(tonic::Request::new(heartbeat.to_proto()))
-            .await;
+        let (name, address) = (name.into(), port.address().into());
+        let heartbeat = Heartbeat { cluster: from, node: NodeId(7), name, address, ..Heartbeat::default() };
+        let mut coordinator = HeartbeatServiceClient::new(Client::channel(cluster.address()));
+        let reply = coordinator.heartbeat(tonic::Request::new(heartbeat.to_proto())).await;
         RpcReply::from_proto(reply?.into_inner())?.map_err(|refusal| refusal.error)
     };
     assert_refused(ask_to_join("n2", Some(ClusterId(7))).await, Code::FailedPrecondition, &["n2", "another cluster"]);
@@ -272,7 +251,7 @@ async fn a_node_of_another_cluster_or_with_a_name_in_use_is_rejected() {
 #[tokio::test]
 async fn the_leader_can_remove_itself_and_be_added_again() {
     let cluster = Cluster::start(3, 1).await;
-    populate(&cluster.grpc(), 1).await;
+    shop::populate_shards(&cluster.grpc(), 2, Some(1)).await;
     let all = addresses(&cluster.coordinators);
     let status =
         settled(&cluster.grpc(), |status| status.coordinators.iter().any(|c| c.role == api::Role::Leader)).await;
@@ -295,11 +274,10 @@ async fn the_leader_can_remove_itself_and_be_added_again() {
 async fn a_dead_coordinator_is_replaced_and_no_removal_may_cost_the_quorum() {
     let mut cluster = Cluster::start(3, 1).await;
     let client = cluster.grpc();
-    populate(&client, 1).await;
+    shop::populate_shards(&client, 2, Some(1)).await;
     cluster.coordinators[2].stop().await;
     let [living, dead] = [1, 2].map(|at| cluster.coordinators[at].address().to_owned());
-    eventually("the dead one is named", async || client.status().await.unwrap().problems.concat().contains(&dead))
-        .await;
+    client.watch_status("the dead one is named", |status| status.problems.concat().contains(&dead)).await;
     assert_refused(client.remove_coordinator(&living).await, Code::FailedPrecondition, &["no majority"]);
 
     client.remove_coordinator(&dead).await.unwrap();
@@ -314,7 +292,7 @@ async fn a_dead_coordinator_is_replaced_and_no_removal_may_cost_the_quorum() {
 async fn one_server_grows_into_a_cluster_and_can_then_be_removed() {
     let cluster = Cluster::single().await;
     let (first_server, client) = (cluster.address().to_owned(), cluster.grpc());
-    populate(&client, 1).await;
+    shop::populate_shards(&client, 2, Some(1)).await;
     assert_refused(client.remove_coordinator(&first_server).await, Code::FailedPrecondition, &["only coordinator"]);
 
     let mut nodes =

@@ -8,12 +8,7 @@ use culet_shared::schema::Schema;
 use futures::future::join_all;
 use serde_json::json;
 
-use crate::harness::{Client, Cluster, Layout, Member, WAIT, assert_refused, eventually, lines, shop};
-
-async fn populate(client: &Client, replicas: u32) {
-    client.create("shop", &Schema { shards: Some(1), replicas: Some(replicas), ..shop::schema() }).await.unwrap();
-    client.upsert("shop", &lines((0..60).map(shop::product)), WAIT).await.unwrap();
-}
+use crate::harness::{Cluster, Member, WAIT, assert_refused, eventually, shop};
 
 fn colors(numbers: std::ops::Range<usize>) -> PathsRequest {
     PathsRequest { paths: numbers.map(|number| vec!["color".into(), format!("Color {number}")]).collect() }
@@ -22,11 +17,10 @@ fn colors(numbers: std::ops::Range<usize>) -> PathsRequest {
 #[tokio::test]
 async fn without_the_coordinators_quorum_only_new_labels_and_collections_are_refused() {
     let mut cluster = Cluster::start(3, 1).await;
-    populate(&cluster.grpc(), 1).await;
+    shop::populate_shards(&cluster.grpc(), 1, Some(1)).await;
     join_all(cluster.coordinators[1..].iter_mut().map(Member::stop)).await;
     // The coordinator becomes ready after a restart, even with no peer running.
-    cluster.coordinators[0].stop().await;
-    cluster.coordinators[0].start().await;
+    cluster.coordinators[0].restart().await;
     let client = cluster.grpc();
 
     client.upsert("shop", r#"{"id": "known", "color": "red"}"#, WAIT).await.unwrap();
@@ -58,7 +52,7 @@ async fn without_the_coordinators_quorum_only_new_labels_and_collections_are_ref
 async fn without_a_shards_quorum_its_writes_fail_and_name_the_nodes() {
     let mut cluster = Cluster::start(1, 3).await;
     let client = cluster.grpc();
-    populate(&client, 3).await;
+    shop::populate_shards(&client, 1, Some(3)).await;
     cluster.nodes[1].stop().await;
     let verification = client.verify(&VerifyRequest::default()).await.unwrap();
     let silent = verification.shards[0].replicas.iter().filter(|replica| replica.error.is_some());
@@ -68,11 +62,8 @@ async fn without_a_shards_quorum_its_writes_fail_and_name_the_nodes() {
     let document = r#"{"id": "late", "color": "red"}"#;
     assert_refused(client.upsert("shop", document, WAIT).await, Code::Unavailable, &["shop/0", "quorum", "n2", "n3"]);
     let three_copies = Schema { replicas: Some(3), ..shop::schema() };
-    assert_refused(
-        client.create("other", &three_copies).await,
-        Code::FailedPrecondition,
-        &["3 replicas", "start nodes n2, n3"],
-    );
+    let outcome = client.create("other", &three_copies).await;
+    assert_refused(outcome, Code::FailedPrecondition, &["3 replicas", "start nodes n2, n3"]);
 
     cluster.nodes[2].start().await;
     client.upsert("shop", document, WAIT).await.unwrap();
@@ -87,14 +78,13 @@ async fn a_collection_needs_a_node() {
 
 #[tokio::test]
 async fn new_labels_get_past_a_leading_coordinator_that_hangs() {
-    let layout = Layout { coordinators: 3, nodes: 1, separate_processes: true, ..Layout::default() };
-    let cluster = Cluster::launch(layout).await;
-    populate(&cluster.grpc(), 1).await;
+    let cluster = Cluster::of_processes(3, 1).await;
+    shop::populate_shards(&cluster.grpc(), 1, Some(1)).await;
     // Each coordinator is paused in turn, so one of them is the leader.
     for paused in 0..3 {
         let client = cluster.coordinators[(paused + 1) % 3].grpc();
         cluster.coordinators[paused].pause();
-        client.upsert("shop", &lines([json!({"id": paused, "color": format!("new{paused}")})]), WAIT).await.unwrap();
+        client.put("shop", [json!({"id": paused, "color": format!("new{paused}")})]).await;
         cluster.coordinators[paused].resume();
         assert_eq!(cluster.coordinators[paused].grpc().total("shop", &format!("color = new{paused}")).await, 1);
     }
@@ -102,8 +92,8 @@ async fn new_labels_get_past_a_leading_coordinator_that_hangs() {
 
 #[tokio::test]
 async fn ordinals_outlast_a_kill_that_takes_all_of_sleds_files() {
-    let mut cluster = Cluster::launch(Layout { separate_processes: true, ..Layout::default() }).await;
-    populate(&cluster.grpc(), 1).await;
+    let mut cluster = Cluster::of_processes(0, 0).await;
+    shop::populate_shards(&cluster.grpc(), 1, Some(1)).await;
     let folder = cluster.coordinators[0].folder().join("coordinator");
     let mut ordinals = cluster.grpc().assign("shop", &colors(0..5_000)).await.unwrap().ordinals;
     eventually("there is a checkpoint", async || folder.join("checkpoint").exists()).await;

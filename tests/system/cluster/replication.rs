@@ -1,13 +1,12 @@
 //! Three coordinators and three nodes, as separate processes.
 
-use culet_shared::api::{MemberState, Role, VerifyRequest};
+use culet_shared::api::{ClusterStatus, MemberState, Role, VerifyRequest};
 use serde_json::json;
 
-use crate::harness::{Client, Cluster, Layout, WAIT, counts, culet, eventually, lines, shop, typed};
+use crate::harness::{Client, Cluster, WAIT, counts, culet, eventually, shop, typed};
 
 async fn three_and_three() -> Cluster {
-    let layout = Layout { coordinators: 3, nodes: 3, separate_processes: true, ..Layout::default() };
-    let cluster = Cluster::launch(layout).await;
+    let cluster = Cluster::of_processes(3, 3).await;
     let mut schema = shop::schema();
     schema.shards = None;
     let collection = cluster.grpc().create("shop", &schema).await.unwrap();
@@ -17,7 +16,7 @@ async fn three_and_three() -> Cluster {
 
 /// Writes the next sixty products through one client, and checks the counts of all products so far through another.
 async fn write_and_count(round: usize, writer: &Client, reader: &Client) {
-    writer.upsert("shop", &lines((round * 60..(round + 1) * 60).map(shop::product)), WAIT).await.unwrap();
+    writer.put("shop", (round * 60..(round + 1) * 60).map(shop::product)).await;
     let request = typed(json!({"facets": [{"field": "color", "select": ["blue"]}, {"field": "category"}]}));
     let answer = reader.search("shop", &request).await.unwrap();
     let sixth = (round as u64 + 1) * 10;
@@ -27,7 +26,7 @@ async fn write_and_count(round: usize, writer: &Client, reader: &Client) {
 }
 
 async fn assert_replicas_agree(client: &Client) {
-    eventually("nothing is wrong", async || client.status().await.unwrap().problems.is_empty()).await;
+    client.watch_status("nothing is wrong", |status| status.problems.is_empty()).await;
     let verification = client.verify(&VerifyRequest::default()).await.unwrap();
     assert!(verification.ok && verification.shards.len() == 6, "{verification:?}");
 }
@@ -41,13 +40,9 @@ async fn what_is_written_through_one_coordinator_is_counted_through_any() {
     }
 
     let client = cluster.coordinators[2].http();
-    eventually("every node has reported", async || {
-        let status = client.status().await.unwrap();
-        status.nodes.iter().all(|node| node.documents == 180)
-            && status.nodes.iter().map(|node| node.leaders).sum::<u32>() == 6
-    })
-    .await;
-    let status = client.status().await.unwrap();
+    let leaders = |status: &ClusterStatus| status.nodes.iter().map(|node| node.leaders).sum::<u32>();
+    let has_all = |status: &ClusterStatus| status.nodes.iter().all(|node| node.documents == 180);
+    let status = client.watch_status("every node has reported", |status| has_all(status) && leaders(status) == 6).await;
     let nodes: Vec<_> = status.nodes.iter().map(|node| (node.name.as_str(), node.state, node.replicas)).collect();
     assert_eq!(nodes, ["n1", "n2", "n3"].map(|name| (name, MemberState::Up, 6)));
     assert_eq!(status.coordinators.len(), 3);

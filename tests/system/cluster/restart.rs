@@ -3,12 +3,12 @@
 use culet::server::ServerOptions;
 use culet_shared::Code;
 use culet_shared::api::{DeleteRequest, WriteOptions};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpStream;
+use tokio::io::AsyncWriteExt;
 
+use crate::harness::raw_http::{begin_write, read_until_closed};
 use crate::harness::{
-    Client, Cluster, Http, Layout, WAIT, assert_refused, command, counts, eventually, facet_on, lines, shop,
-    start_server,
+    Client, Cluster, Http, Layout, WAIT, assert_refused, assert_says, counts, eventually, facet_on, failed_start,
+    lines, shop, start_server,
 };
 
 /// Makes writes of every kind, which are acknowledged but not waited for.
@@ -48,7 +48,7 @@ async fn everything_is_there_after_a_restart() {
 
 #[tokio::test]
 async fn everything_that_was_acknowledged_is_there_after_a_kill() {
-    let mut cluster = Cluster::launch(Layout { separate_processes: true, ..Layout::default() }).await;
+    let mut cluster = Cluster::of_processes(0, 0).await;
     write(&cluster.grpc()).await;
     cluster.coordinators[0].kill();
     cluster.start_all().await;
@@ -57,26 +57,19 @@ async fn everything_that_was_acknowledged_is_there_after_a_kill() {
 
 #[tokio::test]
 async fn a_shutdown_finishes_the_call_in_flight_and_refuses_new_ones() {
-    let mut cluster = Cluster::launch(Layout { separate_processes: true, ..Layout::default() }).await;
-    shop::populate(&cluster.grpc(), 0).await;
+    let mut cluster = shop::launch(Layout::processes(0, 0), 0).await;
     let (client, http) = (cluster.grpc(), Http::new(cluster.address()));
 
-    // The server sends `100 Continue` only once it has admitted the call.
-    let mut call = TcpStream::connect(cluster.address()).await.unwrap();
-    let head = "POST /v1/collections/shop/documents?wait=true HTTP/1.1\r\nhost: culet\r\nexpect: 100-continue\r\n";
-    call.write_all(format!("{head}content-length: 9\r\n\r\n").as_bytes()).await.unwrap();
-    let mut interim_response = [0; 25];
-    call.read_exact(&mut interim_response).await.unwrap();
-    assert_eq!(&interim_response, b"HTTP/1.1 100 Continue\r\n\r\n");
+    let body = r#"{"id": 1}"#;
+    let mut call = begin_write(cluster.address(), body).await;
 
     let address = cluster.address().to_owned();
     let finish = async {
         eventually("calls are refused", async || client.list().await.is_err()).await;
         assert_refused(Client::grpc(&address).list().await, Code::Unavailable, &["shutting down"]);
         assert_eq!(http.send("GET", "/readyz", "").await.unwrap().status, 503);
-        call.write_all(br#"{"id": 1}"#).await.unwrap();
-        let mut reply = String::new();
-        call.read_to_string(&mut reply).await.unwrap();
+        call.write_all(body.as_bytes()).await.unwrap();
+        let reply = read_until_closed(&mut call).await;
         assert!(reply.ends_with("{\"upserted\":1}\n"), "{reply}");
     };
     tokio::join!(cluster.stop_all(), finish);
@@ -117,16 +110,14 @@ async fn emptied_members_are_refilled_by_leaders_that_cannot_make_hard_links() {
     }
     cluster.start_all().await;
     let client = cluster.grpc();
-    eventually("they are refilled", async || client.status().await.unwrap().problems.is_empty()).await;
+    client.watch_status("they are refilled", |status| status.problems.is_empty()).await;
     assert!(client.verify(&Default::default()).await.unwrap().ok);
     assert_written(&client).await;
 }
 
 /// The error with which the binary refuses to start.
 fn error_text(options: &ServerOptions) -> String {
-    let output = command(&ServerOptions { listen: "127.0.0.1:0".into(), ..options.clone() }).output().unwrap();
-    assert_eq!(output.status.code(), Some(1));
-    String::from_utf8(output.stderr).unwrap()
+    failed_start(&ServerOptions { listen: "127.0.0.1:0".into(), ..options.clone() })
 }
 
 #[tokio::test]
@@ -134,8 +125,7 @@ async fn a_second_process_on_a_folder_is_refused() {
     let cluster = Cluster::single().await;
     write(&cluster.grpc()).await;
     let member = &cluster.coordinators[0];
-    let error_text = error_text(&member.options);
-    assert!(error_text.contains(member.folder().to_str().unwrap()) && error_text.contains("another"), "{error_text}");
+    assert_says(&error_text(&member.options), &[member.folder().to_str().unwrap(), "another"]);
     cluster.grpc().upsert("shop", "", WAIT).await.unwrap();
     assert_written(&cluster.grpc()).await;
 }
@@ -148,6 +138,5 @@ async fn a_folder_of_a_newer_format_is_refused_by_its_version() {
     let identity = member.folder().join("identity");
     let text = std::fs::read_to_string(&identity).unwrap();
     std::fs::write(&identity, text.replacen("format 2", "format 99", 1)).unwrap();
-    let error_text = error_text(&member.options);
-    assert!(error_text.contains("version 99"), "{error_text}");
+    assert_says(&error_text(&member.options), &["version 99"]);
 }

@@ -1,26 +1,15 @@
 //! Real disks and files that fail under real processes.
 
 use std::fs::{self, File};
-use std::io::Write;
-use std::path::{Path, PathBuf};
 
 use culet_shared::Code;
 use culet_shared::api::VerifyRequest;
-use culet_shared::schema::Schema;
 use serde_json::json;
 
+use super::{files, fill, launch_on_small_disks, put_on_small_disk};
 use crate::harness::{
-    Client, Cluster, Layout, WAIT, assert_refused, eventually, is_in_own_namespaces, lines, run_script, shop,
+    Client, Cluster, WAIT, assert_refused, eventually, is_in_own_namespaces, lines, run_script, shop,
 };
-
-pub async fn launch(coordinators: usize, nodes: usize) -> Cluster {
-    Cluster::launch(Layout { coordinators, nodes, separate_processes: true, ..Layout::default() }).await
-}
-
-async fn populate(client: &Client) {
-    client.create("shop", &Schema { shards: Some(1), ..shop::schema() }).await.unwrap();
-    client.upsert("shop", &lines((0..60).map(shop::product)), WAIT).await.unwrap();
-}
 
 async fn until_healthy(client: &Client, documents: u64) {
     eventually("nothing is wrong, and the replicas agree", async || {
@@ -30,19 +19,11 @@ async fn until_healthy(client: &Client, documents: u64) {
     assert_eq!(client.total("shop", "").await, documents);
 }
 
-/// The files with this extension, in order.
-pub fn files(folder: &Path, extension: &str) -> Vec<PathBuf> {
-    let mut files: Vec<_> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
-    files.retain(|file| file.extension().is_some_and(|found| found == extension));
-    files.sort();
-    files
-}
-
 #[tokio::test]
 async fn a_torn_log_and_a_damaged_segment_are_repaired_from_peers() {
-    let mut cluster = launch(1, 3).await;
+    let mut cluster = Cluster::of_processes(1, 3).await;
     let client = cluster.grpc();
-    populate(&client).await;
+    shop::populate_shards(&client, 1, None).await;
     until_healthy(&client, 60).await;
 
     cluster.nodes[0].kill();
@@ -51,7 +32,7 @@ async fn a_torn_log_and_a_damaged_segment_are_repaired_from_peers() {
     let end = fs::read(&log).unwrap().iter().rposition(|&byte| byte != 0).unwrap();
     File::options().write(true).open(log).unwrap().set_len(end as u64 - 2).unwrap();
     cluster.nodes[0].start().await;
-    client.upsert("shop", &lines([shop::product(60)]), WAIT).await.unwrap();
+    client.put("shop", [shop::product(60)]).await;
     until_healthy(&client, 61).await;
 
     cluster.nodes[1].stop().await;
@@ -66,24 +47,8 @@ async fn a_torn_log_and_a_damaged_segment_are_repaired_from_peers() {
     until_healthy(&client, 61).await;
 }
 
-/// Fills the disk completely, as another program might. Returns the file that takes the space.
-pub fn fill(folder: &Path) -> PathBuf {
-    let path = folder.join("ballast");
-    let mut file = File::create(&path).unwrap();
-    while file.write_all(&[0; 4096]).is_ok() {}
-    path
-}
-
-/// Moves a stopped member's folder to a file system of its own.
-pub fn put_on_small_disk(folder: &Path) {
-    run_script(&format!(
-        "mv {folder:?} {folder:?}.old; mkdir {folder:?}; mount -t tmpfs -o size=96m none {folder:?}
-        cp -a {folder:?}.old/. {folder:?}"
-    ));
-}
-
 /// Writes documents until one is refused as `DISK_FULL`. Returns the number of acknowledged documents.
-pub async fn write_until_refused(client: &Client, mut documents: u64) -> u64 {
+async fn write_until_refused(client: &Client, mut documents: u64) -> u64 {
     eventually("writes are refused", async || {
         let written = client.upsert("shop", &lines([shop::product(documents as usize)]), WAIT).await;
         documents += u64::from(written.is_ok());
@@ -99,12 +64,9 @@ async fn a_full_disk_refuses_writes_serves_searches_and_recovers_by_itself() {
     if !is_in_own_namespaces() {
         return;
     }
-    let mut cluster = launch(0, 0).await;
+    let mut cluster = launch_on_small_disks(0, 0, 96).await;
     let (client, folder) = (cluster.grpc(), cluster.coordinators[0].folder().to_owned());
-    cluster.stop_all().await;
-    put_on_small_disk(&folder);
-    cluster.start_all().await;
-    populate(&client).await;
+    shop::populate_shards(&client, 1, None).await;
 
     let mut documents = 60;
     for restarts in [false, true] {
@@ -117,7 +79,7 @@ async fn a_full_disk_refuses_writes_serves_searches_and_recovers_by_itself() {
         let new_label = lines([json!({"id": format!("p{documents}"), "color": format!("c{documents}")})]);
         assert_refused(client.upsert("shop", &new_label, WAIT).await, Code::Unavailable, &["disk is full"]);
         assert_eq!(client.total("shop", &format!("price < {documents}")).await, documents);
-        eventually("status tells", async || client.status().await.unwrap().problems.concat().contains("is full")).await;
+        client.watch_status("status tells", |status| status.problems.concat().contains("is full")).await;
 
         fs::remove_file(ballast).unwrap();
         let next = lines([shop::product(documents as usize)]);
@@ -134,13 +96,12 @@ async fn one_full_disk_among_three_stops_no_writer() {
     if !is_in_own_namespaces() {
         return;
     }
-    let mut cluster = launch(1, 3).await;
+    let mut cluster = Cluster::of_processes(1, 3).await;
     let (client, folder) = (cluster.grpc(), cluster.nodes[0].folder().to_owned());
     cluster.stop_all().await;
-    put_on_small_disk(&folder);
+    put_on_small_disk(&folder, 96);
     cluster.start_all().await;
-    client.create("shop", &shop::schema()).await.unwrap();
-    client.upsert("shop", &lines((0..60).map(shop::product)), WAIT).await.unwrap();
+    shop::populate(&client, 60).await;
 
     let ballast = fill(&folder);
     for round in 1..5 {

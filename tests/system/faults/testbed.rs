@@ -7,13 +7,14 @@ use std::process::{Child, Command, Stdio};
 
 use culet::server::{Role, Secret, Security, ServerOptions};
 use culet_shared::Limits;
+use culet_shared::api::ClusterStatus;
 use culet_shared::codec::version::FormatVersion;
 use futures::future::join_all;
 use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process, waitid};
 use tempfile::TempDir;
 
 use super::network::Network;
-use crate::harness::{Client, Http, command, copy_folder, eventually};
+use crate::harness::{Client, Http, KillOnDrop, command, copy_folder, eventually};
 
 /// Members are numbered, the coordinators first.
 pub const COORDINATORS: usize = 3;
@@ -30,7 +31,7 @@ pub struct Testbed {
 pub struct Member {
     pub name: String,
     command: Command,
-    child: Option<Child>,
+    child: Option<KillOnDrop>,
     http: Http,
     data: PathBuf,
     /// The newest format version that the member's release reads.
@@ -72,10 +73,8 @@ impl Testbed {
     /// Waits until the cluster writes its members' newest format, and no reindex is running.
     pub async fn until_upgraded(&self) {
         let (client, format) = (&self.clients()[0], self.members[0].format);
-        eventually(&format!("the cluster has format version {format}"), async || {
-            client.status().await.is_ok_and(|status| status.format_version == format && status.operations.is_empty())
-        })
-        .await;
+        let is_upgraded = |status: &ClusterStatus| status.format_version == format && status.operations.is_empty();
+        client.status_when(&format!("the cluster has format version {format}"), is_upgraded).await;
     }
 
     /// Adds to the file `faults`, with the time of day, to be read beside the members' logs.
@@ -117,33 +116,24 @@ impl Member {
         // In namespaces a member listens beyond loopback, and its clients have no key.
         let secret = Secret::new("the secret of the members under test");
         let security = Security { cluster_secrets: vec![secret], insecure: true, ..Security::default() };
-        let options = ServerOptions {
-            advertise: Some(advertise),
-            security,
-            ..ServerOptions::new(data, listen, role, Limits::default())
-        };
+        let mut options = ServerOptions::new(data, listen, role, Limits::default());
+        (options.advertise, options.security) = (Some(advertise), security);
         let (mut command, log) = (network.place(number, command(&options)), options.data.with_extension("log"));
         command.envs(std::env::var("CULET_TEST_LOG").map(|filter| ("CULET_LOG", filter)));
         command.stdin(Stdio::null()).stdout(append(&log)).stderr(append(&log));
-        Self {
-            name,
-            command,
-            child: None,
-            http: Http::new(&options.listen),
-            data: options.data,
-            format: FormatVersion::newest().0,
-        }
+        let http = Http::new(&options.listen);
+        Self { name, command, child: None, http, data: options.data, format: FormatVersion::newest().0 }
     }
 
     /// Starts the process, and returns once `/healthz` answers, which may be long before it is ready.
     pub async fn start(&mut self) {
-        self.child = Some(self.command.spawn().unwrap());
+        self.child = Some(KillOnDrop(self.command.spawn().unwrap()));
         self.until_it_answers("/healthz").await;
     }
 
     pub async fn end(&mut self, signal: Signal) {
         self.signal(signal);
-        let child = self.child.as_mut().unwrap();
+        let child = &mut self.child.as_mut().unwrap().0;
         eventually(&format!("{} ends", self.name), async || child.try_wait().unwrap().is_some()).await;
         assert!(signal == Signal::KILL || child.wait().unwrap().success(), "{} did not end well", self.name);
     }
@@ -157,9 +147,13 @@ impl Member {
         self.until_it_answers("/readyz").await;
     }
 
+    fn child(&self) -> &Child {
+        &self.child.as_ref().unwrap().0
+    }
+
     pub fn signal(&mut self, signal: Signal) {
         self.assert_alive();
-        kill_process(Pid::from_child(self.child.as_ref().unwrap()), signal).unwrap();
+        kill_process(Pid::from_child(self.child()), signal).unwrap();
     }
 
     /// Deletes the data folder, and its snapshot, since the member returns with a new identity.
@@ -179,7 +173,7 @@ impl Member {
     /// Copies its folder as it is at one moment of its run.
     pub async fn take_snapshot(&mut self) {
         self.signal(Signal::STOP);
-        let (pid, data, snapshot) = (Pid::from_child(self.child.as_ref().unwrap()), self.data.clone(), self.snapshot());
+        let (pid, data, snapshot) = (Pid::from_child(self.child()), self.data.clone(), self.snapshot());
         let copy = move || {
             waitid(WaitId::Pid(pid), WaitIdOptions::STOPPED | WaitIdOptions::EXITED | WaitIdOptions::NOWAIT).unwrap();
             copy_folder(&data, &snapshot);
@@ -193,7 +187,7 @@ impl Member {
     }
 
     pub fn assert_alive(&mut self) {
-        assert_eq!(self.child.as_mut().unwrap().try_wait().unwrap(), None, "{} has ended by itself", self.name);
+        assert_eq!(self.child.as_mut().unwrap().0.try_wait().unwrap(), None, "{} has ended by itself", self.name);
     }
 
     async fn until_it_answers(&mut self, probe: &str) {
@@ -202,15 +196,6 @@ impl Member {
             self.http.send("GET", probe, "").await.is_ok_and(|reply| reply.status == 200)
         })
         .await;
-    }
-}
-
-impl Drop for Member {
-    fn drop(&mut self) {
-        if let Some(child) = &mut self.child {
-            _ = child.kill();
-            _ = child.wait();
-        }
     }
 }
 

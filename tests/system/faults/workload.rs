@@ -85,12 +85,9 @@ impl Workload {
         let now = self.clock.now();
         eventually("writes and searches are back", async || {
             let History { writes, searches, .. } = &*self.history.borrow();
+            let is_fresh = |search: &SearchRecord| search.began > now && search.visibility == Visibility::Waited;
             writes.iter().rev().take(20).any(|write| write.began > now && write.acknowledged.is_some())
-                && searches
-                    .iter()
-                    .rev()
-                    .take(5)
-                    .any(|search_record| search_record.began > now && search_record.visibility == Visibility::Waited)
+                && searches.iter().rev().take(5).any(is_fresh)
         })
         .await;
     }
@@ -114,13 +111,8 @@ impl Workload {
                 Ok(is_steady.then_some(SearchResponse { hits, ..after }))
             };
             let Some(answer) = attempt(TEST_TIMEOUT, everything).await.flatten() else { return false };
-            let search_record = SearchRecord {
-                answer,
-                has_receipts: true,
-                visibility: Visibility::All,
-                began,
-                ended: self.clock.now(),
-            };
+            let (visibility, ended) = (Visibility::All, self.clock.now());
+            let search_record = SearchRecord { answer, has_receipts: true, visibility, began, ended };
             self.history.borrow_mut().searches.push(search_record);
             true
         })

@@ -1,5 +1,6 @@
 //! One client for gRPC and HTTP, in `culet_shared`'s types, so that a test can run over either protocol.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use axum::http::{HeaderMap, HeaderValue, header};
@@ -15,12 +16,18 @@ use culet_shared::api::*;
 use culet_shared::schema::Schema;
 use serde::Serialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
+use serde_json::Value as Json;
 use tonic::transport::{Channel, Endpoint};
 
-use super::{Http, TEST_TIMEOUT};
+use super::{Http, TEST_TIMEOUT, lines};
 
 /// A write that is searchable when it returns.
 pub const WAIT: &WriteOptions = &WriteOptions { wait: true, request_id: None, skip_invalid: false, id_seed: None };
+
+/// Like [`WAIT`], and applied only once.
+pub fn with_request_id(id: &str) -> WriteOptions {
+    WriteOptions { request_id: Some(id.into()), ..WAIT.clone() }
+}
 
 /// A client for one coordinator, over gRPC or HTTP.
 #[derive(Clone)]
@@ -120,6 +127,11 @@ impl Client {
         }
     }
 
+    /// Upserts documents, and waits until they are searchable. It fails the test if the write fails.
+    pub async fn put(&self, name: &str, documents: impl IntoIterator<Item = Json>) {
+        self.upsert(name, &lines(documents), WAIT).await.unwrap();
+    }
+
     pub async fn patch(&self, name: &str, patches: &str, options: &WriteOptions) -> Result<PatchResponse> {
         match self {
             Self::Grpc(channel) => {
@@ -138,6 +150,11 @@ impl Client {
             }
             Self::Http(http) => get(http, &path(name, &format!("/documents/{}", escaped(id)))).await,
         }
+    }
+
+    /// A document that must exist.
+    pub async fn document(&self, name: &str, id: &str) -> Json {
+        serde_json::from_str(self.get(name, id).await.unwrap().document.get()).unwrap()
     }
 
     pub async fn delete(&self, name: &str, request: &DeleteRequest, options: &WriteOptions) -> Result<DeleteResponse> {
@@ -184,6 +201,12 @@ impl Client {
                 reply => Ok(reply.body.lines().map(|line| serde_json::from_str(line).unwrap()).collect()),
             },
         }
+    }
+
+    /// The JSON text of each document, by its id.
+    pub async fn documents(&self, name: &str) -> BTreeMap<String, String> {
+        let hits = self.export(name, &SearchRequest::default()).await.unwrap();
+        hits.into_iter().map(|hit| (hit.id, hit.document.get().to_owned())).collect()
     }
 
     pub async fn assign(&self, name: &str, request: &PathsRequest) -> Result<AssignOrdinalsResponse> {
@@ -253,9 +276,7 @@ impl Client {
     pub async fn remove_coordinator(&self, coordinator: &str) -> Result<()> {
         let request = RemoveCoordinatorRequest { coordinator: coordinator.into() };
         match self {
-            Self::Grpc(channel) => {
-                rpc!(Admin(channel).remove_coordinator(request));
-            }
+            Self::Grpc(channel) => _ = rpc!(Admin(channel).remove_coordinator(request)),
             Self::Http(http) => _ = post::<IgnoredAny>(http, "/v1/admin/coordinators/remove", &request).await?,
         }
         Ok(())

@@ -1,6 +1,6 @@
 use culet::server::{Role, Security};
 use culet_shared::Limits;
-use culet_shared::api::MemberState;
+use culet_shared::api::{self, ClusterStatus, MemberState};
 use futures::future::join_all;
 
 use super::member::Port;
@@ -21,6 +21,17 @@ pub struct Layout {
     pub variables: Vec<(&'static str, String)>,
 }
 
+impl Layout {
+    pub fn processes(coordinators: usize, nodes: usize) -> Self {
+        Self { coordinators, nodes, separate_processes: true, ..Self::default() }
+    }
+
+    pub fn with_limits(mut self, set: impl FnOnce(&mut Limits)) -> Self {
+        set(&mut self.limits);
+        self
+    }
+}
+
 /// Dropping it stops its members and deletes their folders.
 pub struct Cluster {
     pub nodes: Vec<Member>,
@@ -35,6 +46,10 @@ impl Cluster {
 
     pub async fn start(coordinators: usize, nodes: usize) -> Self {
         Self::launch(Layout { coordinators, nodes, ..Layout::default() }).await
+    }
+
+    pub async fn of_processes(coordinators: usize, nodes: usize) -> Self {
+        Self::launch(Layout::processes(coordinators, nodes)).await
     }
 
     /// Starts all members at once, and returns when every coordinator sees every node.
@@ -63,13 +78,20 @@ impl Cluster {
         join_all(self.members().map(Member::start)).await;
         let nodes = self.members().filter(|member| member.is_node()).count();
         for coordinator in &self.coordinators {
+            let nodes_up =
+                |status: &ClusterStatus| status.nodes.iter().filter(|node| node.state == MemberState::Up).count();
             let client = coordinator.grpc();
-            eventually("every node is up", async || {
-                let status = client.status().await.unwrap_or_default();
-                status.nodes.iter().filter(|node| node.state == MemberState::Up).count() == nodes
-            })
-            .await;
+            eventually("every node is up", async || nodes_up(&client.status().await.unwrap_or_default()) == nodes)
+                .await;
         }
+    }
+
+    /// The position of the coordinator that leads, once there is one.
+    pub async fn leading_coordinator(&self) -> usize {
+        let has_leader = |status: &ClusterStatus| status.coordinators.iter().any(|it| it.role == api::Role::Leader);
+        let status = self.grpc().status_when("a coordinator leads", has_leader).await;
+        let leader = status.coordinators.iter().find(|it| it.role == api::Role::Leader).unwrap();
+        self.coordinators.iter().position(|member| member.address() == leader.address).unwrap()
     }
 
     pub fn members(&mut self) -> impl Iterator<Item = &mut Member> {

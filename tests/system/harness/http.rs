@@ -10,7 +10,7 @@ use hyper_util::rt::TokioExecutor;
 use serde::de::DeserializeOwned;
 use serde_json::Value as Json;
 
-use super::TEST_TIMEOUT;
+use super::{TEST_TIMEOUT, wait_for};
 
 /// Plain HTTP/1.1 to one server.
 #[derive(Clone)]
@@ -42,6 +42,22 @@ impl Http {
     /// Fails only if no whole reply came.
     pub async fn send(&self, method: &str, path: &str, body: impl Into<Body>) -> Result<Reply> {
         self.send_with(method, path, &[], body).await
+    }
+
+    /// A call with a JSON body, or none for null. It is sent again for as long as its error `is_passing`.
+    pub async fn call_until_answered<T: DeserializeOwned>(
+        &self,
+        method: &str,
+        path: &str,
+        body: Json,
+        is_passing: fn(&Error) -> bool,
+    ) -> Result<T> {
+        let body = if body.is_null() { String::new() } else { body.to_string() };
+        let attempt = async || {
+            let outcome = self.send(method, path, body.clone()).await.and_then(Reply::into_result);
+            (!outcome.as_ref().is_err_and(is_passing)).then_some(outcome)
+        };
+        wait_for(&format!("{path} is answered"), attempt).await
     }
 
     pub async fn send_with(

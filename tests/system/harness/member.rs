@@ -92,6 +92,11 @@ impl Member {
         }
     }
 
+    pub async fn restart(&mut self) {
+        self.stop().await;
+        self.start().await;
+    }
+
     /// SIGKILL.
     pub fn kill(&mut self) {
         self.signal(Signal::KILL);

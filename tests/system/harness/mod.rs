@@ -5,24 +5,28 @@ mod cluster;
 mod http;
 mod member;
 mod privileged;
+pub mod raw_http;
 pub mod rng;
 mod running;
 pub mod shell;
 pub mod shop;
+mod status;
 pub mod traffic;
 
 use std::fmt::Debug;
+use std::io::Write;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-pub use client::{Client, WAIT};
+pub use client::{Client, WAIT, with_request_id};
 pub use cluster::{Cluster, Layout};
 use culet_shared::api::search::{FacetResult, SearchRequest};
 use culet_shared::{Code, Result};
+use flate2::write::GzEncoder;
 pub use http::Http;
 pub use member::{Member, Port};
 pub use privileged::{is_in_own_namespaces, run_script};
-pub use running::{command, culet, start_server};
+pub use running::{KillOnDrop, command, culet, failed_start, start_server};
 use serde::de::DeserializeOwned;
 use serde_json::Value as Json;
 
@@ -31,8 +35,16 @@ pub const TEST_TIMEOUT: Duration = Duration::from_secs(120);
 
 /// Waits until `condition` holds, and fails the test if it never does.
 pub async fn eventually(what: &str, mut condition: impl AsyncFnMut() -> bool) {
+    wait_for(what, async || condition().await.then_some(())).await;
+}
+
+/// Waits until `attempt` gives a value, and fails the test if it never does.
+pub async fn wait_for<T>(what: &str, mut attempt: impl AsyncFnMut() -> Option<T>) -> T {
     let start = Instant::now();
-    while !condition().await {
+    loop {
+        if let Some(value) = attempt().await {
+            return value;
+        }
         assert!(start.elapsed() < TEST_TIMEOUT, "timed out waiting until {what}");
         tokio::time::sleep(Duration::from_millis(25)).await;
     }
@@ -80,4 +92,15 @@ pub fn assert_refused<T: Debug>(outcome: Result<T>, code: Code, words: &[&str]) 
     let error = outcome.unwrap_err();
     assert_eq!(error.code, code, "{error:?}");
     assert!(words.iter().all(|word| error.message.contains(word)), "{error:?} lacks one of {words:?}");
+}
+
+#[track_caller]
+pub fn assert_says(text: &str, words: &[&str]) {
+    assert!(words.iter().all(|word| text.contains(word)), "{text:?} lacks one of {words:?}");
+}
+
+pub fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {
+    let mut encoder = GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(bytes.as_ref()).unwrap();
+    encoder.finish().unwrap()
 }

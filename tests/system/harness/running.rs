@@ -116,6 +116,23 @@ impl Drop for Process {
     }
 }
 
+/// A child process that ends with the test.
+pub struct KillOnDrop(pub Child);
+
+impl Drop for KillOnDrop {
+    fn drop(&mut self) {
+        _ = self.0.kill();
+        _ = self.0.wait();
+    }
+}
+
+/// The error with which the binary refuses to start.
+pub fn failed_start(options: &ServerOptions) -> String {
+    let output = command(options).output().unwrap();
+    assert_eq!(output.status.code(), Some(1), "{output:?}");
+    String::from_utf8(output.stderr).unwrap()
+}
+
 /// The command line that gives a server these options.
 pub fn command(options: &ServerOptions) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_culet"));

@@ -8,6 +8,8 @@ use culet_shared::api::search::SearchResponse;
 use serde_json::Value as Json;
 use tempfile::TempDir;
 
+use super::assert_says;
+
 /// A folder to run commands in, which is also where they keep temporary files.
 pub struct Shell {
     folder: TempDir,
@@ -82,6 +84,20 @@ impl From<Child> for CommandResult {
 }
 
 impl CommandResult {
+    /// Runs a command with no input, while the test's other tasks go on.
+    pub async fn of(mut command: Command) -> Self {
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        tokio::task::spawn_blocking(move || command.spawn().unwrap().into()).await.unwrap()
+    }
+
+    /// Checks whether the command succeeded, and that standard error has each of `words`.
+    #[track_caller]
+    pub fn expect(self, succeeded: bool, words: &[&str]) -> Self {
+        assert_eq!(self.status == Some(0), succeeded, "{self:#?}");
+        assert_says(&self.stderr, words);
+        self
+    }
+
     #[track_caller]
     pub fn ok(self) -> String {
         assert_eq!(self.status, Some(0), "{self:#?}");
@@ -115,6 +131,6 @@ impl CommandResult {
     #[track_caller]
     pub fn fails(self, status: i32, phrases: &[&str]) {
         assert_eq!(self.status, Some(status), "{self:#?}");
-        phrases.iter().for_each(|phrase| assert!(self.stderr.contains(phrase), "no {phrase:?} in\n{}", self.stderr));
+        assert_says(&self.stderr, phrases);
     }
 }

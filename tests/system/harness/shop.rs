@@ -3,7 +3,7 @@
 use culet_shared::schema::Schema;
 use serde_json::{Value as Json, json};
 
-use super::{Client, WAIT, lines, typed};
+use super::{Client, Cluster, Layout, WAIT, lines, typed};
 
 pub fn schema() -> Schema {
     typed(json!({"shards": 3, "fields": {
@@ -38,4 +38,22 @@ pub async fn populate(client: &Client, products: usize) {
     client.create("shop", &schema()).await.unwrap();
     let upserted = client.upsert("shop", &lines((0..products).map(product)), WAIT).await.unwrap();
     assert_eq!(upserted.upserted, products as u64);
+}
+
+/// Creates `shop` with sixty products, and waits until they are searchable.
+pub async fn populate_shards(client: &Client, shards: u32, replicas: Option<u32>) {
+    client.create("shop", &Schema { shards: Some(shards), replicas, ..schema() }).await.unwrap();
+    client.put("shop", (0..60).map(product)).await;
+}
+
+/// A cluster that has `shop`, with this many products.
+pub async fn launch(layout: Layout, products: usize) -> Cluster {
+    let cluster = Cluster::launch(layout).await;
+    populate(&cluster.grpc(), products).await;
+    cluster
+}
+
+/// One `culet serve` that has `shop`, with this many products.
+pub async fn server(products: usize) -> Cluster {
+    launch(Layout::default(), products).await
 }

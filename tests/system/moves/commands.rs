@@ -6,14 +6,11 @@ use super::*;
 use crate::harness::traffic::{Traffic, Writer};
 
 async fn refuses(cluster: &Cluster, line: &str, words: &str) {
-    let output = admin(cluster, line).await;
-    assert_eq!(output.status.code(), Some(1), "{line}: {output:?}");
-    assert!(String::from_utf8_lossy(&output.stderr).contains(words), "{line}: {output:?}");
+    admin(cluster, line).await.fails(1, &[words]);
 }
 
 async fn prints(cluster: &Cluster, line: &str, words: &str) {
-    let printed = admin_prints(cluster, line).await;
-    assert!(printed.contains(words), "{line}: no {words:?} in {printed}");
+    admin(cluster, line).await.prints(&[words]);
 }
 
 /// One shard on the first `replicas` nodes, and one node that is empty.
@@ -83,10 +80,8 @@ async fn the_replicas_of_a_dead_node_are_rebuilt_and_so_are_those_of_one_removed
     writer.round(&client, &client).await;
     prints(&cluster, "operations", "no operations").await;
     configure(coordinator, json!({"repair_after_seconds": 1})).await;
-    eventually("a repair begins", async || {
-        call::<Operation>(coordinator, "GET", "operations/1", Json::Null).await.is_ok()
-    })
-    .await;
+    let has_begun = async || call::<Operation>(coordinator, "GET", "operations/1", Json::Null).await.is_ok();
+    eventually("a repair begins", has_begun).await;
     let repair = ended(coordinator, OperationId(1)).await;
     assert_eq!((repair.kind.as_str(), repair.state), ("repair", OperationState::Done));
     configure(coordinator, json!({"repair_after_seconds": 600})).await;

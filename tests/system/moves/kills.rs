@@ -1,7 +1,7 @@
 //! Members die in the middle of a move. The move is held still by the cluster's own settings, and by pausing members.
 
 use culet_shared::NodeId;
-use culet_shared::api::{OperationState, Role};
+use culet_shared::api::OperationState;
 use culet_shared::protocol::{CatalogVersion, ClusterId, Heartbeat, NodeAssignment, call_shard};
 
 use super::*;
@@ -39,9 +39,7 @@ struct MoveTest {
 
 impl MoveTest {
     async fn new(coordinators: usize, replicas: u32) -> Self {
-        let layout =
-            Layout { coordinators, nodes: replicas as usize + 1, separate_processes: true, ..Layout::default() };
-        let cluster = Cluster::launch(layout).await;
+        let cluster = Cluster::of_processes(coordinators, replicas as usize + 1).await;
         cluster.grpc().create("shop", &Traffic::schema(1, replicas)).await.unwrap();
         let (status, source, target) = Default::default();
         let mut test = Self { cluster, status, writer: Writer::new("shop", "w"), source, target };
@@ -94,7 +92,8 @@ impl MoveTest {
         match step {
             Step::Planned | Step::Assigned | Step::Copying => {}
             Step::Swapped => {
-                let (leader, throttled) = (self.leading_coordinator().await, self.report_of(source).await.version);
+                let (leader, throttled) =
+                    (self.cluster.leading_coordinator().await, self.report_of(source).await.version);
                 target.pause();
                 configure(coordinator, json!({"bandwidth": 0})).await;
                 for node in nodes.iter().filter(|node| node.address() != target.address()) {
@@ -102,13 +101,12 @@ impl MoveTest {
                 }
                 coordinators.iter().for_each(Member::pause);
                 target.resume();
-                eventually("the voters are swapped", async || {
+                let (source_id, target_id) = (self.id(source), self.id(target));
+                let has_swapped = async || {
                     let replicas = self.report_of(target).await.replicas;
-                    replicas
-                        .iter()
-                        .any(|own| own.voters.contains(&self.id(target)) && !own.voters.contains(&self.id(source)))
-                })
-                .await;
+                    replicas.iter().any(|own| own.voters.contains(&target_id) && !own.voters.contains(&source_id))
+                };
+                eventually("the voters are swapped", has_swapped).await;
                 return (id, leader);
             }
             Step::Recorded => {
@@ -117,7 +115,7 @@ impl MoveTest {
                 assert_eq!(ended(coordinator, id).await.state, OperationState::Done);
             }
         }
-        (id, self.leading_coordinator().await)
+        (id, self.cluster.leading_coordinator().await)
     }
 
     /// A move starts only towards a node that seems up, and a paused node seems up for a few seconds. On an overloaded
@@ -131,20 +129,6 @@ impl MoveTest {
             operation_when(coordinator, id, |operation| operation.tasks[0].step != "waiting").await;
             target.pause();
         }
-    }
-
-    async fn leading_coordinator(&self) -> usize {
-        let (coordinator, mut leader) = (self.cluster.grpc(), None);
-        eventually("a coordinator leads", async || {
-            let coordinators = coordinator.status().await.unwrap_or_default().coordinators;
-            let leads = |member: &Member| {
-                coordinators.iter().any(|it| it.role == Role::Leader && it.address == member.address())
-            };
-            leader = self.cluster.coordinators.iter().position(leads);
-            leader.is_some()
-        })
-        .await;
-        leader.unwrap()
     }
 
     fn id(&self, node: &Member) -> NodeId {
@@ -190,10 +174,8 @@ async fn kill_at_each_step(victim: Victim) {
         assert!(is_done || operation.error.as_ref().is_some_and(|error| error.contains("is down")), "{operation:#?}");
         test.settle().await;
         let replica_nodes = replica_nodes(&test.status);
-        assert_eq!(
-            (replica_nodes.len(), replica_nodes.contains(&*source), replica_nodes.contains(&*target)),
-            (3, !is_done, is_done)
-        );
+        let placement = (replica_nodes.len(), replica_nodes.contains(&*source), replica_nodes.contains(&*target));
+        assert_eq!(placement, (3, !is_done, is_done));
         test.write().await;
     }
 }

@@ -8,7 +8,7 @@ use crate::harness::traffic::{Traffic, Writer};
 /// `pair` has two replicas, on n1 and n2, so it has no leader without n2. `single` has one, on n1.
 /// A drain of n1 moves them to n3 and n4.
 async fn pair_and_single() -> (Cluster, [Writer; 2]) {
-    let layout = Layout { coordinators: 1, nodes: 1, separate_processes: true, ..Layout::default() };
+    let layout = Layout::processes(1, 1);
     let mut cluster = Cluster::launch(layout.clone()).await;
     let client = cluster.grpc();
     for (name, replicas) in [("single", 1), ("pair", 2)] {
@@ -25,12 +25,8 @@ async fn pair_and_single() -> (Cluster, [Writer; 2]) {
 }
 
 async fn begin_drain(coordinator: &Member) -> OperationId {
-    call::<Plan>(coordinator, "POST", "nodes/drain", json!({"node": "n1", "apply": true}))
-        .await
-        .unwrap()
-        .operation
-        .unwrap()
-        .id
+    let plan: Plan = call(coordinator, "POST", "nodes/drain", json!({"node": "n1", "apply": true})).await.unwrap();
+    plan.operation.unwrap().id
 }
 
 /// Kills n2 while `pair` is being copied to n3, which takes the only slot for a move. Returns when `single` has moved.
@@ -47,8 +43,7 @@ async fn stall_a_drain(cluster: &mut Cluster) -> OperationId {
 }
 
 async fn assert_pair_is_on(cluster: &Cluster, nodes: [&str; 2], writers: &[Writer]) {
-    eventually("pair has two replicas", async || replica_nodes(&cluster.grpc().status().await.unwrap()).len() == 2)
-        .await;
+    cluster.grpc().watch_status("pair has two replicas", |status| replica_nodes(status).len() == 2).await;
     assert_eq!(replica_nodes(&settled(cluster).await), BTreeSet::from(nodes));
     for writer in writers {
         writer.audit(&cluster.grpc()).await;
@@ -60,10 +55,7 @@ async fn a_drain_moves_the_other_shards_and_names_the_one_that_stays() {
     let (mut cluster, writers) = pair_and_single().await;
     cluster.nodes[1].stop().await;
     configure(&cluster.coordinators[0], json!({"repair_after_seconds": 5})).await;
-    eventually("pair has no leader", async || {
-        cluster.grpc().status().await.unwrap().collections[0].shards[0].leader.is_none()
-    })
-    .await;
+    cluster.grpc().watch_status("pair has no leader", |status| status.collections[0].shards[0].leader.is_none()).await;
     let drain = ended(&cluster.coordinators[0], begin_drain(&cluster.coordinators[0]).await).await;
     assert!(drain.tasks.iter().map(|task| task.state).eq([TaskState::Undone, TaskState::Done]), "{drain:#?}");
     assert_eq!(drain.error.unwrap(), "shard pair/0 was not moved: it has no leader without node n2");
@@ -82,9 +74,8 @@ async fn a_cancel_ends_a_stalled_move_which_is_rolled_back_when_the_node_returns
     assert_eq!(replica_nodes(&cluster.grpc().status().await.unwrap()), BTreeSet::from(["n1", "n2", "n3"]));
 
     // The collection is free for another operation, and the abandoned move takes no slot.
-    let replace = Http::new(cluster.address())
-        .send("POST", "/v1/collections/pair/replace", r#"{"schema": {"replicas": 1, "fields": {}}}"#)
-        .await;
+    let request = r#"{"schema": {"replicas": 1, "fields": {}}}"#;
+    let replace = Http::new(cluster.address()).send("POST", "/v1/collections/pair/replace", request).await;
     let replacement = replace.unwrap().into_result::<Replacement>().unwrap();
     admin_prints(&cluster, &format!("cancel {}", replacement.operation.id)).await;
     admin_prints(&cluster, "undrain n1").await;

@@ -7,30 +7,29 @@ mod leaderless;
 
 use std::collections::BTreeSet;
 use std::fs;
-use std::process::{Command, Output, Stdio};
+use std::process::Command;
 
 use culet::server::Role;
-use culet_shared::api::{ClusterStatus, Operation, Plan, VerifyRequest};
-use culet_shared::{OperationId, Result};
+use culet_shared::api::{ClusterStatus, Operation, Plan};
+use culet_shared::{Error, OperationId, Result};
 use serde::de::DeserializeOwned;
 use serde_json::{Value as Json, json};
 
 use crate::harness::rng::unique_token;
-use crate::harness::{Cluster, Http, Layout, Member, Port, eventually};
+use crate::harness::shell::CommandResult;
+use crate::harness::{Cluster, Http, Layout, Member, Port, eventually, wait_for};
 
 /// `culet admin`, as a script runs it.
-async fn admin(cluster: &Cluster, line: &str) -> Output {
+async fn admin(cluster: &Cluster, line: &str) -> CommandResult {
     let mut command = Command::new(env!("CARGO_BIN_EXE_culet"));
     command.env_clear().args(["admin", "--url", cluster.address(), "--retry-seconds", "120"]);
-    command.args(line.split(' ')).stdin(Stdio::null());
-    tokio::task::spawn_blocking(move || command.output().unwrap()).await.unwrap()
+    command.args(line.split(' '));
+    CommandResult::of(command).await
 }
 
 /// Runs `culet admin`, and returns its output with each run of spaces as one.
 pub async fn admin_prints(cluster: &Cluster, line: &str) -> String {
-    let output = admin(cluster, line).await;
-    assert!(output.status.success(), "{line}: {output:?}");
-    String::from_utf8(output.stdout).unwrap().split_whitespace().collect::<Vec<_>>().join(" ")
+    admin(cluster, line).await.ok().split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 async fn admin_plan(cluster: &Cluster, line: &str) -> Plan {
@@ -39,15 +38,8 @@ async fn admin_plan(cluster: &Cluster, line: &str) -> Plan {
 
 /// A call under `/v1/admin`, sent again while the coordinators have no leader.
 pub async fn call<T: DeserializeOwned>(coordinator: &Member, method: &str, path: &str, body: Json) -> Result<T> {
-    let (http, mut outcome) = (Http::new(coordinator.address()), None);
-    let body = if body.is_null() { String::new() } else { body.to_string() };
-    eventually(&format!("{path} is answered"), async || {
-        let reply = http.send(method, &format!("/v1/admin/{path}"), body.clone()).await;
-        let answer = outcome.insert(reply.and_then(|reply| reply.into_result::<T>()));
-        !answer.as_ref().is_err_and(|error| error.is_retryable())
-    })
-    .await;
-    outcome.unwrap()
+    let path = format!("/v1/admin/{path}");
+    Http::new(coordinator.address()).call_until_answered(method, &path, body, Error::is_retryable).await
 }
 
 pub async fn configure(coordinator: &Member, settings: Json) {
@@ -59,29 +51,21 @@ async fn begin_move(coordinator: &Member, from: &str, to: &str) -> OperationId {
     let request_id = unique_token();
     let request =
         json!({"collection": "shop", "shard": 0, "from": from, "to": to, "apply": true, "request_id": request_id});
-    let mut id = None;
-    eventually("the move begins", async || {
-        match call::<Plan>(coordinator, "POST", "move", request.clone()).await {
-            Ok(plan) => id = Some(plan.operation.unwrap().id),
-            Err(error) => {
-                assert!(["is down", "no leader"].iter().any(|cause| error.message.contains(cause)), "{error}")
-            }
-        }
-        id.is_some()
-    })
-    .await;
-    id.unwrap()
+    let attempt = async || {
+        let plan = call::<Plan>(coordinator, "POST", "move", request.clone()).await;
+        let is_passing = |error: &Error| ["is down", "no leader"].iter().any(|cause| error.message.contains(cause));
+        plan.inspect_err(|error| assert!(is_passing(error), "{error}")).ok()
+    };
+    wait_for("the move begins", attempt).await.operation.unwrap().id
 }
 
 async fn operation_when(coordinator: &Member, id: OperationId, condition: impl Fn(&Operation) -> bool) -> Operation {
-    let mut operation = Operation::default();
-    eventually(&format!("operation {id} gets there"), async || {
-        operation = call(coordinator, "GET", &format!("operations/{id}"), Json::Null).await.unwrap();
+    wait_for(&format!("operation {id} gets there"), async || {
+        let operation: Operation = call(coordinator, "GET", &format!("operations/{id}"), Json::Null).await.unwrap();
         assert!(condition(&operation) || !operation.state.is_over(), "{operation:#?}");
-        condition(&operation)
+        Some(operation).filter(&condition)
     })
-    .await;
-    operation
+    .await
 }
 
 async fn ended(coordinator: &Member, id: OperationId) -> Operation {
@@ -94,23 +78,17 @@ async fn until_copying(coordinator: &Member, id: OperationId) {
 
 /// Waits until nothing is wrong or under way, the replicas agree, and each node has on disk just what it should.
 pub async fn settled(cluster: &Cluster) -> ClusterStatus {
-    let (client, mut status) = (cluster.grpc(), ClusterStatus::default());
-    eventually("the cluster has settled", async || {
-        status = client.status().await.unwrap_or_default();
+    let is_settled = |status: &ClusterStatus| {
         let has_no_leftovers = |member: &Member| {
             let node = status.nodes.iter().find(|node| node.address == member.address());
             node.is_none_or(|node| copies_on_disk(member) == node.replicas as usize)
         };
-        !status.nodes.is_empty()
-            && status.problems.is_empty()
-            && status.operations.is_empty()
-            && cluster.nodes.iter().all(has_no_leftovers)
-    })
-    .await;
-    eventually("the replicas agree", async || {
-        client.verify(&VerifyRequest::default()).await.is_ok_and(|found| found.ok)
-    })
-    .await;
+        let is_quiet = status.problems.is_empty() && status.operations.is_empty();
+        !status.nodes.is_empty() && is_quiet && cluster.nodes.iter().all(has_no_leftovers)
+    };
+    let client = cluster.grpc();
+    let status = client.status_when("the cluster has settled", is_settled).await;
+    client.until_replicas_agree().await;
     status
 }
 

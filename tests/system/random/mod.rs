@@ -15,7 +15,6 @@ mod searches;
 use std::ops::Range;
 use std::panic::AssertUnwindSafe;
 
-use culet_shared::Limits;
 use futures::FutureExt;
 
 use self::coverage::Coverage;
@@ -59,10 +58,8 @@ fn seeds() -> Range<u64> {
 // The worker keeps the connections alive while the oracle counts.
 #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
 async fn the_cluster_answers_as_the_oracle_does() {
-    let mut limits = Limits::default();
-    limits.query_memory_bytes.max = LITTLE_MEMORY;
-    let (normal, low_memory) =
-        tokio::join!(Cluster::start(1, 2), Cluster::launch(Layout { limits, ..Layout::default() }));
+    let small = Layout::default().with_limits(|limits| limits.query_memory_bytes.max = LITTLE_MEMORY);
+    let (normal, low_memory) = tokio::join!(Cluster::start(1, 2), Cluster::launch(small));
 
     let mut coverage = Coverage::default();
     let mut failed = Vec::new();

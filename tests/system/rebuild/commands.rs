@@ -1,24 +1,18 @@
 //! `reindex`, `load --replace`, `backup` and `restore`, as a script runs them.
 
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use super::*;
+use crate::harness::shell::CommandResult;
 use crate::harness::{counts, facet_on};
 
-/// Runs the binary in `folder`. Returns its standard output, or if it failed, its standard error.
-async fn culet(cluster: &Cluster, folder: &Path, line: &str) -> Result<String, String> {
+/// Runs the binary in `folder`.
+async fn culet(cluster: &Cluster, folder: &Path, line: &str) -> CommandResult {
     let mut command = Command::new(env!("CARGO_BIN_EXE_culet"));
     command.env_clear().env("CULET_URL", cluster.address()).env("CULET_RETRY_SECONDS", "120");
-    command.args(line.split(' ')).current_dir(folder).stdin(Stdio::null());
-    let output = tokio::task::spawn_blocking(move || command.output().unwrap()).await.unwrap();
-    let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-    if output.status.success() { Ok(stdout) } else { Err(stderr) }
-}
-
-#[track_caller]
-fn assert_says(text: String, words: &[&str]) {
-    assert!(words.iter().all(|word| text.contains(word)), "{text:?} lacks one of {words:?}");
+    command.args(line.split(' ')).current_dir(folder);
+    CommandResult::of(command).await
 }
 
 #[tokio::test]
@@ -31,9 +25,9 @@ async fn a_backup_restores_into_another_cluster_and_a_bad_one_is_refused() {
     let batch = lines([json!({"id": 1, "shelf": "a\\/b/C"})].into_iter().chain(later));
     source.grpc().upsert("shop", &batch, &Default::default()).await.unwrap();
 
-    assert_says(culet(&source, here, "backup shoe shop.backup").await.unwrap_err(), &["no collection"]);
+    culet(&source, here, "backup shoe shop.backup").await.expect(false, &["no collection"]);
     assert_eq!(fs::read_dir(here).unwrap().count(), 0);
-    assert_says(culet(&source, here, "backup shop shop.backup").await.unwrap(), &["701 documents"]);
+    culet(&source, here, "backup shop shop.backup").await.prints(&["701 documents"]);
     assert_eq!(fs::read_dir(here).unwrap().count(), 1);
 
     let whole = fs::read_to_string(&file).unwrap();
@@ -44,18 +38,18 @@ async fn a_backup_restores_into_another_cluster_and_a_bad_one_is_refused() {
         (batch, "does not begin as a backup"),
     ] {
         fs::write(here.join("bad"), bad).unwrap();
-        assert_says(culet(&target, here, "restore copy bad").await.unwrap_err(), &["bad", error_text]);
+        culet(&target, here, "restore copy bad").await.expect(false, &["bad", error_text]);
     }
     assert_eq!(target.grpc().list().await.unwrap().collections, []);
 
-    assert_says(culet(&target, here, "restore copy shop.backup --shards 3").await.unwrap(), &["701 documents"]);
+    culet(&target, here, "restore copy shop.backup --shards 3").await.prints(&["701 documents"]);
     target.grpc().upsert("copy", r#"{"id": "stray"}"#, WAIT).await.unwrap();
-    assert_says(culet(&target, here, "restore copy shop.backup").await.unwrap_err(), &["Replace copy", "--yes"]);
+    culet(&target, here, "restore copy shop.backup").await.expect(false, &["Replace copy", "--yes"]);
     assert_eq!(target.grpc().total("copy", "").await, 702);
-    culet(&target, here, "restore copy shop.backup --yes").await.unwrap();
+    culet(&target, here, "restore copy shop.backup --yes").await.ok();
 
     assert_eq!(target.grpc().describe("copy").await.unwrap().shards, 3);
-    assert_eq!(documents(&target.grpc(), "copy").await, documents(&source.grpc(), "shop").await);
+    assert_eq!(target.grpc().documents("copy").await, source.grpc().documents("shop").await);
     let was = source.grpc().search("shop", &facet_on("shelf")).await.unwrap();
     let is = target.grpc().search("copy", &facet_on("shelf")).await.unwrap();
     assert_eq!(counts(&is.facets[0]), counts(&was.facets[0]));
@@ -66,6 +60,7 @@ async fn a_backup_restores_into_another_cluster_and_a_bad_one_is_refused() {
 async fn a_load_replaces_all_or_nothing_and_a_reindex_reshapes() {
     let (cluster, folder) = (Cluster::single().await, tempfile::tempdir().unwrap());
     let (client, here) = (cluster.grpc(), folder.path());
+    let run = async |line| culet(&cluster, here, line).await;
     let files = [
         ("old.csv", "id,n\na,1\nb,2\n"),
         ("new.csv", "id,n\nb,3\nc,4\nd,5\n"),
@@ -75,18 +70,18 @@ async fn a_load_replaces_all_or_nothing_and_a_reindex_reshapes() {
     ];
     files.iter().for_each(|(name, text)| fs::write(here.join(name), text).unwrap());
 
-    culet(&cluster, here, "load shop old.csv --replace --schema numbers.json").await.unwrap();
-    let refusal = culet(&cluster, here, "load shop new.csv bad.csv --replace --no-check").await.unwrap_err();
-    assert_says(refusal, &["bad.csv, line 3", "Nothing was replaced"]);
+    run("load shop old.csv --replace --schema numbers.json").await.ok();
+    run("load shop new.csv bad.csv --replace --no-check")
+        .await
+        .expect(false, &["bad.csv, line 3", "Nothing was replaced"]);
     fs::write(here.join("empty.csv"), "id,color\n").unwrap();
-    let refusal = culet(&cluster, here, "load shop empty.csv --replace").await.unwrap_err();
-    assert_says(refusal, &["no valid document", "Nothing was replaced"]);
-    assert!(documents(&client, "shop").await.keys().eq(["a", "b"]));
-    assert_says(culet(&cluster, here, "load shop new.csv --replace").await.unwrap(), &["3 documents into shop"]);
-    assert!(documents(&client, "shop").await.keys().eq(["b", "c", "d"]));
+    run("load shop empty.csv --replace").await.expect(false, &["no valid document", "Nothing was replaced"]);
+    assert!(client.documents("shop").await.keys().eq(["a", "b"]));
+    run("load shop new.csv --replace").await.prints(&["3 documents into shop"]);
+    assert!(client.documents("shop").await.keys().eq(["b", "c", "d"]));
 
-    assert_says(culet(&cluster, here, "reindex shop --schema schema.json").await.unwrap_err(), &["does not fit"]);
-    assert_says(culet(&cluster, here, "reindex shop --shards 5").await.unwrap(), &["Reindexed shop", "5 shards"]);
+    run("reindex shop --schema schema.json").await.expect(false, &["does not fit"]);
+    run("reindex shop --shards 5").await.prints(&["Reindexed shop", "5 shards"]);
     assert_eq!(client.total("shop", "n > 3").await, 2);
     until_cleaned_up(&cluster).await;
 }

@@ -2,52 +2,34 @@
 
 use std::time::Instant;
 
-use culet_shared::api::{Role, VerifyRequest};
-
 use super::*;
 use crate::harness::traffic::Traffic;
-use crate::harness::{Layout, TEST_TIMEOUT};
+use crate::harness::{TEST_TIMEOUT, wait_for};
 
 const STEPS: [&str; 3] = ["copying", "catching up", "swapping"];
 
 /// Steps are short, so this begins one reindex after another until it catches one at `step`.
 async fn reindex_at(coordinator: &Member, name: &str, step: &str) -> OperationId {
-    let mut seen = None;
-    eventually(&format!("a reindex is {step}"), async || {
+    wait_for(&format!("a reindex is {step}"), async || {
         let id = begin_reindex(coordinator, name, json!({})).await.unwrap();
         let began = Instant::now();
-        seen = loop {
+        loop {
             match operation(coordinator, id).await {
                 operation if operation.state.is_over() => break None,
                 operation if operation.tasks[0].step == step => break Some(id),
                 operation => assert!(began.elapsed() < TEST_TIMEOUT, "{operation:#?}"),
             }
-        };
-        seen.is_some()
+        }
     })
-    .await;
-    seen.unwrap()
-}
-
-async fn leader(cluster: &Cluster) -> usize {
-    let mut position = None;
-    eventually("a coordinator leads", async || {
-        let status = cluster.grpc().status().await.unwrap_or_default();
-        let leader = status.coordinators.iter().find(|coordinator| coordinator.role == Role::Leader);
-        position = leader.and_then(|leader| cluster.coordinators.iter().position(|it| it.address() == leader.address));
-        position.is_some()
-    })
-    .await;
-    position.unwrap()
+    .await
 }
 
 async fn kill_at_each_step(kills_the_coordinator: bool) {
     let coordinators = if kills_the_coordinator { 3 } else { 1 };
     let nodes = if kills_the_coordinator { 1 } else { 3 };
-    let mut cluster =
-        Cluster::launch(Layout { coordinators, nodes, separate_processes: true, ..Layout::default() }).await;
+    let mut cluster = Cluster::of_processes(coordinators, nodes).await;
     for (number, step) in STEPS.into_iter().enumerate() {
-        let (name, leader) = (format!("shop{number}"), leader(&cluster).await);
+        let (name, leader) = (format!("shop{number}"), cluster.leading_coordinator().await);
         let [writing, reading] = [1, 2].map(|next| (leader + next) % coordinators);
         create(&cluster.coordinators[writing], &name, json!(Traffic::schema(3, nodes as u32))).await;
         let clients = [writing, reading].map(|at| cluster.coordinators[at].grpc());
@@ -65,10 +47,7 @@ async fn kill_at_each_step(kills_the_coordinator: bool) {
         traffic.finish().await;
 
         until_cleaned_up(&cluster).await;
-        eventually("the replicas agree", async || {
-            clients[0].verify(&VerifyRequest::default()).await.is_ok_and(|found| found.ok)
-        })
-        .await;
+        clients[0].until_replicas_agree().await;
         clients[0].drop_collection(&name).await.unwrap();
     }
 }

@@ -14,9 +14,8 @@ fn size(folder: &Path) -> u64 {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_order_of_spellings_outlasts_a_reindex_and_a_backup_which_has_no_dead_label() {
-    let cluster = Cluster::single().await;
+    let cluster = server_with(json!({"shards": 1, "fields": {"shelf": {"type": "path"}}})).await;
     let (server, client, home) = (&cluster.coordinators[0], cluster.grpc(), tempfile::tempdir().unwrap());
-    create(server, "shop", json!({"shards": 1, "fields": {"shelf": {"type": "path"}}})).await;
     let shelves = ["HOME/deadlabel", "Home/garden", "home/Garden", "hOmE/GARDEN"];
     for (id, shelf) in shelves.iter().enumerate().chain([(1, &shelves[1])]) {
         client.upsert("shop", &json!({"id": id, "shelf": shelf}).to_string(), WAIT).await.unwrap();
@@ -41,9 +40,8 @@ async fn the_order_of_spellings_outlasts_a_reindex_and_a_backup_which_has_no_dea
 
 #[tokio::test]
 async fn dead_labels_are_removed_automatically_and_free_the_disk() {
-    let cluster = Cluster::single().await;
+    let cluster = server_with(json!({"shards": 1, "fields": {"token": {"type": "keyword"}}})).await;
     let (server, client) = (&cluster.coordinators[0], cluster.grpc());
-    create(server, "shop", json!({"shards": 1, "fields": {"token": {"type": "keyword"}}})).await;
     let tokens = Vec::from_iter((0..110_000).map(|number| format!("token {number:020}")));
     client.upsert("shop", &json!({"id": 1, "token": tokens}).to_string(), WAIT).await.unwrap();
     client.upsert("shop", r#"{"id": 1, "token": ["token kept", "other"]}"#, WAIT).await.unwrap();

@@ -9,12 +9,10 @@ mod replay;
 mod retries;
 mod space;
 
-use std::collections::BTreeMap;
 use std::fs;
 
-use culet_shared::api::search::SearchRequest;
 use culet_shared::api::{Operation, OperationState};
-use culet_shared::{OperationId, Result};
+use culet_shared::{Error, OperationId, Result};
 use serde::de::DeserializeOwned;
 use serde_json::{Value as Json, json};
 
@@ -24,19 +22,19 @@ use crate::harness::{Client, Cluster, Http, Member, WAIT, eventually, lines, typ
 /// Makes a call under `/v1`. Retries while the cluster is unavailable, or reports a node on an overloaded machine as
 /// down.
 async fn call<T: DeserializeOwned>(coordinator: &Member, method: &str, path: &str, body: Json) -> Result<T> {
-    let (http, mut outcome) = (Http::new(coordinator.address()), None);
-    let body = if body.is_null() { String::new() } else { body.to_string() };
-    eventually(&format!("{path} is answered"), async || {
-        let reply = http.send(method, &format!("/v1/{path}"), body.clone()).await;
-        let answer = outcome.insert(reply.and_then(|reply| reply.into_result::<T>()));
-        !answer.as_ref().is_err_and(|error| error.is_retryable() || error.reason == "TOO_FEW_NODES")
-    })
-    .await;
-    outcome.unwrap()
+    let is_passing = |error: &Error| error.is_retryable() || error.reason == "TOO_FEW_NODES";
+    Http::new(coordinator.address()).call_until_answered(method, &format!("/v1/{path}"), body, is_passing).await
 }
 
 async fn create(coordinator: &Member, name: &str, schema: Json) {
     call::<Json>(coordinator, "PUT", &format!("collections/{name}"), schema).await.unwrap();
+}
+
+/// One `culet serve`, with an empty `shop`.
+async fn server_with(schema: Json) -> Cluster {
+    let cluster = Cluster::single().await;
+    create(&cluster.coordinators[0], "shop", schema).await;
+    cluster
 }
 
 async fn begin_reindex(coordinator: &Member, name: &str, mut request: Json) -> Result<OperationId> {
@@ -68,10 +66,4 @@ async fn until_cleaned_up(cluster: &Cluster) {
         entries.flatten().filter(|entry| entry.path().is_dir()).count() == wanted as usize
     })
     .await;
-}
-
-/// The text of each document, by its id.
-async fn documents(client: &Client, name: &str) -> BTreeMap<String, String> {
-    let hits = client.export(name, &SearchRequest::default()).await.unwrap();
-    hits.into_iter().map(|hit| (hit.id, hit.document.get().to_owned())).collect()
 }

@@ -1,15 +1,13 @@
 //! A reindex while nodes are away.
 
-use culet_shared::api::Replacement;
+use culet_shared::api::{ClusterStatus, Replacement};
 
 use super::*;
-use crate::harness::Layout;
 use crate::harness::traffic::{Traffic, Writer};
 use crate::moves::{configure, settled};
 
 async fn shop(nodes: usize) -> (Cluster, Writer) {
-    let layout = Layout { coordinators: 1, nodes, separate_processes: true, ..Layout::default() };
-    let cluster = Cluster::launch(layout).await;
+    let cluster = Cluster::of_processes(1, nodes).await;
     let (client, mut writer) = (cluster.grpc(), Writer::new("shop", "w"));
     create(&cluster.coordinators[0], "shop", json!(Traffic::schema(4, 3))).await;
     writer.round(&client, &client).await;
@@ -48,7 +46,7 @@ async fn a_reindex_outlasts_rolling_restarts_with_no_spare() {
     let (mut cluster, mut writer) = shop(3).await;
     let client = cluster.grpc();
     let filler = (0..6_000).map(|number| json!({"id": number, "color": format!("c{}", number % 100)}));
-    client.upsert("shop", &lines(filler), WAIT).await.unwrap();
+    client.put("shop", filler).await;
 
     cluster.nodes[0].stop().await;
     let mut ids = vec![begin_reindex(&cluster.coordinators[0], "shop", json!({})).await.unwrap()];
@@ -65,8 +63,7 @@ async fn a_reindex_outlasts_rolling_restarts_with_no_spare() {
             operation.tasks[0].step == "copying"
         })
         .await;
-        cluster.nodes[restart % 3].stop().await;
-        cluster.nodes[restart % 3].start().await;
+        cluster.nodes[restart % 3].restart().await;
         writer.round(&client, &client).await;
     }
     for id in ids {
@@ -86,7 +83,7 @@ async fn repair_does_not_wait_for_a_rebuild() {
     cluster.nodes[0].stop().await;
     let (coordinator, client) = (&cluster.coordinators[0], cluster.grpc());
     configure(coordinator, json!({"repair_after_seconds": 1})).await;
-    eventually("both epochs have left n1", async || client.status().await.unwrap().nodes[0].replicas == 0).await;
+    client.watch_status("both epochs have left n1", |status| status.nodes[0].replicas == 0).await;
     writer.audit(&client).await;
 
     // The swap renames the draft in the middle of its next repair, which another repair must finish.
@@ -101,14 +98,11 @@ async fn repair_does_not_wait_for_a_rebuild() {
     })
     .await;
     let (coordinator, id) = (&cluster.coordinators[0], begun.operation.id);
-    call::<Operation>(coordinator, "POST", &format!("admin/operations/{id}/finish"), json!({"force": true}))
-        .await
-        .unwrap();
+    let finish = format!("admin/operations/{id}/finish");
+    call::<Operation>(coordinator, "POST", &finish, json!({"force": true})).await.unwrap();
     assert_eq!(ended(coordinator, id).await.state, OperationState::Done);
     configure(coordinator, json!({"bandwidth": 0})).await;
-    eventually("the new epoch has left n2", async || {
-        client.status().await.unwrap().nodes.iter().map(|node| node.replicas).eq([4, 0, 4, 4])
-    })
-    .await;
-    assert!(documents(&client, "shop").await.keys().eq(["new"]));
+    let has_left = |status: &ClusterStatus| status.nodes.iter().map(|node| node.replicas).eq([4, 0, 4, 4]);
+    client.watch_status("the new epoch has left n2", has_left).await;
+    assert!(client.documents("shop").await.keys().eq(["new"]));
 }

@@ -3,7 +3,7 @@ use culet_shared::api::{DeleteRequest, PathsRequest, Replacement};
 
 use super::*;
 use crate::harness::traffic::Traffic;
-use crate::harness::{assert_refused, counts, facet_on};
+use crate::harness::{assert_refused, assert_says, counts, facet_on};
 
 #[tokio::test]
 async fn a_reindex_adds_a_facet_keeps_ids_and_sheds_dead_labels() {
@@ -13,14 +13,14 @@ async fn a_reindex_adds_a_facet_keeps_ids_and_sheds_dead_labels() {
     create(coordinator, "shop", schema.clone()).await;
     let first = [json!({"id": "a", "shelf": "Shoes/Running"}), json!({"id": "b", "shelf": "Hats"})];
     let later = (0..1_500).map(|n| json!({"shelf": "SHOES/running", "size": n % 3}));
-    client.upsert("shop", &lines(first.into_iter().chain(later)), WAIT).await.unwrap();
+    client.put("shop", first.into_iter().chain(later)).await;
     client.delete("shop", &DeleteRequest::by_ids(["a", "b"]), WAIT).await.unwrap();
-    let before = documents(&client, "shop").await;
+    let before = client.documents("shop").await;
 
     schema["fields"] = json!({"size": {"type": "keyword"}, "shelf": {"type": "path"}});
     reindex(coordinator, "shop", json!({"schema": schema, "shards": 3})).await;
     assert_eq!(client.describe("shop").await.unwrap().shards, 3);
-    assert_eq!(documents(&client, "shop").await, before);
+    assert_eq!(client.documents("shop").await, before);
     let sizes = client.search("shop", &facet_on("size")).await.unwrap();
     assert_eq!(counts(&sizes.facets[0]), [("0", 500), ("1", 500), ("2", 500)]);
     let shelves = client.search("shop", &facet_on("shelf")).await.unwrap();
@@ -32,17 +32,15 @@ async fn a_reindex_adds_a_facet_keeps_ids_and_sheds_dead_labels() {
 
 #[tokio::test]
 async fn a_document_that_does_not_fit_is_named_and_the_collection_stays() {
-    let cluster = Cluster::single().await;
+    let cluster = server_with(json!({"shards": 2, "fields": {}})).await;
     let (coordinator, client) = (&cluster.coordinators[0], cluster.grpc());
-    create(coordinator, "shop", json!({"shards": 2, "fields": {}})).await;
     let batch = lines([json!({"id": "fine", "size": 4}), json!({"id": "odd", "size": "large"})]);
     client.upsert("shop", &batch, WAIT).await.unwrap();
     let epoch = client.describe("shop").await.unwrap().epoch;
 
     let numbered = json!({"schema": {"fields": {"size": {"type": "integer"}}}});
     let failed = ended(coordinator, begin_reindex(coordinator, "shop", numbered.clone()).await.unwrap()).await;
-    let error = failed.error.unwrap();
-    assert!(["\"odd\"", "size", "large"].iter().all(|word| error.contains(word)), "{error}");
+    assert_says(&failed.error.unwrap(), &["\"odd\"", "size", "large"]);
     assert_eq!((failed.state, client.describe("shop").await.unwrap().epoch), (OperationState::Failed, epoch));
     until_cleaned_up(&cluster).await;
 
@@ -79,9 +77,8 @@ async fn no_request_fails_or_is_applied_twice_while_reindexes_swap_or_are_cancel
 
 #[tokio::test]
 async fn a_replacement_that_is_abandoned_leaves_nothing_behind() {
-    let cluster = Cluster::single().await;
+    let cluster = server_with(json!({"shards": 1, "fields": {}})).await;
     let (coordinator, client) = (&cluster.coordinators[0], cluster.grpc());
-    create(coordinator, "shop", json!({"shards": 1, "fields": {}})).await;
     client.upsert("shop", r#"{"id": "old"}"#, WAIT).await.unwrap();
     let begin =
         async |request| call::<Replacement>(coordinator, "POST", "collections/shop/replace", request).await.unwrap();
@@ -102,6 +99,6 @@ async fn a_replacement_that_is_abandoned_leaves_nothing_behind() {
         post(verb).await.unwrap();
     }
     assert_eq!(ended(coordinator, operation.id).await.state, OperationState::Cancelled);
-    assert!(documents(&client, "shop").await.keys().eq(["old"]));
+    assert!(client.documents("shop").await.keys().eq(["old"]));
     until_cleaned_up(&cluster).await;
 }

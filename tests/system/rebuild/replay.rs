@@ -3,18 +3,18 @@
 use culet_shared::api::{DeleteRequest, Replacement, WriteOptions};
 
 use super::*;
+use crate::harness::with_request_id;
 
-async fn begin(cluster: &Cluster, fields: Json) -> Replacement {
-    let server = &cluster.coordinators[0];
-    create(
-        server,
-        "shop",
-        json!({"shards": 2, "fields": {"stock": {"type": "integer"}, "brand": {"type": "keyword"}}}),
-    )
-    .await;
+/// A server with four documents, and an open replacement that has these fields.
+async fn begin(fields: Json) -> (Cluster, Client, Replacement) {
+    let old_fields = json!({"stock": {"type": "integer"}, "brand": {"type": "keyword"}});
+    let cluster = server_with(json!({"shards": 2, "fields": old_fields})).await;
+    let (server, client) = (&cluster.coordinators[0], cluster.grpc());
     let old = ["sold", "gone", "deleted", "back"].map(|id| json!({"id": id, "stock": 5, "price": 1}));
-    cluster.grpc().upsert("shop", &lines(old), WAIT).await.unwrap();
-    call(server, "POST", "collections/shop/replace", json!({"schema": {"shards": 3, "fields": fields}})).await.unwrap()
+    client.put("shop", old).await;
+    let request = json!({"schema": {"shards": 3, "fields": fields}});
+    let begun = call(server, "POST", "collections/shop/replace", request).await.unwrap();
+    (cluster, client, begun)
 }
 
 async fn finish(cluster: &Cluster, begun: &Replacement) -> Operation {
@@ -25,12 +25,11 @@ async fn finish(cluster: &Cluster, begun: &Replacement) -> Operation {
 
 #[tokio::test]
 async fn writes_are_replayed_in_order_over_the_new_documents_even_after_a_restart() {
-    let mut cluster = Cluster::single().await;
-    let begun = begin(&cluster, json!({"brand": {"type": "keyword"}, "stock": {"type": "integer"}})).await;
+    let (mut cluster, _, begun) = begin(json!({"brand": {"type": "keyword"}, "stock": {"type": "integer"}})).await;
     let client = cluster.http();
     let feed = [("sold", "a"), ("deleted", "a"), ("back", "banned"), ("new", "banned"), ("plain", "a")];
     let feed = feed.map(|(id, brand)| json!({"id": id, "stock": 9, "price": 2, "brand": brand}));
-    client.upsert(&begun.draft, &lines(feed), WAIT).await.unwrap();
+    client.put(&begun.draft, feed).await;
 
     let patches =
         [json!({"id": "sold", "stock": 1}), json!({"id": "sold", "stock": 0}), json!({"id": "gone", "stock": 0})];
@@ -49,13 +48,12 @@ async fn writes_are_replayed_in_order_over_the_new_documents_even_after_a_restar
         r#"{"id":"plain","stock":9,"price":2,"brand":"a"}"#,
         r#"{"id":"sold","stock":0,"price":2,"brand":"a"}"#,
     ];
-    assert_eq!(Vec::from_iter(documents(&client, "shop").await.into_values()), expected);
+    assert_eq!(Vec::from_iter(client.documents("shop").await.into_values()), expected);
 }
 
 #[tokio::test]
 async fn no_write_is_lost_at_the_swap() {
-    let cluster = Cluster::single().await;
-    let (begun, client) = (begin(&cluster, json!({})).await, cluster.grpc());
+    let (cluster, client, begun) = begin(json!({})).await;
     let has_ended = std::cell::Cell::new(false);
     let write = async {
         let mut written = 0;
@@ -70,13 +68,12 @@ async fn no_write_is_lost_at_the_swap() {
         has_ended.set(true);
     };
     let (written, ()) = tokio::join!(write, swap);
-    assert_eq!(documents(&client, "shop").await.len(), written);
+    assert_eq!(client.documents("shop").await.len(), written);
 }
 
 #[tokio::test]
 async fn a_write_that_the_new_schema_refuses_fails_the_replacement() {
-    let cluster = Cluster::single().await;
-    let (begun, client) = (begin(&cluster, json!({"price": {"type": "float"}})).await, cluster.grpc());
+    let (cluster, client, begun) = begin(json!({"price": {"type": "float"}})).await;
     client.upsert("shop", r#"{"id": "odd", "price": "on request"}"#, WAIT).await.unwrap();
     let operation = finish(&cluster, &begun).await;
     assert!(operation.error.is_some_and(|error| error.contains("\"odd\" does not fit")));
@@ -85,27 +82,24 @@ async fn a_write_that_the_new_schema_refuses_fails_the_replacement() {
 
 #[tokio::test]
 async fn a_write_from_before_the_replacement_is_applied_when_it_is_sent_again() {
-    let cluster = Cluster::single().await;
+    let cluster = server_with(json!({"shards": 2, "fields": {}})).await;
     let (server, client) = (&cluster.coordinators[0], cluster.grpc());
-    let named = |id: &str| WriteOptions { request_id: Some(id.into()), ..WAIT.clone() };
-    create(server, "shop", json!({"shards": 2, "fields": {}})).await;
-    client.upsert("shop", r#"{"id": "before"}"#, &named("before")).await.unwrap();
+    client.upsert("shop", r#"{"id": "before"}"#, &with_request_id("before")).await.unwrap();
     let begun: Replacement = call(server, "POST", "collections/shop/replace", json!({})).await.unwrap();
-    client.upsert("shop", r#"{"id": "during"}"#, &named("during")).await.unwrap();
+    client.upsert("shop", r#"{"id": "during"}"#, &with_request_id("during")).await.unwrap();
     client.delete("shop", &DeleteRequest::by_ids(["during"]), WAIT).await.unwrap();
     assert_eq!(finish(&cluster, &begun).await.state, OperationState::Done);
 
     for id in ["before", "during"] {
-        client.upsert("shop", &format!(r#"{{"id": "{id}"}}"#), &named(id)).await.unwrap();
+        client.upsert("shop", &format!(r#"{{"id": "{id}"}}"#), &with_request_id(id)).await.unwrap();
     }
     assert!(client.get("shop", "before").await.is_ok() && client.get("shop", "during").await.is_err());
 }
 
 #[tokio::test]
 async fn a_delete_by_id_fails_a_replacement_that_takes_ids_from_another_field() {
-    let cluster = Cluster::single().await;
+    let cluster = server_with(json!({"fields": {}})).await;
     let server = &cluster.coordinators[0];
-    create(server, "shop", json!({"fields": {}})).await;
     let request = json!({"schema": {"id_field": "sku", "fields": {}}});
     let begun: Replacement = call(server, "POST", "collections/shop/replace", request).await.unwrap();
     cluster.grpc().delete("shop", &DeleteRequest::by_ids(["1"]), WAIT).await.unwrap();
@@ -136,8 +130,7 @@ async fn the_commands_begin_to_record_before_they_read_their_input() {
 
 #[tokio::test]
 async fn recorded_writes_survive_a_change_of_the_drafts_schema() {
-    let cluster = Cluster::single().await;
-    let (begun, client) = (begin(&cluster, json!({"stock": {"type": "integer"}})).await, cluster.grpc());
+    let (cluster, client, begun) = begin(json!({"stock": {"type": "integer"}})).await;
     client.upsert(&begun.draft, r#"{"id": "discarded"}"#, WAIT).await.unwrap();
     client.patch("shop", r#"{"id": "sold", "stock": 0}"#, WAIT).await.unwrap();
     let route = format!("admin/operations/{}/schema", begun.operation.id);
@@ -146,31 +139,25 @@ async fn recorded_writes_survive_a_change_of_the_drafts_schema() {
     };
     set_schema("keyword").await.unwrap();
     set_schema("float").await.unwrap();
-    client
-        .upsert(&begun.draft, &lines(["sold", "back"].map(|id| json!({"id": id, "stock": 1.5}))), WAIT)
-        .await
-        .unwrap();
+    client.put(&begun.draft, ["sold", "back"].map(|id| json!({"id": id, "stock": 1.5}))).await;
     set_schema("float").await.unwrap();
     client.patch("shop", r#"{"id": "back", "stock": 7}"#, WAIT).await.unwrap();
 
     assert_eq!(finish(&cluster, &begun).await.state, OperationState::Done);
     let expected = [r#"{"id":"back","stock":7}"#, r#"{"id":"sold","stock":0}"#];
-    assert_eq!(Vec::from_iter(documents(&client, "shop").await.into_values()), expected);
+    assert_eq!(Vec::from_iter(client.documents("shop").await.into_values()), expected);
     assert_eq!(client.describe("shop").await.unwrap().shards, 3);
     assert_eq!(set_schema("keyword").await.unwrap_err().reason, "REPLACEMENT_FINISHED");
 }
 
 #[tokio::test]
 async fn a_draft_that_lacks_most_documents_or_fields_is_swapped_in_only_by_force() {
-    let cluster = Cluster::single().await;
-    let (begun, client) = (begin(&cluster, json!({"stock": {"type": "integer"}})).await, cluster.grpc());
+    let (cluster, client, begun) = begin(json!({"stock": {"type": "integer"}})).await;
     let route = format!("admin/operations/{}/finish", begun.operation.id);
     let finish = async |body: Json| call::<Json>(&cluster.coordinators[0], "POST", &route, body).await;
     for (id, loss) in [("a", "from 4 documents to 1"), ("b", "no values in 1 of its 1 fields, such as \"stock\"")] {
-        client
-            .upsert(&begun.draft, &json!({"id": id, "Stock": 1}).to_string(), &WriteOptions::default())
-            .await
-            .unwrap();
+        let document = json!({"id": id, "Stock": 1}).to_string();
+        client.upsert(&begun.draft, &document, &WriteOptions::default()).await.unwrap();
         let error = finish(Json::Null).await.unwrap_err();
         assert!(error.reason == "REPLACEMENT_LOSES_DATA" && error.message.contains(loss), "{error}");
     }

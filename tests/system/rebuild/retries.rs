@@ -11,11 +11,7 @@ use culet_shared::schema::Schema;
 use culet_shared::{Code, Epoch, IdHash, Limits, NodeId, ShardId};
 
 use super::*;
-use crate::harness::assert_refused;
-
-fn with_request_id(id: &str) -> WriteOptions {
-    WriteOptions { request_id: Some(id.into()), ..WAIT.clone() }
-}
+use crate::harness::{assert_refused, with_request_id};
 
 fn ids(prefix: &str) -> Vec<String> {
     (0..20).map(|n| format!("{prefix}{n}")).collect()
@@ -42,10 +38,7 @@ fn packed(ids: &[String]) -> bytes::Bytes {
 }
 
 async fn shop() -> Cluster {
-    let cluster = Cluster::single().await;
-    let schema = json!({"shards": 2, "generate_ids": true, "fields": {"state": {"type": "keyword"}}});
-    create(&cluster.coordinators[0], "shop", schema).await;
-    cluster
+    server_with(json!({"shards": 2, "generate_ids": true, "fields": {"state": {"type": "keyword"}}})).await
 }
 
 /// Writes to the first shard only, like a coordinator that dies in the middle of a request.
@@ -56,23 +49,11 @@ async fn write_directly(cluster: &Cluster, change: ShardChange, request: Option<
     let status = cluster.grpc().status().await.unwrap();
     // The node ignores an outdated assignment, and replies with its report, which has the position to write from.
     let (id, node_id) = (ClusterId(status.cluster.parse().unwrap()), NodeId(status.nodes[0].id.parse().unwrap()));
-    let report = call_shard(node.clone(), &NodeAssignment { cluster: id, node: node_id, ..NodeAssignment::default() })
-        .await
-        .unwrap();
-    let (format, position) = (Default::default(), report.position);
+    let outdated = NodeAssignment { cluster: id, node: node_id, ..NodeAssignment::default() };
+    let position = call_shard(node.clone(), &outdated).await.unwrap().position;
     let history = LogHistory::default().continued(position.timeline, 0).unwrap();
-    let write = ShardWrite {
-        epoch,
-        shard: ShardId(0),
-        seq,
-        request,
-        body_hash: 0,
-        change,
-        wait: true,
-        format,
-        position,
-        history,
-    };
+    let (shard, format) = (ShardId(0), Default::default());
+    let write = ShardWrite { epoch, shard, seq, request, body_hash: 0, change, wait: true, format, position, history };
     eventually("the shard takes the write", async || call_shard(node.clone(), &write).await.is_ok()).await;
 }
 
@@ -92,17 +73,9 @@ async fn a_retry_after_a_reindex_applies_only_the_remaining_part() {
     for id in first_half(&patched) {
         versions.push(Some(DocumentVersion::of(client.get("shop", &id).await.unwrap().document.get())));
     }
-    write_directly(
-        &cluster,
-        ShardChange::Replace {
-            documents: packed(&first_half(&patched)),
-            versions,
-            patches: Vec::new(),
-            key_filter: String::new(),
-        },
-        first_entry(2),
-    )
-    .await;
+    let documents = packed(&first_half(&patched));
+    let replace = ShardChange::Replace { documents, versions, patches: Vec::new(), key_filter: String::new() };
+    write_directly(&cluster, replace, first_entry(2)).await;
     write_directly(&cluster, ShardChange::Delete(first_half(&deleted)), first_entry(3)).await;
     let overwritten = first_half(&[&upserted[..], &patched, &deleted].concat());
     client.upsert("shop", &with(&overwritten, "newer"), WAIT).await.unwrap();
@@ -121,16 +94,10 @@ async fn a_retry_after_a_reindex_applies_only_the_remaining_part() {
             client.delete("shop", &DeleteRequest::by_filter("state = nameless"), &with_request_id("sweep")).await;
         assert_eq!(sweep.unwrap().deleted, 20);
         assert_eq!(client.upsert("shop", &without_ids, &with_request_id("whole")).await.unwrap().upserted, 20);
-        assert_eq!(
-            client.upsert("shop", &with(&upserted, "repeated"), &with_request_id("cut")).await.unwrap().upserted,
-            20
-        );
-        assert_eq!(
-            client.patch("shop", &with(&patched, "repeated"), &with_request_id("cut")).await.unwrap().patched,
-            20
-        );
-        let delete = client.delete("shop", &DeleteRequest::by_ids(deleted.clone()), &with_request_id("cut")).await;
-        assert_eq!(delete.unwrap().deleted, 20);
+        let cut = with_request_id("cut");
+        assert_eq!(client.upsert("shop", &with(&upserted, "repeated"), &cut).await.unwrap().upserted, 20);
+        assert_eq!(client.patch("shop", &with(&patched, "repeated"), &cut).await.unwrap().patched, 20);
+        assert_eq!(client.delete("shop", &DeleteRequest::by_ids(&deleted), &cut).await.unwrap().deleted, 20);
 
         let rest = 40 - first_half(&upserted).len() - first_half(&patched).len();
         for (state, expected) in [("newer", overwritten.len()), ("repeated", rest), ("nameless", 1), ("old", 0)] {
@@ -183,12 +150,8 @@ async fn a_leftover_write_block_is_released_by_the_first_request_that_meets_it()
         create(&cluster.coordinators[0], "draft", json!({"shards": 1, "fields": {}})).await;
         let successor: Epoch = client.describe("draft").await.unwrap().epoch;
         client.drop_collection("draft").await.unwrap();
-        write_directly(
-            &cluster,
-            ShardChange::SetCutover(Cutover { successor, phase: CutoverPhase::WriteBlocked }),
-            None,
-        )
-        .await;
+        let cutover = Cutover { successor, phase: CutoverPhase::WriteBlocked };
+        write_directly(&cluster, ShardChange::SetCutover(cutover), None).await;
     };
     block_writes().await;
     assert_eq!(client.upsert("shop", &with(&all, "new"), WAIT).await.unwrap().upserted, 20);
@@ -216,21 +179,10 @@ async fn a_request_id_with_another_body_is_refused_and_writes_nothing() {
         }
         // On the same shard as the first request, and on the other.
         for ids in [&first, &others] {
-            assert_refused(
-                client.upsert("shop", &with(ids, "new"), &with_request_id("one")).await,
-                Code::AlreadyExists,
-                &["request_id"],
-            );
-            assert_refused(
-                client.patch("shop", &with(ids, "new"), &with_request_id("one")).await,
-                Code::AlreadyExists,
-                &["request_id"],
-            );
-            assert_refused(
-                client.delete("shop", &DeleteRequest::by_ids(ids), &with_request_id("one")).await,
-                Code::AlreadyExists,
-                &["request_id"],
-            );
+            let (batch, delete, used) = (with(ids, "new"), DeleteRequest::by_ids(ids), with_request_id("one"));
+            assert_refused(client.upsert("shop", &batch, &used).await, Code::AlreadyExists, &["request_id"]);
+            assert_refused(client.patch("shop", &batch, &used).await, Code::AlreadyExists, &["request_id"]);
+            assert_refused(client.delete("shop", &delete, &used).await, Code::AlreadyExists, &["request_id"]);
         }
         client.upsert("shop", "", WAIT).await.unwrap();
         assert_eq!(client.total("shop", "state = old").await, 20);
@@ -248,9 +200,8 @@ async fn a_delete_of_many_batches_spares_what_stops_matching_and_is_not_repeated
         let mut kept = 0;
         for (number, id) in all.iter().step_by(300).enumerate() {
             let patch = if number % 2 == 0 { json!({"id": id, "state": "kept"}) } else { json!({"id": id, "note": 1}) };
-            kept += u64::from(
-                client.patch("shop", &patch.to_string(), &Default::default()).await.is_ok() && number % 2 == 0,
-            );
+            let is_patched = client.patch("shop", &patch.to_string(), &Default::default()).await.is_ok();
+            kept += u64::from(is_patched && number % 2 == 0);
         }
         kept
     };

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use culet_shared::Code;
 
 use super::*;
-use crate::disk::reserve::{launch_on_small_disks, leave_free, unmount};
-use crate::harness::{assert_refused, culet, is_in_own_namespaces};
+use crate::disk::{launch_on_small_disks, leave_free, unmount};
+use crate::harness::{assert_refused, assert_says, culet, is_in_own_namespaces};
 
 /// The size of each disk. The reserve is a quarter of it.
 const DISK_MIB: u64 = 256;
@@ -14,10 +14,8 @@ const RESERVE_MIB: u64 = DISK_MIB / 4;
 
 /// About a mebibyte of documents that do not compress.
 fn noise() -> String {
-    lines(
-        (0..256)
-            .map(|_| json!({"id": unique_token(), "text": (0..128).map(|_| unique_token() + " ").collect::<String>()})),
-    )
+    let text = || (0..128).map(|_| unique_token() + " ").collect::<String>();
+    lines((0..256).map(|_| json!({"id": unique_token(), "text": text()})))
 }
 
 async fn populate(cluster: &Cluster, schema: Json, mebibytes: usize) {
@@ -91,10 +89,7 @@ async fn a_load_or_a_restore_that_does_not_fit_replaces_nothing() {
         let line = format!("{line} --url {}", cluster.address());
         let run = tokio::task::spawn_blocking(move || culet(&Vec::from_iter(line.split(' '))));
         let error_text = under_live_writes(&client, run).await.unwrap().unwrap_err();
-        assert!(
-            error_text.contains("too little disk space") && error_text.contains("Nothing was replaced"),
-            "{error_text}"
-        );
+        assert_says(&error_text, &["too little disk space", "Nothing was replaced"]);
         until_cleaned_up(&cluster).await;
         fs::remove_file(ballast).unwrap();
     }

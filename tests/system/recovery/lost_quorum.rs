@@ -1,24 +1,13 @@
 //! The documented procedures for a majority that is permanently lost, command by command.
 
 use std::fs;
-use std::process::Command;
 
 use culet_shared::Code;
 use culet_shared::api::VerifyRequest;
-use culet_shared::schema::Schema;
 use futures::future::join_all;
 use serde_json::{Value as Json, json};
 
-use crate::harness::{
-    Client, Cluster, Layout, Member, WAIT, assert_refused, counts, eventually, facet_on, lines, shop,
-};
-
-/// Runs the binary. Returns its standard output, or if it failed, its standard error.
-fn culet(arguments: &[&str]) -> Result<String, String> {
-    let output = Command::new(env!("CARGO_BIN_EXE_culet")).args(arguments).output().unwrap();
-    let text = |bytes| String::from_utf8(bytes).unwrap();
-    if output.status.success() { Ok(text(output.stdout)) } else { Err(text(output.stderr)) }
-}
+use crate::harness::{Client, Cluster, Member, WAIT, assert_refused, counts, culet, facet_on, lines, shop};
 
 /// Runs `culet recover`, and returns the shards that it lists.
 fn recover(node: &Member, lost: &str, flags: &[&str]) -> Result<Vec<u64>, String> {
@@ -28,18 +17,16 @@ fn recover(node: &Member, lost: &str, flags: &[&str]) -> Result<Vec<u64>, String
 }
 
 async fn until_nothing_is_wrong(client: &Client) {
-    eventually("nothing is wrong", async || client.status().await.unwrap().problems.is_empty()).await;
+    client.watch_status("nothing is wrong", |status| status.problems.is_empty()).await;
     assert!(client.verify(&VerifyRequest::default()).await.unwrap().ok);
 }
 
 /// With four nodes, two of them lost, some shards keep their majority and some do not.
 #[tokio::test]
 async fn shards_that_have_lost_their_majority_go_on_from_their_survivors() {
-    let layout = Layout { coordinators: 1, nodes: 4, separate_processes: true, ..Layout::default() };
-    let mut cluster = Cluster::launch(layout).await;
+    let mut cluster = Cluster::of_processes(1, 4).await;
     let client = cluster.grpc();
-    client.create("shop", &Schema { shards: Some(4), replicas: Some(3), ..shop::schema() }).await.unwrap();
-    client.upsert("shop", &lines((0..60).map(shop::product)), WAIT).await.unwrap();
+    shop::populate_shards(&client, 4, Some(3)).await;
     until_nothing_is_wrong(&client).await;
     let shards = client.status().await.unwrap().collections.remove(0).shards;
     let is_lost = |name: &str| ["n3", "n4"].contains(&name);
@@ -78,7 +65,7 @@ async fn shards_that_have_lost_their_majority_go_on_from_their_survivors() {
 
     // The new replicas are full voters.
     cluster.nodes[0].kill();
-    client.upsert("shop", &lines((120..180).map(shop::product)), WAIT).await.unwrap();
+    client.put("shop", (120..180).map(shop::product)).await;
     assert_eq!(client.total("shop", "color = red").await, 90);
 
     let nowhere = cluster.nodes[0].folder().join("nowhere");
@@ -92,7 +79,7 @@ async fn the_last_coordinator_gives_back_every_document_even_if_it_missed_their_
     shop::populate(&old.grpc(), 60).await;
     assert_eq!(old.coordinators[2].grpc().total("shop", "color = red").await, 30);
     old.coordinators[2].stop().await;
-    old.grpc().upsert("shop", &lines([json!({"id": "late", "color": "teal"})]), WAIT).await.unwrap();
+    old.grpc().put("shop", [json!({"id": "late", "color": "teal"})]).await;
     join_all(old.coordinators[..2].iter_mut().map(Member::stop)).await;
     old.coordinators[2].start().await;
     // The coordinator refuses to guess the label of an ordinal that it does not know.

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use culet::server::Role;
-use culet_shared::api::{DeleteRequest, MemberState};
+use culet_shared::api::{ClusterStatus, DeleteRequest, MemberState};
 use serde_json::json;
 
 use crate::harness::traffic::Traffic;
@@ -18,8 +18,7 @@ async fn write(client: &Client, collection: &str, color: &str, documents: usize)
 
 /// A cluster with 100 red documents in `shop`, and a snapshot of each coordinator's folder from that moment.
 async fn snapshotted(coordinators: usize) -> (Cluster, Vec<PathBuf>) {
-    let layout = Layout { coordinators, nodes: 3, separate_processes: true, ..Layout::default() };
-    let mut cluster = Cluster::launch(layout).await;
+    let mut cluster = Cluster::of_processes(coordinators, 3).await;
     cluster.grpc().create("shop", &Traffic::schema(2, 3)).await.unwrap();
     write(&cluster.grpc(), "shop", "red", 100).await.unwrap();
     let snapshots = Vec::from_iter(cluster.coordinators.iter_mut().map(|coordinator| set_aside(coordinator, "old")));
@@ -64,9 +63,7 @@ async fn a_restored_coordinator_serves_nothing_and_its_latest_folder_loses_nothi
     let coordinator = &mut cluster.coordinators[0];
     let latest = set_aside(coordinator, "latest");
     copy_folder(&snapshots[0], coordinator.folder());
-    let refused = command(&coordinator.options).output().unwrap();
-    let error_text = String::from_utf8_lossy(&refused.stderr);
-    assert!(!refused.status.success() && error_text.contains("`culet salvage`"), "{error_text}");
+    assert_says(&failed_start(&coordinator.options), &["`culet salvage`"]);
     assert_eq!(replica_folders(&cluster.nodes[0]), held);
 
     copy_folder(&latest, cluster.coordinators[0].folder());
@@ -78,7 +75,7 @@ async fn a_restored_coordinator_serves_nothing_and_its_latest_folder_loses_nothi
     coordinator.stop().await;
     culet(&["recover", "--data", coordinator.folder().to_str().unwrap(), "--accept-loss"]).unwrap();
     coordinator.start().await;
-    eventually("nothing is wrong", async || client.status().await.is_ok_and(|it| it.problems.is_empty())).await;
+    client.status_when("nothing is wrong", |it| it.problems.is_empty()).await;
 }
 
 /// Green gets the ordinal that blue had, and the calls reach the nodes before any heartbeat reaches the coordinator.
@@ -190,12 +187,11 @@ async fn a_serve_that_returns_empty_is_ignored_by_the_cluster_that_grew_from_it(
     let foreign_peer = format!("the coordinator at {} belongs to another cluster", cluster.address());
     for other in &cluster.coordinators[1..] {
         let client = other.grpc();
-        eventually("it has met the emptied one", async || {
-            let status = client.status().await.unwrap();
+        let has_met = |status: &ClusterStatus| {
             let nodes_up = status.nodes.iter().filter(|node| node.state == MemberState::Up).count();
             nodes_up == 2 && status.problems.iter().any(|problem| problem.starts_with(&foreign_peer))
-        })
-        .await;
+        };
+        client.watch_status("it has met the emptied one", has_met).await;
         write(&client, "shop", "blue", 5).await.unwrap();
         assert_eq!(client.total("shop", "").await, 105);
     }

@@ -5,11 +5,7 @@ use culet_shared::schema::Schema;
 use serde_json::json;
 use tempfile::TempDir;
 
-use crate::harness::{Client, Cluster, Layout, Member, WAIT, copy_folder, culet, eventually, lines, shop};
-
-async fn launch(coordinators: usize, nodes: usize) -> Cluster {
-    Cluster::launch(Layout { coordinators, nodes, separate_processes: true, ..Layout::default() }).await
-}
+use crate::harness::{Client, Cluster, Member, WAIT, copy_folder, culet, eventually, lines, shop};
 
 /// Copies the folder of a member that is running, as it is at one moment.
 fn snapshot(member: &Member) -> TempDir {
@@ -36,15 +32,12 @@ async fn put(client: &Client, name: &str, color: &str) {
 }
 
 async fn until_reported(client: &Client, words: &[&str]) {
-    eventually(&format!("status reports {words:?}"), async || {
-        let problems = client.status().await.unwrap().problems;
-        problems.iter().any(|problem| words.iter().all(|word| problem.contains(word)))
-    })
-    .await;
+    let has_words = |problem: &String| words.iter().all(|word| problem.contains(word));
+    client.watch_status(&format!("status reports {words:?}"), |status| status.problems.iter().any(has_words)).await;
 }
 
 async fn until_healthy(client: &Client) {
-    eventually("nothing is wrong", async || client.status().await.is_ok_and(|status| status.problems.is_empty())).await;
+    client.status_when("nothing is wrong", |status| status.problems.is_empty()).await;
     assert!(client.verify(&VerifyRequest::default()).await.unwrap().ok);
 }
 
@@ -57,7 +50,7 @@ async fn accept_loss(member: &mut Member) {
 /// The restored node has no record of the collection `later`, and must not bootstrap its shards a second time.
 #[tokio::test]
 async fn a_restored_node_elects_no_replica_that_lacks_acknowledged_writes() {
-    let mut cluster = launch(1, 3).await;
+    let mut cluster = Cluster::of_processes(1, 3).await;
     let client = cluster.grpc();
     let [restored, behind, whole] = &mut cluster.nodes[..] else { unreachable!() };
     create(&client, "shop", 3).await;
@@ -88,7 +81,7 @@ async fn a_restored_node_elects_no_replica_that_lacks_acknowledged_writes() {
 
 #[tokio::test]
 async fn the_only_replica_goes_on_and_its_loss_is_reported_until_it_is_accepted() {
-    let mut cluster = launch(1, 1).await;
+    let mut cluster = Cluster::of_processes(1, 1).await;
     let witness_file = cluster.coordinators[0].folder().join("witnessed");
     let (client, node) = (cluster.grpc(), &mut cluster.nodes[0]);
     create(&client, "shop", 1).await;
@@ -98,8 +91,7 @@ async fn the_only_replica_goes_on_and_its_loss_is_reported_until_it_is_accepted(
     eventually("the node's first run is witnessed", async || witnessed() > 0).await;
     let (old, one_run) = (snapshot(node), witnessed());
     put(&client, "shop", "blue").await;
-    node.stop().await;
-    node.start().await;
+    node.restart().await;
     until_healthy(&client).await;
     eventually("its second run is witnessed", async || witnessed() > one_run).await;
 
@@ -128,7 +120,7 @@ async fn the_only_replica_goes_on_and_its_loss_is_reported_until_it_is_accepted(
 
 #[tokio::test]
 async fn a_restored_coordinator_elects_none_that_lacks_a_collection() {
-    let mut cluster = launch(3, 1).await;
+    let mut cluster = Cluster::of_processes(3, 1).await;
     let [restored, behind, whole] = &mut cluster.coordinators[..] else { unreachable!() };
     create(&whole.grpc(), "shop", 1).await;
     until_healthy(&whole.grpc()).await;

@@ -56,11 +56,8 @@ async fn recover_onto_a_node_that_dies_too() {
     deployment.lose_all_but_one(OperatorDelay::AfterRepair).await;
     configure(&deployment.cluster.coordinators[0], json!({"bandwidth": 8})).await;
     deployment.add_node().await;
-    eventually("the repair copies", async || {
-        let operations = deployment.cluster.grpc().status().await.unwrap().operations;
-        operations.iter().any(|repair| repair.tasks[0].step == "copying")
-    })
-    .await;
+    let is_copying = |status: &ClusterStatus| status.operations.iter().any(|repair| repair.tasks[0].step == "copying");
+    deployment.cluster.grpc().watch_status("the repair copies", is_copying).await;
     deployment.lose(&["n3"], OperatorDelay::AfterRepair).await;
     configure(&deployment.cluster.coordinators[0], json!({"bandwidth": 0})).await;
     deployment.add_node().await;

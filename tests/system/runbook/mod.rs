@@ -9,11 +9,11 @@ mod lost_majority;
 use std::fs;
 use std::time::Duration;
 
-use culet_shared::api::{ClusterStatus, MemberState, OperationList, OperationState};
+use culet_shared::api::{ClusterStatus, MemberState, NodeStatus, OperationList, OperationState};
 use serde_json::{Value as Json, json};
 
 use crate::harness::traffic::{Traffic, Writer};
-use crate::harness::{Cluster, Layout, culet, eventually};
+use crate::harness::{Cluster, Layout, culet};
 use crate::moves::{add_node, admin_prints, call, configure, position, settled};
 
 /// How late the operator is.
@@ -33,7 +33,7 @@ struct Deployment {
 
 impl Deployment {
     async fn new(nodes: usize, shards: u32, replicas: u32) -> Self {
-        let layout = Layout { coordinators: 1, nodes, separate_processes: true, ..Layout::default() };
+        let layout = Layout::processes(1, nodes);
         let cluster = Cluster::launch(layout.clone()).await;
         cluster.grpc().create("shop", &Traffic::schema(shards, replicas)).await.unwrap();
         let mut deployment = Self { cluster, layout, writer: Writer::new("shop", "w") };
@@ -61,11 +61,8 @@ impl Deployment {
                 configure(&self.cluster.coordinators[0], json!({"repair_after_seconds": 5})).await
             }
         }
-        eventually("the lost nodes are down", async || {
-            let nodes = self.cluster.grpc().status().await.unwrap().nodes;
-            nodes.iter().all(|node| node.state == MemberState::Down || !names.contains(&node.name.as_str()))
-        })
-        .await;
+        let is_down_if_lost = |node: &NodeStatus| node.state == MemberState::Down || !names.contains(&&*node.name);
+        self.cluster.grpc().watch_status("the lost nodes are down", |it| it.nodes.iter().all(is_down_if_lost)).await;
     }
 
     async fn add_node(&mut self) {
@@ -82,11 +79,8 @@ impl Deployment {
     }
 
     async fn until_empty(&self, name: &str) {
-        eventually(&format!("{name} holds no replica"), async || {
-            let nodes = self.cluster.grpc().status().await.unwrap().nodes;
-            nodes.iter().any(|node| node.name == name && node.replicas == 0)
-        })
-        .await;
+        let is_empty = |status: &ClusterStatus| status.nodes.iter().any(|node| node.name == name && node.replicas == 0);
+        self.cluster.grpc().watch_status(&format!("{name} holds no replica"), is_empty).await;
     }
 
     /// Checks that nothing is wrong, that every shard has these replicas, and that no document is lost.

@@ -46,10 +46,9 @@ async fn the_values_with_no_hit_are_fetched_once_for_a_whole_pivot() {
     let inner = &answer.facets[0].values[2].facets[0];
     assert_eq!((crate::cases::line(&inner.values).as_str(), inner.has_more), ("b10=1, b0=0", true));
     let steps = answer.explain.unwrap().rounds.into_iter().flat_map(|round| round.shards).flat_map(|shard| shard.steps);
-    assert_eq!(
-        steps.filter(|step| step.about == "a/b" && step.ask == "every value").map(|step| step.times).sum::<u32>(),
-        2
-    );
+    let fetches =
+        steps.filter(|step| step.about == "a/b" && step.ask == "every value").map(|step| step.times).sum::<u32>();
+    assert_eq!(fetches, 2);
 }
 
 #[tokio::test]

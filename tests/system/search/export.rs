@@ -7,10 +7,10 @@ use culet_shared::api::search::SearchRequest;
 use culet_shared::{Code, Error};
 use futures::TryStreamExt;
 use serde_json::json;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpStream;
+use tokio::io::AsyncReadExt;
 
-use crate::harness::{Client, Cluster, Layout, WAIT, assert_refused, lines, shop, typed};
+use crate::harness::raw_http::{read_through, send_head};
+use crate::harness::{Client, Cluster, WAIT, assert_refused, lines, shop, typed};
 
 #[tokio::test]
 async fn an_export_has_every_hit_once_however_many() {
@@ -29,18 +29,14 @@ async fn an_export_has_every_hit_once_however_many() {
         assert!(hits.iter().all(|hit| hit.document.get().replace(' ', "") == r#"{"stock":3}"#));
 
         assert!(client.export("shop", &typed(json!({"filter": "stock = 10"}))).await.unwrap().is_empty());
-        assert_refused(
-            client.export("shop", &typed(json!({"filter": "stok = 3"}))).await,
-            Code::InvalidArgument,
-            &["stok"],
-        );
+        let outcome = client.export("shop", &typed(json!({"filter": "stok = 3"}))).await;
+        assert_refused(outcome, Code::InvalidArgument, &["stok"]);
     }
 }
 
 #[tokio::test]
 async fn an_export_waits_for_its_reader_and_fails_if_its_node_dies_meanwhile() {
-    let layout = Layout { coordinators: 1, nodes: 1, separate_processes: true, ..Layout::default() };
-    let mut cluster = Cluster::launch(layout).await;
+    let mut cluster = Cluster::of_processes(1, 1).await;
     cluster.grpc().create("pads", &typed(json!({"shards": 1}))).await.unwrap();
     // Far more than the buffers between the two ends hold.
     let pad = "x".repeat(8000);
@@ -52,13 +48,8 @@ async fn an_export_waits_for_its_reader_and_fails_if_its_node_dies_meanwhile() {
 
     let mut client = SearchServiceClient::new(Client::channel(cluster.address()));
     let grpc = client.export(SearchRequest::default().into_export_proto("pads")).await.unwrap().into_inner();
-    let mut http = TcpStream::connect(cluster.address()).await.unwrap();
-    http.write_all(b"POST /v1/collections/pads/export HTTP/1.1\r\nhost: culet\r\nconnection: close\r\n\r\n")
-        .await
-        .unwrap();
-    let mut status = [0; 12];
-    http.read_exact(&mut status).await.unwrap();
-    assert_eq!(&status, b"HTTP/1.1 200");
+    let mut http = send_head(cluster.address(), "POST /v1/collections/pads/export", "connection: close\r\n").await;
+    assert_eq!(read_through(&mut http, "\r\n").await[..12], *"HTTP/1.1 200");
 
     cluster.nodes[0].kill();
     let failure = grpc.try_for_each(async |_| Ok(())).await.unwrap_err();

@@ -39,10 +39,8 @@ async fn a_pole_is_one_point_whatever_its_longitude() {
     assert_eq!(passing(&things, "WITHIN 2.224 km OF (89.99, 10)").await, "near north north-too over");
     assert_eq!(passing(&things, "WITHIN BOX (89.995, -180, 90, 180)").await, "north north-too");
     // The other pole is 20,015.11 km away.
-    assert_eq!(
-        things.facet(rings(90.0, 42.0, &[0.0, 1.111, 1.112, 20015.1, 20015.2])).await,
-        "0..1.111=2, 1.111..1.112=2, 1.112..20015.1=0, 20015.1..20015.2=1"
-    );
+    let from_the_pole = things.facet(rings(90.0, 42.0, &[0.0, 1.111, 1.112, 20015.1, 20015.2])).await;
+    assert_eq!(from_the_pole, "0..1.111=2, 1.111..1.112=2, 1.112..20015.1=0, 20015.1..20015.2=1");
 }
 
 #[tokio::test]
@@ -73,10 +71,8 @@ async fn a_few_metres_are_told_apart() {
 
     assert_eq!(passing(&things, "WITHIN 1 m OF (52.52, 13.4)").await, "a b");
     assert_eq!(passing(&things, "WITHIN 5 m OF (52.52, 13.4)").await, "a b c d e");
-    assert_eq!(
-        things.facet(rings(52.52, 13.4, &[0.0, 0.001, 0.002, 0.005, 0.01])).await,
-        "0..0.001=2, 0.001..0.002=1, 0.002..0.005=2, 0.005..0.01=1"
-    );
+    let counted = things.facet(rings(52.52, 13.4, &[0.0, 0.001, 0.002, 0.005, 0.01])).await;
+    assert_eq!(counted, "0..0.001=2, 0.001..0.002=1, 0.002..0.005=2, 0.005..0.01=1");
     let hits = things.search(json!({"sort": ["distance(place, 52.52, 13.4)"]})).await.hits;
     let millimetres: Vec<_> = hits.iter().map(|hit| (&*hit.id, (hit.distance_km.unwrap() * 1e6).round())).collect();
     assert_eq!(millimetres, steps.map(|(id, metres)| (id, (metres * 1e3).abs().round())));

@@ -3,7 +3,7 @@ use std::collections::HashSet;
 use serde_json::json;
 
 use super::Things;
-use crate::harness::{Cluster, WAIT, counts, lines, typed};
+use crate::harness::{Cluster, counts, typed};
 
 #[tokio::test]
 async fn paging_through_ties_neither_repeats_nor_skips_while_segments_change() {
@@ -36,7 +36,7 @@ async fn accented_labels_sort_with_their_letters_or_as_a_locale_says() {
     let schema = typed(json!({"shards": 3, "fields": {"name": {"type": "keyword"}}}));
     cluster.grpc().create("towns", &schema).await.unwrap();
     let towns = ["Zala", "Érd", "Åre", "Eger", "Bern"].map(|name| json!({"id": name, "name": name}));
-    cluster.grpc().upsert("towns", &lines(towns), WAIT).await.unwrap();
+    cluster.grpc().put("towns", towns).await;
     for (locale, expected) in [(None, "Åre Bern Eger Érd Zala"), (Some("sv"), "Bern Eger Érd Zala Åre")] {
         let request = json!({"sort": ["name"], "locale": locale, "facets": [{"field": "name", "order": "key"}]});
         for client in [cluster.grpc(), cluster.http()] {

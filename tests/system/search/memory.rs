@@ -50,10 +50,8 @@ async fn a_pivot_of_two_huge_fields_is_the_same_in_partitions() {
     documents(VALUES).for_each(|document| oracle.upsert(document));
     let mut search = Search::default();
     search.request = typed(request("auto"));
-    assert_eq!(
-        line(&whole.facets[0].values),
-        line(&oracle.answer(&search, &ClusterChoices::default()).facets[0].values)
-    );
+    let expected = oracle.answer(&search, &ClusterChoices::default());
+    assert_eq!(line(&whole.facets[0].values), line(&expected.facets[0].values));
 
     things.restart_with_query_memory(MEMORY_BYTES).await;
 

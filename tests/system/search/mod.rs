@@ -16,7 +16,7 @@ use culet_shared::api::search::SearchResponse;
 use serde_json::{Value as Json, json};
 
 use crate::cases::line;
-use crate::harness::{Client, Cluster, WAIT, lines, typed};
+use crate::harness::{Client, Cluster, typed};
 
 const NAME: &str = "things";
 const STRATEGIES: [&str; 4] = ["auto", "scan", "complement", "bitmap"];
@@ -46,7 +46,7 @@ impl Things {
     }
 
     async fn upsert(&self, documents: impl IntoIterator<Item = Json>) {
-        self.client.upsert(NAME, &lines(documents), WAIT).await.unwrap();
+        self.client.put(NAME, documents).await;
     }
 
     async fn search(&self, request: Json) -> SearchResponse {

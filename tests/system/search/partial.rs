@@ -2,17 +2,14 @@
 
 use serde_json::json;
 
-use crate::harness::{Cluster, WAIT, lines, typed};
+use crate::harness::{Cluster, typed};
 
 #[tokio::test]
 async fn no_facet_is_exact_while_a_shard_is_missing() {
     let mut cluster = Cluster::start(1, 2).await;
     let (client, fields) = (cluster.grpc(), json!({"kind": {"type": "keyword"}, "tree": {"type": "path"}}));
     client.create("things", &typed(json!({"shards": 2, "replicas": 1, "fields": fields}))).await.unwrap();
-    client
-        .upsert("things", &lines((0..100).map(|id| json!({"id": id, "kind": "x", "tree": "a/b"}))), WAIT)
-        .await
-        .unwrap();
+    client.put("things", (0..100).map(|id| json!({"id": id, "kind": "x", "tree": "a/b"}))).await;
     let facet = json!({"field": "tree", "depth": 2, "facets": [{"field": "kind"}]});
     let request = typed(json!({"limit": 0, "allow_partial": true, "facets": [facet]}));
     let exactness = async || {

@@ -4,12 +4,11 @@ use culet_shared::Code;
 use culet_shared::api::DeleteRequest;
 use serde_json::json;
 
-use crate::harness::{Cluster, Layout, WAIT, assert_refused, eventually, typed};
+use crate::harness::{Cluster, WAIT, assert_refused, eventually, typed};
 
 #[tokio::test]
 async fn a_replica_that_missed_a_delete_answers_only_on_request_and_says_stale() {
-    let mut cluster =
-        Cluster::launch(Layout { coordinators: 1, nodes: 3, separate_processes: true, ..Layout::default() }).await;
+    let mut cluster = Cluster::of_processes(1, 3).await;
     let client = cluster.grpc();
     client.create("shop", &typed(json!({"shards": 1, "replicas": 3}))).await.unwrap();
     client.upsert("shop", r#"{"id": "withdrawn"}"#, WAIT).await.unwrap();
@@ -31,7 +30,7 @@ async fn a_replica_that_missed_a_delete_answers_only_on_request_and_says_stale()
 
 #[tokio::test]
 async fn an_export_has_the_last_write_even_with_consistency_any() {
-    let cluster = Cluster::launch(Layout { coordinators: 1, nodes: 3, ..Layout::default() }).await;
+    let cluster = Cluster::start(1, 3).await;
     let (client, any) = (cluster.grpc(), typed(json!({"consistency": "any"})));
     client.create("shop", &typed(json!({"shards": 1, "replicas": 3}))).await.unwrap();
     for id in 1..=12 {

@@ -46,11 +46,9 @@ impl Scrape {
 async fn metrics_tell_what_has_happened() {
     let mut cluster = cluster(1, 2, &[]).await;
     shop::populate(&cluster.grpc(), 60).await;
+    let request = typed(json!({"filter": "stock < 3", "strategy": "scan", "facets": [{"field": "color"}]}));
     for client in [cluster.grpc(), cluster.http(), cluster.http()] {
-        client
-            .search("shop", &typed(json!({"filter": "stock < 3", "strategy": "scan", "facets": [{"field": "color"}]})))
-            .await
-            .unwrap();
+        client.search("shop", &request).await.unwrap();
         client.search("absent", &facet_on("color")).await.unwrap_err();
         client.export("shop", &Default::default()).await.unwrap();
     }
@@ -67,11 +65,8 @@ async fn metrics_tell_what_has_happened() {
     let scrape = Scrape::of(&members).await;
     for (protocol, calls) in [("grpc", 1.0), ("http", 2.0)] {
         for (method, code) in [("Search", "OK"), ("Search", "NOT_FOUND"), ("Export", "OK")] {
-            assert_eq!(
-                scrape.sum("culet_requests_total", &[protocol, method, code]),
-                calls,
-                "{protocol} {method} {code}"
-            );
+            let counted = scrape.sum("culet_requests_total", &[protocol, method, code]);
+            assert_eq!(counted, calls, "{protocol} {method} {code}");
         }
     }
     assert_eq!(scrape.sum("culet_request_duration_seconds_count", &["Search"]), 6.0);

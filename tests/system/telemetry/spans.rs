@@ -66,10 +66,9 @@ async fn a_trace_follows_a_search_from_its_client_to_every_shard() {
         for expected in ["shop", "http.request.method", "/v1/collections/{name}/search", "http.response.status_code"] {
             assert!(format!("{:?}", search.attributes).contains(&format!("{expected:?}")), "{expected}");
         }
-        assert_eq!(
-            named("CountService/Count").any(|(_, span)| format!("{:?}", span.attributes).contains("rpc.method")),
-            nodes > 0
-        );
+        let names_the_rpc =
+            named("CountService/Count").any(|(_, span)| format!("{:?}", span.attributes).contains("rpc.method"));
+        assert_eq!(names_the_rpc, nodes > 0);
         assert!(named("round").any(|(_, round)| round.parent_span_id == search.span_id));
 
         let parent =

@@ -3,13 +3,9 @@
 use culet_shared::Code;
 use culet_shared::api::{DeleteRequest, WriteOptions};
 use futures::future::join_all;
-use serde_json::{Value as Json, json};
+use serde_json::json;
 
-use crate::harness::{Client, Cluster, Http, WAIT, assert_refused, counts, facet_on, lines, shop, typed};
-
-async fn document(client: &Client, id: &str) -> Json {
-    serde_json::from_str(client.get("shop", id).await.unwrap().document.get()).unwrap()
-}
+use crate::harness::{Cluster, Http, WAIT, assert_refused, counts, facet_on, lines, shop, typed, with_request_id};
 
 #[tokio::test]
 async fn a_document_comes_back_as_it_was_sent_until_it_is_replaced_or_deleted() {
@@ -23,7 +19,7 @@ async fn a_document_comes_back_as_it_was_sent_until_it_is_replaced_or_deleted() 
 
         let twice = r#"[{"id": "7", "color": "green"}, {"id": 8, "color": "red"}, {"id": 7, "color": "blue"}]"#;
         client.upsert("shop", twice, WAIT).await.unwrap();
-        assert_eq!(document(&client, "7").await, json!({"id": 7, "color": "blue"}));
+        assert_eq!(client.document("shop", "7").await, json!({"id": 7, "color": "blue"}));
         let answer = client.search("shop", &facet_on("color")).await.unwrap();
         assert_eq!(counts(&answer.facets[0]), [("blue", 1), ("red", 1)]);
 
@@ -51,7 +47,7 @@ async fn any_id_can_stand_in_a_path() {
         ("größe", "gr%C3%B6%C3%9Fe"),
         ("search", "search"),
     ];
-    client.upsert("shop", &lines(spellings.map(|(id, _)| json!({"id": id}))), WAIT).await.unwrap();
+    client.put("shop", spellings.map(|(id, _)| json!({"id": id}))).await;
     for (id, spelling) in spellings {
         let path = format!("/v1/collections/shop/documents/{spelling}");
         assert_eq!(http.send("GET", &path, "").await.unwrap().json(), json!({"id": id, "document": {"id": id}}));
@@ -63,8 +59,7 @@ async fn any_id_can_stand_in_a_path() {
 
 #[tokio::test]
 async fn one_bad_document_is_named_and_stops_its_whole_batch() {
-    let cluster = Cluster::single().await;
-    shop::populate(&cluster.grpc(), 0).await;
+    let cluster = shop::server(0).await;
     let size = cluster.grpc().epoch("shop").await.unwrap().size;
     let faults: [(&str, &[&str]); 6] = [
         (r#"{"id": "x", "price": "cheap"}"#, &["price", "cheap"]),
@@ -77,11 +72,8 @@ async fn one_bad_document_is_named_and_stops_its_whole_batch() {
     for client in [cluster.grpc(), cluster.http()] {
         for (fault, words) in faults {
             let batch = format!("{}{fault}\n{}", lines((0..20).map(shop::product)), shop::product(20));
-            assert_refused(
-                client.upsert("shop", &batch, WAIT).await,
-                Code::InvalidArgument,
-                &[words, &["line 21"]].concat(),
-            );
+            let outcome = client.upsert("shop", &batch, WAIT).await;
+            assert_refused(outcome, Code::InvalidArgument, &[words, &["line 21"]].concat());
         }
         client.upsert("shop", "", WAIT).await.unwrap();
         assert_eq!(client.total("shop", "").await, 0);
@@ -91,8 +83,7 @@ async fn one_bad_document_is_named_and_stops_its_whole_batch() {
 
 #[tokio::test]
 async fn skip_invalid_writes_the_rest_and_lists_what_it_left() {
-    let cluster = Cluster::single().await;
-    shop::populate(&cluster.grpc(), 0).await;
+    let cluster = shop::server(0).await;
     let batch = "{\"id\": 1}\n\n{\"id\": 2, \"price\": \"cheap\"}\nnonsense\n{\"id\": 3}";
     for client in [cluster.grpc(), cluster.http()] {
         let answer = client.upsert("shop", batch, &WriteOptions { skip_invalid: true, ..WAIT.clone() }).await.unwrap();
@@ -105,13 +96,12 @@ async fn skip_invalid_writes_the_rest_and_lists_what_it_left() {
 
 #[tokio::test]
 async fn a_write_that_is_sent_again_does_not_overtake_a_newer_one() {
-    let cluster = Cluster::single().await;
-    shop::populate(&cluster.grpc(), 0).await;
-    let first = WriteOptions { request_id: Some("first try".into()), ..WAIT.clone() };
+    let cluster = shop::server(0).await;
+    let first = with_request_id("first try");
     cluster.grpc().upsert("shop", r#"{"id": 1, "color": "red"}"#, &first).await.unwrap();
     cluster.grpc().upsert("shop", r#"{"id": 1, "color": "blue"}"#, WAIT).await.unwrap();
     assert_eq!(cluster.http().upsert("shop", r#"{"id": 1, "color": "red"}"#, &first).await.unwrap().upserted, 1);
-    assert_eq!(document(&cluster.grpc(), "1").await["color"], "blue");
+    assert_eq!(cluster.grpc().document("shop", "1").await["color"], "blue");
 }
 
 #[tokio::test]
@@ -122,17 +112,17 @@ async fn a_patch_merges_keys_into_documents_that_exist() {
         client.upsert("shop", r#"{"id": 1, "color": "red", "price": 5, "note": {"a": 1}}"#, WAIT).await.unwrap();
         let patches = lines([json!({"id": 1, "color": "teal", "price": null, "note": {"b": 2}}), json!({"id": 2})]);
         assert_refused(client.patch("shop", &patches, WAIT).await, Code::NotFound, &["line 2"]);
-        assert_eq!(document(&client, "1").await["color"], "red");
+        assert_eq!(client.document("shop", "1").await["color"], "red");
         let answer =
             client.patch("shop", &patches, &WriteOptions { skip_invalid: true, ..WAIT.clone() }).await.unwrap();
         assert_eq!((answer.patched, answer.rejected[0].line), (1, 2));
-        assert_eq!(document(&client, "1").await, json!({"id": 1, "color": "teal", "note": {"b": 2}}));
+        assert_eq!(client.document("shop", "1").await, json!({"id": 1, "color": "teal", "note": {"b": 2}}));
         assert_eq!(client.total("shop", "color = teal AND NOT price EXISTS").await, 1);
         assert_refused(client.get("shop", "2").await, Code::NotFound, &[]);
 
         let patches = lines([json!({"id": 1, "color": "pink", "stock": "many"})]);
         assert_refused(client.patch("shop", &patches, WAIT).await, Code::InvalidArgument, &["line 1", "stock", "many"]);
-        assert_eq!(document(&client, "1").await["color"], "teal");
+        assert_eq!(client.document("shop", "1").await["color"], "teal");
         client.drop_collection("shop").await.unwrap();
     }
 }
@@ -150,11 +140,9 @@ async fn concurrent_patches_to_different_keys_all_survive() {
         }
     }))
     .await;
-    let document = document(&clients[0], "p0").await;
-    assert_eq!(
-        document.as_object().unwrap().keys().filter(|key| key.starts_with("key")).count(),
-        clients.len() * rounds
-    );
+    let document = clients[0].document("shop", "p0").await;
+    let patched_keys = document.as_object().unwrap().keys().filter(|key| key.starts_with("key")).count();
+    assert_eq!(patched_keys, clients.len() * rounds);
 }
 
 #[tokio::test]
@@ -184,9 +172,8 @@ async fn a_filter_deletes_what_it_matches_and_a_blank_one_nothing() {
 
 #[tokio::test]
 async fn an_id_that_a_client_would_turn_into_another_route_is_refused() {
-    let cluster = Cluster::single().await;
+    let cluster = shop::server(0).await;
     let client = cluster.grpc();
-    shop::populate(&client, 0).await;
     for id in ["../../shop", "..", ".", "a/./b", "a/..", "a\\..\\b", "a/%2E%2e/b"] {
         let refused = client.upsert("shop", &lines([json!({"id": id})]), WAIT).await;
         assert_refused(refused, Code::InvalidArgument, &["path segment"]);

@@ -3,7 +3,7 @@
 use culet_proto::v1::document_service_client::DocumentServiceClient;
 use culet_proto::v1::{LoadRequest, LoadResponse};
 use culet_shared::api::WriteOptions;
-use culet_shared::{Code, Error, Limits, Result};
+use culet_shared::{Code, Error, Result};
 use serde_json::json;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
@@ -37,8 +37,7 @@ impl Load {
 
 #[tokio::test]
 async fn batches_are_acknowledged_as_they_come_and_written_in_order() {
-    let cluster = Cluster::single().await;
-    shop::populate(&cluster.grpc(), 0).await;
+    let cluster = shop::server(0).await;
     let mut load = Load::open(&cluster).await;
     load.send("shop", lines((0..30).map(shop::product)), &WriteOptions::default()).await;
     assert_eq!(load.next().await, Ok(Some((0, 30))));
@@ -60,10 +59,7 @@ async fn batches_are_acknowledged_as_they_come_and_written_in_order() {
 
 #[tokio::test]
 async fn the_first_batch_that_fails_ends_the_load() {
-    let mut limits = Limits::default();
-    limits.body_bytes.max = 10_000;
-    let cluster = Cluster::launch(Layout { limits, ..Layout::default() }).await;
-    shop::populate(&cluster.grpc(), 0).await;
+    let cluster = shop::launch(Layout::default().with_limits(|limits| limits.body_bytes.max = 10_000), 0).await;
     let faults = [
         ("shop", r#"{"id": "x", "price": "cheap"}"#.to_owned(), "cheap"),
         ("shop", lines((0..100).map(shop::product)), "--max-body-bytes"),
@@ -82,8 +78,7 @@ async fn the_first_batch_that_fails_ends_the_load() {
 
 #[tokio::test]
 async fn an_idle_load_is_told_of_a_shutdown_and_does_not_hold_it_up() {
-    let mut cluster = Cluster::single().await;
-    shop::populate(&cluster.grpc(), 0).await;
+    let mut cluster = shop::server(0).await;
     let mut load = Load::open(&cluster).await;
     load.send("shop", shop::product(0).to_string(), &WriteOptions::default()).await;
     assert_eq!(load.next().await, Ok(Some((0, 1))));
