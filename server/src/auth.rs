@@ -78,15 +78,8 @@ impl Authenticator {
             return route(&self.routers.probes, request).await;
         }
         match self.origins.admit(&request) {
-            Ok(None) => self.authenticate(request).await,
-            Ok(Some(other)) => {
-                let mut response = match cors::preflight(&request) {
-                    Some(preflight_headers) => preflight_headers,
-                    None => self.authenticate(request).await,
-                };
-                cors::add_cors_headers(&mut response, other);
-                response
-            }
+            Ok(false) => self.authenticate(request).await,
+            Ok(true) => cors::share(request, |request| self.authenticate(request)).await,
             Err(error) => refuse(request, error),
         }
     }

@@ -6,13 +6,18 @@
 //! A page can also make its own name resolve to 127.0.0.1 (DNS rebinding), and then shares the server's origin. So a
 //! server with neither a key nor a TLS certificate also checks the `Host` header.
 
+use std::convert::Infallible;
 use std::net::IpAddr;
+use std::time::Duration;
 
 use axum::extract::Request;
 use axum::http::uri::Authority;
 use axum::http::{HeaderValue, Method, StatusCode, Uri, Version, header};
 use axum::response::{IntoResponse, Response};
 use culet_shared::{Code, Error, Result};
+use futures::FutureExt;
+use tower::{Layer, ServiceExt, service_fn};
+use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
 
 /// Which origins may call the server, and by which host names.
 pub(crate) struct OriginPolicy {
@@ -33,12 +38,12 @@ impl OriginPolicy {
         Self { allowed: allowed.into(), names, is_loopback }
     }
 
-    /// Returns the origin of an allowed cross-origin request, and None for any other request that may pass.
-    pub fn admit(&self, request: &Request) -> Result<Option<HeaderValue>> {
+    /// Returns true for an allowed cross-origin request, and false for any other request that may pass.
+    pub fn admit(&self, request: &Request) -> Result<bool> {
         let origin = request.headers().get(header::ORIGIN);
         let is_allowed = |origin: &HeaderValue| self.allowed.iter().any(|allowed| allowed == "*" || allowed == origin);
         if origin.is_some_and(is_allowed) {
-            return Ok(origin.cloned());
+            return Ok(true);
         }
         let host = request.headers().get(header::HOST).and_then(|host| host.to_str().ok());
         let host = host.or_else(|| request.uri().authority().map(Authority::as_str)).unwrap_or_default();
@@ -53,9 +58,9 @@ impl OriginPolicy {
             );
             return Err(Error::new(Code::PermissionDenied, "HOST_NOT_ALLOWED", message));
         }
-        let Some(origin) = origin.map(|origin| String::from_utf8_lossy(origin.as_bytes())) else { return Ok(None) };
+        let Some(origin) = origin.map(|origin| String::from_utf8_lossy(origin.as_bytes())) else { return Ok(false) };
         if origin.split_once("://").is_some_and(|(_, authority)| authority.eq_ignore_ascii_case(host)) {
-            return Ok(None);
+            return Ok(false);
         }
         let message = format!("pages of the origin {origin:?} may not call this server (--allow-origin)");
         Err(Error::new(Code::PermissionDenied, "ORIGIN_NOT_ALLOWED", message))
@@ -74,24 +79,20 @@ impl OriginPolicy {
     }
 }
 
-/// The response to a CORS preflight request, which carries no key. None for any other request.
-pub(crate) fn preflight(request: &Request) -> Option<Response> {
-    let asked = request.headers();
-    (request.method() == Method::OPTIONS && asked.contains_key(header::ACCESS_CONTROL_REQUEST_METHOD)).then(|| {
-        let preflight_headers = [
-            (header::ACCESS_CONTROL_ALLOW_METHODS, "GET, POST, PUT, PATCH, DELETE"),
-            (header::ACCESS_CONTROL_MAX_AGE, "7200"),
-        ];
-        let headers = asked.get(header::ACCESS_CONTROL_REQUEST_HEADERS).cloned();
-        let headers = headers.map(|headers| [(header::ACCESS_CONTROL_ALLOW_HEADERS, headers)]);
-        (StatusCode::NO_CONTENT, preflight_headers, headers, ()).into_response()
-    })
-}
-
-/// Lets a page of this origin read the response.
-pub(crate) fn add_cors_headers(response: &mut Response, origin: HeaderValue) {
-    response.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
-    response.headers_mut().append(header::VARY, HeaderValue::from_static("origin"));
+/// Serves a request whose origin has been admitted, and lets its page read the response. A preflight request carries
+/// no key, so it is answered without `serve`.
+pub(crate) async fn share<F: Future<Output = Response>>(request: Request, serve: impl Fn(Request) -> F) -> Response {
+    let cors = CorsLayer::new()
+        .allow_origin(AllowOrigin::mirror_request())
+        .allow_methods([Method::GET, Method::POST, Method::PUT, Method::PATCH, Method::DELETE])
+        .allow_headers(AllowHeaders::mirror_request())
+        .max_age(Duration::from_hours(2))
+        .vary([header::ORIGIN]);
+    let is_preflight = request.method() == Method::OPTIONS;
+    let service = cors.layer(service_fn(|request| serve(request).map(Ok::<_, Infallible>)));
+    let Ok(response) = service.oneshot(request).await;
+    // The layer answers a preflight request with 200.
+    if is_preflight { (StatusCode::NO_CONTENT, response).into_response() } else { response }
 }
 
 /// Normalizes an origin to the form that a browser sends: lower case, with no trailing slash or default port.
