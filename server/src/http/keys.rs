@@ -2,7 +2,7 @@
 
 use culet_shared::api::{CreateKeyRequest, CreatedKey, KeyList};
 
-use super::extract::{ApiRequest, PathParams};
+use super::extract::{ApiRequest, KeyRequest};
 use super::payload::{EmptyResponse, Json, JsonResult};
 
 pub(crate) async fn list(request: ApiRequest) -> JsonResult<KeyList> {
@@ -13,7 +13,7 @@ pub(crate) async fn create(request: ApiRequest<CreateKeyRequest>) -> JsonResult<
     Ok(Json(request.coordinator.access.create_key(&request.caller, request.json()?).await?))
 }
 
-pub(crate) async fn revoke(PathParams(name): PathParams<String>, request: ApiRequest) -> JsonResult {
-    request.coordinator.access.revoke_key(&name).await?;
+pub(crate) async fn revoke(request: KeyRequest) -> JsonResult {
+    request.coordinator.access.revoke_key(&request.target).await?;
     Ok(Json(EmptyResponse {}))
 }

@@ -6,7 +6,7 @@ use culet_shared::api::{
     SetReplicasRequest, Settings, UndrainNodeRequest, UpdateSettingsRequest,
 };
 
-use super::extract::{ApiRequest, PathParams};
+use super::extract::{ApiRequest, OperationRequest};
 use super::payload::{EmptyResponse, Json, JsonResult};
 
 pub(crate) async fn rebalance(request: ApiRequest<RebalanceRequest>) -> JsonResult<Plan> {
@@ -47,10 +47,10 @@ pub(crate) async fn list_operations(request: ApiRequest) -> JsonResult<Operation
     Ok(Json(request.coordinator.operations.list_operations().await?))
 }
 
-pub(crate) async fn get_operation(PathParams(id): PathParams<u64>, request: ApiRequest) -> JsonResult<Operation> {
-    Ok(Json(request.coordinator.operations.get_operation(OperationId(id)).await?))
+pub(crate) async fn get_operation(request: OperationRequest) -> JsonResult<Operation> {
+    Ok(Json(request.coordinator.operations.get_operation(OperationId(request.target)).await?))
 }
 
-pub(crate) async fn cancel_operation(PathParams(id): PathParams<u64>, request: ApiRequest) -> JsonResult<Operation> {
-    Ok(Json(request.coordinator.operations.cancel_operation(OperationId(id)).await?))
+pub(crate) async fn cancel_operation(request: OperationRequest) -> JsonResult<Operation> {
+    Ok(Json(request.coordinator.operations.cancel_operation(OperationId(request.target)).await?))
 }

@@ -10,7 +10,7 @@ use culet_coordinator::Coordinator;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde_json::Value as Json;
 
-use super::extract::{ApiRequest, PathParams};
+use super::extract::ApiRequest;
 use super::payload::Payload;
 use super::query::QueryString;
 use crate::error::ApiError;
@@ -26,13 +26,8 @@ pub(crate) struct HttpRoutes {
 pub(crate) struct HttpRoute {
     pub method: Method,
     pub path: &'static str,
-    pub types: HandlerTypes,
     /// Overrides the name and description of the route's RPC.
     pub name_and_description: Option<(&'static str, &'static str)>,
-}
-
-/// The types in a handler's signature.
-pub(crate) struct HandlerTypes {
     /// The schema of the path's only parameter, or of a tuple of several.
     pub params: fn(&mut SchemaGenerator) -> Schema,
     pub query: &'static [&'static str],
@@ -41,14 +36,20 @@ pub(crate) struct HandlerTypes {
 }
 
 impl HttpRoutes {
-    pub fn on<H, T, Args>(mut self, method: Method, path: &'static str, handler: H) -> Self
+    pub fn on<H, Args, B, Q, T, F, R>(mut self, method: Method, path: &'static str, handler: H) -> Self
     where
-        H: Handler<T, Arc<Coordinator>> + DescribedHandler<Args>,
-        T: 'static,
+        H: Handler<Args, Arc<Coordinator>> + Fn(ApiRequest<B, Q, T>) -> F,
+        Args: 'static,
+        B: Payload,
+        Q: QueryString,
+        T: JsonSchema,
+        F: Future<Output = Result<R, ApiError>>,
+        R: Payload,
     {
         let filter = MethodFilter::try_from(method.clone()).expect("axum knows the usual methods");
         self.router = self.router.route(path, on(filter, handler));
-        self.list.push(HttpRoute { method, path, types: H::TYPES, name_and_description: None });
+        let (params, query, request, response) = (T::json_schema, Q::NAMES, B::content, R::content);
+        self.list.push(HttpRoute { method, path, name_and_description: None, params, query, request, response });
         self
     }
 
@@ -56,32 +57,5 @@ impl HttpRoutes {
     pub fn named(mut self, name: &'static str, description: &'static str) -> Self {
         self.list.last_mut().expect("it follows a route").name_and_description = Some((name, description));
         self
-    }
-}
-
-/// A handler whose types can be read from its signature. `Args` only keeps the two implementations from overlapping.
-pub(crate) trait DescribedHandler<Args> {
-    const TYPES: HandlerTypes;
-}
-
-impl<H, F, B: Payload, Q: QueryString, A: Payload> DescribedHandler<(B, Q)> for H
-where
-    H: Fn(ApiRequest<B, Q>) -> F,
-    F: Future<Output = Result<A, ApiError>>,
-{
-    const TYPES: HandlerTypes = HandlerTypes::of::<(), B, Q, A>();
-}
-
-impl<H, F, P: JsonSchema, B: Payload, Q: QueryString, A: Payload> DescribedHandler<(P, B, Q)> for H
-where
-    H: Fn(PathParams<P>, ApiRequest<B, Q>) -> F,
-    F: Future<Output = Result<A, ApiError>>,
-{
-    const TYPES: HandlerTypes = HandlerTypes::of::<P, B, Q, A>();
-}
-
-impl HandlerTypes {
-    const fn of<P: JsonSchema, B: Payload, Q: QueryString, A: Payload>() -> Self {
-        Self { params: P::json_schema, query: Q::NAMES, request: B::content, response: A::content }
     }
 }

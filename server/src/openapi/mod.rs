@@ -97,9 +97,9 @@ fn operation(route: &HttpRoute, endpoint: &Endpoint, comment: &str, schemas: &mu
         "tags": [endpoint.rpc.split("Service/").next()],
         "description": format!("{description}\n\nIt takes {key}."),
         "parameters": parameters(route, &mut schemas.requests),
-        "responses": responses((route.types.response)(&mut schemas.responses)),
+        "responses": responses((route.response)(&mut schemas.responses)),
     });
-    if let Some(content) = (route.types.request)(&mut schemas.requests) {
+    if let Some(content) = (route.request)(&mut schemas.requests) {
         // This call has one option, and is mostly sent without a body.
         let is_required = !route.path.ends_with("/finish");
         operation["requestBody"] = json!({"required": is_required, "content": content});
@@ -108,7 +108,7 @@ fn operation(route: &HttpRoute, endpoint: &Endpoint, comment: &str, schemas: &mu
 }
 
 fn parameters(route: &HttpRoute, schemas: &mut SchemaGenerator) -> Vec<Json> {
-    let types = (route.types.params)(schemas).to_value();
+    let types = (route.params)(schemas).to_value();
     let names = route.path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'));
     let in_path = names.enumerate().map(|(index, name)| {
         let description = match name {
@@ -122,7 +122,7 @@ fn parameters(route: &HttpRoute, schemas: &mut SchemaGenerator) -> Vec<Json> {
         json!({"name": name, "in": "path", "required": true, "description": description, "schema": schema})
     });
     let options = WriteOptions::json_schema(schemas).to_value();
-    let in_query = route.types.query.iter().map(|&name| {
+    let in_query = route.query.iter().map(|&name| {
         let option = &options["properties"][name];
         // A query string has no null.
         let kind = option["type"].get(0).unwrap_or(&option["type"]);
