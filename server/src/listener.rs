@@ -72,9 +72,11 @@ fn ipv4_fallback(listen: &str, has_ipv6: impl FnOnce() -> bool) -> Option<Socket
     (address.ip().is_unspecified() && !has_ipv6()).then(|| (Ipv4Addr::UNSPECIFIED, address.port()).into())
 }
 
-/// The two steps of a shutdown, as the connections see them.
-#[derive(Clone, Default)]
-struct Shutdown {
+/// What all connections share.
+struct Port {
+    tls: Option<Arc<Tls>>,
+    authenticator: Authenticator,
+    /// The two steps of a shutdown.
     draining: CancellationToken,
     closing: CancellationToken,
 }
@@ -98,7 +100,7 @@ impl Callers {
     }
 }
 
-impl Shutdown {
+impl Port {
     /// Resolves when a newly opened connection should stop taking requests.
     async fn wait_for_turn(&self, callers: &Callers) {
         // A connection that opens during the drain may be a member's, so its first request decides.
@@ -115,7 +117,7 @@ impl Shutdown {
 
 /// Accepts and serves connections. Dropping the listener aborts them all.
 pub(crate) struct Listener {
-    shutdown: Shutdown,
+    port: Arc<Port>,
     task: AbortOnDropHandle<JoinSet<()>>,
 }
 
@@ -126,21 +128,25 @@ impl Listener {
         authenticator: Authenticator,
         max_connections: usize,
     ) -> Self {
-        let shutdown = Shutdown::default();
-        let accepting =
-            accept(socket, tls, Arc::new(authenticator), shutdown.clone(), ConnectionTable::new(max_connections));
-        Self { task: AbortOnDropHandle::new(tokio::spawn(accepting)), shutdown }
+        let port = Arc::new(Port {
+            tls,
+            authenticator,
+            draining: CancellationToken::new(),
+            closing: CancellationToken::new(),
+        });
+        let accepting = accept(socket, port.clone(), ConnectionTable::new(max_connections));
+        Self { task: AbortOnDropHandle::new(tokio::spawn(accepting)), port }
     }
 
     /// Ends clients' connections once their calls in flight are answered: with GOAWAY over HTTP/2, and with
     /// `Connection: close` over HTTP/1.1, where an idle connection is closed at once.
     pub fn drain(&self) {
-        self.shutdown.draining.cancel();
+        self.port.draining.cancel();
     }
 
     /// Stops accepting connections. Open ones get `grace` to finish their requests, and are then aborted.
     pub async fn close(self, grace: Duration) {
-        self.shutdown.closing.cancel();
+        self.port.closing.cancel();
         match self.task.await {
             Ok(mut connections) => {
                 _ = tokio::time::timeout(grace, async { while connections.join_next().await.is_some() {} }).await;
@@ -152,24 +158,18 @@ impl Listener {
 }
 
 /// Returns the connections that are still open.
-async fn accept(
-    socket: TcpListener,
-    tls: Option<Arc<Tls>>,
-    authenticator: Arc<Authenticator>,
-    shutdown: Shutdown,
-    mut known: ConnectionTable,
-) -> JoinSet<()> {
+async fn accept(socket: TcpListener, port: Arc<Port>, mut known: ConnectionTable) -> JoinSet<()> {
     let mut connections = JoinSet::new();
     loop {
         tokio::select! {
-            () = shutdown.closing.cancelled() => return connections,
+            () = port.closing.cancelled() => return connections,
             Some(ended) = connections.join_next_with_id() => {
                 known.open.remove(&ended.map_or_else(|failed| failed.id(), |(id, ())| id));
             }
             accepted = socket.accept() => match accepted {
                 Ok((stream, _)) => {
                     let Some(usage) = known.admit() else { continue };
-                    let connection = handle_connection(stream, tls.clone(), authenticator.clone(), shutdown.clone(), usage.clone());
+                    let connection = handle_connection(stream, port.clone(), usage.clone());
                     known.open.insert(connections.spawn(connection).id(), usage);
                 }
                 Err(cause) => {
@@ -182,21 +182,15 @@ async fn accept(
     }
 }
 
-async fn handle_connection(
-    stream: TcpStream,
-    tls: Option<Arc<Tls>>,
-    authenticator: Arc<Authenticator>,
-    shutdown: Shutdown,
-    usage: Arc<ConnectionUsage>,
-) {
+async fn handle_connection(stream: TcpStream, port: Arc<Port>, usage: Arc<ConnectionUsage>) {
     // A response is often several small writes, and Nagle's algorithm would delay the last by 40 ms.
     if let Err(cause) = stream.set_nodelay(true) {
         tracing::debug!("cannot set TCP_NODELAY: {cause}");
     }
-    let Some(tls) = tls else { return serve(stream, authenticator, shutdown, usage).await };
-    let handshake = tokio::time::timeout(HANDSHAKE_TIMEOUT, tls_handshake(stream, &tls));
-    match shutdown.closing.run_until_cancelled(handshake).await {
-        Some(Ok(Ok(stream))) => serve(stream, authenticator, shutdown, usage).await,
+    let Some(tls) = &port.tls else { return serve(stream, &port, usage).await };
+    let handshake = tokio::time::timeout(HANDSHAKE_TIMEOUT, tls_handshake(stream, tls));
+    match port.closing.run_until_cancelled(handshake).await {
+        Some(Ok(Ok(stream))) => serve(stream, &port, usage).await,
         Some(Ok(Err(cause))) => tracing::debug!("a TLS handshake failed: {cause}"),
         Some(Err(_)) | None => {}
     }
@@ -216,8 +210,7 @@ async fn tls_handshake(mut stream: TcpStream, tls: &Tls) -> io::Result<TlsStream
 
 async fn serve(
     stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
-    authenticator: Arc<Authenticator>,
-    shutdown: Shutdown,
+    port: &Arc<Port>,
     usage: Arc<ConnectionUsage>,
 ) {
     let mut builder = Builder::new(TokioExecutor::new());
@@ -236,23 +229,23 @@ async fn serve(
         .keep_alive_timeout(KEEP_ALIVE);
 
     let callers = Arc::new(Callers::default());
-    let shared = Arc::new((authenticator, shutdown.draining.clone(), callers.clone(), usage.clone()));
+    let shared = Arc::new((port.clone(), callers.clone(), usage.clone()));
     let service = tower::service_fn(move |request: Request<_>| {
         let (shared, request) = (shared.clone(), request.map(Body::new));
         // Boxed because the authenticator's future is large, and hyper moves it several times.
         Box::pin(async move {
-            let (authenticator, draining, callers, usage) = &*shared;
+            let (port, callers, usage) = &*shared;
             usage.record_request();
             callers.record(request.uri().path());
             let is_http1 = request.version() < Version::HTTP_2;
             let is_for_members = request.uri().path().starts_with(MEMBER_PATHS);
-            let mut response = authenticator.serve(request).await;
+            let mut response = port.authenticator.serve(request).await;
             // A gRPC error has its status in the headers, so an unauthenticated caller is never marked as a member.
             if is_for_members && !response.headers().contains_key("grpc-status") && response.status().is_success() {
                 usage.is_member.store(true, Ordering::Relaxed);
             }
             // hyper adds this header only after `graceful_shutdown`, and a fast response is written before that.
-            if is_http1 && draining.is_cancelled() {
+            if is_http1 && port.draining.is_cancelled() {
                 response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
             }
             Ok::<_, Infallible>(response)
@@ -262,7 +255,7 @@ async fn serve(
     let ended = tokio::select! {
         biased;
         ended = connection.as_mut() => ended,
-        _ = usage.evicted.run_until_cancelled(shutdown.wait_for_turn(&callers)) => {
+        _ = usage.evicted.run_until_cancelled(port.wait_for_turn(&callers)) => {
             connection.as_mut().graceful_shutdown();
             connection.await
         }
