@@ -6,11 +6,11 @@
 
 use axum::Router;
 use axum::extract::State;
-use axum::http::{StatusCode, header};
+use axum::http::StatusCode;
 use axum::response::IntoResponse;
 use axum::routing::get;
 use culet_shared::Error;
-use serde_json::{Value as Json, json};
+use serde_json::json;
 use tokio::sync::watch;
 use tonic::service::Routes;
 use tonic_health::ServingStatus;
@@ -18,6 +18,7 @@ use tonic_health::pb::health_server::HealthServer;
 use tonic_health::server::{HealthReporter, HealthService};
 
 use crate::grpc::SERVICES;
+use crate::http::payload::Json;
 
 /// The size limit of a gRPC health check, which holds one service name. It is small because anyone may send thousands.
 const CHECK_BYTES: usize = 1024;
@@ -58,7 +59,7 @@ impl Probes {
 
     pub fn routes(&self) -> Routes {
         let http = Router::new()
-            .route("/healthz", get(async || reply(StatusCode::OK, json!({"status": "alive"}))))
+            .route("/healthz", get(async || Json(json!({"status": "alive"}))))
             .route("/readyz", get(readiness))
             .with_state(self.unready_reason.subscribe());
         let health = HealthServer::new(HealthService::from_health_reporter(self.reporter.clone()));
@@ -67,13 +68,10 @@ impl Probes {
 }
 
 async fn readiness(State(unready_reason): State<watch::Receiver<Option<String>>>) -> impl IntoResponse {
-    let Some(unready_reason) = unready_reason.borrow().clone() else {
-        return reply(StatusCode::OK, json!({"status": "ready"}));
-    };
-    let error = Error::unavailable("NOT_READY", unready_reason);
-    reply(StatusCode::SERVICE_UNAVAILABLE, json!({ "error": error }))
-}
-
-fn reply(status: StatusCode, body: Json) -> impl IntoResponse {
-    (status, [(header::CONTENT_TYPE, "application/json")], format!("{body}\n"))
+    match unready_reason.borrow().clone() {
+        None => (StatusCode::OK, Json(json!({"status": "ready"}))),
+        Some(reason) => {
+            (StatusCode::SERVICE_UNAVAILABLE, Json(json!({"error": Error::unavailable("NOT_READY", reason)})))
+        }
+    }
 }

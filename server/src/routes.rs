@@ -13,9 +13,9 @@ use tonic_reflection::server::Builder;
 
 use crate::auth::{METRICS_PATH, Routers};
 use crate::error::{no_such_route, wrong_method};
-use crate::metrics;
 use crate::probe::Probes;
 use crate::services::Services;
+use crate::{api, metrics};
 
 pub(crate) fn assemble(services: &Arc<Services>, probes: &Probes) -> Result<Routers> {
     let mut members = Routes::from(Router::new()).add_service(services.host.service());
@@ -25,9 +25,9 @@ pub(crate) fn assemble(services: &Arc<Services>, probes: &Probes) -> Result<Rout
     if let Some(node) = &services.node {
         members = node.routes(members);
     }
-    let clients = with_reflection(metrics_route(services, probes).into(), services.api.is_some())?.into_axum_router();
-    let (clients, hint) = match &services.api {
-        Some(api) => (clients.merge(api.router()), ""),
+    let clients = with_reflection(metrics_route(services, probes).into(), services.gate.is_some())?.into_axum_router();
+    let (clients, hint) = match &services.gate {
+        Some(gate) => (clients.merge(api::router(gate)), ""),
         None => (clients, "; this is a node, and clients call a coordinator"),
     };
     let finish = |router: Router| {

@@ -9,7 +9,6 @@ use culet_replication::{DataFolder, HostOptions, RaftHost};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::api::ApiServer;
 use crate::auth::Authenticator;
 use crate::config::{Role, ServerOptions};
 use crate::cors::OriginPolicy;
@@ -118,8 +117,8 @@ impl Server {
         _ = self.readiness.await;
         self.probes.set_unready_reason(Some("this process is stopping".into())).await;
         self.listener.drain();
-        if let Some(api) = &self.services.api
-            && tokio::time::timeout(calls_grace, api.close()).await.is_err()
+        if let Some(gate) = &self.services.gate
+            && tokio::time::timeout(calls_grace, gate.close()).await.is_err()
         {
             tracing::warn!("calls are still in flight after {calls_grace:?}; shutting down under them");
         }
@@ -134,7 +133,7 @@ async fn track_readiness(services: Arc<Services>, probes: Probes, started: Cance
     if services.opened().await.is_err() {
         return;
     }
-    services.api.iter().for_each(ApiServer::open);
+    services.gate.iter().for_each(|gate| gate.open());
     loop {
         probes.set_unready_reason(services.unready_reason()).await;
         tokio::select! {

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use anyhow::Result;
-use culet_coordinator::Coordinator;
+use culet_coordinator::{Coordinator, CoordinatorOptions};
 use culet_node::Node;
 use culet_replication::RaftHost;
+use culet_shared::Result;
 
-use crate::api::ApiServer;
 use crate::config::{Role, ServerOptions};
 use crate::container;
+use crate::middleware::gate::RequestGate;
 
 /// The memory budget for all request bodies in flight. It is scaled down in a small container.
 const BODIES_BYTES: usize = 256 << 20;
@@ -19,7 +19,7 @@ pub(crate) struct Services {
     pub role: &'static str,
     pub host: RaftHost,
     pub coordinator: Option<Arc<Coordinator>>,
-    pub api: Option<ApiServer>,
+    pub gate: Option<Arc<RequestGate>>,
     pub node: Option<Node>,
     has_admin_key: bool,
 }
@@ -30,7 +30,7 @@ impl Services {
             role: options.role.name(),
             host,
             coordinator: None,
-            api: None,
+            gate: None,
             node: None,
             has_admin_key: options.security.admin_key.is_some(),
         };
@@ -38,15 +38,13 @@ impl Services {
             Ok(()) => Ok(services),
             Err(error) => {
                 services.shutdown().await;
-                Err(error.into())
+                Err(error)
             }
         }
     }
 
-    async fn start_role(
-        &mut self,
-        ServerOptions { role, limits, slow_query, .. }: ServerOptions,
-    ) -> culet_shared::Result<()> {
+    async fn start_role(&mut self, options: ServerOptions) -> Result<()> {
+        let ServerOptions { role, limits, slow_query, .. } = options;
         let address = self.host.advertised().to_owned();
         let (peers, node) = match role {
             Role::Serve { name, zone } => (Some(Vec::new()), Some((name, zone, vec![address.clone()]))),
@@ -55,14 +53,9 @@ impl Services {
         };
         if let Some(peers) = peers {
             let folder = self.host.path().join("coordinator");
-            let options = culet_coordinator::CoordinatorOptions {
-                folder,
-                peers,
-                limits: limits.clone(),
-                slow_search: slow_query,
-            };
+            let options = CoordinatorOptions { folder, peers, limits: limits.clone(), slow_search: slow_query };
             let coordinator = Coordinator::start(self.host.clone(), options).await?;
-            self.api = Some(ApiServer::new(coordinator.clone(), container::fit(BODIES_BYTES)));
+            self.gate = Some(Arc::new(RequestGate::new(coordinator.clone(), container::fit(BODIES_BYTES))));
             self.coordinator = Some(coordinator);
             self.check_keys()?;
         }
@@ -80,13 +73,13 @@ impl Services {
 
     /// Fails if the cluster has API keys and this process has no admin key, which would expose everything. Keys can be
     /// created at any time, so this is checked repeatedly.
-    pub fn check_keys(&self) -> culet_shared::Result<()> {
+    pub fn check_keys(&self) -> Result<()> {
         let mut unprotected = self.coordinator.iter().filter(|_| !self.has_admin_key);
         unprotected.try_for_each(|coordinator| coordinator.access.check_holds_no_keys())
     }
 
     /// Waits until the process has joined its cluster, and has opened what it can of its data.
-    pub async fn opened(&self) -> culet_shared::Result<()> {
+    pub async fn opened(&self) -> Result<()> {
         if let Some(coordinator) = &self.coordinator {
             coordinator.metastore.ready().await?;
         }

@@ -54,8 +54,8 @@ struct GrpcApi {
     gate: Arc<RequestGate>,
 }
 
-pub(crate) fn router(coordinator: Arc<Coordinator>, gate: Arc<RequestGate>) -> Router {
-    let api = GrpcApi { coordinator, gate };
+pub(crate) fn router(gate: Arc<RequestGate>) -> Router {
+    let api = GrpcApi { coordinator: gate.coordinator.clone(), gate };
     let most = api.coordinator.limits.body_bytes.max;
     macro_rules! service {
         ($server:ident) => {

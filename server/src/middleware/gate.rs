@@ -20,7 +20,7 @@ use tracing::{Instrument, Span};
 
 use super::deadline::Deadline;
 use super::read_ahead::ReadAheadBudget;
-use super::request_metrics::RequestMetrics;
+use super::request_metrics::{self, RequestMetrics};
 use crate::endpoints;
 use crate::error::{Protocol, from_tonic_status, no_such_route};
 use crate::request::body::{BodyBudget, meter};
@@ -32,7 +32,7 @@ const LARGE_RESPONSE_BYTES: u64 = 1 << 20;
 
 /// Admits requests between startup and shutdown, and tracks those in flight.
 pub(crate) struct RequestGate {
-    coordinator: Arc<Coordinator>,
+    pub coordinator: Arc<Coordinator>,
     opened: CancellationToken,
     closed: CancellationToken,
     calls: TaskTracker,
@@ -41,7 +41,10 @@ pub(crate) struct RequestGate {
 }
 
 impl RequestGate {
+    /// The bodies in flight may take `bodies_bytes` together, or four times the limit on one if that is more.
     pub fn new(coordinator: Arc<Coordinator>, bodies_bytes: usize) -> Self {
+        request_metrics::register();
+        let bodies_bytes = bodies_bytes.max(coordinator.limits.body_bytes.max.saturating_mul(4));
         Self {
             coordinator,
             opened: CancellationToken::new(),
@@ -52,10 +55,13 @@ impl RequestGate {
         }
     }
 
+    /// Marks the whole process as started. Until then a request waits briefly, because a client often starts together
+    /// with its server.
     pub fn open(&self) {
         self.opened.cancel();
     }
 
+    /// Refuses new calls with `UNAVAILABLE`, and waits for those in flight. A load ends after its current batch.
     pub async fn close(&self) {
         self.closed.cancel();
         self.calls.close();
@@ -88,18 +94,13 @@ pub(crate) async fn admit(State(gate): State<Arc<RequestGate>>, request: Request
         let response = AssertUnwindSafe(next.run(request)).catch_unwind().await;
         response.map_err(|_| Error::internal("the call met a bug in Culet; the server's log has more"))
     };
+    let limits = &gate.coordinator.limits;
     let response = deadline.bound(handling).instrument(span).await.and_then(|response| {
-        let status = Status::from_header_map(response.headers());
-        status
-            .and_then(|status| from_tonic_status(&status, endpoint.body_limit(&gate.coordinator.limits)))
-            .map_or(Ok(response), Err)
+        let (status, limit) = (Status::from_header_map(response.headers()), endpoint.body_limit(limits));
+        status.and_then(|status| from_tonic_status(&status, limit)).map_or(Ok(response), Err)
     });
     let response = response.unwrap_or_else(|error| protocol.refuse(error));
-    let response = if endpoint.method() == "Search" {
-        hold_in_budget(response, protocol, &gate.coordinator.limits)
-    } else {
-        response
-    };
+    let response = if endpoint.method() == "Search" { hold_in_budget(response, protocol, limits) } else { response };
     metrics.record_head(&response);
     if response.body().size_hint().exact().is_some() {
         metrics.end(Ok(()));

@@ -4,4 +4,4 @@ mod deadline;
 pub(crate) mod gate;
 pub(crate) mod gzip;
 mod read_ahead;
-pub(crate) mod request_metrics;
+mod request_metrics;

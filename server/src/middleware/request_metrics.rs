@@ -21,38 +21,26 @@ use crate::request::endpoint::Endpoint;
 const SECONDS: [f64; 17] =
     [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0];
 
-struct Collectors {
-    requests: IntCounterVec,
-    durations: HistogramVec,
-    in_flight: IntGauge,
-}
-
-static METRICS: LazyLock<Collectors> = LazyLock::new(|| {
-    let register = || -> prometheus::Result<_> {
-        Ok(Collectors {
-            requests: register_int_counter_vec!(
-                "culet_requests_total",
-                "Public calls that have ended.",
-                &["protocol", "method", "code"]
-            )?,
-            durations: register_histogram_vec!(
-                "culet_request_duration_seconds",
-                "From a public call's headers to the end of its answer.",
-                &["method"],
-                SECONDS.into()
-            )?,
-            in_flight: register_int_gauge!("culet_requests_in_flight", "Public calls under way.")?,
-        })
-    };
-    register().expect("each metric is registered once")
+static REQUESTS: LazyLock<IntCounterVec> = LazyLock::new(|| {
+    register_int_counter_vec!("culet_requests_total", "Public calls that have ended.", &["protocol", "method", "code"])
+        .expect("it is registered once")
+});
+static DURATIONS: LazyLock<HistogramVec> = LazyLock::new(|| {
+    let help = "From a public call's headers to the end of its answer.";
+    register_histogram_vec!("culet_request_duration_seconds", help, &["method"], SECONDS.into())
+        .expect("it is registered once")
+});
+static IN_FLIGHT: LazyLock<IntGauge> = LazyLock::new(|| {
+    register_int_gauge!("culet_requests_in_flight", "Public calls under way.").expect("it is registered once")
 });
 
 /// Creates, at zero, the series that alerts depend on. Prometheus's `rate` misses the increment that creates a series.
 pub(crate) fn register() {
-    METRICS.durations.with_label_values(&["Search"]);
+    LazyLock::force(&IN_FLIGHT);
+    DURATIONS.with_label_values(&["Search"]);
     for protocol in [Protocol::Grpc, Protocol::Json] {
         for code in ["OK", Code::Unavailable.name(), Code::DeadlineExceeded.name(), Code::Internal.name()] {
-            METRICS.requests.with_label_values(&[protocol.name(), "Search", code]);
+            REQUESTS.with_label_values(&[protocol.name(), "Search", code]);
         }
     }
 }
@@ -69,7 +57,7 @@ pub(crate) struct RequestMetrics {
 
 impl RequestMetrics {
     pub fn begin(endpoint: &Endpoint, protocol: Protocol, request: &Request, span: Span) -> Self {
-        METRICS.in_flight.inc();
+        IN_FLIGHT.inc();
         span.record("otel.name", endpoint.rpc);
         match protocol {
             _ if span.is_disabled() => {}
@@ -114,9 +102,9 @@ impl Drop for RequestMetrics {
     fn drop(&mut self) {
         let outcome = self.outcome.unwrap_or(Err(Code::Cancelled));
         let code = outcome.map_or_else(Code::name, |()| "OK");
-        METRICS.in_flight.dec();
-        METRICS.requests.with_label_values(&[self.protocol.name(), self.method, code]).inc();
-        METRICS.durations.with_label_values(&[self.method]).observe(self.began.elapsed().as_secs_f64());
+        IN_FLIGHT.dec();
+        REQUESTS.with_label_values(&[self.protocol.name(), self.method, code]).inc();
+        DURATIONS.with_label_values(&[self.method]).observe(self.began.elapsed().as_secs_f64());
         self.span.record("code", code);
         if self.protocol == Protocol::Grpc && !self.span.is_disabled() {
             let status =
