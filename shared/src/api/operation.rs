@@ -21,10 +21,10 @@ pub struct Operation {
     pub error: Option<String>,
     pub tasks: Vec<Task>,
     /// For a replacement: the number of writes that were made during it, and replayed over the new documents.
-    #[serde(skip_serializing_if = "is_zero")]
+    #[serde(skip_serializing_if = "super::search::is_default")]
     pub replayed_writes: u64,
     /// How many replayed writes were skipped because they patch a document that the replacement lacks.
-    #[serde(skip_serializing_if = "is_zero")]
+    #[serde(skip_serializing_if = "super::search::is_default")]
     pub skipped_patches: u64,
     /// The first document ids of the skipped patches.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -90,8 +90,4 @@ pub enum Unit {
 #[serde(default)]
 pub struct OperationList {
     pub operations: Vec<Operation>,
-}
-
-fn is_zero(count: &u64) -> bool {
-    *count == 0
 }

@@ -18,16 +18,6 @@ convert_enums! {
         else Err(Error::invalid(INVALID_REQUEST, "\"type\" is missing"));
 }
 
-impl ProtoConvert<Option<v1::Schema>> for Schema {
-    fn to_proto(self) -> Option<v1::Schema> {
-        Some(self.into())
-    }
-
-    fn from_proto(schema: Option<v1::Schema>) -> Result<Self> {
-        schema.unwrap_or_default().try_into()
-    }
-}
-
 /// A protobuf map would lose the fields' order, so the message has a list of named fields.
 impl ProtoConvert<Vec<v1::Field>> for IndexMap<String, Field> {
     fn to_proto(self) -> Vec<v1::Field> {

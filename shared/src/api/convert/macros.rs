@@ -45,6 +45,17 @@ macro_rules! convert_structs {
                 proto.try_into()
             }
         }
+
+        /// prost makes every field that holds a message an `Option`. A missing message is read as an empty one.
+        impl ProtoConvert<Option<v1::$theirs>> for $ours {
+            fn to_proto(self) -> Option<v1::$theirs> {
+                Some(self.into())
+            }
+
+            fn from_proto(proto: Option<v1::$theirs>) -> $crate::Result<Self> {
+                proto.unwrap_or_default().try_into()
+            }
+        }
     };
 }
 
