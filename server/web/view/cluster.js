@@ -19,42 +19,21 @@ export function clusterView({ problems, coordinators, nodes, collections, operat
   ];
   const health = problems.length > 0 ? pluralize(problems.length, "problem") : "All is well";
   /** @type {(title: string, kind: string, items: import("../dom.js").VNode[], none: string) => import("../dom.js").VNode} */
-  const section = (title, kind, items, none) =>
-    h(
-      "section",
-      { key: title, "aria-label": title },
-      h("h2", {}, title),
-      items.length > 0 ? h(`div.${kind}`, {}, items) : h("p.none", {}, none),
-    );
+  const section = (title, kind, items, none) => {
+    const content = items.length > 0 ? h(`div.${kind}`, {}, items) : h("p.none", {}, none);
+    return h("section", { key: title, "aria-label": title }, h("h2", {}, title), content);
+  };
+  const problemItems = problems.map((problem) => h("li", {}, problem));
+  const placements = collections.map((collection) => placement(collection, nodes));
+  const healthDot = dot(problems.length > 0 ? "down" : "up");
   return h(
     "div.cluster",
     { inert: isOutdated },
-    h(
-      "p.total",
-      { role: "status" },
-      dot(problems.length > 0 ? "down" : "up"),
-      h("strong", {}, health),
-      ` ${size.join(" · ")}`,
-    ),
-    problems.length > 0 &&
-      h(
-        "div.banner",
-        {},
-        icon("warning"),
-        h(
-          "ul",
-          {},
-          problems.map((problem) => h("li", {}, problem)),
-        ),
-      ),
+    h("p.total", { role: "status" }, healthDot, h("strong", {}, health), ` ${size.join(" · ")}`),
+    problems.length > 0 && h("div.banner", {}, icon("warning"), h("ul", {}, problemItems)),
     section("Nodes", "members", nodes.map(node), "No node has joined yet."),
     section("Under way", "stack", operations.map(operation), "Nothing is being moved or rebuilt."),
-    section(
-      "Shards",
-      "placements",
-      collections.map((collection) => placement(collection, nodes)),
-      "There are no collections yet.",
-    ),
+    section("Shards", "placements", placements, "There are no collections yet."),
 
     section("Coordinators", "members", coordinators.map(coordinator), ""),
   );
@@ -73,34 +52,22 @@ function node({ name, address, zone, state, drained, replicas, leaders, document
     Documents: count(documents),
     "On disk": bytes(size),
   };
+  const terms = Object.entries(figures).map(([term, figure]) => h("div", {}, h("dt", {}, term), h("dd", {}, figure)));
+  const badge = drained && h("span.badge", {}, "drained");
   return h(
     "article.card.member",
     { key: name, "aria-label": name },
-    h(
-      "header",
-      {},
-      dot(state),
-      h("h3", {}, name),
-      drained && h("span.badge", {}, "drained"),
-      h("span.state", { "data-state": state }, state),
-    ),
+    h("header", {}, dot(state), h("h3", {}, name), badge, h("span.state", { "data-state": state }, state)),
     h("p", {}, address, zone && ` · ${zone}`),
-    h(
-      "dl",
-      {},
-      Object.entries(figures).map(([term, figure]) => h("div", {}, h("dt", {}, term), h("dd", {}, figure))),
-    ),
+    h("dl", {}, terms),
   );
 }
 
 /** @param {CoordinatorStatus} coordinator */
 function coordinator({ id, address, state, role }) {
   const status = h("span.state", { "data-state": state }, state === "up" ? role : state);
-  return h(
-    "article.card.member",
-    { key: id, "aria-label": address },
-    h("header", {}, dot(state), h("h3", {}, address), status),
-  );
+  const header = h("header", {}, dot(state), h("h3", {}, address), status);
+  return h("article.card.member", { key: id, "aria-label": address }, header);
 }
 
 /**
@@ -110,14 +77,10 @@ function coordinator({ id, address, state, role }) {
  */
 function placement({ name, replicas, documents, bytes: size, shards }, nodes) {
   const replicaNodes = shards.flatMap((shard) => shard.replicas.map((replica) => replica.node));
-  const rows = [...new Set([...nodes.map((node) => node.name), ...replicaNodes])].map((node) =>
-    h(
-      "tr",
-      { key: node },
-      h("th", { scope: "row" }, node),
-      shards.map((shard) => h("td", {}, replica(shard, node))),
-    ),
-  );
+  const rows = [...new Set([...nodes.map((node) => node.name), ...replicaNodes])].map((node) => {
+    const cells = shards.map((shard) => h("td", {}, replica(shard, node)));
+    return h("tr", { key: node }, h("th", { scope: "row" }, node), cells);
+  });
   const heads = shards.map(({ shard, leader }) =>
     h("th", { scope: "col" }, `Shard ${shard}`, leader === null && h("small.fault", {}, "no leader")),
   );
@@ -139,12 +102,8 @@ function replica(shard, node) {
   if (!found) return h("span.replica");
   const part = found.state === "up" ? found.role : "down";
   const title = `${pluralize(found.documents, "document")}, ${bytes(found.bytes)}`;
-  return h(
-    "span.replica",
-    { "data-part": part, title },
-    part,
-    found.lag > 0 && h("small", {}, `${count(found.lag)} behind`),
-  );
+  const lag = found.lag > 0 && h("small", {}, `${count(found.lag)} behind`);
+  return h("span.replica", { "data-part": part, title }, part, lag);
 }
 
 /** @param {Operation} operation */

@@ -37,6 +37,7 @@ export function copyButton(app, { state, request }) {
     return h("button", { "aria-pressed": name === tool, onclick }, name);
   });
   const hint = hasKey() ? "It takes the key from CULET_KEY." : "";
+  const status = h("p", { role: "status" }, outcome.command === command ? outcome.message : hint);
   return [
     h("button.plain", { popovertarget: "copy" }, icon("code"), "Copy as…"),
     h(
@@ -44,12 +45,7 @@ export function copyButton(app, { state, request }) {
       { id: "copy", popover: "auto", role: "dialog", "aria-label": "Copy as a command" },
       h("header", {}, h("div.segments", {}, tools), iconButton("close", "Close", { popovertarget: "copy" })),
       h("pre", { id: "command", tabindex: 0 }, command),
-      h(
-        "footer",
-        {},
-        h("p", { role: "status" }, outcome.command === command ? outcome.message : hint),
-        h("button.primary", { onclick: copy }, "Copy"),
-      ),
+      h("footer", {}, status, h("button.primary", { onclick: copy }, "Copy")),
     ),
   ];
 }

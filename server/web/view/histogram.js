@@ -45,6 +45,7 @@ export function histogram(app, facet, answer) {
 
   const shownKey = dragSpan ? keyOf(buckets, ...dragSpan) : hovered?.field === field ? hovered.key : selected;
   const shownCount = answer.values.find((value) => value.key === shownKey)?.count;
+  const countLabel = shownCount !== undefined && h("span.count", {}, count(shownCount));
   return h(
     "section.card.histogram",
     { key: field, "aria-label": title, "data-narrowed": !!(selected || dragSpan) },
@@ -52,12 +53,7 @@ export function histogram(app, facet, answer) {
       "header",
       {},
       h("h2", { title: field }, title),
-      h(
-        "p.readout",
-        {},
-        shownKey && h("span", {}, describe(type, shownKey)),
-        shownCount !== undefined && h("span.count", {}, count(shownCount)),
-      ),
+      h("p.readout", {}, shownKey && h("span", {}, describe(type, shownKey)), countLabel),
       !!selected && iconButton("exclude", `Exclude this range of ${title}`, { onclick: exclude }),
     ),
     buckets.length === 0
@@ -182,10 +178,8 @@ function axis(type, buckets) {
     .filter((indexes) => indexes.length >= 3)
     .sort((a, b) => meanDigits(a) - meanDigits(b));
 
-  const names = ticks(
-    type,
-    indexes.map((index) => buckets[index].from),
-  );
+  const edges = indexes.map((index) => buckets[index].from);
+  const names = ticks(type, edges);
   // A bar that holds a single integer is labelled under its middle.
   const isUnitWidth =
     type === "integer" && buckets.slice(1, -1).every(({ from, to }) => Number(to) - Number(from) === 1);

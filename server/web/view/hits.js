@@ -27,11 +27,8 @@ export function hits(app, result) {
   const frame = { id: "hits", tabindex: -1, "aria-label": "Hits" };
   if (answer.total === 0) {
     const clear = button("Clear all", () => app.navigate(withoutFilters(app.state)));
-    return h(
-      "section.card.hits",
-      frame,
-      notice("search", "No hits", h("p", {}, "Try fewer words, or take back a selection."), clear),
-    );
+    const advice = h("p", {}, "Try fewer words, or take back a selection.");
+    return h("section.card.hits", frame, notice("search", "No hits", advice, clear));
   }
   const offset = request.offset ?? 0;
   const page = offset / HITS_PER_PAGE + 1;
@@ -78,14 +75,9 @@ function sortMenu(app, { profile }) {
     options.set(`${field} asc`, `${heading(field)} ↑`).set(`${field} desc`, `${heading(field)} ↓`);
   }
   if (!options.has(sort)) options.set(sort, sort);
-  return h(
-    "select",
-    {
-      "aria-label": "Sort",
-      onchange: withControl(({ value }) => app.navigate({ ...app.state, sort: value, page: 1 })),
-    },
-    [...options].map(([value, name]) => h("option", { value, selected: value === sort }, name)),
-  );
+  const onchange = withControl(({ value }) => app.navigate({ ...app.state, sort: value, page: 1 }));
+  const items = [...options].map(([value, name]) => h("option", { value, selected: value === sort }, name));
+  return h("select", { "aria-label": "Sort", onchange }, items);
 }
 
 /**
@@ -147,12 +139,8 @@ function table(app, result) {
       expandedId === id && h("tr.whole", {}, h("td", { colspan: columns.length + 1 }, h("pre", {}, json(document, 2)))),
     );
   };
-  const head = h(
-    "tr",
-    {},
-    h("td.opener"),
-    columns.map((column) => columnHead(app, column)),
-  );
+  const heads = columns.map((column) => columnHead(app, column));
+  const head = h("tr", {}, h("td.opener"), heads);
   return h("div.scroll", {}, h("table", {}, h("thead", {}, head), ...result.answer.hits.map(row)));
 }
 

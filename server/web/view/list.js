@@ -53,15 +53,11 @@ export function list(app, facet, answer) {
     checked: facetState.all,
     onchange: () => change({ all: !facetState.all }),
   });
+  const isSearchable = isLong(facet) || answer.has_more || facetState.search !== "";
   return h(
     "section.facet",
     { key: facet.name, "aria-label": title },
-    h(
-      "header",
-      {},
-      h("h2", { title: facet.name }, title),
-      (isLong(facet) || answer.has_more || facetState.search !== "") && h("label.find", {}, icon("search"), find),
-    ),
+    h("header", {}, h("h2", { title: facet.name }, title), isSearchable && h("label.find", {}, icon("search"), find)),
     answer.values.length > 0
       ? rows(context, answer.values)
       : h("p.none", {}, facetState.search ? "No value matches." : "No hit has a value."),

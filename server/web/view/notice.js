@@ -33,16 +33,12 @@ export function button(text, onclick) {
  */
 export function errorBanner(app, error) {
   const isInvalidRequest = error.code === "INVALID_ARGUMENT";
+  const title = isInvalidRequest ? "This search was refused" : "That did not work";
   return h(
     "div.banner",
     { role: "alert" },
     icon("warning"),
-    h(
-      "div",
-      {},
-      h("strong", {}, isInvalidRequest ? "This search was refused" : "That did not work"),
-      h("pre", {}, error.message),
-    ),
+    h("div", {}, h("strong", {}, title), h("pre", {}, error.message)),
     button(isInvalidRequest ? "Start over" : "Try again", () => {
       if (isInvalidRequest) app.navigate(initialState(app.state.collection));
       app.restart();
@@ -62,15 +58,11 @@ export function keyForm(app, error) {
     useKey(String(new FormData(/** @type {HTMLFormElement} */ (event.target)).get("key")).trim());
     app.restart();
   };
+  const hint = isAdminOnly ? "" : "A search key will do. ";
   return notice(
     "key",
     isAdminOnly ? "The cluster view needs the admin key" : "This server needs a key",
-    h(
-      "p",
-      {},
-      isAdminOnly ? "" : "A search key will do. ",
-      "It is kept until you close this tab, and never put in the URL.",
-    ),
+    h("p", {}, hint, "It is kept until you close this tab, and never put in the URL."),
     h(
       "form",
       { onsubmit },

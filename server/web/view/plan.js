@@ -27,17 +27,9 @@ export function plan(app, { explain }) {
  * @param {number} index
  */
 function round({ ms, bytes_sent: sent, bytes_received: received, shards }, index) {
-  return h(
-    "div.round",
-    {},
-    h(
-      "h3",
-      {},
-      `Round ${index + 1} `,
-      h("small", {}, `${duration(ms)} · ${bytes(sent)} sent · ${bytes(received)} received`),
-    ),
-    shards.map((report, at) => shard(report, ms, index + at === 0)),
-  );
+  const cost = `${duration(ms)} · ${bytes(sent)} sent · ${bytes(received)} received`;
+  const reports = shards.map((report, at) => shard(report, ms, index + at === 0));
+  return h("div.round", {}, h("h3", {}, `Round ${index + 1} `, h("small", {}, cost)), reports);
 }
 
 /**

@@ -44,12 +44,8 @@ function nothingToShow(app, hasOthers) {
   const again = button("Look again", () => app.restart());
   const keyScope = hasKey() ? " that this key reaches" : "";
   if (hasOthers) {
-    return notice(
-      "empty",
-      `There is no collection “${app.state.collection}”${keyScope}`,
-      h("p", {}, "Choose another, above."),
-      again,
-    );
+    const title = `There is no collection “${app.state.collection}”${keyScope}`;
+    return notice("empty", title, h("p", {}, "Choose another, above."), again);
   }
   return notice("empty", `There are no collections${keyScope} yet`, ...howToLoad("products"), again);
 }
@@ -59,12 +55,8 @@ function nothingToShow(app, hasOthers) {
  * @param {CollectionInfo} collection
  */
 function noDocuments(app, { name }) {
-  return notice(
-    "empty",
-    `“${name}” has no documents yet`,
-    ...howToLoad(name),
-    button("Look again", () => app.restart()),
-  );
+  const again = button("Look again", () => app.restart());
+  return notice("empty", `“${name}” has no documents yet`, ...howToLoad(name), again);
 }
 
 /** @param {string} name */
@@ -218,25 +210,17 @@ function results(app, result) {
       pane = name;
       app.draw();
     };
-    return h(
-      "button",
-      { "aria-pressed": pane === name, onclick },
-      name,
-      name === "Hits" && h("span.count", { "aria-hidden": true }, ` ${count(answer.total)}`),
-    );
+    const total = name === "Hits" && h("span.count", { "aria-hidden": true }, ` ${count(answer.total)}`);
+    return h("button", { "aria-pressed": pane === name, onclick }, name, total);
   };
   const skip = () => document.getElementById("hits")?.focus();
+  const cards = columns.map((column) => h("div.card", {}, column));
   return h(
     "div.results",
     { "data-pane": pane, inert: !!app.error },
     h("div.segments.panes", {}, paneButton("Facets"), paneButton("Hits")),
     h("button.plain.skip", { onclick: skip }, "Skip to the hits"),
-    columns.length > 0 &&
-      h(
-        "div.lists",
-        {},
-        columns.map((column) => h("div.card", {}, column)),
-      ),
+    columns.length > 0 && h("div.lists", {}, cards),
     h(
       "div.rest",
       {},
