@@ -32,10 +32,11 @@ pub struct Schema {
 }
 
 /// The type of a field's values.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum FieldType {
     Text,
+    #[default]
     Keyword,
     Path,
     Integer,
@@ -46,7 +47,7 @@ pub enum FieldType {
 }
 
 /// One field of a schema. Every field may have several values in a document.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Field {
     #[serde(rename = "type")]
@@ -128,21 +129,7 @@ impl std::ops::Index<FieldId> for Schema {
 
 impl Field {
     pub fn new(kind: FieldType) -> Self {
-        Self {
-            kind,
-            from: Vec::new(),
-            language: None,
-            case_sensitive: false,
-            weighted: false,
-            separator: None,
-            split: None,
-            decimal: None,
-            format: None,
-            missing: Vec::new(),
-            thousands: None,
-            unit: None,
-            years_from: None,
-        }
+        Self { kind, ..Self::default() }
     }
 
     pub fn separator(&self) -> &str {
