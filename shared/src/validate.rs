@@ -165,11 +165,8 @@ fn check_notation(field: &Field) -> Result<()> {
     }
     if let Some(thousands) = field.thousands.as_deref() {
         if !scalar::THOUSANDS.contains(&thousands) {
-            return refuse(format!(
-                "`thousands` is {:?}, and must be one of {:?}",
-                start(thousands),
-                scalar::THOUSANDS
-            ));
+            let (given, known) = (start(thousands), scalar::THOUSANDS);
+            return refuse(format!("`thousands` is {given:?}, and must be one of {known:?}"));
         }
         if thousands == field.decimal.as_deref().unwrap_or(".") {
             return refuse(format!("`thousands` is {thousands:?}, which is the decimal mark too; set `decimal`"));

@@ -40,9 +40,8 @@ impl CollectionService for GrpcApi {
     async fn reindex(&self, request: Request<ReindexRequest>) -> GrpcResult<ReindexResponse> {
         let ReindexRequest { collection, schema, shards, request_id } = request.into_inner();
         let request = api::ReindexRequest { schema: schema.map(TryInto::try_into).transpose()?, shards, request_id };
-        respond(ReindexResponse {
-            operation: Some(self.coordinator.rebuilds.reindex(&collection, request).await?.into()),
-        })
+        let operation = self.coordinator.rebuilds.reindex(&collection, request).await?;
+        respond(ReindexResponse { operation: Some(operation.into()) })
     }
 
     async fn begin_replacement(
@@ -87,9 +86,8 @@ impl CollectionService for GrpcApi {
 
     async fn backup(&self, request: Request<BackupRequest>) -> GrpcResult<Self::BackupStream> {
         let (_, request) = self.authorize(request, |message| &message.collection).await?;
-        Ok(Response::new(backup::messages(
-            self.coordinator.backups.back_up(&request.collection, request.allow_minority).await?,
-        )))
+        let backup = self.coordinator.backups.back_up(&request.collection, request.allow_minority).await?;
+        Ok(Response::new(backup::messages(backup)))
     }
 
     async fn restore(&self, request: Request<RestoreRequest>) -> GrpcResult<RestoreResponse> {

@@ -120,9 +120,8 @@ impl RequestSize {
     pub fn admit(self, limits: &Limits, reservation: &BodyReservation) -> Result<()> {
         limits.facets.check(self.facets, "facets in the request")?;
         if self.values > (limits.body_bytes.max / BYTES_PER_VALUE).max(SMALL_BYTES) {
-            return Err(limits
-                .body_bytes
-                .exceeded(format_args!("the request's {} values would take too many bytes", self.values)));
+            let fault = format!("the request's {} values would take too many bytes", self.values);
+            return Err(limits.body_bytes.exceeded(fault));
         }
         reservation.charge(self.values * BYTES_PER_VALUE)
     }

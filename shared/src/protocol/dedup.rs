@@ -64,10 +64,8 @@ impl Sequencer {
         numbers.next += 1;
         let oldest_in_flight = numbers.in_flight.first().copied().unwrap_or(sequence);
         numbers.in_flight.insert(sequence);
-        InFlightWrite {
-            seq: WriteSeq { sender: self.sender, sequence, oldest_in_flight },
-            numbers: self.numbers.clone(),
-        }
+        let seq = WriteSeq { sender: self.sender, sequence, oldest_in_flight };
+        InFlightWrite { seq, numbers: self.numbers.clone() }
     }
 }
 

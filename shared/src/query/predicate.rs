@@ -116,11 +116,8 @@ crate::proto_struct! { Sample = crate::codec::storage::Sample { multiplier, adde
 impl Sample {
     pub fn new(seed: u64, rate: f64) -> Self {
         let mixed = xxhash_rust::xxh3::xxh3_64(&seed.to_le_bytes());
-        Self {
-            multiplier: mixed as u32 | 1,
-            addend: (mixed >> 32) as u32,
-            threshold: ((rate * 2_f64.powi(32)) as u32).max(1),
-        }
+        let threshold = ((rate * 2_f64.powi(32)) as u32).max(1);
+        Self { multiplier: mixed as u32 | 1, addend: (mixed >> 32) as u32, threshold }
     }
 
     pub fn rate(self) -> f64 {

@@ -81,13 +81,8 @@ impl GeoBox {
     }
 
     pub fn contains(self, point: Point) -> bool {
-        let spans = |lon: f64| {
-            if self.west <= self.east {
-                self.west <= lon && lon <= self.east
-            } else {
-                self.west <= lon || lon <= self.east
-            }
-        };
+        let Self { west, east, .. } = self;
+        let spans = |lon: f64| if west <= east { west <= lon && lon <= east } else { west <= lon || lon <= east };
         // A pole lies on every meridian, and 180 is also -180.
         (self.south..=self.north).contains(&point.lat)
             && (spans(point.lon) || point.lat.abs() == 90.0 || (point.lon.abs() == 180.0 && spans(-point.lon)))

@@ -80,10 +80,8 @@ impl ValueCounts {
 
     /// The approximate size in memory.
     pub fn bytes(&self) -> usize {
-        self.blocks
-            .iter()
-            .map(|block| size_of::<CountBlock>() + block.deltas.bytes.len() + block.counts.bytes.len())
-            .sum()
+        let bytes = |block: &CountBlock| size_of_val(block) + block.deltas.bytes.len() + block.counts.bytes.len();
+        self.blocks.iter().map(bytes).sum()
     }
 }
 

@@ -111,12 +111,8 @@ impl<'a> Parser<'a> {
             }
             _ => (self.take("NOT")?, self.worded_condition(&field)?),
         };
-        let test = Expr::Comparison(Box::new(Comparison {
-            field,
-            field_span,
-            condition,
-            condition_span: start.through(self.taken),
-        }));
+        let condition_span = start.through(self.taken);
+        let test = Expr::Comparison(Box::new(Comparison { field, field_span, condition, condition_span }));
         Ok(if negated { Expr::Not(Box::new(test)) } else { test })
     }
 

@@ -63,9 +63,8 @@ impl<'a> Resolver<'a> {
                 let mut tests = Vec::new();
                 for operand in operands {
                     for text in self.several(operand)? {
-                        tests.extend(
-                            Some(self.equal_to(field, &text, operand)?).filter(|test| *test != Predicate::NONE),
-                        );
+                        let test = self.equal_to(field, &text, operand)?;
+                        tests.extend((test != Predicate::NONE).then_some(test));
                     }
                 }
                 Predicate::or(tests)

@@ -179,11 +179,8 @@ mod tests {
             ("excel", "46082.4375", "2026-03-01T10:30"),
         ] {
             let plain = clock("Europe/Oslo");
-            assert_eq!(
-                RequestClock { format: Some(format.into()), ..plain.clone() }.read(own),
-                plain.read(iso),
-                "{own}"
-            );
+            let formatted = RequestClock { format: Some(format.into()), ..plain.clone() };
+            assert_eq!(formatted.read(own), plain.read(iso), "{own}");
         }
     }
 
@@ -192,11 +189,7 @@ mod tests {
         for text in ["", "2026", "2026-02-30", "now-", "now-7", "now7d", "now-d", "now-7é", "now+-1d", "now+9000y"] {
             assert_eq!(clock("UTC").micros(text).unwrap_err().reason, "INVALID_VALUE", "{text}");
         }
-        assert!(
-            RequestClock::new(Some("soon"), None, Timestamp::UNIX_EPOCH)
-                .unwrap_err()
-                .message
-                .starts_with("now: \"soon\"")
-        );
+        let error = RequestClock::new(Some("soon"), None, Timestamp::UNIX_EPOCH).unwrap_err();
+        assert!(error.message.starts_with("now: \"soon\""));
     }
 }

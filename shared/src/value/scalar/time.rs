@@ -68,10 +68,8 @@ pub(crate) fn as_iso(format: &str, years_from: Option<u32>, text: &str) -> Optio
         "excel" => (time.time() != Time::midnight(), false),
         _ => {
             let parsed = parse(format, text)?;
-            (
-                parsed.hour().is_some(),
-                parsed.timestamp().is_some() || parsed.offset().is_some() || parsed.iana_time_zone().is_some(),
-            )
+            let has_zone = parsed.offset().is_some() || parsed.iana_time_zone().is_some();
+            (parsed.hour().is_some(), parsed.timestamp().is_some() || has_zone)
         }
     };
     Some(match (has_time, is_instant) {

@@ -36,12 +36,8 @@ fn any_tree() -> impl Strategy<Value = Expr<'static>> {
         proptest::array::uniform4(operand.clone()).prop_map(Condition::Box),
     ];
     let test = (operand, condition).prop_map(|(name, condition)| {
-        Expr::Comparison(Box::new(Comparison {
-            field: name.text,
-            field_span: NOWHERE,
-            condition,
-            condition_span: NOWHERE,
-        }))
+        let comparison = Comparison { field: name.text, field_span: NOWHERE, condition, condition_span: NOWHERE };
+        Expr::Comparison(Box::new(comparison))
     });
     test.prop_recursive(5, 24, 3, |inner| {
         prop_oneof![
