@@ -29,12 +29,7 @@ pub struct RaftGroup<M> {
 impl<M> Clone for RaftGroup<M> {
     fn clone(&self) -> Self {
         let Self { host, shared, machine, budget } = self;
-        Self {
-            host: host.clone(),
-            shared: Arc::clone(shared),
-            machine: Arc::clone(machine),
-            budget: Arc::clone(budget),
-        }
+        Self { host: host.clone(), shared: shared.clone(), machine: machine.clone(), budget: budget.clone() }
     }
 }
 
@@ -108,7 +103,7 @@ impl<M: StateMachine> RaftGroup<M> {
 
     async fn read_index(&self, leader_only: bool) -> Result<u64> {
         let lease = self.shared.published.borrow().lease;
-        match lease.filter(|lease| self.host.now() < lease.until) {
+        match lease.filter(|lease| self.host.inbound.mailbox.now() < lease.until) {
             Some(lease) => Ok(lease.index),
             None => self.host.call(&self.shared, |reply| Input::Read { leader_only, reply }).await,
         }
@@ -181,7 +176,7 @@ impl<M: StateMachine> RaftGroup<M> {
     /// Reports that the state machine has lost state outside a call from the host, for example in a failed background
     /// commit. The host then calls [`StateMachine::recover`], and replays the log or fetches a snapshot.
     pub fn recover(&self) {
-        self.host.send_input(&self.shared, Input::Recover);
+        self.host.inbound.mailbox.input(&self.shared, Input::Recover);
     }
 
     /// Returns once the group has stopped on this member, because it was closed or because the replica panicked.

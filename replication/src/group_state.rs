@@ -8,9 +8,9 @@ use tokio_util::task::TaskTracker;
 use tokio_util::task::task_tracker::TaskTrackerToken;
 use tracing::Span;
 
-use crate::machine::AnyMachine;
-use crate::replica::{Input, Lease, Replica, TaskOutcome, Time};
-use crate::storage::snapshot_dir::TempSnapshot;
+use crate::replica::{Input, Lease, Replica, Time};
+use crate::storage::TempSnapshot;
+use crate::task::AnyMachine;
 use crate::{GroupId, GroupStatus, RaftRole, RoleState};
 
 /// The latest status that a replica has published.
@@ -23,6 +23,7 @@ pub struct PublishedStatus {
 }
 
 /// The status of one opening of a group, which handles read without a round trip to the driver.
+#[derive(Default)]
 pub struct SharedStatus {
     pub group: GroupId,
     pub published: watch::Sender<PublishedStatus>,
@@ -32,15 +33,6 @@ pub struct SharedStatus {
 }
 
 impl SharedStatus {
-    pub fn new(group: GroupId) -> Self {
-        Self {
-            group,
-            published: watch::Sender::default(),
-            role_state: watch::Sender::default(),
-            work: TaskTracker::new(),
-        }
-    }
-
     pub fn is_closed(&self) -> bool {
         self.published.borrow().closed
     }
@@ -61,7 +53,7 @@ pub struct GroupState {
     pub shared: Arc<SharedStatus>,
     /// None once the replica has panicked.
     replica: Option<Replica>,
-    pub machine: Arc<AnyMachine>,
+    pub machine: Arc<dyn AnyMachine>,
     /// Snapshots that the state machine has made, held until the replica names their recipient.
     pub snapshots: Vec<TempSnapshot>,
     pub span: Span,
@@ -69,7 +61,7 @@ pub struct GroupState {
 }
 
 impl GroupState {
-    pub fn new(shared: Arc<SharedStatus>, replica: Replica, machine: Arc<AnyMachine>) -> Self {
+    pub fn new(shared: Arc<SharedStatus>, replica: Replica, machine: Arc<dyn AnyMachine>) -> Self {
         let (span, _token) = (tracing::info_span!("group", id = shared.group.0), shared.work.token());
         let state = Self { shared, replica: Some(replica), machine, snapshots: Vec::new(), span, _token };
         state.publish();
@@ -88,14 +80,6 @@ impl GroupState {
                 replica.step(now, Input::Durable(index));
             }
         });
-    }
-
-    pub fn keep_snapshot(&mut self, made: Result<TempSnapshot, String>) -> Input {
-        Input::Done(made.map(|temp| {
-            let serial = temp.serial;
-            self.snapshots.push(temp);
-            TaskOutcome::Snapshot { serial }
-        }))
     }
 
     /// Runs `work` on the replica. raft-rs panics on a broken invariant, and such a panic stops only this group.

@@ -6,7 +6,6 @@ use std::sync::Arc;
 
 use culet_proto::internal::raft_service_server::RaftServiceServer;
 use parking_lot::Mutex;
-use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::task_tracker::TaskTrackerToken;
@@ -14,11 +13,10 @@ use tokio_util::task::task_tracker::TaskTrackerToken;
 use crate::disk::DiskState;
 use crate::group_state::{GroupState, SharedStatus};
 use crate::host_state::{HostState, OpenGroups};
-use crate::machine::{AnyMachine, Boxing};
+
 use crate::mailbox::DriverEvent;
 use crate::replica::{InitialState, Input, PersistentState, Replica};
-use crate::storage::log::RaftLog;
-use crate::storage::snapshot_dir::SnapshotDir;
+use crate::storage::{RaftLog, SnapshotDir};
 use crate::transport::{AddressBook, MAX_BATCH_BYTES, PeerChannel, RaftReceiver, RaftSender};
 use crate::{ClusterId, DataFolder, Error, GroupId, HostOptions, MemberId, RaftGroup, Result, StateMachine, driver};
 
@@ -45,11 +43,10 @@ impl RaftHost {
         let (identity, lock) = folder.into_parts()?;
         let path = identity.folder.clone();
         let (log, snapshots) = (Arc::new(RaftLog::open(&path, lock)?), SnapshotDir::open(&path)?);
-        let (advertised, dialer) = (options.advertise.clone(), Arc::clone(&options.dialer));
-        let peers = Arc::new(AddressBook::open(identity, advertised, dialer, Handle::current()));
+        let peers = Arc::new(AddressBook::open(identity, options.advertise.clone(), Arc::clone(&options.dialer)));
         let stop = CancellationToken::new();
         let versions = Arc::clone(&log.versions);
-        let outbound = RaftSender::new(Arc::clone(&peers), Arc::clone(&versions), Handle::current(), stop.clone());
+        let outbound = RaftSender::new(Arc::clone(&peers), Arc::clone(&versions), stop.clone());
         let (mailbox, threads) =
             driver::start(Arc::clone(&log), snapshots.clone(), outbound, peers.members(), &options)?;
         Ok(Self(Arc::new(HostState {
@@ -147,9 +144,9 @@ impl RaftHost {
         start: GroupStart,
     ) -> Result<RaftGroup<M>> {
         let (log, shared, claim) = self.claim(id)?;
-        let (host, opened, boxing) = (self.clone(), Arc::clone(&shared), Arc::new(Boxing(Arc::clone(&machine))));
+        let (host, opened, its_machine) = (self.clone(), Arc::clone(&shared), Arc::clone(&machine));
         let group_state = blocking(move || {
-            let group_state = host.load(&log, opened, boxing, &start);
+            let group_state = host.load(&log, opened, its_machine, &start);
             drop((log, claim));
             group_state
         });
@@ -161,7 +158,7 @@ impl RaftHost {
         }
         self.0.inbound.mailbox.post(DriverEvent::Open(Box::new(group_state)));
         if state.retired {
-            self.0.send_input(&shared, Input::Retire(Box::new(drop)));
+            self.0.inbound.mailbox.input(&shared, Input::Retire(Box::new(drop)));
         }
         Ok(RaftGroup::new(Arc::clone(&self.0), shared, machine))
     }
@@ -170,7 +167,7 @@ impl RaftHost {
         &self,
         log: &Arc<RaftLog>,
         shared: Arc<SharedStatus>,
-        machine: Arc<AnyMachine>,
+        machine: Arc<impl StateMachine>,
         start: &GroupStart,
     ) -> Result<GroupState> {
         let (group, me, machine_index) = (shared.group, self.member(), machine.applied_index());
@@ -208,7 +205,7 @@ impl RaftHost {
             seed: rand::random(),
             logger: raft_logger(),
         };
-        Ok(GroupState::new(shared, Replica::open(initial, self.0.now())?, machine))
+        Ok(GroupState::new(shared, Replica::open(initial, self.0.inbound.mailbox.now())?, machine))
     }
 
     /// Closes a group if it is open, and deletes its log. The caller may then delete the state machine's files.
@@ -270,7 +267,7 @@ impl RaftHost {
         if state.groups.contains_key(&group) {
             return Err(Error::Invalid(format!("group {group} is open already")));
         }
-        let shared = Arc::new(SharedStatus::new(group));
+        let shared = Arc::new(SharedStatus { group, ..SharedStatus::default() });
         state.groups.insert(group, Arc::clone(&shared));
         let token = shared.work.token();
         Ok((log, shared, token))

@@ -10,8 +10,8 @@ use tokio::sync::{Semaphore, oneshot};
 
 use crate::group_state::SharedStatus;
 use crate::mailbox::DriverEvent;
-use crate::replica::{Input, Reply, Time};
-use crate::storage::log::RaftLog;
+use crate::replica::{Input, Reply};
+use crate::storage::RaftLog;
 use crate::transport::RaftReceiver;
 use crate::{Error, GroupId, Result};
 
@@ -46,22 +46,15 @@ impl HostState {
         shared.work.wait().await;
     }
 
-    pub fn send_input(&self, shared: &Arc<SharedStatus>, input: Input) {
-        self.inbound.mailbox.input(shared, input);
-    }
-
+    /// Sends a request to a group, and waits for its reply.
     pub async fn call<T: Send + 'static>(
         &self,
         shared: &Arc<SharedStatus>,
         request: impl FnOnce(Reply<T>) -> Input,
     ) -> Result<T> {
-        let (reply, response) = reply();
-        self.send_input(shared, request(reply));
-        response.await
-    }
-
-    pub fn now(&self) -> Time {
-        self.inbound.mailbox.now()
+        let (sender, response) = oneshot::channel();
+        self.inbound.mailbox.input(shared, request(Box::new(|result| drop(sender.send(result)))));
+        response.await.unwrap_or(Err(Error::Stopped))
     }
 
     pub fn stop(&self) {
@@ -74,10 +67,4 @@ impl Drop for HostState {
     fn drop(&mut self) {
         self.stop();
     }
-}
-
-/// Returns a reply callback, and a future that resolves to the value that the callback is given.
-fn reply<T: Send + 'static>() -> (Reply<T>, impl Future<Output = Result<T>>) {
-    let (sender, receiver) = oneshot::channel();
-    (Box::new(|result| drop(sender.send(result))), async { receiver.await.unwrap_or(Err(Error::Stopped)) })
 }

@@ -34,6 +34,7 @@ mod restore_detection;
 mod simulation;
 mod status;
 mod storage;
+mod task;
 #[cfg(test)]
 mod tests;
 mod transport;

@@ -11,7 +11,7 @@ use tokio::sync::OwnedSemaphorePermit;
 use crate::disk::DiskState;
 use crate::group_state::{GroupState, SharedStatus};
 use crate::replica::{Input, StagedSnapshot, Time};
-use crate::storage::snapshot_dir::TempSnapshot;
+use crate::task::FinishedTask;
 use crate::{GroupId, MemberId};
 
 /// An event for the driver thread.
@@ -20,8 +20,8 @@ pub enum DriverEvent {
     Close(Arc<SharedStatus>),
     /// An input for one opening of a group. Dropped if that opening has been closed.
     Input(Arc<SharedStatus>, Box<Input>),
-    /// The state machine has made a snapshot, or failed to.
-    SnapshotMade(Arc<SharedStatus>, Result<TempSnapshot, String>),
+    /// The state machine has performed a task, or failed to.
+    TaskEnded(Arc<SharedStatus>, Result<FinishedTask, String>),
     Messages(Vec<(GroupId, Message)>, OwnedSemaphorePermit),
     SnapshotReceived(GroupId, StagedSnapshot, Box<Message>),
     Disk(DiskState),

@@ -6,10 +6,8 @@
 
 use std::sync::Arc;
 
-use tokio::runtime::Handle;
-
 use crate::replica::{BATCH_BYTES, commands_among};
-use crate::storage::log::RaftLog;
+use crate::storage::RaftLog;
 use crate::transport::{AddressBook, PlainDialer};
 use crate::{CommittedCommand, DataFolder, Error, GroupId, MemberId, Membership, Result};
 
@@ -37,7 +35,7 @@ impl UnsafeRecovery {
     pub fn open(folder: DataFolder) -> Result<Self> {
         let (identity, lock) = folder.into_parts()?;
         let log = Arc::new(RaftLog::open(&identity.folder, lock)?);
-        Ok(Self { log, peers: AddressBook::open(identity, String::new(), Arc::new(PlainDialer), Handle::current()) })
+        Ok(Self { log, peers: AddressBook::open(identity, String::new(), Arc::new(PlainDialer)) })
     }
 
     /// Another member's last known address.

@@ -5,21 +5,20 @@ use std::sync::Arc;
 use crossbeam_channel::Sender;
 
 use super::pool::ApplyPool;
-use super::writer;
-use crate::group_state::{GroupState, SharedStatus, catch_panic};
-use crate::machine::AnyMachine;
+use super::writer::WriteJob;
+use crate::group_state::{GroupState, catch_panic};
 use crate::mailbox::{DriverEvent, Mailbox};
-use crate::replica::{Input, MachineTask, Output, Replica, TaskOutcome};
-use crate::storage::snapshot_dir::SnapshotDir;
+use crate::replica::{Input, MachineTask, Output, Replica};
+use crate::storage::SnapshotDir;
 use crate::transport::RaftSender;
-use crate::{MachineError, MemberId, RaftRole};
+use crate::{MemberId, RaftRole};
 
 /// The network, disk and thread pool that carry out the replicas' outputs.
 pub struct DriverIo {
     pub mailbox: Mailbox,
     pub snapshots: SnapshotDir,
     pub outbound: RaftSender,
-    pub writer: Sender<writer::WriteJob>,
+    pub writer: Sender<WriteJob>,
     pub pool: ApplyPool,
 }
 
@@ -33,9 +32,7 @@ impl GroupState {
             match output {
                 Output::Send(message) => to.outbound.push(group, &message),
                 Output::Write(write) => {
-                    to.writer
-                        .send(writer::WriteJob { shared: Arc::clone(shared), write, _token: shared.work.token() })
-                        .ok();
+                    to.writer.send(WriteJob { shared: Arc::clone(shared), write, _token: shared.work.token() }).ok();
                 }
                 Output::Run(task) => self.run(task, to),
                 Output::SendSnapshot { serial, message } => {
@@ -68,7 +65,9 @@ impl GroupState {
         let (mailbox, snapshots, token) = (on.mailbox.clone(), on.snapshots.clone(), shared.work.token());
         on.pool.run(move || {
             if !shared.is_closed() {
-                mailbox.post(span.in_scope(|| perform(task, &*machine, &snapshots, shared)));
+                let perform = || machine.perform(task, shared.group, &snapshots).map_err(|error| error.to_string());
+                let result = span.in_scope(|| catch_panic(perform)).flatten();
+                mailbox.post(DriverEvent::TaskEnded(shared, result));
             }
             // Drop the state machine before the token, so that whoever waits for the group to close can reopen its
             // files.
@@ -76,31 +75,4 @@ impl GroupState {
             drop(token);
         });
     }
-}
-
-/// Runs a task on the state machine, and returns the event that reports the outcome.
-fn perform(task: MachineTask, machine: &AnyMachine, snapshots: &SnapshotDir, shared: Arc<SharedStatus>) -> DriverEvent {
-    fn attempt<T>(work: impl FnOnce() -> Result<T, MachineError>) -> Result<T, String> {
-        catch_panic(work)?.map_err(|error| error.to_string())
-    }
-    let outcome = match task {
-        MachineTask::Apply(commands) => attempt(|| machine.apply(&commands).map(TaskOutcome::Applied)),
-        MachineTask::Recover => attempt(|| {
-            machine.recover()?;
-            Ok(TaskOutcome::Recovered { applied_index: machine.applied_index() })
-        }),
-        MachineTask::Restore(staged) => attempt(|| {
-            machine.restore(&snapshots.hard_link(shared.group, staged)?.path)?;
-            Ok(TaskOutcome::Restored)
-        }),
-        MachineTask::Snapshot => {
-            let made = attempt(|| {
-                let temp = snapshots.temp()?;
-                machine.snapshot(&temp.path)?;
-                Ok(temp)
-            });
-            return DriverEvent::SnapshotMade(shared, made);
-        }
-    };
-    DriverEvent::Input(shared, Box::new(Input::Done(outcome)))
 }

@@ -27,8 +27,7 @@ use self::pool::{ApplyPool, spawn};
 use crate::group_state::{GroupState, SharedStatus};
 use crate::mailbox::{DriverEvent, Mailbox};
 use crate::replica::{Input, TICK};
-use crate::storage::log::RaftLog;
-use crate::storage::snapshot_dir::SnapshotDir;
+use crate::storage::{RaftLog, SnapshotDir};
 use crate::transport::RaftSender;
 use crate::{GroupId, HostOptions, MemberId, Result};
 
@@ -108,14 +107,16 @@ impl Driver {
             }
             DriverEvent::Close(shared) if self.is_open(&shared) => drop(self.groups.remove(&shared.group)),
             DriverEvent::Input(shared, input) if self.is_open(&shared) => self.step(shared.group, *input),
-            DriverEvent::SnapshotMade(shared, made) if self.is_open(&shared) => {
-                if let Some(input) =
-                    self.groups.get_mut(&shared.group).map(|group_state| group_state.keep_snapshot(made))
-                {
-                    self.step(shared.group, input);
+            DriverEvent::TaskEnded(shared, result) if self.is_open(&shared) => {
+                if let Some(group_state) = self.groups.get_mut(&shared.group) {
+                    let outcome = result.map(|(outcome, snapshot)| {
+                        group_state.snapshots.extend(snapshot);
+                        outcome
+                    });
+                    self.step(shared.group, Input::Done(outcome));
                 }
             }
-            DriverEvent::Close(_) | DriverEvent::Input(..) | DriverEvent::SnapshotMade(..) => {}
+            DriverEvent::Close(_) | DriverEvent::Input(..) | DriverEvent::TaskEnded(..) => {}
             DriverEvent::Messages(messages, _permit) => {
                 messages.into_iter().for_each(|(group, message)| self.step(group, Input::Message(message)));
             }

@@ -17,7 +17,7 @@ use crate::disk::DiskState;
 use crate::group_state::{SharedStatus, catch_panic};
 use crate::mailbox::{DriverEvent, Mailbox};
 use crate::replica::{Input, LogWrite};
-use crate::storage::log::RaftLog;
+use crate::storage::RaftLog;
 
 /// A batch takes no more writes once it is this large.
 const BATCH_BYTES: u64 = 16 << 20;

@@ -73,12 +73,12 @@ fn place(stored: &PersistentState, machine_index: u64) -> (u64, u64) {
 
 /// The commands among `entries`, without Raft's own entries.
 pub fn commands_among(entries: Vec<Entry>) -> Vec<CommittedCommand> {
-    let is_command = |entry: &Entry| entry.entry_type == EntryType::EntryNormal && !entry.data.is_empty();
-    entries
-        .into_iter()
-        .filter(is_command)
-        .map(|entry| CommittedCommand { index: entry.index, data: entry.data })
-        .collect()
+    let commands = entries.into_iter().filter(is_command);
+    commands.map(|entry| CommittedCommand { index: entry.index, data: entry.data }).collect()
+}
+
+pub fn is_command(entry: &Entry) -> bool {
+    entry.entry_type == EntryType::EntryNormal && !entry.data.is_empty()
 }
 
 impl Replica {

@@ -43,6 +43,7 @@ pub struct Lease {
 }
 
 /// The state that a leader keeps for one term.
+#[derive(Default)]
 pub struct Leadership {
     pub term: u64,
     /// The last heartbeat's timestamp. Timestamps strictly increase, even if the clock does not.
@@ -76,14 +77,8 @@ impl Replica {
         let raft = &self.node.raft;
         let leading = (raft.state == StateRole::Leader).then_some(raft.term);
         if leading != self.leadership.as_ref().map(|leadership| leadership.term) {
-            self.leadership = leading.map(|term| Leadership {
-                term,
-                last_timestamp: self.now,
-                transfers: BTreeMap::new(),
-                undelivered: BTreeMap::new(),
-                followers: BTreeMap::new(),
-                lease_forfeited: false,
-            });
+            self.leadership =
+                leading.map(|term| Leadership { term, last_timestamp: self.now, ..Leadership::default() });
             self.node.ping();
         }
     }

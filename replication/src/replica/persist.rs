@@ -6,10 +6,10 @@
 
 use std::collections::VecDeque;
 
-use raft::eraftpb::{EntryType, Message, MessageType};
+use raft::eraftpb::{Message, MessageType};
 
 use super::persistent::{EntryId, from_conf_state};
-use super::{LogWrite, Output, Replica, Reply, snapshot};
+use super::{LogWrite, Output, Replica, Reply, apply, snapshot};
 use crate::disk::DiskState;
 
 /// A replica accepts no more entries while this many bytes are waiting to be written.
@@ -137,8 +137,7 @@ impl Replica {
     /// Whether to accept an append. A full disk still accepts Raft's own entries, so the group can elect a leader and
     /// serve reads.
     pub(super) fn has_space_for(&self, append: &Message) -> bool {
-        let has_commands =
-            append.entries.iter().any(|entry| entry.entry_type == EntryType::EntryNormal && !entry.data.is_empty());
+        let has_commands = append.entries.iter().any(apply::is_command);
         let unwritten = self.node.store().bytes_after(self.node.raft.raft_log.persisted);
         !has_commands || (self.disk != DiskState::Full && unwritten < UNWRITTEN_BYTES)
     }

@@ -55,7 +55,7 @@ pub fn last_command(snapshot: &Snapshot) -> u64 {
 
 impl Replica {
     pub(super) fn advance_snapshots(&mut self) {
-        let behind = self.node.mut_store().take_behind();
+        let behind = self.node.store().behind.take();
         if let Some(leadership) = &mut self.leadership {
             let membership = self.node.store().stored.membership();
             for member in behind {

@@ -31,7 +31,7 @@ pub struct RaftStorage {
     /// Prefix sums of entry sizes, for the base and each later entry. Entries from before a restart count as 0 bytes.
     totals: VecDeque<u64>,
     /// The members for which Raft has requested a snapshot.
-    behind: RefCell<Vec<MemberId>>,
+    pub behind: RefCell<Vec<MemberId>>,
 }
 
 impl RaftStorage {
@@ -99,10 +99,6 @@ impl RaftStorage {
             }
         }
         Ok(entries)
-    }
-
-    pub fn take_behind(&mut self) -> Vec<MemberId> {
-        self.behind.take()
     }
 
     fn first_cached(&self) -> u64 {

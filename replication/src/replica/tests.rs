@@ -215,11 +215,8 @@ fn no_proposal_waits_for_a_majority_whose_disks_are_full() {
 
 #[test]
 fn snapshots_that_are_not_delivered_come_ever_more_seldom_and_not_at_all_to_a_full_disk() {
-    let mut trio = Trio::new([
-        PersistentState::bootstrapped(&THREE),
-        PersistentState::bootstrapped(&THREE),
-        PersistentState::default(),
-    ]);
+    let voter = PersistentState::bootstrapped(&THREE);
+    let mut trio = Trio::new([voter.clone(), voter, PersistentState::default()]);
     trio.pass(200);
     let pauses: Vec<_> = trio.snapshots.windows(2).map(|pair| pair[1] - pair[0]).collect();
     let expected = [1, 2, 4, 8, 16, 32, 60, 60];

@@ -197,8 +197,7 @@ impl World {
     /// Corrupts a state machine's files. No protocol survives that on every copy, so it happens at most once in a run,
     /// and only in a group with at least three voters.
     fn damage(&mut self, at: usize) {
-        let leader = self.leader().and_then(|leader| self.members[leader].process.as_ref());
-        let has_spares = leader.is_some_and(|leader| leader.status.membership.voters.len() >= 3);
+        let has_spares = self.leader_status().is_some_and(|leader| leader.membership.voters.len() >= 3);
         if has_spares && !self.operator_is_waiting && !self.has_lost_data() {
             self.trace(|| format!("{}'s machine is damaged", at + 1));
             self.checker.counts.note("machine damaged");

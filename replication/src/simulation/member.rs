@@ -138,6 +138,7 @@ impl Disk {
 }
 
 /// A simulated member, whose disk survives crashes.
+#[derive(Default)]
 pub struct Member {
     pub id: MemberId,
     pub disk: Disk,

@@ -17,7 +17,7 @@ use crate::machine::AnyOutput;
 use crate::replica::{
     Input, MachineTask, MemberChange, Output, PersistentState, TICK, TaskOutcome, Time, describe_snapshot,
 };
-use crate::{MemberId, RaftRole};
+use crate::{GroupStatus, MemberId, RaftRole};
 
 pub const MEMBERS: usize = 5;
 const FAULT_PERIOD: Duration = Duration::from_secs(15);
@@ -97,15 +97,7 @@ impl World {
             if initial_voters.contains(&id) {
                 disk.replace(PersistentState::bootstrapped(&initial_voters));
             }
-            Member {
-                id,
-                disk,
-                copy: None,
-                generation: 0,
-                process: None,
-                life: 0,
-                clock_rate: random.random_range(95..=105),
-            }
+            Member { id, disk, clock_rate: random.random_range(95..=105), ..Member::default() }
         };
         Self {
             now: Time::ZERO,
@@ -148,35 +140,35 @@ impl World {
         while !(self.healed && self.has_converged()) {
             self.step()?;
             if self.now > FAULT_PERIOD + RECOVERY_PERIOD {
-                let statuses: Vec<_> =
-                    self.members.iter().map(|member| member.process.as_ref().map(|p| &p.status)).collect();
+                let statuses: Vec<_> = (0..MEMBERS).map(|at| self.status(at)).collect();
                 return Err(Violation::NoProgress(format!("{statuses:?}")));
             }
         }
-        let membership = self.leader().map(|at| self.members[at].process.as_ref().unwrap().status.membership.clone());
-        for member in membership.unwrap().members() {
-            self.checker
-                .has_every_write(member, &self.members[position(member.0)].process.as_ref().unwrap().machine)?;
+        for member in self.leader_status().unwrap().membership.clone().members() {
+            let process = self.members[position(member.0)].process.as_ref().unwrap();
+            self.checker.has_every_write(member, &process.machine)?;
         }
         Ok(())
     }
 
     /// The leader with the highest term.
     pub fn leader(&self) -> Option<usize> {
-        let leads = |at: usize| {
-            let status = &self.members[at].process.as_ref()?.status;
-            (status.role == RaftRole::Leader).then_some((status.term, at))
-        };
+        let leads = |at| Some((self.status(at).filter(|status| status.role == RaftRole::Leader)?.term, at));
         (0..MEMBERS).filter_map(leads).max().map(|(_, at)| at)
     }
 
+    pub fn leader_status(&self) -> Option<&GroupStatus> {
+        self.status(self.leader()?)
+    }
+
+    fn status(&self, at: usize) -> Option<&GroupStatus> {
+        self.members[at].process.as_ref().map(|process| &process.status)
+    }
+
     fn has_converged(&self) -> bool {
-        let status = |at: usize| self.members[at].process.as_ref().map(|process| &process.status);
-        self.leader().and_then(status).is_some_and(|leader| {
-            let is_there =
-                |member: MemberId| status(position(member.0)).is_some_and(|it| it.applied_index == leader.last_index);
-            leader.membership.members().all(is_there)
-        })
+        let Some(leader) = self.leader_status() else { return false };
+        let applied = |member: MemberId| self.status(position(member.0)).map(|status| status.applied_index);
+        leader.membership.members().all(|member| applied(member) == Some(leader.last_index))
     }
 
     pub fn trace(&self, message: impl FnOnce() -> String) {

@@ -82,14 +82,25 @@ pub async fn bootstrap(size: usize) -> Vec<Member> {
     let voters: Vec<_> = started.iter().map(|(process, _)| process.host.member()).collect();
     let mut members = Vec::new();
     for (process, folder) in started {
-        members.push(Member {
-            group: process.open(GROUP, GroupStart::Bootstrap(voters.clone())).await,
-            process,
-            folder,
-        });
+        let group = process.open(GROUP, GroupStart::Bootstrap(voters.clone())).await;
+        members.push(Member { group, process, folder });
     }
     introduce(&members);
     members
+}
+
+/// Bootstraps one more group on all the members. Its id chooses the first leader.
+pub async fn bootstrap_another(members: &[Member], id: u64) -> Vec<RaftGroup<Ledger>> {
+    let mut voters: Vec<_> = members.iter().map(Member::id).collect();
+    voters.rotate_left(id as usize % members.len());
+    let start = GroupStart::Bootstrap(voters);
+    futures::future::join_all(members.iter().map(|member| member.process.open(GroupId(id), start.clone()))).await
+}
+
+/// Starts a member on `folder`, and tells all members each other's addresses.
+pub async fn start(members: &mut Vec<Member>, folder: TempDir) {
+    members.push(Member::start(folder).await);
+    introduce(members);
 }
 
 pub fn introduce(members: &[Member]) {

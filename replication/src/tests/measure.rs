@@ -3,10 +3,7 @@
 
 use std::time::{Duration, Instant};
 
-use futures::future::join_all;
-
 use super::harness::*;
-use crate::{GroupId, GroupStart};
 
 /// The CPU time of this process's threads. Linux only.
 fn cpu_time() -> Duration {
@@ -21,12 +18,7 @@ async fn the_cost_of_200_idle_groups() {
     let members = bootstrap(3).await;
     let mut groups = Vec::new();
     for id in 100..299 {
-        let mut voters: Vec<_> = members.iter().map(Member::id).collect();
-        voters.rotate_left(id as usize % 3);
-        groups.extend(
-            join_all(members.iter().map(|it| it.process.open(GroupId(id), GroupStart::Bootstrap(voters.clone()))))
-                .await,
-        );
+        groups.extend(bootstrap_another(&members, id).await);
     }
     until("all have leaders", || groups.iter().all(|group| group.status().commit_index > 1)).await;
     let terms = || groups.iter().map(|group| group.status().term).sum::<u64>();

@@ -92,8 +92,7 @@ async fn a_member_that_stops_hands_over_first() {
 async fn a_group_moves_off_its_first_voter_and_back() {
     let mut members = bootstrap(1).await;
     write(&members, "first").await;
-    members.push(Member::start(tempfile::tempdir().unwrap()).await);
-    introduce(&members);
+    start(&mut members, tempfile::tempdir().unwrap()).await;
     for (from, to) in [(0, 1), (1, 0)] {
         let (old, new) = (members[from].id(), members[to].id());
         on_leader(&members, async |group| group.add_learner(new).await).await;
@@ -144,11 +143,7 @@ async fn a_slow_machine_pushes_back_and_holds_up_no_other_group() {
 async fn many_groups_share_three_hosts() {
     let members = bootstrap(3).await;
     let bootstrap_and_write = async |id: u64| {
-        let mut voters: Vec<_> = members.iter().map(Member::id).collect();
-        voters.rotate_left(id as usize % 3);
-        let groups =
-            join_all(members.iter().map(|it| it.process.open(GroupId(id), GroupStart::Bootstrap(voters.clone()))))
-                .await;
+        let groups = bootstrap_another(&members, id).await;
         let propose = async || groups.iter().find(|group| group.is_leader())?.propose(id.to_string()).await.ok();
         let line = eventually("the group takes a write", propose).await;
         for group in &groups {

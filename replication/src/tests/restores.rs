@@ -26,11 +26,6 @@ async fn copy_last(members: &mut Vec<Member>) -> TempDir {
     old
 }
 
-async fn start(members: &mut Vec<Member>, folder: TempDir) {
-    members.push(Member::start(folder).await);
-    introduce(members);
-}
-
 fn reports_loss(member: &Member) -> bool {
     member.group.status().may_have_lost_writes
 }

@@ -45,8 +45,7 @@ async fn a_member_far_behind_catches_up_by_snapshot_while_writes_go_on() {
 async fn a_crash_halfway_through_a_restore_is_finished_without_the_leader() {
     let mut members = bootstrap(1).await;
     write(&members, "in the snapshot").await;
-    members.push(Member::start(tempfile::tempdir().unwrap()).await);
-    introduce(&members);
+    start(&mut members, tempfile::tempdir().unwrap()).await;
     members[1].group.machine().failing.store(true, SeqCst);
     members[0].group.add_learner(members[1].id()).await.unwrap();
     until("the restore has begun", || members[1].group.machine().restores_begun.load(SeqCst) > 0).await;
@@ -79,8 +78,7 @@ async fn a_leader_whose_machine_is_wiped_hands_over_and_is_refilled() {
 #[tokio::test]
 async fn a_snapshot_that_cannot_be_made_fails_only_its_transfer() {
     let mut members = bootstrap(1).await;
-    members.push(Member::start(tempfile::tempdir().unwrap()).await);
-    introduce(&members);
+    start(&mut members, tempfile::tempdir().unwrap()).await;
     write(&members, "early").await;
     let (leader, ledger) = (&members[0].group, members[0].group.machine());
     ledger.failing_snapshots.store(true, SeqCst);

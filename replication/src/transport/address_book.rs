@@ -40,7 +40,8 @@ pub struct AddressBook {
     /// The path of the file `addresses`. Locked during a write, so that the last writer stores the newest addresses.
     file: Mutex<PathBuf>,
     dialer: Arc<dyn Dialer>,
-    runtime: Handle,
+    /// The runtime of the channels and their streams. Raft's own threads have none.
+    pub runtime: Handle,
 }
 
 struct PeerAddress {
@@ -50,7 +51,8 @@ struct PeerAddress {
 }
 
 impl AddressBook {
-    pub fn open(identity: Identity, advertised: String, dialer: Arc<dyn Dialer>, runtime: Handle) -> Self {
+    /// Must be called within a tokio runtime.
+    pub fn open(identity: Identity, advertised: String, dialer: Arc<dyn Dialer>) -> Self {
         let file = identity.folder.join("addresses");
         // The file is only a cache: missing addresses are learned again.
         let text = std::fs::read_to_string(&file).unwrap_or_default();
@@ -67,7 +69,7 @@ impl AddressBook {
             channels: Mutex::default(),
             file: Mutex::new(file),
             dialer,
-            runtime,
+            runtime: Handle::current(),
         }
     }
 

@@ -73,15 +73,8 @@ struct Connection {
 impl PeerChannel {
     pub fn new(endpoint: Endpoint, dialer: Arc<dyn Dialer>) -> Self {
         let connection = Mutex::new(Connection::dial(&endpoint, &*dialer));
-        Self {
-            shared: Arc::new(ChannelState {
-                endpoint,
-                dialer,
-                connection,
-                has_warned_of_release: AtomicBool::new(false),
-            }),
-            addressee: None,
-        }
+        let state = ChannelState { endpoint, dialer, connection, has_warned_of_release: AtomicBool::new(false) };
+        Self { shared: Arc::new(state), addressee: None }
     }
 
     /// The same channel, for calls that only `member` may answer.

@@ -15,7 +15,7 @@ use crate::disk::DiskState;
 use crate::mailbox::{DriverEvent, Mailbox};
 use crate::replica::describe_snapshot;
 use crate::restore_detection::FolderVersions;
-use crate::storage::snapshot_dir::SnapshotDir;
+use crate::storage::SnapshotDir;
 
 /// How many of one stream's batches may wait for the driver. Beyond that, HTTP/2 flow control applies backpressure.
 const BATCHES_WAITING: usize = 8;

@@ -11,7 +11,6 @@ use std::time::{Duration, Instant};
 use culet_proto::internal::raft_service_client::RaftServiceClient;
 use culet_proto::internal::{RaftBatch, RaftMessage};
 use raft::eraftpb::{Message, MessageType};
-use tokio::runtime::Handle;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
@@ -20,7 +19,7 @@ use tonic::{Code, Status};
 use super::message::{BATCH_BYTES, MAX_BATCH_BYTES, encode};
 use super::{AddressBook, snapshot};
 use crate::restore_detection::FolderVersions;
-use crate::storage::snapshot_dir::TempSnapshot;
+use crate::storage::TempSnapshot;
 use crate::{GroupId, MemberId};
 
 const QUEUE_BATCHES: usize = 4096;
@@ -43,7 +42,6 @@ type MessageBatch = (Vec<RaftMessage>, OwnedSemaphorePermit);
 pub struct RaftSender {
     peers: Arc<AddressBook>,
     versions: Arc<FolderVersions>,
-    runtime: Handle,
     stop: CancellationToken,
     links: HashMap<(MemberId, StreamKind), SendQueue>,
     snapshot_turns: Arc<Semaphore>,
@@ -61,16 +59,10 @@ struct SendQueue {
 }
 
 impl RaftSender {
-    pub fn new(
-        peers: Arc<AddressBook>,
-        versions: Arc<FolderVersions>,
-        runtime: Handle,
-        stop: CancellationToken,
-    ) -> Self {
+    pub fn new(peers: Arc<AddressBook>, versions: Arc<FolderVersions>, stop: CancellationToken) -> Self {
         Self {
             peers,
             versions,
-            runtime,
             stop,
             links: HashMap::new(),
             snapshot_turns: Arc::new(Semaphore::new(SNAPSHOTS_AT_ONCE)),
@@ -100,7 +92,7 @@ impl RaftSender {
         self.links.entry((to, kind)).or_insert_with(|| {
             let (queue, queued) = mpsc::channel(QUEUE_BATCHES);
             let run_queue = run_queue(Arc::clone(&self.peers), Arc::clone(&self.versions), to, queued);
-            self.runtime.spawn(self.stop.clone().run_until_cancelled_owned(run_queue));
+            self.peers.runtime.spawn(self.stop.clone().run_until_cancelled_owned(run_queue));
             SendQueue {
                 queue,
                 budget: Arc::new(Semaphore::new(QUEUE_BYTES)),
@@ -132,7 +124,7 @@ impl RaftSender {
     ) {
         let (to, message) = (MemberId(message.to), encode(group, message));
         let (peers, turns) = (Arc::clone(&self.peers), Arc::clone(&self.snapshot_turns));
-        self.runtime.spawn(self.stop.clone().run_until_cancelled_owned(async move {
+        self.peers.runtime.spawn(self.stop.clone().run_until_cancelled_owned(async move {
             let send = async {
                 let _turn = turns.acquire().await;
                 snapshot::send(&peers, to, message, &temp.path).await
