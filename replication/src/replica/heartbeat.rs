@@ -8,13 +8,18 @@
 //! For example, a follower echoes a heartbeat that was sent at 5.0 s. The follower will not vote before 5.8 s, so the
 //! leader of three members can serve reads without a round trip until 5.7 s.
 //!
+//! A heartbeat response also says whether the follower is *fit to lead*: whether it could take writes and serve reads
+//! if it became the leader now. Raft compares only logs, so it could choose a member that is about to stop, is short of
+//! disk space, or has a broken state machine. The leader therefore hands over only to a fit voter, and promotes only a
+//! fit learner. A leader that is not fit hands over without being asked. An ordinary election does not check fitness.
+//!
 //! The extra data uses fields that raft-rs leaves unused in these two messages:
 //!
 //! | Field | In a heartbeat | In its response |
 //! |---|---|---|
 //! | `context` | the timestamp | the timestamp |
 //! | `index` | every member has the log up to this index | |
-//! | `reject` | | the follower is unfit to lead |
+//! | `reject` | | the follower is not [fit to lead](Replica::is_fit_to_lead) |
 //! | `reject_hint` | | the follower's [`DiskState`] |
 //! | `request_snapshot` | | the follower needs a snapshot |
 
@@ -59,6 +64,7 @@ pub struct Leadership {
 struct Follower {
     timestamp: Time,
     heard: Time,
+    /// The follower's own answer to [`Replica::is_fit_to_lead`], from its last response.
     fit_to_lead: bool,
     disk: DiskState,
 }
@@ -95,6 +101,7 @@ impl Replica {
                 }
             }
             MessageType::MsgHeartbeatResponse => {
+                // Despite the field's name, this does not reject the heartbeat.
                 message.reject = !self.is_fit_to_lead();
                 message.reject_hint = self.disk as u64;
                 let needs_state = self.lacks_state() && self.usable_snapshot().is_none();
@@ -167,6 +174,9 @@ impl Replica {
         (!forfeited).then(|| Lease { until: timestamp.saturating_add(LEASE), index: self.node.raft.raft_log.committed })
     }
 
+    /// Whether this replica could do a leader's work now. It cannot if its member is shutting down, if its disk is low
+    /// or full, or if its data may be incomplete: its log has lost entries, its state machine has failed or needs a
+    /// snapshot, or its folder may have been restored from an older copy.
     pub(super) fn is_fit_to_lead(&self) -> bool {
         let is_whole =
             !self.lost_entries && !self.lacks_state() && self.fault().is_none() && self.restore_state().is_none();
@@ -178,7 +188,7 @@ impl Replica {
         member == self.me || self.active_follower(member).is_some()
     }
 
-    /// On the leader: whether `member` has recently reported that it is fit to lead.
+    /// On the leader: whether `member` has responded recently, and said that it is [fit to lead](Self::is_fit_to_lead).
     pub(super) fn is_fit_follower(&self, member: MemberId) -> bool {
         self.active_follower(member).is_some_and(|follower| follower.fit_to_lead)
     }
