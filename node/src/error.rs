@@ -2,9 +2,9 @@
 
 use std::io;
 
+use culet_shared::Error;
 use culet_shared::codec::version::NEWER_FORMAT;
 use culet_shared::protocol::reason;
-use culet_shared::{Code, Error};
 use tantivy::TantivyError;
 use tantivy::directory::error::{OpenDirectoryError, OpenReadError, OpenWriteError};
 
@@ -75,12 +75,12 @@ impl From<Error> for StorageError {
 /// Every storage error is retryable: another replica, or this one a little later, may succeed.
 impl From<StorageError> for Error {
     fn from(error: StorageError) -> Self {
-        let (code, reason) = match error {
-            StorageError::NewerFormat(_) => (Code::Unavailable, NEWER_FORMAT),
-            StorageError::DiskFull => (Code::Unavailable, reason::DISK_FULL),
-            StorageError::Damaged(_) => (Code::Unavailable, "DAMAGED_REPLICA"),
-            StorageError::Closed | StorageError::Other(_) => (Code::Unavailable, reason::NOT_READY),
+        let reason = match error {
+            StorageError::NewerFormat(_) => NEWER_FORMAT,
+            StorageError::DiskFull => reason::DISK_FULL,
+            StorageError::Damaged(_) => "DAMAGED_REPLICA",
+            StorageError::Closed | StorageError::Other(_) => reason::NOT_READY,
         };
-        Self::new(code, reason, error.to_string())
+        Self::unavailable(reason, error.to_string())
     }
 }

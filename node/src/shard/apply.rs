@@ -13,8 +13,7 @@ use culet_shared::codec::version::NEWER_FORMAT;
 use culet_shared::codec::{Stored, storage};
 use culet_shared::document::PackedDocument;
 use culet_shared::protocol::{
-    CatalogVersion, ChangeLogEntry, Cutover, DedupRecord, DocumentVersion, LogPosition, RequestId, ShardChange,
-    WriteResult, WriteSeq, reason,
+    CatalogVersion, ChangeLogEntry, DocumentVersion, LogPosition, RequestId, ShardChange, WriteResult, WriteSeq, reason,
 };
 use culet_shared::query::Predicate;
 use culet_shared::schema::{FieldType, Schema};
@@ -52,21 +51,11 @@ impl Stored for LogEntry {
 /// The result of applying an entry, which is the same on every replica.
 pub(crate) type ApplyResult = Result<WriteResult, Error>;
 
-/// A change that has passed validation.
-enum ValidChange<'a> {
-    Upsert(Vec<PackedDocument<'a>>),
-    Replace(Vec<PackedDocument<'a>>, &'a [Option<DocumentVersion>], &'a [String], &'a str),
-    DeleteUnchanged {
-        ids: &'a [String],
-        versions: &'a [DocumentVersion],
-        has_more: bool,
-        recorded_delete: Option<&'a str>,
-    },
-    Delete(Cow<'a, [String]>),
-    Nothing,
-    VerifyPoint,
-    GiveWay(Cutover),
-    ImportDedupRecords(&'a [DedupRecord]),
+/// The documents that a valid change writes, and the ids that it deletes whatever their versions.
+#[derive(Default)]
+struct Operands<'a> {
+    documents: Vec<PackedDocument<'a>>,
+    ids_to_delete: Cow<'a, [String]>,
 }
 
 impl Shard {
@@ -93,13 +82,13 @@ impl Shard {
         {
             return self.advance(index, |_| Ok(Err(write_blocked)));
         }
-        let step = match self.validate(&change)? {
-            Ok(step) => step,
+        let operands = match self.validate(&change)? {
+            Ok(operands) => operands,
             Err(cause) if cause.reason == NEWER_FORMAT => return Err(unreadable(index, cause)),
             Err(error) => return self.advance(index, |_| Ok(Err(error))),
         };
         self.advance(index, |state| {
-            let written = WriteResult { index, body_hash, ..self.execute(step, index, state)? };
+            let written = WriteResult { index, body_hash, ..self.execute(&change, operands, index, state)? };
             state.format = state.format.max(format);
             position.record_in(&mut state.metadata.coordinator_positions);
             state.metadata.imported_dedup.expire(index);
@@ -111,7 +100,7 @@ impl Shard {
 
     /// Changes the state and its applied index under one lock, so that a flush never sees half an entry.
     fn advance(&self, index: u64, change: impl FnOnce(&mut ShardState) -> Result<ApplyResult>) -> Result<ApplyResult> {
-        // Time the refresh from here: the first write after a start builds the Bloom recorded_delete, which must not delay it.
+        // Time the refresh from here: the first write after a start builds the Bloom filter, which must not delay it.
         let began = Instant::now();
         self.change_state(|state| {
             let outcome = change(state)?.map(|written| WriteResult { index, ..written });
@@ -122,65 +111,54 @@ impl Shard {
         })
     }
 
-    fn validate<'a>(&self, change: &'a ShardChange) -> Result<Result<ValidChange<'a>, Error>> {
-        let unpack = |bytes: &'a Bytes| {
+    fn validate<'a>(&self, change: &'a ShardChange) -> Result<Result<Operands<'a>, Error>> {
+        let writes = |bytes: &'a Bytes| {
             let validate = |document: PackedDocument<'a>| self.mapping.validate(&document).map(|()| document);
-            document::unpack(bytes).map(|document| validate(document?)).collect::<Result<Vec<_>, Error>>()
+            let documents =
+                document::unpack(bytes).map(|document| validate(document?)).collect::<Result<_, Error>>()?;
+            Ok(Operands { documents, ..Operands::default() })
         };
+        let deletes = |ids_to_delete| Operands { ids_to_delete, ..Operands::default() };
         Ok(match change {
-            ShardChange::Upsert(documents) => unpack(documents).map(ValidChange::Upsert),
-            ShardChange::Replace { documents, versions, patches, key_filter } => {
-                unpack(documents).and_then(|documents| {
-                    let unpaired = || Error::invalid("UNFIT_DOCUMENT", "each document to replace needs one version");
-                    let is_paired = documents.len() == versions.iter().flatten().count();
-                    is_paired
-                        .then(|| ValidChange::Replace(documents, versions, patches, key_filter))
-                        .ok_or_else(unpaired)
-                })
-            }
-            ShardChange::Delete(ids) => Ok(ValidChange::Delete(ids.into())),
-            ShardChange::DeleteUnchanged { ids, versions, has_more, recorded_delete } => {
-                Ok(ValidChange::DeleteUnchanged {
-                    ids,
-                    versions,
-                    has_more: *has_more,
-                    recorded_delete: recorded_delete.as_deref(),
-                })
-            }
-            ShardChange::DeleteMatching(predicate) => {
-                self.ids_matching(predicate)?.map(|ids| ValidChange::Delete(ids.into()))
-            }
-            ShardChange::Noop => Ok(ValidChange::Nothing),
-            ShardChange::VerifyPoint => Ok(ValidChange::VerifyPoint),
-            ShardChange::SetCutover(cutover) => Ok(ValidChange::GiveWay(*cutover)),
-            ShardChange::ImportDedupRecords(dedup_records) => Ok(ValidChange::ImportDedupRecords(dedup_records)),
+            ShardChange::Upsert(documents) => writes(documents),
+            ShardChange::Replace { documents, versions, .. } => writes(documents).and_then(|operands| {
+                let unpaired = || Error::invalid("UNFIT_DOCUMENT", "each document to replace needs one version");
+                let is_paired = operands.documents.len() == versions.iter().flatten().count();
+                is_paired.then_some(operands).ok_or_else(unpaired)
+            }),
+            ShardChange::Delete(ids) => Ok(deletes(ids.into())),
+            ShardChange::DeleteMatching(predicate) => self.ids_matching(predicate)?.map(|ids| deletes(ids.into())),
             ShardChange::DeleteRestMatching { predicate, done } => self.ids_matching(predicate)?.map(|mut ids| {
                 ids.retain(|id| done.get(IdHash::of(id).shard(done.len() as u32).0 as usize) != Some(&true));
-                ValidChange::Delete(ids.into())
+                deletes(ids.into())
             }),
+            _ => Ok(Operands::default()),
         })
     }
 
-    fn execute(&self, step: ValidChange, index: u64, state: &mut ShardState) -> Result<WriteResult> {
+    fn execute(
+        &self,
+        change: &ShardChange,
+        Operands { documents, ids_to_delete }: Operands,
+        index: u64,
+        state: &mut ShardState,
+    ) -> Result<WriteResult> {
         let (store, change_log) = (&mut state.store, &mut state.metadata.change_log);
         let mut record = |id: &str, write: &dyn Fn() -> Option<ChangeLogEntry>| {
             change_log.iter_mut().for_each(|change_log| change_log.record(id, write))
         };
         let upsert = |document: &PackedDocument, key_filter: &str| {
-            Some(ChangeLogEntry::Upsert {
-                id: document.id.into(),
-                source: document.source.into(),
-                key_filter: key_filter.into(),
-            })
+            let (id, source) = (document.id.into(), document.source.into());
+            Some(ChangeLogEntry::Upsert { id, source, key_filter: key_filter.into() })
         };
         let mut written = WriteResult::default();
-        match step {
-            ValidChange::Upsert(documents) => {
+        match change {
+            ShardChange::Upsert(_) => {
                 documents.iter().try_for_each(|document| store.put(document))?;
                 documents.iter().for_each(|document| record(document.id, &|| upsert(document, "")));
                 written.documents = documents.len() as u64;
             }
-            ValidChange::Replace(documents, versions, patches, key_filter) => {
+            ShardChange::Replace { versions, patches, key_filter, .. } => {
                 let (mut documents, mut patches) = (documents.iter(), patches.iter());
                 for (version, position) in versions.iter().zip(0..) {
                     let Some((version, document)) =
@@ -190,34 +168,28 @@ impl Shard {
                         continue;
                     };
                     let patches = patches.next();
-                    if store
-                        .source(document.id)?
-                        .map_or_else(DocumentVersion::absent, |source| DocumentVersion::of(&source))
-                        == *version
-                    {
-                        store.put(document)?;
-                        let patch = |patches: &String| {
-                            Some(ChangeLogEntry::Patch {
-                                id: document.id.into(),
-                                patches: patches.clone(),
-                                key_filter: key_filter.into(),
-                            })
-                        };
-                        record(document.id, &|| patches.map_or_else(|| upsert(document, key_filter), patch));
-                        written.documents += 1;
-                    } else {
+                    let stored = store.source(document.id)?;
+                    if stored.as_deref().map_or_else(DocumentVersion::absent, DocumentVersion::of) != *version {
                         written.conflicts.push(position);
+                        continue;
                     }
+                    store.put(document)?;
+                    let patch = |patches: &String| {
+                        let (id, key_filter) = (document.id.into(), key_filter.clone());
+                        Some(ChangeLogEntry::Patch { id, patches: patches.clone(), key_filter })
+                    };
+                    record(document.id, &|| patches.map_or_else(|| upsert(document, key_filter), patch));
+                    written.documents += 1;
                 }
             }
-            ValidChange::Delete(ids) => {
-                for id in ids.iter() {
+            ShardChange::Delete(_) | ShardChange::DeleteMatching(_) | ShardChange::DeleteRestMatching { .. } => {
+                for id in ids_to_delete.iter() {
                     written.documents += u64::from(store.delete(id)?);
                     record(id, &|| Some(ChangeLogEntry::Delete(id.clone())));
                 }
             }
-            ValidChange::DeleteUnchanged { ids, versions, has_more, recorded_delete } => {
-                written.has_more = has_more;
+            ShardChange::DeleteUnchanged { ids, versions, has_more, recorded_delete } => {
+                written.has_more = *has_more;
                 for (id, version) in ids.iter().zip(versions) {
                     match store.source(id)? {
                         Some(source) if DocumentVersion::of(&source) == *version => {
@@ -229,15 +201,15 @@ impl Shard {
                     }
                 }
                 if let Some((change_log, request)) =
-                    change_log.as_mut().zip(recorded_delete.filter(|request| !request.is_empty()))
+                    change_log.as_mut().zip(recorded_delete.as_deref().filter(|request| !request.is_empty()))
                 {
                     change_log.record_filter(request);
                 }
             }
-            ValidChange::VerifyPoint => self.verify_points.keep(index, store.searcher()?),
-            ValidChange::GiveWay(cutover) => state.set_cutover(cutover, index),
-            ValidChange::ImportDedupRecords(dedup_records) => state.metadata.imported_dedup.add(dedup_records, index),
-            ValidChange::Nothing => {}
+            ShardChange::VerifyPoint => self.verify_points.keep(index, store.searcher()?),
+            ShardChange::SetCutover(cutover) => state.set_cutover(*cutover, index),
+            ShardChange::ImportDedupRecords(dedup_records) => state.metadata.imported_dedup.add(dedup_records, index),
+            ShardChange::Noop => {}
         }
         Ok(written)
     }

@@ -14,8 +14,8 @@ use culet_shared::protocol::{
 use culet_shared::{Error, ShardId, proto_struct};
 
 use super::change_log::ChangeLog;
-use super::{SOURCES_BYTES, Shard, ShardState, change_log};
-use crate::error::{Result, StorageError};
+use super::{CommitMetadata, SOURCES_BYTES, Shard, ShardState, change_log};
+use crate::error::Result;
 
 const CHANGES_AT_ONCE: usize = 2_048;
 /// For how many log entries a shard keeps imported dedup records. That is longer than it keeps its own.
@@ -91,10 +91,9 @@ impl ShardState {
         &self,
         shard: ShardId,
         is_wanted: impl Fn(&RequestId, &WriteResult) -> bool,
-    ) -> ReindexReadResult {
+    ) -> Vec<DedupRecord> {
         let dedup = self.metadata.dedup.of_requests().filter(|(request, result)| is_wanted(request, result)).cloned();
-        let dedup_records = dedup.map(|(request, result)| DedupRecord { request, shard, result, is_outdated: false });
-        ReindexReadResult::DedupRecords(dedup_records.collect())
+        dedup.map(|(request, result)| DedupRecord { request, shard, result, is_outdated: false }).collect()
     }
 
     fn change_log_page(&self, from: u64) -> Option<ChangeLogPage> {
@@ -118,39 +117,31 @@ impl Shard {
         shard: ShardId,
         barrier: u64,
     ) -> Result<Result<ReindexReadResult, Error>> {
-        self.with_state(|state| {
-            if state.metadata.applied < barrier {
-                return Err(StorageError::Closed);
-            }
-            let result = match read_kind {
+        self.with_state_at(barrier, |state| {
+            let CommitMetadata { cutover, change_log, imported_dedup, .. } = &state.metadata;
+            let lost = |message: &str| Error::unavailable(reason::JOURNAL_LOST, message);
+            let records = match read_kind {
                 ReindexReadKind::Changes { successor, from } => {
-                    match state.changes(from)?.filter(|_| state.metadata.cutover.successor == successor) {
-                        Some(changed) => ReindexReadResult::Changed(changed),
-                        None => {
-                            let message = "its leader no longer knows what has changed since the copying began";
-                            return Ok(Err(Error::unavailable(reason::JOURNAL_LOST, message)));
-                        }
-                    }
+                    let changed = state.changes(from)?.filter(|_| cutover.successor == successor);
+                    let message = "its leader no longer knows what has changed since the copying began";
+                    return Ok(changed.map(ReindexReadResult::Changed).ok_or_else(|| lost(message)));
                 }
                 ReindexReadKind::ChangeLog { successor, from } => {
-match state.change_log_page(from).filter(|_| state.metadata.cutover.successor == successor) {
-Some(page) => ReindexReadResult::ChangeLog(page),
-None => {
-let message = "its leader no longer has all the writes that were made meanwhile, so they would be lost";
-return Ok(Err(Error::unavailable(reason::JOURNAL_LOST, message)));
-} } }
-ReindexReadKind::DedupRecords => {
-                    let change_log = state.metadata.change_log.as_ref();
-                    state.own_dedup_records(shard, |_, result| change_log.is_some_and(|it| it.passes_on(result.index)))
+                    let page = state.change_log_page(from).filter(|_| cutover.successor == successor);
+                    let message =
+                        "its leader no longer has all the writes that were made meanwhile, so they would be lost";
+                    return Ok(page.map(ReindexReadResult::ChangeLog).ok_or_else(|| lost(message)));
                 }
+                ReindexReadKind::DedupRecords => state.own_dedup_records(shard, |_, result| {
+                    change_log.as_ref().is_some_and(|it| it.passes_on(result.index))
+                }),
                 ReindexReadKind::DedupRecord(wanted) => state.own_dedup_records(shard, |request, _| *request == wanted),
-                ReindexReadKind::AllImported => ReindexReadResult::DedupRecords(state.metadata.imported_dedup.dedup_records.clone()),
-ReindexReadKind::Imported(request) => {
-                    let dedup_records = state.metadata.imported_dedup.dedup_records.iter();
-                    ReindexReadResult::DedupRecords(dedup_records.filter(|dedup_record| dedup_record.request == request).cloned().collect())
+                ReindexReadKind::AllImported => imported_dedup.dedup_records.clone(),
+                ReindexReadKind::Imported(request) => {
+                    imported_dedup.dedup_records.iter().filter(|record| record.request == request).cloned().collect()
                 }
             };
-            Ok(Ok(result))
+            Ok(Ok(ReindexReadResult::DedupRecords(records)))
         })
     }
 }

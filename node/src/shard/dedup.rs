@@ -10,7 +10,7 @@ use std::collections::VecDeque;
 
 use culet_shared::codec::{FromProto, ToProto, storage};
 use culet_shared::protocol::{RequestId, SenderId, WriteResult, WriteSeq, reason};
-use culet_shared::{Error, proto_struct};
+use culet_shared::{Error, proto_required, proto_struct};
 
 /// How many senders (runs of a coordinator) are tracked. The one that has been idle longest is evicted.
 const MAX_SENDERS: usize = 64;
@@ -24,52 +24,11 @@ const MAX_POSITIONS: usize = 1 << 18;
 pub(super) struct DedupTable {
     /// Ordered by their last write, the most recent last.
     senders: VecDeque<Sender>,
-    requests: Requests,
-}
-
-/// Results by request id. A coordinator generates an id for each write that has none, so that it can retry across a
-/// reindex. Those results have no body hash, and are kept separately so that they do not evict the results for clients'
-/// own ids.
-#[derive(Debug, Default)]
-struct Requests {
+    /// Results by the request ids that clients chose.
     of_clients: Recent<RequestId>,
+    /// A coordinator generates a request id for each write that has none, so that it can retry across a reindex. Those
+    /// results have no body hash, and are kept separately so that they do not evict the results for clients' own ids.
     of_coordinators: Recent<RequestId>,
-}
-
-impl Requests {
-    fn get(&self, id: RequestId) -> Option<&WriteResult> {
-        self.of_clients.get(id).or_else(|| self.of_coordinators.get(id))
-    }
-
-    fn list_for(&mut self, result: &WriteResult) -> &mut Recent<RequestId> {
-        if result.body_hash == 0 { &mut self.of_coordinators } else { &mut self.of_clients }
-    }
-
-    fn iter(&self) -> impl Iterator<Item = &(RequestId, WriteResult)> {
-        self.of_clients.0.iter().chain(&self.of_coordinators.0)
-    }
-}
-
-impl<P> ToProto<Vec<P>> for Requests
-where
-    (RequestId, WriteResult): ToProto<P>,
-{
-    fn to_proto(&self) -> Vec<P> {
-        self.iter().map(ToProto::to_proto).collect()
-    }
-}
-
-impl<P> FromProto<Vec<P>> for Requests
-where
-    (RequestId, WriteResult): FromProto<P>,
-{
-    fn from_proto(results: Vec<P>) -> Result<Self, Error> {
-        let mut requests = Self::default();
-        for (id, result) in VecDeque::<(RequestId, WriteResult)>::from_proto(results)? {
-            requests.list_for(&result).0.push_back((id, result));
-        }
-        Ok(requests)
-    }
 }
 
 #[derive(Debug)]
@@ -81,15 +40,15 @@ struct Sender {
     results: Recent<u64>,
 }
 
-#[derive(Debug)]
-struct Recent<K>(VecDeque<(K, WriteResult)>);
+/// A bounded list of results with their keys, oldest first.
+type Recent<K> = VecDeque<(K, WriteResult)>;
 
 impl DedupTable {
     /// The stored result of this write, or none if the write is new.
     pub(super) fn lookup(&self, seq: WriteSeq, request: Option<RequestId>) -> Result<Option<WriteResult>, Error> {
         let sender = self.senders.iter().rfind(|sender| sender.id == seq.sender);
-        let result = sender.and_then(|sender| sender.results.get(seq.sequence));
-        match result.or_else(|| self.requests.get(request?)) {
+        let result = sender.and_then(|sender| find(&sender.results, seq.sequence));
+        match result.or_else(|| find(&self.of_clients, request?).or_else(|| find(&self.of_coordinators, request?))) {
             None if sender.is_some_and(|sender| seq.sequence < sender.floor) => {
                 Err(Error::unavailable(reason::WRITE_TOO_OLD, "the write took too long to reach its shard"))
             }
@@ -98,71 +57,64 @@ impl DedupTable {
     }
 
     pub(super) fn of_requests(&self) -> impl Iterator<Item = &(RequestId, WriteResult)> {
-        self.requests.iter()
+        self.of_clients.iter().chain(&self.of_coordinators)
+    }
+
+    fn request_list_for(&mut self, result: &WriteResult) -> &mut Recent<RequestId> {
+        if result.body_hash == 0 { &mut self.of_coordinators } else { &mut self.of_clients }
     }
 
     pub(super) fn insert(&mut self, seq: WriteSeq, request: Option<RequestId>, result: &WriteResult) {
         let known = self.senders.iter().rposition(|sender| sender.id == seq.sender);
         let known = known.and_then(|at| self.senders.remove(at));
         let mut sender = known.unwrap_or_else(|| Sender { id: seq.sender, floor: 0, results: Recent::default() });
-        let evicted = sender.results.push(seq.sequence, result).map(|sequence| sequence.saturating_add(1));
+        let evicted = push(&mut sender.results, seq.sequence, result).map(|sequence| sequence.saturating_add(1));
         sender.floor = evicted.fold(sender.floor.max(seq.oldest_in_flight), u64::max);
-        sender.results.0.retain(|(sequence, _)| *sequence >= sender.floor);
+        sender.results.retain(|(sequence, _)| *sequence >= sender.floor);
         if self.senders.len() == MAX_SENDERS {
             self.senders.pop_front();
         }
         self.senders.push_back(sender);
         if let Some(request) = request {
-            self.requests.list_for(result).push(request, result).for_each(drop);
+            push(self.request_list_for(result), request, result).for_each(drop);
         }
     }
 }
 
-impl<K> Default for Recent<K> {
-    fn default() -> Self {
-        Self(VecDeque::new())
+fn find<K: Eq>(recent: &Recent<K>, key: K) -> Option<&WriteResult> {
+    recent.iter().rfind(|(known, _)| *known == key).map(|(_, result)| result)
+}
+
+/// Adds a result, and returns the keys that were evicted.
+fn push<'a, K>(recent: &'a mut Recent<K>, key: K, result: &WriteResult) -> impl Iterator<Item = K> + use<'a, K> {
+    let size = |result: &WriteResult| result.conflicts.len() + result.skipped.len();
+    let mut positions = size(result);
+    let fits = |(_, older): &&(K, WriteResult)| {
+        positions += size(older);
+        positions <= MAX_POSITIONS
+    };
+    let surplus = recent.len() - recent.iter().rev().take(MAX_RESULTS - 1).take_while(fits).count();
+    recent.push_back((key, result.clone()));
+    recent.drain(..surplus).map(|(key, _)| key)
+}
+
+proto_struct! { Sender = storage::Sender { id, floor, results } }
+proto_required!(DedupTable = storage::DedupTable);
+
+impl ToProto<storage::DedupTable> for DedupTable {
+    fn to_proto(&self) -> storage::DedupTable {
+        let requests = self.of_requests().map(ToProto::to_proto).collect();
+        storage::DedupTable { senders: self.senders.to_proto(), requests }
     }
 }
 
-impl<K: Copy + Eq> Recent<K> {
-    fn get(&self, key: K) -> Option<&WriteResult> {
-        self.0.iter().rfind(|(known, _)| *known == key).map(|(_, result)| result)
-    }
-
-    /// Adds a result, and returns the keys that were evicted.
-    fn push(&mut self, key: K, result: &WriteResult) -> impl Iterator<Item = K> + use<'_, K> {
-        let size = |result: &WriteResult| result.conflicts.len() + result.skipped.len();
-        let mut positions = size(result);
-        let fits = |(_, older): &&(K, WriteResult)| {
-            positions += size(older);
-            positions <= MAX_POSITIONS
-        };
-        let surplus = self.0.len() - self.0.iter().rev().take(MAX_RESULTS - 1).take_while(fits).count();
-        self.0.push_back((key, result.clone()));
-        self.0.drain(..surplus).map(|(key, _)| key)
-    }
-}
-
-proto_struct! {
-    DedupTable = storage::DedupTable { senders, requests }
-    Sender = storage::Sender { id, floor, results }
-}
-
-impl<K, P> ToProto<Vec<P>> for Recent<K>
-where
-    (K, WriteResult): ToProto<P>,
-{
-    fn to_proto(&self) -> Vec<P> {
-        self.0.to_proto()
-    }
-}
-
-impl<K, P> FromProto<Vec<P>> for Recent<K>
-where
-    (K, WriteResult): FromProto<P>,
-{
-    fn from_proto(results: Vec<P>) -> Result<Self, Error> {
-        VecDeque::from_proto(results).map(Self)
+impl FromProto<storage::DedupTable> for DedupTable {
+    fn from_proto(storage::DedupTable { senders, requests }: storage::DedupTable) -> Result<Self, Error> {
+        let mut table = Self { senders: VecDeque::from_proto(senders)?, ..Self::default() };
+        for (id, result) in Recent::<RequestId>::from_proto(requests)? {
+            table.request_list_for(&result).push_back((id, result));
+        }
+        Ok(table)
     }
 }
 
@@ -218,7 +170,7 @@ mod tests {
         for sequence in 0..10 {
             results.insert(seq(0, sequence, 0), Some(RequestId::new("r", sequence)), &large);
         }
-        assert_eq!((results.of_requests().count(), results.senders[0].results.0.len()), (4, 4));
+        assert_eq!((results.of_requests().count(), results.senders[0].results.len()), (4, 4));
         assert!((0..10).all(|sequence| results.lookup(seq(0, sequence, 0), None) != Ok(None)));
 
         for sender in 1..MAX_RESULTS as u64 + 10 {

@@ -140,10 +140,7 @@ impl Shard {
 
     /// Reads documents by id. Fails if the state has not reached the log index `barrier`.
     pub(crate) fn sources(&self, ids: &[String], barrier: u64) -> Result<DocumentSources> {
-        self.with_state(|state| {
-            if state.metadata.applied < barrier {
-                return Err(StorageError::Closed);
-            }
+        self.with_state_at(barrier, |state| {
             let (mut sources, mut bytes) = (Vec::new(), 0);
             for id in ids {
                 let source = state.store.source(id).inspect_err(|_| self.damage_suspected.notify_one())?;
@@ -273,6 +270,11 @@ impl Shard {
     /// Runs work that leaves the state consistent if it fails.
     fn with_state<T>(&self, work: impl FnOnce(&mut ShardState) -> Result<T>) -> Result<T> {
         work(self.state.lock().as_mut().ok_or(StorageError::Closed)?)
+    }
+
+    /// Like [`Self::with_state`], but fails if the state has not reached the log index `barrier`.
+    fn with_state_at<T>(&self, barrier: u64, read: impl FnOnce(&ShardState) -> Result<T>) -> Result<T> {
+        self.with_state(|state| if state.metadata.applied < barrier { Err(StorageError::Closed) } else { read(state) })
     }
 
     /// Runs work that may fail halfway. An error or a panic discards the state, so a partial change is never searched
