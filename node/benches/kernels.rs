@@ -1,7 +1,7 @@
 //! The kernels, side by side: `cargo bench -p culet-node`.
 
+use culet_node::intervals::{Intervals, OncePerRange};
 use culet_node::kernel::{CellPosition, Kernel, LIST_SLACK, MAX_ROW_BYTES, PivotColumns, StridedRows};
-use culet_node::search::collect::intervals::{Intervals, OncePerRange};
 use culet_shared::query::Sample;
 use culet_shared::{Value, ValueRange};
 use divan::counter::{BytesCount, ItemsCount};

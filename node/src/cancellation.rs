@@ -13,10 +13,6 @@ pub struct Cancellation(Arc<AtomicBool>);
 pub struct CancelOnDrop(Cancellation);
 
 impl Cancellation {
-    pub fn never() -> Self {
-        Self::default()
-    }
-
     pub fn on_drop(&self) -> CancelOnDrop {
         CancelOnDrop(self.clone())
     }

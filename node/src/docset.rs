@@ -184,9 +184,13 @@ impl DocSet {
     }
 
     pub fn for_each(&self, mut visit: impl FnMut(u32)) {
+        self.for_each_block(|docs| docs.iter().for_each(|&doc| visit(doc)));
+    }
+
+    pub fn for_each_block(&self, mut visit: impl FnMut(&[u32])) {
         let mut blocks = self.blocks();
         while let Some(docs) = blocks.next_block() {
-            docs.iter().for_each(|&doc| visit(doc));
+            visit(docs);
         }
     }
 

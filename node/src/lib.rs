@@ -7,11 +7,11 @@
 //!
 //! This crate is internal to Culet and promises no stable interface. Programs should use `culet-proto`.
 
-pub mod cancellation;
-pub mod column;
+mod cancellation;
+mod column;
 mod config;
 mod disk;
-pub mod docset;
+mod docset;
 mod error;
 #[cfg(test)]
 mod fixture;
@@ -25,15 +25,17 @@ mod replica_manager;
 mod resources;
 mod rpc;
 pub mod salvage;
-pub mod search;
+mod search;
 mod shard;
 mod shard_key;
-pub mod snapshot;
+mod snapshot;
 mod store;
 #[cfg(test)]
 mod tests;
-pub mod text;
+mod text;
 
 pub use config::NodeOptions;
 pub use node::Node;
 pub use replica_manager::recovery::{QuorumLostShard, recover};
+/// For the benchmarks.
+pub use search::collect::intervals;

@@ -29,7 +29,7 @@ const FIRST_ANSWER_WAIT: Duration = Duration::from_secs(2);
 pub struct Node {
     pub(crate) reporter: Arc<HeartbeatReporter>,
     service: Arc<ShardRpc>,
-    counting: CountRpc<ReplicaManager>,
+    counting: CountRpc,
     phase: watch::Sender<Phase>,
     stop: CancellationToken,
     tasks: TaskTracker,

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::sync::{Semaphore, SemaphorePermit, watch};
 
 use crate::config::NodeOptions;
 use crate::disk::Disk;
@@ -14,7 +14,7 @@ use crate::store::WriteBudget;
 /// A shard that has waited this long for a refresh permit proceeds without one.
 const MAX_PERMIT_WAIT: Duration = Duration::from_millis(100);
 
-/// Bounds the disk space, write memory and blocking work of all replicas together.
+/// What all replicas share: the bounds on their disk space, write memory and blocking work, and the node's heartbeat.
 pub(crate) struct NodeResources {
     pub(crate) disk: Arc<Disk>,
     pub(crate) budget: Arc<WriteBudget>,
@@ -23,6 +23,8 @@ pub(crate) struct NodeResources {
     /// Runs merges and checksum checks, which must leave most cores to searches and writes.
     pub(crate) background: BlockingPool,
     pub(crate) gets: BlockingPool,
+    /// Sending on this triggers an immediate heartbeat.
+    pub(crate) heartbeat_now: watch::Sender<()>,
     refresh_permits: Semaphore,
 }
 
@@ -34,6 +36,7 @@ impl NodeResources {
             maintenance: BlockingPool::new(4 * options.threads),
             background: BlockingPool::new(options.threads / 2),
             gets: BlockingPool::new(8 * options.threads),
+            heartbeat_now: watch::Sender::default(),
             refresh_permits: Semaphore::new((options.threads / 2).max(1)),
         }
     }

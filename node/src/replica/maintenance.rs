@@ -19,23 +19,23 @@ const CHECK_EVERY: Duration = Duration::from_secs(6 * 60 * 60);
 
 impl Replica {
     /// Runs all background tasks until the future is dropped.
-    pub(crate) async fn maintain(&self, target: watch::Receiver<TargetMembership>, heartbeat_now: &watch::Sender<()>) {
+    pub(crate) async fn maintain(&self, target: watch::Receiver<TargetMembership>) {
         tokio::join!(
-            self.catch_up_and_repair(heartbeat_now),
+            self.catch_up_and_repair(),
             self.run_when_due(RefreshSchedule::refresh_at, |shard| shard.refresh().map(drop)),
             self.run_when_due(RefreshSchedule::commit_at, Shard::commit),
             self.keep_merging(),
             self.track_staleness(),
             self.keep_checking(),
             self.expire_verify_points(),
-            self.reconfigure(target, heartbeat_now),
-            self.report_role_changes(heartbeat_now),
+            self.reconfigure(target),
+            self.report_role_changes(),
         );
     }
 
-    async fn catch_up_and_repair(&self, heartbeat_now: &watch::Sender<()>) {
+    async fn catch_up_and_repair(&self) {
         self.first_catch_up().await;
-        heartbeat_now.send_replace(());
+        self.resources.heartbeat_now.send_replace(());
         loop {
             self.shard().repairing.notified().await;
             self.catch_up().await;
@@ -132,13 +132,13 @@ impl Replica {
         }
     }
 
-    async fn report_role_changes(&self, heartbeat_now: &watch::Sender<()>) {
+    async fn report_role_changes(&self) {
         let mut role_state = self.group.watch();
         loop {
             if role_state.borrow_and_update().leader.is_some() {
                 *self.leaderless_since.lock() = None;
             }
-            heartbeat_now.send_replace(());
+            self.resources.heartbeat_now.send_replace(());
             if role_state.changed().await.is_err() {
                 return;
             }

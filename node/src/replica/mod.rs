@@ -32,12 +32,25 @@ use crate::error::StorageError;
 use crate::resources::NodeResources;
 use crate::shard::{LogEntry, Searchable, Shard};
 use crate::shard_key::ShardKey;
-use crate::snapshot::{ShardSnapshot, SnapshotChoice};
+use crate::snapshot::ShardSnapshot;
 
 /// How long a request waits for an election or a catch-up to end before it fails.
 pub(crate) const SHORT_WAIT: Duration = Duration::from_secs(1);
 /// The polling interval for conditions that Raft sends no notification of.
 const POLL: Duration = Duration::from_millis(100);
+
+/// How fresh a shard's snapshot must be for a search.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum SnapshotChoice {
+    /// The leader's snapshot, which has every write that waited to be searchable.
+    Leader,
+    /// The leader's snapshot, after a refresh that includes every acknowledged write. This appends nothing to the log.
+    Latest,
+    /// This replica's snapshot, if it was up to date within the last few seconds.
+    Recent,
+    /// This replica's snapshot, however stale.
+    Any,
+}
 
 /// Serves one shard's writes, gets and snapshots through its Raft group.
 pub(crate) struct Replica {
@@ -64,21 +77,19 @@ pub(crate) struct Replica {
 
 impl Replica {
     pub(crate) fn new(key: ShardKey, member: MemberId, group: RaftGroup<Shard>, resources: Arc<NodeResources>) -> Self {
-        let (caught_up, found_no_leader, refreshed_term, applied_term, leaderless_since, converged_at, closed) =
-            Default::default();
         Self {
             key,
             member,
             group,
             resources,
-            caught_up,
-            found_no_leader,
-            refreshed_term,
-            applied_term,
-            leaderless_since,
+            caught_up: watch::Sender::new(false),
+            found_no_leader: AtomicBool::new(false),
+            refreshed_term: AtomicU64::new(0),
+            applied_term: AtomicU64::new(0),
+            leaderless_since: Mutex::default(),
             up_to_date: Mutex::default(),
-            converged_at,
-            closed,
+            converged_at: Mutex::default(),
+            closed: CancellationToken::new(),
         }
     }
 
@@ -86,7 +97,7 @@ impl Replica {
         self.group.machine()
     }
 
-    /// `of_orders` is the position of the node's assignment in the coordinators' log.
+    /// `assignment_position` is the position of the node's assignment in the coordinators' log.
     pub(crate) async fn write(
         &self,
         ShardWrite { seq, request, body_hash, change, wait, format, position, history, .. }: ShardWrite,
@@ -235,7 +246,7 @@ impl Replica {
             segments: snapshot.as_ref().map_or(0, |snapshot| snapshot.segments().len() as u32),
             labels: snapshot.as_ref().map_or(0, |snapshot| snapshot.labels()),
             disk_bytes: sizes.iter().map(|size| size.bytes).sum(),
-            highest_ordinal: snapshot.as_ref().map(|snapshot| snapshot.highest_ordinal()).unwrap_or_default(),
+            highest_ordinal: snapshot.as_ref().map(|snapshot| snapshot.highest_ordinal).unwrap_or_default(),
             coordinator_positions: self.shard().coordinator_positions(),
             memory_bytes: snapshot.map_or(0, |snapshot| snapshot.memory_bytes() as u64),
             sent_bytes: self.group.snapshot_bytes_sent(),

@@ -59,11 +59,7 @@ fn has_converged(target_voters: &[MemberId], Membership { voters, learners }: &M
 }
 
 impl Replica {
-    pub(super) async fn reconfigure(
-        &self,
-        mut target: watch::Receiver<TargetMembership>,
-        heartbeat_now: &watch::Sender<()>,
-    ) {
+    pub(super) async fn reconfigure(&self, mut target: watch::Receiver<TargetMembership>) {
         let mut role_state = self.group.watch();
         // The term and assignment version that this leader last proposed, and whether the state machine accepted it.
         let mut proposal = None;
@@ -85,7 +81,7 @@ impl Replica {
                 now.role == RaftRole::Leader && !is_outdated && (!is_converged || unreported.is_some());
             if must_reconfigure && proposal == Some((now.term, version, true)) {
                 match unreported.filter(|_| is_converged) {
-                    Some(reconfiguration) => self.finish_move(version, reconfiguration, heartbeat_now).await,
+                    Some(reconfiguration) => self.finish_move(version, reconfiguration).await,
                     None => self.take_step(&target_voters).await,
                 }
             } else if must_reconfigure
@@ -105,12 +101,7 @@ impl Replica {
     }
 
     /// Transfers the leadership if the move asks for that, and reports the move as done even if the transfer fails.
-    async fn finish_move(
-        &self,
-        version: CatalogVersion,
-        reconfiguration: ReconfigurationGoal,
-        heartbeat_now: &watch::Sender<()>,
-    ) {
+    async fn finish_move(&self, version: CatalogVersion, reconfiguration: ReconfigurationGoal) {
         if let Some(successor) =
             reconfiguration.leader.map(|node| MemberId(node.0)).filter(|&member| member != self.member)
             && let Err(cause) = self.group.transfer_leadership(successor).await
@@ -118,7 +109,7 @@ impl Replica {
             tracing::info!(replica = %self.key, %successor, "cannot hand over the leadership: {cause}");
         }
         *self.converged_at.lock() = version;
-        heartbeat_now.send_replace(());
+        self.resources.heartbeat_now.send_replace(());
     }
 
     async fn take_step(&self, target_voters: &[MemberId]) {

@@ -54,7 +54,6 @@ pub(super) struct ReplicaConfig {
     pub(super) start: GroupStart,
     pub(super) host: RaftHost,
     pub(super) resources: Arc<NodeResources>,
-    pub(super) heartbeat_now: watch::Sender<()>,
 }
 
 impl ReplicaHandle {
@@ -95,7 +94,7 @@ impl ReplicaHandle {
         let replica = Arc::new(Replica::new(self.key, config.host.member(), group.clone(), config.resources.clone()));
         self.stage.send_replace(Stage::Open(replica.clone()));
         tokio::select! {
-            () = replica.maintain(self.target.subscribe(), &config.heartbeat_now) => {}
+            () = replica.maintain(self.target.subscribe()) => {}
             () = group.stopped() => {}
             () = self.shutdown_requested() => {}
         }

@@ -28,10 +28,10 @@ use self::handle::{ReplicaHandle, Shutdown};
 use crate::config::NodeOptions;
 use crate::error::{Result, StorageError};
 use crate::meta_file::MetaFile;
-use crate::replica::{Replica, SHORT_WAIT, catching_up};
+use crate::replica::{Replica, SHORT_WAIT, SnapshotChoice, catching_up};
 use crate::resources::NodeResources;
 use crate::shard_key::ShardKey;
-use crate::snapshot::{ShardSnapshot, SnapshotChoice, SnapshotSource};
+use crate::snapshot::ShardSnapshot;
 use crate::store::Commit;
 
 /// The folder, within the data folder, that holds [`ASSIGNMENT_FILE`] and a folder for each replica.
@@ -60,8 +60,6 @@ pub(crate) struct ReplicaManager {
     saved_at_start: CatalogVersion,
     /// The version of the last assignment whose replicas all have handles.
     applied: watch::Sender<CatalogVersion>,
-    /// Sending on this triggers an immediate heartbeat.
-    pub(crate) heartbeat_now: watch::Sender<()>,
 }
 
 impl ReplicaManager {
@@ -84,7 +82,6 @@ impl ReplicaManager {
             folder,
             handles: RwLock::default(),
             applied: watch::Sender::default(),
-            heartbeat_now: watch::Sender::default(),
         })
     }
 
@@ -133,12 +130,19 @@ impl ReplicaManager {
         let find = || self.handles.read().get(&key).cloned();
         let mut handle = find();
         if handle.is_none() && self.may_be_coming(key) {
-            self.heartbeat_now.send_replace(());
+            self.resources.heartbeat_now.send_replace(());
             let _ = timeout(SHORT_WAIT, self.applied.subscribe().wait_for(|_| find().is_some())).await;
             handle = find();
         }
         let missing = || format!("this node has no replica of shard {shard} in epoch {epoch}");
         handle.ok_or_else(|| Error::unavailable(reason::NO_SUCH_SHARD, missing()))?.replica().await
+    }
+
+    /// The snapshot for a search. Fails with `UNAVAILABLE` if another replica may do better.
+    pub(crate) async fn snapshot(&self, key: ShardKey, choice: SnapshotChoice) -> Result<Arc<ShardSnapshot>, Error> {
+        let replica = self.replica(key.epoch, key.shard).await?;
+        let snapshot = timeout(SNAPSHOT_WAIT, replica.snapshot(choice)).await.map_err(|_| catching_up())?;
+        snapshot.map_err(|refusal| refusal.error)
     }
 
     /// Whether this node may be about to open the replica, because the caller knows of a collection before the node
@@ -160,18 +164,5 @@ impl ReplicaManager {
 
     fn all_handles(&self) -> Vec<Arc<ReplicaHandle>> {
         self.handles.read().values().cloned().collect()
-    }
-}
-
-impl SnapshotSource for ReplicaManager {
-    async fn snapshot(
-        &self,
-        epoch: Epoch,
-        shard: ShardId,
-        choice: SnapshotChoice,
-    ) -> Result<Arc<ShardSnapshot>, Error> {
-        let replica = self.replica(epoch, shard).await?;
-        let snapshot = timeout(SNAPSHOT_WAIT, replica.snapshot(choice)).await.map_err(|_| catching_up())?;
-        snapshot.map_err(|refusal| refusal.error)
     }
 }

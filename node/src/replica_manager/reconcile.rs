@@ -95,7 +95,6 @@ impl ReplicaManager {
             },
             host: self.host.clone(),
             resources: self.resources.clone(),
-            heartbeat_now: self.heartbeat_now.clone(),
         }
     }
 

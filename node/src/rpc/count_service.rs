@@ -16,9 +16,11 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 use tonic::{Request, Response, Status, Streaming};
 
-use crate::search::pools::{CountingPools, SearchJob};
+use crate::replica::SnapshotChoice;
+use crate::replica_manager::ReplicaManager;
+use crate::search::pools::CountingPools;
 use crate::search::session::SearchSession;
-use crate::snapshot::{SnapshotChoice, SnapshotSource};
+use crate::shard_key::ShardKey;
 
 /// A search that sends nothing for this long loses its snapshots. Only an export to a stalled client is that slow.
 const LONGEST_PAUSE: Duration = Duration::from_secs(600);
@@ -30,28 +32,19 @@ const SEARCHES_PER_THREAD: usize = 128;
 pub type MessageStream<T> = BoxStream<'static, Result<T>>;
 
 /// Serves searches, over gRPC or within the process, and bounds how many are open.
-pub struct CountRpc<V> {
-    resources: Arc<Resources<V>>,
+#[derive(Clone)]
+pub(crate) struct CountRpc {
+    manager: Arc<ReplicaManager>,
+    limits: Arc<Limits>,
+    pools: Arc<CountingPools>,
     open_searches: Arc<Semaphore>,
 }
 
-impl<V> Clone for CountRpc<V> {
-    fn clone(&self) -> Self {
-        Self { resources: self.resources.clone(), open_searches: self.open_searches.clone() }
-    }
-}
-
-struct Resources<V> {
-    snapshots: Arc<V>,
-    limits: Arc<Limits>,
-    pools: CountingPools,
-}
-
-impl<V: SnapshotSource> CountRpc<V> {
-    pub fn new(snapshots: Arc<V>, limits: Limits, threads: usize) -> Result<Self> {
-        let pools = CountingPools::new(threads)?;
+impl CountRpc {
+    pub fn new(manager: Arc<ReplicaManager>, limits: Limits, threads: usize) -> Result<Self> {
+        let pools = Arc::new(CountingPools::new(threads)?);
         let open_searches = Arc::new(Semaphore::new(pools.threads() * SEARCHES_PER_THREAD));
-        Ok(Self { resources: Arc::new(Resources { snapshots, limits: Arc::new(limits), pools }), open_searches })
+        Ok(Self { manager, limits: Arc::new(limits), pools, open_searches })
     }
 
     /// Starts a search, and returns the stream of replies to its rounds.
@@ -59,7 +52,7 @@ impl<V: SnapshotSource> CountRpc<V> {
         let permit = self.open_searches.clone().try_acquire_owned();
         let permit =
             permit.map_err(|_| Error::unavailable("OVERLOADED", "the node has too many searches under way"))?;
-        let search = Search { resources: self.resources.clone(), rounds, job: None, _permit: permit };
+        let search = Search { service: self.clone(), rounds, session: None, _permit: permit };
         let replies = futures::stream::try_unfold(search, |mut search| async move {
             Ok(search.next_reply().await?.map(|reply| (reply, search)))
         });
@@ -70,10 +63,27 @@ impl<V: SnapshotSource> CountRpc<V> {
     pub fn into_service(self) -> CountServiceServer<Self> {
         CountServiceServer::new(self).max_decoding_message_size(usize::MAX)
     }
+
+    /// Pins the shards that the round is the first to name, and runs it.
+    async fn run(&self, mut session: SearchSession, round: SearchRound) -> Result<(SearchSession, rpc::RoundReply)> {
+        let plan = &session.plan;
+        let unpinned = round.shards.iter().map(|(shard, _)| *shard).filter(|&shard| !session.has(shard));
+        let pinning = unpinned.map(|shard| async move {
+            let of_leader = if plan.latest { SnapshotChoice::Latest } else { SnapshotChoice::Leader };
+            let of_any = if plan.only_recent { SnapshotChoice::Recent } else { SnapshotChoice::Any };
+            let choice = if plan.any_replica.contains(&shard) { of_any } else { of_leader };
+            (shard, self.manager.snapshot(ShardKey { epoch: plan.epoch, shard }, choice).await)
+        });
+        for (shard, snapshot) in futures::future::join_all(pinning).await {
+            session.pin(shard, snapshot);
+        }
+
+        self.pools.run(session, round).await
+    }
 }
 
 #[tonic::async_trait]
-impl<V: SnapshotSource> CountService for CountRpc<V> {
+impl CountService for CountRpc {
     type CountStream = BoxStream<'static, Result<rpc::RoundReply, Status>>;
 
     async fn count(
@@ -84,48 +94,29 @@ impl<V: SnapshotSource> CountService for CountRpc<V> {
     }
 }
 
-struct Search<V> {
-    resources: Arc<Resources<V>>,
+struct Search {
+    service: CountRpc,
     rounds: MessageStream<rpc::SearchRound>,
     /// None before the first round, and while a round runs.
-    job: Option<SearchJob>,
+    session: Option<SearchSession>,
     _permit: OwnedSemaphorePermit,
 }
 
-impl<V: SnapshotSource> Search<V> {
+impl Search {
     async fn next_reply(&mut self) -> Result<Option<rpc::RoundReply>> {
         let message = timeout(LONGEST_PAUSE, self.rounds.try_next()).await;
         let message = message.map_err(|_| Error::unavailable("SEARCH_EXPIRED", "the search paused for too long"))?;
         let Some(message) = message? else { return Ok(None) };
         let mut round = SearchRound::from_proto(message)?;
 
-        let limits = &self.resources.limits;
-        let new = |plan| SearchJob::new(SearchSession::new(plan, limits.clone()));
-        let job = self.job.take().or_else(|| round.plan.take().map(new));
-        let job = job.ok_or_else(|| Error::internal("a search's first round has no plan"))?;
-        let ms = job.session.plan().timeout_ms;
-        let outcome = timeout(Duration::from_millis(ms), self.resources.run(job, round)).await;
-        let (job, reply) = outcome.map_err(|_| limits.out_of_time(ms))??;
-        self.job = Some(job);
+        let limits = &self.service.limits;
+        let new = |plan| SearchSession::new(plan, limits.clone());
+        let session = self.session.take().or_else(|| round.plan.take().map(new));
+        let session = session.ok_or_else(|| Error::internal("a search's first round has no plan"))?;
+        let ms = session.plan.timeout_ms;
+        let outcome = timeout(Duration::from_millis(ms), self.service.run(session, round)).await;
+        let (session, reply) = outcome.map_err(|_| limits.out_of_time(ms))??;
+        self.session = Some(session);
         Ok(Some(reply))
-    }
-}
-
-impl<V: SnapshotSource> Resources<V> {
-    async fn run(&self, mut job: SearchJob, round: SearchRound) -> Result<(SearchJob, rpc::RoundReply)> {
-        let session = &mut job.session;
-        let plan = session.plan();
-        let unpinned = round.shards.iter().map(|(shard, _)| *shard).filter(|&shard| !session.has(shard));
-        let pinning = unpinned.map(|shard| async move {
-            let of_leader = if plan.latest { SnapshotChoice::Latest } else { SnapshotChoice::Leader };
-            let of_any = if plan.only_recent { SnapshotChoice::Recent } else { SnapshotChoice::Any };
-            let choice = if plan.any_replica.contains(&shard) { of_any } else { of_leader };
-            (shard, self.snapshots.snapshot(plan.epoch, shard, choice).await)
-        });
-        for (shard, snapshot) in futures::future::join_all(pinning).await {
-            session.pin(shard, snapshot);
-        }
-
-        self.pools.run(job, round).await
     }
 }

@@ -67,7 +67,7 @@ impl HeartbeatReporter {
 
     pub(crate) fn announce_leaving(&self) {
         self.leaving.store(true, Ordering::Relaxed);
-        self.manager.heartbeat_now.send_replace(());
+        self.manager.resources.heartbeat_now.send_replace(());
     }
 
     /// Runs until the future is dropped. Each coordinator has its own task, so that a slow one delays no other.
@@ -88,7 +88,7 @@ impl HeartbeatReporter {
     }
 
     async fn report_to(self: Arc<Self>, coordinator: String) {
-        let mut heartbeat_now = self.manager.heartbeat_now.subscribe();
+        let mut heartbeat_now = self.manager.resources.heartbeat_now.subscribe();
         let (mut last_answer, mut has_warned) = (Instant::now(), false);
         loop {
             heartbeat_now.mark_unchanged();

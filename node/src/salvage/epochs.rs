@@ -100,8 +100,7 @@ fn is_missing_from_newer_orders(mentions: &[Mention], all: &[&NodeAssignment]) -
 
 #[cfg(test)]
 mod tests {
-    use culet_shared::codec::version::FormatVersion;
-    use culet_shared::protocol::{CatalogVersion, ClusterId, ReplicaAssignment, ReplicaOrigin};
+    use culet_shared::protocol::{CatalogVersion, ReplicaAssignment, ReplicaOrigin};
     use culet_shared::{NodeId, ShardId};
 
     use super::*;
@@ -125,17 +124,10 @@ mod tests {
                 replicas: vec![replica.clone()],
             };
             NodeAssignment {
-                cluster: ClusterId(1),
                 node: NodeId(node),
                 version: CatalogVersion(node),
-                coordinators: Vec::new(),
-                addresses: BTreeMap::new(),
-                format: FormatVersion::OLDEST,
-                position: Default::default(),
-                history: Default::default(),
-                bandwidth: 0,
-                last_revocation: Default::default(),
                 collections: epochs.iter().map(collection).collect(),
+                ..NodeAssignment::default()
             }
         };
         let epochs = choose(&[&assignment(1, older), &assignment(2, newer)]).into_iter();

@@ -73,8 +73,7 @@ pub(super) fn best_copy(
                 note(folder, StorageError::Damaged("its segment files are damaged, and are left out".into()));
             }
             let (reached, is_complete) = replay(&shard, &logs, &mut note)?;
-            let (searcher, is_write_blocked) =
-                (shard.refresh()?.searcher().clone(), shard.check_not_blocked().is_err());
+            let (searcher, is_write_blocked) = (shard.refresh()?.searcher.clone(), shard.check_not_blocked().is_err());
             Ok(ShardCopy { searcher, is_complete, has_quorum: has_quorum(&logs, folders), is_write_blocked, reached })
         };
         match attempt() {

@@ -34,19 +34,6 @@ pub struct CountingPools {
     waiting: Arc<AtomicUsize>,
 }
 
-/// A search's session, with what the scheduler knows of it.
-pub struct SearchJob {
-    pub session: SearchSession,
-    /// How long the search's rounds have run.
-    spent: Duration,
-}
-
-impl SearchJob {
-    pub fn new(session: SearchSession) -> Self {
-        Self { session, spent: Duration::ZERO }
-    }
-}
-
 impl CountingPools {
     pub fn new(threads: usize) -> Result<Self> {
         let pool = |name: &'static str| {
@@ -65,9 +52,12 @@ impl CountingPools {
     }
 
     /// Runs one round. The counting is cancelled if this future is dropped.
-    pub async fn run(&self, job: SearchJob, mut round: SearchRound) -> Result<(SearchJob, rpc::RoundReply)> {
-        let SearchJob { mut session, mut spent } = job;
-        let mut is_heavy = spent > 10 * TIME_SLICE;
+    pub async fn run(
+        &self,
+        mut session: SearchSession,
+        mut round: SearchRound,
+    ) -> Result<(SearchSession, rpc::RoundReply)> {
+        let mut is_heavy = session.spent > 10 * TIME_SLICE;
         loop {
             let _permit = if is_heavy { self.background_permits.acquire().await.ok() } else { None };
             let (cancel, began) = (Cancellation::default(), Arc::new(OnceLock::new()));
@@ -100,9 +90,9 @@ impl CountingPools {
             let (reply, took);
             (session, round, reply, took) =
                 result.ok().flatten().ok_or_else(|| Error::internal("counting failed; the node's log says why"))?;
-            spent += took;
+            session.spent += took;
             match reply {
-                Some(reply) => return Ok((SearchJob { session, spent }, reply)),
+                Some(reply) => return Ok((session, reply)),
                 None => is_heavy = true,
             }
         }

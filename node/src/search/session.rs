@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use culet_shared::memory::MemoryBudget;
 use culet_shared::protocol::search::{RoundReply, SearchPlan, SearchRound, ShardTask};
@@ -18,7 +19,9 @@ use crate::text::AnalyzedQuery;
 
 /// One search's plan, shared predicates and pinned shards on this node.
 pub struct SearchSession {
-    plan: SearchPlan,
+    pub plan: SearchPlan,
+    /// How long the search's rounds have run.
+    pub spent: Duration,
     limits: Arc<Limits>,
     memory: Arc<MemoryBudget>,
     sets: Vec<Predicate>,
@@ -33,12 +36,8 @@ pub struct SearchSession {
 impl SearchSession {
     pub fn new(plan: SearchPlan, limits: Arc<Limits>) -> Self {
         let memory = MemoryBudget::on_node(&limits);
-        let (shards, span) = (BTreeMap::new(), tracing::Span::current());
-        Self { plan, limits, memory, sets: Vec::new(), terms: None, statistics: None, shards, span }
-    }
-
-    pub fn plan(&self) -> &SearchPlan {
-        &self.plan
+        let (spent, shards, span) = (Duration::ZERO, BTreeMap::new(), tracing::Span::current());
+        Self { plan, spent, limits, memory, sets: Vec::new(), terms: None, statistics: None, shards, span }
     }
 
     pub fn has(&self, shard: ShardId) -> bool {
@@ -47,7 +46,7 @@ impl SearchSession {
 
     pub fn pin(&mut self, shard: ShardId, snapshot: Result<Arc<ShardSnapshot>>) {
         if let (Ok(snapshot), Some(text), None) = (&snapshot, &self.plan.text, &self.terms) {
-            self.terms = Some(AnalyzedQuery::new(snapshot.schema(), text));
+            self.terms = Some(AnalyzedQuery::new(&snapshot.schema, text));
         }
         self.shards.insert(shard, snapshot.map(ShardSearch::new));
     }

@@ -75,7 +75,7 @@ impl ShardSearch {
             memory_bytes: context.memory.peak() as u64,
             steps,
         });
-        Ok(ShardReply { partials, highest_ordinal: self.snapshot.highest_ordinal(), trace })
+        Ok(ShardReply { partials, highest_ordinal: self.snapshot.highest_ordinal, trace })
     }
 
     /// For sibling tasks of a pivot, the results that one shared scan gives for each task. Empty for a single task.
@@ -145,7 +145,7 @@ fn are_siblings(a: &Scope, b: &Scope) -> bool {
 }
 
 fn filter(context: &ShardContext, matches: &Matches, predicates: &[impl Borrow<Predicate>]) -> Result<Matches> {
-    let matcher = Matcher::new(context.snapshot, context.cancel);
+    let matcher = Matcher { snapshot: context.snapshot, cancel: context.cancel };
     let segments = context.snapshot.segments().iter().zip(&matches.sets);
     let filtered = segments.map(|(segment, set)| {
         predicates.iter().try_fold(set.clone(), |set, predicate| matcher.filter(segment, &set, predicate.borrow()))

@@ -74,10 +74,9 @@ impl SnapshotBuilder {
             for (segment, deleted) in segments.iter_mut().zip(&deleted) {
                 let Ok(handler) = segment.handler(field) else { continue };
                 if let Some(deleted) = deleted.as_ref().filter(|_| !renumber) {
-                    let (shard_ords, mut blocks) = (segment.shard_ords(field), deleted.blocks());
-                    while let Some(docs) = blocks.next_block() {
-                        handler.visit(docs, |_, ord| builder.subtract(shard_ords[ord as usize], 1));
-                    }
+                    let shard_ords = segment.shard_ords(field);
+                    let mut subtract = |_, ord: SegmentOrd| builder.subtract(shard_ords[ord as usize], 1);
+                    deleted.for_each_block(|docs| handler.visit(docs, &mut subtract));
                 } else {
                     let shard_ords = builder.assign(handler);
                     live_totals(segment, handler, |ord, total| builder.add(shard_ords[ord as usize], total));
@@ -110,10 +109,7 @@ fn live_totals(segment: &Segment, handler: &FacetHandler, mut visit: impl FnMut(
     let mut deleted = vec![0; handler.counts_len()];
     if segment.live.len() < segment.max_doc() {
         let dead = DocSet::full(segment.max_doc()).and_not(&segment.live);
-        let mut blocks = dead.blocks();
-        while let Some(docs) = blocks.next_block() {
-            handler.count(docs, &mut deleted);
-        }
+        dead.for_each_block(|docs| handler.count(docs, &mut deleted));
         handler.finish_counts(&mut deleted);
     }
     let postings = &handler.postings;

@@ -35,23 +35,17 @@ pub struct ShardDictionary {
     /// Empty unless this is a path field.
     parents: CowVec<ShardOrd>,
     totals: CowVec<u32>,
-    ranked: Arc<[(ShardOrd, u32)]>,
-    unranked_bound: u32,
-    live: u32,
+    /// The shard ords with the highest totals, each with its total, descending. No total is 0.
+    pub ranked: Arc<[(ShardOrd, u32)]>,
+    /// A total that separates the values in `ranked` from the rest: none outside is higher, and none inside is lower.
+    pub unranked_bound: u32,
+    /// The number of values that live documents have.
+    pub live: u32,
 }
 
 impl ShardDictionary {
-    /// The number of values that live documents have.
-    pub fn live(&self) -> u32 {
-        self.live
-    }
-
     pub fn len(&self) -> u32 {
         self.values.len()
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.len() == 0
     }
 
     #[inline]
@@ -68,17 +62,6 @@ impl ShardDictionary {
     #[inline]
     pub fn total(&self, shard_ord: ShardOrd) -> u32 {
         self.totals.get(shard_ord)
-    }
-
-    /// The shard ords with the highest totals, each with its total, descending. No total is 0.
-    pub fn ranked(&self) -> &[(ShardOrd, u32)] {
-        &self.ranked
-    }
-
-    /// A total that separates the values in [`Self::ranked`] from the rest: none outside is higher, and none inside is
-    /// lower.
-    pub fn unranked_bound(&self) -> u32 {
-        self.unranked_bound
     }
 
     pub fn memory_bytes(&self) -> usize {

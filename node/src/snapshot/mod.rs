@@ -8,7 +8,6 @@ mod builder;
 mod cow_vec;
 mod dictionary;
 mod segment;
-mod source;
 
 use std::sync::Arc;
 
@@ -21,26 +20,22 @@ use tantivy::{Searcher, TantivyDocument};
 pub use self::builder::SnapshotBuilder;
 pub use self::dictionary::{ShardDictionary, ShardOrd};
 pub use self::segment::Segment;
-pub use self::source::{SnapshotChoice, SnapshotSource};
 use crate::column;
 use crate::handler::FacetHandler;
 
 /// A shard's documents as of one refresh, like a Lucene `IndexReader`.
 pub struct ShardSnapshot {
-    schema: Arc<Schema>,
-    searcher: Searcher,
+    pub schema: Arc<Schema>,
+    /// Reads the documents without keeping the handlers in memory.
+    pub searcher: Searcher,
     /// In the searcher's order.
     segments: Vec<Segment>,
     /// Indexed by field. Those of text and geo fields are empty.
     dictionaries: Vec<ShardDictionary>,
-    highest_ordinal: Ordinal,
+    pub highest_ordinal: Ordinal,
 }
 
 impl ShardSnapshot {
-    pub fn schema(&self) -> &Schema {
-        &self.schema
-    }
-
     pub fn segments(&self) -> &[Segment] {
         &self.segments
     }
@@ -53,11 +48,7 @@ impl ShardSnapshot {
     /// The number of distinct labels that live documents have.
     pub fn labels(&self) -> u64 {
         let labelled = self.schema.fields.values().zip(&self.dictionaries).filter(|(field, _)| field.kind.has_labels());
-        labelled.map(|(_, dictionary)| u64::from(dictionary.live())).sum()
-    }
-
-    pub fn highest_ordinal(&self) -> Ordinal {
-        self.highest_ordinal
+        labelled.map(|(_, dictionary)| u64::from(dictionary.live)).sum()
     }
 
     /// A field's handler in each segment, in the order of the segments.
@@ -81,11 +72,6 @@ impl ShardSnapshot {
         }
         let (id, source) = fetch_stored(&self.searcher, tantivy::DocAddress::new(address.segment, address.doc))?;
         Ok(FetchedDocument { address, id, source })
-    }
-
-    /// The underlying searcher, which can read the documents without keeping the handlers in memory.
-    pub(crate) fn searcher(&self) -> &Searcher {
-        &self.searcher
     }
 
     /// The memory of the handlers and dictionaries. Snapshots of one shard share most of it.

@@ -121,10 +121,7 @@ impl Segment {
             if let FieldData::Values(handler) = field
                 && handler.quantiles.is_some()
             {
-                let mut blocks = dead.blocks();
-                while let Some(docs) = blocks.next_block() {
-                    handler.visit(docs, |_, ord| ords.push(ord));
-                }
+                dead.for_each_block(|docs| handler.visit(docs, |_, ord| ords.push(ord)));
                 // The stable sort detects the sorted prefix, and only merges the new ords into it.
                 ords.sort();
             }

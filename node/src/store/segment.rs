@@ -13,8 +13,7 @@ use tantivy::store::StoreReader;
 use tantivy::{BitSet, DocId, DocSet, Index, SegmentReader, TERMINATED};
 
 use super::directory::StoreFolder;
-use super::mapping::SchemaMapping;
-use super::merge_policy::SegmentSize;
+use super::{SchemaMapping, SegmentSize};
 use crate::column;
 use crate::error::Result;
 

@@ -17,10 +17,10 @@ use tonic::service::Routes;
 use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;
 
-use crate::config::NodeOptions;
+use crate::replica::SnapshotChoice;
 use crate::replica_manager::ReplicaManager;
-use crate::snapshot::{SnapshotChoice, SnapshotSource};
-use crate::{Node, fixture};
+use crate::shard_key::ShardKey;
+use crate::{Node, NodeOptions, fixture};
 
 pub(super) const EPOCH: Epoch = Epoch(1);
 pub(super) const SHARD: ShardId = ShardId(0);
@@ -141,7 +141,7 @@ impl Member {
 
     /// How many documents a search would see.
     pub(super) async fn count(&self, choice: SnapshotChoice) -> Result<u32> {
-        Ok(self.manager().snapshot(EPOCH, SHARD, choice).await?.documents())
+        Ok(self.manager().snapshot(ShardKey { epoch: EPOCH, shard: SHARD }, choice).await?.documents())
     }
 }
 

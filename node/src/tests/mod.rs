@@ -11,10 +11,9 @@ use culet_shared::protocol::{
 };
 
 use self::cluster::*;
-use crate::config::NodeOptions;
-use crate::fixture;
 use crate::meta_file::write_checksummed;
-use crate::snapshot::SnapshotChoice;
+use crate::replica::SnapshotChoice;
+use crate::{NodeOptions, fixture};
 
 async fn three() -> (Member, Member, Member) {
     let (a, b, c) = (Member::new().await, Member::new().await, Member::new().await);

@@ -3,23 +3,23 @@
 use culet_shared::Result;
 use tantivy::{SegmentReader, TERMINATED};
 
-use super::postings::{CANCEL_CHECK_EVERY, CancelCheck, DocBits, FieldIndex, PositionsCursor};
+use super::postings::{CANCEL_CHECK_EVERY, CancelCheck, FieldIndex, PositionsCursor};
 use super::{AnalyzedQuery, QueryToken};
-use crate::docset::{empty_words, full_words};
+use crate::docset::{bit, empty_words, full_words, set_bit};
 
 impl AnalyzedQuery {
     /// A bitset of the matches in a segment, including deleted documents. `cancel` is called periodically, and its
     /// error ends the work.
     pub fn matches(&self, reader: &SegmentReader, cancel: &dyn Fn() -> Result<()>) -> Result<Vec<u64>> {
         let indexes = self.fields.iter().map(|&field| FieldIndex::open(reader, field)).collect::<Result<Vec<_>>>()?;
-        let (mut matches, all) = (None::<DocBits>, || DocBits(full_words(reader.max_doc())));
+        let (mut matches, all) = (None::<Vec<u64>>, || full_words(reader.max_doc()));
         for clause in &self.clauses {
             cancel()?;
-            let mut found = DocBits(empty_words(reader.max_doc()));
+            let mut found = empty_words(reader.max_doc());
             for (index, words) in indexes.iter().zip(&clause.by_field) {
                 match words.as_slice() {
                     [word] => index.fill(word, &mut found, cancel)?,
-                    words => fill_phrase(index, words, matches.as_ref(), &mut found, cancel)?,
+                    words => fill_phrase(index, words, matches.as_deref(), &mut found, cancel)?,
                 }
             }
             if matches.is_none() && !clause.negated {
@@ -27,7 +27,7 @@ impl AnalyzedQuery {
                 continue;
             }
             let (flip, mut any) = (if clause.negated { u64::MAX } else { 0 }, 0);
-            for (kept, found) in matches.get_or_insert_with(all).0.iter_mut().zip(found.0) {
+            for (kept, found) in matches.get_or_insert_with(all).iter_mut().zip(found) {
                 *kept &= found ^ flip;
                 any |= *kept;
             }
@@ -35,7 +35,7 @@ impl AnalyzedQuery {
                 break;
             }
         }
-        Ok(matches.unwrap_or_else(all).0)
+        Ok(matches.unwrap_or_else(all))
     }
 }
 
@@ -46,8 +46,8 @@ impl AnalyzedQuery {
 fn fill_phrase(
     index: &FieldIndex,
     words: &[QueryToken],
-    candidates: Option<&DocBits>,
-    found: &mut DocBits,
+    candidates: Option<&[u64]>,
+    found: &mut [u64],
     cancel: CancelCheck,
 ) -> Result<()> {
     let Some((last, leading)) = words.split_last() else { return Ok(()) };
@@ -75,9 +75,9 @@ fn fill_phrase(
                 Some(TERMINATED) => break,
                 Some(ahead) => doc = ahead,
                 None => {
-                    let is_open = candidates.is_none_or(|candidates| candidates.contains(doc)) && !found.contains(doc);
+                    let is_open = candidates.is_none_or(|candidates| bit(candidates, doc)) && !bit(found, doc);
                     if is_open && has_phrase(&mut cursors, &order, doc, &mut starts, &mut positions) {
-                        found.insert(doc);
+                        set_bit(found, doc);
                     }
                     doc += 1;
                 }

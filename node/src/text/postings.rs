@@ -10,6 +10,7 @@ use tantivy::{DocSet, InvertedIndexReader, SegmentReader, TERMINATED};
 
 use super::QueryToken;
 use crate::column;
+use crate::docset::set_bit;
 
 /// Returns an error once the search is cancelled.
 pub(super) type CancelCheck<'a> = &'a dyn Fn() -> Result<()>;
@@ -46,13 +47,13 @@ impl FieldIndex {
     }
 
     /// Sets the bit of every document that has the word.
-    pub fn fill(&self, word: &QueryToken, bits: &mut DocBits, cancel: CancelCheck) -> Result<()> {
+    pub fn fill(&self, word: &QueryToken, bits: &mut [u64], cancel: CancelCheck) -> Result<()> {
         let mut blocks = 0;
         self.each_term(word, |term| {
             let postings = self.0.read_block_postings_from_terminfo(term, IndexRecordOption::Basic);
             let mut postings = postings.map_err(Error::internal)?;
             while !postings.docs().is_empty() {
-                postings.docs().iter().for_each(|&doc| bits.insert(doc));
+                postings.docs().iter().for_each(|&doc| set_bit(bits, doc));
                 postings.advance();
                 blocks += 1;
                 if blocks % CANCEL_CHECK_EVERY == 0 {
@@ -138,29 +139,5 @@ impl Frequencies {
                 (docs, frequencies) = (&docs[len..], rest);
             }
         }
-    }
-}
-
-/// A mutable bitset of a segment's documents.
-pub(super) struct DocBits(pub Vec<u64>);
-
-impl DocBits {
-    pub fn insert(&mut self, doc: u32) {
-        self.0[doc as usize / 64] |= 1 << (doc % 64);
-    }
-
-    pub fn contains(&self, doc: u32) -> bool {
-        self.0.get(doc as usize / 64).is_some_and(|word| word >> (doc % 64) & 1 == 1)
-    }
-
-    pub fn count(&self) -> u64 {
-        self.0.iter().map(|word| u64::from(word.count_ones())).sum()
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = u32> {
-        (0..).step_by(64).zip(&self.0).flat_map(|(first, &word)| {
-            let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
-            rests.take_while(|&rest| rest != 0).map(move |rest| first + rest.trailing_zeros())
-        })
     }
 }

@@ -16,9 +16,9 @@ use culet_shared::{Error, FieldId, Result};
 use tantivy::SegmentReader;
 use tantivy::fieldnorm::FieldNormReader;
 
-use super::postings::{DocBits, FieldIndex, Frequencies};
+use super::postings::{FieldIndex, Frequencies};
 use super::{AnalyzedQuery, QueryToken, postings, text_fields};
-use crate::docset::{DocSet, empty_words};
+use crate::docset::{DocSet, bit, empty_words};
 
 /// BM25's term frequency saturation.
 const K1: f32 = 1.2;
@@ -71,13 +71,12 @@ impl FieldLengths {
     pub fn without(&self, reader: &SegmentReader, deleted: &DocSet) -> Result<Self> {
         let mut left = self.0.clone();
         for sum in left.iter_mut().filter(|_| !deleted.is_empty()) {
-            let (lengths, mut blocks) = (postings::lengths(reader, sum.field)?, deleted.blocks());
-            while let Some(docs) = blocks.next_block() {
-                for length in docs.iter().map(|&doc| lengths.fieldnorm(doc)) {
-                    sum.documents -= u64::from(length > 0);
-                    sum.terms -= u64::from(length);
-                }
-            }
+            let lengths = postings::lengths(reader, sum.field)?;
+            deleted.for_each(|doc| {
+                let length = lengths.fieldnorm(doc);
+                sum.documents -= u64::from(length > 0);
+                sum.terms -= u64::from(length);
+            });
         }
         Ok(Self(left))
     }
@@ -97,7 +96,7 @@ impl AnalyzedQuery {
         set: &DocSet,
     ) -> Result<TextStatistics> {
         self.statistics_by(reader, lengths, |index, word| {
-            Ok(documents_with(reader, index, word)?.iter().filter(|&doc| set.contains(doc)).count() as u64)
+            Ok(set.count_in(&documents_with(reader, index, word)?).into())
         })
     }
 
@@ -163,8 +162,8 @@ impl AnalyzedQuery {
     }
 }
 
-fn documents_with(reader: &SegmentReader, index: &FieldIndex, word: &QueryToken) -> Result<DocBits> {
-    let mut bits = DocBits(empty_words(reader.max_doc()));
+fn documents_with(reader: &SegmentReader, index: &FieldIndex, word: &QueryToken) -> Result<Vec<u64>> {
+    let mut bits = empty_words(reader.max_doc());
     index.fill(word, &mut bits, &|| Ok(()))?;
     Ok(bits)
 }
@@ -177,11 +176,8 @@ fn live_documents(reader: &SegmentReader, index: &FieldIndex, word: &QueryToken)
             _ => {}
         }
     }
-    let bits = documents_with(reader, index, word)?;
-    Ok(match reader.alive_bitset() {
-        Some(alive) => bits.iter().filter(|&doc| alive.is_alive(doc)).count() as u64,
-        None => bits.count(),
-    })
+    let having = DocSet::from_words(documents_with(reader, index, word)?);
+    Ok(reader.alive_bitset().map_or(having.len(), |alive| having.filter(|doc| alive.is_alive(doc)).len()).into())
 }
 
 /// The inverse document frequency of a word that is in `having` of `documents` documents. Always above zero.
@@ -209,8 +205,8 @@ struct FieldScorer {
 struct WordScorer {
     whole: Frequencies,
     idf: f32,
-    /// The documents with any completion of a prefix, and their IDF.
-    completions: Option<(DocBits, f32)>,
+    /// A bitset of the documents with any completion of a prefix, and their IDF.
+    completions: Option<(Vec<u64>, f32)>,
     /// The whole word's frequency in each document of the current block.
     frequencies: Vec<u32>,
 }
@@ -259,7 +255,7 @@ impl Bm25Scorer {
                 }
                 let Some((completions, idf)) = completions else { continue };
                 for ((score, &doc), (&frequency, &saturation)) in scores.iter_mut().zip(&*docs).zip(each()) {
-                    *score += term_score(*idf, u32::from(frequency == 0 && completions.contains(doc)), saturation);
+                    *score += term_score(*idf, u32::from(frequency == 0 && bit(completions, doc)), saturation);
                 }
             }
         }

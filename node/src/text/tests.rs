@@ -7,10 +7,9 @@ use tantivy::indexer::{IndexWriterOptions, NoMergePolicy};
 use tantivy::schema::{FAST, INDEXED};
 use tantivy::{Index, IndexWriter, SegmentReader, TantivyDocument, Term};
 
-use super::postings::DocBits;
 use super::*;
 use crate::column;
-use crate::docset::DocSet;
+use crate::docset::{DocSet, bit};
 
 /// A text field for each language, where `""` is none.
 fn schema(languages: &[&str]) -> Schema {
@@ -76,12 +75,12 @@ impl Collection {
         }
         let mut hits = Vec::new();
         for reader in &self.segments {
-            let matches = DocBits(terms.matches(reader, &|| Ok(())).unwrap());
-            assert_eq!(matches.0.len(), reader.max_doc().div_ceil(64) as usize);
+            let matches = terms.matches(reader, &|| Ok(())).unwrap();
+            assert_eq!(matches.len(), reader.max_doc().div_ceil(64) as usize);
             let numbers = reader.fast_fields().u64("number").unwrap();
             let mut scorer =
                 terms.scorer(reader, &FieldLengths::of(reader, &self.schema).unwrap(), &statistics).unwrap();
-            let live = matches.iter().filter(|&doc| !reader.is_deleted(doc));
+            let live = (0..64 * matches.len() as u32).filter(|&doc| bit(&matches, doc) && !reader.is_deleted(doc));
             hits.extend(live.map(|doc| (numbers.first(doc).unwrap() as usize, scorer.score(doc))));
         }
         hits.sort_by_key(|&(position, _)| position);

@@ -198,11 +198,8 @@ impl Posting<'_> {
     pub fn for_each_block(self, mut visit: impl FnMut(&[u32])) {
         match self {
             Self::Dense(words) => {
-                let set = DocSet::Dense { words: words.clone(), len: crate::kernel::Kernel::best().count(words) };
-                let mut blocks = set.blocks();
-                while let Some(docs) = blocks.next_block() {
-                    visit(docs);
-                }
+                let len = crate::kernel::Kernel::best().count(words);
+                DocSet::Dense { words: words.clone(), len }.for_each_block(visit);
             }
             Self::Array(docs) => docs.for_each_block(visit),
             Self::Rare(docs) => visit(docs),

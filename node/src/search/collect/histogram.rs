@@ -3,46 +3,37 @@
 
 use std::collections::BTreeMap;
 
-use culet_shared::protocol::search::PartialResult;
 use culet_shared::query::histogram::{Bucketing, BucketingSpec};
 use culet_shared::value::date::DateZone;
 use culet_shared::{FieldId, Result, Value, ValueRange};
 
-use super::collector::{Collector, CollectorInput, OpResult};
 use super::matches::Matches;
 use super::ranges::RangeCollector;
 use crate::docset::{DocSet, empty_words, set_bit};
 use crate::handler::ScanLayout;
 use crate::search::context::ShardContext;
-use crate::snapshot::Segment;
 
 /// If the field's values fill more buckets than this, it pays to find only the buckets that the matches are in.
 const FEW_BUCKETS: usize = 2048;
 
-/// Counts the non-empty buckets of a histogram.
-pub struct HistogramCollector<'a> {
-    buckets: Vec<ValueRange>,
-    ranges: RangeCollector<'a>,
-}
-
-impl<'a> HistogramCollector<'a> {
-    pub fn new(
-        context: &'a ShardContext<'a>,
-        matches: &Matches,
-        layout: ScanLayout,
-        field: FieldId,
-        bucketing: &BucketingSpec,
-    ) -> Result<Self> {
-        let zone =
-            if let BucketingSpec::Calendar { zone, .. } = bucketing { Some(DateZone::named(zone)?) } else { None };
-        let mut found = BucketFinder { bucketing: Bucketing::new(bucketing)?, zone, by_last: BTreeMap::new() };
-        if !found.add_all_values(context, field, FEW_BUCKETS.min(matches.len as usize))? {
-            found.by_last.clear();
-            found.add_matched_values(context, matches, field)?;
-        }
-        let buckets: Vec<_> = found.by_last.into_values().collect();
-        Ok(Self { ranges: RangeCollector::new(context, layout, field, None, &buckets, found.zone)?, buckets })
+/// A collector that counts the non-empty buckets of a histogram.
+pub fn collector<'a>(
+    context: &'a ShardContext<'a>,
+    matches: &Matches,
+    layout: ScanLayout,
+    field: FieldId,
+    bucketing: &BucketingSpec,
+) -> Result<RangeCollector<'a>> {
+    let zone = if let BucketingSpec::Calendar { zone, .. } = bucketing { Some(DateZone::named(zone)?) } else { None };
+    let mut found = BucketFinder { bucketing: Bucketing::new(bucketing)?, zone, by_last: BTreeMap::new() };
+    if !found.add_all_values(context, field, FEW_BUCKETS.min(matches.len as usize))? {
+        found.by_last.clear();
+        found.add_matched_values(context, matches, field)?;
     }
+    let buckets: Vec<_> = found.by_last.into_values().collect();
+    let mut collector = RangeCollector::new(context, layout, field, None, &buckets, found.zone)?;
+    collector.histogram_buckets = Some(buckets);
+    Ok(collector)
 }
 
 struct BucketFinder {
@@ -109,25 +100,5 @@ impl BucketFinder {
             }
         }
         Ok(())
-    }
-}
-
-impl<'a> Collector<'a> for HistogramCollector<'a> {
-    fn begin(&mut self, index: u32, segment: &'a Segment, set: &DocSet) -> Result<CollectorInput<'a>> {
-        self.ranges.begin(index, segment, set)
-    }
-
-    fn block(&mut self, docs: &[u32]) -> Result<()> {
-        self.ranges.block(docs)
-    }
-
-    fn counts(&mut self, by_ord: &[u32]) {
-        self.ranges.counts(by_ord);
-    }
-
-    fn finish(self: Box<Self>) -> Result<OpResult> {
-        let Self { buckets, ranges } = *self;
-        let occupied = |counts: Vec<u32>| buckets.into_iter().zip(counts).filter(|&(_, count)| count > 0);
-        Ok(ranges.result(|counts| PartialResult::Buckets(occupied(counts).collect())))
     }
 }

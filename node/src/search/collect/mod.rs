@@ -31,7 +31,9 @@ use culet_shared::value::date::DateZone;
 use culet_shared::{Error, Result};
 
 pub use self::collector::OpResult;
-use self::collector::{Collector, OpPlan};
+use self::collector::{Collector, CollectorInput, OpPlan};
+use self::count_array::{CountArray, FieldCounts};
+use self::data_layout::DataLayout;
 pub use self::matches::Matches;
 use self::pass::{Stopwatch, pass};
 pub use self::pivot::PivotParents;
@@ -99,7 +101,7 @@ fn start<'a>(
             OpPlan::over_matches(ranges::RangeCollector::new(context, layout, *field, *origin, ranges, dates(zone)?)?)
         }
         ShardOp::Histogram { field, bucketing } => {
-            OpPlan::over_matches(histogram::HistogramCollector::new(context, matches, layout, *field, bucketing)?)
+            OpPlan::over_matches(histogram::collector(context, matches, layout, *field, bucketing)?)
         }
         ShardOp::Extent { field, zone } => OpPlan::over_matches(min_max::MinMaxCollector::new(*field, dates(zone)?)),
         ShardOp::Spellings { field, ordinals } => {

@@ -4,9 +4,8 @@ use std::time::{Duration, Instant};
 
 use culet_shared::Result;
 
-use super::collector::{Collector, CollectorInput};
-use super::matches::Matches;
 use super::ord_counts::OrdCounts;
+use super::{Collector, CollectorInput, Matches};
 use crate::docset::DocSet;
 use crate::handler::{PackedOrds, RowBuffer, ScanLayout};
 use crate::search::context::ShardContext;

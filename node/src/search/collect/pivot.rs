@@ -11,13 +11,8 @@ use culet_shared::memory::MemoryReservation;
 use culet_shared::protocol::search::{ShardOp, UsedStrategy};
 use culet_shared::{FieldId, Result, Value};
 
-use super::collector::OpResult;
-use super::count_array::{CountArray, FieldCounts};
-use super::data_layout::DataLayout;
-use super::estimate;
-use super::matches::Matches;
-use super::pass::Stopwatch;
 use super::values::{BYTES_PER_VALUE, ResultBuilder};
+use super::{CountArray, DataLayout, FieldCounts, Matches, OpResult, Stopwatch, estimate};
 use crate::docset::DocSet;
 use crate::handler::{DocValues, FacetHandler, NO_PARENT, PackedOrds, SENTINEL_ORDS, ScanLayout, SegmentOrd};
 use crate::kernel::{Kernel, MAX_OUTER_VALUES, PivotColumns};
@@ -109,14 +104,8 @@ impl<'a> PivotParents<'a> {
     fn scan(&self, context: &ShardContext, matches: &Matches, field: FieldId) -> Result<Option<Vec<FieldCounts>>> {
         let len = context.snapshot.dictionary(field)?.len();
         let new = |_| {
-            let counts = CountArray::new(context.memory, len as usize)?;
-            Ok(FieldCounts {
-                field,
-                method: UsedStrategy::Scan,
-                layout: Some(DataLayout::PivotScan),
-                partition: 0..len,
-                counts,
-            })
+            let (counts, layout) = (CountArray::new(context.memory, len as usize)?, Some(DataLayout::PivotScan));
+            Ok(FieldCounts { field, method: UsedStrategy::Scan, layout, partition: 0..len, counts })
         };
         let mut counted = self.each.iter().map(new).collect::<Result<Vec<_>>>()?;
         for (segment, set) in context.snapshot.segments().iter().zip(&matches.sets).filter(|(_, set)| !set.is_empty()) {

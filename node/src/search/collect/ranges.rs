@@ -11,9 +11,8 @@ use culet_shared::value::date::{self, DateZone};
 use culet_shared::value::geo::Point;
 use culet_shared::{FieldId, Result, Value, ValueRange};
 
-use super::collector::{Collector, CollectorInput, OpResult};
-use super::data_layout::DataLayout;
 use super::intervals::{Intervals, OncePerRange};
+use super::{Collector, CollectorInput, DataLayout, OpResult};
 use crate::docset::DocSet;
 use crate::handler::{DistanceBucketer, FacetHandler, GeoPoints, Quantiles, ScanLayout, SegmentOrd};
 use crate::search::context::ShardContext;
@@ -32,6 +31,8 @@ pub struct RangeCollector<'a> {
     layout: ScanLayout,
     field: FieldId,
     intervals: Intervals,
+    /// The ranges, if they are a histogram's buckets. The result then lists those that are not empty.
+    pub histogram_buckets: Option<Vec<ValueRange>>,
     bucketer: Option<DistanceBucketer>,
     /// For a datetime field.
     zone: Option<DateZone>,
@@ -89,6 +90,7 @@ impl<'a> RangeCollector<'a> {
             bucketer: origin.map(|origin| DistanceBucketer::new(origin, intervals.edges.clone())),
             by_interval: vec![0; intervals.interval_count()],
             intervals,
+            histogram_buckets: None,
             zone,
             date_edges: None,
             once: None,
@@ -97,13 +99,6 @@ impl<'a> RangeCollector<'a> {
             main_layout: None,
             _memory: memory,
         })
-    }
-
-    /// The result, which `partial` makes from the count of each range.
-    pub fn result(&self, partial: impl FnOnce(Vec<u32>) -> PartialResult) -> OpResult {
-        let mut counts = self.intervals.roll_up(&self.by_interval);
-        counts.iter_mut().zip(self.once.iter().flat_map(|once| &once.counts)).for_each(|(count, more)| *count += more);
-        OpResult { layout: self.main_layout, ..OpResult::new(partial(counts), self.main_strategy.0) }
     }
 
     /// The edges as ords of the handler's dates, if it has any.
@@ -325,6 +320,14 @@ impl<'a> Collector<'a> for RangeCollector<'a> {
     }
 
     fn finish(self: Box<Self>) -> Result<OpResult> {
-        Ok(self.result(PartialResult::Counts))
+        let mut counts = self.intervals.roll_up(&self.by_interval);
+        counts.iter_mut().zip(self.once.iter().flat_map(|once| &once.counts)).for_each(|(count, more)| *count += more);
+        let partial = match self.histogram_buckets {
+            Some(buckets) => {
+                PartialResult::Buckets(buckets.into_iter().zip(counts).filter(|&(_, count)| count > 0).collect())
+            }
+            None => PartialResult::Counts(counts),
+        };
+        Ok(OpResult { layout: self.main_layout, ..OpResult::new(partial, self.main_strategy.0) })
     }
 }

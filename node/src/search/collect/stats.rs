@@ -28,7 +28,7 @@ impl<'a> MetricReader<'a> {
         Ok(match source {
             MetricInput::Field(field) => {
                 let handler = segment.handler(field)?;
-                let is_float = context.snapshot.schema()[field].kind == FieldType::Float;
+                let is_float = context.snapshot.schema[field].kind == FieldType::Float;
                 if is_float { Self::Floats(handler) } else { Self::Integers(handler) }
             }
             MetricInput::Weight { field, of } => {

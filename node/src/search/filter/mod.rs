@@ -20,15 +20,11 @@ use crate::text::AnalyzedQuery;
 
 /// Evaluates predicates on the segments of one snapshot.
 pub struct Matcher<'a> {
-    snapshot: &'a ShardSnapshot,
-    cancel: &'a Cancellation,
+    pub snapshot: &'a ShardSnapshot,
+    pub cancel: &'a Cancellation,
 }
 
-impl<'a> Matcher<'a> {
-    pub fn new(snapshot: &'a ShardSnapshot, cancel: &'a Cancellation) -> Self {
-        Self { snapshot, cancel }
-    }
-
+impl Matcher<'_> {
     /// The documents of `set` that match the predicate.
     pub fn filter(&self, segment: &Segment, set: &DocSet, predicate: &Predicate) -> Result<DocSet> {
         if set.is_empty() {
@@ -70,7 +66,7 @@ impl<'a> Matcher<'a> {
                 set.filter(|doc| points.entries(doc).any(|entry| area.contains(points.point(entry))))
             }
             Predicate::Text(query) => {
-                let terms = AnalyzedQuery::new(self.snapshot.schema(), query);
+                let terms = AnalyzedQuery::new(&self.snapshot.schema, query);
                 set.and_owned(terms.matches(&segment.reader, &|| self.cancel.check())?, segment.max_doc())
             }
             Predicate::Sample(sample) if matches!(set, DocSet::Sparse(_)) => {
@@ -85,7 +81,7 @@ impl<'a> Matcher<'a> {
     }
 
     fn with_field(&self, segment: &Segment, set: &DocSet, field: FieldId) -> Result<DocSet> {
-        let present = match self.snapshot.schema().fields.get_index(field.index()).map(|(_, field)| field.kind) {
+        let present = match self.snapshot.schema.fields.get_index(field.index()).map(|(_, field)| field.kind) {
             Some(FieldType::Geo) => &segment.points(field)?.present,
             Some(FieldType::Text) => {
                 let name = crate::column::values(field);
@@ -102,8 +98,8 @@ impl<'a> Matcher<'a> {
 
 /// The ids of the live documents that match the predicate.
 pub fn ids_matching(snapshot: &ShardSnapshot, predicate: &Predicate) -> Result<Vec<String>> {
-    let cancel = Cancellation::never();
-    let (matcher, mut ids) = (Matcher::new(snapshot, &cancel), Vec::new());
+    let cancel = Cancellation::default();
+    let (matcher, mut ids) = (Matcher { snapshot, cancel: &cancel }, Vec::new());
     for (segment, index) in snapshot.segments().iter().zip(0..) {
         let matches = matcher.filter(segment, &segment.live, predicate)?;
         let mut blocks = matches.blocks();

@@ -6,8 +6,7 @@ use culet_shared::Value;
 use super::ValueCounter;
 use crate::docset::DocSet;
 use crate::handler::{BoundedCount, FacetHandler, NO_PARENT, SegmentOrd, is_frequent};
-use crate::search::collect::data_layout::DataLayout;
-use crate::search::collect::matches::Matches;
+use crate::search::collect::{DataLayout, Matches};
 use crate::snapshot::ShardOrd;
 
 /// The estimated cost of counting some values by the bitmap strategy.

@@ -24,8 +24,7 @@ use self::pruning::{Candidate, PrunedTopK};
 pub use self::result::ResultBuilder;
 pub use self::scan::BYTES_PER_VALUE;
 use self::top_k::TopKBuffer;
-use super::collector::{OpPlan, OpResult};
-use super::matches::Matches;
+use super::{Matches, OpPlan, OpResult};
 use crate::handler::{BoundedCount, DocValues, FacetHandler, ScanLayout};
 use crate::search::context::ShardContext;
 use crate::search::cost::FieldStats;
@@ -57,7 +56,7 @@ pub fn top<'a>(
     let filter = OrdFilter::new(context.snapshot, field, value_filter)?;
     let mut top_k = TopKBuffer::new(context, filter.dictionary, cutoff)?;
     let pruned = PrunedTopK::new(context, &filter, cutoff);
-    let population = filter.population();
+    let population = filter.population;
     let done = |top_k: TopKBuffer, method, layout| {
         Ok(OpPlan::Done(OpResult { layout, ..OpResult::new(top_k.finish()?, method) }))
     };
@@ -105,8 +104,8 @@ pub fn cost_of_top(
 ) -> Result<f32> {
     let (counter, filter) =
         (ValueCounter::new(context, matches, field, layout)?, OrdFilter::new(context.snapshot, field, value_filter)?);
-    let estimate = |most| counter.cost_of_pruned(&PrunedTopK::new(context, &filter, cutoff), filter.population(), most);
-    Ok(match counter.choose(filter.population(), estimate) {
+    let estimate = |most| counter.cost_of_pruned(&PrunedTopK::new(context, &filter, cutoff), filter.population, most);
+    Ok(match counter.choose(filter.population, estimate) {
         (UsedStrategy::Totals, _) => 0.0,
         (UsedStrategy::Bitmap, bitmap_cost) => bitmap_cost.total(),
         (UsedStrategy::Scan | UsedStrategy::Complement, _) => counter.cheapest_scan().1,

@@ -19,7 +19,9 @@ pub struct OrdFilter<'a> {
     /// The root of the subtree. [`NO_PARENT`] means the whole field, and none means a node that this shard does not
     /// have.
     parent: Option<ShardOrd>,
-    population: u32,
+    /// The most live documents that the operation's scope could hold. If it holds them all, the counts equal the
+    /// totals.
+    pub(super) population: u32,
     /// Values by descending total. Selected values that are not here have totals of at most `unranked_bound`.
     pub(super) ranked: Cow<'a, [(ShardOrd, u32)]>,
     pub(super) unranked_bound: u32,
@@ -34,7 +36,7 @@ impl<'a> OrdFilter<'a> {
             Some(parent) => (parent, parent.map_or(0, |parent| dictionary.total(parent))),
         };
         let (ranked, unranked_bound) = match value_filter.only.as_deref().filter(|only| only.len() <= FEW) {
-            None => (dictionary.ranked().into(), dictionary.unranked_bound()),
+            None => (Cow::Borrowed(&*dictionary.ranked), dictionary.unranked_bound),
             Some(only) => {
                 let named = only.iter().filter_map(|ordinal| shard_ord(Ordinal(ordinal)));
                 let mut ranked: Vec<_> = named.map(|shard_ord| (shard_ord, dictionary.total(shard_ord))).collect();
@@ -43,12 +45,6 @@ impl<'a> OrdFilter<'a> {
             }
         };
         Ok(Self { dictionary, value_filter, parent, population, ranked, unranked_bound })
-    }
-
-    /// The most live documents that the operation's scope could hold. If it holds them all, the counts equal the
-    /// totals.
-    pub(super) fn population(&self) -> u32 {
-        self.population
     }
 
     #[inline(always)]

@@ -5,8 +5,7 @@ use culet_shared::{FieldId, Result, Value};
 
 use super::{OrdFilter, PrunedTopK, TopKBuffer};
 use crate::handler::BoundedCount;
-use crate::search::collect::collector::OpResult;
-use crate::search::collect::count_array::FieldCounts;
+use crate::search::collect::{FieldCounts, OpResult};
 use crate::search::context::ShardContext;
 use crate::snapshot::ShardOrd;
 

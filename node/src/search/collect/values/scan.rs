@@ -43,13 +43,13 @@ pub fn start<'a>(
     builder: ResultBuilder<'a>,
     array_bytes: &mut usize,
 ) -> Result<OpPlan<'a>> {
-    let (context, field) = (counter.context, counter.field);
+    let (context, field, is_complement) = (counter.context, counter.field, method == UsedStrategy::Complement);
     let len = context.snapshot.dictionary(field)?.len();
     let width = (context.array_bytes / BYTES_PER_VALUE).clamp(1, len.max(1) as usize) as u32;
     let counts = CountArray::new(context.memory, width as usize)?;
     let mut scan = Box::new(ValueCollector {
         context,
-        layout: if method == UsedStrategy::Complement { ScanLayout::Columnar } else { counter.layout },
+        layout: if is_complement { ScanLayout::Columnar } else { counter.layout },
         builder,
         counted: FieldCounts { field, method, layout: None, partition: 0..width.min(len), counts },
         matches: (width >= len).then_some(matches),
@@ -58,14 +58,10 @@ pub fn start<'a>(
     });
     if let Some(left) = array_bytes.checked_sub(len as usize * BYTES_PER_VALUE) {
         *array_bytes = left;
-        return Ok(if method == UsedStrategy::Complement {
-            OpPlan::OverComplement(scan)
-        } else {
-            OpPlan::OverMatches(scan)
-        });
+        return Ok(if is_complement { OpPlan::OverComplement(scan) } else { OpPlan::OverMatches(scan) });
     }
 
-    let others = (method == UsedStrategy::Complement).then(|| matches.complement(context)).transpose()?;
+    let others = is_complement.then(|| matches.complement(context)).transpose()?;
     loop {
         pass(context, others.as_ref().unwrap_or(matches), scan.layout, &mut [(&mut *scan, &mut Duration::default())])?;
         let end = scan.counted.partition.end;
