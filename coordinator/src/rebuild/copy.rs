@@ -6,7 +6,6 @@
 use std::sync::Arc;
 
 use culet_shared::api::PathsRequest;
-use culet_shared::api::search::SearchRequest;
 use culet_shared::protocol::{ChangedDocuments, ReindexReadKind, ShardChange};
 use culet_shared::schema::Schema;
 use culet_shared::{IdHash, Result, ShardId};
@@ -50,7 +49,7 @@ impl<'a> Copier<'a> {
 
     pub(super) async fn copy(&self) -> Result<()> {
         self.copy_spellings().await?;
-        let mut batches = self.service.search.export(&self.old.name, SearchRequest::default()).await?;
+        let (mut batches, _) = self.service.search.export_all(&self.old.name, false).await?;
         let mut writes = stream::FuturesUnordered::new();
         let mut is_read = false;
         while !is_read || !writes.is_empty() {
@@ -116,18 +115,11 @@ impl<'a> Copier<'a> {
 
     /// Takes the ids for each of the draft's shards.
     async fn delete(&self, ids: Vec<Vec<String>>) -> Result<()> {
-        let mut deletes = Vec::new();
-        for (shard, ids) in std::iter::zip(self.draft.shard_ids(), ids) {
-            if !ids.is_empty() {
-                deletes.push(self.service.shards.write_to_shard(
-                    &self.draft,
-                    shard,
-                    ShardChange::Delete(ids),
-                    None,
-                    false,
-                ));
-            }
-        }
+        let delete = |(shard, ids)| {
+            self.service.shards.write_to_shard(&self.draft, shard, ShardChange::Delete(ids), None, false)
+        };
+        let by_shard = self.draft.shard_ids().zip(ids).filter(|(_, ids)| !ids.is_empty());
+        let deletes = Vec::from_iter(by_shard.map(delete));
         futures::future::try_join_all(deletes).await.map(drop)
     }
 }

@@ -12,6 +12,7 @@ use hashbrown::HashMap;
 use parking_lot::Mutex;
 
 use super::gather::{NamedScope, OpQueue};
+use super::labels::LabelLookup;
 use super::metrics::{Measure, Metric};
 use super::once::AsyncOnce;
 use super::query::CompiledQuery;
@@ -153,6 +154,23 @@ impl SearchContext {
         let op = ShardOp::Values { field, value_filter: value_filter.clone(), cutoff: Cutoff::AtLeast(1) };
         Ok(CountMerger::of(&self.ops.all(target, op).await?).at_least(1))
     }
+
+    /// The values that occur in the scope, without their counts. It fails if the taxonomy lacks one of them.
+    pub async fn known_values(
+        &self,
+        target: NamedScope<'_>,
+        field: FieldId,
+        filter: &ValueFilter,
+    ) -> Result<Vec<Value>> {
+        let values = Vec::from_iter(self.all_values(target, field, filter).await?.into_iter().map(|(value, _)| value));
+        self.labels(field).check(values.iter().copied())?;
+        Ok(values)
+    }
+
+    /// Locks the taxonomy for reading, so it must not be held across an `await`.
+    pub fn labels(&self, field: FieldId) -> LabelLookup<'_> {
+        LabelLookup::new(&self.collection, field)
+    }
 }
 
 /// The metrics as an answer gives them, from the summaries of `count` documents.
@@ -177,5 +195,4 @@ pub type DomainKey = (usize, Option<(Option<Ordinal>, u32)>);
 pub type ValueDomain = Arc<[Value]>;
 
 /// The [`ValueDomain`]s that a search has fetched.
-#[derive(Default)]
-pub struct ValueDomainCache(pub Mutex<HashMap<DomainKey, Arc<AsyncOnce<ValueDomain>>>>);
+type ValueDomainCache = Mutex<HashMap<DomainKey, Arc<AsyncOnce<ValueDomain>>>>;

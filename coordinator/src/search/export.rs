@@ -38,17 +38,13 @@ enum Cursor {
 }
 
 impl SearchService {
-    /// An export has every write that was acknowledged before the call, unless the request accepts any replica.
-    pub(crate) async fn export(&self, collection: &str, request: SearchRequest) -> Result<HitStream> {
-        Ok(self.open_export(collection, request, SearchPurpose::Export).await?.0)
-    }
-
     /// Every document, and the shards that were read without a leader, which takes `allow_minority`.
     pub(crate) async fn export_all(&self, collection: &str, allow_minority: bool) -> Result<(HitStream, Vec<ShardId>)> {
         let purpose = if allow_minority { SearchPurpose::MinorityExport } else { SearchPurpose::Export };
         self.open_export(collection, SearchRequest::default(), purpose).await
     }
 
+    /// An export has every write that was acknowledged before the call, unless the request accepts any replica.
     async fn open_export(
         &self,
         collection: &str,
@@ -67,14 +63,9 @@ impl SearchService {
         Ok((batches.boxed(), stale_shards))
     }
 
-    pub async fn export_as(
-        &self,
-        caller: &Caller,
-        name: &str,
-        request: SearchRequest,
-    ) -> Result<BoxStream<'static, Result<Vec<Hit>>>> {
+    pub async fn export_as(&self, caller: &Caller, name: &str, request: SearchRequest) -> Result<HitStream> {
         let (slot, machine, key) = (self.exports.acquire()?, self.metastore.machine.clone(), caller.clone());
-        let pieces = self.export(name, restrict(caller, request)).await?;
+        let (pieces, _) = self.open_export(name, restrict(caller, request), SearchPurpose::Export).await?;
         Ok(slot.watch(pieces.map(move |piece| key.check_still_valid(&machine.state().catalog).and(piece)).boxed()))
     }
 }
@@ -120,9 +111,8 @@ impl Cursor {
                 // The documents' sizes are not known yet, so a batch must fit in memory even if each has the maximum
                 // size.
                 let batch = context.limits.query_memory_bytes.max / 2 / context.limits.document_bytes.max.max(1);
-                context
-                    .fetch(&ranked.drain(..ranked.len().min(batch.clamp(1, BATCH_DOCUMENTS))).collect::<Vec<_>>())
-                    .await
+                let count = ranked.len().min(batch.clamp(1, BATCH_DOCUMENTS));
+                context.fetch(&Vec::from_iter(ranked.drain(..count))).await
             }
         }
     }

@@ -1,9 +1,9 @@
 //! Hits, by query then fetch: each shard ranks its top hits, and only the documents on the merged page are fetched.
 
-use culet_shared::protocol::search::DocAddress;
 use std::sync::Arc;
 
 use culet_shared::api::search::Hit;
+use culet_shared::protocol::search::DocAddress;
 use culet_shared::protocol::search::{FetchedDocument, RankedHit, Scope, ShardOp, SortBy, SortKey, ValueFilter};
 use culet_shared::{Error, Result, Value, document};
 use futures::future::try_join_all;
@@ -11,7 +11,6 @@ use serde_json::value::RawValue;
 
 use super::context::SearchContext;
 use super::gather::NamedScope;
-use super::labels::LabelLookup;
 
 /// A hit, and the index of its shard.
 pub type LocatedHit = (RankedHit, usize);
@@ -41,9 +40,7 @@ impl SearchContext {
     async fn with_the_order_of_labels(&self, key: &SortKey) -> Result<SortKey> {
         let SortBy::Label { field, .. } = key.by else { return Ok(key.clone()) };
         let target = NamedScope { about: &"hits".into(), scope: &self.query.hits };
-        let counts = self.all_values(target, field, &ValueFilter::default()).await?;
-        let values: Vec<_> = counts.into_iter().map(|(value, _)| value).collect();
-        LabelLookup::new(&self.collection, field).check(values.iter().copied())?;
+        let values = self.known_values(target, field, &ValueFilter::default()).await?;
         let values = self.sort_values(field, values, |keys, &a, &b| keys.compare(&self.query.label_order, a, b)).await;
         Ok(SortKey {
             by: SortBy::Label { field, in_order: values.into_iter().map(Value::to_ordinal).collect() },

@@ -90,13 +90,10 @@ impl Metric {
 
     /// The metric's input for the documents of one facet value, or with None, for every value.
     pub fn source(&self, value: Option<Value>) -> Option<MetricInput> {
-        self.source.map(|source| {
-            if let MetricInput::Weight { field, .. } = source {
-                MetricInput::Weight { field, of: value }
-            } else {
-                source
-            }
-        })
+        match self.source? {
+            MetricInput::Weight { field, .. } => Some(MetricInput::Weight { field, of: value }),
+            source => Some(source),
+        }
     }
 
     /// `scale` turns a sum over a sample into an estimate of the whole.

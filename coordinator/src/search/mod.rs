@@ -34,7 +34,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use culet_shared::api::search::{
-    FacetResult, FacetValue, SearchRequest, SearchResponse, SuggestFacetsRequest, SuggestFacetsResponse,
+    FacetResult, SearchRequest, SearchResponse, SuggestFacetsRequest, SuggestFacetsResponse,
 };
 use culet_shared::schema::Schema;
 use culet_shared::{Limits, Result};
@@ -74,16 +74,8 @@ impl SearchService {
         limits: Limits,
         slow_search: Duration,
     ) -> Self {
-        Self {
-            own_node: OnceLock::new(),
-            heavy_searches: HeavyQueue::new(&limits),
-            exports: ExportSlots::new(&limits),
-            metastore,
-            nodes,
-            shards,
-            limits,
-            slow_search,
-        }
+        let (heavy_searches, exports) = (HeavyQueue::new(&limits), ExportSlots::new(&limits));
+        Self { metastore, nodes, shards, limits, own_node: OnceLock::new(), heavy_searches, exports, slow_search }
     }
 
     /// Lets searches call the node in this process without a socket.
@@ -138,14 +130,7 @@ impl SearchService {
 }
 
 fn mark_inexact(facets: &mut [FacetResult]) {
-    fn within(values: &mut [FacetValue]) {
-        for value in values {
-            within(&mut value.children);
-            mark_inexact(&mut value.facets);
-        }
-    }
-    for facet in facets {
-        facet.exact = false;
-        within(&mut facet.values);
-    }
+    let mark = |facets: &mut [FacetResult]| facets.iter_mut().for_each(|facet| facet.exact = false);
+    mark(facets);
+    spelling::each_value(facets, &mut |value| mark(&mut value.facets));
 }

@@ -51,7 +51,7 @@ impl SearchContext {
         while values.len() > wanted {
             let start = values.len().saturating_sub(wanted + wanted.max(VALUES_PER_STEP));
             self.ops.pace(values.len() - start).await;
-            let keys = LabelLookup::new(&self.collection, field);
+            let keys = self.labels(field);
             values[start..].select_nth_unstable_by(wanted, |a, b| order(&keys, a, b));
             values.truncate(start + wanted);
         }
@@ -68,7 +68,7 @@ impl SearchContext {
         while !values.is_empty() {
             let mut run = values.split_off(values.len().saturating_sub(VALUES_PER_STEP));
             self.ops.pace(run.len()).await;
-            let keys = LabelLookup::new(&self.collection, field);
+            let keys = self.labels(field);
             run.sort_unstable_by(|a, b| order(&keys, a, b));
             runs.push_back(VecDeque::from(run));
         }
@@ -77,7 +77,7 @@ impl SearchContext {
             let mut merged = VecDeque::with_capacity(left.len() + right.len());
             while !left.is_empty() && !right.is_empty() {
                 self.ops.pace(VALUES_PER_STEP).await;
-                let (keys, end) = (LabelLookup::new(&self.collection, field), merged.len() + VALUES_PER_STEP);
+                let (keys, end) = (self.labels(field), merged.len() + VALUES_PER_STEP);
                 while let (Some(a), Some(b), true) = (left.front(), right.front(), merged.len() < end) {
                     merged.extend(if order(&keys, a, b).is_le() { left.pop_front() } else { right.pop_front() });
                 }

@@ -187,16 +187,8 @@ mod tests {
         fault: impl Fn(ShardId, NodeId, bool) -> Option<&'static str>,
     ) -> (Result<SearchRoute>, Duration) {
         let channel = PeerChannel::new(Endpoint::from_static("http://127.0.0.1:1"), Arc::new(PlainDialer));
-        let replicas = || {
-            (1..=3)
-                .map(|node| ReplicaClient {
-                    node: NodeId(node),
-                    name: String::new(),
-                    channel: channel.clone(),
-                    up: true,
-                })
-                .collect()
-        };
+        let replica = |id| ReplicaClient { node: NodeId(id), name: String::new(), channel: channel.clone(), up: true };
+        let replicas = || (1..=3).map(replica).collect();
         let (mut router, start) = (ReplicaRouter::new(policy), Instant::now());
         let mut now = start;
         loop {
@@ -206,11 +198,8 @@ mod tests {
                 Ok(Some(route)) => {
                     let failure = |(shard, replica): &(ShardId, ReplicaClient)| {
                         let reason = fault(*shard, replica.node, route.any_replica.contains(shard))?;
-                        Some(ReplicaFailure {
-                            shard: *shard,
-                            node: replica.node,
-                            error: Error::unavailable(reason, reason),
-                        })
+                        let error = Error::unavailable(reason, reason);
+                        Some(ReplicaFailure { shard: *shard, node: replica.node, error })
                     };
                     match route.replicas.iter().filter_map(failure).collect::<Vec<_>>() {
                         failures if failures.is_empty() => return (Ok(route), now - start),

@@ -207,12 +207,8 @@ impl SearchContext {
         let costs = try_join_all(ops.into_iter().map(|op| self.ops.all::<f32>(target, ShardOp::Cost(Arc::new(op)))));
         let documents = self.ops.count(NamedScope { scope: &everything, ..target });
         let (matches, documents, costs) = try_join!(self.ops.count(target), documents, costs)?;
-        Ok(SamplingInputs {
-            matches,
-            documents,
-            exact_nanos: costs.iter().flatten().copied().map(f64::from).sum(),
-            ops: costs.len(),
-        })
+        let exact_nanos = costs.iter().flatten().copied().map(f64::from).sum();
+        Ok(SamplingInputs { matches, documents, exact_nanos, ops: costs.len() })
     }
 }
 

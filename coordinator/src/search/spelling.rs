@@ -16,7 +16,6 @@ use hashbrown::HashMap;
 use super::SearchService;
 use super::context::SearchContext;
 use super::gather::NamedScope;
-use super::labels::LabelLookup;
 use super::query::SearchPurpose;
 use crate::state::Collection;
 
@@ -87,7 +86,7 @@ impl SearchContext {
         each_value(facets, &mut |value| {
             let Some(label) = value.ordinal.filter(|_| value.key.is_some()) else { return };
             let Some(field) = self.collection.taxonomy.read().field_of(label) else { return };
-            let keys = LabelLookup::new(&self.collection, field);
+            let keys = self.labels(field);
             value.key = Some(keys.spelled_key(Value::from_ordinal(label), |part| spellings.shown(part)));
             value.label = keys.label(Value::from_ordinal(spellings.shown(label)));
         });
@@ -108,7 +107,7 @@ impl SearchContext {
     }
 }
 
-fn each_value(facets: &mut [FacetResult], visit: &mut impl FnMut(&mut FacetValue)) {
+pub(super) fn each_value(facets: &mut [FacetResult], visit: &mut impl FnMut(&mut FacetValue)) {
     let mut lists = Vec::from_iter(facets.iter_mut().map(|facet| &mut facet.values));
     while let Some(values) = lists.pop() {
         for value in values {

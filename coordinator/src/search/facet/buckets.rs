@@ -25,7 +25,7 @@ impl SearchContext {
         selections: &[Selection<FacetBucket>],
         scopes: &FacetScopes,
     ) -> Result<ValuePage> {
-        let target = NamedScope { about: &facet.about, scope: scopes.counting() };
+        let target = facet.target(scopes.counting());
         let listed = match buckets {
             Buckets::Ranges { listed, .. } | Buckets::Filters(listed) => listed.as_slice(),
             Buckets::Histogram { .. } => &[],
@@ -80,9 +80,8 @@ impl SearchContext {
             let (bucket, count, kind) = entries[at];
             let (key, scopes) = (bucket.key.clone(), scopes.and(bucket.predicate.clone()));
             async move {
-                self.describe_value(facet, &scopes, None, count, kind)
-                    .await
-                    .map(|value| FacetValue { key: Some(key), ..value })
+                let value = self.describe_value(facet, &scopes, None, count, kind).await?;
+                Ok(FacetValue { key: Some(key), ..value })
             }
         };
         let values = match facet.has_details(scopes) {
@@ -104,9 +103,8 @@ impl SearchContext {
             Buckets::Histogram { field, .. } => (*field, None),
             Buckets::Filters(_) => {
                 let count = |at: usize| async move {
-                    self.ops
-                        .count(NamedScope { scope: &target.scope.and(named[at].predicate.clone()).into(), ..target })
-                        .await
+                    let scope = target.scope.and(named[at].predicate.clone()).into();
+                    self.ops.count(facet.target(&scope)).await
                 };
                 return self.in_batches(0..named.len(), 1, count).await;
             }
@@ -127,10 +125,9 @@ impl SearchContext {
         let shards =
             self.ops.all::<Vec<(ValueRange, u32)>>(target, ShardOp::Histogram { field, bucketing: spec.clone() });
         let extent = async {
-            if facet.min_count == 0 {
-                self.extent(facet, self.filtered(facet), field).await
-            } else {
-                Ok(ValueRange::EMPTY)
+            match facet.min_count {
+                0 => self.extent(facet, self.filtered(facet), field).await,
+                _ => Ok(ValueRange::EMPTY),
             }
         };
         let (shards, extent) = try_join!(shards, extent)?;

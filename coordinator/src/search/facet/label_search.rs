@@ -9,7 +9,6 @@ use roaring::RoaringBitmap;
 
 use crate::search::context::SearchContext;
 use crate::search::gather::VALUES_PER_STEP;
-use crate::search::labels::LabelLookup;
 use crate::search::query::{CompiledFacet, ValuesFacet};
 
 impl SearchContext {
@@ -36,22 +35,21 @@ impl SearchContext {
     }
 
     async fn search_taxonomy(&self, values: &ValuesFacet, parent: Option<Ordinal>, search: &LabelSearch) -> Vec<u32> {
-        let first = LabelLookup::new(&self.collection, values.field).first_child(parent);
+        let first = self.labels(values.field).first_child(parent);
         // A depth-first search. Each entry is the next node in a list of siblings, and how many levels to search from
         // there.
         let (mut found, mut open) = (Vec::new(), Vec::from_iter(first.map(|first| (first, values.depth))));
         while !open.is_empty() {
             let mut visited = 0;
             {
-                let keys = LabelLookup::new(&self.collection, values.field);
+                let keys = self.labels(values.field);
                 while visited < VALUES_PER_STEP
                     && let Some((node, depth)) = open.pop()
                 {
                     found.extend(keys.label_matches(search, node).then_some(node.0));
                     open.extend(keys.next_sibling(node).map(|next| (next, depth)));
-                    open.extend(
-                        (depth > 1).then(|| keys.first_child(Some(node))).flatten().map(|child| (child, depth - 1)),
-                    );
+                    let child = if depth > 1 { keys.first_child(Some(node)) } else { None };
+                    open.extend(child.map(|child| (child, depth - 1)));
                     visited += 1;
                 }
             }
@@ -75,7 +73,7 @@ impl SearchContext {
         live.sort_unstable();
         for some in live.chunks(VALUES_PER_STEP) {
             self.ops.pace(some.len()).await;
-            let keys = LabelLookup::new(&self.collection, values.field);
+            let keys = self.labels(values.field);
             let ordinals = some.iter().map(|value| value.to_ordinal());
             found.extend(ordinals.filter(|&label| keys.label_matches(search, label)).map(|label| label.0));
         }

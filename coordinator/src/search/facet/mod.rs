@@ -10,10 +10,10 @@ mod zero_counts;
 use std::sync::Arc;
 
 use culet_shared::api::search::{FacetResult, FacetValue, Stats};
-use culet_shared::protocol::search::ShardOp;
+use culet_shared::protocol::search::{Scope, ShardOp};
 use culet_shared::query::Predicate;
 use culet_shared::value::scalar;
-use culet_shared::{Result, Value, ValueRange};
+use culet_shared::{FieldId, Result, Value, ValueRange};
 use futures::future::{BoxFuture, try_join_all};
 use futures::{FutureExt, try_join};
 
@@ -38,6 +38,11 @@ fn counted(count: u64, kind: Option<SelectionKind>) -> FacetValue {
 }
 
 impl CompiledFacet {
+    /// The scope, named after this facet.
+    fn target<'a>(&'a self, scope: &'a Arc<Scope>) -> NamedScope<'a> {
+        NamedScope { about: &self.about, scope }
+    }
+
     /// Whether the facet's values have metrics, nested facets or sampling errors besides their counts.
     fn has_details(&self, scopes: &FacetScopes) -> bool {
         !(self.metrics.is_empty() && self.facets.is_empty() && scopes.is_exact())
@@ -52,7 +57,7 @@ impl SearchContext {
                 FacetKind::Values(values) => self.tree(facet, values, &scopes).boxed(),
                 FacetKind::Buckets { buckets, selections } => self.buckets(facet, buckets, selections, &scopes).boxed(),
             };
-            let target = NamedScope { about: &facet.about, scope: &scopes.full };
+            let target = facet.target(&scopes.full);
             let (listed_values, missing, stats) =
                 try_join!(listed_values, self.missing(facet, target), self.stats(facet, target))?;
             Ok(FacetResult {
@@ -86,12 +91,7 @@ impl SearchContext {
         Ok(Some(if extent.is_empty() { Stats::default() } else { stats() }))
     }
 
-    async fn extent(
-        &self,
-        facet: &CompiledFacet,
-        target: NamedScope<'_>,
-        field: culet_shared::FieldId,
-    ) -> Result<ValueRange> {
+    async fn extent(&self, facet: &CompiledFacet, target: NamedScope<'_>, field: FieldId) -> Result<ValueRange> {
         let op = ShardOp::Extent { field, zone: facet.zone_name() };
         Ok(self.ops.all(target, op).await?.into_iter().fold(ValueRange::EMPTY, ValueRange::hull))
     }
@@ -106,8 +106,7 @@ impl SearchContext {
         kind: Option<SelectionKind>,
     ) -> Result<FacetValue> {
         self.add_text(facet.metrics.iter().map(|metric| metric.name.len() + 64).sum())?;
-        let metric_stats =
-            self.metric_stats(NamedScope { about: &facet.about, scope: scopes.counting() }, &facet.metrics, value);
+        let metric_stats = self.metric_stats(facet.target(scopes.counting()), &facet.metrics, value);
         let facets = try_join_all(facet.facets.iter().map(|inner| self.facet(inner, scopes.clone())));
         let (metric_stats, facets) = try_join!(metric_stats, facets)?;
         let estimator = scopes.estimator();
@@ -133,8 +132,8 @@ impl SearchContext {
             values.iter().filter(|ranked| ranked.count > 0).map(|ranked| (ranked.count, test(&ranked.value))),
         );
         let measure = |(count, (predicate, value)): (u64, (Arc<Predicate>, Option<Value>))| async move {
-            let target = NamedScope { about: &facet.about, scope: &scopes.counting().and(predicate).into() };
-            let metric_stats = self.metric_stats(target, std::slice::from_ref(metric), value).await?;
+            let scope = scopes.counting().and(predicate).into();
+            let metric_stats = self.metric_stats(facet.target(&scope), std::slice::from_ref(metric), value).await?;
             Ok(metric.measure(count, &metric_stats[0], None))
         };
         let measures = self.in_batches(tests.into_iter(), 1, measure).await?;

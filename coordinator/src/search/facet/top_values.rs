@@ -64,7 +64,7 @@ impl SearchContext {
         wanted: usize,
     ) -> Result<RankedPage> {
         let TopValues { facet, field, .. } = *top;
-        let target = NamedScope { about: &facet.about, scope: scopes.counting() };
+        let target = facet.target(scopes.counting());
         let op = ShardOp::CountValues { field, values: page.values.iter().map(|ranked| ranked.value).collect() };
         let counts = self.ops.counts(target, page.values.len(), op).await?;
         page.values = page.values.iter().zip(counts).map(|(ranked, count)| Ranked::new(ranked.value, count)).collect();
@@ -88,38 +88,29 @@ impl SearchContext {
         min_count: u64,
     ) -> Result<RankedPage> {
         let TopValues { facet, field, .. } = *top;
-        let target = NamedScope { about: &facet.about, scope };
+        let target = facet.target(scope);
         // Labels have already been searched in the taxonomy. A number has no label, so its key is matched here.
         let search = facet.search.as_ref().filter(|_| !self.collection.schema[field].kind.has_labels());
-        let (mut values, has_more) = match first_op(
-            facet,
-            field,
-            top.value_filter.clone(),
-            wanted,
-            self.ops.shards(),
-            top.distinct || search.is_some(),
-        ) {
-            op @ ShardOp::Values { cutoff: Cutoff::Top(_), .. } => {
+        let needs_every_value = top.distinct || search.is_some();
+        let op = first_op(facet, field, top.value_filter.clone(), wanted, self.ops.shards(), needs_every_value);
+        let (mut values, has_more) = match op {
+            ShardOp::Values { cutoff: Cutoff::Top(_), .. } => {
                 self.top_by_count(top, target, op, wanted, min_count.max(1)).await?
             }
-            op @ ShardOp::StatsByValue { .. } => (self.all_values_with_metric(facet, target, op).await?, false),
-            _ => (
-                self.all_values(target, field, &top.value_filter)
-                    .await?
-                    .into_iter()
-                    .map(|(value, count)| Ranked::new(value, count))
-                    .collect(),
-                false,
-            ),
+            ShardOp::StatsByValue { .. } => (self.all_values_with_metric(facet, target, op).await?, false),
+            _ => {
+                let counts = self.all_values(target, field, &top.value_filter).await?;
+                (counts.into_iter().map(|(value, count)| Ranked::new(value, count)).collect(), false)
+            }
         };
         values.retain(|ranked| ranked.count >= min_count);
         if search.is_some() {
-            let keys = LabelLookup::new(&self.collection, field);
+            let keys = self.labels(field);
             values.retain(|ranked| keys.passes_search_by_key(search, ranked.value));
         }
         let mut distinct = values.len();
         if min_count == 0 && !has_more {
-            // ValuesFacet that no hit has differ only in their keys, so only those at one end can be on the page.
+            // Values that no hit has differ only in their keys, so only those at one end can be on the page.
             let domain = self.value_domain(facet, field, &top.value_filter).await?;
             let seen: HashSet<_> = values.iter().map(|ranked| ranked.value).collect();
             let from_end = facet.order.is_by_descending_key();
@@ -136,7 +127,7 @@ impl SearchContext {
         let TopValues { facet, field, .. } = *top;
         let mut memory = self.memory.reservation();
         memory.grow(size_of_val(&**values), "the values to choose from")?;
-        LabelLookup::new(&self.collection, field).check(values.iter().map(|ranked| ranked.value))?;
+        self.labels(field).check(values.iter().map(|ranked| ranked.value))?;
         let order = |keys: &LabelLookup, a: &Ranked<Value>, b: &Ranked<Value>| {
             facet.order.compare(a, b, |&a, &b| keys.compare(&facet.key_order, a, b))
         };
@@ -163,12 +154,8 @@ impl SearchContext {
         let mut refinement = refinement.widened(self.ops.each(target, ops).await?);
 
         let (missing, has_more) = refinement.missing();
-        let ops = missing
-            .iter()
-            .map(|values| {
-                (!values.is_empty()).then(|| ShardOp::CountValues { field, values: values.as_slice().into() })
-            })
-            .collect();
+        let count = |values: &Vec<Value>| ShardOp::CountValues { field, values: values.as_slice().into() };
+        let ops = missing.iter().map(|values| (!values.is_empty()).then(|| count(values))).collect();
         let counts = self.ops.each::<Vec<u32>>(target, ops).await?;
         let by_shard = missing.into_iter().zip(counts);
         let counts = by_shard.flat_map(|(values, counts)| values.into_iter().zip(counts.unwrap_or_default()));

@@ -13,9 +13,7 @@ use roaring::RoaringBitmap;
 use super::ValuePage;
 use super::top_values::{RankedPage, TopValues};
 use crate::search::context::SearchContext;
-use crate::search::gather::NamedScope;
-use crate::search::labels::LabelLookup;
-use crate::search::query::{CompiledFacet, KeyPart, SelectionKind, ValuesFacet};
+use crate::search::query::{CompiledFacet, KeyPart, Ranked, SelectionKind, ValuesFacet};
 use crate::search::sampling::FacetScopes;
 
 /// The rest of a selected or excluded path, from some level down. It is never empty.
@@ -53,6 +51,12 @@ struct Entry<'a> {
     subtree: Vec<PathSuffix<'a>>,
 }
 
+impl Entry<'_> {
+    fn new(node: KeyPart, count: u64) -> Self {
+        Self { node, count, kind: None, is_on_selected_path: false, subtree: Vec::new() }
+    }
+}
+
 impl SearchContext {
     pub(super) async fn tree(
         &self,
@@ -83,21 +87,10 @@ impl SearchContext {
         if !values.flat && (values.depth > 1 || !outside.is_empty()) {
             tree.keep_ancestors_of_matches(&within).await?;
         }
-        let top = tree.level(Level {
-            parent: values.top(),
-            scopes: within,
-            depth: values.depth,
-            is_top: true,
-            selected_paths: inside,
-        });
-        let rest = tree.level(Level {
-            parent: None,
-            scopes: scopes.clone(),
-            depth: 1,
-            is_top: false,
-            selected_paths: outside,
-        });
-        let (mut listed_values, mut rest) = try_join!(top, rest)?;
+        let top =
+            Level { parent: values.top(), scopes: within, depth: values.depth, is_top: true, selected_paths: inside };
+        let rest = Level { parent: None, scopes: scopes.clone(), depth: 1, is_top: false, selected_paths: outside };
+        let (mut listed_values, mut rest) = try_join!(tree.level(top), tree.level(rest))?;
         // The two are one list, which has one `label_limit`.
         let past_the_limit = rest.values.iter_mut().skip(facet.label_limit.saturating_sub(listed_values.values.len()));
         for value in past_the_limit.filter(|value| value.ordinal.is_some() && !value.selected && !value.excluded) {
@@ -118,12 +111,10 @@ impl<'a> FacetTree<'a> {
         let shown: Vec<_> = if facet.min_count == 0 {
             context.find_value_domain(facet, field, &value_filter).await?.to_vec()
         } else {
-            let found = context
-                .all_values(NamedScope { about: &facet.about, scope: &within.full }, field, &value_filter)
-                .await?;
+            let found = context.all_values(facet.target(&within.full), field, &value_filter).await?;
             found.into_iter().filter(|&(_, count)| count >= facet.min_count).map(|(value, _)| value).collect()
         };
-        let keys = LabelLookup::new(&context.collection, field);
+        let keys = context.labels(field);
         let with_those_above = shown.into_iter().flat_map(|value| keys.ancestry(value.to_ordinal()));
         self.only = Some(Arc::new(with_those_above.map(|ordinal| ordinal.0).collect()));
         Ok(())
@@ -135,18 +126,11 @@ impl<'a> FacetTree<'a> {
             let known = on_selected_paths.iter().enumerate().filter_map(|(at, entry)| Some((entry.node.value()?, at)));
             let mut positions: HashMap<_, _> = known.collect();
             let mut on_selected_paths: Vec<_> = on_selected_paths.into_iter().map(Some).collect();
-            let mut entries: Vec<_> = (page.values.iter())
-                .map(|ranked| {
-                    let plain = || Entry {
-                        node: KeyPart::Known(ranked.value),
-                        count: ranked.count,
-                        kind: None,
-                        is_on_selected_path: false,
-                        subtree: Vec::new(),
-                    };
-                    positions.remove(&ranked.value).and_then(|at| on_selected_paths[at].take()).unwrap_or_else(plain)
-                })
-                .collect();
+            let entry = |ranked: &Ranked<Value>| {
+                let selected = positions.remove(&ranked.value).and_then(|at| on_selected_paths[at].take());
+                selected.unwrap_or_else(|| Entry::new(KeyPart::Known(ranked.value), ranked.count))
+            };
+            let mut entries: Vec<_> = page.values.iter().map(entry).collect();
             entries.extend(on_selected_paths.into_iter().flatten());
             self.context.add_values(entries.len())?;
 
@@ -161,12 +145,8 @@ impl<'a> FacetTree<'a> {
                 let described =
                     self.context.in_batches(entries.into_iter(), 1 + self.facet.facets.len(), describe).await?;
                 for (value, described) in values.iter_mut().zip(described) {
-                    *value = FacetValue {
-                        key: value.key.take(),
-                        label: value.label.take(),
-                        ordinal: value.ordinal,
-                        ..described
-                    };
+                    let (key, label) = (value.key.take(), value.label.take());
+                    *value = FacetValue { key, label, ordinal: value.ordinal, ..described };
                 }
             }
             Ok(ValuePage { values, has_more: page.has_more, distinct: page.distinct })
@@ -200,24 +180,14 @@ impl<'a> FacetTree<'a> {
         for &(kind, suffix) in &level.selected_paths {
             let [node, subtree @ ..] = suffix else { continue };
             let at = *positions.entry(node.normalized()).or_insert_with(|| {
-                entries.push(Entry {
-                    node: node.clone(),
-                    count: 0,
-                    kind: None,
-                    is_on_selected_path: true,
-                    subtree: Vec::new(),
-                });
+                entries.push(Entry { is_on_selected_path: true, ..Entry::new(node.clone(), 0) });
                 entries.len() - 1
             });
             if subtree.is_empty() { entries[at].kind = Some(kind) } else { entries[at].subtree.push((kind, subtree)) }
         }
         let values: Arc<[Value]> = entries.iter().filter_map(|entry| entry.node.value()).collect();
-        let target = NamedScope { about: &self.facet.about, scope: level.scopes.counting() };
-        let counts = self
-            .context
-            .ops
-            .counts(target, values.len(), ShardOp::CountValues { field: self.values.field, values })
-            .await?;
+        let (len, op) = (values.len(), ShardOp::CountValues { field: self.values.field, values });
+        let counts = self.context.ops.counts(self.facet.target(level.scopes.counting()), len, op).await?;
         let known = entries.iter_mut().filter(|entry| entry.node.value().is_some());
         known.zip(counts).for_each(|(entry, count)| entry.count = count);
         Ok(entries)
@@ -225,7 +195,7 @@ impl<'a> FacetTree<'a> {
 
     /// Turns ordinals into labels. That is done last, and only for the values that are returned.
     fn label(&self, entries: &[Entry]) -> Vec<FacetValue> {
-        let keys = LabelLookup::new(&self.context.collection, self.values.field);
+        let keys = self.context.labels(self.values.field);
         let labelled = |(position, entry): (usize, &Entry)| {
             let ordinal = entry.node.value().and_then(|value| keys.ordinal(value));
             let (key, label) = match &entry.node {
@@ -251,14 +221,9 @@ impl<'a> FacetTree<'a> {
             return described.await;
         }
         let parent = value.map(|value| Some(value.to_ordinal()));
-        let children = self.level(Level {
-            parent,
-            scopes: scopes.clone(),
-            depth: (depth - 1).max(1),
-            is_top: false,
-            selected_paths: entry.subtree,
-        });
-        let (described, children) = try_join!(described, children)?;
+        let depth = (depth - 1).max(1);
+        let below = Level { parent, scopes: scopes.clone(), depth, is_top: false, selected_paths: entry.subtree };
+        let (described, children) = try_join!(described, self.level(below))?;
         Ok(FacetValue { has_more: children.has_more, children: children.values, ..described })
     }
 }

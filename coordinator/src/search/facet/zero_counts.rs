@@ -8,12 +8,11 @@ use culet_shared::{FieldId, Result, Value};
 
 use crate::search::context::{SearchContext, ValueDomain};
 use crate::search::gather::NamedScope;
-use crate::search::labels::LabelLookup;
 use crate::search::query::CompiledFacet;
 
 impl SearchContext {
     pub(super) fn filtered<'a>(&'a self, facet: &'a CompiledFacet) -> NamedScope<'a> {
-        NamedScope { about: &facet.about, scope: &self.query.filtered }
+        facet.target(&self.query.filtered)
     }
 
     /// The facet's domain, from the cache. For one cache key, `value_filter` must always be the same.
@@ -25,7 +24,7 @@ impl SearchContext {
     ) -> Result<ValueDomain> {
         let key =
             (std::ptr::from_ref(facet).addr(), value_filter.subtree.map(|subtree| (subtree.parent, subtree.depth)));
-        let once = self.value_domains.0.lock().entry(key).or_default().clone();
+        let once = self.value_domains.lock().entry(key).or_default().clone();
         once.get(self.find_value_domain(facet, field, value_filter)).await
     }
 
@@ -38,7 +37,7 @@ impl SearchContext {
         let mut values = self.filtered_values(facet, field, value_filter).await?;
         self.add_text(size_of_val(&*values))?;
         {
-            let keys = LabelLookup::new(&self.collection, field);
+            let keys = self.labels(field);
             values.retain(|&value| keys.passes_search_by_key(facet.search.as_ref(), value));
         }
         Ok(self.sort_values(field, values, |keys, &a, &b| keys.compare(&facet.key_order, a, b)).await.into())
@@ -57,9 +56,6 @@ impl SearchContext {
         let within = |parent| filtered.scope.and(Predicate::value(field, Value::from_ordinal(parent))).into();
         let scope =
             value_filter.subtree.and_then(|subtree| subtree.parent).map_or_else(|| filtered.scope.clone(), within);
-        let counts = self.all_values(NamedScope { scope: &scope, ..filtered }, field, value_filter).await?;
-        let values: Vec<_> = counts.into_iter().map(|(value, _)| value).collect();
-        LabelLookup::new(&self.collection, field).check(values.iter().copied())?;
-        Ok(values)
+        self.known_values(NamedScope { scope: &scope, ..filtered }, field, value_filter).await
     }
 }

@@ -91,15 +91,8 @@ impl ScatterGather {
             shards.push((*shard, stream));
         }
         let pivot_width = query.facets.iter().map(|(facet, _)| facet.width_within()).max().unwrap_or(0);
-        Self {
-            plan,
-            shards,
-            streams,
-            labels_relied_on: query.labels_relied_on,
-            pivot_width,
-            reports: Vec::new(),
-            memory,
-        }
+        let labels_relied_on = query.labels_relied_on;
+        Self { plan, shards, streams, labels_relied_on, pivot_width, reports: Vec::new(), memory }
     }
 
     pub fn into_reports(self) -> Option<Vec<RoundReport>> {

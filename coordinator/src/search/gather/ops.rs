@@ -33,6 +33,7 @@ pub struct OpQueue {
     state: Mutex<QueueState>,
 }
 
+#[derive(Default)]
 struct QueueState {
     sets: Vec<Predicate>,
     statistics: Option<TextStatistics>,
@@ -57,18 +58,7 @@ struct PendingOp {
 
 impl OpQueue {
     pub fn new(shards: usize, sets: Vec<Predicate>, memory: Limit) -> Self {
-        Self {
-            shards,
-            memory,
-            state: Mutex::new(QueueState {
-                sets,
-                statistics: None,
-                waiting: Vec::new(),
-                waiting_bytes: 0,
-                worked_on: 0,
-                paused: VecDeque::new(),
-            }),
-        }
+        Self { shards, memory, state: Mutex::new(QueueState { sets, ..QueueState::default() }) }
     }
 
     pub fn shards(&self) -> usize {

@@ -9,20 +9,19 @@ use culet_shared::protocol::search::{Cutoff, ShardOp, ShardTrace};
 pub fn shard<'a>(
     shard: ShardId,
     node: &str,
-    asked: impl Iterator<Item = (&'a str, &'a ShardOp)>,
+    ops: impl Iterator<Item = (&'a str, &'a ShardOp)>,
     trace: ShardTrace,
 ) -> ShardReport {
     let ms = |nanos| milliseconds(Duration::from_nanos(nanos));
     let mut steps: Vec<(StepReport, u64)> = Vec::new();
-    for ((about, ask), step) in asked.zip(trace.steps) {
-        let (ask, strategy) = (name(ask), step.method.name());
-        let is_alike =
-            |(other, _): &(StepReport, u64)| other.about == about && other.ask == ask && other.strategy == strategy;
+    for ((about, op), step) in ops.zip(trace.steps) {
+        let (operation, strategy) = (name(op), step.method.name());
+        let is_alike = |(other, _): &(StepReport, u64)| {
+            other.about == about && other.ask == operation && other.strategy == strategy
+        };
         let at = steps.iter().position(is_alike).unwrap_or_else(|| {
-            steps.push((
-                StepReport { about: about.into(), ask: ask.into(), strategy: strategy.into(), ..StepReport::default() },
-                0,
-            ));
+            let (about, ask, strategy) = (about.into(), operation.into(), strategy.into());
+            steps.push((StepReport { about, ask, strategy, ..StepReport::default() }, 0));
             steps.len() - 1
         });
         let (report, nanos) = &mut steps[at];
@@ -46,8 +45,8 @@ pub fn shard<'a>(
     }
 }
 
-fn name(ask: &ShardOp) -> &'static str {
-    match ask {
+fn name(op: &ShardOp) -> &'static str {
+    match op {
         ShardOp::Count => "count",
         ShardOp::Values { cutoff: Cutoff::Top(_), .. } => "top values",
         ShardOp::Values { cutoff: Cutoff::AtLeast(..=1), .. } => "every value",

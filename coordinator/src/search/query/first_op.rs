@@ -51,10 +51,6 @@ pub fn ranges_op<'a>(
     origin: Option<Point>,
     buckets: impl Iterator<Item = &'a FacetBucket>,
 ) -> ShardOp {
-    ShardOp::Ranges {
-        field,
-        origin,
-        ranges: buckets.filter_map(|bucket| bucket.range).collect(),
-        zone: facet.zone_name(),
-    }
+    let ranges = buckets.filter_map(|bucket| bucket.range).collect();
+    ShardOp::Ranges { field, origin, ranges, zone: facet.zone_name() }
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use culet_shared::api::search::FacetRequest;
 use culet_shared::query::histogram::{Bucketing, BucketingSpec};
+use culet_shared::query::literal::RequestClock;
 use culet_shared::query::{Predicate, range};
 use culet_shared::schema::FieldType;
 use culet_shared::text::label::LabelSearch;
@@ -205,11 +206,7 @@ fn filters(compiler: &QueryCompiler, request: &FacetRequest) -> Result<FacetKind
     Ok(FacetKind::Buckets { buckets: Buckets::Filters(listed), selections })
 }
 
-fn clock(
-    compiler: &QueryCompiler,
-    request: &FacetRequest,
-    field: FieldId,
-) -> Result<culet_shared::query::literal::RequestClock> {
+fn clock(compiler: &QueryCompiler, request: &FacetRequest, field: FieldId) -> Result<RequestClock> {
     let clock = compiler.clock.for_field(&compiler.collection.schema[field]).into_owned();
     request.time_zone.as_deref().map_or_else(|| Ok(clock.clone()), |zone| clock.in_zone(zone))
 }

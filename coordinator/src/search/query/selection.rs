@@ -111,14 +111,11 @@ pub fn nodes(compiler: &QueryCompiler, id: FieldId, key: &str) -> Result<Vec<Key
             let parts = &parts[..=last];
             let normalized =
                 parts.iter().map(|part| normalize::normalized_key(part, field.case_sensitive).into()).collect();
-            match field.kind {
-                FieldType::Path => KeyPart::Unknown {
-                    normalized,
-                    key: path::join(parts.iter().map(String::as_str), field.separator()),
-                    label: Some(parts[last].clone()),
-                },
-                _ => KeyPart::Unknown { normalized, key: parts[last].clone(), label: None },
+            if field.kind != FieldType::Path {
+                return KeyPart::Unknown { normalized, key: parts[last].clone(), label: None };
             }
+            let key = path::join(parts.iter().map(String::as_str), field.separator());
+            KeyPart::Unknown { normalized, key, label: Some(parts[last].clone()) }
         }));
     }
     Ok(nodes)
