@@ -63,7 +63,7 @@ impl BackupService {
         let catalog = &self.metastore.state().catalog;
         let reports_loss =
             |node, shard| self.nodes.replica_report(node, epoch, shard).is_some_and(|it| it.may_have_lost_writes);
-        let placements = catalog.collections.values().filter(|it| it.epoch == epoch).flat_map(|it| it.placements());
+        let placements = catalog.record_of(epoch).into_iter().flat_map(|it| it.placements());
         let restored = placements.filter(|(shard, placement)| placement.nodes().any(|node| reports_loss(node, *shard)));
         restored.map(|(shard, _)| shard).collect()
     }

@@ -14,12 +14,12 @@ use tracing::info;
 
 use crate::access::{Caller, fields, restrict};
 use crate::balancer::placement::{CollectionShape, place};
-use crate::catalog::{Catalog, CatalogChange, CollectionRecord, assignable_nodes, is_draft, nodes_of};
+use crate::catalog::{Catalog, CatalogChange, CollectionRecord, is_draft};
 use crate::metastore::Metastore;
 use crate::node_registry::NodeRegistry;
 use crate::node_tracker::NodeTracker;
 use crate::search::SearchService;
-use crate::state::{Collection, no_such_collection};
+use crate::state::Collection;
 
 const ELECTION_DEADLINE: Duration = Duration::from_secs(30);
 
@@ -41,25 +41,27 @@ impl CollectionService {
         let state = self.metastore.state();
         let is_new = !state.collections.contains_key(name);
         if is_new {
-            let shape = CollectionShape::new(schema.shards, schema.replicas, assignable_nodes(&state.catalog).count())?;
+            let shape = CollectionShape::new(schema.shards, schema.replicas, state.catalog.assignable_nodes().count())?;
             let candidates = self.nodes.candidates(&state.catalog, shape, shape.majority(), Duration::ZERO)?;
             let (replicas, shards) = (shape.replicas, place(shape, &candidates));
             let (schema, index_version) = (schema.clone(), self.metastore.state().catalog.format.index_version());
-            self.metastore
-                .change_catalog(CatalogChange::Create { name: name.into(), schema, replicas, shards, index_version })
-                .await?;
+            let create = CatalogChange::Create { name: name.into(), schema, replicas, shards, index_version };
+            self.metastore.change_catalog(create).await?;
         }
 
         // The schema is compared even after a creation, because another request may have won the race for the name.
         let state = self.metastore.state();
-        let record = state.catalog.collections.get(name).ok_or_else(|| no_such_collection(name, &state))?;
-        if !record.full_schema().same_as(&schema) {
+        let record = state.record(name)?;
+        // The actual numbers of shards and replicas are filled in.
+        let (shards, replicas) = (Some(record.shards.len() as u32), Some(record.replicas));
+        let existing = Schema { shards, replicas, ..Schema::clone(&record.schema) };
+        if !existing.same_as(&schema) {
             let message = format!("the collection {name:?} already exists, with another schema");
             return Err(Error::new(Code::AlreadyExists, "COLLECTION_EXISTS", message));
         }
         if is_new {
             info!("created collection {name} with {} shards of {} replicas", record.shards.len(), record.replicas);
-            self.registry.push_assignments(nodes_of(record)).await?;
+            self.registry.push_assignments(record.nodes()).await?;
             self.wait_for_leaders(&state.collections[name], record).await?;
         }
         Ok(self.describe(name, record))
@@ -68,8 +70,8 @@ impl CollectionService {
     pub async fn get_collection(&self, name: &str) -> Result<CollectionInfo> {
         self.metastore.catch_up_if_possible().await?;
         let state = self.metastore.state();
-        let record = state.catalog.collections.get(name).ok_or_else(|| no_such_collection(name, &state))?;
-        self.registry.push_assignments(nodes_of(record)).await?;
+        let record = state.record(name)?;
+        self.registry.push_assignments(record.nodes()).await?;
         Ok(self.describe(name, record))
     }
 
@@ -85,14 +87,14 @@ impl CollectionService {
     pub async fn drop_collection(&self, name: &str) -> Result<()> {
         self.metastore.catch_up_if_possible().await?;
         let state = self.metastore.state();
-        let record = state.catalog.collections.get(name).ok_or_else(|| no_such_collection(name, &state))?;
+        let record = state.record(name)?;
         if is_draft(name) {
             let message = format!("{name} is an operation's draft: `culet admin cancel` deletes it");
             return Err(Error::new(Code::FailedPrecondition, "OPERATION_IN_PROGRESS", message));
         }
         self.metastore.change_catalog(CatalogChange::Drop(record.epoch)).await?;
         info!("dropped collection {name}");
-        self.registry.push_assignments(nodes_of(record)).await
+        self.registry.push_assignments(record.nodes()).await
     }
 
     async fn wait_for_leaders(&self, collection: &Collection, record: &CollectionRecord) -> Result<()> {
@@ -146,12 +148,5 @@ impl CollectionService {
         info.schema.fields.values_mut().for_each(|field| field.missing.clear());
         let count = restrict(caller, SearchRequest { limit: Some(0), ..SearchRequest::default() });
         Ok(CollectionInfo { documents: self.search.search(&info.name, &count).await?.total, bytes: 0, ..info })
-    }
-}
-
-impl CollectionRecord {
-    /// The schema, with the actual numbers of shards and replicas filled in.
-    fn full_schema(&self) -> Schema {
-        Schema { shards: Some(self.shards.len() as u32), replicas: Some(self.replicas), ..Schema::clone(&self.schema) }
     }
 }

@@ -17,7 +17,7 @@ use crate::collections::CollectionService;
 use crate::compute::{ComputePool, blocking};
 use crate::draft_space::DraftSpaceMonitor;
 use crate::executor::Executor;
-use crate::ingest::IngestService;
+use crate::ingest::{IngestService, WriteAdmission};
 use crate::labels::TaxonomyService;
 use crate::membership::MembershipService;
 use crate::metastore::Metastore;
@@ -44,7 +44,7 @@ pub struct CoordinatorOptions {
     pub slow_search: Duration,
 }
 
-/// Builds a service that has no state of its own, from clones of the variables that are named like its fields.
+/// Builds a service from clones of the variables that are named like its fields.
 macro_rules! service {
     ($service:ident: $($field:ident),*) => {
         Arc::new($service { $($field: $field.clone()),* })
@@ -91,15 +91,8 @@ impl Coordinator {
             Arc::new(SearchService::new(metastore.clone(), nodes.clone(), shards.clone(), limits.clone(), slow_search));
         let taxonomy = service!(TaxonomyService: metastore, search, compute, limits);
         let space = service!(DraftSpaceMonitor: metastore, nodes, registry);
-        let ingest = Arc::new(IngestService::new(
-            metastore.clone(),
-            shards.clone(),
-            search.clone(),
-            taxonomy.clone(),
-            space.clone(),
-            compute.clone(),
-            limits.clone(),
-        ));
+        let admission = WriteAdmission::new(&limits);
+        let ingest = service!(IngestService: metastore, shards, search, taxonomy, space, compute, limits, admission);
         let collections = service!(CollectionService: metastore, nodes, registry, search);
         let backups = service!(BackupService: metastore, nodes, search, taxonomy);
         let operations = service!(OperationService: metastore, nodes, limits);

@@ -12,12 +12,10 @@ use culet_shared::protocol::ShardChange;
 use culet_shared::{Code, Epoch, Error, NodeId, Result};
 use tokio::time::{Instant, sleep};
 
-use crate::catalog::{
-    Catalog, CatalogChange, DraftProgress, Rebuild, RebuildSource, RebuildStep, is_draft, reindex_source,
-};
+use crate::catalog::{Catalog, DraftProgress, Rebuild, RebuildSource, RebuildStep, is_draft};
 use crate::metastore::Metastore;
 use crate::node_registry::NodeRegistry;
-use crate::node_tracker::{Liveness, NodeTracker};
+use crate::node_tracker::NodeTracker;
 use crate::state::Collection;
 
 pub(crate) const NOT_ENOUGH_SPACE: &str = "NOT_ENOUGH_SPACE";
@@ -42,7 +40,7 @@ fn headroom(draft_bytes: u64) -> u64 {
 
 /// One node's free space, and how much of it a draft needs.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct NodeSpace {
+pub struct NodeSpace {
     pub node: NodeId,
     free: u64,
     needed: u64,
@@ -76,13 +74,8 @@ pub struct DraftSpaceMonitor {
 impl DraftSpaceMonitor {
     /// A node that would run out of space if the rebuild's next draft had these `shards`. A reindex is taken to be as
     /// large as the collection is now. The size of a replacement is not known.
-    pub(crate) fn lacks_space(
-        &self,
-        catalog: &Catalog,
-        rebuild: &Rebuild,
-        shards: &[Vec<NodeId>],
-    ) -> Option<NodeSpace> {
-        let shard_sizes = reindex_source(catalog, rebuild).into_iter().flat_map(|record| {
+    pub fn lacks_space(&self, catalog: &Catalog, rebuild: &Rebuild, shards: &[Vec<NodeId>]) -> Option<NodeSpace> {
+        let shard_sizes = catalog.reindex_source(rebuild).into_iter().flat_map(|record| {
             record.placements().filter_map(move |(shard, placement)| {
                 let reports = placement.nodes().filter_map(|node| self.nodes.replica_report(node, record.epoch, shard));
                 reports.map(|report| report.disk_bytes).max()
@@ -99,7 +92,7 @@ impl DraftSpaceMonitor {
 
     /// Holds back a batch for a draft until the nodes have space for it, and fails after a timeout. Returns whether a
     /// disk is nearly full, so that the batch should be flushed at once. Other collections pass unchecked.
-    pub(crate) async fn admit_to_draft(&self, draft: &Collection, entries: &[Vec<ShardChange>]) -> Result<bool> {
+    pub async fn admit_to_draft(&self, draft: &Collection, entries: &[Vec<ShardChange>]) -> Result<bool> {
         if !is_draft(&draft.name) {
             return Ok(false);
         }
@@ -123,9 +116,7 @@ impl DraftSpaceMonitor {
                 let error = short.error(&state.catalog, &rebuild.name);
                 // A reindex ends with its copier's error. A client might leave the draft on disk until its lease ends.
                 if rebuild.source != RebuildSource::Reindex {
-                    self.metastore
-                        .change_catalog(CatalogChange::Rebuild(id, RebuildStep::GiveUp(Some(error.clone()))))
-                        .await?;
+                    self.metastore.step_rebuild(id, RebuildStep::GiveUp(Some(error.clone()))).await?;
                 }
                 return Err(error);
             }
@@ -134,7 +125,7 @@ impl DraftSpaceMonitor {
     }
 
     /// Fails if half of the headroom is gone on one of the draft's nodes. Writes to the draft have paused well before.
-    pub(crate) async fn check_headroom(&self, name: &str, draft: Epoch) -> Result<()> {
+    pub async fn check_headroom(&self, name: &str, draft: Epoch) -> Result<()> {
         let nearly_full = self.nearly_full_nodes(draft, 0).await?;
         match nearly_full.into_iter().find(|space| space.free < space.needed / 2) {
             Some(short) => Err(short.error(&self.metastore.state().catalog, name)),
@@ -145,9 +136,8 @@ impl DraftSpaceMonitor {
     /// The draft's nodes that are nearly full, by reports made just now. `incoming` bytes are added for each replica.
     async fn nearly_full_nodes(&self, draft: Epoch, incoming: u64) -> Result<Vec<NodeSpace>> {
         let state = self.metastore.state();
-        let records = state.catalog.collections.values().filter(|record| record.epoch == draft);
-        let holders = records.flat_map(|record| &record.shards).flat_map(|placement| placement.nodes());
-        let holders = Vec::from_iter(replicas_by_node(holders));
+        let placements = state.catalog.record_of(draft).into_iter().flat_map(|record| &record.shards);
+        let holders = Vec::from_iter(replicas_by_node(placements.flat_map(|placement| placement.nodes())));
         let nearly_full = || {
             let spaces = holders.iter().filter_map(|&(node, replicas)| {
                 let needed = replicas * incoming + headroom(self.bytes_on(node, draft));
@@ -165,7 +155,7 @@ impl DraftSpaceMonitor {
 
     /// None if the node is not up, or its file system does not tell.
     fn free_bytes(&self, node: NodeId) -> Option<u64> {
-        let report = self.nodes.report(node).filter(|_| self.nodes.liveness(node) == Liveness::Up)?;
+        let report = self.nodes.report(node).filter(|_| self.nodes.is_up(node))?;
         if report.disk_full { Some(0) } else { report.free_bytes }
     }
 

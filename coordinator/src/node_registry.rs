@@ -30,7 +30,7 @@ pub struct NodeRegistry {
 }
 
 impl NodeRegistry {
-    pub(crate) async fn answer_heartbeat(&self, heartbeat: Heartbeat) -> Result<HeartbeatReply> {
+    pub async fn answer_heartbeat(&self, heartbeat: Heartbeat) -> Result<HeartbeatReply> {
         let (node, name) = (heartbeat.node, heartbeat.name.clone());
         let assignment = self.process_heartbeat(heartbeat).await?;
         Ok(HeartbeatReply { assignment, is_being_rebuilt: self.is_being_rebuilt(node, &name) })
@@ -46,10 +46,7 @@ impl NodeRegistry {
                 collection.placements().any(|(shard, placement)| {
                     // If this node already has a replica of the shard, the previous folder's replica goes to another
                     // node.
-                    let is_waiting = !placement.is_on(node)
-                        || placement
-                            .reconfiguration
-                            .is_some_and(|reconfiguration| reconfiguration.joining == Some(node));
+                    let is_waiting = !placement.is_on(node) || placement.joining() == Some(node);
                     placement.is_on(former)
                         && is_waiting
                         && self.nodes.reported_leader(collection.epoch, shard, placement).is_some()
@@ -162,7 +159,7 @@ impl NodeRegistry {
     }
 
     /// Pushes assignments to nodes and collects their reports now, without waiting for their next heartbeats.
-    pub(crate) async fn push_assignments(&self, nodes: impl IntoIterator<Item = NodeId>) -> Result<()> {
+    pub async fn push_assignments(&self, nodes: impl IntoIterator<Item = NodeId>) -> Result<()> {
         let (cluster, state) = (self.metastore.cluster()?, self.metastore.state());
         // A superseded folder's address may belong to its successor, so it gets its assignment only through its own
         // heartbeat.
@@ -189,7 +186,7 @@ impl NodeRegistry {
     }
 
     /// Polls the nodes once at startup, and then keeps checking the suspects that their heartbeats produce.
-    pub(crate) async fn detect_rollback(self: Arc<Self>) {
+    pub async fn detect_rollback(self: Arc<Self>) {
         while self.metastore.group.get().is_none() {
             sleep(CHECK_EVERY / 10).await;
         }

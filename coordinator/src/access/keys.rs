@@ -44,19 +44,13 @@ impl AccessService {
         nodes: Arc<NodeTracker>,
         limits: Limits,
     ) -> Self {
-        Self {
-            key_lookups: Semaphore::new(16),
-            has_checked_keys: AtomicBool::new(false),
-            metastore,
-            peers,
-            nodes,
-            limits,
-        }
+        let (key_lookups, has_checked_keys) = (Semaphore::new(16), AtomicBool::new(false));
+        Self { metastore, peers, nodes, limits, key_lookups, has_checked_keys }
     }
 
     /// Identifies the caller by its secret. A known key costs one hash, and needs no quorum.
     pub async fn authenticate(&self, secret: &[u8], key_hash: KeyHash) -> Result<Caller> {
-        let find = || self.metastore.state().catalog.keys.get(&key_hash).cloned();
+        let find = || self.metastore.state().catalog.keys.by_hash.get(&key_hash).cloned();
         // Another coordinator may have just created the key, or revoked it while this one was unreachable.
         let is_in_doubt = || {
             if find().is_some() { self.may_have_missed_a_revocation() } else { secret.starts_with(PREFIX.as_bytes()) }
@@ -95,7 +89,7 @@ impl AccessService {
     /// Fails if the cluster has API keys. A server with no admin key authenticates nobody, so it must not serve such a
     /// cluster.
     pub fn check_holds_no_keys(&self) -> Result<()> {
-        if self.metastore.state().catalog.keys.is_empty() {
+        if self.metastore.state().catalog.keys.by_hash.is_empty() {
             return Ok(());
         }
         let message = "this cluster has keys, and with no admin key everyone could read and change everything: \
@@ -124,10 +118,8 @@ impl AccessService {
     async fn validate_key(&self, request: &CreateKeyRequest) -> Result<()> {
         let invalid = |message: &str| Err(Error::invalid("INVALID_GRANT", message));
         if validate_name(&request.name).is_err() {
-            return invalid(&format!(
-                "a key's name matches [a-z0-9][a-z0-9_-]{{0,62}}, and {:?} does not",
-                request.name
-            ));
+            let name = &request.name;
+            return invalid(&format!("a key's name matches [a-z0-9][a-z0-9_-]{{0,62}}, and {name:?} does not"));
         }
         if !(1..=MAX_COLLECTIONS).contains(&request.collections.len()) {
             return invalid(&format!("a key names from 1 to {MAX_COLLECTIONS} collections"));
@@ -158,7 +150,7 @@ impl AccessService {
 
     pub async fn list_keys(&self) -> Result<KeyList> {
         self.metastore.catch_up_if_possible().await?;
-        let mut keys: Vec<_> = self.metastore.state().catalog.keys.values().map(|key| describe(key)).collect();
+        let mut keys: Vec<_> = self.metastore.state().catalog.keys.by_hash.values().map(|key| describe(key)).collect();
         keys.sort_by(|a, b| a.name.cmp(&b.name));
         Ok(KeyList { keys })
     }
@@ -171,7 +163,7 @@ impl AccessService {
             let message = match name.starts_with(PREFIX) {
                 true => "a key is revoked by its name, not by its secret: `culet admin keys` lists them".into(),
                 false => {
-                    let hint = did_you_mean(name, catalog.keys.values().map(|key| key.name.as_str()));
+                    let hint = did_you_mean(name, catalog.keys.by_hash.values().map(|key| key.name.as_str()));
                     format!("there is no key {name:?}{hint}")
                 }
             };

@@ -70,7 +70,7 @@ impl Caller {
     /// Fails if its key has expired or been revoked. A stream checks this for each batch.
     pub(crate) fn check_still_valid(&self, catalog: &Catalog) -> Result<()> {
         match self.key() {
-            Some(key) if !catalog.keys.contains_key(&key.key_hash) => Err(wrong_key()),
+            Some(key) if !catalog.keys.by_hash.contains_key(&key.key_hash) => Err(wrong_key()),
             Some(key) if key.expires.is_some_and(|expires| expires <= jiff::Timestamp::now().as_second()) => {
                 Err(Error::new(Code::Unauthenticated, "KEY_EXPIRED", format!("the key {:?} has expired", key.name)))
             }

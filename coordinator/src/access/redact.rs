@@ -62,10 +62,8 @@ impl<'a> SelectedKeys<'a> {
         for key in request.select.iter().chain(&request.exclude) {
             let parts = label::parts(field, &key.0);
             for depth in 1..=parts.len() {
-                selected
-                    .spellings
-                    .entry(selected.normalized(&parts[..depth]))
-                    .or_insert_with(|| parts[..depth].to_vec());
+                let prefix = &parts[..depth];
+                selected.spellings.entry(selected.normalized(prefix)).or_insert_with(|| prefix.to_vec());
             }
         }
         selected
@@ -94,21 +92,12 @@ mod tests {
     use culet_shared::api::search::Sampling;
 
     use super::*;
-    use crate::catalog::{KeyHash, KeyRecord};
+    use crate::catalog::KeyRecord;
+    use crate::catalog::examples::key;
 
     #[test]
     fn a_key_with_a_filter_samples_only_when_told_to() {
-        let (name, collections, filter) = ("web".into(), vec!["shop".into()], Some("stock < 5".into()));
-        let key = KeyRecord {
-            key_hash: KeyHash::of(""),
-            name,
-            access: Access::Search,
-            collections,
-            filter,
-            created: 0,
-            expires: None,
-            fields: Vec::new(),
-        };
+        let key = KeyRecord { access: Access::Search, filter: Some("stock < 5".into()), ..key("web", "") };
         let caller = Caller::Key(key.into());
         let samples = |mode| {
             let request =

@@ -64,8 +64,7 @@ impl AdminService {
         let nodes = catalog.nodes.iter().filter(|(_, node)| !node.superseded);
         let collections =
             catalog.collections.iter().map(|(name, record)| self.nodes.collection_status(state, name, record));
-        let operations =
-            catalog.running().map(|(id, running)| self.operations.describe_operation(catalog, id, running));
+        let operations = catalog.running().map(|(id, running)| self.operations.describe(catalog, id, running));
         let mut status = ClusterStatus {
             cluster: self.metastore.cluster()?.0.to_string(),
             problems: Vec::new(),
@@ -128,11 +127,9 @@ impl AdminService {
         for (name, record) in &catalog.collections {
             for (shard, placement) in record.placements() {
                 for node in placement.nodes().filter(|&node| self.nodes.is_up(node)) {
-                    let last_error = replica_problem(self.nodes.replica_report(node, record.epoch, shard), placement);
+                    let problem = replica_problem(self.nodes.replica_report(node, record.epoch, shard), placement);
                     let node = catalog.name_of(node);
-                    problems.extend(
-                        last_error.map(|last_error| format!("shard {name}/{shard} on node {node}: {last_error}")),
-                    );
+                    problems.extend(problem.map(|problem| format!("shard {name}/{shard} on node {node}: {problem}")));
                 }
             }
         }

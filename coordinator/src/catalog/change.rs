@@ -177,26 +177,21 @@ pub(crate) mod tests {
     pub fn create(name: &str, nodes: &[u64]) -> CatalogChange {
         let schema = serde_json::from_str(r#"{"fields": {"color": {"type": "keyword"}}}"#).unwrap();
         let shards = vec![nodes.iter().copied().map(NodeId).collect()];
-        CatalogChange::Create {
+        let (replicas, index_version) = (nodes.len() as u32, FormatVersion::OLDEST.index_version());
+        CatalogChange::Create { name: name.into(), schema, replicas, shards, index_version }
+    }
+
+    pub fn key(name: &str, secret: &str) -> KeyRecord {
+        KeyRecord {
+            key_hash: KeyHash::of(secret),
             name: name.into(),
-            schema,
-            replicas: nodes.len() as u32,
-            shards,
-            index_version: FormatVersion::OLDEST.index_version(),
+            collections: vec!["shop".into()],
+            ..KeyRecord::default()
         }
     }
 
     pub fn add_key(name: &str, secret: &str) -> CatalogChange {
-        CatalogChange::AddKey(Arc::new(KeyRecord {
-            key_hash: KeyHash::of(secret),
-            name: name.into(),
-            access: Default::default(),
-            collections: vec!["shop".into()],
-            filter: None,
-            created: 0,
-            fields: Vec::new(),
-            expires: None,
-        }))
+        CatalogChange::AddKey(Arc::new(key(name, secret)))
     }
 
     fn admit(id: u64, address: &str, even_if_removed: bool) -> CatalogChange {
@@ -214,10 +209,8 @@ pub(crate) mod tests {
     pub fn three_nodes() -> Catalog {
         let mut catalog = Catalog::default();
         let initial_voters = CatalogChange::Bootstrap([(NodeId(101), "a".into()), (NodeId(102), "b".into())].into());
-        apply(
-            &mut catalog,
-            [initial_voters, register(1, "n1", None), register(2, "n2", None), register(3, "n3", None)],
-        );
+        apply(&mut catalog, [initial_voters]);
+        apply(&mut catalog, [1, 2, 3].map(|id| register(id, &format!("n{id}"), None)));
         catalog
     }
 

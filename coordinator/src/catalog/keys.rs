@@ -1,8 +1,10 @@
 //! API keys. The catalog stores only their hashes.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use culet_shared::api::Access;
+use culet_shared::codec::{FromProto, ToProto, storage};
 use culet_shared::protocol::CatalogVersion;
 use culet_shared::{Code, Error, Result};
 
@@ -14,6 +16,7 @@ const MAX_KEYS: usize = 10_000;
 /// The SHA-256 of a secret. Secrets are random, so a slow hash would add nothing. Comparison need not take constant
 /// time: timing reveals something of the hash, and so nothing of the secret.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(test, derive(Default))]
 pub struct KeyHash([u8; 32]);
 
 culet_shared::proto_newtype!(KeyHash(bytes::Bytes));
@@ -31,6 +34,7 @@ impl KeyHash {
 
 /// An API key and what it may access.
 #[derive(Debug, PartialEq, Eq)]
+#[cfg_attr(test, derive(Default))]
 pub struct KeyRecord {
     pub key_hash: KeyHash,
     pub name: String,
@@ -45,13 +49,32 @@ pub struct KeyRecord {
     pub expires: Option<i64>,
 }
 
+/// The cluster's API keys. They are stored as a list.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct ApiKeys {
+    pub by_hash: BTreeMap<KeyHash, Arc<KeyRecord>>,
+}
+
+impl ToProto<Vec<storage::KeyRecord>> for ApiKeys {
+    fn to_proto(&self) -> Vec<storage::KeyRecord> {
+        self.by_hash.values().map(ToProto::to_proto).collect()
+    }
+}
+
+impl FromProto<Vec<storage::KeyRecord>> for ApiKeys {
+    fn from_proto(stored: Vec<storage::KeyRecord>) -> Result<Self> {
+        let keys = Vec::<Arc<KeyRecord>>::from_proto(stored)?;
+        Ok(Self { by_hash: keys.into_iter().map(|key| (key.key_hash, key)).collect() })
+    }
+}
+
 impl Catalog {
     pub fn key_named(&self, name: &str) -> Option<&Arc<KeyRecord>> {
-        self.keys.values().find(|key| key.name == name)
+        self.keys.by_hash.values().find(|key| key.name == name)
     }
 
     pub(super) fn revoke_key(&mut self, key_hash: KeyHash) {
-        if self.keys.remove(&key_hash).is_some() {
+        if self.keys.by_hash.remove(&key_hash).is_some() {
             self.last_revocation = CatalogVersion(self.version.0 + 1);
         }
     }
@@ -63,11 +86,11 @@ impl Catalog {
                 let message = format!("there is a key {:?} already; if its secret is lost, revoke it first", key.name);
                 return Err(Error::new(Code::AlreadyExists, "KEY_EXISTS", message));
             }
-            None if self.keys.len() >= MAX_KEYS => {
+            None if self.keys.by_hash.len() >= MAX_KEYS => {
                 let message = format!("a cluster holds {MAX_KEYS} keys at most: revoke some");
                 return Err(Error::new(Code::FailedPrecondition, "TOO_MANY_KEYS", message));
             }
-            None => _ = self.keys.insert(key.key_hash, key),
+            None => _ = self.keys.by_hash.insert(key.key_hash, key),
         }
         Ok(())
     }

@@ -29,8 +29,7 @@ use culet_shared::{Epoch, Error, NodeId, OperationId, Result, ShardId};
 pub use change::CatalogChange;
 #[cfg(test)]
 pub(crate) use change::tests as examples;
-pub use keys::{KeyHash, KeyRecord};
-pub use lookup::{assignable_nodes, describe_nodes, nodes_of, record_of, reindex_source};
+pub use keys::{ApiKeys, KeyHash, KeyRecord};
 pub use moves::{Move, MovePurpose, MoveState, MoveTransition, Moves};
 pub use operation::{OperationRecord, OperationWork};
 pub use rebuild::{
@@ -57,7 +56,7 @@ pub struct Catalog {
     pub removed: BTreeMap<NodeId, String>,
     pub settings: Settings,
     pub operations: BTreeMap<OperationId, OperationRecord>,
-    pub keys: BTreeMap<KeyHash, Arc<KeyRecord>>,
+    pub keys: ApiKeys,
     /// The version that last revoked a key. Members report it, so that a coordinator can tell that it has missed one.
     pub last_revocation: CatalogVersion,
 }
@@ -129,8 +128,13 @@ impl ShardPlacement {
 
     /// The target voters of the shard's Raft group.
     pub fn target_voters(&self) -> impl Iterator<Item = NodeId> {
-        self.nodes()
-            .filter(|&node| self.reconfiguration.is_none_or(|reconfiguration| reconfiguration.leaving != Some(node)))
+        let leaving = self.reconfiguration.and_then(|reconfiguration| reconfiguration.leaving);
+        self.nodes().filter(move |&node| Some(node) != leaving)
+    }
+
+    /// The node that a move is taking the shard to.
+    pub fn joining(&self) -> Option<NodeId> {
+        self.reconfiguration?.joining
     }
 
     pub fn is_on(&self, node: NodeId) -> bool {
@@ -156,7 +160,7 @@ impl Catalog {
     }
 
     pub fn placement(&self, epoch: Epoch, shard: ShardId) -> Option<&ShardPlacement> {
-        self.collections.values().find(|collection| collection.epoch == epoch)?.shards.get(shard.0 as usize)
+        self.record_of(epoch)?.shards.get(shard.0 as usize)
     }
 
     pub fn replicas_on(&self, node: NodeId) -> usize {
@@ -194,9 +198,9 @@ impl Catalog {
         }
         self.last_epoch.0 += 1;
         let shards = shards.into_iter().map(ShardPlacement::with_initial_voters).collect();
-        let epoch = self.last_epoch;
-        self.collections
-            .insert(name, CollectionRecord { epoch, schema, replicas, shards, predecessor: None, index_version });
+        let record =
+            CollectionRecord { epoch: self.last_epoch, schema, replicas, shards, predecessor: None, index_version };
+        self.collections.insert(name, record);
         Ok(())
     }
 }

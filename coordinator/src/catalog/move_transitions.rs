@@ -49,13 +49,17 @@ impl Move {
 }
 
 impl Catalog {
+    /// The moves that have started on a shard that still exists, each with its operation's purpose.
+    pub fn moves_under_way(&self) -> impl Iterator<Item = (MovePurpose, &Move)> {
+        let operations = self.running().filter_map(|(_, operation)| operation.moves());
+        let moves = operations.flat_map(|work| work.moves.iter().map(|step| (work.purpose, step)));
+        moves.filter(|(_, step)| step.stage.is_under_way() && step.placement(self).is_some())
+    }
+
     /// How many more moves may start for this purpose. Repairs have a separate limit, because an operator's moves may
     /// be waiting for the very node that has died. `stalled` running moves do not count.
     pub fn free_move_slots(&self, purpose: MovePurpose, stalled: u32) -> usize {
-        let is_other = |moves: &&Moves| moves.purpose.is_repair() != purpose.is_repair();
-        let others = self.running().filter_map(|(_, operation)| operation.moves()).filter(is_other);
-        let is_under_way = |step: &&Move| step.stage.is_under_way() && step.placement(self).is_some();
-        let others = others.flat_map(|moves| &moves.moves).filter(is_under_way).count();
+        let others = self.moves_under_way().filter(|(other, _)| other.is_repair() != purpose.is_repair()).count();
         let under_way =
             self.placements().filter(|placement| placement.reconfiguration.is_some()).count().saturating_sub(others);
         (self.settings.moves_at_once as usize).saturating_sub(under_way.saturating_sub(stalled as usize))
@@ -99,7 +103,7 @@ impl Catalog {
     fn end_moves(&mut self, operation: &mut OperationRecord, moves: &Moves) {
         let is_whole = moves.moves.iter().all(|step| step.stage == MoveState::Done || step.placement(self).is_none());
         match operation.error.take().filter(|_| !is_whole) {
-            Some(error) => operation.fail(error),
+            Some(error) => (operation.state, operation.error) = (OperationState::Failed, Some(error)),
             None if is_whole => operation.state = OperationState::Done,
             None => operation.state = OperationState::Cancelled,
         }
@@ -141,8 +145,7 @@ mod tests {
 
     fn begin_with(request: &str, purpose: MovePurpose, moves: Vec<Move>) -> CatalogChange {
         let work = OperationWork::Moves(Moves { purpose, moves });
-        let (request, title, state) = (request.into(), "move".into(), OperationState::Running);
-        CatalogChange::Begin(OperationRecord { request, title, began: 0, state, error: None, work })
+        CatalogChange::Begin(OperationRecord::new(request.into(), "move".into(), 0, work))
     }
 
     fn transition(transition: MoveTransition) -> CatalogChange {
@@ -193,14 +196,8 @@ mod tests {
         let one_at_once = UpdateSettingsRequest { moves_at_once: Some(1), ..UpdateSettingsRequest::default() };
         apply(&mut catalog, [create("shop", &[1]), create("other", &[1, 2]), CatalogChange::Configure(one_at_once)]);
         apply(&mut catalog, [begin_with("drain", MovePurpose::Drain(NodeId(1)), vec![step(1, 3), other(1, 3)])]);
-        apply(
-            &mut catalog,
-            [
-                transition(MoveTransition::Start),
-                CatalogChange::Cancel(ID),
-                CatalogChange::TransitionMoves(ID, vec![(1, MoveTransition::GiveUp(None))]),
-            ],
-        );
+        apply(&mut catalog, [transition(MoveTransition::Start), CatalogChange::Cancel(ID)]);
+        apply(&mut catalog, [CatalogChange::TransitionMoves(ID, vec![(1, MoveTransition::GiveUp(None))])]);
 
         apply(&mut catalog, [begin_with("repair", MovePurpose::Repair, vec![other(2, 3)])]);
         apply(&mut catalog, [CatalogChange::TransitionMoves(OperationId(2), vec![(0, MoveTransition::Start)])]);

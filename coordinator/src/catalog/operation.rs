@@ -46,19 +46,24 @@ impl OperationWork {
 }
 
 impl OperationRecord {
-    pub fn fail(&mut self, error: Error) {
-        (self.state, self.error) = (OperationState::Failed, Some(error));
+    pub fn new(request: String, title: String, began: i64, work: OperationWork) -> Self {
+        Self { request, title, began, state: OperationState::Running, error: None, work }
     }
 
     pub fn moves(&self) -> Option<&Moves> {
-        match &self.work {
-            OperationWork::Moves(moves) => Some(moves),
-            OperationWork::Rebuild(_) => None,
-        }
+        if let OperationWork::Moves(moves) = &self.work { Some(moves) } else { None }
+    }
+
+    pub fn rebuild(&self) -> Option<&Rebuild> {
+        if let OperationWork::Rebuild(rebuild) = &self.work { Some(rebuild) } else { None }
     }
 }
 
 impl Catalog {
+    pub fn running_operation(&self, id: OperationId) -> Option<&OperationRecord> {
+        self.operations.get(&id).filter(|operation| !operation.state.is_over())
+    }
+
     /// The unfinished operations.
     pub fn running(&self) -> impl Iterator<Item = (OperationId, &OperationRecord)> {
         self.operations.iter().filter(|(_, operation)| !operation.state.is_over()).map(|(&id, op)| (id, op))

@@ -1,6 +1,6 @@
 //! Which collections need an automatic reindex, and when to try it again.
 
-use super::{Catalog, CollectionRecord, OperationRecord, OperationWork, RebuildSource, is_draft};
+use super::{Catalog, CollectionRecord, OperationRecord, Rebuild, RebuildSource, is_draft};
 
 /// The backoff after a reindex that failed or was cancelled, counted from its start. It doubles with each attempt.
 const FIRST_RETRY_SECONDS: i64 = 60;
@@ -16,9 +16,9 @@ impl Catalog {
     /// The recorded reindexes of this epoch of a collection, oldest first. None has succeeded, or the epoch would be
     /// gone.
     pub fn reindexes_of(&self, record: &CollectionRecord) -> impl Iterator<Item = &OperationRecord> {
-        self.operations.values().filter(|operation| {
-            matches!(&operation.work, OperationWork::Rebuild(it) if it.source == RebuildSource::Reindex && it.replaces == Some(record.epoch))
-        })
+        let is_reindex =
+            |rebuild: &Rebuild| rebuild.source == RebuildSource::Reindex && rebuild.replaces == Some(record.epoch);
+        self.operations.values().filter(move |operation| operation.rebuild().is_some_and(is_reindex))
     }
 
     /// In seconds since 1970.

@@ -9,7 +9,7 @@ use culet_shared::schema::Schema;
 use culet_shared::{Code, Epoch, Error, NodeId, OperationId, ShardId};
 
 /// The work of an operation that reindexes or replaces a collection.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Rebuild {
     pub name: String,
     pub source: RebuildSource,
@@ -40,9 +40,10 @@ pub struct ReplayReport {
 }
 
 /// Where the documents come from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum RebuildSource {
     /// The leading coordinator copies them from the old epoch.
+    #[default]
     Reindex,
     /// A client writes them. Each renewal of its lease stores a new random number here.
     Client { lease_seconds: u32, heard: u64 },

@@ -12,16 +12,13 @@ use super::{
 impl Catalog {
     /// The unfinished rebuild that is to replace this epoch.
     pub fn rebuild_of(&self, epoch: Epoch) -> Option<&Rebuild> {
-        self.running().find_map(|(_, operation)| match &operation.work {
-            OperationWork::Rebuild(rebuild) if rebuild.replaces == Some(epoch) => Some(rebuild),
-            _ => None,
-        })
+        self.running().filter_map(|(_, operation)| operation.rebuild()).find(|rebuild| rebuild.replaces == Some(epoch))
     }
 
     /// The newest epoch that can no longer replace this one, so that a write block for it can be lifted. None while the
     /// block must stay, which is for ever once this epoch has been replaced.
     pub fn failed_successor(&self, epoch: Epoch) -> Option<Epoch> {
-        self.collections.values().find(|record| record.epoch == epoch)?;
+        self.record_of(epoch)?;
         match self.rebuild_of(epoch).and_then(|rebuild| rebuild.draft.zip(rebuild.successor())) {
             Some((Draft { progress: DraftProgress::Sealing, .. }, _)) => None,
             Some((_, successor)) => Some(Epoch(successor.0 - 1)),
@@ -102,8 +99,6 @@ impl Catalog {
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
-
     use culet_shared::NodeId;
 
     use super::*;
@@ -122,34 +117,13 @@ mod tests {
 
     /// Epoch 1 is being reindexed into epoch 2, and may be write-blocked.
     fn sealing() -> Catalog {
-        let (name, source, schema) = ("shop".into(), RebuildSource::Reindex, Arc::default());
-        let replaces = Some(Epoch(1));
-        let work = OperationWork::Rebuild(Rebuild {
-            name,
-            source,
-            replaces,
-            schema,
-            shards: 1,
-            replicas: 1,
-            drafts: 0,
-            draft: None,
-            replay: None,
-            first_draft: None,
-        });
-        let state = OperationState::Running;
-        let begin = CatalogChange::Begin(OperationRecord {
-            request: "r".into(),
-            title: "".into(),
-            began: 0,
-            state,
-            error: None,
-            work,
-        });
+        let reindex =
+            Rebuild { name: "shop".into(), replaces: Some(Epoch(1)), shards: 1, replicas: 1, ..Rebuild::default() };
+        let begin =
+            CatalogChange::Begin(OperationRecord::new("r".into(), "".into(), 0, OperationWork::Rebuild(reindex)));
         let mut catalog = three_nodes();
-        apply(
-            &mut catalog,
-            [create("shop", &[1]), begin, draft(1), step(RebuildStep::Reach(Epoch(2), DraftProgress::Sealing))],
-        );
+        apply(&mut catalog, [create("shop", &[1]), begin, draft(1)]);
+        apply(&mut catalog, [step(RebuildStep::Reach(Epoch(2), DraftProgress::Sealing))]);
         catalog
     }
 

@@ -6,8 +6,7 @@ use jiff::Timestamp;
 
 use super::Executor;
 use super::dead_labels::DeadLabelWatch;
-use crate::catalog::{CollectionRecord, OperationWork, nodes_of};
-use crate::node_tracker::Liveness;
+use crate::catalog::CollectionRecord;
 
 impl Executor {
     /// Begins the reindex of one outdated collection, unless another rebuild is running.
@@ -16,13 +15,13 @@ impl Executor {
     /// over.
     pub(crate) async fn reindex_outdated(&self, dead_labels: &DeadLabelWatch) -> Result<()> {
         let catalog = &self.metastore.state().catalog;
-        if catalog.running().any(|(_, operation)| matches!(operation.work, OperationWork::Rebuild(_))) {
+        if catalog.running().any(|(_, operation)| operation.rebuild().is_some()) {
             return Ok(());
         }
         let is_due = |record: &CollectionRecord| {
             catalog.next_reindex_at(record) <= Timestamp::now().as_second()
                 && catalog.check_idle(&[record.epoch]).is_ok()
-                && nodes_of(record).into_iter().all(|node| self.nodes.liveness(node) == Liveness::Up)
+                && record.nodes().into_iter().all(|node| self.nodes.is_up(node))
         };
         // A collection that is refused, for lack of disk space say, must not hold up the others.
         let mut outcome = Ok(());

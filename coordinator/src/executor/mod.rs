@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use culet_shared::{OperationId, Result};
+use culet_shared::OperationId;
 use tokio::time::{Instant, sleep};
 use tokio_util::task::AbortOnDropHandle;
 use tracing::{debug, info, warn};
@@ -83,21 +83,15 @@ impl Executor {
 
     async fn run_operation(self: Arc<Self>, id: OperationId) {
         loop {
-            if let Err(cause) = self.clone().run_once(id).await {
+            let outcome = match self.metastore.state().catalog.running_operation(id).map(|operation| &operation.work) {
+                Some(OperationWork::Moves(_)) => self.moves.run_moves(id).await,
+                Some(OperationWork::Rebuild(_)) => self.rebuilds.run_rebuild(id).await,
+                None => Ok(()),
+            };
+            if let Err(cause) = outcome {
                 debug!("operation {id} must wait: {cause}");
             }
             sleep(RETRY_PAUSE).await;
-        }
-    }
-
-    async fn run_once(self: Arc<Self>, id: OperationId) -> Result<()> {
-        let state = self.metastore.state();
-        let Some(operation) = state.catalog.operations.get(&id).filter(|operation| !operation.state.is_over()) else {
-            return Ok(());
-        };
-        match &operation.work {
-            OperationWork::Moves(_) => self.moves.run_moves(id).await,
-            OperationWork::Rebuild(_) => self.rebuilds.run_rebuild(id).await,
         }
     }
 

@@ -6,7 +6,6 @@ use tracing::info;
 
 use super::Executor;
 use crate::catalog::CatalogChange;
-use crate::node_tracker::Liveness;
 use crate::state::MetastoreCommand;
 
 impl Executor {
@@ -18,8 +17,7 @@ impl Executor {
         }
         let coordinators = catalog.coordinators.keys().map(|&id| self.membership.coordinator_version(id));
         let nodes = catalog.nodes.iter().filter(|&(&id, node)| !node.superseded || !self.nodes.is_down(id));
-        let nodes =
-            nodes.map(|(&id, _)| self.nodes.node_version(id).filter(|_| self.nodes.liveness(id) == Liveness::Up));
+        let nodes = nodes.map(|(&id, _)| self.nodes.node_version(id).filter(|_| self.nodes.is_up(id)));
         let read_by_all =
             coordinators.chain(nodes).map(|version| version.map(|version| version.format)).min().flatten();
         if let Some(format) = read_by_all.filter(|&format| format > catalog.format) {

@@ -18,6 +18,7 @@ const MIN_WORKING_BYTES: usize = 24 << 20;
 const QUEUE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The capacity for writes in progress, and the queue in front of it.
+#[derive(Clone)]
 pub struct WriteAdmission {
     working_units: u32,
     working: Arc<Semaphore>,

@@ -42,9 +42,8 @@ impl IngestService {
                     key_limits: KeyLimits { filter: request.key_filter.clone().unwrap_or_default(), fields: None },
                     ..SearchRequest::default()
                 };
-                self.metastore
-                    .retry_on_cutover(name, |collection| self.delete_matching(collection, &search, &request, None))
-                    .await
+                let attempt = |collection| self.delete_matching(collection, &search, &request, None);
+                self.metastore.retry_on_cutover(name, attempt).await
             }
             _ => invalid("a delete takes either `ids` or a `filter`"),
         };

@@ -34,13 +34,11 @@ impl IngestService {
     /// A real-time get: it sees every acknowledged write, searchable or not.
     pub async fn get_document(&self, name: &str, id: &str) -> Result<StoredDocument> {
         self.limits.id_bytes.check(id.len(), "bytes in the id")?;
-        self.metastore.retry_on_cutover(name, |collection| self.get_from(collection, id)).await
-    }
-
-    async fn get_from(&self, collection: Arc<Collection>, id: &str) -> Result<StoredDocument> {
-        let shard = IdHash::of(id).shard(collection.shards);
-        let source = self.shards.read_from_shard(&collection, shard, vec![id.into()]).await?.pop().flatten();
-        let document = RawValue::from_string(source.ok_or_else(|| no_such_document(id))?).map_err(Error::internal)?;
-        Ok(StoredDocument { id: id.into(), document })
+        let read = |collection: Arc<Collection>| async move {
+            let shard = IdHash::of(id).shard(collection.shards);
+            let source = self.shards.read_from_shard(&collection, shard, vec![id.into()]).await?.pop().flatten();
+            RawValue::from_string(source.ok_or_else(|| no_such_document(id))?).map_err(Error::internal)
+        };
+        Ok(StoredDocument { id: id.into(), document: self.metastore.retry_on_cutover(name, read).await? })
     }
 }

@@ -27,7 +27,7 @@ use culet_shared::protocol::ShardChange;
 use culet_shared::{Code, Error, Limits, Result, ShardId};
 use futures::future::try_join_all;
 
-use self::admission::WriteAdmission;
+pub(crate) use self::admission::WriteAdmission;
 use crate::compute::ComputePool;
 use crate::draft_space::DraftSpaceMonitor;
 use crate::labels::TaxonomyService;
@@ -44,29 +44,17 @@ const ENTRY_BYTES: usize = 1 << 20;
 
 /// Upserts, patches, deletes and gets documents.
 pub struct IngestService {
-    metastore: Arc<Metastore>,
-    shards: Arc<ShardClient>,
-    search: Arc<SearchService>,
-    taxonomy: Arc<TaxonomyService>,
-    space: Arc<DraftSpaceMonitor>,
-    compute: ComputePool,
-    limits: Limits,
-    admission: WriteAdmission,
+    pub(crate) metastore: Arc<Metastore>,
+    pub(crate) shards: Arc<ShardClient>,
+    pub(crate) search: Arc<SearchService>,
+    pub(crate) taxonomy: Arc<TaxonomyService>,
+    pub(crate) space: Arc<DraftSpaceMonitor>,
+    pub(crate) compute: ComputePool,
+    pub(crate) limits: Limits,
+    pub(crate) admission: WriteAdmission,
 }
 
 impl IngestService {
-    pub(crate) fn new(
-        metastore: Arc<Metastore>,
-        shards: Arc<ShardClient>,
-        search: Arc<SearchService>,
-        taxonomy: Arc<TaxonomyService>,
-        space: Arc<DraftSpaceMonitor>,
-        compute: ComputePool,
-        limits: Limits,
-    ) -> Self {
-        Self { admission: WriteAdmission::new(&limits), metastore, shards, search, taxonomy, space, compute, limits }
-    }
-
     /// Writes each shard's entries in order. Returns how many documents they wrote or deleted.
     async fn write_entries(
         &self,

@@ -7,7 +7,6 @@
 //! write first looks for its own records there. If it finds any, it splits itself the old way to see which documents
 //! they cover.
 
-use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
 
 use culet_shared::protocol::{DedupRecord, ReindexReadKind, RequestId, ShardChange, WriteResult};
@@ -16,14 +15,14 @@ use futures::future::try_join_all;
 
 use super::{IngestService, WriteKind, WriteRequest};
 use crate::catalog::PreviousEpoch;
-use crate::shard_client::check_same_body;
+use crate::shard_client::{ShardClient, check_same_body};
 use crate::state::Collection;
 
 const RECORDS_PER_ENTRY: usize = 4_096;
 
 /// The results that the previous epoch's shards recorded for one request.
 pub(super) struct PreviousEpochResults<'a> {
-    service: &'a IngestService,
+    shards: &'a ShardClient,
     collection: &'a Collection,
     request: &'a WriteRequest,
     pub predecessor: &'a PreviousEpoch,
@@ -39,14 +38,9 @@ impl IngestService {
         request: &'a WriteRequest,
     ) -> Option<PreviousEpochResults<'a>> {
         let predecessor = collection.recent_predecessor()?;
-        let results = HashMap::new();
-        (request.id_generated_in != Some(collection.epoch)).then_some(PreviousEpochResults {
-            service: self,
-            collection,
-            request,
-            predecessor,
-            results,
-        })
+        let previous =
+            PreviousEpochResults { shards: &self.shards, collection, request, predecessor, results: HashMap::new() };
+        (request.id_generated_in != Some(collection.epoch)).then_some(previous)
     }
 
     /// Copies the deduplication records of these old `shards`, which must be write-blocked, to the new epoch. A reindex
@@ -75,17 +69,18 @@ impl IngestService {
         for record in records.into_iter().flatten() {
             shares[record.request.owner_shard(new.shards).0 as usize].push(record);
         }
-        let mut entries = Vec::new();
-        for share in &shares {
-            entries.push(
-                share.chunks(RECORDS_PER_ENTRY).map(|chunk| ShardChange::ImportDedupRecords(chunk.to_vec())).collect(),
-            );
-        }
+        let import = |chunk: &[DedupRecord]| ShardChange::ImportDedupRecords(chunk.to_vec());
+        let entries = shares.iter().map(|share| share.chunks(RECORDS_PER_ENTRY).map(import).collect()).collect();
         self.write_entries(new, entries, &WriteRequest::internal(WriteKind::Upsert)).await.map(drop)
     }
 }
 
 impl PreviousEpochResults<'_> {
+    async fn imported_records(&self, id: RequestId) -> Result<Vec<DedupRecord>> {
+        let shard = id.owner_shard(self.collection.shards);
+        self.shards.read_reindex_state(self.collection, shard, ReindexReadKind::Imported(id)).await
+    }
+
     /// An old shard's result for one of the request's entries, if it applied that entry.
     pub async fn result(&mut self, shard: ShardId, entry: u64) -> Result<Option<WriteResult>> {
         Ok(self.results_of(entry).await?.and_then(|results| results.get(&shard).cloned()))
@@ -94,13 +89,14 @@ impl PreviousEpochResults<'_> {
     /// All old shards' results for one entry. Fails if they belong to a different request with the same id.
     pub async fn results_of(&mut self, entry: u64) -> Result<Option<&BTreeMap<ShardId, WriteResult>>> {
         let Some((id, body_hash)) = self.request.entry_id(entry) else { return Ok(None) };
-        if let Entry::Vacant(unasked) = self.results.entry(entry) {
-            let records = imported_records(self.service, self.collection, id).await?;
+        if !self.results.contains_key(&entry) {
+            let records = self.imported_records(id).await?;
             let checked = |record: DedupRecord| {
                 let result = check_same_body(record.result, body_hash)?;
                 if record.is_outdated { Err(too_old()) } else { Ok((record.shard, result)) }
             };
-            unasked.insert(records.into_iter().map(checked).collect::<Result<_>>()?);
+            let results = records.into_iter().map(checked).collect::<Result<_>>()?;
+            self.results.insert(entry, results);
         }
         Ok(self.results.get(&entry))
     }
@@ -126,20 +122,13 @@ impl PreviousEpochResults<'_> {
             rest.options.request_id = self.request.id().map(|id| format!("{id}\0{found}"));
             // One swap interrupted the request, and a second swap happened after its remainder was written.
             if let Some((id, _)) = rest.entry_id(0)
-                && !imported_records(self.service, self.collection, id).await?.is_empty()
+                && !self.imported_records(id).await?.is_empty()
             {
                 return Err(too_old());
             }
         }
         Ok(rest)
     }
-}
-
-async fn imported_records(service: &IngestService, collection: &Collection, id: RequestId) -> Result<Vec<DedupRecord>> {
-    service
-        .shards
-        .read_reindex_state(collection, id.owner_shard(collection.shards), ReindexReadKind::Imported(id))
-        .await
 }
 
 fn too_old() -> Error {

@@ -85,10 +85,8 @@ impl IngestService {
         let mut request = WriteRequest { options: options.clone(), key_filter, ..WriteRequest::internal(kind) };
         let Some(id) = request.id() else {
             request.options.request_id = Some(format!("{:032x}", rand::random::<u128>()));
-            return Ok(WriteRequest {
-                id_generated_in: Some(self.metastore.collection(collection).await?.epoch),
-                ..request
-            });
+            request.id_generated_in = Some(self.metastore.collection(collection).await?.epoch);
+            return Ok(request);
         };
         // Each API key has its own namespace of request ids.
         if let Some(key) = caller.key() {

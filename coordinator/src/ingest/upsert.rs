@@ -61,10 +61,8 @@ impl IngestService {
         Ok(PreparedUpsert { body, name: name.into(), request, packed })
     }
 
-    pub async fn write_prepared(
-        self: &Arc<Self>,
-        PreparedUpsert { body, name, request, packed }: PreparedUpsert,
-    ) -> Result<UpsertResponse> {
+    pub async fn write_prepared(self: &Arc<Self>, prepared: PreparedUpsert) -> Result<UpsertResponse> {
+        let PreparedUpsert { body, name, request, packed } = prepared;
         let Some((mut packed, _permit)) = packed else {
             let write = |collection| self.patch_in(collection, body.clone(), &request);
             let written = self.metastore.retry_on_cutover(&name, write).await?;
@@ -93,10 +91,8 @@ impl IngestService {
         if let Some(mut previous) = self.previous_epoch_results(&collection, request) {
             let left = Vec::from_iter(previous.applied().await?.into_iter().map(|(_, documents)| documents));
             if left.iter().any(|&documents| documents > 0) {
-                already_applied = Some(AlreadyApplied {
-                    scratch: DocumentBatch::of_new_documents(&previous.predecessor.schema, &limits)?,
-                    left,
-                });
+                let scratch = DocumentBatch::of_new_documents(&previous.predecessor.schema, &limits)?;
+                already_applied = Some(AlreadyApplied { scratch, left });
             }
             rest = previous.remainder().await?;
         }
@@ -109,11 +105,8 @@ impl IngestService {
                 let generate_id = || generate(position);
                 if already_applied.as_mut().is_some_and(|already_applied| already_applied.wrote(raw, generate_id)) {
                     written_before += 1;
-                } else {
-                    let pushed = batch.push(raw, generate_id);
-                    pushed.or_else(|error| {
-                        rejections.add(raw.line, document::with_position(&documents, position, error))
-                    })?;
+                } else if let Err(error) = batch.push(raw, generate_id) {
+                    rejections.add(raw.line, document::with_position(&documents, position, error))?;
                 }
             }
             let result =
@@ -136,10 +129,8 @@ impl IngestService {
         Ok(PackedUpsert { collection, request: rest, entries, result })
     }
 
-    async fn write_packed(
-        &self,
-        PackedUpsert { collection, request, entries, result }: PackedUpsert,
-    ) -> Result<UpsertResponse> {
+    async fn write_packed(&self, packed: PackedUpsert) -> Result<UpsertResponse> {
+        let PackedUpsert { collection, request, entries, result } = packed;
         let entries = entries.await.map_err(Error::internal)??;
         if result.upserted == 0 && request.options.wait {
             self.shards.wait_for_shards(&collection, collection.shard_ids()).await?;
@@ -188,10 +179,8 @@ pub(super) fn route(batch: &DocumentBatch, ordinals: &BatchOrdinals, shards: u32
         }
         bytes_left[home] -= bytes;
     }
-    entries
-        .into_iter()
-        .map(|shard| shard.into_iter().map(|entry| ShardChange::Upsert(entry.into())).collect())
-        .collect()
+    let upsert = |entry: Vec<u8>| ShardChange::Upsert(entry.into());
+    entries.into_iter().map(|shard| shard.into_iter().map(upsert).collect()).collect()
 }
 
 #[cfg(test)]

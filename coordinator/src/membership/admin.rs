@@ -9,6 +9,7 @@ use tokio::time::{Instant, sleep};
 
 use super::MembershipService;
 use crate::catalog::CatalogChange;
+use crate::peers::PeerInfo;
 
 /// A newcomer may have a large taxonomy to fetch.
 const DEADLINE: Duration = Duration::from_secs(60);
@@ -66,12 +67,8 @@ impl MembershipService {
 
         self.metastore.change_catalog(CatalogChange::RemoveCoordinator(id)).await?;
         // A member may never see its own removal in the log, but its peers tell it.
-        let told = || {
-            self.peers
-                .present()
-                .iter()
-                .any(|peer| peer.removed_coordinators.contains(&id) && !peer.voters.contains(&id))
-        };
+        let has_seen_it = |peer: &PeerInfo| peer.removed_coordinators.contains(&id) && !peer.voters.contains(&id);
+        let told = || self.peers.present().iter().any(has_seen_it);
         wait_until(name, || !self.metastore.voters().contains(&id) || (id == self.metastore.id() && told())).await
     }
 }

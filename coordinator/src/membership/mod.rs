@@ -22,7 +22,7 @@ use tokio::time::{sleep, timeout};
 use tracing::{debug, info, warn};
 
 use crate::compute::blocking;
-use crate::metastore::{JoinState, Metastore};
+use crate::metastore::Metastore;
 use crate::peers::{BootstrapConfig, JoinDecision, PeerInfo, PeerTracker, join_rejection};
 
 const PING_TIMEOUT: Duration = Duration::from_secs(1);
@@ -41,7 +41,7 @@ impl MembershipService {
         PeerInfo {
             id: self.metastore.id(),
             address: self.metastore.host.advertised().into(),
-            listed: self.peers.listed().clone(),
+            listed: self.peers.listed.clone(),
             bootstrap_config: self.metastore.bootstrap_config.get().cloned(),
             version: catalog.version,
             coordinators: catalog.coordinators.values().cloned().collect(),
@@ -72,12 +72,8 @@ impl MembershipService {
                 if error.reason == WAITING { info!("{error}") } else { warn!("{error}") }
             }
             last_error = error;
-            sleep(if self.metastore.join_state() == JoinState::Joining {
-                PAUSE_WHEN_JOINING
-            } else {
-                PAUSE_WHEN_READY
-            })
-            .await;
+            let is_joining = self.metastore.has_joined() == Ok(false);
+            sleep(if is_joining { PAUSE_WHEN_JOINING } else { PAUSE_WHEN_READY }).await;
         }
     }
 

@@ -80,10 +80,7 @@ impl MembershipService {
         let catalog = &self.metastore.state().catalog;
         if catalog.coordinators.is_empty() {
             let config = self.metastore.bootstrap_config.get();
-            return config
-                .map(|bootstrap_config| CatalogChange::Bootstrap(bootstrap_config.initial_voters.clone()))
-                .into_iter()
-                .collect();
+            return Vec::from_iter(config.map(|config| CatalogChange::Bootstrap(config.initial_voters.clone())));
         }
         let present = self.peers.present().into_iter().filter(|peer| peer.software.format >= catalog.format);
         let present = present.map(|peer| (peer.id, peer.address));

@@ -6,7 +6,7 @@ use culet_shared::api::OperationState;
 use culet_shared::{OperationId, Result};
 
 use super::Metastore;
-use crate::catalog::{OperationWork, Rebuild};
+use crate::catalog::{CatalogChange, Rebuild, RebuildStep};
 use crate::state::{Collection, no_such_collection};
 
 impl Metastore {
@@ -61,7 +61,10 @@ impl Metastore {
     pub(crate) fn rebuild(&self, id: OperationId) -> Option<(OperationState, Rebuild)> {
         let state = self.state();
         let operation = state.catalog.operations.get(&id)?;
-        let OperationWork::Rebuild(rebuild) = &operation.work else { return None };
-        Some((operation.state, rebuild.clone()))
+        Some((operation.state, operation.rebuild()?.clone()))
+    }
+
+    pub(crate) async fn step_rebuild(&self, id: OperationId, step: RebuildStep) -> Result<()> {
+        self.change_catalog(CatalogChange::Rebuild(id, step)).await
     }
 }

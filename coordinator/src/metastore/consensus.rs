@@ -12,7 +12,7 @@ use culet_shared::protocol::ClusterId;
 use culet_shared::{Error, Result, codec};
 use tokio::time::{Instant, sleep, timeout};
 
-use super::{JoinState, Metastore};
+use super::Metastore;
 use crate::catalog::CatalogChange;
 use crate::state::{CommandOutcome, CoordinatorEntry, MetastoreCommand, MetastoreMachine, in_timeline};
 
@@ -71,10 +71,8 @@ impl Metastore {
         Option::from_proto(error)?.map_or_else(|| CommandOutcome::from_proto(value), Err)
     }
 
-    pub(crate) async fn propose_forwarded(
-        &self,
-        rpc::ProposeRequest { cluster, entry }: rpc::ProposeRequest,
-    ) -> Result<CommandOutcome> {
+    pub(crate) async fn propose_forwarded(&self, request: rpc::ProposeRequest) -> Result<CommandOutcome> {
+        let rpc::ProposeRequest { cluster, entry } = request;
         if ClusterId(cluster) != self.cluster()? {
             return Err(Error::unavailable("OTHER_CLUSTER", "another cluster's coordinator has the leader's address"));
         }
@@ -98,11 +96,8 @@ impl Metastore {
 
     /// Catches up if there is a quorum, and otherwise settles for the local state.
     pub(crate) async fn catch_up_if_possible(&self) -> Result<()> {
-        match (self.catch_up().await, self.join_state()) {
-            (_, JoinState::Rejected(error)) => Err(error),
-            (Err(_), JoinState::Joining) => Err(not_joined()),
-            _ => Ok(()),
-        }
+        let has_caught_up = self.catch_up().await.is_ok();
+        if self.has_joined()? || has_caught_up { Ok(()) } else { Err(not_joined()) }
     }
 
     pub(crate) fn group(&self) -> Result<&RaftGroup<MetastoreMachine>> {

@@ -16,7 +16,6 @@ use culet_shared::{NodeId, Result};
 use tracing::warn;
 
 pub use self::consensus::{from_raft, no_quorum};
-pub use self::readiness::JoinState;
 use self::rollback::RollbackDetector;
 use crate::compute::blocking;
 use crate::peers::{BootstrapConfig, PeerTracker};

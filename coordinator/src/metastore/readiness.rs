@@ -2,49 +2,33 @@
 
 use std::time::Duration;
 
-use culet_shared::{Error, NodeId, Result};
+use culet_shared::{NodeId, Result};
 
 use super::Metastore;
 use crate::peers::removed_error;
 
-/// How far a coordinator is with joining its cluster.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum JoinState {
-    Joining,
-    Ready,
-    Rejected(Error),
-}
-
 impl Metastore {
     /// Whether this coordinator is a voting member of its cluster. No peer needs to be up for that.
     pub fn is_ready(&self) -> bool {
-        self.join_state() == JoinState::Ready
+        self.has_joined() == Ok(true)
     }
 
     /// Waits until this coordinator is ready, and fails if its cluster rejects it.
     pub async fn ready(&self) -> Result<()> {
-        loop {
-            match self.join_state() {
-                JoinState::Ready => return Ok(()),
-                JoinState::Rejected(error) => return Err(error),
-                JoinState::Joining => tokio::time::sleep(Duration::from_millis(10)).await,
-            }
+        while !self.has_joined()? {
+            tokio::time::sleep(Duration::from_millis(10)).await;
         }
+        Ok(())
     }
 
-    pub(crate) fn join_state(&self) -> JoinState {
-        if let Err(error) = self.check_not_rejected() {
-            return JoinState::Rejected(error);
-        }
+    /// Whether this coordinator has joined its cluster, and may serve. An error says why the cluster rejects it.
+    pub(crate) fn has_joined(&self) -> Result<bool> {
+        self.check_not_rejected()?;
         let votes = self.voters().contains(&self.id());
         let is_listed = self.state().catalog.coordinators.contains_key(&self.id());
         // Peers and nodes are each asked once, so that a removal or a rollback is found first. That takes at most two
         // seconds.
-        if votes && is_listed && self.peers.has_pinged_all() && self.rollback.has_asked_nodes() {
-            JoinState::Ready
-        } else {
-            JoinState::Joining
-        }
+        Ok(votes && is_listed && self.peers.has_pinged_all() && self.rollback.has_asked_nodes())
     }
 
     /// Fails if this coordinator was removed, rolled back or rejected by its peers. Its state then no longer follows

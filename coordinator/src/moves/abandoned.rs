@@ -5,26 +5,26 @@
 
 use std::collections::HashSet;
 
-use crate::catalog::{Catalog, Move, MoveState};
+use crate::catalog::{Catalog, Move, MoveState, PendingReconfiguration};
 
 /// Each abandoned move, in the direction in which it was last going, as a move that waits to be adopted.
 pub(super) fn abandoned_moves(catalog: &Catalog) -> Vec<Move> {
-    let moves = catalog.running().filter_map(|(_, operation)| operation.moves()).flat_map(|work| &work.moves);
     // The move of a draft's replica is abandoned too when the draft gets the collection's name.
-    let owned = moves.filter(|step| step.stage.is_under_way() && step.placement(catalog).is_some());
-    let owned: HashSet<_> = owned.map(|step| (step.epoch, step.shard)).collect();
+    let owned: HashSet<_> = catalog.moves_under_way().map(|(_, step)| (step.epoch, step.shard)).collect();
     let mut abandoned = Vec::new();
     for (name, record) in &catalog.collections {
         for (shard, placement) in record.placements() {
-            if let Some(reconfiguration) = placement.reconfiguration.filter(|_| !owned.contains(&(record.epoch, shard)))
+            if let Some(PendingReconfiguration { leaving: from, joining: to, leader, .. }) = placement.reconfiguration
+                && !owned.contains(&(record.epoch, shard))
             {
+                let (collection, epoch) = (name.clone(), record.epoch);
                 abandoned.push(Move {
-                    collection: name.clone(),
-                    epoch: record.epoch,
+                    collection,
+                    epoch,
                     shard,
-                    from: reconfiguration.leaving,
-                    to: reconfiguration.joining,
-                    leader: reconfiguration.leader,
+                    from,
+                    to,
+                    leader,
                     bytes: 0,
                     stage: MoveState::Waiting,
                 });

@@ -6,7 +6,6 @@ use tracing::info;
 
 use super::{MoveService, node_named};
 use crate::catalog::{Catalog, CatalogChange};
-use crate::node_tracker::Liveness;
 
 impl MoveService {
     /// Lets a node take replicas again. Nothing moves back before the next rebalance.
@@ -37,10 +36,10 @@ impl MoveService {
     /// Fails if a shard would lose its quorum. Removing a Raft member needs a majority of the current voters, that
     /// member included.
     fn check_quorum_without(&self, catalog: &Catalog, node: NodeId) -> Result<()> {
-        let remains = |voter: &&NodeId| **voter != node && self.nodes.liveness(**voter) == Liveness::Up;
+        let remains = |voter: &&NodeId| **voter != node && self.nodes.is_up(**voter);
         for (name, record) in &catalog.collections {
             for (shard, placement) in record.placements().filter(|(_, placement)| placement.is_on(node)) {
-                if placement.reconfiguration.is_some_and(|reconfiguration| reconfiguration.joining == Some(node)) {
+                if placement.joining() == Some(node) {
                     catalog.check_idle(&[record.epoch])?;
                     let message = format!(
                         "an unfinished move is taking shard {name}/{shard} to node {}: repair ends it once the shard \
@@ -49,8 +48,7 @@ impl MoveService {
                     );
                     return Err(Error::new(Code::FailedPrecondition, "WOULD_LOSE_QUORUM", message));
                 }
-                let leader = self.nodes.reported_leader(record.epoch, shard, placement);
-                let report = leader.and_then(|leader| self.nodes.replica_report(leader, record.epoch, shard));
+                let report = self.nodes.leader_report(record.epoch, shard, placement);
                 if report.is_none_or(|report| 2 * report.voters.iter().filter(remains).count() <= report.voters.len()) {
                     let message = format!(
                         "without node {}, shard {name}/{shard} would have no majority: drain the node, or bring back \

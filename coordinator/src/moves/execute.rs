@@ -4,16 +4,13 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::time::Duration;
 
 use culet_shared::api::OperationState;
-use culet_shared::protocol::{CatalogVersion, ReplicaRole};
+use culet_shared::protocol::CatalogVersion;
 use culet_shared::{NodeId, OperationId, Result};
 use tokio::time::{Instant, sleep};
 
 use super::MoveService;
 use super::abandoned::abandoned_moves;
-use crate::catalog::{
-    Catalog, CatalogChange, Move, MovePurpose, MoveState, MoveTransition, Moves, ShardPlacement, describe_nodes,
-};
-use crate::node_tracker::Liveness;
+use crate::catalog::{Catalog, CatalogChange, Move, MovePurpose, MoveState, MoveTransition, Moves, ShardPlacement};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(25);
 /// How long a move waits for a node that is down, unless repair is set to begin sooner. A restart takes less.
@@ -87,7 +84,7 @@ impl MoveService {
         let mut stuck_since = HashMap::new();
         loop {
             let state = self.metastore.state();
-            let Some((_, operation)) = state.catalog.running().find(|&(running, _)| running == id) else {
+            let Some(operation) = state.catalog.running_operation(id) else {
                 return Ok(());
             };
             let Some(work @ Moves { moves, .. }) = operation.moves() else { return Ok(()) };
@@ -137,12 +134,9 @@ impl MoveService {
                 (Some(transition), _) => transitions.push((at, transition)),
                 (None, Some(transition)) => {
                     let since = stuck_before.get(&at).copied().unwrap_or_else(Instant::now);
-                    let timeout = if is_cancelled {
-                        MIN_STUCK_TIMEOUT
-                    } else {
-                        node_down_timeout(catalog).max(MIN_STUCK_TIMEOUT)
-                    };
-                    if since.elapsed() >= timeout || (is_cancelled && self.is_stalled(step, placement)) {
+                    let timeout = if is_cancelled { Duration::ZERO } else { node_down_timeout(catalog) };
+                    let is_overdue = since.elapsed() >= timeout.max(MIN_STUCK_TIMEOUT);
+                    if is_overdue || (is_cancelled && self.is_stalled(step, placement)) {
                         transitions.push((at, transition));
                     } else {
                         stuck_since.insert(at, since);
@@ -156,13 +150,9 @@ impl MoveService {
 
     /// How many of the moves that would count against this purpose's limit copy nothing, or belong to no operation.
     fn stalled_moves(&self, catalog: &Catalog, purpose: MovePurpose) -> u32 {
-        let operations = catalog.running().filter_map(|(_, operation)| operation.moves());
-        let moves =
-            operations.filter(|work| work.purpose.is_repair() == purpose.is_repair()).flat_map(|work| &work.moves);
-        let is_stalled = |step: &&Move| {
-            step.stage.is_under_way() && step.placement(catalog).is_some_and(|on| self.is_stalled(step, on))
-        };
-        (moves.filter(is_stalled).count() + abandoned_moves(catalog).len()) as u32
+        let moves = catalog.moves_under_way().filter(|(other, _)| other.is_repair() == purpose.is_repair());
+        let stalled = moves.filter(|(_, step)| step.placement(catalog).is_some_and(|on| self.is_stalled(step, on)));
+        (stalled.count() + abandoned_moves(catalog).len()) as u32
     }
 
     /// Whether the shard has no leader, and not just for the length of an election.
@@ -173,22 +163,15 @@ impl MoveService {
 
     fn observe(&self, catalog: &Catalog, step: &Move, placement: &ShardPlacement) -> MoveObservation {
         let report = |node| self.nodes.replica_report(node, step.epoch, step.shard);
-        let is_up = |node| self.nodes.liveness(node) == Liveness::Up;
-        let leader = self.nodes.reported_leader(step.epoch, step.shard, placement).and_then(report);
+        let is_up = |node| self.nodes.is_up(node);
+        let leader = self.nodes.leader_report(step.epoch, step.shard, placement);
         let votes = |node: NodeId| leader.as_ref().is_some_and(|leader| leader.voters.contains(&node));
-        let serves = |node| {
-            is_up(node)
-                && report(node).is_some_and(|own| matches!(own.role, ReplicaRole::Leader | ReplicaRole::Follower))
-        };
+        let serves = |node| is_up(node) && self.nodes.is_voter(node, step.epoch, step.shard);
         // Convergence stays true whatever happens to the replica that reported it.
         let has_converged =
             |since: &CatalogVersion| placement.nodes().filter_map(report).any(|own| own.converged_at >= *since);
         // Once the target is being dropped, nothing waits for the source.
-        let source = if step.stage == MoveState::RollingBack {
-            placement.reconfiguration.and_then(|reconfiguration| reconfiguration.joining)
-        } else {
-            step.from
-        };
+        let source = if step.stage == MoveState::RollingBack { placement.joining() } else { step.from };
         MoveObservation {
             is_cancelled: false,
             blocker: self.blocker(catalog, step, placement),
@@ -209,7 +192,7 @@ impl MoveService {
             let has_leader = self.nodes.reported_leader(step.epoch, step.shard, placement).is_some();
             let down = Vec::from_iter(placement.nodes().filter(|&node| self.nodes.has_been_down_for(node, timeout)));
             if !has_leader && placement.holders.len() - down.len() < placement.majority() {
-                return Some(format!("{NO_LEADER} without {}", describe_nodes(catalog, down)));
+                return Some(format!("{NO_LEADER} without {}", catalog.describe_nodes(down)));
             } else if step.is_begun(placement) {
                 return None;
             } else if placement.reconfiguration.is_some() {
@@ -222,7 +205,7 @@ impl MoveService {
         let fault = match catalog.nodes.get(&target) {
             None => "is no longer a member",
             Some(record) if record.superseded => "has lost its data folder",
-            Some(_) if self.nodes.liveness(target) == Liveness::Up => self.nodes.unfit_for_replicas(catalog, target)?,
+            Some(_) if self.nodes.is_up(target) => self.nodes.unfit_for_replicas(catalog, target)?,
             Some(_) => self.nodes.has_been_down_for(target, timeout).then_some("is down")?,
         };
         Some(format!("node {} {fault}", catalog.name_of(target)))

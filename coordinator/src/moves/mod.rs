@@ -28,7 +28,7 @@ use crate::metastore::Metastore;
 use crate::node_registry::NodeRegistry;
 use crate::node_tracker::NodeTracker;
 use crate::operations::OperationService;
-use crate::state::{ClusterState, no_such_collection};
+use crate::state::ClusterState;
 
 const ELECTION_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -65,7 +65,7 @@ impl MoveService {
     pub async fn move_replica(&self, request: &MoveReplicaRequest) -> Result<Plan> {
         let MoveReplicaRequest { collection, shard, from, to, apply, request_id } = request;
         self.plan_moves(*apply, request_id, |state| {
-            let (record, snapshot) = (collection_named(state, collection)?, self.cluster_snapshot(&state.catalog));
+            let (record, snapshot) = (state.record(collection)?, self.cluster_snapshot(&state.catalog));
             let placement = record.shards.get(shard.0 as usize).ok_or_else(|| {
                 let message = format!("{collection} has no shard {shard}: its last is {}", record.shards.len() - 1);
                 Error::new(Code::NotFound, "NO_SUCH_SHARD", message)
@@ -110,7 +110,7 @@ impl MoveService {
     pub async fn set_replicas(&self, request: &SetReplicasRequest) -> Result<Plan> {
         let SetReplicasRequest { collection, replicas, apply, request_id } = request;
         self.plan_moves(*apply, request_id, |state| {
-            let (record, mut snapshot) = (collection_named(state, collection)?, self.cluster_snapshot(&state.catalog));
+            let (record, mut snapshot) = (state.record(collection)?, self.cluster_snapshot(&state.catalog));
             Schema { replicas: Some(*replicas), ..Schema::clone(&record.schema) }.validate()?;
             state.catalog.check_idle(&[record.epoch])?;
             snapshot.set_copies(|other, held| if other.epoch == record.epoch { *replicas as usize } else { held });
@@ -176,18 +176,12 @@ impl MoveService {
 
     /// Waits briefly for elections to finish, because a plan leaves out any shard that has no leader.
     async fn await_elections(&self) {
-        let is_led = |record: &CollectionRecord| {
-            record.placements().all(|(shard, on)| self.nodes.reported_leader(record.epoch, shard, on).is_some())
-        };
+        let is_led = |record: &CollectionRecord| self.nodes.leaderless_shards(record).is_empty();
         let began = Instant::now();
         while began.elapsed() < ELECTION_TIMEOUT && !self.metastore.state().catalog.collections.values().all(is_led) {
             sleep(Duration::from_millis(25)).await;
         }
     }
-}
-
-fn collection_named<'a>(state: &'a ClusterState, name: &str) -> Result<&'a CollectionRecord> {
-    state.catalog.collections.get(name).ok_or_else(|| no_such_collection(name, state))
 }
 
 fn node_named(catalog: &Catalog, name: &str) -> Result<NodeId> {

@@ -9,7 +9,6 @@ use super::MoveService;
 use super::abandoned::abandoned_moves;
 use crate::balancer::{BalanceStep, ClusterLayout, LayoutNode, LayoutShard, NodeState};
 use crate::catalog::{Catalog, CollectionRecord, Move, MoveState};
-use crate::node_tracker::Liveness;
 
 /// The catalog and the nodes' reports as a [`ClusterLayout`], in which nothing needs to change yet.
 pub struct ClusterSnapshot<'a> {
@@ -31,7 +30,7 @@ impl MoveService {
             let zone = *zones.entry(&catalog.nodes[&id].zone).or_insert(next);
             let state = match self.nodes.unfit_for_replicas(catalog, id) {
                 None => NodeState::Open,
-                Some(_) if self.nodes.liveness(id) == Liveness::Up => NodeState::Closed,
+                Some(_) if self.nodes.is_up(id) => NodeState::Closed,
                 Some(_) => NodeState::Down,
             };
             layout.nodes.push(LayoutNode { zone, state });
@@ -126,16 +125,8 @@ impl ClusterSnapshot<'_> {
             let (name, record, shard) = self.shards[step.shard];
             let [from, to, leader] = [step.from, step.to, step.leader].map(|node| node.map(|at| self.nodes[at]));
             let bytes = to.map_or(0, |_| self.layout.shards[step.shard].bytes);
-            Move {
-                collection: name.into(),
-                epoch: record.epoch,
-                shard,
-                from,
-                to,
-                leader,
-                bytes,
-                stage: MoveState::Waiting,
-            }
+            let (collection, epoch) = (name.into(), record.epoch);
+            Move { collection, epoch, shard, from, to, leader, bytes, stage: MoveState::Waiting }
         };
         steps.iter().map(to_move).collect()
     }

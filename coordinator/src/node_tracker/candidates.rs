@@ -4,14 +4,14 @@ use std::time::Duration;
 
 use culet_shared::{Code, Error, NodeId, Result};
 
-use super::{Liveness, NodeTracker};
+use super::NodeTracker;
 use crate::balancer::placement::{CollectionShape, PlacementCandidate, no_nodes};
-use crate::catalog::{Catalog, assignable_nodes, describe_nodes};
+use crate::catalog::Catalog;
 
 impl NodeTracker {
     /// The candidates for a new epoch's replicas: the assignable nodes that have not been down for `timeout`. Fails if
     /// there are fewer than `needed`.
-    pub(crate) fn candidates<'a>(
+    pub fn candidates<'a>(
         &self,
         catalog: &'a Catalog,
         shape: CollectionShape,
@@ -19,13 +19,13 @@ impl NodeTracker {
         timeout: Duration,
     ) -> Result<Vec<PlacementCandidate<'a>>> {
         let (down, up): (Vec<_>, Vec<_>) =
-            assignable_nodes(catalog).partition(|&node| self.has_been_down_for(node, timeout));
+            catalog.assignable_nodes().partition(|&node| self.has_been_down_for(node, timeout));
         if up.is_empty() {
             return Err(no_nodes());
         }
         if up.len() < needed {
             let remedy =
-                if down.is_empty() { "add nodes".into() } else { format!("start {}", describe_nodes(catalog, down)) };
+                if down.is_empty() { "add nodes".into() } else { format!("start {}", catalog.describe_nodes(down)) };
             let message = format!(
                 "{} replicas need {needed} nodes that are up, and the cluster has {}: {remedy}, or ask for fewer",
                 shape.replicas,
@@ -43,13 +43,13 @@ impl NodeTracker {
     }
 
     /// The nodes that would be candidates if they were up.
-    pub(crate) fn nodes_down(&self, catalog: &Catalog) -> Vec<NodeId> {
-        assignable_nodes(catalog).filter(|&node| self.is_down(node)).collect()
+    pub fn nodes_down(&self, catalog: &Catalog) -> Vec<NodeId> {
+        catalog.assignable_nodes().filter(|&node| self.is_down(node)).collect()
     }
 
     /// Why the node cannot be given a replica now, as the rest of a sentence about it.
-    pub(crate) fn unfit_for_replicas(&self, catalog: &Catalog, node: NodeId) -> Option<&'static str> {
-        if self.liveness(node) != Liveness::Up {
+    pub fn unfit_for_replicas(&self, catalog: &Catalog, node: NodeId) -> Option<&'static str> {
+        if !self.is_up(node) {
             Some("is down")
         } else if !catalog.takes_replicas(node) {
             Some("is drained")

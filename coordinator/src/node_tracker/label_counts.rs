@@ -11,12 +11,12 @@ pub struct LabelCounts {
 }
 
 impl NodeTracker {
-    pub(crate) fn has_mostly_dead_labels(&self, collection: &Collection) -> bool {
+    pub fn has_mostly_dead_labels(&self, collection: &Collection) -> bool {
         self.count_labels(collection).is_some_and(|counts| counts.dead > counts.live)
     }
 
     /// None if a shard's leader has not reported.
-    pub(crate) fn count_labels(&self, collection: &Collection) -> Option<LabelCounts> {
+    pub fn count_labels(&self, collection: &Collection) -> Option<LabelCounts> {
         let (mut live, mut documents) = (0, 0);
         for shard in collection.shard_ids() {
             let leader = self.likely_leader(collection.epoch, shard)?;

@@ -20,7 +20,7 @@ use tokio::time::Instant;
 
 pub use self::label_counts::LabelCounts;
 pub use self::status::{describe_version, member_state};
-use crate::catalog::{Catalog, CollectionRecord, Move, ShardPlacement, record_of};
+use crate::catalog::{Catalog, CollectionRecord, Move, ShardPlacement};
 
 /// A member that has been silent for this long is down. That is ten heartbeats, so a busy machine is not mistaken for a
 /// dead one.
@@ -99,7 +99,7 @@ impl NodeTracker {
         }
         drop(nodes);
         // A node may report an epoch before this coordinator has applied its creation.
-        let is_over = |epoch| epoch <= catalog.last_epoch && catalog.collections.values().all(|c| c.epoch != epoch);
+        let is_over = |epoch| epoch <= catalog.last_epoch && catalog.record_of(epoch).is_none();
         self.leaders.write().retain(|&(epoch, _), _| !is_over(epoch));
     }
 
@@ -136,7 +136,7 @@ impl NodeTracker {
 
     /// The shard's leader, if it is up and reports that role itself in the highest term.
     pub fn reported_leader(&self, epoch: Epoch, shard: ShardId, placement: &ShardPlacement) -> Option<NodeId> {
-        let claims = placement.nodes().filter(|&node| self.liveness(node) == Liveness::Up).filter_map(|node| {
+        let claims = placement.nodes().filter(|&node| self.is_up(node)).filter_map(|node| {
             let report = self.report(node)?;
             let replica = report.replicas.get(&(epoch, shard))?;
             Some((replica.term, replica.role == ReplicaRole::Leader, node))
@@ -150,29 +150,44 @@ impl NodeTracker {
         }
     }
 
-    pub(crate) fn is_up(&self, node: NodeId) -> bool {
+    pub fn is_up(&self, node: NodeId) -> bool {
         self.liveness(node) == Liveness::Up
     }
 
-    pub(crate) fn replica_report(&self, node: NodeId, epoch: Epoch, shard: ShardId) -> Option<ReplicaReport> {
+    pub fn replica_report(&self, node: NodeId, epoch: Epoch, shard: ShardId) -> Option<ReplicaReport> {
         self.report(node)?.replicas.get(&(epoch, shard)).cloned()
     }
 
+    /// The last report of the shard's [`Self::reported_leader`].
+    pub fn leader_report(&self, epoch: Epoch, shard: ShardId, placement: &ShardPlacement) -> Option<ReplicaReport> {
+        self.replica_report(self.reported_leader(epoch, shard, placement)?, epoch, shard)
+    }
+
+    /// Whether the node last reported its replica as a leader or a follower.
+    pub fn is_voter(&self, node: NodeId, epoch: Epoch, shard: ShardId) -> bool {
+        self.replica_report(node, epoch, shard)
+            .is_some_and(|report| matches!(report.role, ReplicaRole::Leader | ReplicaRole::Follower))
+    }
+
+    pub fn leaderless_shards<'a>(&self, record: &'a CollectionRecord) -> Vec<(ShardId, &'a ShardPlacement)> {
+        record.placements().filter(|(shard, on)| self.reported_leader(record.epoch, *shard, on).is_none()).collect()
+    }
+
     /// A node's version as of its last heartbeat, however old.
-    pub(crate) fn node_version(&self, id: NodeId) -> Option<MemberVersion> {
+    pub fn node_version(&self, id: NodeId) -> Option<MemberVersion> {
         self.report(id).map(|report| report.software.clone())
     }
 
-    pub(crate) fn leader_of_move(&self, catalog: &Catalog, step: &Move) -> Option<NodeId> {
+    pub fn leader_of_move(&self, catalog: &Catalog, step: &Move) -> Option<NodeId> {
         self.reported_leader(step.epoch, step.shard, step.placement(catalog)?)
     }
 
     /// The nodes on which a replica of the draft is down, not open or behind.
-    pub(crate) fn absent_nodes(&self, catalog: &Catalog, draft: Epoch) -> BTreeSet<NodeId> {
+    pub fn absent_nodes(&self, catalog: &Catalog, draft: Epoch) -> BTreeSet<NodeId> {
         let serves = |report: ReplicaReport| {
             matches!(report.role, ReplicaRole::Leader | ReplicaRole::Follower) && !report.catching_up
         };
-        let placements = record_of(catalog, draft).into_iter().flat_map(CollectionRecord::placements);
+        let placements = catalog.record_of(draft).into_iter().flat_map(CollectionRecord::placements);
         let absent = placements.flat_map(|(shard, placement)| {
             let is_absent = move |&node: &NodeId| {
                 self.is_down(node) || !self.replica_report(node, draft, shard).is_some_and(serves)

@@ -9,12 +9,7 @@ use crate::catalog::{Catalog, CollectionRecord, NodeRecord, ShardPlacement};
 use crate::state::ClusterState;
 
 impl NodeTracker {
-    pub(crate) fn collection_status(
-        &self,
-        state: &ClusterState,
-        name: &str,
-        record: &CollectionRecord,
-    ) -> CollectionStatus {
+    pub fn collection_status(&self, state: &ClusterState, name: &str, record: &CollectionRecord) -> CollectionStatus {
         let shards = record.placements().map(|(shard, on)| self.shard_status(&state.catalog, record.epoch, shard, on));
         let shards: Vec<ShardStatus> = shards.collect();
         CollectionStatus {
@@ -63,7 +58,7 @@ impl NodeTracker {
         }
     }
 
-    pub(crate) fn node_status(&self, catalog: &Catalog, id: NodeId, node: &NodeRecord) -> NodeStatus {
+    pub fn node_status(&self, catalog: &Catalog, id: NodeId, node: &NodeRecord) -> NodeStatus {
         let (report, is_up) = (self.report(id), self.is_up(id));
         let replicas = || report.iter().flat_map(|report| report.replicas.values());
         let (version, max_format_version) = describe_version(self.node_version(id));

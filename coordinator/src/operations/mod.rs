@@ -5,7 +5,7 @@ mod rebuild_progress;
 
 use std::sync::Arc;
 
-use culet_shared::api::{self, OperationList, OperationState};
+use culet_shared::api::{self, OperationList};
 use culet_shared::{Code, Error, Limits, OperationId, Result};
 use jiff::Timestamp;
 use tracing::info;
@@ -25,8 +25,7 @@ impl OperationService {
     pub async fn list_operations(&self) -> Result<OperationList> {
         self.metastore.catch_up_if_possible().await?;
         let catalog = &self.metastore.state().catalog;
-        let operations =
-            catalog.operations.iter().map(|(&id, operation)| self.describe_operation(catalog, id, operation));
+        let operations = catalog.operations.iter().map(|(&id, operation)| self.describe(catalog, id, operation));
         Ok(OperationList { operations: operations.collect() })
     }
 
@@ -37,7 +36,7 @@ impl OperationService {
             let message = format!("there is no operation {id}: `culet admin operations` lists them");
             Error::new(Code::NotFound, "NO_SUCH_OPERATION", message)
         })?;
-        Ok(self.describe_operation(catalog, id, operation))
+        Ok(self.describe(catalog, id, operation))
     }
 
     /// Cancels an operation without waiting for its rollback. One that has ended stays as it is.
@@ -56,8 +55,7 @@ impl OperationService {
             self.limits.id_bytes.check(id.len(), "bytes in request_id")?;
         }
         let request = request_id.filter(|id| !id.is_empty()).unwrap_or_else(|| format!("{:x}", rand::random::<u128>()));
-        let (began, state) = (Timestamp::now().as_second(), OperationState::Running);
-        let operation = OperationRecord { request: request.clone(), title, began, state, error: None, work };
+        let operation = OperationRecord::new(request.clone(), title, Timestamp::now().as_second(), work);
         self.metastore.change_catalog(CatalogChange::Begin(operation)).await?;
         let operation = self.operation_by_request(Some(&request));
         let operation = operation.ok_or_else(|| Error::internal("an operation was forgotten as it began"))?;
@@ -68,16 +66,11 @@ impl OperationService {
     /// The operation that an earlier attempt with this request id began, which makes a retry idempotent.
     pub(crate) fn operation_by_request(&self, request_id: Option<&str>) -> Option<api::Operation> {
         let catalog = &self.metastore.state().catalog;
-        catalog.begun_by(request_id?).map(|(id, operation)| self.describe_operation(catalog, id, operation))
+        catalog.begun_by(request_id?).map(|(id, operation)| self.describe(catalog, id, operation))
     }
 
-    pub(crate) fn describe_operation(
-        &self,
-        catalog: &Catalog,
-        id: OperationId,
-        operation: &OperationRecord,
-    ) -> api::Operation {
-        let replay = if let OperationWork::Rebuild(rebuild) = &operation.work { rebuild.replay.clone() } else { None };
+    pub(crate) fn describe(&self, catalog: &Catalog, id: OperationId, operation: &OperationRecord) -> api::Operation {
+        let replay = operation.rebuild().and_then(|rebuild| rebuild.replay.clone());
         let ReplayReport { writes: replayed_writes, skipped_patches, skipped_ids, .. } = replay.unwrap_or_default();
         api::Operation {
             id,

@@ -6,12 +6,10 @@ use culet_shared::api::{OperationState, Task, TaskState, Unit};
 use culet_shared::{NodeId, OperationId};
 
 use super::OperationService;
-use crate::catalog::{
-    Catalog, CollectionRecord, DraftProgress, Rebuild, RebuildSource, describe_nodes, draft_name, reindex_source,
-};
+use crate::catalog::{Catalog, CollectionRecord, DraftProgress, Rebuild, RebuildSource, draft_name};
 
 impl OperationService {
-    pub(crate) fn describe_rebuild(
+    pub(super) fn describe_rebuild(
         &self,
         id: OperationId,
         operation_state: OperationState,
@@ -43,11 +41,14 @@ impl OperationService {
     pub(super) fn awaited_nodes(&self, catalog: &Catalog, rebuild: &Rebuild) -> Option<String> {
         let is_down = |node: &NodeId| self.nodes.is_down(*node);
         let mut nodes = BTreeSet::new();
-        if let Some(record) = reindex_source(catalog, rebuild) {
-            let leaderless = record
-                .placements()
-                .filter(|(shard, on)| self.nodes.reported_leader(record.epoch, *shard, on).is_none());
-            nodes.extend(leaderless.flat_map(|(_, placement)| placement.nodes()).filter(is_down));
+        if let Some(record) = catalog.reindex_source(rebuild) {
+            nodes.extend(
+                self.nodes
+                    .leaderless_shards(record)
+                    .into_iter()
+                    .flat_map(|(_, placement)| placement.nodes())
+                    .filter(is_down),
+            );
         }
         match (rebuild.draft, rebuild.source) {
             (None, _) => nodes.extend(self.nodes.nodes_down(catalog)),
@@ -57,6 +58,6 @@ impl OperationService {
             }
             (Some(_), RebuildSource::Client { .. }) => {}
         }
-        (!nodes.is_empty()).then(|| describe_nodes(catalog, nodes))
+        (!nodes.is_empty()).then(|| catalog.describe_nodes(nodes))
     }
 }

@@ -90,6 +90,11 @@ mod tests {
         bootstrap_config
     }
 
+    /// What a coordinator whose folder belongs to no cluster decides, after these peers have replied.
+    fn decide<const N: usize>(own: &PeerInfo, peers: [&PeerInfo; N]) -> JoinDecision {
+        BootstrapConfig::decide(own, None, &replies(peers))
+    }
+
     fn waits_because(decision: JoinDecision, text: &str) {
         assert!(matches!(&decision, JoinDecision::Wait(reason) if reason.contains(text)), "{decision:?}");
     }
@@ -97,36 +102,33 @@ mod tests {
     #[test]
     fn empty_peers_all_write_the_same_bootstrap_config_in_any_order() {
         let (a, b, c) = (peer(3, "a", None), peer(1, "b", None), peer(2, "c", None));
-        let bootstrap_config = entered(BootstrapConfig::decide(&a, None, &replies([&a, &b, &c])));
+        let bootstrap_config = entered(decide(&a, [&a, &b, &c]));
         assert_eq!(bootstrap_config.initial_voters.len(), 3);
-        assert_eq!(entered(BootstrapConfig::decide(&b, None, &replies([&a, &b, &c]))), bootstrap_config);
+        assert_eq!(entered(decide(&b, [&a, &b, &c])), bootstrap_config);
         let founded = PeerInfo { bootstrap_config: Some(bootstrap_config.clone()), ..a };
-        assert_eq!(entered(BootstrapConfig::decide(&c, None, &replies([&founded, &c]))), bootstrap_config);
+        assert_eq!(entered(decide(&c, [&founded, &c])), bootstrap_config);
     }
 
     #[test]
     fn nobody_bootstraps_while_a_peer_is_silent_or_disagrees() {
         let (a, b, c) = (peer(1, "a", None), peer(2, "b", None), peer(3, "c", None));
-        waits_because(BootstrapConfig::decide(&a, None, &replies([&a, &b])), "coordinators at c");
+        waits_because(decide(&a, [&a, &b]), "coordinators at c");
         let dissenter = PeerInfo { listed: ["c".into()].into(), ..c.clone() };
-        waits_because(BootstrapConfig::decide(&a, None, &replies([&a, &b, &dissenter])), "agree on --peers");
-        waits_because(BootstrapConfig::decide(&peer(4, "d", None), None, &replies([&a, &b, &c])), "does not list this");
+        waits_because(decide(&a, [&a, &b, &dissenter]), "agree on --peers");
+        waits_because(decide(&peer(4, "d", None), [&a, &b, &c]), "does not list this");
     }
 
     #[test]
     fn two_emptied_members_join_the_third() {
         let (a, b, c) = (peer(4, "a", None), peer(5, "b", None), peer(3, "c", Some(7)));
-        assert_eq!(entered(BootstrapConfig::decide(&a, None, &replies([&a, &b, &c]))).cluster, ClusterId(7));
-        waits_because(
-            BootstrapConfig::decide(&a, None, &replies([&a, &peer(6, "b", Some(8)), &c])),
-            "different clusters",
-        );
+        assert_eq!(entered(decide(&a, [&a, &b, &c])).cluster, ClusterId(7));
+        waits_because(decide(&a, [&a, &peer(6, "b", Some(8)), &c]), "different clusters");
     }
 
     #[test]
     fn with_no_peers_it_bootstraps_alone_unless_its_folder_has_a_cluster() {
         let alone = PeerInfo { listed: [].into(), ..peer(1, "a", None) };
-        assert!(entered(BootstrapConfig::decide(&alone, None, &replies([]))).initial_voters.into_keys().eq([alone.id]));
+        assert!(entered(decide(&alone, [])).initial_voters.into_keys().eq([alone.id]));
         assert!(matches!(BootstrapConfig::decide(&alone, Some(ClusterId(7)), &replies([])), JoinDecision::Refuse(_)));
     }
 }

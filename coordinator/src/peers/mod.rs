@@ -105,7 +105,7 @@ pub fn other_cluster(ours: ClusterId, theirs: ClusterId, addresses: &str) -> Err
 
 /// The latest pings of the other coordinators, and whether they have rejected this one.
 pub struct PeerTracker {
-    listed: BTreeSet<String>,
+    pub listed: BTreeSet<String>,
     state: RwLock<PeerState>,
 }
 
@@ -125,10 +125,6 @@ impl PeerTracker {
         Self { listed: listed.into_iter().collect(), state: RwLock::default() }
     }
 
-    pub fn listed(&self) -> &BTreeSet<String> {
-        &self.listed
-    }
-
     /// The listed addresses, and those that peers have named. So one member's address is enough to find the leader.
     pub fn addresses(&self) -> BTreeSet<String> {
         self.present().into_iter().flat_map(|peer| peer.coordinators).chain(self.listed.iter().cloned()).collect()
@@ -144,12 +140,8 @@ impl PeerTracker {
     /// The cluster's other coordinators that were heard lately.
     pub fn present(&self) -> Vec<PeerInfo> {
         let state = self.state.read();
-        state
-            .last_seen
-            .values()
-            .filter(|(at, _)| at.elapsed() < LIVENESS_TIMEOUT)
-            .map(|(_, info)| info.clone())
-            .collect()
+        let recent = state.last_seen.values().filter(|(at, _)| at.elapsed() < LIVENESS_TIMEOUT);
+        recent.map(|(_, info)| info.clone()).collect()
     }
 
     pub fn record_foreign_peers(&self, own: &PeerInfo, replies: &PingReplies) {

@@ -17,10 +17,8 @@ use tracing::warn;
 use super::RebuildService;
 use super::copy::Copier;
 use super::replay::Replayer;
-use crate::catalog::{
-    CatalogChange, DraftProgress, Rebuild, RebuildSource, RebuildStep, ReplayReport, draft_name, nodes_of,
-    reindex_source,
-};
+use crate::catalog::CollectionRecord;
+use crate::catalog::{DraftProgress, Rebuild, RebuildSource, RebuildStep, ReplayReport, draft_name};
 use crate::state::Collection;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
@@ -60,13 +58,13 @@ impl RebuildService {
             let may_pass = |error: &Error| error.is_retryable() && error.reason != reason::DISK_FULL;
             let error = match failure {
                 Some(error) if rebuild.source == RebuildSource::Reindex && may_pass(&error) => error,
-                failure => return self.commit_step(id, RebuildStep::GiveUp(failure)).await,
+                failure => return self.metastore.step_rebuild(id, RebuildStep::GiveUp(failure)).await,
             };
             sleep(PAUSE_AFTER_FAILURE).await;
             // A rolling restart can make the reindex start over once for each node, so those failures do not count.
             failures = if has_lost_a_node || self.leaders_terms(&rebuild) != terms { 0 } else { failures + 1 };
             if failures == MAX_FAILURES {
-                return self.commit_step(id, RebuildStep::GiveUp(Some(error))).await;
+                return self.metastore.step_rebuild(id, RebuildStep::GiveUp(Some(error))).await;
             }
             warn!("the reindex of {} starts over: {error}", rebuild.name);
         }
@@ -76,12 +74,8 @@ impl RebuildService {
     /// The Raft term of the leader of each shard that a reindex reads. It changes when that leader restarts.
     fn leaders_terms(&self, rebuild: &Rebuild) -> Vec<Option<u64>> {
         let catalog = &self.metastore.state().catalog;
-        let Some(record) = reindex_source(catalog, rebuild) else { return Vec::new() };
-        let terms = record.placements().map(|(shard, placement)| {
-            let leader = self.nodes.reported_leader(record.epoch, shard, placement)?;
-            Some(self.nodes.replica_report(leader, record.epoch, shard)?.term)
-        });
-        terms.collect()
+        let Some(record) = catalog.reindex_source(rebuild) else { return Vec::new() };
+        record.placements().map(|(shard, on)| Some(self.nodes.leader_report(record.epoch, shard, on)?.term)).collect()
     }
 
     /// Returns only with an error that discards the draft: a node is running out of space, or is down and can be
@@ -126,23 +120,22 @@ impl RebuildService {
 
         self.shards.set_cutover_phase_on_all(&old, Cutover { successor, phase: CutoverPhase::CapturingIds }).await?;
         copier.copy().await?;
-        self.commit_step(id, RebuildStep::Reach(successor, DraftProgress::Filled)).await?;
+        self.metastore.step_rebuild(id, RebuildStep::Reach(successor, DraftProgress::Filled)).await?;
         // Refreshing now leaves less to refresh while writes are blocked.
         self.shards.wait_for_shards(&draft, draft.shard_ids()).await?;
         self.wait_for_every_replica(draft.epoch).await?;
         copier.catch_up_until_close().await?;
 
-        self.commit_step(id, RebuildStep::Reach(successor, DraftProgress::Sealing)).await?;
+        self.metastore.step_rebuild(id, RebuildStep::Reach(successor, DraftProgress::Sealing)).await?;
         let last_steps = async {
-            self.shards
-                .set_cutover_phase_on_all(&old, Cutover { successor, phase: CutoverPhase::WriteBlocked })
-                .await?;
+            let blocked = Cutover { successor, phase: CutoverPhase::WriteBlocked };
+            self.shards.set_cutover_phase_on_all(&old, blocked).await?;
             copier.catch_up().await?;
             self.ingest.transfer_dedup_records(&old, &Vec::from_iter(old.shard_ids()), &draft, true).await?;
             self.shards.wait_for_shards(&draft, draft.shard_ids()).await
         };
         within_write_block_timeout(last_steps).await?;
-        self.commit_step(id, RebuildStep::Swap(draft.epoch)).await
+        self.metastore.step_rebuild(id, RebuildStep::Swap(draft.epoch)).await
     }
 
     async fn try_replacement(&self, id: OperationId, rebuild: &Rebuild) -> Result<()> {
@@ -156,14 +149,14 @@ impl RebuildService {
             (Some(old), Some(replay)) => self.replay_and_block_writes(id, &old, &draft, &replay).await?,
             // There is no old epoch, or Culet 0.1 began the replacement and recorded no writes.
             (old, _) => {
-                self.commit_step(id, RebuildStep::Reach(draft.epoch, DraftProgress::Sealing)).await?;
+                self.metastore.step_rebuild(id, RebuildStep::Reach(draft.epoch, DraftProgress::Sealing)).await?;
                 if let Some(old) = old {
                     let blocked = Cutover { successor: draft.epoch, phase: CutoverPhase::WriteBlocked };
                     _ = timeout(BEST_EFFORT_TIMEOUT, self.shards.set_cutover_phase_on_all(&old, blocked)).await;
                 }
             }
         }
-        self.commit_step(id, RebuildStep::Swap(draft.epoch)).await
+        self.metastore.step_rebuild(id, RebuildStep::Swap(draft.epoch)).await
     }
 
     async fn replay_and_block_writes(
@@ -177,7 +170,7 @@ impl RebuildService {
         let mut replayer = Replayer::new(self, old.clone(), draft.clone(), successor, begun);
         let recorded = Vec::from_iter(old.shard_ids().filter(|shard| !begun.unreachable.contains(shard)));
         replayer.catch_up_until_close(&recorded).await?;
-        self.commit_step(id, RebuildStep::Reach(draft.epoch, DraftProgress::Sealing)).await?;
+        self.metastore.step_rebuild(id, RebuildStep::Reach(draft.epoch, DraftProgress::Sealing)).await?;
         let blocked = Cutover { successor, phase: CutoverPhase::WriteBlocked };
         // A shard that still cannot be reached has taken no writes. One that is back may have, and fails the
         // replacement because it has no change log.
@@ -196,7 +189,7 @@ impl RebuildService {
             self.shards.wait_for_shards(draft, draft.shard_ids()).await
         };
         within_write_block_timeout(last_steps).await?;
-        self.commit_step(id, RebuildStep::Note(replayer.report)).await
+        self.metastore.step_rebuild(id, RebuildStep::Note(replayer.report)).await
     }
 
     /// Waits until the client has filled the draft, and fails if its lease expires. A new leader restarts the lease.
@@ -220,7 +213,8 @@ impl RebuildService {
     pub(super) async fn make_draft(&self, id: OperationId, rebuild: &Rebuild, maker: u64) -> Result<Arc<Collection>> {
         let shards = self.wait_for_placement(rebuild).await?;
         let index_version = self.metastore.state().catalog.format.index_version();
-        self.commit_step(id, RebuildStep::Draft { number: rebuild.drafts + 1, maker, shards, index_version }).await?;
+        let step = RebuildStep::Draft { number: rebuild.drafts + 1, maker, shards, index_version };
+        self.metastore.step_rebuild(id, step).await?;
 
         let (state, name) = (self.metastore.state(), draft_name(&rebuild.name, id));
         let own =
@@ -228,7 +222,7 @@ impl RebuildService {
         let record =
             state.catalog.collections.get(&name).filter(|record| own.is_some_and(|own| own.epoch == record.epoch));
         let record = record.ok_or_else(|| Error::unavailable("DRAFT_LOST", "the operation has moved on meanwhile"))?;
-        self.registry.push_assignments(nodes_of(record)).await?;
+        self.registry.push_assignments(record.nodes()).await?;
         Ok(state.collections[&name].clone())
     }
 
@@ -237,8 +231,14 @@ impl RebuildService {
     async fn discard_draft(&self, id: OperationId) -> Result<()> {
         let Some((_, rebuild)) = self.metastore.rebuild(id) else { return Ok(()) };
         if let Some(draft) = rebuild.draft {
-            let nodes = self.metastore.state().catalog.collections.get(&draft_name(&rebuild.name, id)).map(nodes_of);
-            self.commit_step(id, RebuildStep::Discard(draft.epoch)).await?;
+            let nodes = self
+                .metastore
+                .state()
+                .catalog
+                .collections
+                .get(&draft_name(&rebuild.name, id))
+                .map(CollectionRecord::nodes);
+            self.metastore.step_rebuild(id, RebuildStep::Discard(draft.epoch)).await?;
             // The nodes may be short of space, so they are told at once to delete the draft.
             self.registry.push_assignments(nodes.into_iter().flatten()).await?;
         }
@@ -251,10 +251,6 @@ impl RebuildService {
             _ = timeout(BEST_EFFORT_TIMEOUT, self.shards.set_cutover_phase_on_all(&old, normal)).await;
         }
         Ok(())
-    }
-
-    async fn commit_step(&self, id: OperationId, step: RebuildStep) -> Result<()> {
-        self.metastore.change_catalog(CatalogChange::Rebuild(id, step)).await
     }
 }
 

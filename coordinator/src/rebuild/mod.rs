@@ -22,10 +22,8 @@ use culet_shared::validate::validate_name;
 use culet_shared::{Code, Error, OperationId, Result, api};
 
 use crate::balancer::placement::CollectionShape;
-use crate::catalog::{
-    CatalogChange, DraftProgress, OperationWork, Rebuild, RebuildSource, RebuildStep, assignable_nodes, draft_name,
-    nodes_of,
-};
+use crate::catalog::CollectionRecord;
+use crate::catalog::{DraftProgress, OperationWork, Rebuild, RebuildSource, RebuildStep, draft_name};
 use crate::draft_space::DraftSpaceMonitor;
 use crate::ingest::IngestService;
 use crate::labels::TaxonomyService;
@@ -61,10 +59,9 @@ impl RebuildService {
         }
         // An edited copy of an inferred schema is the user's own, which `load --replace` must keep.
         let schema = request.schema.map(|schema| Schema { inferred_fields: false, ..schema });
-        let rebuild = self.plan_rebuild(name, RebuildSource::Reindex, schema, request.shards).await?;
-        self.operations
-            .begin_operation(request.request_id, format!("reindex {name}"), OperationWork::Rebuild(rebuild))
-            .await
+        let work =
+            OperationWork::Rebuild(self.plan_rebuild(name, RebuildSource::Reindex, schema, request.shards).await?);
+        self.operations.begin_operation(request.request_id, format!("reindex {name}"), work).await
     }
 
     /// Returns once there is a draft to write to.
@@ -78,10 +75,8 @@ impl RebuildService {
             Some(operation) => operation,
             None => {
                 let source = RebuildSource::Client { lease_seconds, heard: 0 };
-                let rebuild = self.plan_rebuild(name, source, request.schema, None).await?;
-                self.operations
-                    .begin_operation(request.request_id, format!("replace {name}"), OperationWork::Rebuild(rebuild))
-                    .await?
+                let work = OperationWork::Rebuild(self.plan_rebuild(name, source, request.schema, None).await?);
+                self.operations.begin_operation(request.request_id, format!("replace {name}"), work).await?
             }
         };
         let rebuild = self.replacement(operation.id)?;
@@ -98,7 +93,7 @@ impl RebuildService {
     pub async fn renew_replacement(&self, id: OperationId) -> Result<api::Operation> {
         self.operations.get_operation(id).await?;
         self.replacement(id)?;
-        self.metastore.change_catalog(CatalogChange::Rebuild(id, RebuildStep::Renew(rand::random()))).await?;
+        self.metastore.step_rebuild(id, RebuildStep::Renew(rand::random())).await?;
         self.operations.get_operation(id).await
     }
 
@@ -109,13 +104,14 @@ impl RebuildService {
         let before = self.replacement(id)?.schema;
         let schema = Arc::new(Schema { shards: before.shards, replicas: before.replicas, ..schema });
         schema.validate()?;
-        self.metastore.change_catalog(CatalogChange::Rebuild(id, RebuildStep::SetSchema(schema.clone()))).await?;
+        self.metastore.step_rebuild(id, RebuildStep::SetSchema(schema.clone())).await?;
         let rebuild = self.replacement(id)?;
         if rebuild.schema != schema {
             let message = format!("operation {id} is past loading, so its schema cannot change");
             return Err(Error::new(Code::FailedPrecondition, "REPLACEMENT_FINISHED", message));
         }
-        let nodes = self.metastore.state().catalog.collections.get(&draft_name(&rebuild.name, id)).map(nodes_of);
+        let nodes =
+            self.metastore.state().catalog.collections.get(&draft_name(&rebuild.name, id)).map(CollectionRecord::nodes);
         self.registry.push_assignments(nodes.into_iter().flatten()).await?;
         self.operations.get_operation(id).await
     }
@@ -128,9 +124,7 @@ impl RebuildService {
             if !request.force && draft.progress == DraftProgress::Filling {
                 self.check_loss(id, &rebuild).await?;
             }
-            self.metastore
-                .change_catalog(CatalogChange::Rebuild(id, RebuildStep::Reach(draft.epoch, DraftProgress::Filled)))
-                .await?;
+            self.metastore.step_rebuild(id, RebuildStep::Reach(draft.epoch, DraftProgress::Filled)).await?;
         }
         self.operations.get_operation(id).await
     }
@@ -177,20 +171,10 @@ impl RebuildService {
             schema.shards.or(old.map(|old| old.shards.len() as u32)),
             schema.replicas.or(old.map(|old| old.replicas)),
             // A collection keeps its number of replicas after nodes have been removed.
-            assignable_nodes(&state.catalog).count().max(old.map_or(0, |old| old.replicas as usize)),
+            state.catalog.assignable_nodes().count().max(old.map_or(0, |old| old.replicas as usize)),
         )?;
-        let rebuild = Rebuild {
-            name: name.into(),
-            source,
-            replaces: old.map(|old| old.epoch),
-            schema: Arc::new(schema),
-            shards,
-            replicas,
-            drafts: 0,
-            draft: None,
-            replay: None,
-            first_draft: None,
-        };
+        let (replaces, schema) = (old.map(|old| old.epoch), Arc::new(schema));
+        let rebuild = Rebuild { name: name.into(), source, replaces, schema, shards, replicas, ..Rebuild::default() };
         state.catalog.check_idle(&rebuild.collections())?;
         self.check_placeable(&state.catalog, &rebuild)?;
         Ok(rebuild)

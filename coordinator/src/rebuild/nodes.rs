@@ -7,7 +7,8 @@ use tokio::time::{Instant, sleep};
 
 use super::RebuildService;
 use crate::balancer::placement::{CollectionShape, place};
-use crate::catalog::{Catalog, Rebuild, RebuildSource, describe_nodes, nodes_of, record_of, reindex_source};
+use crate::catalog::CollectionRecord;
+use crate::catalog::{Catalog, Rebuild, RebuildSource};
 use crate::draft_space::{NOT_ENOUGH_SPACE, SPACE_TIMEOUT};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
@@ -54,7 +55,7 @@ impl RebuildService {
     fn place_draft(&self, catalog: &Catalog, rebuild: &Rebuild, timeout: Duration) -> Result<Vec<Vec<NodeId>>> {
         let shape = CollectionShape { shards: rebuild.shards, replicas: rebuild.replicas };
         // Repair adds the replicas that a draft lacks. But a reindex must not end with fewer copies than it began with.
-        let placements = reindex_source(catalog, rebuild).into_iter().flat_map(|record| &record.shards);
+        let placements = catalog.reindex_source(rebuild).into_iter().flat_map(|record| &record.shards);
         let copies = placements.map(|placement| placement.holders.len()).max().unwrap_or(0);
         let needed = copies.clamp(shape.majority(), shape.replicas as usize);
         let mut candidates = self.nodes.candidates(catalog, shape, needed, timeout)?;
@@ -74,17 +75,18 @@ impl RebuildService {
     pub(super) fn check_draft_nodes(&self, rebuild: &Rebuild, draft: Epoch) -> Result<()> {
         let catalog = &self.metastore.state().catalog;
         let is_lost = |&node: &NodeId| self.nodes.has_been_down_for(node, timeout_with_spare(catalog));
-        let lost = Vec::from_iter(record_of(catalog, draft).into_iter().flat_map(nodes_of).filter(is_lost));
+        let lost =
+            Vec::from_iter(catalog.record_of(draft).into_iter().flat_map(CollectionRecord::nodes).filter(is_lost));
         if lost.is_empty() || self.place_draft(catalog, rebuild, Duration::ZERO).is_err() {
             return Ok(());
         }
-        let message = format!("it has waited in vain for {}", describe_nodes(catalog, lost));
+        let message = format!("it has waited in vain for {}", catalog.describe_nodes(lost));
         Err(Error::unavailable("REPLICA_ABSENT", message))
     }
 
     pub(super) fn has_node_down(&self, draft: Epoch) -> bool {
         let catalog = &self.metastore.state().catalog;
-        record_of(catalog, draft).into_iter().flat_map(nodes_of).any(|node| self.nodes.is_down(node))
+        catalog.record_of(draft).into_iter().flat_map(CollectionRecord::nodes).any(|node| self.nodes.is_down(node))
     }
 
     /// Waits until every replica of the draft has caught up. The swap deletes the old copies, so a majority is not
@@ -101,7 +103,7 @@ impl RebuildService {
             if is_dead || began.elapsed() >= CATCH_UP_TIMEOUT {
                 // With a spare node, the reindex would have started over by now.
                 let code = if is_dead { Code::FailedPrecondition } else { Code::Unavailable };
-                let message = format!("the new build has no working replica on {}", describe_nodes(catalog, absent));
+                let message = format!("the new build has no working replica on {}", catalog.describe_nodes(absent));
                 return Err(Error::new(code, "REPLICA_ABSENT", message));
             }
             sleep(POLL_INTERVAL).await;
@@ -110,19 +112,11 @@ impl RebuildService {
 
     /// Fails if a reindex has a shard to copy that has no leader.
     fn check_readable(&self, catalog: &Catalog, rebuild: &Rebuild) -> Result<()> {
-        let Some(record) = reindex_source(catalog, rebuild) else { return Ok(()) };
-        let mut placements = record.placements();
-        match placements.find(|(shard, on)| self.nodes.reported_leader(record.epoch, *shard, on).is_none()) {
-            Some((shard, placement)) => {
-                let message = format!(
-                    "shard {}/{shard}, on {}, has no leader",
-                    rebuild.name,
-                    describe_nodes(catalog, placement.nodes())
-                );
-                Err(Error::unavailable("SHARD_UNAVAILABLE", message))
-            }
-            None => Ok(()),
-        }
+        let Some(record) = catalog.reindex_source(rebuild) else { return Ok(()) };
+        let Some(&(shard, placement)) = self.nodes.leaderless_shards(record).first() else { return Ok(()) };
+        let nodes = catalog.describe_nodes(placement.nodes());
+        let message = format!("shard {}/{shard}, on {nodes}, has no leader", rebuild.name);
+        Err(Error::unavailable("SHARD_UNAVAILABLE", message))
     }
 }
 

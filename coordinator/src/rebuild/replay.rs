@@ -3,7 +3,7 @@
 //! The old shards log them from the moment that the client gets its draft. When the draft is complete they are applied
 //! to it, each shard's in order, so the result is as if they had all come after the replacement.
 
-use std::mem::{Discriminant, discriminant};
+use std::mem::discriminant;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -15,7 +15,7 @@ use serde_json::value::RawValue;
 
 use super::RebuildService;
 use super::copy::{CLOSE_ENOUGH, MAX_PASSES};
-use crate::catalog::{CatalogChange, RebuildStep, ReplayReport};
+use crate::catalog::{RebuildStep, ReplayReport};
 use crate::ingest::{RecordedDelete, WriteKind, WriteRequest};
 use crate::state::Collection;
 
@@ -27,13 +27,12 @@ impl RebuildService {
         let rebuild = self.replacement(id)?;
         let (Some(old), Some(successor)) = (self.old_collection(&rebuild), rebuild.successor()) else { return Ok(()) };
         let recorded = Cutover { successor, phase: CutoverPhase::CapturingWrites };
-        let results =
-            join_all(Vec::from_iter(old.shard_ids().map(|shard| self.shards.set_cutover_phase(&old, shard, recorded))))
-                .await;
+        let calls = Vec::from_iter(old.shard_ids().map(|shard| self.shards.set_cutover_phase(&old, shard, recorded)));
+        let results = join_all(calls).await;
         let unreachable =
             old.shard_ids().zip(results).filter(|(_, result)| result.is_err()).map(|(shard, _)| shard).collect();
         let step = RebuildStep::Note(ReplayReport { unreachable, ..ReplayReport::default() });
-        self.metastore.change_catalog(CatalogChange::Rebuild(id, step)).await
+        self.metastore.step_rebuild(id, step).await
     }
 }
 
@@ -83,12 +82,9 @@ impl<'a> Replayer<'a> {
                 let ChangeLogPage { entries, end } =
                     self.service.shards.read_reindex_state(&self.old, shard, read_kind).await?;
                 until.get_or_insert(end);
-                let mut rest = &entries[..];
-                while let Some(first) = rest.first() {
-                    let alike = rest.iter().take_while(|entry| kind(entry) == kind(first)).count();
-                    let replayed = self.replay(shard, &rest[..alike]).await;
+                for alike in entries.chunk_by(are_alike) {
+                    let replayed = self.replay(shard, alike).await;
                     replayed.map_err(|error| error.within("cannot replay a write that was made meanwhile"))?;
-                    rest = &rest[alike..];
                 }
                 self.positions[shard.0 as usize] += entries.len() as u64;
                 self.report.writes += entries.len() as u64;
@@ -140,7 +136,7 @@ impl<'a> Replayer<'a> {
         if !deletes.is_empty() {
             self.delete(&deletes, &request(WriteKind::Delete, "")).await?;
         }
-        let key_filter = entries.first().map_or("", |entry| kind(entry).1);
+        let key_filter = entries.first().map_or("", key_filter_of);
         let mut skipped = service.ingest.patch_stored(draft, patches, request(WriteKind::Patch, key_filter)).await?;
         if !key_filter.is_empty() {
             let upserts = upserts.into_iter().map(|(id, source)| (id, source.into())).collect();
@@ -159,10 +155,13 @@ impl<'a> Replayer<'a> {
 }
 
 /// Entries of one variant and one key's filter are replayed together.
-fn kind(entry: &ChangeLogEntry) -> (Discriminant<ChangeLogEntry>, &str) {
-    let key_filter = match entry {
-        ChangeLogEntry::Upsert { key_filter, .. } | ChangeLogEntry::Patch { key_filter, .. } => key_filter.as_str(),
+fn are_alike(a: &ChangeLogEntry, b: &ChangeLogEntry) -> bool {
+    discriminant(a) == discriminant(b) && key_filter_of(a) == key_filter_of(b)
+}
+
+fn key_filter_of(entry: &ChangeLogEntry) -> &str {
+    match entry {
+        ChangeLogEntry::Upsert { key_filter, .. } | ChangeLogEntry::Patch { key_filter, .. } => key_filter,
         _ => "",
-    };
-    (discriminant(entry), key_filter)
+    }
 }

@@ -23,7 +23,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(5);
 
 impl ShardClient {
     /// Waits until a shard that returned `SEALED` is unblocked. Fails if its epoch has been swapped out.
-    pub(crate) async fn wait_for_cutover(&self, collection: &Collection, shard: ShardId) -> Result<()> {
+    pub async fn wait_for_cutover(&self, collection: &Collection, shard: ShardId) -> Result<()> {
         let began = Instant::now();
         // The catalog must be at least as new as the write block, or the block would look left over from a failed
         // rebuild.
@@ -36,9 +36,8 @@ impl ShardClient {
         while began.elapsed() < CUTOVER_TIMEOUT {
             self.metastore.check_epoch(collection)?;
             if let Some(successor) = self.metastore.state().catalog.failed_successor(collection.epoch) {
-                return self
-                    .set_cutover_phase(collection, shard, Cutover { successor, phase: CutoverPhase::Normal })
-                    .await;
+                let normal = Cutover { successor, phase: CutoverPhase::Normal };
+                return self.set_cutover_phase(collection, shard, normal).await;
             }
             sleep(POLL_INTERVAL).await;
         }
@@ -46,25 +45,19 @@ impl ShardClient {
     }
 
     /// One shard's failure does not keep the others from being told.
-    pub(crate) async fn set_cutover_phase_on_all(&self, collection: &Collection, cutover: Cutover) -> Result<()> {
-        let results =
-            Vec::from_iter(collection.shard_ids().map(|shard| self.set_cutover_phase(collection, shard, cutover)));
-        join_all(results).await.into_iter().collect()
+    pub async fn set_cutover_phase_on_all(&self, collection: &Collection, cutover: Cutover) -> Result<()> {
+        let calls = collection.shard_ids().map(|shard| self.set_cutover_phase(collection, shard, cutover));
+        join_all(Vec::from_iter(calls)).await.into_iter().collect()
     }
 
-    pub(crate) async fn set_cutover_phase(
-        &self,
-        collection: &Collection,
-        shard: ShardId,
-        cutover: Cutover,
-    ) -> Result<()> {
+    pub async fn set_cutover_phase(&self, collection: &Collection, shard: ShardId, cutover: Cutover) -> Result<()> {
         let (open, change) = (self.sequencer.begin(), ShardChange::SetCutover(cutover));
         // The export must see every write that the change log will not have, so the shard refreshes first.
         let wait = cutover.phase == CutoverPhase::CapturingIds;
         self.send_write(collection, &mut self.new_write(collection, shard, open.seq(), change, wait)).await.map(drop)
     }
 
-    pub(crate) async fn read_reindex_state<T: TryFrom<ReindexReadResult>>(
+    pub async fn read_reindex_state<T: TryFrom<ReindexReadResult>>(
         &self,
         collection: &Collection,
         shard: ShardId,

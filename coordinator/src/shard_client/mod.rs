@@ -11,8 +11,8 @@ use std::time::Duration;
 
 use culet_replication::{MemberId, PeerChannel};
 use culet_shared::protocol::{
-    DocumentSources, ReplicaReport, ReplicaRole, RequestId, RpcError, RpcReply, Sequencer, ShardCall, ShardChange,
-    ShardGet, ShardWrite, WriteResult, WriteSeq, call_shard, reason,
+    DocumentSources, RequestId, RpcError, RpcReply, Sequencer, ShardCall, ShardChange, ShardGet, ShardWrite,
+    WriteResult, WriteSeq, call_shard, reason,
 };
 use culet_shared::{Epoch, Error, NodeId, Result, ShardId};
 use futures::future::try_join_all;
@@ -47,10 +47,13 @@ pub struct ReplicaClient {
 }
 
 impl ReplicaClient {
-    pub(crate) async fn call<R: ShardCall>(&self, request: &R) -> RpcReply<R::Response> {
+    pub async fn call<R: ShardCall>(&self, request: &R) -> RpcReply<R::Response> {
         call_shard(self.channel.clone(), request).await
     }
 }
+
+/// How many nodes a shard needs, how many it has, and the names of those that are out.
+type Shortfall = (usize, usize, String);
 
 /// Sends requests to shards' leaders, and retries them through elections, failures and cutovers.
 pub struct ShardClient {
@@ -60,21 +63,20 @@ pub struct ShardClient {
 }
 
 impl ShardClient {
-    pub(crate) fn new(metastore: Arc<Metastore>, nodes: Arc<NodeTracker>) -> Self {
+    pub fn new(metastore: Arc<Metastore>, nodes: Arc<NodeTracker>) -> Self {
         Self { sequencer: Sequencer::default(), metastore, nodes }
     }
 
     /// A shard's replicas: the likely leader first, and those thought dead last. Empty if the epoch is gone.
-    pub(crate) fn replicas(&self, epoch: Epoch, shard: ShardId) -> Vec<ReplicaClient> {
+    pub fn replicas(&self, epoch: Epoch, shard: ShardId) -> Vec<ReplicaClient> {
         let catalog = &self.metastore.state().catalog;
         let leader = self.nodes.likely_leader(epoch, shard);
         let Some(placement) = catalog.placement(epoch, shard) else { return Vec::new() };
         let mut replicas: Vec<_> = placement.nodes().filter_map(|node| self.replica_on(catalog, node)).collect();
         if placement.reconfiguration.is_some() {
             // A copy that is still being filled would keep a search waiting.
-            let serves = |report: ReplicaReport| matches!(report.role, ReplicaRole::Leader | ReplicaRole::Follower);
             for replica in &mut replicas {
-                replica.up &= self.nodes.replica_report(replica.node, epoch, shard).is_some_and(serves);
+                replica.up &= self.nodes.is_voter(replica.node, epoch, shard);
             }
         }
         replicas.sort_by_key(|replica| (!replica.up, Some(replica.node) != leader));
@@ -83,13 +85,13 @@ impl ShardClient {
 
     /// The replicas whose nodes have sent a heartbeat. Before that, nothing rules out that this coordinator was
     /// restored from a snapshot, and would give the node's ordinals the wrong labels.
-    pub(crate) fn reported_replicas(&self, epoch: Epoch, shard: ShardId) -> Vec<ReplicaClient> {
+    pub fn reported_replicas(&self, epoch: Epoch, shard: ShardId) -> Vec<ReplicaClient> {
         let mut replicas = self.replicas(epoch, shard);
         replicas.retain(|replica| self.nodes.report(replica.node).is_some());
         replicas
     }
 
-    pub(crate) fn replica_on(&self, catalog: &Catalog, node: NodeId) -> Option<ReplicaClient> {
+    pub fn replica_on(&self, catalog: &Catalog, node: NodeId) -> Option<ReplicaClient> {
         let recorded = || self.metastore.host.channel_to(&catalog.nodes.get(&node)?.address).ok();
         let member = MemberId(node.0);
         let channel = self.metastore.host.channel(member).or_else(recorded)?.addressed_to(member);
@@ -98,7 +100,7 @@ impl ShardClient {
 
     /// Returns once a majority of the shard's replicas have the change on disk. `request` is the entry's id, and a
     /// hash of the client's whole request.
-    pub(crate) async fn write_to_shard(
+    pub async fn write_to_shard(
         &self,
         collection: &Collection,
         shard: ShardId,
@@ -128,7 +130,7 @@ impl ShardClient {
     /// Sends a write. A node refuses it if this coordinator's log is behind what the node has seen. A coordinator that
     /// merely lags catches up and retries. One that was restored from a snapshot cannot, and detects that from the
     /// node's heartbeat.
-    pub(crate) async fn send_write(&self, collection: &Collection, write: &mut ShardWrite) -> Result<WriteResult> {
+    async fn send_write(&self, collection: &Collection, write: &mut ShardWrite) -> Result<WriteResult> {
         let began = Instant::now();
         loop {
             match self.call_leader(collection, write.shard, write).await {
@@ -144,7 +146,7 @@ impl ShardClient {
         }
     }
 
-    pub(crate) fn new_write(
+    fn new_write(
         &self,
         collection: &Collection,
         shard: ShardId,
@@ -168,7 +170,7 @@ impl ShardClient {
     }
 
     /// Reads the documents for a prefix of `ids`: at least one, and all of them unless they are large.
-    pub(crate) async fn read_from_shard(
+    pub async fn read_from_shard(
         &self,
         collection: &Collection,
         shard: ShardId,
@@ -183,15 +185,13 @@ impl ShardClient {
             }
         };
         if !(1..=asked).contains(&sources.len()) {
-            return Err(Error::internal(format_args!(
-                "shard {shard} gave {} documents for {asked} ids",
-                sources.len()
-            )));
+            let given = sources.len();
+            return Err(Error::internal(format_args!("shard {shard} gave {given} documents for {asked} ids")));
         }
         Ok(sources)
     }
 
-    pub(crate) async fn call_leader<R: ShardCall>(
+    async fn call_leader<R: ShardCall>(
         &self,
         collection: &Collection,
         shard: ShardId,
@@ -279,40 +279,31 @@ impl ShardClient {
 
     /// An error if so many of the shard's nodes are down that it cannot elect a leader.
     fn lost_majority(&self, epoch: Epoch, shard: ShardId) -> Option<Error> {
-        let catalog = &self.metastore.state().catalog;
-        // During a move the catalog cannot tell which of the replicas vote.
-        let placement = catalog.placement(epoch, shard).filter(|placement| placement.reconfiguration.is_none())?;
-        let down: Vec<_> =
-            placement.nodes().filter(|&node| self.nodes.is_down(node)).map(|n| catalog.name_of(n)).collect();
-        let (all, needed) = (placement.holders.len(), placement.majority());
-        (all - down.len() < needed).then(|| {
-            let message = format!(
-                "it has no quorum: it needs {needed} of its {all} nodes, and these are down: {}",
-                down.join(", ")
-            );
-            Error::unavailable(SHARD_UNAVAILABLE, message)
-        })
+        let (needed, all, down) = self.shortfall(epoch, shard, |node| self.nodes.is_down(node))?;
+        let message = format!("it has no quorum: it needs {needed} of its {all} nodes, and these are down: {down}");
+        Some(Error::unavailable(SHARD_UNAVAILABLE, message))
     }
 
     /// An error if so many of the shard's nodes have full disks that no majority can take a write.
     fn full_majority(&self, epoch: Epoch, shard: ShardId) -> Option<Error> {
-        let catalog = &self.metastore.state().catalog;
-        let placement = catalog.placement(epoch, shard).filter(|placement| placement.reconfiguration.is_none())?;
         let is_full = |node| !self.nodes.is_down(node) && self.nodes.report(node).is_some_and(|it| it.disk_full);
-        let full: Vec<_> = placement.nodes().filter(|&node| is_full(node)).map(|n| catalog.name_of(n)).collect();
+        let (needed, all, full) = self.shortfall(epoch, shard, is_full)?;
+        let message = format!("it needs {needed} of its {all} nodes, and the disk is full on: {full}");
+        Some(Error::unavailable(reason::DISK_FULL, message))
+    }
+
+    /// `None` unless the nodes that are out leave the shard no majority.
+    fn shortfall(&self, epoch: Epoch, shard: ShardId, is_out: impl Fn(NodeId) -> bool) -> Option<Shortfall> {
+        let catalog = &self.metastore.state().catalog;
+        // During a move the catalog cannot tell which of the replicas vote.
+        let placement = catalog.placement(epoch, shard).filter(|placement| placement.reconfiguration.is_none())?;
+        let out: Vec<_> = placement.nodes().filter(|&node| is_out(node)).map(|node| catalog.name_of(node)).collect();
         let (all, needed) = (placement.holders.len(), placement.majority());
-        (all - full.len() < needed).then(|| {
-            let message = format!("it needs {needed} of its {all} nodes, and the disk is full on: {}", full.join(", "));
-            Error::unavailable(reason::DISK_FULL, message)
-        })
+        (all - out.len() < needed).then(|| (needed, all, out.join(", ")))
     }
 
     /// Refreshes these shards: returns when every write that they have acknowledged is searchable.
-    pub(crate) async fn wait_for_shards(
-        &self,
-        collection: &Collection,
-        shards: impl Iterator<Item = ShardId>,
-    ) -> Result<()> {
+    pub async fn wait_for_shards(&self, collection: &Collection, shards: impl Iterator<Item = ShardId>) -> Result<()> {
         try_join_all(shards.map(|shard| self.write_to_shard(collection, shard, ShardChange::Noop, None, true))).await?;
         Ok(())
     }
@@ -321,7 +312,7 @@ impl ShardClient {
 const SHARD_UNAVAILABLE: &str = "SHARD_UNAVAILABLE";
 
 /// Fails if a deduplicated result belongs to a different request with the same id.
-pub(crate) fn check_same_body(answer: WriteResult, body_hash: u64) -> Result<WriteResult> {
+pub fn check_same_body(answer: WriteResult, body_hash: u64) -> Result<WriteResult> {
     if [0, body_hash].contains(&answer.body_hash) || body_hash == 0 {
         return Ok(answer);
     }

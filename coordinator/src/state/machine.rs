@@ -9,7 +9,7 @@ use std::{fs, io};
 
 use arc_swap::ArcSwap;
 use culet_replication::fs::sync_parent;
-use culet_replication::{MachineError, StateMachine, link_or_copy};
+use culet_replication::{CommittedCommand, MachineError, StateMachine, link_or_copy};
 use culet_shared::codec::version::NEWER_FORMAT;
 use culet_shared::protocol::LogPosition;
 use culet_shared::{Code, Error, Result, codec};
@@ -173,10 +173,10 @@ impl StateMachine for MetastoreMachine {
         self.durable.load(Ordering::Acquire)
     }
 
-    fn apply(&self, commands: &[culet_replication::CommittedCommand]) -> Result<Vec<CommandOutcome>, MachineError> {
+    fn apply(&self, commands: &[CommittedCommand]) -> Result<Vec<CommandOutcome>, MachineError> {
         // The leader could decode each command. One that cannot be decoded here comes from a newer Culet, and skipping
         // it would make this replica diverge.
-        let decode = |command: &culet_replication::CommittedCommand| {
+        let decode = |command: &CommittedCommand| {
             let place =
                 || format!("the coordinator has stopped, because it cannot read entry {} of its log", command.index);
             codec::decode(command.data.clone()).map_err(|cause| cause.within(place()))

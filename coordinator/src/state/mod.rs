@@ -23,7 +23,7 @@ use culet_shared::protocol::LogHistory;
 use culet_shared::schema::Schema;
 use culet_shared::{Code, Epoch, Error, Result, ShardId};
 
-use crate::catalog::{Catalog, PreviousEpoch, is_draft};
+use crate::catalog::{Catalog, CollectionRecord, PreviousEpoch, is_draft};
 use crate::taxonomy::Taxonomy;
 pub use entry::{CommandOutcome, CoordinatorEntry, MetastoreCommand, in_timeline};
 pub use folder::MetastoreDir;
@@ -59,10 +59,8 @@ impl Collection {
 
     /// The previous epoch, for as long as writes look for its deduplication records.
     pub(crate) fn recent_predecessor(&self) -> Option<&PreviousEpoch> {
-        self.predecessor
-            .as_ref()
-            .filter(|(_, since)| since.elapsed() < DEDUP_WINDOW)
-            .map(|(predecessor, _)| predecessor)
+        let (predecessor, since) = self.predecessor.as_ref()?;
+        (since.elapsed() < DEDUP_WINDOW).then_some(predecessor)
     }
 
     /// Fails if this is not the `epoch` that a request began with, because the collection has been rebuilt since.
@@ -70,14 +68,16 @@ impl Collection {
         if self.epoch == epoch {
             return Ok(());
         }
-        Err(Error::unavailable(
-            "STALE_EPOCH",
-            format!("the collection {:?} was made anew during the request", self.name),
-        ))
+        let message = format!("the collection {:?} was made anew during the request", self.name);
+        Err(Error::unavailable("STALE_EPOCH", message))
     }
 }
 
 impl ClusterState {
+    pub fn record(&self, name: &str) -> Result<&CollectionRecord> {
+        self.catalog.collections.get(name).ok_or_else(|| no_such_collection(name, self))
+    }
+
     /// The state with another catalog. A collection that both have keeps its taxonomy, and a new one gets its fields.
     fn with_catalog(&self, catalog: Catalog) -> Self {
         let collections = catalog.collections.iter().map(|(name, record)| {

@@ -1,7 +1,7 @@
 use std::fs;
 use std::path::Path;
 
-use culet_replication::StateMachine;
+use culet_replication::{CommittedCommand, StateMachine};
 use culet_shared::codec::version::FormatVersion;
 use culet_shared::{Epoch, Ordinal};
 use tempfile::TempDir;
@@ -18,10 +18,7 @@ fn open(path: &Path) -> MetastoreMachine {
 }
 
 fn apply(machine: &MetastoreMachine, command: MetastoreCommand) {
-    let command = culet_replication::CommittedCommand {
-        index: machine.applied_index() + 1,
-        data: command.encode(FormatVersion::OLDEST),
-    };
+    let command = CommittedCommand { index: machine.applied_index() + 1, data: command.encode(FormatVersion::OLDEST) };
     assert_eq!(machine.apply(&[command]).unwrap()[0].outcome, Ok(()));
 }
 
@@ -137,9 +134,9 @@ fn a_coordinator_stops_at_an_entry_of_a_newer_format() {
     let folder = TempDir::new().unwrap();
     let machine = open(folder.path());
     let data = MetastoreCommand::Catalog(add_key("web", "its secret")).encode(FormatVersion(99));
-    let fault = machine.apply(&[culet_replication::CommittedCommand { index: 1, data }]).unwrap_err().to_string();
+    let fault = machine.apply(&[CommittedCommand { index: 1, data }]).unwrap_err().to_string();
     assert!(fault.contains("cannot read entry 1") && fault.contains("format version 99"), "{fault}");
-    assert_eq!((machine.applied_index(), machine.state().catalog.keys.len()), (0, 0));
+    assert_eq!((machine.applied_index(), machine.state().catalog.keys.by_hash.len()), (0, 0));
 }
 
 #[test]
@@ -149,9 +146,7 @@ fn the_history_of_timelines_outlasts_a_restart_and_a_snapshot() {
     let before = [(3, 7), (4, 7), (9, 8)].map(|(index, timeline)| {
         let entry =
             MetastoreCommand::Catalog(register(index, &format!("n{index}"), None)).encode(FormatVersion::OLDEST);
-        machine
-            .apply(&[culet_replication::CommittedCommand { index, data: in_timeline(&entry, timeline).into() }])
-            .unwrap();
+        machine.apply(&[CommittedCommand { index, data: in_timeline(&entry, timeline).into() }]).unwrap();
         machine.position().0
     });
     assert_eq!(before.map(|position| (position.index, position.timeline)), [(3, 7), (4, 7), (9, 8)]);

@@ -29,7 +29,7 @@ impl LabelSource for DocumentBatch {
 impl Taxonomy {
     /// Fills in the spellings of labels that all have ordinals. Returns the first of the spellings that the tree lacks,
     /// whose text is kept in `new`.
-    pub(crate) fn look_up_spellings<'a, 'b>(
+    pub fn look_up_spellings<'a, 'b>(
         &self,
         labels: impl Iterator<Item = BatchLabel<'b>>,
         ordinals: &mut BatchOrdinals,
@@ -64,7 +64,7 @@ impl Taxonomy {
     }
 
     /// Fills in the `ordinals` that were unknown and are in the tree. Returns the first of the labels that are not.
-    pub(crate) fn look_up<'a>(
+    pub fn look_up<'a>(
         &self,
         labels: impl Iterator<Item = BatchLabel<'a>>,
         ordinals: &mut [Ordinal],
