@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use culet_shared::api::search::{FacetResult, FacetValue, SearchRequest};
+use culet_shared::api::search::{Consistency, FacetResult, FacetValue, SearchRequest};
 use culet_shared::protocol::search::ShardOp;
 use culet_shared::{FieldId, Ordinal, Result, Value};
 use futures::FutureExt;
@@ -35,26 +35,23 @@ impl LiveSpellings {
 }
 
 /// For each field, all spellings of those of the given labels and their ancestors that have several.
-#[derive(Clone, Default)]
-struct Candidates(BTreeMap<FieldId, Vec<Ordinal>>);
+type Candidates = BTreeMap<FieldId, Vec<Ordinal>>;
 
-impl Candidates {
-    fn of(collection: &Collection, labels: &[Ordinal]) -> Self {
-        let (tree, mut candidates) = (collection.taxonomy.read(), Self::default());
-        let all = labels.iter().flat_map(|&label| tree.ancestry(label));
-        for label in BTreeSet::from_iter(all.filter(|&label| !tree.later_spellings(label).is_empty())) {
-            let Some(field) = tree.field_of(label) else { continue };
-            candidates.0.entry(field).or_default().extend([label].iter().chain(tree.later_spellings(label)));
-        }
-        candidates
+fn candidates(collection: &Collection, labels: &[Ordinal]) -> Candidates {
+    let (tree, mut candidates) = (collection.taxonomy.read(), Candidates::new());
+    let all = labels.iter().flat_map(|&label| tree.ancestry(label));
+    for label in BTreeSet::from_iter(all.filter(|&label| !tree.later_spellings(label).is_empty())) {
+        let Some(field) = tree.field_of(label) else { continue };
+        candidates.entry(field).or_default().extend([label].iter().chain(tree.later_spellings(label)));
     }
+    candidates
 }
 
 impl SearchService {
     /// The spellings in use of these labels, and of the nodes above them.
     pub(crate) async fn live_spellings(&self, collection: &Collection, labels: &[Ordinal]) -> Result<LiveSpellings> {
-        let candidates = Candidates::of(collection, labels);
-        if candidates.0.is_empty() {
+        let candidates = candidates(collection, labels);
+        if candidates.is_empty() {
             return Ok(LiveSpellings::default());
         }
         let count = |context: Arc<SearchContext>| {
@@ -65,8 +62,7 @@ impl SearchService {
             }
             .boxed()
         };
-        let request =
-            SearchRequest { consistency: culet_shared::api::search::Consistency::Available, ..Default::default() };
+        let request = SearchRequest { consistency: Consistency::Available, ..Default::default() };
         Ok(self.run_with_retries(&collection.name, &request, SearchPurpose::MinorityExport, count).await?.0)
     }
 }
@@ -79,7 +75,7 @@ impl SearchContext {
         }
         let mut labels = Vec::new();
         each_value(facets, &mut |value| labels.extend(value.ordinal.filter(|_| value.key.is_some())));
-        let spellings = self.count_spellings(Candidates::of(&self.collection, &labels)).await?;
+        let spellings = self.count_spellings(candidates(&self.collection, &labels)).await?;
         if spellings.0.keys().all(|&label| spellings.shown(label) == label) {
             return Ok(());
         }
@@ -95,12 +91,12 @@ impl SearchContext {
 
     async fn count_spellings(&self, candidates: Candidates) -> Result<LiveSpellings> {
         let target = NamedScope { about: &"spellings".into(), scope: &self.query.visible };
-        let counting = candidates.0.iter().map(|(&field, ordinals)| {
+        let counting = candidates.iter().map(|(&field, ordinals)| {
             self.ops.counts(target, ordinals.len(), ShardOp::Spellings { field, ordinals: ordinals.clone() })
         });
         let counts = try_join_all(Vec::from_iter(counting)).await?;
         let (tree, mut live) = (self.collection.taxonomy.read(), LiveSpellings::default());
-        for (&spelling, count) in candidates.0.values().flatten().zip(counts.into_iter().flatten()) {
+        for (&spelling, count) in candidates.values().flatten().zip(counts.into_iter().flatten()) {
             live.0.entry(tree.label_of(spelling)).or_default().extend((count > 0).then_some(spelling));
         }
         Ok(live)

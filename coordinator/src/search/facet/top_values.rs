@@ -16,6 +16,7 @@ use crate::search::top_k::Refinement;
 
 /// A request for one page of a field's distinct values.
 pub struct TopValues<'a> {
+    pub context: &'a SearchContext,
     pub facet: &'a CompiledFacet,
     pub field: FieldId,
     pub value_filter: ValueFilter,
@@ -33,85 +34,74 @@ pub struct RankedPage {
     pub distinct: u64,
 }
 
-impl SearchContext {
-    pub(super) async fn top_values(&self, top: &TopValues<'_>, scopes: &FacetScopes) -> Result<RankedPage> {
-        let TopValues { facet, offset, .. } = *top;
+impl TopValues<'_> {
+    pub(super) async fn page(&self, scopes: &FacetScopes) -> Result<RankedPage> {
+        let Self { facet, offset, .. } = *self;
         let (wanted, in_sample) = (offset + facet.limit, facet.min_count.min(1));
         let skip_offset = |mut page: RankedPage| {
             page.values.drain(..offset.min(page.values.len()));
             page
         };
         if scopes.is_exact() {
-            self.first_values(top, &scopes.full, wanted, facet.min_count).await.map(skip_offset)
+            self.first_values(&scopes.full, wanted, facet.min_count).await.map(skip_offset)
         } else if scopes.estimator().is_some() {
             // The first sample alone decides which values are on the page. If the second chose among them, it would
             // keep those that it overcounted, and their estimates would be biased upwards.
-            let page = skip_offset(self.first_values(top, scopes.choosing(), wanted, in_sample).await?);
-            self.recount(top, scopes, page, facet.limit).await
+            let page = skip_offset(self.first_values(scopes.choosing(), wanted, in_sample).await?);
+            self.recount(scopes, page, facet.limit).await
         } else {
             // A sample misorders values that are close, so some more than wanted are counted in full.
-            let page = self.first_values(top, scopes.choosing(), wanted + wanted / 2 + 5, in_sample).await?;
-            self.recount(top, scopes, page, wanted).await.map(skip_offset)
+            let page = self.first_values(scopes.choosing(), wanted + wanted / 2 + 5, in_sample).await?;
+            self.recount(scopes, page, wanted).await.map(skip_offset)
         }
     }
 
     /// Counts a sample's values in the counting scope, and keeps the first `wanted` by those counts.
-    async fn recount(
-        &self,
-        top: &TopValues<'_>,
-        scopes: &FacetScopes,
-        mut page: RankedPage,
-        wanted: usize,
-    ) -> Result<RankedPage> {
-        let TopValues { facet, field, .. } = *top;
+    async fn recount(&self, scopes: &FacetScopes, mut page: RankedPage, wanted: usize) -> Result<RankedPage> {
+        let Self { context, facet, field, .. } = *self;
         let target = facet.target(scopes.counting());
         let op = ShardOp::CountValues { field, values: page.values.iter().map(|ranked| ranked.value).collect() };
-        let counts = self.ops.counts(target, page.values.len(), op).await?;
+        let counts = context.ops.counts(target, page.values.len(), op).await?;
         page.values = page.values.iter().zip(counts).map(|(ranked, count)| Ranked::new(ranked.value, count)).collect();
         let chosen = page.values.len();
         // The first sample has shown that some document has each of them, whatever the second says.
         page.values.retain(|ranked| scopes.scaled(ranked.count).max(1) >= facet.min_count);
         // Below a value that fell short of `min_count`, no more are likely to reach it.
         page.has_more = page.values.len() > wanted || (page.has_more && page.values.len() == chosen);
-        self.measure(facet, scopes, &mut page.values, |&value| (Predicate::value(field, value).into(), Some(value)))
+        context
+            .measure(facet, scopes, &mut page.values, |&value| (Predicate::value(field, value).into(), Some(value)))
             .await?;
-        self.keep_first(top, &mut page.values, wanted).await?;
+        self.keep_first(&mut page.values, wanted).await?;
         Ok(page)
     }
 
     /// The first `wanted` values in the facet's order.
-    async fn first_values(
-        &self,
-        top: &TopValues<'_>,
-        scope: &Arc<Scope>,
-        wanted: usize,
-        min_count: u64,
-    ) -> Result<RankedPage> {
-        let TopValues { facet, field, .. } = *top;
+    async fn first_values(&self, scope: &Arc<Scope>, wanted: usize, min_count: u64) -> Result<RankedPage> {
+        let Self { context, facet, field, .. } = *self;
         let target = facet.target(scope);
         // Labels have already been searched in the taxonomy. A number has no label, so its key is matched here.
-        let search = facet.search.as_ref().filter(|_| !self.collection.schema[field].kind.has_labels());
-        let needs_every_value = top.distinct || search.is_some();
-        let op = first_op(facet, field, top.value_filter.clone(), wanted, self.ops.shards(), needs_every_value);
+        let search = facet.search.as_ref().filter(|_| !context.collection.schema[field].kind.has_labels());
+        let needs_every_value = self.distinct || search.is_some();
+        let op = first_op(facet, field, self.value_filter.clone(), wanted, context.ops.shards(), needs_every_value);
         let (mut values, has_more) = match op {
             ShardOp::Values { cutoff: Cutoff::Top(_), .. } => {
-                self.top_by_count(top, target, op, wanted, min_count.max(1)).await?
+                self.top_by_count(target, op, wanted, min_count.max(1)).await?
             }
-            ShardOp::StatsByValue { .. } => (self.all_values_with_metric(facet, target, op).await?, false),
+            ShardOp::StatsByValue { .. } => (self.all_values_with_metric(target, op).await?, false),
             _ => {
-                let counts = self.all_values(target, field, &top.value_filter).await?;
+                let counts = context.all_values(target, field, &self.value_filter).await?;
                 (counts.into_iter().map(|(value, count)| Ranked::new(value, count)).collect(), false)
             }
         };
         values.retain(|ranked| ranked.count >= min_count);
         if search.is_some() {
-            let keys = self.labels(field);
+            let keys = context.labels(field);
             values.retain(|ranked| keys.passes_search_by_key(search, ranked.value));
         }
         let mut distinct = values.len();
         if min_count == 0 && !has_more {
             // Values that no hit has differ only in their keys, so only those at one end can be on the page.
-            let domain = self.value_domain(facet, field, &top.value_filter).await?;
+            let domain = context.value_domain(facet, field, &self.value_filter).await?;
             let seen: HashSet<_> = values.iter().map(|ranked| ranked.value).collect();
             let from_end = facet.order.is_by_descending_key();
             let in_order = (0..domain.len()).map(|at| domain[if from_end { domain.len() - 1 - at } else { at }]);
@@ -119,63 +109,58 @@ impl SearchContext {
                 .extend(in_order.filter(|value| !seen.contains(value)).take(wanted).map(|value| Ranked::new(value, 0)));
             distinct = domain.len();
         }
-        self.keep_first(top, &mut values, wanted).await?;
+        self.keep_first(&mut values, wanted).await?;
         Ok(RankedPage { values, has_more: has_more || distinct > wanted, distinct: distinct as u64 })
     }
 
-    async fn keep_first(&self, top: &TopValues<'_>, values: &mut Vec<Ranked<Value>>, wanted: usize) -> Result<()> {
-        let TopValues { facet, field, .. } = *top;
-        let mut memory = self.memory.reservation();
+    async fn keep_first(&self, values: &mut Vec<Ranked<Value>>, wanted: usize) -> Result<()> {
+        let Self { context, facet, field, .. } = *self;
+        let mut memory = context.memory.reservation();
         memory.grow(size_of_val(&**values), "the values to choose from")?;
-        self.labels(field).check(values.iter().map(|ranked| ranked.value))?;
+        context.labels(field).check(values.iter().map(|ranked| ranked.value))?;
         let order = |keys: &LabelLookup, a: &Ranked<Value>, b: &Ranked<Value>| {
             facet.order.compare(a, b, |&a, &b| keys.compare(&facet.key_order, a, b))
         };
-        self.select_first(field, values, wanted, order).await;
-        *values = self.sort_values(field, std::mem::take(values), order).await;
+        context.select_first(field, values, wanted, order).await;
+        *values = context.sort_values(field, std::mem::take(values), order).await;
         Ok(())
     }
 
     /// Runs the threshold protocol. Without more than `wanted` values, it returns all that have `min_count`.
     async fn top_by_count(
         &self,
-        top: &TopValues<'_>,
         target: NamedScope<'_>,
         op: ShardOp,
         wanted: usize,
         min_count: u64,
     ) -> Result<(Vec<Ranked<Value>>, bool)> {
-        let field = top.field;
-        let refinement = Refinement::new(wanted, min_count, self.ops.all(target, op).await?);
+        let Self { context, field, .. } = *self;
+        let refinement = Refinement::new(wanted, min_count, context.ops.all(target, op).await?);
 
         let above =
-            |least| ShardOp::Values { field, value_filter: top.value_filter.clone(), cutoff: Cutoff::AtLeast(least) };
+            |least| ShardOp::Values { field, value_filter: self.value_filter.clone(), cutoff: Cutoff::AtLeast(least) };
         let ops = refinement.thresholds().into_iter().map(|least| least.map(above)).collect();
-        let mut refinement = refinement.widened(self.ops.each(target, ops).await?);
+        let mut refinement = refinement.widened(context.ops.each(target, ops).await?);
 
         let (missing, has_more) = refinement.missing();
         let count = |values: &Vec<Value>| ShardOp::CountValues { field, values: values.as_slice().into() };
         let ops = missing.iter().map(|values| (!values.is_empty()).then(|| count(values))).collect();
-        let counts = self.ops.each::<Vec<u32>>(target, ops).await?;
+        let counts = context.ops.each::<Vec<u32>>(target, ops).await?;
         let by_shard = missing.into_iter().zip(counts);
         let counts = by_shard.flat_map(|(values, counts)| values.into_iter().zip(counts.unwrap_or_default()));
         let found = refinement.finish(counts, has_more);
         Ok((found.values.into_iter().map(|(value, count)| Ranked::new(value, count)).collect(), found.has_more))
     }
 
-    async fn all_values_with_metric(
-        &self,
-        facet: &CompiledFacet,
-        target: NamedScope<'_>,
-        op: ShardOp,
-    ) -> Result<Vec<Ranked<Value>>> {
+    async fn all_values_with_metric(&self, target: NamedScope<'_>, op: ShardOp) -> Result<Vec<Ranked<Value>>> {
+        let Self { context, facet, .. } = *self;
         let Some(metric) = facet.order.metric() else { return Ok(Vec::new()) };
         if metric.is_scored() {
-            self.prepare_scores().await?;
+            context.prepare_scores().await?;
         }
         let mut merged = HashMap::<Value, (u64, MetricStats)>::new();
         for (value, count, summary) in
-            self.ops.all::<Vec<(Value, u32, MetricStats)>>(target, op).await?.into_iter().flatten()
+            context.ops.all::<Vec<(Value, u32, MetricStats)>>(target, op).await?.into_iter().flatten()
         {
             let entry = merged.entry(value).or_default();
             entry.0 += u64::from(count);

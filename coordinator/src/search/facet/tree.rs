@@ -165,13 +165,14 @@ impl<'a> FacetTree<'a> {
         let subtree =
             self.values.is_path.then_some(Subtree { parent, depth: if self.values.flat { level.depth } else { 1 } });
         let wanted = TopValues {
+            context: self.context,
             facet: self.facet,
             field: self.values.field,
             value_filter: ValueFilter { subtree, only: self.only.clone() },
             offset: if level.is_top { self.facet.offset } else { 0 },
             distinct: level.is_top && self.facet.distinct,
         };
-        self.context.top_values(&wanted, &level.scopes).await
+        wanted.page(&level.scopes).await
     }
 
     /// The nodes of this level that the selected paths go through, in the order given, with their counts.
