@@ -8,10 +8,7 @@ use culet_shared::{Epoch, Result, ShardId};
 use futures::stream::BoxStream;
 
 use crate::labels::{SpellingPaths, TaxonomyService};
-use crate::metastore::Metastore;
-use crate::node_tracker::NodeTracker;
-use crate::search::SearchService;
-use crate::state::Collection;
+use crate::{Collection, Metastore, NodeTracker, SearchService};
 
 /// A collection's schema, with streams of its spellings and its documents.
 pub struct Backup {

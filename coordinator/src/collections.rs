@@ -15,11 +15,7 @@ use tracing::info;
 use crate::access::{Caller, fields, restrict};
 use crate::balancer::placement::{CollectionShape, place};
 use crate::catalog::{Catalog, CatalogChange, CollectionRecord, is_draft};
-use crate::metastore::Metastore;
-use crate::node_registry::NodeRegistry;
-use crate::node_tracker::NodeTracker;
-use crate::search::SearchService;
-use crate::state::Collection;
+use crate::{Collection, Metastore, NodeRegistry, NodeTracker, SearchService};
 
 const ELECTION_DEADLINE: Duration = Duration::from_secs(30);
 

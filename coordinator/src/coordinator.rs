@@ -10,26 +10,15 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tracing::warn;
 
-use crate::access::AccessService;
-use crate::admin::AdminService;
-use crate::backup::BackupService;
-use crate::collections::CollectionService;
 use crate::compute::{ComputePool, blocking};
-use crate::draft_space::DraftSpaceMonitor;
 use crate::executor::Executor;
 use crate::ingest::{IngestService, WriteAdmission};
-use crate::labels::TaxonomyService;
-use crate::membership::MembershipService;
-use crate::metastore::Metastore;
-use crate::moves::MoveService;
-use crate::node_registry::NodeRegistry;
-use crate::node_tracker::NodeTracker;
-use crate::operations::OperationService;
-use crate::peers::PeerTracker;
-use crate::rebuild::RebuildService;
 use crate::rpc::MemberRpc;
-use crate::search::SearchService;
-use crate::shard_client::ShardClient;
+use crate::{
+    AccessService, AdminService, BackupService, CollectionService, DraftSpaceMonitor, MembershipService, Metastore,
+    MoveService, NodeRegistry, NodeTracker, OperationService, PeerTracker, RebuildService, SearchService, ShardClient,
+    TaxonomyService,
+};
 
 /// The configuration of a coordinator.
 #[derive(Clone, Debug)]

@@ -13,10 +13,7 @@ use culet_shared::{Code, Epoch, Error, NodeId, Result};
 use tokio::time::{Instant, sleep};
 
 use crate::catalog::{Catalog, DraftProgress, Rebuild, RebuildSource, RebuildStep, is_draft};
-use crate::metastore::Metastore;
-use crate::node_registry::NodeRegistry;
-use crate::node_tracker::NodeTracker;
-use crate::state::Collection;
+use crate::{Collection, Metastore, NodeRegistry, NodeTracker};
 
 pub(crate) const NOT_ENOUGH_SPACE: &str = "NOT_ENOUGH_SPACE";
 /// How long to wait for space that a merge, the Raft log or a discarded draft is about to give back.

@@ -49,3 +49,23 @@ pub use backup::Backup;
 pub use catalog::KeyHash;
 pub use coordinator::{Coordinator, CoordinatorOptions};
 pub use ingest::PreparedUpsert;
+
+// What the services hold of each other, and the collection that they work on.
+use access::AccessService;
+use admin::AdminService;
+use backup::BackupService;
+use collections::CollectionService;
+use draft_space::DraftSpaceMonitor;
+use ingest::IngestService;
+use labels::TaxonomyService;
+use membership::MembershipService;
+use metastore::Metastore;
+use moves::MoveService;
+use node_registry::NodeRegistry;
+use node_tracker::NodeTracker;
+use operations::OperationService;
+use peers::PeerTracker;
+use rebuild::RebuildService;
+use search::SearchService;
+use shard_client::ShardClient;
+use state::Collection;

@@ -12,9 +12,8 @@ use tokio::time::{sleep, timeout};
 use tracing::{debug, info};
 
 use crate::catalog::{CatalogChange, NodeRecord};
-use crate::metastore::Metastore;
-use crate::node_tracker::NodeTracker;
 use crate::shard_client::{ReplicaClient, ShardClient};
+use crate::{Metastore, NodeTracker};
 
 /// How long a node has to acknowledge a pushed assignment. After that, it gets the assignment with its next heartbeat.
 const PUSH_TIMEOUT: Duration = Duration::from_secs(1);

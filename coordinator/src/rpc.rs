@@ -9,10 +9,8 @@ use culet_shared::protocol::{Heartbeat, MAX_RPC_BYTES, RpcError};
 use tonic::service::Routes;
 use tonic::{Request, Response, Status};
 
-use crate::membership::MembershipService;
-use crate::metastore::Metastore;
-use crate::node_registry::NodeRegistry;
 use crate::peers::PeerInfo;
+use crate::{MembershipService, Metastore, NodeRegistry};
 
 /// Implements the services that nodes and other coordinators call.
 #[derive(Clone)]

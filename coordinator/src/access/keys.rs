@@ -15,9 +15,8 @@ use tracing::info;
 
 use super::{Caller, denied, key_filter, wrong_key};
 use crate::catalog::{CatalogChange, KeyHash, KeyRecord};
-use crate::metastore::Metastore;
 use crate::node_tracker::{Liveness, NodeTracker};
-use crate::peers::PeerTracker;
+use crate::{Metastore, PeerTracker};
 
 /// The prefix of every secret, by which people and secret scanners recognize one.
 const PREFIX: &str = "culet_";

@@ -9,14 +9,10 @@ use culet_shared::protocol::ReplicaReport;
 use culet_shared::{NodeId, Result, protocol};
 
 use crate::catalog::{Catalog, CollectionRecord, NodeRecord, ShardPlacement};
-use crate::membership::MembershipService;
 use crate::metastore::{Metastore, no_quorum};
-use crate::node_registry::NodeRegistry;
 use crate::node_tracker::{NodeTracker, describe_version, member_state};
-use crate::operations::OperationService;
-use crate::peers::PeerTracker;
-use crate::shard_client::ShardClient;
 use crate::state::ClusterState;
+use crate::{MembershipService, NodeRegistry, OperationService, PeerTracker, ShardClient};
 
 /// Reports the cluster's status, and verifies that replicas agree.
 pub struct AdminService {

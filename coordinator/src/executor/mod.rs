@@ -19,11 +19,7 @@ use tracing::{debug, info, warn};
 
 use self::dead_labels::DeadLabelWatch;
 use crate::catalog::OperationWork;
-use crate::membership::MembershipService;
-use crate::metastore::Metastore;
-use crate::moves::MoveService;
-use crate::node_tracker::NodeTracker;
-use crate::rebuild::RebuildService;
+use crate::{MembershipService, Metastore, MoveService, NodeTracker, RebuildService};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 const RETRY_PAUSE: Duration = Duration::from_millis(200);

@@ -9,8 +9,7 @@ use culet_shared::protocol::ShardChange;
 use culet_shared::{Error, IdHash, Limits, Result};
 
 use super::{ENTRY_BYTES, IngestService, WriteKind, WriteRequest};
-use crate::access::Caller;
-use crate::state::Collection;
+use crate::{Caller, Collection};
 
 impl IngestService {
     pub async fn delete(

@@ -29,12 +29,7 @@ use futures::future::try_join_all;
 
 pub(crate) use self::admission::WriteAdmission;
 use crate::compute::ComputePool;
-use crate::draft_space::DraftSpaceMonitor;
-use crate::labels::TaxonomyService;
-use crate::metastore::Metastore;
-use crate::search::SearchService;
-use crate::shard_client::ShardClient;
-use crate::state::Collection;
+use crate::{Collection, DraftSpaceMonitor, Metastore, SearchService, ShardClient, TaxonomyService};
 pub(crate) use delete_pass::RecordedDelete;
 pub(crate) use request::{WriteKind, WriteRequest};
 pub use upsert::PreparedUpsert;

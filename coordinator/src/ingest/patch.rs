@@ -25,9 +25,8 @@ use tokio::time::{Instant, sleep};
 
 use super::previous_epoch::PreviousEpochResults;
 use super::{ENTRY_BYTES, IngestService, Rejections, WriteKind, WriteRequest, no_such_document, without_line};
-use crate::access::Caller;
 use crate::access::key_filter::KeyFilter;
-use crate::state::Collection;
+use crate::{Caller, Collection};
 
 /// The documents of one shard are patched in groups of this many, and so many groups at once.
 const GROUP_DOCUMENTS: usize = 1024;

@@ -11,8 +11,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::admission::WritePermit;
 use super::{ENTRY_BYTES, IngestService, Rejections, WriteKind, WriteRequest};
-use crate::access::Caller;
-use crate::state::Collection;
+use crate::{Caller, Collection};
 
 /// A valid batch, packed for its shards and not yet written. A load prepares some while it writes earlier ones.
 pub struct PreparedUpsert {

@@ -16,10 +16,9 @@ use culet_shared::{Code, Epoch, Error, FieldId, Limits, Ordinal, Result};
 
 pub use self::spellings::SpellingPaths;
 use crate::compute::ComputePool;
-use crate::metastore::Metastore;
 use crate::search::{LiveSpellings, SearchService};
-use crate::state::Collection;
 use crate::taxonomy::{LabelSource, LabelTree};
+use crate::{Collection, Metastore};
 
 /// Assigns ordinals to labels, and looks labels and ordinals up.
 pub struct TaxonomyService {

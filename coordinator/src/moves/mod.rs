@@ -24,11 +24,8 @@ use self::abandoned::abandoned_moves;
 use self::snapshot::ClusterSnapshot;
 use crate::balancer::{self, BalanceGoal, BalanceStep, NodeState};
 use crate::catalog::{Catalog, CatalogChange, CollectionRecord, MovePurpose, Moves, OperationWork};
-use crate::metastore::Metastore;
-use crate::node_registry::NodeRegistry;
-use crate::node_tracker::NodeTracker;
-use crate::operations::OperationService;
 use crate::state::ClusterState;
+use crate::{Metastore, NodeRegistry, NodeTracker, OperationService};
 
 const ELECTION_TIMEOUT: Duration = Duration::from_secs(5);
 

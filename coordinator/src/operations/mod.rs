@@ -11,8 +11,7 @@ use jiff::Timestamp;
 use tracing::info;
 
 use crate::catalog::{Catalog, CatalogChange, OperationRecord, OperationWork, ReplayReport};
-use crate::metastore::Metastore;
-use crate::node_tracker::NodeTracker;
+use crate::{Metastore, NodeTracker};
 
 /// Records long-running operations in the catalog, and reports their progress.
 pub struct OperationService {

@@ -24,16 +24,11 @@ use culet_shared::{Code, Error, OperationId, Result, api};
 use crate::balancer::placement::CollectionShape;
 use crate::catalog::CollectionRecord;
 use crate::catalog::{DraftProgress, OperationWork, Rebuild, RebuildSource, RebuildStep, draft_name};
-use crate::draft_space::DraftSpaceMonitor;
-use crate::ingest::IngestService;
-use crate::labels::TaxonomyService;
-use crate::metastore::Metastore;
-use crate::node_registry::NodeRegistry;
-use crate::node_tracker::NodeTracker;
-use crate::operations::OperationService;
-use crate::search::SearchService;
-use crate::shard_client::ShardClient;
 use crate::state::{Collection, no_such_collection};
+use crate::{
+    DraftSpaceMonitor, IngestService, Metastore, NodeRegistry, NodeTracker, OperationService, SearchService,
+    ShardClient, TaxonomyService,
+};
 
 const LONGEST_LEASE_SECONDS: u32 = 24 * 3_600;
 

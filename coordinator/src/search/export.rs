@@ -9,11 +9,8 @@ use culet_shared::{Result, ShardId};
 use futures::stream::BoxStream;
 use futures::{FutureExt, StreamExt};
 
-use super::SearchService;
-use super::context::SearchContext;
-use super::gather::NamedScope;
 use super::hits::LocatedHit;
-use super::query::SearchPurpose;
+use super::{NamedScope, SearchContext, SearchPurpose, SearchService};
 use crate::access::{Caller, restrict};
 
 /// Documents in one batch of the stream, from each shard when they are not sorted.

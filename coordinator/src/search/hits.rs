@@ -9,8 +9,7 @@ use culet_shared::{Error, Result, Value, document};
 use futures::future::try_join_all;
 use serde_json::value::RawValue;
 
-use super::context::SearchContext;
-use super::gather::NamedScope;
+use super::{NamedScope, SearchContext};
 
 /// A hit, and the index of its shard.
 pub type LocatedHit = (RankedHit, usize);

@@ -40,17 +40,19 @@ use culet_shared::schema::Schema;
 use culet_shared::{Limits, Result};
 use futures::FutureExt;
 
+use self::context::SearchContext;
 use self::export_slots::ExportSlots;
 pub use self::gather::LocalNode;
-use self::gather::milliseconds;
-use self::query::SearchPurpose;
+use self::gather::{NamedScope, milliseconds};
+use self::labels::LabelLookup;
+use self::sampling::FacetScopes;
+
+use self::query::{CompiledFacet, SearchPurpose};
 use self::queue::HeavyQueue;
 pub(crate) use self::spelling::LiveSpellings;
 use crate::access::{Caller, fields, redact, restrict};
-use crate::metastore::Metastore;
 use crate::metrics::SearchTimer;
-use crate::node_tracker::NodeTracker;
-use crate::shard_client::ShardClient;
+use crate::{Metastore, NodeTracker, ShardClient};
 
 /// Runs searches and exports across a collection's shards.
 pub struct SearchService {
@@ -85,7 +87,7 @@ impl SearchService {
 
     pub(crate) async fn search(&self, collection: &str, request: &SearchRequest) -> Result<SearchResponse> {
         let start = Instant::now();
-        let respond = |context: Arc<context::SearchContext>| async move { context.answer().await }.boxed();
+        let respond = |context: Arc<SearchContext>| async move { context.answer().await }.boxed();
         let (answer, attempt) = self.run_with_retries(collection, request, SearchPurpose::Search, respond).await?;
         let mut answer = attempt.annotate(answer);
         if answer.partial {

@@ -10,9 +10,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use culet_shared::{FieldId, Result};
 use futures::future::try_join_all;
 
-use super::context::SearchContext;
 use super::gather::VALUES_PER_STEP;
-use super::labels::LabelLookup;
+use super::{LabelLookup, SearchContext};
 
 /// How many values and inner facets are worked on at once, and about what each takes meanwhile.
 const AT_ONCE: usize = 8_192;

@@ -7,11 +7,8 @@ use culet_shared::api::search::SearchRequest;
 use culet_shared::protocol::search::{DocAddress, FetchedDocument, ShardOp};
 use futures::FutureExt;
 
-use super::SearchService;
-use super::context::SearchContext;
-use super::gather::NamedScope;
-use super::query::SearchPurpose;
 use super::retry::PinnedSearch;
+use super::{NamedScope, SearchContext, SearchPurpose, SearchService};
 use crate::state::Collection;
 
 /// A page also ends at about a megabyte.

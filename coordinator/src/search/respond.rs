@@ -11,8 +11,7 @@ use futures::future::try_join_all;
 use futures::try_join;
 
 use super::context::{SearchContext, metric_values};
-use super::gather::NamedScope;
-use super::query::CompiledFacet;
+use super::{CompiledFacet, NamedScope};
 
 impl SearchContext {
     pub async fn answer(&self) -> Result<SearchResponse> {

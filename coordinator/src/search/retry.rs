@@ -15,12 +15,11 @@ use futures::future::BoxFuture;
 use jiff::Timestamp;
 use tokio::time::{Instant, timeout_at};
 
-use super::context::SearchContext;
 use super::gather::{ScatterGather, SearchFailure};
 use super::labels::TAXONOMY_BEHIND;
 use super::query::{CompiledQuery, SearchPurpose};
 use super::route::{ReadPolicy, ReplicaRouter};
-use super::{SearchService, queue};
+use super::{SearchContext, SearchService, queue};
 
 /// The attempt that succeeded. The shards' snapshots stay pinned until it is dropped.
 pub struct PinnedSearch {

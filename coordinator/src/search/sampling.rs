@@ -12,9 +12,8 @@ use culet_shared::query::{Predicate, Sample};
 use futures::future::try_join_all;
 use futures::try_join;
 
-use super::context::SearchContext;
-use super::gather::NamedScope;
 use super::query::{CompiledFacet, FacetKind};
+use super::{NamedScope, SearchContext};
 
 const DEFAULT_SIZE: u64 = 10_000;
 

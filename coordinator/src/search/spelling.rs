@@ -13,10 +13,7 @@ use futures::FutureExt;
 use futures::future::try_join_all;
 use hashbrown::HashMap;
 
-use super::SearchService;
-use super::context::SearchContext;
-use super::gather::NamedScope;
-use super::query::SearchPurpose;
+use super::{NamedScope, SearchContext, SearchPurpose, SearchService};
 use crate::state::Collection;
 
 /// For each label with several spellings, those that are in use, oldest first.

@@ -19,9 +19,7 @@ use futures::future::try_join_all;
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::catalog::Catalog;
-use crate::metastore::Metastore;
-use crate::node_tracker::NodeTracker;
-use crate::state::Collection;
+use crate::{Collection, Metastore, NodeTracker};
 
 const DEADLINE: Duration = Duration::from_secs(30);
 /// How long to keep retrying a shard when a majority of its nodes is known to be down. One of them may be restarting.

@@ -12,10 +12,8 @@ use futures::try_join;
 use hashbrown::HashMap;
 
 use super::{ValuePage, counted};
-use crate::search::context::SearchContext;
-use crate::search::gather::NamedScope;
 use crate::search::query::{Buckets, CompiledFacet, FacetBucket, Ranked, Selection, ranges_op};
-use crate::search::sampling::FacetScopes;
+use crate::search::{FacetScopes, NamedScope, SearchContext};
 
 impl SearchContext {
     pub(super) async fn buckets(

@@ -18,9 +18,8 @@ use futures::future::{BoxFuture, try_join_all};
 use futures::{FutureExt, try_join};
 
 use super::context::{SearchContext, metric_values};
-use super::gather::NamedScope;
 use super::query::{Buckets, CompiledFacet, FacetKind, Ranked, SelectionKind};
-use super::sampling::FacetScopes;
+use super::{FacetScopes, NamedScope};
 
 /// One list of a facet's values.
 #[derive(Default)]

@@ -7,12 +7,9 @@ use culet_shared::query::Predicate;
 use culet_shared::{FieldId, Result, Value};
 use hashbrown::{HashMap, HashSet};
 
-use crate::search::context::SearchContext;
-use crate::search::gather::NamedScope;
-use crate::search::labels::LabelLookup;
 use crate::search::query::{CompiledFacet, Ranked, first_op};
-use crate::search::sampling::FacetScopes;
 use crate::search::top_k::Refinement;
+use crate::search::{FacetScopes, LabelLookup, NamedScope, SearchContext};
 
 /// A request for one page of a field's distinct values.
 pub struct TopValues<'a> {

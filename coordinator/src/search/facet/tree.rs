@@ -12,9 +12,8 @@ use roaring::RoaringBitmap;
 
 use super::ValuePage;
 use super::top_values::{RankedPage, TopValues};
-use crate::search::context::SearchContext;
 use crate::search::query::{CompiledFacet, KeyPart, Ranked, SelectionKind, ValuesFacet};
-use crate::search::sampling::FacetScopes;
+use crate::search::{FacetScopes, SearchContext};
 
 /// The rest of a selected or excluded path, from some level down. It is never empty.
 type PathSuffix<'a> = (SelectionKind, &'a [KeyPart]);

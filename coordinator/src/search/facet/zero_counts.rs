@@ -7,8 +7,7 @@ use culet_shared::query::Predicate;
 use culet_shared::{FieldId, Result, Value};
 
 use crate::search::context::{SearchContext, ValueDomain};
-use crate::search::gather::NamedScope;
-use crate::search::query::CompiledFacet;
+use crate::search::{CompiledFacet, NamedScope};
 
 impl SearchContext {
     pub(super) fn filtered<'a>(&'a self, facet: &'a CompiledFacet) -> NamedScope<'a> {
