@@ -62,13 +62,10 @@ impl<'a> SearchTimer<'a> {
 
     pub fn record(&mut self, answer: Result<SearchResponse>) -> Result<SearchResponse> {
         self.outcome = answer.as_ref().map(|answer| answer.total).map_err(|error| error.code);
-        if answer.as_ref().is_ok_and(|answer| answer.stale) {
-            COUNTERS.stale.inc();
-        }
-        if answer.as_ref().is_ok_and(|answer| answer.partial) {
-            COUNTERS.partial.inc();
-        }
-        answer
+        answer.inspect(|answer| {
+            COUNTERS.stale.inc_by(answer.stale.into());
+            COUNTERS.partial.inc_by(answer.partial.into());
+        })
     }
 }
 

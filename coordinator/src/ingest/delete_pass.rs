@@ -73,13 +73,13 @@ struct Deletion<'a> {
     /// The progress on each shard of the previous epoch, if the request may have been partly applied there.
     before: Vec<ShardProgress>,
     /// The [`RecordedDelete`].
-    recorded_delete: Option<String>,
+    recorded_delete: String,
 }
 
 impl<'a> Deletion<'a> {
     async fn begin(service: &'a IngestService, collection: &'a Collection, request: &WriteRequest) -> Result<Self> {
         let mut deletion =
-            Self { service, collection, request: request.clone(), before: Vec::new(), recorded_delete: None };
+            Self { service, collection, request: request.clone(), before: Vec::new(), recorded_delete: String::new() };
         if let Some(mut previous) = service.previous_epoch_results(collection, request) {
             for shard in (0..previous.predecessor.shards).map(ShardId) {
                 let mut progress = ShardProgress::default();
@@ -110,16 +110,10 @@ impl<'a> Deletion<'a> {
             return Ok(true);
         }
         loop {
-            let recorded_delete = self
-                .recorded_delete
-                .as_ref()
-                .map(|json| if progress.batches == 0 { json.clone() } else { String::new() });
-            let change = ShardChange::DeleteUnchanged {
-                ids: ids.clone(),
-                versions: versions.clone(),
-                has_more,
-                recorded_delete,
-            };
+            let recorded_delete =
+                Some(if progress.batches == 0 { self.recorded_delete.clone() } else { String::new() });
+            let (ids, versions) = (ids.clone(), versions.clone());
+            let change = ShardChange::DeleteUnchanged { ids, versions, has_more, recorded_delete };
             let (id, wait) = (self.request.entry_id(progress.batches), self.request.options.wait && !has_more);
             let result =
                 self.service.shards.write_to_shard(self.collection, ShardId(shard as u32), change, id, wait).await?;
@@ -167,7 +161,7 @@ impl IngestService {
         }
         let recorded =
             RecordedDelete::Matching { search: search.clone().into(), key_filter: search.key_limits.filter.clone() };
-        deletion.recorded_delete = Some(serde_json::to_string(&recorded).map_err(Error::internal)?);
+        deletion.recorded_delete = serde_json::to_string(&recorded).map_err(Error::internal)?;
         let is_inside = |id: &str| only.is_none_or(|(shard, shards)| IdHash::of(id).shard(shards) == shard);
         let mut shards = Vec::from_iter(collection.shard_ids().map(|_| ShardProgress::default()));
         let (mut timer, mut is_first) = (ContentionTimer(0, Instant::now()), true);
@@ -212,11 +206,9 @@ impl IngestService {
         self.claim(collection, request).await?;
         let mut shards = Vec::new();
         for (shard, ids) in by_shard.iter().enumerate().filter(|(_, ids)| !ids.is_empty()) {
-            let recorded = RecordedDelete::Within {
-                ids: ids.iter().cloned().map(DocumentId).collect(),
-                key_filter: filter.into(),
-            };
-            deletion.recorded_delete = Some(serde_json::to_string(&recorded).map_err(Error::internal)?);
+            let recorded_ids = ids.iter().cloned().map(DocumentId).collect();
+            let recorded = RecordedDelete::Within { ids: recorded_ids, key_filter: filter.into() };
+            deletion.recorded_delete = serde_json::to_string(&recorded).map_err(Error::internal)?;
             let (mut progress, mut timer, mut unread) =
                 (ShardProgress::default(), ContentionTimer(0, Instant::now()), &ids[..]);
             while !progress.is_done() {

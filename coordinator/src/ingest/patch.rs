@@ -255,24 +255,23 @@ impl IngestService {
         let (schema, limits) = (collection.schema.clone(), self.limits.clone());
         let (kind, mut key_filter) =
             (request.kind, request.key_filter.as_ref().map(|it| KeyFilter::new(it, &schema, &limits)).transpose()?);
-        self.compute
-            .run(move || {
-                let (mut batch, mut outcomes, mut bytes) = (DocumentBatch::new(&schema, &limits)?, Vec::new(), 0);
-                for (target, source) in targets.iter().zip(sources) {
-                    let line = target.last_line();
-                    let pushed = target.new_document(source.as_deref(), kind, key_filter.as_mut()).and_then(|merged| {
-                        bytes += merged.len();
-                        batch.push(RawDocument { line, text: &merged }, || target.id.clone())
-                    });
-                    let version = source.as_deref().map_or_else(DocumentVersion::absent, DocumentVersion::of);
-                    outcomes.push(pushed.map(|()| version).map_err(|error| without_line(error, line)));
-                    if bytes >= 2 * ENTRY_BYTES {
-                        break;
-                    }
+        let merge = move || {
+            let (mut batch, mut outcomes, mut bytes) = (DocumentBatch::new(&schema, &limits)?, Vec::new(), 0);
+            for (target, source) in targets.iter().zip(sources) {
+                let line = target.last_line();
+                let pushed = target.new_document(source.as_deref(), kind, key_filter.as_mut()).and_then(|merged| {
+                    bytes += merged.len();
+                    batch.push(RawDocument { line, text: &merged }, || target.id.clone())
+                });
+                let version = source.as_deref().map_or_else(DocumentVersion::absent, DocumentVersion::of);
+                outcomes.push(pushed.map(|()| version).map_err(|error| without_line(error, line)));
+                if bytes >= 2 * ENTRY_BYTES {
+                    break;
                 }
-                Ok(Merged { batch: Arc::new(batch), outcomes })
-            })
-            .await
+            }
+            Ok(Merged { batch: Arc::new(batch), outcomes })
+        };
+        self.compute.run(merge).await
     }
 }
 

@@ -73,10 +73,8 @@ impl TaxonomyService {
             collection = self.metastore.current_collection(name).await?;
         }
         self.require(&collection, request.epoch, request.ordinals.iter().copied().max().unwrap_or_default()).await?;
-        Ok(GetLabelsResponse {
-            epoch: collection.epoch,
-            labels: self.entries(collection, request.ordinals.clone()).await?,
-        })
+        let epoch = collection.epoch;
+        Ok(GetLabelsResponse { epoch, labels: self.entries(collection, request.ordinals.clone()).await? })
     }
 
     pub async fn children(&self, name: &str, request: &ChildrenRequest) -> Result<ListChildrenResponse> {
@@ -110,14 +108,10 @@ impl TaxonomyService {
     async fn read_paths(&self, collection: &Collection, request: &PathsRequest) -> Result<Arc<Paths>> {
         self.limits.values.check(request.paths.len(), "paths in the request")?;
         let (schema, limits, paths) = (collection.schema.clone(), self.limits.clone(), request.paths.clone());
-        self.compute
-            .run(move || {
-                let read = |(path, number): (&Vec<String>, usize)| {
-                    LabelPath::read(path, &schema, &limits).map_err(|error| error.within(format_args!("path {number}")))
-                };
-                Ok(Arc::new(Paths(paths.iter().zip(1..).map(read).collect::<Result<_>>()?)))
-            })
-            .await
+        let read = move |(path, number): (&Vec<String>, usize)| {
+            LabelPath::read(path, &schema, &limits).map_err(|error| error.within(format_args!("path {number}")))
+        };
+        self.compute.run(move || Ok(Arc::new(Paths(paths.iter().zip(1..).map(read).collect::<Result<_>>()?)))).await
     }
 
     /// Makes sure that the taxonomy is the one that the client means, and that this copy of it has `ordinal`.

@@ -9,6 +9,7 @@ use culet_proto::internal::coordinator_service_client::CoordinatorServiceClient;
 use culet_replication::{MemberId, RaftGroup};
 use culet_shared::codec::{FromProto, rpc};
 use culet_shared::protocol::ClusterId;
+use culet_shared::protocol::reason::DISK_FULL;
 use culet_shared::{Error, Result, codec};
 use tokio::time::{Instant, sleep, timeout};
 
@@ -114,8 +115,6 @@ impl Metastore {
         if self.rollback.has_suspects() { self.catch_up().await } else { self.rollback.check() }
     }
 }
-
-const DISK_FULL: &str = culet_shared::protocol::reason::DISK_FULL;
 
 pub fn from_raft(error: culet_replication::Error) -> Error {
     use culet_replication::Error as Raft;

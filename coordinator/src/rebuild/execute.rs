@@ -143,9 +143,7 @@ impl RebuildService {
         let draft = self.metastore.state().collections.get(&draft_name(&rebuild.name, id)).cloned();
         let draft = draft.ok_or_else(|| rebuild.conflict_error())?;
         self.shards.wait_for_shards(&draft, draft.shard_ids()).await?;
-        let (old, replay) =
-            (self.old_collection(rebuild), self.metastore.rebuild(id).and_then(|(_, rebuild)| rebuild.replay));
-        match (old, replay) {
+        match (self.old_collection(rebuild), self.metastore.rebuild(id).and_then(|(_, rebuild)| rebuild.replay)) {
             (Some(old), Some(replay)) => self.replay_and_block_writes(id, &old, &draft, &replay).await?,
             // There is no old epoch, or Culet 0.1 began the replacement and recorded no writes.
             (old, _) => {

@@ -37,10 +37,8 @@ impl RebuildService {
         }
         if 2 * lost.len() > used {
             let (count, named) = (lost.len(), lost[..lost.len().min(FIELDS_NAMED)].join(", "));
-            return refuse(format!(
-                "{} would have no values in {count} of its {used} fields, such as {named}",
-                old.name
-            ));
+            let name = &old.name;
+            return refuse(format!("{name} would have no values in {count} of its {used} fields, such as {named}"));
         }
         Ok(())
     }

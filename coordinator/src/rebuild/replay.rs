@@ -101,7 +101,7 @@ impl<'a> Replayer<'a> {
         self.service.ingest.delete_ids(self.draft.clone(), ids, request).await.map(drop)
     }
 
-    /// Takes entries of one [`kind`].
+    /// Takes entries that all [`are_alike`].
     async fn replay(&mut self, shard: ShardId, entries: &[ChangeLogEntry]) -> Result<()> {
         let (service, draft) = (self.service, &self.draft);
         let request = |kind, key_filter: &str| WriteRequest {

@@ -125,9 +125,8 @@ impl SearchContext {
     pub fn add_facet(&self) -> Result<()> {
         self.held.lock().grow(BYTES_PER_VALUE, "its answer")?;
         let all = self.facets_in_answer.fetch_add(1, Ordering::Relaxed) + 1;
-        self.limits
-            .values
-            .check(all.saturating_sub(self.query.facets.len()), "or more facets within the values of the answer")
+        let nested = all.saturating_sub(self.query.facets.len());
+        self.limits.values.check(nested, "or more facets within the values of the answer")
     }
 
     pub fn decide(&self, decision: Decision) {
@@ -135,11 +134,8 @@ impl SearchContext {
     }
 
     pub fn decisions(&self) -> Vec<Decision> {
-        let not_sampled = || Decision {
-            about: "sampling".into(),
-            choice: "not used".into(),
-            why: "the request does not allow it".into(),
-        };
+        let (choice, why) = ("not used", "the request does not allow it");
+        let not_sampled = || Decision { about: "sampling".into(), choice: choice.into(), why: why.into() };
         let general = [Some(self.query.complements.decision()), self.query.sampling.is_none().then(not_sampled)];
         general.into_iter().flatten().chain(self.decisions.lock().drain(..)).collect()
     }

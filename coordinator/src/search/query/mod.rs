@@ -152,10 +152,8 @@ impl CompiledQuery {
         let filter = compiler.filter(&request.filter).map_err(|error| error.within("filter"))?;
         let key_filter =
             key_filter::compile(key_filter, &collection.schema, limits, &ExactResolver(&compiler.resolver))?;
-        let visible = Scope {
-            within: Vec::from_iter((key_filter != Predicate::ALL).then(|| key_filter.clone().into())),
-            sets: Vec::new(),
-        };
+        let within = Vec::from_iter((key_filter != Predicate::ALL).then(|| key_filter.clone().into()));
+        let visible = Scope { within, sets: Vec::new() };
         let filter = Predicate::and([key_filter, filter]);
         let facets = facet::compile_all(&compiler, &request.facets, None)?;
 
