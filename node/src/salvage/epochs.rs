@@ -109,13 +109,8 @@ mod tests {
     /// its draft and its number of warnings.
     fn chosen(older: &[(&str, u64)], newer: &[(&str, u64)]) -> Vec<(String, u64, Option<u64>, usize)> {
         let assignment = |node, epochs: &[(&str, u64)]| {
-            let target_voters = vec![NodeId(1), NodeId(2)];
-            let replica = ReplicaAssignment {
-                shard: ShardId(0),
-                origin: ReplicaOrigin::Join,
-                target_voters,
-                reconfiguration: None,
-            };
+            let (origin, target_voters) = (ReplicaOrigin::Join, vec![NodeId(1), NodeId(2)]);
+            let replica = ReplicaAssignment { shard: ShardId(0), origin, target_voters, reconfiguration: None };
             let collection = |&(name, epoch): &(&str, u64)| CollectionAssignment {
                 name: name.into(),
                 epoch: Epoch(epoch),
@@ -123,12 +118,8 @@ mod tests {
                 shards: None,
                 replicas: vec![replica.clone()],
             };
-            NodeAssignment {
-                node: NodeId(node),
-                version: CatalogVersion(node),
-                collections: epochs.iter().map(collection).collect(),
-                ..NodeAssignment::default()
-            }
+            let (version, collections) = (CatalogVersion(node), epochs.iter().map(collection).collect());
+            NodeAssignment { node: NodeId(node), version, collections, ..NodeAssignment::default() }
         };
         let epochs = choose(&[&assignment(1, older), &assignment(2, newer)]).into_iter();
         epochs.map(|it| (it.name, it.epoch.0, it.draft.map(|draft| draft.epoch.0), it.warnings.len())).collect()

@@ -30,8 +30,17 @@ fn upsert(documents: &[(&str, i64)]) -> ShardChange {
     ShardChange::Upsert(packed(documents.iter().copied()))
 }
 
+fn replace(documents: bytes::Bytes, versions: Vec<Option<DocumentVersion>>) -> ShardChange {
+    ShardChange::Replace { documents, versions, patches: Vec::new(), key_filter: String::new() }
+}
+
 fn delete(ids: &[&str]) -> ShardChange {
     ShardChange::Delete(ids.iter().map(|&id| id.to_owned()).collect())
+}
+
+fn write_entry(seq: WriteSeq, request: Option<&str>, change: ShardChange, format: FormatVersion) -> Vec<u8> {
+    let (request, position) = (request.map(|id| RequestId::new(id, 0)), LogPosition::default());
+    codec::encode(&LogEntry::Write { seq, request, body_hash: 0, change, position }, format)
 }
 
 impl Rig {
@@ -46,11 +55,7 @@ impl Rig {
     }
 
     fn send(&mut self, seq: WriteSeq, request: Option<&str>, change: ShardChange) -> ApplyResult {
-        let (request, position) = (request.map(|id| RequestId::new(id, 0)), LogPosition::default());
-        self.append(codec::encode(
-            &LogEntry::Write { seq, request, body_hash: 0, change, position },
-            FormatVersion::OLDEST,
-        ))
+        self.append(write_entry(seq, request, change, FormatVersion::OLDEST))
     }
 
     fn write(&mut self, change: ShardChange) -> WriteResult {
@@ -103,12 +108,7 @@ fn a_replace_leaves_alone_what_has_changed_or_gone() {
     rig.shard.refresh().unwrap();
     rig.write(upsert(&[("a", 2)]));
     rig.write(delete(&["c"]));
-    let written = rig.write(ShardChange::Replace {
-        documents: packed([("a", 9), ("b", 9), ("c", 9)]),
-        versions,
-        patches: Vec::new(),
-        key_filter: String::new(),
-    });
+    let written = rig.write(replace(packed([("a", 9), ("b", 9), ("c", 9)]), versions));
     assert_eq!((written.documents, written.conflicts, written.skipped), (1, vec![0, 3], vec![1]));
     assert_eq!(["a", "b", "c"].map(|id| rig.get(id)), [Some(source("a", 2)), Some(source("b", 9)), None]);
 }
@@ -138,7 +138,7 @@ fn an_entry_that_cannot_be_applied_is_refused_whole() {
     let changes = [
         ShardChange::Upsert([&good[..], &good[..good.len() - 1]].concat().into()),
         ShardChange::Upsert([good.clone(), mismatched].concat().into()),
-        ShardChange::Replace { documents: good, versions: Vec::new(), patches: Vec::new(), key_filter: String::new() },
+        replace(good, Vec::new()),
         ShardChange::DeleteMatching(Predicate::Exists(FieldId(99))),
     ];
     for change in changes {
@@ -152,10 +152,7 @@ fn an_entry_that_cannot_be_applied_is_refused_whole() {
 fn a_replica_stops_at_an_entry_that_it_cannot_read() {
     let mut rig = Rig::new();
     rig.write(upsert(&[("a", 1)]));
-    let entry = |change, format| {
-        let (seq, position) = (rig.sequencer.begin().seq(), LogPosition::default());
-        codec::encode(&LogEntry::Write { seq, request: None, body_hash: 0, change, position }, format)
-    };
+    let entry = |change, format| write_entry(rig.sequencer.begin().seq(), None, change, format);
     // The key of `ShardChange.delete` becomes that of field 14, which no release has.
     let mut unknown_change = entry(delete(&["a"]), FormatVersion::OLDEST);
     let key = unknown_change.windows(5).rposition(|bytes| bytes == b"\x1a\x03\x0a\x01a").unwrap();

@@ -102,18 +102,14 @@ impl Member {
         target_voters: Vec<NodeId>,
     ) -> NodeAssignment {
         let replicas = vec![ReplicaAssignment { shard: SHARD, origin, target_voters, reconfiguration: None }];
+        let schema = fixture::schema();
+        let shop = CollectionAssignment { name: "shop".into(), epoch: EPOCH, schema, shards: Some(1), replicas };
         NodeAssignment {
             cluster: ClusterId(7),
             node: self.id(),
             version: CatalogVersion(version),
             addresses: peers.iter().map(|peer| (peer.id(), peer.address.to_string())).collect(),
-            collections: vec![CollectionAssignment {
-                name: "shop".into(),
-                epoch: EPOCH,
-                schema: fixture::schema(),
-                shards: Some(1),
-                replicas,
-            }],
+            collections: vec![shop],
             ..NodeAssignment::default()
         }
     }
@@ -161,19 +157,9 @@ pub(super) async fn bootstrap(members: &[&Member]) {
 }
 
 pub(super) fn write_of(change: ShardChange, wait: bool) -> ShardWrite {
-    let (seq, (format, position)) = (Sequencer::default().begin().seq(), Default::default());
-    ShardWrite {
-        epoch: EPOCH,
-        shard: SHARD,
-        seq,
-        request: None,
-        body_hash: 0,
-        change,
-        wait,
-        format,
-        position,
-        history: Default::default(),
-    }
+    let seq = Sequencer::default().begin().seq();
+    let (format, position, history) = Default::default();
+    ShardWrite { epoch: EPOCH, shard: SHARD, seq, request: None, body_hash: 0, change, wait, format, position, history }
 }
 
 pub(super) fn upsert(numbers: std::ops::Range<i64>) -> ShardChange {

@@ -207,12 +207,8 @@ async fn writes_past_the_queue_are_refused_until_it_drains() {
     until("one is refused", async || {
         let writes: Vec<_> = (0..8).map(|n| write_of(upsert(n..n + 1), true)).collect();
         let replies = futures::future::join_all(writes.iter().map(|write| member.write(write))).await;
-        let is_overload = |reply: &culet_shared::protocol::RpcReply<_>| {
-            reply
-                .as_ref()
-                .is_err_and(|refusal| refusal.error.reason == reason::OVERLOADED && refusal.error.is_retryable())
-        };
-        replies.iter().any(is_overload).then_some(())
+        let mut errors = replies.into_iter().filter_map(Result::err).map(|refusal| refusal.error);
+        errors.any(|error| error.reason == reason::OVERLOADED && error.is_retryable()).then_some(())
     })
     .await;
     write(&[&member], upsert(0..8), true).await;
