@@ -19,19 +19,9 @@ impl WrittenEntries for NoEntries {
 
 fn open(me: MemberId, stored: PersistentState, campaign: bool) -> Replica {
     let (entries, logger) = (Box::new(NoEntries), slog::Logger::root(slog::Discard, slog::o!()));
-    let (staged, folder) = Default::default();
-    let initial = InitialState {
-        me,
-        stored,
-        entries,
-        machine_index: 0,
-        staged,
-        campaign,
-        tail_bytes: 0,
-        folder,
-        seed: 0,
-        logger,
-    };
+    let (machine_index, staged, tail_bytes, folder, seed) = Default::default();
+    let initial =
+        InitialState { me, stored, entries, machine_index, staged, campaign, tail_bytes, folder, seed, logger };
     Replica::open(initial, Time::ZERO).unwrap()
 }
 
