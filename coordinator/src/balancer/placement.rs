@@ -138,11 +138,8 @@ mod tests {
     use super::*;
 
     fn nodes(zones: &[Option<&'static str>]) -> Vec<PlacementCandidate<'static>> {
-        zones
-            .iter()
-            .zip(0..)
-            .map(|(&zone, id)| PlacementCandidate { id: NodeId(id), zone, replicas: 0, leaders: 0 })
-            .collect()
+        let candidate = |(&zone, id)| PlacementCandidate { id: NodeId(id), zone, replicas: 0, leaders: 0 };
+        zones.iter().zip(0..).map(candidate).collect()
     }
 
     /// The difference between the most and the least frequent node in `ids`.

@@ -226,10 +226,8 @@ mod tests {
     fn the_source_is_kept_until_the_target_serves() {
         let converged = MoveObservation { converged: Some(SINCE), ..copying() };
         assert_eq!(next_transition(MoveState::Running, converged.clone()), None);
-        assert_eq!(
-            next_transition(MoveState::Running, MoveObservation { target_serves: true, ..converged }),
-            Some(MoveTransition::Finish(SINCE))
-        );
+        let serving = MoveObservation { target_serves: true, ..converged };
+        assert_eq!(next_transition(MoveState::Running, serving), Some(MoveTransition::Finish(SINCE)));
     }
 
     #[test]
@@ -273,10 +271,8 @@ mod tests {
                 let transition =
                     next_transition(stage, observation.clone()).or(transition_on_timeout(stage, &observation));
                 assert!(transition.is_some() || (has_leader && !is_cancelled), "{stage:?} {observation:?}");
-                assert!(
-                    !matches!(transition, Some(MoveTransition::Finish(_))),
-                    "a copy is deleted before the leader has arrived"
-                );
+                let finishes = matches!(transition, Some(MoveTransition::Finish(_)));
+                assert!(!finishes, "a copy is deleted before the leader has arrived");
             }
         }
     }
