@@ -6,20 +6,20 @@ use std::path::PathBuf;
 use prost::Message;
 
 /// The messages whose JSON form has exactly their fields, each with its serde options. The feature `json` derives that form.
-const JSON_MESSAGES: [(&str, &str); 4] = [
+const JSON_MESSAGES: [(&str, &str); 5] = [
     ("VerifyRequest RebalanceRequest", "default, deny_unknown_fields"),
-    ("AddCoordinatorRequest RemoveCoordinatorRequest UpdateSettingsRequest", "deny_unknown_fields"),
+    ("AddCoordinatorRequest RemoveCoordinatorRequest UpdateSettingsRequest MoveReplicaRequest", "deny_unknown_fields"),
     ("DrainNodeRequest UndrainNodeRequest RemoveNodeRequest SetReplicasRequest", "deny_unknown_fields"),
-    ("ReplicaVerification PlannedNode", "default"),
+    ("ShardVerification ReplicaVerification PlannedMove PlannedNode", "default"),
+    ("VerifyResponse", r#"default, rename = "Verification""#),
 ];
 /// The serde options of single fields of those messages.
-const JSON_FIELDS: [(&str, &str); 2] = [
-    ("DrainNodeRequest.apply SetReplicasRequest.apply RemoveNodeRequest.force", "default"),
-    (
-        "VerifyRequest.collection ReplicaVerification.error PlannedNode.zone",
-        r#"skip_serializing_if = "Option::is_none""#,
-    ),
+const JSON_FIELDS: [(&str, &str); 3] = [
+    ("MoveReplicaRequest.apply DrainNodeRequest.apply SetReplicasRequest.apply RemoveNodeRequest.force", "default"),
+    ("VerifyRequest.collection ReplicaVerification.error", SKIP_NONE),
+    ("PlannedMove.from PlannedMove.to PlannedMove.leader PlannedNode.zone", SKIP_NONE),
 ];
+const SKIP_NONE: &str = r#"skip_serializing_if = "Option::is_none""#;
 const DERIVE: &str = "derive(serde::Serialize, serde::Deserialize, schemars::JsonSchema),";
 
 /// Each listed name's full path, with an attribute that gives it its serde options.

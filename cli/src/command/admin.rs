@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use clap::{Args, Subcommand};
 use culet_proto::v1;
-use culet_shared::api::{ClusterStatus, Verification};
+use culet_shared::api::ClusterStatus;
 
 use super::connection::ConnectionFlags;
 use super::{keys, moves};
@@ -77,8 +77,7 @@ impl Admin {
             Action::Keys(keys) => keys.run(&client, &connection).await,
             Action::Verify { name } => {
                 let request = || v1::VerifyRequest { collection: name.clone() };
-                let verification =
-                    Verification::try_from(client.call(async |to| to.admin().verify(request()).await).await?)?;
+                let verification = client.call(async |to| to.admin().verify(request()).await).await?;
                 let shown = connection.show(&verification, |width| print::cluster::verification(&verification, width));
                 ensure!(verification.ok, "the replicas of some shard differ, or could not be compared");
                 shown

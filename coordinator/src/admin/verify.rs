@@ -45,7 +45,7 @@ impl AdminService {
         let digests = join_all(replicas.iter().map(|replica| self.digest(replica, verify.clone()))).await;
         ShardVerification {
             collection: collection.name.clone(),
-            shard,
+            shard: shard.0,
             ok: verify.is_ok() && digests.iter().all(|digest| digest.is_ok() && *digest == digests[0]),
             index: verify.map_or(0, |verify| verify.index),
             replicas: replicas.into_iter().zip(digests).map(|(replica, digest)| describe(replica, digest)).collect(),

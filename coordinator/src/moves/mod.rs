@@ -17,7 +17,7 @@ use culet_shared::api::{
 };
 use culet_shared::error::did_you_mean;
 use culet_shared::schema::Schema;
-use culet_shared::{Code, Error, NodeId, Result};
+use culet_shared::{Code, Error, NodeId, Result, ShardId};
 use tokio::time::{Instant, sleep};
 
 use self::abandoned::abandoned_moves;
@@ -63,7 +63,7 @@ impl MoveService {
         let MoveReplicaRequest { collection, shard, from, to, apply, request_id } = request;
         self.plan_moves(*apply, request_id, |state| {
             let (record, snapshot) = (state.record(collection)?, self.cluster_snapshot(&state.catalog));
-            let placement = record.shards.get(shard.0 as usize).ok_or_else(|| {
+            let placement = record.shards.get(*shard as usize).ok_or_else(|| {
                 let message = format!("{collection} has no shard {shard}: its last is {}", record.shards.len() - 1);
                 Error::new(Code::NotFound, "NO_SUCH_SHARD", message)
             })?;
@@ -75,7 +75,7 @@ impl MoveService {
                 Some(format!("{place} is not on node {from}, but on {}", holders.join(", ")))
             } else if placement.is_on(target) {
                 Some(format!("{place} is on node {to} already"))
-            } else if self.nodes.reported_leader(record.epoch, *shard, placement).is_none() {
+            } else if self.nodes.reported_leader(record.epoch, ShardId(*shard), placement).is_none() {
                 Some(format!("{place} has no leader to copy it from"))
             } else {
                 self.nodes.unfit_for_replicas(&state.catalog, target).map(|fault| format!("node {to} {fault}"))
@@ -83,7 +83,7 @@ impl MoveService {
             if let Some(message) = blocker {
                 return Err(Error::new(Code::FailedPrecondition, "CANNOT_MOVE", message));
             }
-            let steps = snapshot.step(record.epoch, *shard, source, target).into_iter().collect();
+            let steps = snapshot.step(record.epoch, ShardId(*shard), source, target).into_iter().collect();
             let title = format!("move {collection}/{shard} from {from} to {to}");
             Ok(MoveRequest { purpose: MovePurpose::Move, title, snapshot, steps })
         })

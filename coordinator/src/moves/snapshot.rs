@@ -134,7 +134,7 @@ impl ClusterSnapshot<'_> {
     pub fn describe(&self, steps: &[BalanceStep]) -> Plan {
         let describe_move = |Move { collection, shard, from, to, leader, bytes, .. }| {
             let [from, to, leader] = [from, to, leader].map(|node| node.map(|node| self.catalog.name_of(node)));
-            PlannedMove { collection, shard, from, to, leader, bytes }
+            PlannedMove { collection, shard: shard.0, from, to, leader, bytes }
         };
         let moves: Vec<_> = self.moves(steps).into_iter().map(describe_move).collect();
         let loads = self.layout.loads().into_iter().zip(self.layout.after(steps).loads());

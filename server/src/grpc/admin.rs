@@ -36,7 +36,7 @@ impl AdminService for GrpcApi {
     }
 
     async fn move_replica(&self, request: Request<MoveReplicaRequest>) -> GrpcResult<MoveReplicaResponse> {
-        let plan = self.coordinator.moves.move_replica(&request.into_inner().try_into()?).await?;
+        let plan = self.coordinator.moves.move_replica(request.get_ref()).await?;
         respond(MoveReplicaResponse { plan: Some(plan.into()) })
     }
 

@@ -1,6 +1,9 @@
 //! The cluster's status, and the check that replicas agree.
 
-pub use culet_proto::v1::{AddCoordinatorRequest, RemoveCoordinatorRequest, ReplicaVerification, VerifyRequest};
+pub use culet_proto::v1::{
+    AddCoordinatorRequest, RemoveCoordinatorRequest, ReplicaVerification, ShardVerification, VerifyRequest,
+    VerifyResponse as Verification,
+};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -134,26 +137,4 @@ pub struct ReplicaStatus {
     pub lag: u64,
     /// Whether the replica has yet to catch up with its leader since its node started.
     pub catching_up: bool,
-}
-
-/// Whether the replicas of each shard hold the same documents at the same log index.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(default)]
-pub struct Verification {
-    /// Whether every shard is `ok`.
-    pub ok: bool,
-    pub shards: Vec<ShardVerification>,
-}
-
-/// The result of the check for one shard.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(default)]
-pub struct ShardVerification {
-    pub collection: String,
-    pub shard: ShardId,
-    /// Whether every replica responded, and all have the same digest.
-    pub ok: bool,
-    /// The log index at which the replicas were compared.
-    pub index: u64,
-    pub replicas: Vec<ReplicaVerification>,
 }

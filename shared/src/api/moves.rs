@@ -1,27 +1,13 @@
 //! Requests that move replicas. Each is a dry run unless it sets `apply`, and is idempotent if it has a `request_id`.
 
 pub use culet_proto::v1::{
-    DrainNodeRequest, PlannedNode, RebalanceRequest, RemoveNodeRequest, SetReplicasRequest, UndrainNodeRequest,
-    UpdateSettingsRequest,
+    DrainNodeRequest, MoveReplicaRequest, PlannedMove, PlannedNode, RebalanceRequest, RemoveNodeRequest,
+    SetReplicasRequest, UndrainNodeRequest, UpdateSettingsRequest,
 };
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Operation;
-use crate::ShardId;
-
-/// The replica to move.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct MoveReplicaRequest {
-    pub collection: String,
-    pub shard: ShardId,
-    pub from: String,
-    pub to: String,
-    #[serde(default)]
-    pub apply: bool,
-    pub request_id: Option<String>,
-}
 
 /// A list of replica moves, and their effect on each node.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -34,23 +20,6 @@ pub struct Plan {
     /// The operation that runs the moves. Set only if the plan was applied and has a move.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub operation: Option<Operation>,
-}
-
-/// One change to one shard. A move without `from` adds a replica, one without `to` drops a replica, and one with
-/// neither only changes the leader.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(default)]
-pub struct PlannedMove {
-    pub collection: String,
-    pub shard: ShardId,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub from: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub to: Option<String>,
-    /// The node that leads afterwards, if the leader changes.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub leader: Option<String>,
-    pub bytes: u64,
 }
 
 /// The cluster's settings for moving and repairing replicas.

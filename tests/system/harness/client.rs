@@ -259,7 +259,7 @@ impl Client {
 
     pub async fn verify(&self, request: &VerifyRequest) -> Result<Verification> {
         match self {
-            Self::Grpc(channel) => rpc!(Admin(channel).verify(request.clone())).try_into(),
+            Self::Grpc(channel) => Ok(rpc!(Admin(channel).verify(request.clone()))),
             Self::Http(http) => post(http, "/v1/admin/verify", request).await,
         }
     }

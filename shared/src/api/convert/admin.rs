@@ -14,10 +14,6 @@ convert_structs! {
     CollectionStatus = CollectionStatus { name, epoch, replicas, documents, bytes, labels, shards, index_version }
     ShardStatus = ShardStatus { shard, leader, documents, bytes, replicas }
     ReplicaStatus = ReplicaStatus { node, state, role, documents, bytes, applied, lag, catching_up }
-
-    Verification = VerifyResponse { ok, shards }
-    ShardVerification = ShardVerification { collection, shard, ok, index, replicas }
-
 }
 
 convert_enums! {

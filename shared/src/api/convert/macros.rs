@@ -109,7 +109,7 @@ macro_rules! unwrapped {
     )*};
 }
 
-unchanged!(bool, u32, u64, f32, f64, String, culet_proto::v1::PlannedNode, culet_proto::v1::ReplicaVerification);
+unchanged!(bool, u32, u64, f32, f64, String, culet_proto::v1::PlannedMove, culet_proto::v1::PlannedNode);
 unwrapped!(Epoch(u64), OperationId(u64), Ordinal(u32), ShardId(u32), FacetKey(String));
 
 impl<P, T: ProtoConvert<P>> ProtoConvert<Option<P>> for Option<T> {

@@ -10,11 +10,7 @@ convert_structs! {
     Task = Task { name, state, step, done, total, unit }
     OperationList = ListOperationsResponse { operations }
 
-    MoveReplicaRequest = MoveReplicaRequest { collection, shard, from, to, apply, request_id }
-
     Plan = Plan { moves, bytes, nodes, operation }
-    PlannedMove = PlannedMove { collection, shard, from, to, leader, bytes }
-
     Settings = UpdateSettingsResponse { moves_at_once, bandwidth, repair_after_seconds }
 }
 
