@@ -4,30 +4,39 @@ use std::num::NonZeroU64;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
-/// How to read a file. Each field is named after its flag. An option that does not apply to a file's format is ignored,
-/// so that files of several formats can be read together.
-#[derive(Clone, Debug, Default)]
+/// How to read a file. Each field is a flag, and its comment is the flag's help. An option that does not apply to a
+/// file's format is ignored, so that files of several formats can be read together.
+#[derive(clap::Args, Clone, Debug, Default)]
 pub struct Options {
-    /// `--encoding`
+    /// The text's encoding, such as windows-1252 or shift_jis [default: UTF-8, or what a byte order mark says]
+    #[arg(long, value_name = "NAME")]
     pub encoding: Option<Encoding>,
-    /// `--delimiter`
+    /// The separator of a table's cells: comma, semicolon, tab, pipe, space or a character [default: detected]
+    #[arg(long, value_name = "CHAR")]
     pub delimiter: Option<Delimiter>,
-    /// `--sheet`: a sheet's name, or else its number, from 1.
+    /// The sheet of a workbook, by its name or its number from 1
+    #[arg(long, value_name = "NAME")]
     pub sheet: Option<String>,
-    /// `--header-line`: the line or row at which a table starts. With `no_header`, that of its first values.
+    /// The line or row at which a table starts [default: detected]
+    #[arg(long, value_name = "N")]
     pub header_line: Option<NonZeroU64>,
-    /// `--no-header`: the columns are called `column_1`, `column_2` and so on.
+    /// The table has no header; its columns are called column_1, column_2 and so on
+    #[arg(long)]
     pub no_header: bool,
-    /// `--short-rows`: a row may lack its last cells.
+    /// A row with fewer cells than the header has no value in its last columns, and is not invalid
+    #[arg(long)]
     pub short_rows: bool,
-    /// `--no-quotes`: a quote is a character like any other.
+    /// A table has no quoting: a quote is a character like any other
+    #[arg(long)]
     pub no_quotes: bool,
-    /// `--skip-lines`: lines or rows of a table that are left out.
+    /// Lines or rows of a table to leave out, such as 2,40-42,94-
+    #[arg(long, value_name = "LINES", value_delimiter = ',')]
     pub skip_lines: Vec<Lines>,
-    /// `--keep-rows`: what looks like a total, a note or a second header is a row.
+    /// Load what looks like units, a total or a note as a row
+    #[arg(long)]
     pub keep_rows: bool,
-    /// `--rows-at`: the key of the array of documents in a JSON object, with dots between nested keys. `.` says that
-    /// the object is itself the document. In XML, the name of the elements that are the documents.
+    /// The key of the array of documents in JSON, with dots between nested keys, or . for none; in XML, their element
+    #[arg(long, value_name = "KEY")]
     pub rows_at: Option<String>,
 }
 

@@ -1,12 +1,11 @@
 //! `schema`, and the flags for reading files, which `load` and `explore` take too.
 
 use std::io::{self, Write};
-use std::num::NonZeroU64;
 use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
-use culet_files::{Delimiter, Encoding, InputFile, Lines, Options};
+use culet_files::{InputFile, Options};
 use culet_infer::{DateOrder, DecimalMark, FormatHints, IdChoice};
 
 use super::json_input::read_json;
@@ -61,54 +60,14 @@ struct ReadFlags {
     /// The first of the hundred years that years of two digits mean, where inference cannot tell
     #[arg(long, value_name = "YEAR", value_parser = clap::value_parser!(u32).range(100..=9900))]
     years_from: Option<u32>,
-    /// The text's encoding, such as windows-1252 or shift_jis [default: UTF-8, or what a byte order mark says]
-    #[arg(long, value_name = "NAME")]
-    encoding: Option<Encoding>,
-    /// The separator of a table's cells: comma, semicolon, tab, pipe, space or a character [default: detected]
-    #[arg(long, value_name = "CHAR")]
-    delimiter: Option<Delimiter>,
-    /// The sheet of a workbook, by its name or its number from 1
-    #[arg(long, value_name = "NAME")]
-    sheet: Option<String>,
-    /// The line or row at which a table starts [default: detected]
-    #[arg(long, value_name = "N")]
-    header_line: Option<NonZeroU64>,
-    /// The table has no header; its columns are called column_1, column_2 and so on
-    #[arg(long)]
-    no_header: bool,
-    /// A row with fewer cells than the header has no value in its last columns, and is not invalid
-    #[arg(long)]
-    short_rows: bool,
-    /// A table has no quoting: a quote is a character like any other
-    #[arg(long)]
-    no_quotes: bool,
-    /// Lines or rows of a table to leave out, such as 2,40-42,94-
-    #[arg(long, value_name = "LINES", value_delimiter = ',')]
-    skip_lines: Vec<Lines>,
-    /// Load what looks like units, a total or a note as a row
-    #[arg(long)]
-    keep_rows: bool,
-    /// The key of the array of documents in JSON, with dots between nested keys, or . for none; in XML, their element
-    #[arg(long, value_name = "KEY")]
-    rows_at: Option<String>,
+    #[command(flatten)]
+    options: Options,
 }
 
 impl ReadFlags {
     fn open(self, files: &[PathBuf]) -> Result<(Vec<InputFile>, InferenceOptions)> {
-        let options = Options {
-            encoding: self.encoding,
-            delimiter: self.delimiter,
-            sheet: self.sheet,
-            header_line: self.header_line,
-            no_header: self.no_header,
-            short_rows: self.short_rows,
-            no_quotes: self.no_quotes,
-            skip_lines: self.skip_lines,
-            keep_rows: self.keep_rows,
-            rows_at: self.rows_at,
-        };
         let inputs = files.iter().map(|path| InputFile::all_at(path)).collect::<Result<Vec<_>>>()?;
-        let inputs = inputs.into_iter().flatten().map(|input| input.with(options.clone())).collect();
+        let inputs = inputs.into_iter().flatten().map(|input| input.with(self.options.clone())).collect();
         let id = self.id.map_or(if self.generate_ids { IdChoice::Generate } else { IdChoice::Infer }, IdChoice::Key);
         let hints = FormatHints { decimal: self.decimal, date_order: self.date_order, years_from: self.years_from };
         Ok((inputs, InferenceOptions { id, hints, skip_invalid: self.skip_invalid }))
