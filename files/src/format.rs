@@ -70,11 +70,7 @@ impl FileFormat {
 }
 
 /// Opens a stream. Its content decides the format, and `extension` only breaks ties.
-pub fn open(bytes: impl Read + Send + 'static, ext: &str) -> Result<Box<dyn RowReader>> {
-    open_with(bytes, ext, &Options::default())
-}
-
-pub fn open_with(bytes: impl Read + Send + 'static, ext: &str, options: &Options) -> Result<Box<dyn RowReader>> {
+pub fn open(bytes: impl Read + Send + 'static, ext: &str, options: &Options) -> Result<Box<dyn RowReader>> {
     open_stream(PeekReader::new(bytes), ext, options, 0)
 }
 
@@ -88,7 +84,7 @@ pub fn open_file(file: SeekableFile, ext: &str, options: &Options, layers: usize
 }
 
 /// Opens a stream that has been decompressed `layers` times already.
-pub fn open_stream(mut bytes: PeekReader, ext: &str, options: &Options, layers: usize) -> Result<Box<dyn RowReader>> {
+fn open_stream(mut bytes: PeekReader, ext: &str, options: &Options, layers: usize) -> Result<Box<dyn RowReader>> {
     ensure!(layers <= MAX_LAYERS, "it is compressed more than {MAX_LAYERS} times over");
     let unpacked = match FileFormat::of(bytes.peek(SIGNATURE_BYTES)?)? {
         FileFormat::Gzip => PeekReader::new(NamedDecoder("gzip", MultiGzDecoder::new(bytes))),

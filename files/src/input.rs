@@ -93,7 +93,7 @@ impl InputFile {
     pub fn rows(&self, progress: &ProgressBar) -> Result<Box<dyn RowReader>> {
         let open = || match self.seekable(progress)? {
             Some(seekable) => format::open_file(seekable, &self.extension, &self.options, 0),
-            None => format::open_with(progress.wrap_read(self.pipe()?), &self.extension, &self.options),
+            None => format::open(progress.wrap_read(self.pipe()?), &self.extension, &self.options),
         };
         open().map(|rows| self.partitions.added_to(rows)).with_context(|| format!("cannot read {}", self.name))
     }

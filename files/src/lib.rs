@@ -25,7 +25,7 @@ mod warnings;
 mod workbook;
 mod xml;
 
-pub use format::{open, open_with};
+pub use format::open;
 pub use input::InputFile;
 pub use options::{Delimiter, Encoding, Lines, Options};
 pub use row::{Row, RowContent, RowReader};

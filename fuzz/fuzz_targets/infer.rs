@@ -17,7 +17,7 @@ const MAX_ROWS: usize = 2000;
 
 /// None if the input is refused: it has an invalid row, no row, or too many.
 fn infer(bytes: &[u8], hints: FormatHints) -> Option<Schema> {
-    let mut rows = culet_files::open(Cursor::new(bytes.to_vec()), "").ok()?;
+    let mut rows = culet_files::open(Cursor::new(bytes.to_vec()), "", &Default::default()).ok()?;
     let mut profiler = Profiler::new(IdChoice::Generate, hints, None);
     profiler.begin(RowLocation::default(), rows.text_keys());
     for _ in 0..MAX_ROWS {
@@ -38,7 +38,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some(schema) = infer(bytes, hints) else { return };
     assert_eq!(schema.validate(), Ok(()));
 
-    let rows = culet_files::open(Cursor::new(bytes.to_vec()), "").unwrap();
+    let rows = culet_files::open(Cursor::new(bytes.to_vec()), "", &Default::default()).unwrap();
     let mut documents = DocumentReader::new(rows, &schema, true);
     let mut batch = DocumentBatch::of_new_documents(&schema, &Limits::default()).unwrap();
     while let Some(document) = documents.next_document().unwrap() {

@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use culet_files::{Options, Row, RowContent, open_with};
+use culet_files::{Options, Row, RowContent, open};
 
 /// A few bytes of Parquet can stand for billions of rows.
 const MAX_ROWS: usize = 2000;
@@ -20,7 +20,7 @@ pub struct ReadResult {
 
 pub fn read(bytes: impl Read + Send + 'static, extension: &str, options: &Options) -> ReadResult {
     let mut reading = ReadResult::default();
-    let mut rows = match open_with(bytes, extension, options) {
+    let mut rows = match open(bytes, extension, options) {
         Ok(rows) => rows,
         Err(error) => return ReadResult { error: Some(format!("{error:#}")), ..reading },
     };

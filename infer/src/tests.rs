@@ -13,7 +13,7 @@ fn infer_with(text: &str, id: IdChoice) -> Result<InferredSchema> {
 
 fn infer_from(mut profiler: Profiler, files: &[&str]) -> Result<InferredSchema> {
     for text in files {
-        let mut rows = culet_files::open(Cursor::new(text.to_string()), "")?;
+        let mut rows = culet_files::open(Cursor::new(text.to_string()), "", &Default::default())?;
         profiler.begin(RowLocation { unit: rows.unit(), ..RowLocation::default() }, rows.text_keys());
         while let Some(row) = rows.next()? {
             profiler.observe(&row).map_err(anyhow::Error::msg)?;

@@ -9,7 +9,7 @@ mod xml;
 
 use std::io::{self, Cursor, Read};
 
-use crate::{Options, Row, RowContent, open_with};
+use crate::{Options, Row, RowContent, open};
 
 /// Everything that reading a file returned.
 #[derive(Debug, Default, PartialEq)]
@@ -25,7 +25,7 @@ struct ReadResult {
 fn read_stream(bytes: impl Read + Send + 'static, extension: &str, options: &Options) -> ReadResult {
     let mut result = ReadResult::default();
     let read_all = || -> anyhow::Result<()> {
-        let mut rows = open_with(bytes, extension, options)?;
+        let mut rows = open(bytes, extension, options)?;
         result.saved.extend(rows.header().into_iter().flat_map(|header| [header, b"\n".into()].concat()));
         while let Some(Row { line, content }) = rows.next()? {
             let content = match content {

@@ -185,5 +185,5 @@ proptest! {
 fn only_a_column_of_strings_is_declared_to_be_text() {
     let columns = [vec![(0, 0, json!("12"))], vec![(0, 0, json!(0))]];
     let bytes = file("required binary a (STRING); required int32 b (DATE);", &columns, 1);
-    assert_eq!(crate::open(std::io::Cursor::new(bytes), "").unwrap().text_keys(), ["a"]);
+    assert_eq!(crate::open(std::io::Cursor::new(bytes), "", &Default::default()).unwrap().text_keys(), ["a"]);
 }
