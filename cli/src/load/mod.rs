@@ -52,6 +52,7 @@ impl LoadJob {
             found => Some(found?),
         };
         let name = self.collection.clone();
+        let nothing_written = |error| with_outcome(error, "Nothing was written.");
         let stats = match &existing {
             Some(old) if self.replace => {
                 // The replacement begins before the input is read, so that concurrent writes are recorded.
@@ -130,9 +131,8 @@ impl LoadJob {
         self.make_rereadable().await?;
         let (inputs, previous) = (self.inputs.clone(), existing.cloned());
         let inferred = spawn_blocking(move || inference.run(&inputs, previous, false)).await??;
-        print_schema(
-            [print::schema::draw_inferred(&inferred, Screen::of_stdout().width), vec![Line::default()]].concat(),
-        );
+        let lines = print::schema::draw_inferred(&inferred, Screen::of_stdout().width);
+        print_schema([lines, vec![Line::default()]].concat());
         self.has_inferred = true;
         let (shards, replicas) = existing.map(|schema| (schema.shards, schema.replicas)).unwrap_or_default();
         self.with_shard_counts(Schema { shards, replicas, inferred_fields: true, inferred_id, ..inferred.schema })
@@ -199,15 +199,11 @@ fn with_id(schema: Schema, id: &IdChoice) -> Schema {
     }
 }
 
-fn nothing_written(error: anyhow::Error) -> anyhow::Error {
-    send::with_outcome(error, "Nothing was written.")
-}
-
 impl LoadResult {
     pub fn draw(&self) -> Line {
         let LoadStats { upserted, skipped, .. } = self.stats;
-        let mut line = Line::new(GOOD, "Loaded ")
-            .with(PLAIN, format!("{} into {}", number::counted(upserted, "document"), self.collection.name));
+        let loaded = format!("{} into {}", number::counted(upserted, "document"), self.collection.name);
+        let mut line = Line::new(GOOD, "Loaded ").with(PLAIN, loaded);
         line.push(DIM, format!(" in {}", number::duration(self.took)));
         if skipped > 0 {
             line.push(print::WARNING, format!(", and skipped {}", number::counted(skipped, "invalid row")));
