@@ -44,11 +44,15 @@ id! {
     OperationId(u64)
 }
 id! {
-    /// A field's position in its schema.
-    FieldId(u16)
+    /// A field of a schema, or one attribute of a pattern such as `specs.*`.
+    ///
+    /// The low 16 bits are the position in the schema of the field or the pattern. The high 32 bits are 0 for a field,
+    /// and for an attribute they are the ordinal of its name. So a predicate or an operation can name an attribute, and
+    /// a shard needs no list of them.
+    FieldId(u64)
 }
 
-crate::proto_newtype!(Ordinal(u32), ShardId(u32), NodeId(u64), Epoch(u64), OperationId(u64), FieldId(u32), IdHash(u64));
+crate::proto_newtype!(Ordinal(u32), ShardId(u32), NodeId(u64), Epoch(u64), OperationId(u64), FieldId(u64), IdHash(u64));
 
 impl Ordinal {
     /// The root of every taxonomy. The root's children are the fields.
@@ -60,8 +64,49 @@ impl Ordinal {
 }
 
 impl FieldId {
+    const NUMBERS: u64 = 1 << 16;
+    const NAMES: u64 = 1 << 17;
+
+    /// Stands for the name of an attribute that no document has ever had.
+    pub const UNKNOWN_NAME: Ordinal = Ordinal(u32::MAX);
+
+    /// The position in the schema. An attribute has that of its pattern.
     pub fn index(self) -> usize {
-        usize::from(self.0)
+        usize::from(self.0 as u16)
+    }
+
+    /// The field itself, or the pattern that an attribute belongs to.
+    pub fn declared(self) -> Self {
+        Self(self.index() as u64)
+    }
+
+    /// The attribute of this pattern that has the given name.
+    pub fn attribute(self, name: Ordinal) -> Self {
+        Self(self.declared().0 | u64::from(name.0) << 32)
+    }
+
+    /// The ordinal of an attribute's name. None for any other field.
+    pub fn attribute_name(self) -> Option<Ordinal> {
+        Some(Ordinal((self.0 >> 32) as u32)).filter(|&name| name != Ordinal::ROOT)
+    }
+
+    /// A float field that has only the numbers of this `auto` attribute.
+    pub fn numbers(self) -> Self {
+        Self(self.0 | Self::NUMBERS)
+    }
+
+    pub fn is_numbers(self) -> bool {
+        self.0 & Self::NUMBERS != 0
+    }
+
+    /// A keyword field whose values are the names of this pattern's attributes. A document has the name of each
+    /// attribute in which it has a value.
+    pub fn names(self) -> Self {
+        Self(self.declared().0 | Self::NAMES)
+    }
+
+    pub fn is_names(self) -> bool {
+        self.0 & Self::NAMES != 0
     }
 }
 

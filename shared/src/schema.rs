@@ -1,5 +1,7 @@
 //! A collection's schema, in its JSON form.
 
+use std::sync::LazyLock;
+
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -25,10 +27,34 @@ pub struct Schema {
     /// Whether `culet load` chose the id field. If so, it rejects input with duplicate ids.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub inferred_id: bool,
+    /// Makes each document a product with variants.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub variants: Option<Variants>,
     /// The fields by name. A name is also the document key that the field is read from. Dots reach into nested objects
     /// and through arrays.
     // A field's position here is its `FieldId`.
     pub fields: IndexMap<String, Field>,
+}
+
+/// Where a product's variants are. A field that reads from under `key` is a variant field.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Variants {
+    pub key: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub id_field: Option<String>,
+}
+
+impl Variants {
+    /// The key of a variant that holds its id.
+    pub fn id_field(&self) -> &str {
+        self.id_field.as_deref().unwrap_or("id")
+    }
+
+    /// The part of a document key that is read within a variant: `color` for `variants.color`. None for a product's key.
+    pub fn inner_key<'a>(&self, key: &'a str) -> Option<&'a str> {
+        key.strip_prefix(&self.key)?.strip_prefix('.')
+    }
 }
 
 /// The type of a field's values.
@@ -44,6 +70,7 @@ pub enum FieldType {
     Boolean,
     Datetime,
     Geo,
+    Auto,
 }
 
 /// One field of a schema. Every field may have several values in a document.
@@ -97,21 +124,72 @@ impl Schema {
             let hint = did_you_mean(name, self.fields.keys().map(String::as_str));
             Error::invalid("UNKNOWN_FIELD", format!("the schema has no field {name:?}{hint}"))
         })?;
-        Ok((FieldId(index as u16), field))
+        Ok((FieldId(index as u64), field))
+    }
+
+    /// A field's name. An attribute has the name of its pattern.
+    pub fn name(&self, id: FieldId) -> &str {
+        self.fields.get_index(id.index()).map_or("", |(name, _)| name)
+    }
+
+    /// Whether a field, a pattern or an attribute reads from the variants.
+    pub fn is_variant_field(&self, id: FieldId) -> bool {
+        let (Some(variants), Some((name, field))) = (&self.variants, self.fields.get_index(id.index())) else {
+            return false;
+        };
+        field.keys(name).any(|key| variants.inner_key(key).is_some())
+    }
+
+    /// Whether this is a pattern, or one of a pattern's attributes.
+    pub fn is_pattern(&self, id: FieldId) -> bool {
+        self.fields.get_index(id.index()).is_some_and(|(name, field)| field.pattern_prefix(name).is_some())
+    }
+
+    /// Each pattern, with the text that the names of its attributes begin with.
+    pub fn patterns(&self) -> impl Iterator<Item = (FieldId, &str)> {
+        self.iter().filter_map(|(id, name, field)| Some((id, field.pattern_prefix(name)?)))
+    }
+
+    /// The longest pattern that a name fits. Declared fields and ids are no attributes, and a variant's keys fit only a
+    /// pattern under the variants.
+    pub fn pattern_of(&self, name: &str) -> Option<FieldId> {
+        self.longest_pattern(self.patterns(), name)
+    }
+
+    /// Like [`Self::pattern_of`], for a caller that has collected the patterns.
+    pub(crate) fn longest_pattern<'p>(
+        &self,
+        patterns: impl Iterator<Item = (FieldId, &'p str)>,
+        name: &str,
+    ) -> Option<FieldId> {
+        let in_variant = |key| self.variants.as_ref().and_then(|variants| variants.inner_key(key));
+        let is_reserved = |variants: &Variants| name == variants.key || in_variant(name) == Some(variants.id_field());
+        if self.fields.contains_key(name) || name == self.id_field() || self.variants.as_ref().is_some_and(is_reserved)
+        {
+            return None;
+        }
+        let fits = |&(_, prefix): &(FieldId, &str)| {
+            name.len() > prefix.len() && name.starts_with(prefix) && (in_variant(name).is_none() || !prefix.is_empty())
+        };
+        patterns.filter(fits).max_by_key(|(_, prefix)| prefix.len()).map(|(id, _)| id)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (FieldId, &str, &Field)> {
-        self.fields.iter().enumerate().map(|(index, (name, field))| (FieldId(index as u16), name.as_str(), field))
+        self.fields.iter().enumerate().map(|(index, (name, field))| (FieldId(index as u64), name.as_str(), field))
     }
 
     /// Whether an existing collection with this schema satisfies `requested`. The order of fields does not matter, nor
     /// whether a default is explicit, and an unspecified number of shards or replicas matches any number.
     pub fn same_as(&self, requested: &Self) -> bool {
+        fn variants(schema: &Schema) -> Option<(&str, &str)> {
+            schema.variants.as_ref().map(|variants| (variants.key.as_str(), variants.id_field()))
+        }
         let has = |(name, field): (&String, &Field)| {
             self.fields.get(name).is_some_and(|own| own.spelled_out(name) == field.spelled_out(name))
         };
         self.id_field() == requested.id_field()
             && self.generate_ids == requested.generate_ids
+            && variants(self) == variants(requested)
             && (requested.shards.is_none() || requested.shards == self.shards)
             && (requested.replicas.is_none() || requested.replicas == self.replicas)
             && self.fields.len() == requested.fields.len()
@@ -119,11 +197,19 @@ impl Schema {
     }
 }
 
+/// An attribute has the type and the options of its pattern.
 impl std::ops::Index<FieldId> for Schema {
     type Output = Field;
 
     fn index(&self, id: FieldId) -> &Field {
-        &self.fields[id.index()]
+        static NUMBERS: LazyLock<Field> = LazyLock::new(|| Field::new(FieldType::Float));
+        static NAMES: LazyLock<Field> =
+            LazyLock::new(|| Field { case_sensitive: true, ..Field::new(FieldType::Keyword) });
+        match id {
+            _ if id.is_numbers() => &NUMBERS,
+            _ if id.is_names() => &NAMES,
+            _ => &self.fields[id.index()],
+        }
     }
 }
 
@@ -141,6 +227,12 @@ impl Field {
         self.from.iter().map(String::as_str).chain(self.from.is_empty().then_some(name))
     }
 
+    /// For a pattern, the text that the names of its attributes begin with: `specs.` for `specs.*`, and none for `*`. A
+    /// field with `from` is never a pattern, so a key that ends in `*` can still be read.
+    pub fn pattern_prefix<'a>(&self, name: &'a str) -> Option<&'a str> {
+        name.strip_suffix('*').filter(|prefix| self.from.is_empty() && (prefix.is_empty() || prefix.ends_with('.')))
+    }
+
     /// Whether each key holds one part of a value (of a path or a point), instead of separate values.
     pub fn is_composite(&self) -> bool {
         self.from.len() > 1 && matches!(self.kind, FieldType::Path | FieldType::Geo)
@@ -148,7 +240,9 @@ impl Field {
 
     fn spelled_out(&self, name: &str) -> Self {
         let mut field = self.clone();
-        field.from = self.keys(name).map(str::to_owned).collect();
+        if self.pattern_prefix(name).is_none() {
+            field.from = self.keys(name).map(str::to_owned).collect();
+        }
         field.separator = Some(self.separator().to_owned());
         field.decimal.get_or_insert_with(|| ".".to_owned());
         field.missing.sort_unstable();

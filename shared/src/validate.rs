@@ -8,8 +8,10 @@ use crate::{Error, Result};
 pub const MAX_SHARDS: u32 = 1024;
 pub const MAX_REPLICAS: u32 = 9;
 pub const MAX_FIELDS: usize = 1024;
+/// The most names of attributes that a collection can have, over all its patterns.
+pub const MAX_ATTRIBUTE_NAMES: usize = 1_000_000;
 /// The maximum length of a field's name, a document key, and each text option.
-const MAX_NAME_BYTES: usize = 256;
+pub const MAX_NAME_BYTES: usize = 256;
 /// The maximum number of elements in `from` and in `missing`.
 const MAX_LIST: usize = 32;
 
@@ -56,9 +58,35 @@ impl Schema {
         if self.fields.len() > MAX_FIELDS {
             return refuse(format!("the schema has {} fields, and may have {MAX_FIELDS}", self.fields.len()));
         }
+        if let Some(variants) = &self.variants {
+            check_key("variants.key", &variants.key)?;
+            check_key("variants.id_field", variants.id_field())?;
+            if variants.key.contains('.') || variants.id_field().contains('.') {
+                return refuse("variants.key and variants.id_field cannot reach into nested objects with a dot");
+            }
+            if self.id_field() == variants.key || variants.inner_key(self.id_field()).is_some() {
+                return refuse("id_field is the product's id, and cannot be read from its variants");
+            }
+        }
         self.fields.iter().try_for_each(|(name, field)| {
-            check_field(name, field).map_err(|error| error.within(format_args!("field {:?}", start(name))))
+            let checked = check_field(name, field).and_then(|()| self.check_variant_keys(name, field));
+            checked.map_err(|error| error.within(format_args!("field {:?}", start(name))))
         })
+    }
+
+    fn check_variant_keys(&self, name: &str, field: &Field) -> Result<()> {
+        let Some(variants) = &self.variants else { return Ok(()) };
+        if field.keys(name).any(|key| key == variants.key) {
+            return refuse(format!(
+                "{0:?} holds the variants; name one of their keys, such as \"{0}.size\"",
+                variants.key
+            ));
+        }
+        let in_variants = field.keys(name).filter(|key| variants.inner_key(key).is_some()).count();
+        if (1..field.from.len()).contains(&in_variants) {
+            return refuse("`from` cannot mix keys of the product with keys of its variants");
+        }
+        Ok(())
     }
 }
 
@@ -66,6 +94,13 @@ fn check_field(name: &str, field: &Field) -> Result<()> {
     check_key("its name", name)?;
     if matches!(name, "_score" | "_weight") {
         return refuse("that name is reserved; give the field another, and name the key in `from`");
+    }
+    match field.pattern_prefix(name) {
+        None if field.kind == FieldType::Auto => {
+            return refuse("the type auto is for a pattern with no `from`, such as \"specs.*\"");
+        }
+        Some(_) if field.weighted => return refuse("a pattern cannot be `weighted`"),
+        _ => {}
     }
     check_options_fit_the_type(field)?;
     check_from(field)?;
@@ -92,10 +127,10 @@ fn check_field(name: &str, field: &Field) -> Result<()> {
 }
 
 fn check_options_fit_the_type(field: &Field) -> Result<()> {
-    use FieldType::{Boolean, Datetime, Float, Geo, Integer, Keyword, Path, Text};
+    use FieldType::{Auto, Boolean, Datetime, Float, Geo, Integer, Keyword, Path, Text};
     let options: [(&str, bool, &[FieldType]); 10] = [
         ("language", field.language.is_some(), &[Text]),
-        ("case_sensitive", field.case_sensitive, &[Keyword, Path]),
+        ("case_sensitive", field.case_sensitive, &[Keyword, Path, Auto]),
         ("weighted", field.weighted, &[Keyword]),
         ("separator", field.separator.is_some(), &[Path]),
         ("split", field.split.is_some(), &[Text, Keyword, Path, Integer, Float, Boolean, Datetime]),

@@ -100,7 +100,10 @@ impl KeyFilter {
         let (ordinals, mut bytes) = (Vec::from_iter((0..batch.labels().len() as u32).map(Ordinal)).into(), Vec::new());
         batch.documents().for_each(|parsed| parsed.pack(&ordinals, &mut bytes));
         let packed = document::unpack(&bytes).next().transpose()?;
-        evaluate(&predicate, &Vec::from_iter(packed.into_iter().flat_map(|packed| packed.entries())))
+        evaluate(
+            &predicate,
+            &Vec::from_iter(packed.into_iter().flat_map(|packed| packed.entries()).map(|it| (it.field, it.entry))),
+        )
     }
 }
 

@@ -90,7 +90,7 @@ fn first_spellings(batch: &DocumentBatch, schema: &Schema, former: &Collection) 
     let mut ordinals: Vec<Option<Ordinal>> = Vec::new();
     let spell = |own: BatchLabel| {
         let ordinal = namesakes[own.field.index()].and_then(|at| {
-            let field = culet_shared::FieldId(at as u16);
+            let field = culet_shared::FieldId(at as u64);
             let parent = own.parent.map_or_else(|| tree.field(field), |parent| ordinals[parent])?;
             tree.child(parent, &normalize::normalized_key(own.label, former.schema[field].case_sensitive))
         });

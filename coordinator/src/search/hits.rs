@@ -107,6 +107,6 @@ impl SearchContext {
         for keys in &self.query.projections {
             document = document::project(document.get(), keys)?;
         }
-        Ok(Hit { id, score: None, distance_km: None, document })
+        Ok(Hit { variants: None, id, score: None, distance_km: None, document })
     }
 }

@@ -53,7 +53,7 @@ impl LabelTree {
     /// The most labels that a tree can hold.
     pub const CAPACITY: usize = u32::MAX as usize;
 
-    /// The root, and below it the schema's keyword and path fields, in the schema's order.
+    /// The root, and below it the schema's keyword and path fields and its patterns, in the schema's order.
     pub fn new(schema: &Schema) -> Self {
         let mut arena = LabelArena::default();
         let mut tree = Self {
@@ -67,8 +67,9 @@ impl LabelTree {
             fields: Vec::new(),
             later_spellings: HashMap::new(),
         };
-        for (_, name, field) in schema.iter() {
-            let ordinal = field.kind.has_labels().then(|| tree.insert(Ordinal::ROOT, LabelText::new(name, name), name));
+        for (id, name, field) in schema.iter() {
+            let ordinal = (field.kind.has_labels() || schema.is_pattern(id))
+                .then(|| tree.insert(Ordinal::ROOT, LabelText::new(name, name), name));
             tree.fields.push(ordinal);
         }
         tree
@@ -79,15 +80,19 @@ impl LabelTree {
         self.parent.len()
     }
 
-    /// The ordinal of a field, if it is one that has labels.
+    /// The parent of a field's labels, if it has any. A pattern's labels are the names of its attributes, and an
+    /// attribute's labels are below its name.
     pub fn field(&self, field: FieldId) -> Option<Ordinal> {
-        *self.fields.get(field.index())?
+        match field.attribute_name() {
+            Some(name) => (name.index() < self.len()).then_some(name),
+            None => *self.fields.get(field.index())?,
+        }
     }
 
     /// The field that this label is in, or is. The root is in none.
     pub fn field_of(&self, ordinal: Ordinal) -> Option<FieldId> {
         let top = self.ancestry(ordinal).last()?;
-        self.fields.iter().position(|field| *field == Some(top)).map(|index| FieldId(index as u16))
+        self.fields.iter().position(|field| *field == Some(top)).map(|index| FieldId(index as u64))
     }
 
     #[inline]

@@ -71,7 +71,7 @@ impl ShardSnapshot {
             return Err(Error::internal(format_args!("the snapshot has no document at {address:?}")));
         }
         let (id, source) = fetch_stored(&self.searcher, tantivy::DocAddress::new(address.segment, address.doc))?;
-        Ok(FetchedDocument { address, id, source })
+        Ok(FetchedDocument { address, id, source, variants: Vec::new() })
     }
 
     /// The memory of the handlers and dictionaries. Snapshots of one shard share most of it.

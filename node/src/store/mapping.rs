@@ -4,7 +4,7 @@ use std::iter::Empty;
 use std::ops::Range;
 use std::sync::Arc;
 
-use culet_shared::document::{FieldEntry, PackedDocument};
+use culet_shared::document::{FieldEntry, PackedDocument, PackedEntry};
 use culet_shared::schema::{FieldType, Schema};
 use culet_shared::{Error, IdHash};
 use tantivy::schema::document::{ReferenceValue, ReferenceValueLeaf};
@@ -80,7 +80,7 @@ impl SchemaMapping {
         }
         // Entries are grouped by field, so each value must have its auxiliary entry before the next field starts.
         let (mut previous, mut unpaired) = (None, 0_isize);
-        for (field, entry) in document.entries() {
+        for PackedEntry { field, entry, .. } in document.entries() {
             let Some(mapped) = self.fields.get(field.index()) else {
                 return refusal("has a field that the schema lacks");
             };
@@ -108,7 +108,7 @@ impl SchemaMapping {
         doc.push_text(self.source, document.source);
         doc.cells.push((self.hash, FieldValue::Number(hash.0)));
         doc.cells.extend(document.spellings().map(|ordinal| (self.spellings, FieldValue::Number(ordinal.0.into()))));
-        for (field, entry) in document.entries() {
+        for PackedEntry { field, entry, .. } in document.entries() {
             let MappedField { values, aux, .. } = self.fields[field.index()];
             match entry {
                 FieldEntry::Text(text) => doc.push_text(values, text),

@@ -10,6 +10,7 @@ mod collection;
 mod convert;
 mod document;
 mod key;
+pub mod labels;
 mod moves;
 mod operation;
 mod rebuild;

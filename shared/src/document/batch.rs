@@ -3,14 +3,16 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::field::{FieldBuffers, FieldReader};
+use super::field::FieldBuffers;
 use super::intern::{BatchLabel, Interner};
 use super::json::Json;
-use super::keys::{KeyMatch, KeyTrie};
+use super::keys::KeyMatch;
 use super::packed::{self, UnresolvedDocs};
+use super::row::{KeyRole, RowKeys, RowReader};
+use super::variants::each_variant;
 use super::{RawDocument, id};
 use crate::schema::Schema;
-use crate::{FieldId, Limits, Ordinal, Result};
+use crate::{Limits, Ordinal, Result};
 
 /// A packed document may be at most this many times the document size limit. Many fields can read the same key, and a
 /// path from several keys repeats its ancestors, so without a bound a document could outgrow a log entry.
@@ -21,10 +23,8 @@ const MAX_GROWTH: usize = 3;
 pub struct DocumentBatch {
     schema: Schema,
     limits: Limits,
-    /// The id's key, and then each field's keys.
-    keys: KeyTrie,
-    /// For each of `keys`: its field, and its position among that field's keys. `None` for the id.
-    owners: Vec<Option<(FieldId, usize)>>,
+    product_keys: RowKeys,
+    variant_keys: Option<RowKeys>,
 
     checks_ids_for_urls: bool,
 
@@ -63,15 +63,12 @@ impl DocumentBatch {
     /// Creates an empty batch. Fails if the schema is invalid.
     pub fn new(schema: &Schema, limits: &Limits) -> Result<Self> {
         schema.validate()?;
-        let of_fields = schema.iter().flat_map(|(id, name, field)| {
-            field.keys(name).enumerate().map(move |(position, key)| (key, Some((id, position))))
-        });
-        let (keys, owners): (Vec<_>, _) = std::iter::once((schema.id_field(), None)).chain(of_fields).unzip();
+
         Ok(Self {
             schema: schema.clone(),
             limits: limits.clone(),
-            keys: KeyTrie::new(keys),
-            owners,
+            product_keys: RowKeys::of_product(schema),
+            variant_keys: RowKeys::of_variant(schema),
             checks_ids_for_urls: false,
             labels: Interner::default(),
             ids: String::new(),
@@ -109,8 +106,9 @@ impl DocumentBatch {
 
     fn read(&mut self, raw: RawDocument, generate_id: impl FnOnce() -> String) -> Result<()> {
         let json = raw.bounded(&self.limits)?;
-        let found = self.keys.find(json)?;
-        let (ids, values) = found.split_at(found.partition_point(|found| self.owners[found.key].is_none()));
+        let found = self.product_keys.trie.find(json)?;
+        let (ids, values) =
+            found.split_at(found.partition_point(|found| self.product_keys.roles[found.key] == KeyRole::Id));
         let id = match id::read(self.schema.id_field(), ids, &self.limits)? {
             Some(id) => id,
             None if self.schema.generate_ids => generate_id().into(),
@@ -122,7 +120,7 @@ impl DocumentBatch {
 
         let source = on_one_line(json);
         self.encoded.begin(&id, &source);
-        self.read_fields(values, &source).map_err(|mut error| {
+        self.read_fields(json, values, &source).map_err(|mut error| {
             // Name the id too, since a whole array of documents may be on one line.
             if let [only] = ids {
                 error.message += &format!(" (id {})", only.json);
@@ -140,26 +138,17 @@ impl DocumentBatch {
         Ok(())
     }
 
-    fn read_fields(&mut self, mut values: &[KeyMatch], source: &str) -> Result<()> {
-        let Self { schema, limits, owners, labels, encoded, scratch, .. } = self;
+    fn read_fields<'a>(&mut self, product: Json<'a>, found: &[KeyMatch<'a>], source: &str) -> Result<()> {
+        let Self { schema, limits, product_keys, variant_keys, labels, encoded, scratch, .. } = self;
         let furthest = encoded.bytes.len().saturating_add(limits.document_bytes.max.saturating_mul(MAX_GROWTH));
-        while let Some(first) = values.first()
-            && let Some((id, position)) = owners[first.key]
-            && let Some((name, field)) = schema.fields.get_index(id.index())
-        {
-            let first_key = first.key - position;
-            let count = values.iter().take_while(|found| found.key < first_key + field.from.len().max(1)).count();
-            let own;
-            (own, values) = values.split_at(count);
-            FieldReader { id, field, first_key, limits, source, labels, encoded, scratch }
-                .read(own)
-                .map_err(|error| error.within(format_args!("field {name:?}")))?;
-            if encoded.bytes.len() > furthest {
-                let fault = format_args!("field {name:?}: the values take several times the bytes of a whole document");
-                return Err(limits.document_bytes.exceeded(fault));
-            }
-        }
-        Ok(())
+        let mut reader = RowReader { schema, limits, source, labels, encoded, scratch, furthest };
+        let Some((variants, keys)) = reader.read(product_keys, product, found)?.zip(variant_keys.as_ref()) else {
+            return Ok(());
+        };
+        each_variant(variants, |variant| {
+            reader.encoded.begin_variant();
+            reader.read(keys, variant, &keys.trie.find(variant)?).map(drop)
+        })
     }
 
     pub fn len(&self) -> usize {

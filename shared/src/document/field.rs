@@ -12,6 +12,10 @@ use crate::value::geo::Point;
 use crate::value::scalar;
 use crate::{Error, FieldId, Limits, Result, Value};
 
+/// Takes the place of a weight to mark a label of an `auto` attribute, since its number in the batch could be 0 or 1,
+/// as a boolean's value is.
+const AUTO_LABEL: Option<Value> = Some(Value::MIN);
+
 /// Buffers that are reused across documents, to avoid allocation.
 #[derive(Debug, Default)]
 pub(super) struct FieldBuffers {
@@ -25,6 +29,8 @@ pub(super) struct FieldBuffers {
 pub(super) struct FieldReader<'r> {
     pub id: FieldId,
     pub field: &'r Field,
+    /// For an attribute, the number in the batch of its name, which is the parent of its labels.
+    pub attribute: Option<u32>,
     /// The [`KeyMatch::key`] of the field's first key. The field's other keys follow consecutively.
     pub first_key: usize,
     pub limits: &'r Limits,
@@ -50,15 +56,22 @@ impl FieldReader<'_> {
         let FieldBuffers { values, steps } = self.scratch;
         values.sort_unstable();
         // Keep duplicate numbers and weights, since metrics count each occurrence.
-        if !self.field.kind.is_number() && !self.field.weighted {
+        if self.field.kind == FieldType::Auto {
+            values.dedup_by(|a, b| a == b && a.0.auto_type() != FieldType::Float);
+        } else if !self.field.kind.is_number() && !self.field.weighted {
             values.dedup();
         }
         for &(value, aux) in &*values {
             match self.field.kind {
                 FieldType::Keyword => self.encoded.keyword(self.id, value.0 as u32),
+                FieldType::Auto if aux == AUTO_LABEL => {
+                    self.encoded.keyword(self.id, value.0 as u32);
+                    continue;
+                }
                 FieldType::Path => {
                     steps.clear();
                     self.labels.ancestry(value.0 as u32, steps);
+                    steps.truncate(steps.len() - usize::from(self.attribute.is_some()));
                     (0..)
                         .zip(steps.iter().rev())
                         .for_each(|(depth, &step)| self.encoded.step(self.id, step, depth == 0));
@@ -75,8 +88,25 @@ impl FieldReader<'_> {
             JsonType::Array => json.elements(|element| self.value(element, true)),
             JsonType::Object if self.field.weighted => self.weighted(json),
             _ if self.field.kind == FieldType::Geo => self.point_object(json),
+            _ if self.field.kind == FieldType::Auto => self.auto(json),
             _ => self.plain(json, self.field.weighted.then_some(Value::from_f64(1.0))),
         }
+    }
+
+    /// Reads a value of an `auto` attribute, which has the type that it has in JSON. An integer that a float would round
+    /// is a keyword, so that it stays distinct from its neighbours. Text that is too long for a label is left out.
+    fn auto(&mut self, json: Json) -> Result<()> {
+        let Some(text) = self.part(json)? else { return Ok(()) };
+        let is_integer = !json.0.contains(['.', 'e', 'E']);
+        let number = (json.shape() == JsonType::Number).then(|| scalar::float(json.0)).flatten();
+        let is_exact = |number: &f64| !is_integer || number.abs() < 1e15 || format!("{number:.0}") == json.0;
+        match (json.shape(), number.filter(is_exact)) {
+            (JsonType::Boolean, _) => self.scratch.values.push((Value::from_bool(json.0 == "true"), None)),
+            (_, Some(number)) => self.scratch.values.push((Value::from_f64(number), None)),
+            _ if text.len() > self.limits.label_bytes.max => {}
+            _ => self.label([text], AUTO_LABEL)?,
+        }
+        Ok(())
     }
 
     /// Reads a string, a number, a boolean or null.
@@ -112,7 +142,7 @@ impl FieldReader<'_> {
 
     /// Adds a keyword or a path, given as clean parts. Empty parts are dropped.
     fn label<'p>(&mut self, parts: impl IntoIterator<Item = Cow<'p, str>>, weight: Option<Value>) -> Result<()> {
-        let mut last = None;
+        let mut last = self.attribute;
         for (depth, part) in (1..).zip(parts.into_iter().filter(|part| !part.is_empty())) {
             if depth > self.limits.path_depth.max {
                 return Err(self.limits.path_depth.exceeded(format_args!("a path is too deep at \"{}\"", Json(&part))));
@@ -123,7 +153,9 @@ impl FieldReader<'_> {
             self.encoded.spellings.push(spelling);
             last = Some(number);
         }
-        self.scratch.values.extend(last.map(|number| (Value(number.into()), weight)));
+        self.scratch
+            .values
+            .extend(last.filter(|_| last != self.attribute).map(|number| (Value(number.into()), weight)));
         Ok(())
     }
 
@@ -256,7 +288,7 @@ impl FieldReader<'_> {
         let field = self.field;
         let wanted = match (field.kind, &field.format) {
             (FieldType::Keyword, _) if field.weighted => r#"text, a number or {"value": …, "weight": …}"#.into(),
-            (FieldType::Text | FieldType::Keyword | FieldType::Path, _) => "text or a number".into(),
+            (FieldType::Text | FieldType::Keyword | FieldType::Path | FieldType::Auto, _) => "text or a number".into(),
             (FieldType::Integer, _) => "a 64-bit integer".into(),
             (FieldType::Float | FieldType::Geo, _) => match field.decimal.as_deref() {
                 Some(",") => "a finite number with a decimal comma".into(),
@@ -282,7 +314,7 @@ fn flatten<'a>(key: usize, json: Json<'a>, indexes: &mut Vec<u32>, into: &mut Ve
 }
 
 /// The values of two named members of an object. Other members are ignored.
-fn members<'a>(object: Json<'a>, names: [&str; 2]) -> Result<[Option<Json<'a>>; 2]> {
+pub(super) fn members<'a>(object: Json<'a>, names: [&str; 2]) -> Result<[Option<Json<'a>>; 2]> {
     let mut values = [None; 2];
     object.entries(|name, value| {
         let name = name.string()?;

@@ -67,7 +67,7 @@ impl Interner {
 
     /// Returns the label's number, which is that of its first spelling, and the number of this spelling.
     pub fn intern(&mut self, field: FieldId, parent: Option<u32>, label: &str, normalized: &str) -> (u32, u32) {
-        let location = u64::from(field.0) << 33 | parent.map_or(0, |parent| u64::from(parent) + 1);
+        let location = field.0 << 33 | parent.map_or(0, |parent| u64::from(parent) + 1);
         let hash = self.hasher.hash_one((location, normalized)) as u32;
         let first = self.find(hash, field, parent, |known| {
             self.text(known.normalized()) == normalized.as_bytes() && known.is_first

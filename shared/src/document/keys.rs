@@ -53,6 +53,13 @@ impl KeyTrie {
         Self { nodes }
     }
 
+    /// Makes `key` match a member of the outermost object that has exactly this name, dots included.
+    pub fn add_member(&mut self, name: &str, key: usize) {
+        let node = self.nodes.len();
+        self.nodes.push(Node { keys: vec![key], ..Node::default() });
+        self.nodes[0].next.insert(name.into(), node);
+    }
+
     /// Finds the keys' values, sorted by key and then in document order. Also checks that the document is a JSON
     /// object.
     pub fn find<'a>(&self, document: Json<'a>) -> Result<Vec<KeyMatch<'a>>> {

@@ -12,6 +12,7 @@
 //!
 //! No step builds a tree of the document: values are slices of the source text, which is stored as it was written.
 
+mod attributes;
 mod batch;
 mod body;
 mod field;
@@ -22,13 +23,18 @@ mod keys;
 mod packed;
 mod patch;
 mod project;
+mod row;
+#[cfg(test)]
+mod row_tests;
 #[cfg(test)]
 mod tests;
+mod variants;
 
 pub use batch::{BatchOrdinals, DocumentBatch, ParsedDocument};
 pub use body::{RawDocument, split, with_position};
 pub use id::{IdReader, id_generator};
 pub use intern::BatchLabel;
-pub use packed::{FieldEntry, PackedDocument, unpack};
+pub use packed::{FieldEntry, PackedDocument, PackedEntry, unpack};
 pub use patch::merge;
 pub use project::project;
+pub use variants::{retain_variants, variant_refs};

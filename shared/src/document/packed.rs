@@ -5,6 +5,8 @@
 //! text     = length:varint  UTF-8
 //! entry    = tag:varint  payload                       tag = field << 3 | kind
 //!          | 0x08  u32                                 a spelling's ordinal. These follow all other entries.
+//!          | 0x10                                      the entries from here on are those of the next variant
+//!          | 0x18  field:varint  u32                   the ordinal of the attribute of that pattern's next entries
 //!
 //! kind  payload
 //!  1    u32                          a keyword's ordinal
@@ -31,8 +33,10 @@ const VALUE: u8 = 4;
 const AUX: u8 = 5;
 const TEXT: u8 = 6;
 const SPAN: u8 = 7;
-/// The complete tag of a spelling. No other tag has the kind 0.
-const SPELLING: u8 = 8;
+// These are complete tags, and have the kind 0.
+const SPELLING: u8 = 0x08;
+const VARIANT: u8 = 0x10;
+const ATTRIBUTE: u8 = 0x18;
 
 /// One value that a document adds to one of a field's columns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +51,16 @@ pub enum FieldEntry<'a> {
     /// The weight or the longitude of the previous entry.
     Aux(Value),
     Text(&'a str),
+}
+
+/// An entry, with the place in the document that it comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PackedEntry<'a> {
+    /// A declared field, or an attribute of a pattern.
+    pub field: FieldId,
+    /// The position of the variant, for a variant field.
+    pub variant: Option<u32>,
+    pub entry: FieldEntry<'a>,
 }
 
 /// Encoded documents that still have the batch's label numbers in place of ordinals.
@@ -68,6 +82,18 @@ impl UnresolvedDocs {
 
     pub fn end(&mut self) {
         self.bytes.push(END);
+    }
+
+    pub fn begin_variant(&mut self) {
+        self.bytes.push(VARIANT);
+    }
+
+    /// `name` is the number in the batch of the attribute's name.
+    pub fn begin_attribute(&mut self, pattern: FieldId, name: u32) {
+        self.bytes.push(ATTRIBUTE);
+        self.varint(pattern.index());
+        self.labels.push(self.bytes.len());
+        self.bytes.extend(name.to_le_bytes());
     }
 
     pub fn keyword(&mut self, field: FieldId, number: u32) {
@@ -147,6 +173,8 @@ pub struct PackedDocument<'a> {
     pub id: &'a str,
     /// The document's JSON, on one line.
     pub source: &'a str,
+    /// The number of variants.
+    pub variants: u32,
     /// The validated entries, without the end marker.
     entries: &'a [u8],
     /// Five bytes for each spelling: a tag and an ordinal.
@@ -160,10 +188,16 @@ impl<'a> PackedDocument<'a> {
         self.spellings.as_chunks().0.iter().map(|&[_, a, b, c, d]| Ordinal(u32::from_le_bytes([a, b, c, d])))
     }
 
-    /// The entries, grouped by field. Only text and numbers can repeat in a field, and equal numbers are adjacent.
-    pub fn entries(&self) -> impl Iterator<Item = (FieldId, FieldEntry<'a>)> + use<'a> {
-        let (mut cursor, source) = (Cursor(self.entries), self.source);
-        std::iter::from_fn(move || cursor.entry(source))
+    /// The product's entries, and then each variant's. Those of one field or attribute are adjacent. Only text and
+    /// numbers can repeat in a field, and equal numbers are adjacent.
+    pub fn entries(&self) -> impl Iterator<Item = PackedEntry<'a>> + use<'a> {
+        let (mut cursor, source, mut place) = (Cursor(self.entries), self.source, Place::default());
+        std::iter::from_fn(move || {
+            cursor.markers(&mut place)?;
+            let (field, entry) = cursor.entry(source)?;
+            let field = place.attribute.filter(|attribute| attribute.declared() == field).unwrap_or(field);
+            Some(PackedEntry { field, variant: place.variants.checked_sub(1), entry })
+        })
     }
 }
 
@@ -184,20 +218,46 @@ pub fn unpack(bytes: &[u8]) -> impl Iterator<Item = Result<PackedDocument<'_>>> 
     })
 }
 
+/// What the markers so far say about the next entry.
+#[derive(Default)]
+struct Place {
+    variants: u32,
+    attribute: Option<FieldId>,
+}
+
 /// The unread input. A method returns `None` if the input is truncated or invalid.
 struct Cursor<'a>(&'a [u8]);
 
 impl<'a> Cursor<'a> {
     fn document(&mut self) -> Option<PackedDocument<'a>> {
         let (id, source) = (self.string()?, self.string()?);
-        let start = self.0;
-        while ![END, SPELLING].contains(self.0.first()?) {
+        let (start, mut place) = (self.0, Place::default());
+        while ![END, SPELLING].contains(&self.markers(&mut place)?) {
             self.entry(source)?;
         }
         let entries = &start[..start.len() - self.0.len()];
         let count = self.0.iter().step_by(5).take_while(|&&tag| tag == SPELLING).count();
         let spellings = self.0.split_off(..5 * count)?;
-        (self.array()? == [END]).then_some(PackedDocument { id, source, entries, spellings })
+        (self.array()? == [END]).then_some(PackedDocument { id, source, variants: place.variants, entries, spellings })
+    }
+
+    /// Reads the markers of variants and attributes, and returns the byte after them.
+    #[inline]
+    fn markers(&mut self, place: &mut Place) -> Option<u8> {
+        loop {
+            match *self.0.first()? {
+                VARIANT => {
+                    self.0 = &self.0[1..];
+                    *place = Place { variants: place.variants + 1, attribute: None };
+                }
+                ATTRIBUTE => {
+                    self.0 = &self.0[1..];
+                    let pattern = FieldId(u16::try_from(self.varint()?).ok()?.into());
+                    place.attribute = Some(pattern.attribute(Ordinal(u32::from_le_bytes(self.array()?))));
+                }
+                other => return Some(other),
+            }
+        }
     }
 
     fn entry(&mut self, source: &'a str) -> Option<(FieldId, FieldEntry<'a>)> {
@@ -213,7 +273,7 @@ impl<'a> Cursor<'a> {
             SPAN => FieldEntry::Text(source.get(self.varint()?..)?.get(..self.varint()?)?),
             _ => return None,
         };
-        Some((FieldId((tag >> 3).try_into().ok()?), entry))
+        Some((FieldId(u16::try_from(tag >> 3).ok()?.into()), entry))
     }
 
     fn string(&mut self) -> Option<&'a str> {

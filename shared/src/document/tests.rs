@@ -33,7 +33,7 @@ fn load(field: &str, document: &str) -> Result<String> {
     let batch = batch(&schema, document)?;
     let label = |ordinal: Ordinal| batch.labels().nth(ordinal.index() - 100).unwrap().label;
     let bytes = packed(&batch);
-    let show = |(field, entry)| match (schema[field].kind, entry) {
+    let show = |PackedEntry { field, entry, .. }| match (schema[field].kind, entry) {
         (FieldType::Keyword, FieldEntry::Value(value)) => format!("|{}", label(Value::to_ordinal(value))),
         (kind, FieldEntry::Value(value)) => format!("|{}", scalar::key(kind, value)),
         (_, FieldEntry::PathPart { ordinal, top }) => format!("{}{}", if top { '|' } else { '>' }, label(ordinal)),
@@ -237,7 +237,7 @@ fn the_source_is_kept_as_written_but_for_its_line_breaks() {
     let bytes =
         packed(&batch(&schema(r#""t": {"type": "text"}"#), &format!("[{written}, {{\r\n  \"t\": \"b\"\n}}]")).unwrap());
     let read: Vec<_> =
-        unpack(&bytes).map(Result::unwrap).map(|it| (it.source, it.entries().next().unwrap().1)).collect();
+        unpack(&bytes).map(Result::unwrap).map(|it| (it.source, it.entries().next().unwrap().entry)).collect();
     assert_eq!(read, [(written, FieldEntry::Text("a")), (r#"{"t": "b"}"#, FieldEntry::Text("b"))]);
 }
 

@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 
 use crate::api::{Access, OperationState, Settings, UpdateSettingsRequest};
 use crate::codec::{FromProto, ToProto, storage};
-use crate::schema::{Field, FieldType, Schema};
+use crate::schema::{Field, FieldType, Schema, Variants};
 use crate::value::geo::Point;
 use crate::{Code, Error, Result, proto_enum, proto_struct};
 
@@ -14,7 +14,8 @@ proto_struct! {
     Point = storage::Point { lat, lon }
     Settings = storage::Settings { moves_at_once, bandwidth, repair_after_seconds }
     UpdateSettingsRequest = storage::SettingsUpdate { moves_at_once, bandwidth, repair_after_seconds }
-    Schema = storage::Schema { id_field, generate_ids, shards, replicas, inferred_fields, inferred_id, fields }
+    Schema = storage::Schema { id_field, generate_ids, shards, replicas, inferred_fields, inferred_id, variants, fields }
+    Variants = storage::Variants { key, id_field }
     Field = storage::Field {
         kind, from, language, case_sensitive, weighted, separator, split, decimal, format, missing, thousands, unit, years_from,
     }
@@ -22,7 +23,7 @@ proto_struct! {
 
 proto_enum! {
     Access = storage::Access { Search, Read, Write }
-    FieldType = storage::FieldType { Text, Keyword, Path, Integer, Float, Boolean, Datetime, Geo }
+    FieldType = storage::FieldType { Text, Keyword, Path, Integer, Float, Boolean, Datetime, Geo, Auto }
     OperationState = storage::OperationState { Running, Cancelling, Done, Cancelled, Failed }
     Code = storage::Code {
         Cancelled, InvalidArgument, DeadlineExceeded, NotFound, AlreadyExists, PermissionDenied, ResourceExhausted,

@@ -41,6 +41,16 @@ impl Value {
         Self(if bits & SIGN == 0 { bits ^ SIGN } else { !bits })
     }
 
+    /// Which type a value of an `auto` attribute has. The three cannot be confused: no label has the ordinal 0 or 1,
+    /// and no finite float has an encoding below 2³².
+    pub fn auto_type(self) -> crate::schema::FieldType {
+        match self.0 {
+            0 | 1 => crate::schema::FieldType::Boolean,
+            2..=0xFFFF_FFFF => crate::schema::FieldType::Keyword,
+            _ => crate::schema::FieldType::Float,
+        }
+    }
+
     pub fn to_ordinal(self) -> Ordinal {
         Ordinal(self.0 as u32)
     }

@@ -93,7 +93,7 @@ impl Values {
         match field.kind {
             FieldType::Text => self.texts.push(words(&text_of(json))),
             FieldType::Geo => self.points.push(serde_json::from_value(json.clone()).unwrap()),
-            FieldType::Keyword | FieldType::Path => {
+            FieldType::Keyword | FieldType::Path | FieldType::Auto => {
                 let label =
                     labels.load(field, &text_of(json.get("value").unwrap_or(json)), &mut self.spellings).unwrap();
                 self.weights.push((label.clone(), json["weight"].as_f64().unwrap_or(1.0)));

@@ -114,6 +114,7 @@ impl<'a> Facet<'a> {
             None => Stats::default(),
         };
         FacetResult {
+            coverage: None,
             name: request.name.clone().or(request.field.clone()).unwrap(),
             exact: true,
             has_more,

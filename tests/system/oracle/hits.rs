@@ -78,5 +78,5 @@ fn hit(context: &Context, document: &Document, row: &[Option<SortValue>]) -> Hit
         _ => None,
     });
     let (id, score) = (document.id.clone(), context.score(document));
-    Hit { id, score, distance_km, document: to_raw_value(&source).unwrap() }
+    Hit { variants: None, id, score, distance_km, document: to_raw_value(&source).unwrap() }
 }

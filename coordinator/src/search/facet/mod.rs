@@ -66,6 +66,7 @@ impl SearchContext {
                 values: listed_values.values,
                 missing,
                 distinct: facet.distinct.then_some(listed_values.distinct),
+                coverage: None,
                 stats,
             })
         }

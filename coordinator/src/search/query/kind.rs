@@ -84,7 +84,7 @@ pub(super) fn compile(
         (Some("filters"), None) => filters(compiler, request),
         (Some("filters"), Some(_)) => Err(invalid("a facet of `filters` has a `name`, and no `field`")),
         (_, None) => Err(invalid("it needs a `field`, or `filters`")),
-        (None, Some((id, Keyword | Path | Integer | Float | Boolean))) => {
+        (None, Some((id, FieldType::Auto | Keyword | Path | Integer | Float | Boolean))) => {
             values(compiler, request, id, search).map(FacetKind::Values)
         }
         (Some("ranges"), Some((id, kind @ (Integer | Float | Datetime)))) => ranges(compiler, request, id, kind),

@@ -4,17 +4,18 @@ use indexmap::IndexMap;
 use super::macros::ProtoConvert;
 use crate::api::{CollectionInfo, CollectionList};
 use crate::json::INVALID_REQUEST;
-use crate::schema::{Field, FieldType, Schema};
+use crate::schema::{Field, FieldType, Schema, Variants};
 use crate::{Error, Result};
 
 convert_structs! {
-    Schema = Schema { id_field, generate_ids, shards, replicas, inferred_fields, inferred_id, fields }
+    Schema = Schema { id_field, generate_ids, shards, replicas, inferred_fields, inferred_id, variants, fields }
+    Variants = Variants { key, id_field }
     CollectionInfo = Collection { name, epoch, shards, replicas, documents, bytes, schema }
     CollectionList = ListCollectionsResponse { collections }
 }
 
 convert_enums! {
-    FieldType { Text, Keyword, Path, Integer, Float, Boolean, Datetime, Geo }
+    FieldType { Text, Keyword, Path, Integer, Float, Boolean, Datetime, Geo, Auto }
         else Err(Error::invalid(INVALID_REQUEST, "\"type\" is missing"));
 }
 

@@ -14,7 +14,7 @@ convert_structs! {
     FacetRequest = Facet {
         name, field, under, depth, flat, ranges, origin, interval, calendar, time_zone, filters, select,
         matching = r#match, exclude, limit, offset, order, locale, min_count, search, metrics, facets, missing,
-        distinct, stats, label_limit,
+        distinct, stats, label_limit, top_fields,
     }
     RangeRequest = Range { key, from, to, inclusive }
     FilterBucket = FilterBucket { key, filter }
@@ -24,8 +24,8 @@ convert_structs! {
     SearchResponse = SearchResponse {
         total, took_ms, epoch, hits, facets, metrics, partial, missing_shards, stale, explain,
     }
-    Hit = Hit { id, score, distance_km, document }
-    FacetResult = FacetAnswer { name, exact, has_more, values, missing, distinct, stats }
+    Hit = Hit { id, score, distance_km, document, variants }
+    FacetResult = FacetAnswer { name, exact, has_more, values, missing, distinct, stats, coverage }
     FacetValue = FacetValue {
         key, label, parts, count, error, ordinal, selected, excluded, metrics, has_more, children, facets,
     }
@@ -90,5 +90,23 @@ impl TryFrom<v1::SuggestFacetsRequest> for SuggestFacetsRequest {
     fn try_from(proto: v1::SuggestFacetsRequest) -> Result<Self> {
         let v1::SuggestFacetsRequest { query, max_facets, max_buckets, .. } = proto;
         Ok(Self { query: ProtoConvert::from_proto(query)?, max_facets, max_buckets })
+    }
+}
+
+impl ProtoConvert<v1::VariantRefs> for Vec<VariantRef> {
+    fn to_proto(self) -> v1::VariantRefs {
+        let by = |variant| match variant {
+            VariantRef::Id(id) => v1::variant_ref::By::Id(id),
+            VariantRef::Position(position) => v1::variant_ref::By::Position(position),
+        };
+        v1::VariantRefs { variants: self.into_iter().map(|variant| v1::VariantRef { by: Some(by(variant)) }).collect() }
+    }
+
+    fn from_proto(list: v1::VariantRefs) -> Result<Self> {
+        let variant = |by| match by {
+            v1::variant_ref::By::Id(id) => VariantRef::Id(id),
+            v1::variant_ref::By::Position(position) => VariantRef::Position(position),
+        };
+        Ok(list.variants.into_iter().filter_map(|variant| variant.by).map(variant).collect())
     }
 }

@@ -103,6 +103,7 @@ optional_keys! {
         pub distinct: bool,
         pub stats: bool,
         pub label_limit: Option<u32>,
+        pub top_fields: Option<u32>,
     }
 }
 

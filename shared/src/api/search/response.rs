@@ -49,6 +49,17 @@ pub struct Hit {
     /// The document, restricted to the search's `fields`.
     #[schemars(with = "Map<String, Json>")]
     pub document: Box<RawValue>,
+    /// The variants that match. Left out in a collection without variants.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub variants: Option<Vec<VariantRef>>,
+}
+
+/// One variant of a hit: its id, or if the id is missing or repeated, its position from 0 in the returned document.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged)]
+pub enum VariantRef {
+    Id(String),
+    Position(u32),
 }
 
 /// The result of one facet.
@@ -65,6 +76,8 @@ pub struct FacetResult {
     pub distinct: Option<u64>,
     #[serde(skip_serializing_if = "is_default")]
     pub stats: Option<Stats>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub coverage: Option<u64>,
 }
 
 /// One value of a facet.

@@ -101,12 +101,12 @@ impl Predicate {
                 inner.push_postfix(nodes);
                 Kind::Not(())
             }
-            Self::Values(field, ranges) => Kind::Values(Values { field: field.to_proto(), ranges: ranges.to_proto() }),
-            Self::Exists(field) => Kind::Exists(field.to_proto()),
+            Self::Values(field, ranges) => Kind::Values(Values { field: (*field).into(), ranges: ranges.to_proto() }),
+            Self::Exists(field) => Kind::Exists((*field).into()),
             Self::Distance(field, origin, km) => {
-                Kind::Distance(Distance { field: field.to_proto(), origin: origin.to_proto(), km: km.to_proto() })
+                Kind::Distance(Distance { field: (*field).into(), origin: origin.to_proto(), km: km.to_proto() })
             }
-            Self::Within(field, area) => Kind::Within(Within { field: field.to_proto(), area: area.to_proto() }),
+            Self::Within(field, area) => Kind::Within(Within { field: (*field).into(), area: area.to_proto() }),
             Self::Text(query) => Kind::Text(query.to_proto()),
             Self::Sample(sample) => Kind::Sample(sample.to_proto()),
         };

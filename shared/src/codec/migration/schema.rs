@@ -43,7 +43,14 @@ impl TryFrom<String> for Schema {
 
     fn try_from(json: String) -> Result<Self, Self::Error> {
         let SchemaJson { id_field, generate_ids, shards, replicas, fields } = serde_json::from_str(&json)?;
-        let named = |(name, field): (String, FieldJson)| storage::NamedField { name, field: Some(field.into()) };
+        let named = |(name, field): (String, FieldJson)| {
+            let mut field = storage::Field::from(field);
+            // Format 1 has no patterns, and a field with `from` is not taken for one.
+            if field.from.is_empty() && (name == "*" || name.ends_with(".*")) {
+                field.from.push(name.clone());
+            }
+            storage::NamedField { name, field: Some(field) }
+        };
         let fields = fields.into_iter().map(named).collect();
         Ok(Self(storage::Schema { id_field, generate_ids, shards, replicas, fields, ..Default::default() }))
     }

@@ -37,7 +37,7 @@ pub enum ShardOp {
     Hits { sort: Arc<[SortKey]>, limit: u32, after: Option<RankedHit>, scored: bool },
     /// Reads the next `limit` documents in index order, or fewer if they are large: `Documents`.
     Page { after: Option<DocAddress>, limit: u32 },
-    /// Reads the given documents, ignoring the scope: `Documents`.
+    /// Reads the given documents: `Documents`. The scope decides only which of their variants are listed.
     Fetch(Vec<DocAddress>),
     /// Computes the shard's part of the BM25 statistics for the plan's text: `TextStatistics`.
     TextStatistics,

@@ -125,10 +125,12 @@ pub struct FetchedDocument {
     pub id: String,
     /// The document's JSON, as it was written.
     pub source: String,
+    /// For `Fetch` and `Page`: the positions of the variants that are in the scope, ascending.
+    pub variants: Vec<u32>,
 }
 
 impl FetchedDocument {
     pub fn bytes(&self) -> usize {
-        size_of::<Self>() + self.id.len() + self.source.len()
+        size_of::<Self>() + self.id.len() + self.source.len() + size_of_val(&*self.variants)
     }
 }

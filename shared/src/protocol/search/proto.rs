@@ -27,7 +27,7 @@ proto_struct! {
     MetricStats = rpc::MetricStats { count, sum, min, max }
     RankedHit = rpc::RankedHit { ranks, tie, address, score }
     DocAddress = rpc::DocAddress { segment, doc }
-    FetchedDocument = rpc::FetchedDocument { address, id, source }
+    FetchedDocument = rpc::FetchedDocument { address, id, source, variants }
 }
 
 proto_enum! {

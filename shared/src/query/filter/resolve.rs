@@ -206,7 +206,7 @@ fn check_type(test: &Comparison, kind: FieldType) -> Result<()> {
     let advice = match kind {
         _ if fits => return Ok(()),
         Text => "which takes only EXISTS; search it with \"text\", or add a keyword field that reads the same key",
-        Keyword | Path | Boolean => "which takes only =, !=, IN (…) and EXISTS",
+        Keyword | Path | Boolean | FieldType::Auto => "which takes only =, !=, IN (…) and EXISTS",
         Integer | Float | Datetime => "and WITHIN needs geo",
         Geo => "which takes only WITHIN and EXISTS",
     };

@@ -54,6 +54,7 @@ pub fn key(kind: FieldType, value: Value) -> String {
         FieldType::Datetime if value >= date::FIRST => time::write_date(date::midnight_in_utc(value).to_i64()),
         FieldType::Datetime => time::write(value.to_i64()),
         FieldType::Text | FieldType::Keyword | FieldType::Path => value.to_ordinal().to_string(),
+        FieldType::Auto => key(value.auto_type(), value),
     }
 }
 
@@ -112,7 +113,7 @@ pub fn read_plain(field: &Field, text: &str) -> Option<Value> {
         (FieldType::Datetime, Some(format)) => {
             format.split(OR).find_map(|format| time::formatted(format, field.years_from, text)).map(Value::from_i64)
         }
-        (FieldType::Text | FieldType::Keyword | FieldType::Path, _) => None,
+        (FieldType::Text | FieldType::Keyword | FieldType::Path | FieldType::Auto, _) => None,
     }
 }
 

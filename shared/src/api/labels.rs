@@ -1,0 +1,25 @@
+//! Display names and positions for a field's values.
+
+use indexmap::IndexMap;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// The display names and positions of one field's values. They are stored apart from the documents.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct FieldLabels {
+    /// By the value's key, which for a path is the whole path.
+    pub values: IndexMap<String, ValueLabel>,
+}
+
+/// How one value of a field is shown.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct ValueLabel {
+    /// The display name by language tag, such as `de` or `pt-BR`.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub names: IndexMap<String, String>,
+    /// The value's place under `order: "position"`, lowest first.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub position: Option<i32>,
+}
