@@ -26,6 +26,10 @@ static SETTING: LazyLock<(Schema, Params, RequestClock)> = LazyLock::new(|| {
 struct Odd;
 
 impl OrdinalLookup for Odd {
+    fn attribute(&self, _: FieldId, name: &str) -> Option<Ordinal> {
+        (name.len() % 2 == 1).then_some(Ordinal(name.len() as u32))
+    }
+
     fn ordinal(&self, _: FieldId, parts: &[String]) -> Option<Ordinal> {
         assert!(!parts.is_empty() && parts.iter().all(|part| !part.is_empty()));
         let length = parts.concat().len() as u32;

@@ -124,6 +124,11 @@ impl<'a> DocumentLabels<'a> {
 }
 
 impl OrdinalLookup for DocumentLabels<'_> {
+    fn attribute(&self, pattern: FieldId, name: &str) -> Option<Ordinal> {
+        let position = self.batch.labels().position(|own| (own.field, own.parent, own.label) == (pattern, None, name));
+        position.map(|position| Ordinal(position as u32))
+    }
+
     fn ordinal(&self, field: FieldId, parts: &[String]) -> Option<Ordinal> {
         let Self { schema, batch, .. } = self;
         let child = |parent: Option<usize>, part: &String| {

@@ -69,6 +69,19 @@ impl Predicate {
         <[Self; 1]>::try_from(all).map_or_else(Self::And, |[only]| only)
     }
 
+    /// The field of each condition, with repeats. Text queries, samples and spellings have none.
+    pub fn fields(&self) -> Vec<FieldId> {
+        match self {
+            Self::And(parts) | Self::Or(parts) => parts.iter().flat_map(Self::fields).collect(),
+            Self::Not(inner) => inner.fields(),
+            Self::Values { field, .. }
+            | Self::Exists(field)
+            | Self::Distance { field, .. }
+            | Self::Within { field, .. } => vec![*field],
+            Self::Text(_) | Self::Sample(_) | Self::Spelling(_) => Vec::new(),
+        }
+    }
+
     /// The disjunction of `parts`. Adjacent `Values` predicates on the same field are merged.
     pub fn or(parts: impl IntoIterator<Item = Self>) -> Self {
         let mut any: Vec<Self> = Vec::new();

@@ -49,6 +49,15 @@ impl<'a> LabelResolver<'a> {
 }
 
 impl OrdinalLookup for LabelResolver<'_> {
+    fn attribute(&self, pattern: FieldId, name: &str) -> Option<Ordinal> {
+        let tree = self.collection.taxonomy.read();
+        let known = tree.field(pattern).and_then(|names| tree.child(names, name));
+        if known.is_none() {
+            self.rely_on_absence();
+        }
+        known
+    }
+
     fn ordinal(&self, field: FieldId, parts: &[String]) -> Option<Ordinal> {
         self.known(field, parts).get(parts.len().checked_sub(1)?).copied()
     }
@@ -59,6 +68,10 @@ impl OrdinalLookup for LabelResolver<'_> {
 pub struct ExactResolver<'a>(pub &'a LabelResolver<'a>);
 
 impl OrdinalLookup for ExactResolver<'_> {
+    fn attribute(&self, pattern: FieldId, name: &str) -> Option<Ordinal> {
+        self.0.attribute(pattern, name)
+    }
+
     fn ordinal(&self, field: FieldId, parts: &[String]) -> Option<Ordinal> {
         self.0.ordinal(field, parts)
     }

@@ -5,7 +5,8 @@ use crate::limits::Limit;
 use crate::query::Predicate;
 use crate::query::literal::RequestClock;
 use crate::schema::Schema;
-use crate::{FieldId, Limits, Ordinal, Result, Value};
+use crate::text::normalize;
+use crate::{Error, FieldId, Limits, Ordinal, Result, Value};
 
 /// Everything that is needed to resolve a filter's fields, labels, parameters and times.
 #[derive(Clone, Copy)]
@@ -21,6 +22,23 @@ pub struct FilterContext<'a> {
 pub trait OrdinalLookup {
     /// The ordinal of a keyword or a path, given as its clean [parts](crate::text::label::parts).
     fn ordinal(&self, field: FieldId, parts: &[String]) -> Option<Ordinal>;
+
+    /// The ordinal of an attribute's full name, which is clean and is compared exactly.
+    fn attribute(&self, pattern: FieldId, name: &str) -> Option<Ordinal>;
+
+    /// The declared field or the attribute of this name. Any name that fits a pattern is an attribute, which has no
+    /// values if no document has it.
+    fn field(&self, schema: &Schema, name: &str) -> Result<FieldId> {
+        let clean = normalize::clean(name);
+        if let Some(pattern) = schema.pattern_of(&clean).filter(|_| !schema.fields.contains_key(name)) {
+            return Ok(pattern.attribute(self.attribute(pattern, &clean).unwrap_or(FieldId::UNKNOWN_NAME)));
+        }
+        let (field, _) = schema.field(name)?;
+        if schema.is_pattern(field) {
+            return Err(Error::invalid("UNKNOWN_FIELD", format!("{name:?} is a pattern; name one of its attributes")));
+        }
+        Ok(field)
+    }
 
     /// The predicate for documents that have this label. `is_negated` says that the filter excludes those documents.
     fn test(&self, field: FieldId, parts: &[String], _is_negated: bool) -> Predicate {

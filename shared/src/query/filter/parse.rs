@@ -197,8 +197,9 @@ impl<'a> Parser<'a> {
             Token::Name(_) => return Err(self.span.malformed("backticks are for fields; a value goes in \"quotes\"")),
             Token::Symbol(_) | Token::End => return Err(self.expected("a value")),
         };
+        let is_quoted = matches!(self.token, Token::Text(_));
         self.advance()?;
-        Ok(Operand { text, is_parameter, span: self.taken })
+        Ok(Operand { text, is_parameter, is_quoted, span: self.taken })
     }
 
     fn advance(&mut self) -> Result<()> {

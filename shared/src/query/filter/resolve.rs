@@ -10,7 +10,7 @@ use super::context::{FilterContext, SizeBudget};
 use super::error::FilterError;
 use super::syntax::{Comparison, Condition, DistanceUnit, Expr, Operand};
 use crate::error::{Quoted, did_you_mean};
-use crate::query::literal::{Decimal, Literal};
+use crate::query::literal::{self, Decimal, Literal};
 use crate::query::{Predicate, range};
 use crate::schema::FieldType;
 use crate::text::label;
@@ -22,7 +22,8 @@ use crate::{Error, FieldId, Value, ValueRange};
 type Result<T> = std::result::Result<T, FilterError>;
 
 pub fn resolve(tree: &Expr, context: &FilterContext) -> Result<Predicate> {
-    Resolver { context: *context, budget: SizeBudget::new(context.limits), is_negated: false }.expr(tree)
+    Resolver { context: *context, budget: SizeBudget::new(context.limits), is_negated: false, field_name: "" }
+        .expr(tree)
 }
 
 struct Resolver<'a> {
@@ -30,6 +31,25 @@ struct Resolver<'a> {
     budget: SizeBudget,
     /// Whether the current comparison is under an odd number of `NOT`s.
     is_negated: bool,
+    /// The field of the current comparison.
+    field_name: &'a str,
+}
+
+/// One value of an operand.
+struct OperandValue<'a> {
+    text: Cow<'a, str>,
+    written_as: WrittenAs,
+}
+
+/// How a value was written, which decides what it matches in an `auto` attribute.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum WrittenAs {
+    /// Without quotes: a number or a boolean if it spells one, and also text.
+    Word,
+    /// In quotes, or a parameter that is a JSON string.
+    Text,
+    /// A parameter that is a JSON number or boolean.
+    Scalar,
 }
 
 impl<'a> Resolver<'a> {
@@ -49,27 +69,29 @@ impl<'a> Resolver<'a> {
     }
 
     fn test(&mut self, test: &'a Comparison) -> Result<Predicate> {
-        let (field, definition) =
-            self.context.schema.field(&test.field).map_err(|error| test.field_span.error_at(error))?;
-        check_type(test, definition.kind)?;
+        let FilterContext { schema, labels, .. } = self.context;
+        let field = labels.field(schema, &test.field).map_err(|error| test.field_span.error_at(error))?;
+        self.field_name = &test.field;
+        check_type(test, schema[field].kind)?;
         let span = test.condition_span;
         Ok(match &test.condition {
             Condition::Exists => Predicate::Exists(field),
             Condition::Equals(operand) => {
-                let text = self.one(operand)?;
-                self.equal_to(field, &text, operand)?
+                let value = self.one(operand)?;
+                self.equal_to(field, &value, operand)?
             }
             Condition::In(operands) => {
                 let mut tests = Vec::new();
                 for operand in operands {
-                    for text in self.several(operand)? {
-                        let test = self.equal_to(field, &text, operand)?;
+                    for value in self.several(operand)? {
+                        let test = self.equal_to(field, &value, operand)?;
                         tests.extend((test != Predicate::NONE).then_some(test));
                     }
                 }
                 Predicate::or(tests)
             }
             Condition::Between(from, to) => {
+                let field = if schema[field].kind == FieldType::Auto { field.numbers() } else { field };
                 let range = range::between(self.bound(field, from)?, self.bound(field, to)?);
                 self.within(field, range.map_err(|error| span.error_at(error))?)
             }
@@ -91,13 +113,24 @@ impl<'a> Resolver<'a> {
         })
     }
 
-    fn equal_to(&self, field: FieldId, text: &str, operand: &Operand) -> Result<Predicate> {
-        let definition = &self.context.schema[field];
-        if !definition.kind.has_labels() {
-            return Ok(self.within(field, self.literal(field, text, operand)?.range()));
-        }
-        let parts = label::parts(definition, text);
-        Ok(if parts.is_empty() { Predicate::NONE } else { self.context.labels.test(field, &parts, self.is_negated) })
+    fn equal_to(&self, field: FieldId, value: &OperandValue, operand: &Operand) -> Result<Predicate> {
+        let OperandValue { text, written_as } = value;
+        Ok(match self.context.schema[field].kind {
+            FieldType::Keyword | FieldType::Path => self.has_label(field, text),
+            FieldType::Auto => match (literal::auto_value(text), written_as) {
+                (Some(scalar), WrittenAs::Scalar) => Predicate::value(field, scalar),
+                (Some(scalar), WrittenAs::Word) => {
+                    Predicate::or([Predicate::value(field, scalar), self.has_label(field, text)])
+                }
+                (None, _) | (_, WrittenAs::Text) => self.has_label(field, text),
+            },
+            _ => self.within(field, self.literal(field, text, operand)?.range()),
+        })
+    }
+
+    fn has_label(&self, field: FieldId, text: &str) -> Predicate {
+        let parts = label::parts(&self.context.schema[field], text);
+        if parts.is_empty() { Predicate::NONE } else { self.context.labels.test(field, &parts, self.is_negated) }
     }
 
     fn within(&self, field: FieldId, range: ValueRange) -> Predicate {
@@ -108,7 +141,7 @@ impl<'a> Resolver<'a> {
     }
 
     fn bound(&mut self, field: FieldId, bound: &'a Bound<Operand>) -> Result<Bound<Literal>> {
-        let mut read = |operand| self.one(operand).and_then(|text| self.literal(field, &text, operand));
+        let mut read = |operand| self.one(operand).and_then(|value| self.literal(field, &value.text, operand));
         Ok(match bound {
             Bound::Included(operand) => Bound::Included(read(operand)?),
             Bound::Excluded(operand) => Bound::Excluded(read(operand)?),
@@ -118,10 +151,8 @@ impl<'a> Resolver<'a> {
 
     fn literal(&self, field: FieldId, text: &str, operand: &Operand) -> Result<Literal> {
         let FilterContext { schema, clock, .. } = self.context;
-        Literal::read(schema[field].kind, text, &clock.for_field(&schema[field])).map_err(|error| {
-            let name = schema.fields.get_index(field.index()).map_or("", |(name, _)| name);
-            operand_error(operand, error, Some(name))
-        })
+        Literal::read(schema[field].kind, text, &clock.for_field(&schema[field]))
+            .map_err(|error| operand_error(operand, error, Some(self.field_name)))
     }
 
     /// Converts a radius to km. Multiplies before rounding, so that `4300 m` is exactly the same as `4.3 km`.
@@ -140,18 +171,22 @@ impl<'a> Resolver<'a> {
     }
 
     fn number(&mut self, operand: &'a Operand) -> Result<Decimal> {
-        Decimal::parse(self.one(operand)?.trim()).map_err(|error| operand_error(operand, error, None))
+        Decimal::parse(self.one(operand)?.text.trim()).map_err(|error| operand_error(operand, error, None))
     }
 
-    /// The text of an operand that must be one value.
-    fn one(&mut self, operand: &'a Operand) -> Result<Cow<'a, str>> {
-        if operand.is_parameter { self.text_of(self.parameter(operand)?, operand) } else { Ok((*operand.text).into()) }
+    /// The value of an operand that must have only one.
+    fn one(&mut self, operand: &'a Operand) -> Result<OperandValue<'a>> {
+        if operand.is_parameter {
+            return self.value_of(self.parameter(operand)?, operand);
+        }
+        let written_as = if operand.is_quoted { WrittenAs::Text } else { WrittenAs::Word };
+        Ok(OperandValue { text: (*operand.text).into(), written_as })
     }
 
-    /// The texts of an operand after `IN`.
-    fn several(&mut self, operand: &'a Operand) -> Result<Vec<Cow<'a, str>>> {
+    /// The values of an operand after `IN`.
+    fn several(&mut self, operand: &'a Operand) -> Result<Vec<OperandValue<'a>>> {
         match operand.is_parameter.then(|| self.parameter(operand)).transpose()? {
-            Some(Json::Array(items)) => items.iter().map(|item| self.text_of(item, operand)).collect(),
+            Some(Json::Array(items)) => items.iter().map(|item| self.value_of(item, operand)).collect(),
             _ => Ok(vec![self.one(operand)?]),
         }
     }
@@ -164,7 +199,7 @@ impl<'a> Resolver<'a> {
         })
     }
 
-    fn text_of(&mut self, value: &'a Json, operand: &Operand) -> Result<Cow<'a, str>> {
+    fn value_of(&mut self, value: &'a Json, operand: &Operand) -> Result<OperandValue<'a>> {
         let unfit = |what| {
             let message = format!("expected text, a number or a boolean, but found {what}");
             Err(operand_error(operand, Error::invalid("INVALID_PARAMETER", message), None))
@@ -179,7 +214,7 @@ impl<'a> Resolver<'a> {
             Json::Array(_) => return unfit("a list; only IN takes one, and that a flat one"),
         };
         self.budget.spend(text.len()).map_err(|error| operand.span.error_at(error))?;
-        Ok(text)
+        Ok(OperandValue { text, written_as: if value.is_string() { WrittenAs::Text } else { WrittenAs::Scalar } })
     }
 }
 
@@ -195,19 +230,19 @@ fn operand_error(operand: &Operand, mut error: Error, field: Option<&str>) -> Fi
 }
 
 fn check_type(test: &Comparison, kind: FieldType) -> Result<()> {
-    use FieldType::{Boolean, Datetime, Float, Geo, Integer, Keyword, Path, Text};
+    use FieldType::{Auto, Boolean, Datetime, Float, Geo, Integer, Keyword, Path, Text};
 
     let fits = match test.condition {
         Condition::Exists => true,
         Condition::Equals(_) | Condition::In(_) => !matches!(kind, Text | Geo),
-        Condition::Between(..) => matches!(kind, Integer | Float | Datetime),
+        Condition::Between(..) => matches!(kind, Integer | Float | Datetime | Auto),
         Condition::Circle { .. } | Condition::Box(_) => kind == Geo,
     };
     let advice = match kind {
         _ if fits => return Ok(()),
         Text => "which takes only EXISTS; search it with \"text\", or add a keyword field that reads the same key",
-        Keyword | Path | Boolean | FieldType::Auto => "which takes only =, !=, IN (…) and EXISTS",
-        Integer | Float | Datetime => "and WITHIN needs geo",
+        Keyword | Path | Boolean => "which takes only =, !=, IN (…) and EXISTS",
+        Integer | Float | Datetime | Auto => "and WITHIN needs geo",
         Geo => "which takes only WITHIN and EXISTS",
     };
     let span = test.field_span.through(test.condition_span);

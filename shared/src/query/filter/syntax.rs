@@ -14,6 +14,17 @@ pub enum Expr<'a> {
     Comparison(Box<Comparison<'a>>),
 }
 
+impl Expr<'_> {
+    /// The field name of each comparison.
+    pub fn field_names(&self) -> Vec<&str> {
+        match self {
+            Self::And(parts) | Self::Or(parts) => parts.iter().flat_map(Self::field_names).collect(),
+            Self::Not(inner) => inner.field_names(),
+            Self::Comparison(test) => vec![&test.field],
+        }
+    }
+}
+
 /// A condition on one field, such as `price < 5`.
 #[derive(Debug)]
 pub struct Comparison<'a> {
@@ -47,6 +58,7 @@ pub struct Operand<'a> {
     /// The value, or a parameter's name.
     pub text: Cow<'a, str>,
     pub is_parameter: bool,
+    pub is_quoted: bool,
     pub span: Span,
 }
 

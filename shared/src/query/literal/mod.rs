@@ -25,6 +25,18 @@ pub fn value(kind: FieldType, text: &str) -> Result<Option<Value>> {
     Ok((!range.is_empty()).then_some(range.first))
 }
 
+/// The number or the boolean that a text spells, as a value of an `auto` attribute. An integer that a float would round
+/// has none, because documents store it as a keyword.
+pub fn auto_value(text: &str) -> Option<Value> {
+    let text = text.trim();
+    let parse = |kind| value(kind, text).ok().flatten();
+    let is_exact = |number: &Value| {
+        let number = number.to_f64();
+        text.contains(['.', 'e', 'E']) || number.abs() < 1e15 || format!("{number:.0}") == text
+    };
+    parse(FieldType::Boolean).or_else(|| parse(FieldType::Float).filter(is_exact))
+}
+
 /// A parsed number, boolean or time, as the boundaries before and after it.
 #[derive(Clone, Debug)]
 pub(crate) struct Literal {

@@ -29,6 +29,10 @@ const LABELS: &[&[&str]] = &[
 struct Listed;
 
 impl OrdinalLookup for Listed {
+    fn attribute(&self, _: FieldId, name: &str) -> Option<Ordinal> {
+        (name == "specs.size").then_some(Ordinal(100))
+    }
+
     fn ordinal(&self, _: FieldId, parts: &[String]) -> Option<Ordinal> {
         LABELS.iter().position(|label| label == &parts).map(|position| Ordinal(position as u32))
     }
