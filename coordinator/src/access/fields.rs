@@ -3,22 +3,34 @@
 use culet_shared::FieldId;
 use culet_shared::schema::{Field, FieldType, Schema};
 
-/// A field is visible if it is listed, or if all the JSON keys that it is read from are.
+/// A field is visible if it is listed, or if all the JSON keys that it is read from are. For a pattern, this says
+/// whether all its attributes are visible.
 pub fn is_visible(allowed: &[String], name: &str, field: &Field) -> bool {
-    let is_within = |key: &str| {
-        let mut rests = allowed.iter().filter_map(|allowed| key.strip_prefix(allowed.as_str()));
-        rests.any(|rest| rest.is_empty() || rest.starts_with('.'))
-    };
-    allowed.iter().any(|allowed| allowed == name) || field.keys(name).all(is_within)
+    allowed.iter().any(|allowed| allowed == name) || field.keys(name).all(|key| is_key_visible(allowed, key))
+}
+
+/// Whether a JSON key or an attribute is listed, or lies under a listed key or pattern.
+pub fn is_key_visible(allowed: &[String], key: &str) -> bool {
+    allowed.iter().any(|allowed| {
+        let rest = key.strip_prefix(allowed.strip_suffix(".*").unwrap_or(allowed));
+        allowed == "*" || rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+    })
 }
 
 /// The schema for compiling a restricted key's request. A hidden field keeps its id, under a random name.
+///
+/// A pattern stays if any of its attributes is listed, so each attribute must also pass [`is_key_visible`].
 pub fn mask(schema: &Schema, allowed: &[String]) -> Schema {
-    let fields = schema.iter().map(|(_, name, field)| match is_visible(allowed, name, field) {
-        true => (name.to_owned(), field.clone()),
-        false => (format!("{:032x}", rand::random::<u128>()), field.clone()),
+    let fields = schema.iter().map(|(id, name, field)| {
+        if is_visible(allowed, name, field) || allowed.iter().any(|listed| schema.pattern_of(listed) == Some(id)) {
+            return (name.to_owned(), field.clone());
+        }
+        // Its keys say whether it is a variant field.
+        let from = field.keys(name).map(str::to_owned).collect();
+        (format!("{:032x}", rand::random::<u128>()), Field { from, ..field.clone() })
     });
-    Schema { fields: fields.collect(), ..Schema::default() }
+    let (id_field, variants) = (schema.id_field.clone(), schema.variants.clone());
+    Schema { fields: fields.collect(), id_field, variants, ..Schema::default() }
 }
 
 pub fn hidden_text_fields(schema: &Schema, allowed: &[String]) -> Vec<FieldId> {

@@ -6,6 +6,7 @@
 //! A restart uses the store if that is intact and no older than the checkpoint, and otherwise rebuilds it.
 
 mod checkpoint;
+mod display_labels;
 mod entry;
 mod folder;
 mod machine;
@@ -25,6 +26,7 @@ use culet_shared::{Code, Epoch, Error, Result, ShardId};
 
 use crate::catalog::{Catalog, CollectionRecord, PreviousEpoch, is_draft};
 use crate::taxonomy::Taxonomy;
+pub use display_labels::{DisplayLabels, StoredDisplayLabels};
 pub use entry::{CommandOutcome, CoordinatorEntry, MetastoreCommand, in_timeline};
 pub use folder::MetastoreDir;
 pub use machine::MetastoreMachine;
@@ -48,11 +50,20 @@ pub struct Collection {
     pub schema: Arc<Schema>,
     pub shards: u32,
     pub taxonomy: Arc<Taxonomy>,
+    /// By the name of the field or the attribute. They pass to the next epoch.
+    pub(crate) display_labels: BTreeMap<String, StoredDisplayLabels>,
     /// The epoch that this one replaced, if any, and when this coordinator learned of the swap.
     pub(crate) predecessor: Option<(PreviousEpoch, Instant)>,
 }
 
 impl Collection {
+    /// The display labels of a field or an attribute, given its full name.
+    pub fn display_labels(&self, name: &str) -> Option<&DisplayLabels> {
+        let stored = self.display_labels.get(name)?;
+        let field = self.schema.fields.get(name).or_else(|| Some(&self.schema[self.schema.pattern_of(name)?]))?;
+        Some(stored.index(field))
+    }
+
     pub fn shard_ids(&self) -> impl Iterator<Item = ShardId> + use<> {
         (0..self.shards).map(ShardId)
     }
@@ -91,6 +102,7 @@ impl ClusterState {
                     schema: record.schema.clone(),
                     shards: record.shards.len() as u32,
                     taxonomy: drafted.unwrap_or_else(|| Arc::new(Taxonomy::new(&record.schema))),
+                    display_labels: BTreeMap::new(),
                     predecessor: record.predecessor.clone().map(|predecessor| (predecessor, Instant::now())),
                 })
             });

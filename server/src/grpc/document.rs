@@ -25,7 +25,7 @@ impl DocumentService for GrpcApi {
     }
 
     async fn patch(&self, request: Request<PatchRequest>) -> GrpcResult<PatchResponse> {
-        let (caller, PatchRequest { collection, patches, options }) =
+        let (caller, PatchRequest { collection, patches, options, .. }) =
             self.authorize(request, |message| &message.collection).await?;
         let options = options.unwrap_or_default().try_into()?;
         respond(self.coordinator.ingest.patch(&caller, &collection, patches.into(), &options).await?)

@@ -23,3 +23,14 @@ pub struct ValueLabel {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub position: Option<i32>,
 }
+
+impl ValueLabel {
+    /// The name for a locale, or for the nearest language that has one: `de-AT` falls back to `de`.
+    pub fn name(&self, locale: &str) -> Option<&str> {
+        let fold = |byte: u8| if byte == b'_' { b'-' } else { byte.to_ascii_lowercase() };
+        let mut tags = std::iter::successors(Some(locale), |tag| Some(tag.rsplit_once(['-', '_'])?.0));
+        let found =
+            tags.find_map(|tag| self.names.iter().find(|(own, _)| own.bytes().map(fold).eq(tag.bytes().map(fold))));
+        found.map(|(_, name)| name.as_str())
+    }
+}

@@ -136,7 +136,8 @@ impl Client {
         match self {
             Self::Grpc(channel) => {
                 let (collection, patches, options) = (name.into(), patches.into(), Some(options.clone().into()));
-                rpc!(Documents(channel).patch(v1::PatchRequest { collection, patches, options })).try_into()
+                rpc!(Documents(channel).patch(v1::PatchRequest { collection, patches, options, deep_merge: false }))
+                    .try_into()
             }
             Self::Http(http) => call(http, "PATCH", &write_path(name, "/documents", options), patches.into()).await,
         }
