@@ -20,12 +20,11 @@ pub type Reply<T> = Box<dyn FnOnce(Result<T>) + Send>;
 pub enum Input {
     /// A Raft message from another member.
     Message(Message),
+    /// Appends a command to the log. The reply has its output, once it is applied.
     Propose(Bytes, Reply<AnyOutput>),
     /// Asks for a read index: an index at or after everything that is committed now.
-    Read {
-        leader_only: bool,
-        reply: Reply<u64>,
-    },
+    Read { leader_only: bool, reply: Reply<u64> },
+    /// Changes the membership. The reply comes once the new membership is synced.
     Change(MemberChange, Reply<()>),
     /// Transfers leadership to the given member.
     Transfer(MemberId, Reply<()>),
@@ -39,15 +38,14 @@ pub enum Input {
     Durable(u64),
     /// The state machine reports that it has lost state.
     Recover,
+    /// How much room the member's disk now has.
     Disk(DiskState),
+    /// What the host now knows about a restore of its data folder.
     Folder(FolderCheck),
     /// A complete snapshot has been received and synced. The message is the one that the snapshot was sent with.
     SnapshotReceived(StagedSnapshot, Message),
     /// An [`Output::SendSnapshot`] has ended.
-    SnapshotSent {
-        to: MemberId,
-        delivered: bool,
-    },
+    SnapshotSent { to: MemberId, delivered: bool },
 }
 
 /// What the host knows about whether its data folder was restored from an older copy.
@@ -97,15 +95,14 @@ pub enum MachineTask {
 
 /// The result of a successful [`MachineTask`].
 pub enum TaskOutcome {
+    /// One output for each command, in order.
     Applied(Vec<AnyOutput>),
     /// The snapshot is held under this serial number until it is sent.
-    Snapshot {
-        serial: u64,
-    },
+    Snapshot { serial: u64 },
+    /// The state machine now has the state of the staged snapshot.
     Restored,
-    Recovered {
-        applied_index: u64,
-    },
+    /// The state machine has reloaded its state, which has the commands up to this index.
+    Recovered { applied_index: u64 },
 }
 
 /// A received snapshot on disk.

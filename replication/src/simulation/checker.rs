@@ -8,50 +8,30 @@ use crate::{GroupStatus, MemberId, RaftRole, RestoreState};
 /// A broken invariant.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Violation {
-    TwoLeaders {
-        term: u64,
-    },
+    /// Two members have led in the same term.
+    TwoLeaders { term: u64 },
     /// A later leader's log ends before an entry that was committed.
-    CommittedEntryLost {
-        leader: MemberId,
-        index: u64,
-    },
+    CommittedEntryLost { leader: MemberId, index: u64 },
     /// Two state machines, or one at two times, differ after the same entry.
-    HistoryChanged {
-        index: u64,
-    },
-    OrdinalChanged {
-        label: u32,
-    },
-    OrdinalGivenTwice {
-        ordinal: usize,
-    },
-    WriteLost {
-        member: MemberId,
-        label: u32,
-    },
-    RefusedWriteApplied {
-        request: u32,
-    },
-    AppliedTwice {
-        request: u32,
-    },
-    StaleRead {
-        member: MemberId,
-        index: u64,
-        committed: u64,
-    },
-    StaleLease {
-        member: MemberId,
-        index: u64,
-        committed: u64,
-    },
+    HistoryChanged { index: u64 },
+    /// A label was acknowledged with two different ordinals.
+    OrdinalChanged { label: u32 },
+    /// Two labels were acknowledged with the same ordinal.
+    OrdinalGivenTwice { ordinal: usize },
+    /// After the recovery, a member lacks an acknowledged label.
+    WriteLost { member: MemberId, label: u32 },
+    /// A write took effect, although its client was told that it had not.
+    RefusedWriteApplied { request: u32 },
+    /// One request was applied at two indexes.
+    AppliedTwice { request: u32 },
+    /// A read index is below what was committed when the read began.
+    StaleRead { member: MemberId, index: u64, committed: u64 },
+    /// A lease that has not expired has an index below what is committed.
+    StaleLease { member: MemberId, index: u64, committed: u64 },
     /// A member reports that writes may be lost. This is allowed only after a disk was restored from a copy.
     LossReported,
     /// A replica has found that its leader lacks committed entries.
-    Diverged {
-        member: MemberId,
-    },
+    Diverged { member: MemberId },
     /// The faults stopped, and the group did not recover.
     NoProgress(String),
 }

@@ -26,20 +26,24 @@ const RECOVERY_PERIOD: Duration = Duration::from_secs(60);
 
 /// A scheduled event of the simulation.
 pub enum Event {
+    /// A client sends a write or a read.
     Client,
+    /// The operator changes the membership, or transfers leadership.
     Operator,
+    /// A random fault begins.
     Fault,
+    /// All links are restored, and all disks have room again.
     Heal,
+    /// One member crashes.
     Crash(usize),
+    /// All members crash at once.
     PowerCut,
+    /// A member starts, unless it is running.
     Start(usize),
     /// A message, which is delivered even if the receiver has restarted since it was sent.
     Message(Message),
-    Snapshot {
-        message: Message,
-        state: Taxonomy,
-        sender_life: u32,
-    },
+    /// A snapshot reaches its receiver or is lost, and its sender is told which.
+    Snapshot { message: Message, state: Taxonomy, sender_life: u32 },
     /// An event for one run of one member, which is dropped if the member has restarted.
     Local(usize, u32, Local),
 }

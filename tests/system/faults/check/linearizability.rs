@@ -19,12 +19,10 @@ struct Step<'a> {
 }
 
 enum Call<'a> {
+    /// Takes effect at one moment within its step.
     Write(&'a Write),
     /// `after` has the writes that must take effect before this read, and that may still be open at its `from`.
-    Read {
-        read: &'a Read,
-        after: Vec<usize>,
-    },
+    Read { read: &'a Read, after: Vec<usize> },
 }
 
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
