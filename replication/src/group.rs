@@ -164,7 +164,8 @@ impl<M: StateMachine> RaftGroup<M> {
         self.change(MemberChange::Remove(member)).await
     }
 
-    async fn change(&self, change: MemberChange) -> Result<()> {
+    /// Does what [`Self::add_learner`], [`Self::promote`] or [`Self::remove`] does.
+    pub async fn change(&self, change: MemberChange) -> Result<()> {
         self.host.call(&self.shared, |reply| Input::Change(change, reply)).await
     }
 

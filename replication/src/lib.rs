@@ -48,6 +48,7 @@ pub use group::RaftGroup;
 pub use host::{GroupStart, RaftHost};
 pub use id::{ClusterId, GroupId, MemberId};
 pub use machine::{CommittedCommand, MAX_COMMAND_BYTES, MachineError, StateMachine};
+pub use replica::MemberChange;
 pub use status::{GroupStatus, MemberProgress, Membership, RaftRole, RestoreState, RoleState};
 pub use storage::data_folder::DataFolder;
 pub use transport::{ADDRESSEE, Dialer, MEMBER_FORMAT, MIXED_RELEASES, PeerChannel, PlainDialer, RaftReceiver};

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use culet_replication::{MemberId, Membership, RaftGroup};
+use culet_replication::{MemberChange, MemberId, Membership, RaftGroup};
 use culet_shared::{NodeId, Result};
 use tokio::time::{sleep, timeout};
 use tracing::{debug, info};
@@ -20,21 +20,14 @@ const PAUSE_WHEN_SETTLED: Duration = Duration::from_millis(200);
 const PAUSE_WHEN_BOOTSTRAPPING: Duration = Duration::from_millis(10);
 const RECONFIGURE_TIMEOUT: Duration = Duration::from_secs(10);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum MembershipStep {
-    AddLearner(MemberId),
-    Promote(MemberId),
-    Remove(MemberId),
-}
-
 /// The changes that lead from the group's membership to the wanted one. A step that must wait does not block the next.
-fn steps(target_voters: &BTreeMap<NodeId, String>, membership: &Membership) -> Vec<MembershipStep> {
+fn steps(target_voters: &BTreeMap<NodeId, String>, membership: &Membership) -> Vec<MemberChange> {
     let is_wanted = |member: &MemberId| target_voters.contains_key(&NodeId(member.0));
     let missing = target_voters.keys().map(|id| MemberId(id.0)).filter(|&member| !membership.contains(member));
     let promoted = membership.learners.iter().copied().filter(is_wanted);
     let unwanted = membership.learners.iter().chain(&membership.voters).copied().filter(|member| !is_wanted(member));
-    let additions = missing.map(MembershipStep::AddLearner).chain(promoted.map(MembershipStep::Promote));
-    additions.chain(unwanted.map(MembershipStep::Remove)).collect()
+    let additions = missing.map(MemberChange::AddLearner).chain(promoted.map(MemberChange::Promote));
+    additions.chain(unwanted.map(MemberChange::Remove)).collect()
 }
 
 impl MembershipService {
@@ -61,12 +54,7 @@ impl MembershipService {
         self.metastore.learn_addresses(target_voters);
         let membership = group.watch().borrow().membership.clone();
         for step in steps(target_voters, &membership) {
-            let taken = match step {
-                MembershipStep::AddLearner(member) => group.add_learner(member).await,
-                MembershipStep::Promote(member) => group.promote(member).await,
-                MembershipStep::Remove(member) => group.remove(member).await,
-            };
-            match taken {
+            match group.change(step).await {
                 Ok(()) => info!("changed the coordinators' group: {step:?}"),
                 Err(cause) => debug!("{step:?} must wait: {cause}"),
             }
@@ -83,30 +71,25 @@ impl MembershipService {
             return Vec::from_iter(config.map(|config| CatalogChange::Bootstrap(config.initial_voters.clone())));
         }
         let present = self.peers.present().into_iter().filter(|peer| peer.software.format >= catalog.format);
-        let present = present.map(|peer| (peer.id, peer.address));
-        present
-            .chain([(self.metastore.id(), self.metastore.host.advertised().into())])
-            .filter(|(id, address)| {
-                catalog.coordinators.get(id) != Some(address) && !catalog.removed_coordinators.contains(id)
-            })
-            .map(|(id, address)| CatalogChange::AdmitCoordinator { id, address, even_if_removed: false })
-            .collect()
+        let own = (self.metastore.id(), self.metastore.host.advertised().into());
+        let is_missing = |(id, address): &(NodeId, String)| {
+            catalog.coordinators.get(id) != Some(address) && !catalog.removed_coordinators.contains(id)
+        };
+        let admit = |(id, address)| CatalogChange::AdmitCoordinator { id, address, even_if_removed: false };
+        present.map(|peer| (peer.id, peer.address)).chain([own]).filter(is_missing).map(admit).collect()
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::MemberChange::{AddLearner, Promote, Remove};
     use super::*;
 
     #[test]
     fn newcomers_learn_before_they_vote_and_the_unwanted_leave_last() {
         let target_voters = [1, 2, 4, 5].map(|id| (NodeId(id), String::new())).into();
         let membership = Membership { voters: [1, 2, 3].map(MemberId).into(), learners: vec![MemberId(4)] };
-        let expected = [
-            MembershipStep::AddLearner(MemberId(5)),
-            MembershipStep::Promote(MemberId(4)),
-            MembershipStep::Remove(MemberId(3)),
-        ];
+        let expected = [AddLearner(MemberId(5)), Promote(MemberId(4)), Remove(MemberId(3))];
         assert_eq!(steps(&target_voters, &membership), expected);
         let settled = Membership { voters: [1, 2, 4, 5].map(MemberId).into(), learners: Vec::new() };
         assert_eq!(steps(&target_voters, &settled), []);
