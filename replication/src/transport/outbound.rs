@@ -60,13 +60,8 @@ struct SendQueue {
 
 impl RaftSender {
     pub fn new(peers: Arc<AddressBook>, versions: Arc<FolderVersions>, stop: CancellationToken) -> Self {
-        Self {
-            peers,
-            versions,
-            stop,
-            links: HashMap::new(),
-            snapshot_turns: Arc::new(Semaphore::new(SNAPSHOTS_AT_ONCE)),
-        }
+        let snapshot_turns = Arc::new(Semaphore::new(SNAPSHOTS_AT_ONCE));
+        Self { peers, versions, stop, links: HashMap::new(), snapshot_turns }
     }
 
     /// Adds a message to those that the next [`flush`](Self::flush) sends.
@@ -91,16 +86,10 @@ impl RaftSender {
     fn link(&mut self, to: MemberId, kind: StreamKind) -> &mut SendQueue {
         self.links.entry((to, kind)).or_insert_with(|| {
             let (queue, queued) = mpsc::channel(QUEUE_BATCHES);
-            let run_queue = run_queue(Arc::clone(&self.peers), Arc::clone(&self.versions), to, queued);
-            self.peers.runtime.spawn(self.stop.clone().run_until_cancelled_owned(run_queue));
-            SendQueue {
-                queue,
-                budget: Arc::new(Semaphore::new(QUEUE_BYTES)),
-                batch: Vec::new(),
-                bytes: 0,
-                is_ping: false,
-                used: Instant::now(),
-            }
+            let courier = Courier { peers: Arc::clone(&self.peers), versions: Arc::clone(&self.versions), to };
+            self.peers.runtime.spawn(self.stop.clone().run_until_cancelled_owned(courier.run(queued)));
+            let budget = Arc::new(Semaphore::new(QUEUE_BYTES));
+            SendQueue { queue, budget, batch: Vec::new(), bytes: 0, is_ping: false, used: Instant::now() }
         })
     }
 
@@ -156,56 +145,55 @@ impl SendQueue {
     }
 }
 
-/// Keeps a stream to `to` open for as long as there is something to send.
-async fn run_queue(
+/// The task that carries the batches of one [`SendQueue`] to its member.
+struct Courier {
     peers: Arc<AddressBook>,
     versions: Arc<FolderVersions>,
     to: MemberId,
-    mut queued: mpsc::Receiver<MessageBatch>,
-) {
-    let mut last_failure = None;
-    while let Some(first) = queued.recv().await {
-        // Failed pings are not logged: at startup the host pings every member that it ever knew, including replaced
-        // ones.
-        let is_ping = first.0.is_empty();
-        let Err(status) = stream(&peers, &versions, to, first, &mut queued).await else { continue };
-        if !is_ping && last_failure.replace(status.code()) != Some(status.code()) {
-            if status.code() == Code::FailedPrecondition {
-                tracing::warn!(member = %to, cause = status.message(), "another member is at this one's address");
-            } else {
-                tracing::debug!(member = %to, cause = status.message(), "cannot reach a member");
-            }
-        }
-        while queued.try_recv().is_ok() {}
-        tokio::time::sleep(RECONNECT_PAUSE).await;
-    }
 }
 
-/// Runs one stream until it fails, the member's address changes, or the queue is dropped.
-async fn stream(
-    peers: &AddressBook,
-    versions: &FolderVersions,
-    to: MemberId,
-    first: MessageBatch,
-    queued: &mut mpsc::Receiver<MessageBatch>,
-) -> Result<(), Status> {
-    let address = peers.address(to);
-    let (route, channel) = peers.route(to).zip(peers.channel(to)).ok_or_else(|| Status::not_found("no address"))?;
-    let (batches, body) = mpsc::channel(1);
-    let feed = async {
-        let mut next = Some(first);
-        while let Some((messages, _share)) = next.filter(|_| peers.address(to) == address) {
-            let batch = RaftBatch { route: Some(route.clone()), messages, ..RaftBatch::default() };
-            if batches.send(versions.annotate(to, batch)).await.is_err() {
-                // The call has ended. Wait for the other `select!` branch to return its error.
-                std::future::pending::<()>().await;
+impl Courier {
+    /// Keeps a stream to the member open for as long as there is something to send.
+    async fn run(self, mut queued: mpsc::Receiver<MessageBatch>) {
+        let (to, mut last_failure) = (self.to, None);
+        while let Some(first) = queued.recv().await {
+            // Failed pings are not logged: at startup the host pings every member that it ever knew, including replaced
+            // ones.
+            let is_ping = first.0.is_empty();
+            let Err(status) = self.stream(first, &mut queued).await else { continue };
+            if !is_ping && last_failure.replace(status.code()) != Some(status.code()) {
+                if status.code() == Code::FailedPrecondition {
+                    tracing::warn!(member = %to, cause = status.message(), "another member is at this one's address");
+                } else {
+                    tracing::debug!(member = %to, cause = status.message(), "cannot reach a member");
+                }
             }
-            next = queued.recv().await;
+            while queued.try_recv().is_ok() {}
+            tokio::time::sleep(RECONNECT_PAUSE).await;
         }
-    };
-    let mut client = RaftServiceClient::new(channel);
-    tokio::select! {
-        ended = client.deliver(ReceiverStream::new(body)) => ended.and(Err(Status::unavailable("it stopped"))),
-        () = feed => Ok(()),
+    }
+
+    /// Runs one stream until it fails, the member's address changes, or the queue is dropped.
+    async fn stream(&self, first: MessageBatch, queued: &mut mpsc::Receiver<MessageBatch>) -> Result<(), Status> {
+        let (peers, to) = (&self.peers, self.to);
+        let address = peers.address(to);
+        let (route, channel) = peers.route(to).zip(peers.channel(to)).ok_or_else(|| Status::not_found("no address"))?;
+        let (batches, body) = mpsc::channel(1);
+        let feed = async {
+            let mut next = Some(first);
+            while let Some((messages, _share)) = next.filter(|_| peers.address(to) == address) {
+                let batch = RaftBatch { route: Some(route.clone()), messages, ..RaftBatch::default() };
+                if batches.send(self.versions.annotate(to, batch)).await.is_err() {
+                    // The call has ended. Wait for the other `select!` branch to return its error.
+                    std::future::pending::<()>().await;
+                }
+                next = queued.recv().await;
+            }
+        };
+        let mut client = RaftServiceClient::new(channel);
+        tokio::select! {
+            ended = client.deliver(ReceiverStream::new(body)) => ended.and(Err(Status::unavailable("it stopped"))),
+            () = feed => Ok(()),
+        }
     }
 }
