@@ -24,12 +24,7 @@ impl HostOptions {
     pub fn new(advertise: impl Into<String>) -> Self {
         // State machines also block on disk, and one group's long task must not delay the other groups.
         let apply_threads = std::thread::available_parallelism().map_or(1, usize::from).max(4);
-        Self {
-            advertise: advertise.into(),
-            apply_threads,
-            log_tail_bytes: 64 << 20,
-            reserve_bytes: RESERVE_BYTES,
-            dialer: Arc::new(PlainDialer),
-        }
+        let (advertise, dialer) = (advertise.into(), Arc::new(PlainDialer));
+        Self { advertise, apply_threads, log_tail_bytes: 64 << 20, reserve_bytes: RESERVE_BYTES, dialer }
     }
 }

@@ -146,7 +146,8 @@ impl RaftHost {
         let (log, shared, claim) = self.claim(id)?;
         let (host, opened, its_machine) = (self.clone(), Arc::clone(&shared), Arc::clone(&machine));
         let group_state = blocking(move || {
-            let group_state = host.load(&log, opened, its_machine, &start);
+            let replica = host.load(&log, id, its_machine.applied_index(), &start);
+            let group_state = replica.map(|replica| GroupState::new(opened, replica, its_machine));
             drop((log, claim));
             group_state
         });
@@ -163,15 +164,8 @@ impl RaftHost {
         Ok(RaftGroup::new(Arc::clone(&self.0), shared, machine))
     }
 
-    fn load(
-        &self,
-        log: &Arc<RaftLog>,
-        shared: Arc<SharedStatus>,
-        machine: Arc<impl StateMachine>,
-        start: &GroupStart,
-    ) -> Result<GroupState> {
-        let (group, me, machine_index) = (shared.group, self.member(), machine.applied_index());
-        let folder = log.versions.check();
+    fn load(&self, log: &Arc<RaftLog>, group: GroupId, machine_index: u64, start: &GroupStart) -> Result<Replica> {
+        let (me, folder) = (self.member(), log.versions.check());
         let begin = |mut stored: PersistentState| {
             stored.restore.generation = log.versions.generation_of_new(group);
             stored
@@ -205,7 +199,7 @@ impl RaftHost {
             seed: rand::random(),
             logger: raft_logger(),
         };
-        Ok(GroupState::new(shared, Replica::open(initial, self.0.inbound.mailbox.now())?, machine))
+        Replica::open(initial, self.0.inbound.mailbox.now())
     }
 
     /// Closes a group if it is open, and deletes its log. The caller may then delete the state machine's files.

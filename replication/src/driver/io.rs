@@ -11,7 +11,7 @@ use crate::mailbox::{DriverEvent, Mailbox};
 use crate::replica::{Input, MachineTask, Output, Replica};
 use crate::storage::SnapshotDir;
 use crate::transport::RaftSender;
-use crate::{MemberId, RaftRole};
+use crate::{MemberId, RaftRole, RoleState};
 
 /// The network, disk and thread pool that carry out the replicas' outputs.
 pub struct DriverIo {
@@ -40,11 +40,9 @@ impl GroupState {
                     let temp = self.snapshots.swap_remove(at.expect("a snapshot is sent once"));
                     let (mailbox, shared, member) = (to.mailbox.clone(), Arc::clone(shared), MemberId(message.to));
                     let mut role_state = shared.role_state.subscribe();
-                    let cancelled = async move {
-                        _ = role_state
-                            .wait_for(|now| now.role != RaftRole::Leader || !now.membership.contains(member))
-                            .await;
-                    };
+                    let is_needless =
+                        move |now: &RoleState| now.role != RaftRole::Leader || !now.membership.contains(member);
+                    let cancelled = async move { _ = role_state.wait_for(is_needless).await };
                     to.outbound.send_snapshot(group, &message, temp, cancelled, move |delivered| {
                         mailbox.input(&shared, Input::SnapshotSent { to: member, delivered });
                     });

@@ -155,13 +155,8 @@ impl Replica {
     /// The latest timestamp that a majority has echoed. None until this leader has committed an entry of its own term.
     pub(super) fn confirmed_timestamp(&self) -> Option<Time> {
         let leadership = self.leadership.as_ref().filter(|_| self.node.raft.commit_to_current_term())?;
-        let timestamp_of = |voter: &MemberId| {
-            if *voter == self.me {
-                Some(Time::MAX)
-            } else {
-                leadership.followers.get(voter).map(|known| known.timestamp)
-            }
-        };
+        let answered_by = |voter: &MemberId| leadership.followers.get(voter).map(|known| known.timestamp);
+        let timestamp_of = |voter: &MemberId| if *voter == self.me { Some(Time::MAX) } else { answered_by(voter) };
         let voters = &self.membership().voters;
         let is_confirmed =
             |timestamp: &Time| voters.iter().filter(|v| timestamp_of(v) >= Some(*timestamp)).count() > voters.len() / 2;

@@ -300,10 +300,8 @@ impl Replica {
     /// Whether the replica may campaign. raft-rs asserts that a new leader's whole log is on disk.
     fn may_campaign(&self) -> bool {
         let log = &self.node.raft.raft_log;
-        !self.retired
-            && self.unwritten.is_empty()
-            && log.persisted == log.last_index()
-            && self.may_elect(self.last_entry())
+        let is_synced = self.unwritten.is_empty() && log.persisted == log.last_index();
+        !self.retired && is_synced && self.may_elect(self.last_entry())
     }
 
     fn campaign(&mut self) {

@@ -82,9 +82,8 @@ impl PersistentState {
     }
 
     pub fn term_at(&self, index: u64) -> Option<u64> {
-        (self.base.index..=self.last_index)
-            .contains(&index)
-            .then(|| self.terms.iter().rfind(|first| first.index <= index).unwrap_or(&self.base).term)
+        let is_in_log = (self.base.index..=self.last_index).contains(&index);
+        is_in_log.then(|| self.terms.iter().rfind(|first| first.index <= index).unwrap_or(&self.base).term)
     }
 
     pub fn membership(&self) -> &Membership {

@@ -188,21 +188,19 @@ impl Replica {
     }
 
     pub(super) fn on_recovery_response(&mut self, message: &Message) {
-        if let Some(recovery) =
-            self.restores.recovery.as_mut().filter(|recovery| recovery.number == message.reject_hint)
-        {
-            let metadata = message.get_snapshot().get_metadata();
-            let response = PeerReport {
-                term: message.term,
-                last: EntryId { term: message.log_term, index: message.index },
-                is_intact: !message.reject,
-                is_leader: message.request_snapshot != 0,
-                has_pending_change: message.commit_term != 0,
-                membership_since: EntryId { term: metadata.term, index: metadata.index },
-                membership: from_conf_state(metadata.get_conf_state()),
-            };
-            recovery.responses.insert(MemberId(message.from), response);
-        }
+        let recovery = self.restores.recovery.as_mut();
+        let Some(recovery) = recovery.filter(|recovery| recovery.number == message.reject_hint) else { return };
+        let metadata = message.get_snapshot().get_metadata();
+        let response = PeerReport {
+            term: message.term,
+            last: EntryId { term: message.log_term, index: message.index },
+            is_intact: !message.reject,
+            is_leader: message.request_snapshot != 0,
+            has_pending_change: message.commit_term != 0,
+            membership_since: EntryId { term: metadata.term, index: metadata.index },
+            membership: from_conf_state(metadata.get_conf_state()),
+        };
+        recovery.responses.insert(MemberId(message.from), response);
     }
 
     pub(super) fn advance_recovery(&mut self) {

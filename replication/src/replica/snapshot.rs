@@ -88,10 +88,8 @@ impl Replica {
         // Raft rejects a snapshot from before its receiver was added, and a receiver rejects one if it is low on disk
         // space.
         let would_take = |to| membership.contains(to) && leadership.disk_of(to) == DiskState::Normal;
-        let (&to, _) = leadership
-            .transfers
-            .iter()
-            .find(|(to, transfer)| **transfer == SnapshotTransfer::Wanted && would_take(**to))?;
+        let wanted = leadership.transfers.iter().filter(|(_, transfer)| **transfer == SnapshotTransfer::Wanted);
+        let to = wanted.map(|(&to, _)| to).find(|&to| would_take(to))?;
         leadership.transfers.insert(to, SnapshotTransfer::Running { index });
 
         let mut message = self.message(to, MessageType::MsgSnapshot);

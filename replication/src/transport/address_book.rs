@@ -140,10 +140,8 @@ impl AddressBook {
         let route = route.ok_or_else(|| Status::invalid_argument("a Raft message has no route"))?;
         let ours = self.cluster().ok_or_else(|| Status::unavailable("this member has not joined a cluster yet"))?;
         if route.cluster != ours.0 {
-            let theirs = route.cluster;
-            return Err(Status::failed_precondition(format!(
-                "this member is of cluster {ours}, not of cluster {theirs}"
-            )));
+            let message = format!("this member is of cluster {ours}, not of cluster {}", route.cluster);
+            return Err(Status::failed_precondition(message));
         }
         if route.to != self.me.0 {
             return Err(Status::failed_precondition(format!("this is member {}, not member {}", self.me, route.to)));
@@ -157,11 +155,10 @@ impl AddressBook {
             return;
         }
         let mut peers = self.peers.lock();
+        let is_recent = |heard: Instant| heard.elapsed() < SELF_REPORT_TTL;
         match peers.get_mut(&member) {
             Some(peer) if peer.address == address => return peer.heard = heard.or(peer.heard),
-            Some(peer) if heard.is_none() && peer.heard.is_some_and(|heard| heard.elapsed() < SELF_REPORT_TTL) => {
-                return;
-            }
+            Some(peer) if heard.is_none() && peer.heard.is_some_and(is_recent) => return,
             _ => {}
         }
         let former = peers.insert(member, PeerAddress { address: address.into(), heard });

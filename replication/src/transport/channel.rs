@@ -119,11 +119,8 @@ fn grpc_code(response: &Response<Body>) -> Option<Code> {
 
 /// Whether the response suggests that the peer is another cluster, another member or another program.
 fn is_from_foreign_peer(response: &Response<Body>) -> bool {
-    response.status() != StatusCode::OK
-        || matches!(
-            grpc_code(response),
-            Some(Code::Unauthenticated | Code::PermissionDenied | Code::Unimplemented | Code::FailedPrecondition)
-        )
+    let refusals = [Code::Unauthenticated, Code::PermissionDenied, Code::Unimplemented, Code::FailedPrecondition];
+    response.status() != StatusCode::OK || grpc_code(response).is_some_and(|code| refusals.contains(&code))
 }
 
 impl Service<Request<Body>> for PeerChannel {

@@ -132,9 +132,8 @@ mod tests {
         std::fs::write(from.path().join("large"), vec![7; MAX_CHUNK_BYTES + 1]).unwrap();
         std::fs::write(from.path().join("empty"), []).unwrap();
         let (sender, receiver) = mpsc::channel(64);
-        read_folder(Chunk::Header(Header::default()), from.path(), RateLimiter::default().meter(GroupId(1)), &sender)
-            .await
-            .unwrap();
+        let (header, rate_limiter) = (Chunk::Header(Header::default()), RateLimiter::default());
+        read_folder(header, from.path(), rate_limiter.meter(GroupId(1)), &sender).await.unwrap();
         drop(sender);
         let mut chunks = ReceiverStream::new(receiver).collect().await;
         alter(&mut chunks);

@@ -103,10 +103,8 @@ impl RaftLog {
             .map_err(|cause| tail::find_damage(&path).unwrap_or_else(|| failed(&cause)))?;
         // raft-engine syncs the directory entry of every file except the first.
         File::open(&path).and_then(|folder| folder.sync_all()).map_err(|cause| failed(&cause))?;
-        let versions = Arc::new(FolderVersions::open(
-            folder,
-            get::<WriteHistory>(&engine, &path, FOLDER, HISTORY)?.unwrap_or_default(),
-        ));
+        let history: WriteHistory = get(&engine, &path, FOLDER, HISTORY)?.unwrap_or_default();
+        let versions = Arc::new(FolderVersions::open(folder, history));
         Ok(Self { engine, path, versions, unsealed: Mutex::default(), last_bytes: AtomicU64::new(0), _lock: lock })
     }
 

@@ -82,10 +82,8 @@ pub fn find_damage(folder: &Path) -> Option<Error> {
 fn files(folder: &Path, kind: &str) -> Result<Vec<(u64, PathBuf)>> {
     let listed = fs::read_dir(folder).and_then(Iterator::collect::<io::Result<Vec<_>>>);
     let paths = listed.map_err(|cause| Error::cannot("list", folder, cause))?.into_iter().map(|file| file.path());
-    let mut files: Vec<_> = paths
-        .filter(|path| path.extension().is_some_and(|found| found == kind))
-        .filter_map(|path| Some((path.file_stem()?.to_str()?.parse().ok()?, path)))
-        .collect();
+    let of_kind = paths.filter(|path| path.extension().is_some_and(|found| found == kind));
+    let mut files = Vec::from_iter(of_kind.filter_map(|path| Some((path.file_stem()?.to_str()?.parse().ok()?, path))));
     files.sort();
     Ok(files)
 }
