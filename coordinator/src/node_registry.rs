@@ -46,9 +46,8 @@ impl NodeRegistry {
                     // If this node already has a replica of the shard, the previous folder's replica goes to another
                     // node.
                     let is_waiting = !placement.is_on(node) || placement.joining() == Some(node);
-                    placement.is_on(former)
-                        && is_waiting
-                        && self.nodes.reported_leader(collection.epoch, shard, placement).is_some()
+                    let has_leader = || self.nodes.reported_leader(collection.epoch, shard, placement).is_some();
+                    placement.is_on(former) && is_waiting && has_leader()
                 })
             })
         })
@@ -106,11 +105,8 @@ impl NodeRegistry {
     fn assignment_for(&self, cluster: ClusterId, node: NodeId) -> Option<NodeAssignment> {
         let (position, state) = self.metastore.machine.position();
         let is_known = state.catalog.nodes.contains_key(&node) || state.catalog.removed.contains_key(&node);
-        is_known.then(|| NodeAssignment {
-            position,
-            history: state.history.clone(),
-            ..state.catalog.assignment_of(cluster, node)
-        })
+        let history = state.history.clone();
+        is_known.then(|| NodeAssignment { position, history, ..state.catalog.assignment_of(cluster, node) })
     }
 
     fn record_node(&self, heartbeat: Heartbeat) {

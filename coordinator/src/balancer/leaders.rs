@@ -29,11 +29,7 @@ pub fn arrange(nodes: &[LayoutNode], shards: &mut [LayoutShard], goal: BalanceGo
 }
 
 impl LeaderBalancer<'_> {
-    fn with_collection<T>(
-        &mut self,
-        shards: &mut [LayoutShard],
-        work: impl FnOnce(&mut Self, &mut [LayoutShard]) -> T,
-    ) -> T {
+    fn with_collection<T>(&mut self, shards: &mut [LayoutShard], work: fn(&mut Self, &mut [LayoutShard]) -> T) -> T {
         shards.iter().filter_map(|shard| shard.leader).for_each(|leader| self.led[leader].0 += 1);
         let outcome = work(self, shards);
         shards.iter().filter_map(|shard| shard.leader).for_each(|leader| self.led[leader].0 = 0);
@@ -41,11 +37,10 @@ impl LeaderBalancer<'_> {
     }
 
     fn replace_lost_leaders(&mut self, shards: &mut [LayoutShard]) {
-        for shard in shards.iter_mut().filter(|shard| shard.leader.is_some_and(|leader| !shard.nodes.contains(&leader)))
-        {
-            if let Some(&target) =
-                shard.nodes.iter().min_by_key(|&&node| (self.nodes[node].state, self.led[node], node))
-            {
+        let has_lost_leader = |shard: &LayoutShard| shard.leader.is_some_and(|leader| !shard.nodes.contains(&leader));
+        for shard in shards.iter_mut().filter(|shard| has_lost_leader(shard)) {
+            let rank = |&node: &usize| (self.nodes[node].state, self.led[node], node);
+            if let Some(target) = shard.nodes.iter().copied().min_by_key(rank) {
                 self.set_leader(shard, target);
             }
         }

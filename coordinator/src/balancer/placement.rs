@@ -69,13 +69,8 @@ pub fn place(shape: CollectionShape, candidates: &[PlacementCandidate]) -> Vec<V
         for _ in 0..shape.replicas {
             let best = (0..candidates.len()).filter(|at| !chosen.contains(at)).min_by_key(|&at| {
                 let node = &candidates[at];
-                (
-                    in_zone.get(&node.zone).copied().unwrap_or(0),
-                    own_replicas[at],
-                    node.replicas,
-                    own_leaders[at],
-                    node.id,
-                )
+                let neighbours = in_zone.get(&node.zone).copied().unwrap_or(0);
+                (neighbours, own_replicas[at], node.replicas, own_leaders[at], node.id)
             });
             let Some(best) = best else { break };
             *in_zone.entry(candidates[best].zone).or_default() += 1;
@@ -97,9 +92,8 @@ fn even_out(shards: &mut [Vec<usize>], leaders: &mut [usize]) -> bool {
     busiest_first.sort_by_key(|&node| Reverse(leaders[node]));
     // A node that could not relieve a busier node cannot relieve a less busy one either.
     let mut tried = vec![false; leaders.len()];
-    busiest_first
-        .into_iter()
-        .any(|node| !tried[node] && transfer_leadership(node, leaders[node], shards, leaders, &mut tried))
+    let relieve = |node: usize| !tried[node] && transfer_leadership(node, leaders[node], shards, leaders, &mut tried);
+    busiest_first.into_iter().any(relieve)
 }
 
 /// Transfers one of `node`'s leaderships to a follower that leads at least two fewer than `most`, or that can pass one

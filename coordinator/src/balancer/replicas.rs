@@ -76,11 +76,7 @@ impl<'a> ReplicaBalancer<'a> {
 
     /// Outside this call every `own` is 0, so switching collections takes time in proportion to replicas, and not to
     /// nodes.
-    fn with_collection<T>(
-        &mut self,
-        shards: &mut [LayoutShard],
-        work: impl FnOnce(&mut Self, &mut [LayoutShard]) -> T,
-    ) -> T {
+    fn with_collection<T>(&mut self, shards: &mut [LayoutShard], work: fn(&mut Self, &mut [LayoutShard]) -> T) -> T {
         shards.iter().flat_map(|shard| &shard.nodes).for_each(|&node| self.update(node, |load| load.own += 1));
         let outcome = work(self, shards);
         shards.iter().flat_map(|shard| &shard.nodes).for_each(|&node| self.update(node, |load| load.own = 0));

@@ -63,15 +63,11 @@ fn layouts(states: &'static [NodeState], zones: usize) -> impl Strategy<Value = 
     prop::collection::vec(node, 1..12).prop_flat_map(move |nodes| {
         let holders = subsequence(Vec::from_iter(0..nodes.len()), 1..=nodes.len().min(4));
         let leader = prop::option::weighted(0.9, any::<Index>());
-        let shard = (0..4_usize, 0..1_u64 << 32, holders, 1..5_usize, leader).prop_map(
-            |(collection, bytes, nodes, copies, leader): (_, _, Vec<usize>, _, Option<Index>)| LayoutShard {
-                collection,
-                bytes,
-                copies,
-                leader: leader.map(|leader| *leader.get(&nodes)),
-                nodes,
-            },
-        );
+        let parts = (0..4_usize, 0..1_u64 << 32, holders, 1..5_usize, leader);
+        let shard = parts.prop_map(|(collection, bytes, nodes, copies, leader)| {
+            let leader = leader.map(|leader| *leader.get(&nodes));
+            LayoutShard { collection, bytes, copies, leader, nodes }
+        });
         prop::collection::vec(shard, 0..40).prop_map(move |mut shards| {
             shards.sort_by_key(|shard| shard.collection);
             ClusterLayout { nodes: nodes.clone(), shards }

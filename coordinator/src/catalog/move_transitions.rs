@@ -36,9 +36,8 @@ impl Move {
                 (self.stage, placement.reconfiguration) = (MoveState::Running, forward)
             }
             (MoveState::Running | MoveState::RollingBack, MoveTransition::Finish(version)) => {
-                if let Some(reconfiguration) =
-                    placement.reconfiguration.take_if(|reconfiguration| reconfiguration.since == *version)
-                {
+                let is_finished = |pending: &mut PendingReconfiguration| pending.since == *version;
+                if let Some(reconfiguration) = placement.reconfiguration.take_if(is_finished) {
                     placement.holders.retain(|holder| Some(holder.node) != reconfiguration.leaving);
                     self.stage = if self.stage == MoveState::Running { MoveState::Done } else { MoveState::RolledBack };
                 }
@@ -224,11 +223,8 @@ mod tests {
     #[test]
     fn nothing_starts_without_a_free_slot_or_after_a_cancel_or_on_a_drained_node() {
         let pause = UpdateSettingsRequest { moves_at_once: Some(0), ..UpdateSettingsRequest::default() };
-        for blocker in [
-            CatalogChange::Configure(pause),
-            CatalogChange::Cancel(ID),
-            CatalogChange::Drain { node: NodeId(3), drained: true },
-        ] {
+        let drain = CatalogChange::Drain { node: NodeId(3), drained: true };
+        for blocker in [CatalogChange::Configure(pause), CatalogChange::Cancel(ID), drain] {
             let mut catalog = planned();
             apply(&mut catalog, [blocker]);
             assert_eq!(catalog.after(transition(MoveTransition::Start)), Ok(None));

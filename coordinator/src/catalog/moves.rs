@@ -134,8 +134,6 @@ impl Move {
 
     /// Whether the shard is in the middle of this very move.
     pub fn is_begun(&self, placement: &ShardPlacement) -> bool {
-        placement
-            .reconfiguration
-            .is_some_and(|reconfiguration| (reconfiguration.leaving, reconfiguration.joining) == (self.from, self.to))
+        placement.reconfiguration.is_some_and(|pending| (pending.leaving, pending.joining) == (self.from, self.to))
     }
 }

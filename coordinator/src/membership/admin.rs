@@ -45,13 +45,12 @@ impl MembershipService {
         self.metastore.catch_up().await?;
         let name = &request.coordinator;
         let state = self.metastore.state();
-        let mut coordinators = state.catalog.coordinators.iter();
-        let (&id, _) =
-            coordinators.find(|&(id, address)| address == name || id.to_string() == *name).ok_or_else(|| {
-                let known = Vec::from_iter(state.catalog.coordinators.values().map(String::as_str)).join(", ");
-                let message = format!("no coordinator is {name:?}; there are {known}");
-                Error::new(Code::NotFound, "NO_SUCH_COORDINATOR", message)
-            })?;
+        let is_named = |&(id, address): &(&NodeId, &String)| address == name || id.to_string() == *name;
+        let Some((&id, _)) = state.catalog.coordinators.iter().find(is_named) else {
+            let known = Vec::from_iter(state.catalog.coordinators.values().map(String::as_str)).join(", ");
+            let message = format!("no coordinator is {name:?}; there are {known}");
+            return Err(Error::new(Code::NotFound, "NO_SUCH_COORDINATOR", message));
+        };
 
         let up: Vec<NodeId> = self.peers.present().iter().map(|peer| peer.id).chain([self.metastore.id()]).collect();
         let rest: Vec<NodeId> = self.metastore.voters().into_iter().filter(|&voter| voter != id).collect();

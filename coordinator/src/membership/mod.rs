@@ -56,9 +56,8 @@ impl MembershipService {
 
     /// Records a peer of this cluster, whichever side sent the ping.
     pub(crate) fn record_peer(&self, info: PeerInfo) {
-        if info.id != self.metastore.id()
-            && info.cluster().is_some_and(|cluster| Ok(cluster) == self.metastore.cluster())
-        {
+        let is_of_this_cluster = info.cluster().is_some_and(|cluster| Ok(cluster) == self.metastore.cluster());
+        if is_of_this_cluster && info.id != self.metastore.id() {
             self.metastore.host.set_address(MemberId(info.id.0), &info.address);
             self.peers.record_peer(info);
         }

@@ -17,17 +17,8 @@ pub(super) fn abandoned_moves(catalog: &Catalog) -> Vec<Move> {
             if let Some(PendingReconfiguration { leaving: from, joining: to, leader, .. }) = placement.reconfiguration
                 && !owned.contains(&(record.epoch, shard))
             {
-                let (collection, epoch) = (name.clone(), record.epoch);
-                abandoned.push(Move {
-                    collection,
-                    epoch,
-                    shard,
-                    from,
-                    to,
-                    leader,
-                    bytes: 0,
-                    stage: MoveState::Waiting,
-                });
+                let (collection, epoch, stage) = (name.clone(), record.epoch, MoveState::Waiting);
+                abandoned.push(Move { collection, epoch, shard, from, to, leader, bytes: 0, stage });
             }
         }
     }

@@ -84,9 +84,7 @@ impl MoveService {
         let mut stuck_since = HashMap::new();
         loop {
             let state = self.metastore.state();
-            let Some(operation) = state.catalog.running_operation(id) else {
-                return Ok(());
-            };
+            let Some(operation) = state.catalog.running_operation(id) else { return Ok(()) };
             let Some(work @ Moves { moves, .. }) = operation.moves() else { return Ok(()) };
             let is_cancelled = operation.state == OperationState::Cancelling;
             let transitions = self.next_transitions(&state.catalog, work, is_cancelled, &mut stuck_since);
@@ -253,24 +251,22 @@ mod tests {
     #[test]
     fn no_move_waits_for_ever_after_a_cancel_or_without_a_leader() {
         for bits in 0..1 << 7 {
-            let [is_cancelled, has_leader, is_begun, target_is_up, target_serves, target_votes, can_go_back] =
-                std::array::from_fn(|at| (bits >> at) & 1 == 1);
-            let (blocker, converged) = (None, None);
+            let is_set = |bit: u32| (bits >> bit) & 1 == 1;
             let observation = MoveObservation {
-                is_cancelled,
-                blocker,
-                has_leader,
-                is_begun,
-                converged,
-                target_is_up,
-                target_serves,
-                target_votes,
-                can_go_back,
+                is_cancelled: is_set(0),
+                has_leader: is_set(1),
+                is_begun: is_set(2),
+                target_is_up: is_set(3),
+                target_serves: is_set(4),
+                target_votes: is_set(5),
+                can_go_back: is_set(6),
+                ..MoveObservation::default()
             };
+            let may_wait = observation.has_leader && !observation.is_cancelled;
             for stage in [MoveState::Waiting, MoveState::Running, MoveState::RollingBack] {
                 let transition =
                     next_transition(stage, observation.clone()).or(transition_on_timeout(stage, &observation));
-                assert!(transition.is_some() || (has_leader && !is_cancelled), "{stage:?} {observation:?}");
+                assert!(transition.is_some() || may_wait, "{stage:?} {observation:?}");
                 let finishes = matches!(transition, Some(MoveTransition::Finish(_)));
                 assert!(!finishes, "a copy is deleted before the leader has arrived");
             }

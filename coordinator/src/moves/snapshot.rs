@@ -47,13 +47,9 @@ impl MoveService {
                     false => (Vec::from_iter(placement.nodes()), leader),
                 };
                 let nodes: Vec<_> = holders.iter().filter_map(|node| positions.get(node).copied()).collect();
-                layout.shards.push(LayoutShard {
-                    collection,
-                    bytes: report.map_or(0, |report| report.disk_bytes),
-                    copies: nodes.len(),
-                    leader: leader.and_then(|leader| positions.get(&leader).copied()),
-                    nodes,
-                });
+                let bytes = report.map_or(0, |report| report.disk_bytes);
+                let leader = leader.and_then(|leader| positions.get(&leader).copied());
+                layout.shards.push(LayoutShard { collection, bytes, copies: nodes.len(), leader, nodes });
                 shards.push((name.as_str(), record, shard));
             }
         }

@@ -205,14 +205,9 @@ mod tests {
     const SHARD: (Epoch, ShardId) = (Epoch(1), ShardId(0));
 
     fn heartbeat(node: u64, term: u64, leader: Option<u64>) -> Heartbeat {
-        let replica = ReplicaReport {
-            epoch: SHARD.0,
-            shard: SHARD.1,
-            role: if leader == Some(node) { ReplicaRole::Leader } else { ReplicaRole::Follower },
-            term,
-            leader: leader.map(NodeId),
-            ..ReplicaReport::default()
-        };
+        let role = if leader == Some(node) { ReplicaRole::Leader } else { ReplicaRole::Follower };
+        let ((epoch, shard), leader) = (SHARD, leader.map(NodeId));
+        let replica = ReplicaReport { epoch, shard, role, term, leader, ..ReplicaReport::default() };
         Heartbeat { node: NodeId(node), version: CatalogVersion(1), replicas: vec![replica], ..Heartbeat::default() }
     }
 

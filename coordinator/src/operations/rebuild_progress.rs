@@ -9,18 +9,13 @@ use super::OperationService;
 use crate::catalog::{Catalog, CollectionRecord, DraftProgress, Rebuild, RebuildSource, draft_name};
 
 impl OperationService {
-    pub(super) fn describe_rebuild(
-        &self,
-        id: OperationId,
-        operation_state: OperationState,
-        rebuild: &Rebuild,
-    ) -> Vec<Task> {
-        let state = self.metastore.state();
+    pub(super) fn describe_rebuild(&self, id: OperationId, state: OperationState, rebuild: &Rebuild) -> Vec<Task> {
+        let cluster = self.metastore.state();
         let documents = |name: &str| {
-            let count = |record: &CollectionRecord| self.nodes.collection_status(&state, name, record).documents;
-            state.catalog.collections.get(name).map_or(0, count)
+            let count = |record: &CollectionRecord| self.nodes.collection_status(&cluster, name, record).documents;
+            cluster.catalog.collections.get(name).map_or(0, count)
         };
-        let (task, step) = match (operation_state, rebuild.draft.map(|draft| draft.progress), rebuild.source) {
+        let (task, step) = match (state, rebuild.draft.map(|draft| draft.progress), rebuild.source) {
             (OperationState::Done, ..) => (TaskState::Done, "swapped"),
             (OperationState::Cancelled | OperationState::Failed, ..) => (TaskState::Undone, "rolled back"),
             (OperationState::Cancelling, ..) => (TaskState::Running, "rolling back"),
@@ -30,7 +25,7 @@ impl OperationService {
             (_, Some(DraftProgress::Filled), _) => (TaskState::Running, "catching up"),
             (_, Some(DraftProgress::Sealing), _) => (TaskState::Running, "swapping"),
         };
-        let awaited = (operation_state == OperationState::Running).then(|| self.awaited_nodes(&state.catalog, rebuild));
+        let awaited = (state == OperationState::Running).then(|| self.awaited_nodes(&cluster.catalog, rebuild));
         let step = awaited.flatten().map_or_else(|| step.into(), |nodes| format!("{step}, waiting for {nodes}"));
         let (before, name) = (documents(&rebuild.name), draft_name(&rebuild.name, id));
         let done = if task == TaskState::Done { before } else { documents(&name) };
@@ -42,13 +37,8 @@ impl OperationService {
         let is_down = |node: &NodeId| self.nodes.is_down(*node);
         let mut nodes = BTreeSet::new();
         if let Some(record) = catalog.reindex_source(rebuild) {
-            nodes.extend(
-                self.nodes
-                    .leaderless_shards(record)
-                    .into_iter()
-                    .flat_map(|(_, placement)| placement.nodes())
-                    .filter(is_down),
-            );
+            let leaderless = self.nodes.leaderless_shards(record).into_iter();
+            nodes.extend(leaderless.flat_map(|(_, placement)| placement.nodes()).filter(is_down));
         }
         match (rebuild.draft, rebuild.source) {
             (None, _) => nodes.extend(self.nodes.nodes_down(catalog)),

@@ -31,9 +31,8 @@ impl BootstrapConfig {
         let support = |bootstrap_config: &BootstrapConfig| {
             members.iter().filter(|(_, other)| other.cluster == bootstrap_config.cluster).count()
         };
-        if let Some(&(address, bootstrap_config)) =
-            members.iter().max_by_key(|(_, bootstrap_config)| support(bootstrap_config))
-        {
+        let best_supported = members.iter().max_by_key(|(_, bootstrap_config)| support(bootstrap_config));
+        if let Some(&(address, bootstrap_config)) = best_supported {
             return match bound_to {
                 _ if 2 * support(bootstrap_config) <= members.len() => {
                     JoinDecision::Wait("the peers belong to different clusters".into())
@@ -59,15 +58,13 @@ impl BootstrapConfig {
             return JoinDecision::Refuse(Error::new(Code::FailedPrecondition, "OTHER_CLUSTER", message));
         }
         if !own.listed.is_empty() && answered().all(|(_, peer)| peer.id != own.id) {
-            return JoinDecision::Wait(
-                "--peers does not list this coordinator, so it waits for them to found a cluster".into(),
-            );
+            let reason = "--peers does not list this coordinator, so it waits for them to found a cluster";
+            return JoinDecision::Wait(reason.into());
         }
         if let Some((address, peer)) = answered().find(|(_, peer)| peer.listed != own.listed) {
             let theirs = Vec::from_iter(peer.listed.iter().map(String::as_str)).join(",");
-            return JoinDecision::Wait(format!(
-                "founders must agree on --peers, and the one at {address} has {theirs:?}"
-            ));
+            let reason = format!("founders must agree on --peers, and the one at {address} has {theirs:?}");
+            return JoinDecision::Wait(reason);
         }
         let initial_voters = answered().map(|(_, peer)| peer).chain([own]).map(|peer| (peer.id, peer.address.clone()));
         JoinDecision::Enter(Self::of(initial_voters.collect()))

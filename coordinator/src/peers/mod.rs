@@ -215,11 +215,8 @@ pub(super) mod tests {
 
     #[test]
     fn a_member_that_lost_its_disk_gets_nobody_rejected_though_it_is_their_only_listed_peer() {
-        let grown = |info| PeerInfo {
-            listed: ["a".into()].into(),
-            coordinators: ["a", "b", "c"].map(String::from).into(),
-            ..info
-        };
+        let all = ["a", "b", "c"].map(String::from);
+        let grown = |info| PeerInfo { listed: ["a".into()].into(), coordinators: all.to_vec(), ..info };
         let (emptied, b, c) = (peer(9, "a", Some(8)), grown(peer(2, "b", Some(7))), grown(peer(3, "c", Some(7))));
         assert_eq!(join_rejection(&b, &replies([&emptied, &b, &c])), None);
         assert_eq!(join_rejection(&b, &replies([&emptied, &b])), None);
