@@ -98,11 +98,8 @@ impl Replica {
     }
 
     /// `assignment_position` is the position of the node's assignment in the coordinators' log.
-    pub(crate) async fn write(
-        &self,
-        ShardWrite { seq, request, body_hash, change, wait, format, position, history, .. }: ShardWrite,
-        assignment_position: LogPosition,
-    ) -> RpcReply<WriteResult> {
+    pub(crate) async fn write(&self, write: ShardWrite, assignment_position: LogPosition) -> RpcReply<WriteResult> {
+        let ShardWrite { seq, request, body_hash, change, wait, format, position, history, .. } = write;
         self.await_election().await;
         // Deletes are allowed on a full disk, since they free space.
         let adds = matches!(change, ShardChange::Upsert(_) | ShardChange::Replace { .. });
@@ -139,13 +136,10 @@ impl Replica {
         Ok(self.resources.gets.run(move || shard.sources(&ids, barrier)).await.map_err(Error::from)?)
     }
 
-    pub(crate) async fn read_for_reindex(
-        &self,
-        ReindexRead { shard: number, read_kind, .. }: ReindexRead,
-    ) -> RpcReply<ReindexReadResult> {
+    pub(crate) async fn read_for_reindex(&self, request: ReindexRead) -> RpcReply<ReindexReadResult> {
         self.await_election().await;
         let (barrier, shard) = (self.group.leader_barrier().await.map_err(to_rpc_error)?, self.shard().clone());
-        let read = move || shard.reindex_read(read_kind, number, barrier);
+        let read = move || shard.reindex_read(request.read_kind, request.shard, barrier);
         Ok(self.resources.gets.run(read).await.map_err(Error::from)??)
     }
 
@@ -222,9 +216,8 @@ impl Replica {
     pub(crate) fn report(&self) -> ReplicaReport {
         let status = self.group.status();
         let catching_up = !*self.caught_up.borrow() || is_rolled_back(&status);
-        let last_error =
-            replication::GroupStatus { fault: self.shard().last_error().or(status.fault.clone()), ..status.clone() }
-                .problem();
+        let fault = self.shard().last_error().or(status.fault.clone());
+        let last_error = replication::GroupStatus { fault, ..status.clone() }.problem();
         let Searchable { index, snapshot, sizes } = self.shard().searchable.borrow().clone();
         let nodes = |members: Vec<MemberId>| members.into_iter().map(|member| NodeId(member.0)).collect();
         ReplicaReport {

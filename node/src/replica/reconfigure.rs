@@ -102,8 +102,8 @@ impl Replica {
 
     /// Transfers the leadership if the move asks for that, and reports the move as done even if the transfer fails.
     async fn finish_move(&self, version: CatalogVersion, reconfiguration: ReconfigurationGoal) {
-        if let Some(successor) =
-            reconfiguration.leader.map(|node| MemberId(node.0)).filter(|&member| member != self.member)
+        let wanted_leader = reconfiguration.leader.map(|node| MemberId(node.0));
+        if let Some(successor) = wanted_leader.filter(|&member| member != self.member)
             && let Err(cause) = self.group.transfer_leadership(successor).await
         {
             tracing::info!(replica = %self.key, %successor, "cannot hand over the leadership: {cause}");

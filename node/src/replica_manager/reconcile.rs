@@ -69,11 +69,8 @@ impl ReplicaManager {
         };
         self.resources.maintenance.run(save).await?;
         for (key, collection, assigned) in assignments(assignment) {
-            let target = TargetMembership {
-                version: assignment.version,
-                target_voters: members(&assigned.target_voters),
-                reconfiguration: assigned.reconfiguration,
-            };
+            let (version, target_voters) = (assignment.version, members(&assigned.target_voters));
+            let target = TargetMembership { version, target_voters, reconfiguration: assigned.reconfiguration };
             let mut handles = self.handles.write();
             if let Some(handle) = handles.get(&key) {
                 handle.target.send_replace(target);
@@ -86,16 +83,12 @@ impl ReplicaManager {
     }
 
     fn config(&self, key: ShardKey, collection: &CollectionAssignment, assigned: &ReplicaAssignment) -> ReplicaConfig {
-        ReplicaConfig {
-            path: self.folder.join(key.to_string()),
-            schema: collection.schema.clone(),
-            start: match &assigned.origin {
-                ReplicaOrigin::Bootstrap(voters) => GroupStart::Bootstrap(members(voters)),
-                ReplicaOrigin::Join => GroupStart::Join,
-            },
-            host: self.host.clone(),
-            resources: self.resources.clone(),
-        }
+        let start = match &assigned.origin {
+            ReplicaOrigin::Bootstrap(voters) => GroupStart::Bootstrap(members(voters)),
+            ReplicaOrigin::Join => GroupStart::Join,
+        };
+        let (path, schema) = (self.folder.join(key.to_string()), collection.schema.clone());
+        ReplicaConfig { path, schema, start, host: self.host.clone(), resources: self.resources.clone() }
     }
 
     /// Deletes by what is in the Raft log and on the disk, so it also finishes deletions that a crash interrupted.

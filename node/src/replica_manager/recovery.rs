@@ -82,11 +82,8 @@ fn identify(
         let named: Vec<_> = peers.iter().filter(|(id, address)| names(name, **id, address)).collect();
         let voting: Vec<_> = named.iter().map(|(id, _)| **id).filter(|&id| votes(id)).collect();
         if named.is_empty() || voting.len() > 1 {
-            let known = peers.iter().map(|(id, address)| format!("{id} at {address}"));
-            let message = format!(
-                "{name:?} is not the address or id of one other node; this one knows: {}",
-                Vec::from_iter(known).join(", ")
-            );
+            let known = Vec::from_iter(peers.iter().map(|(id, address)| format!("{id} at {address}"))).join(", ");
+            let message = format!("{name:?} is not the address or id of one other node; this one knows: {known}");
             return Err(Error::invalid("UNKNOWN_NODE", message));
         }
         lost.extend(voting);
