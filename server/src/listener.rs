@@ -128,12 +128,8 @@ impl Listener {
         authenticator: Authenticator,
         max_connections: usize,
     ) -> Self {
-        let port = Arc::new(Port {
-            tls,
-            authenticator,
-            draining: CancellationToken::new(),
-            closing: CancellationToken::new(),
-        });
+        let (draining, closing) = (CancellationToken::new(), CancellationToken::new());
+        let port = Arc::new(Port { tls, authenticator, draining, closing });
         let accepting = accept(socket, port.clone(), ConnectionTable::new(max_connections));
         Self { task: AbortOnDropHandle::new(tokio::spawn(accepting)), port }
     }

@@ -23,9 +23,8 @@ use crate::services::Services;
 pub(crate) fn scrape(services: &Services, is_ready: bool) -> Response {
     let mut gauges = Gauges::default();
     process(&mut gauges, services, is_ready);
-    if let Some((status, raft)) =
-        services.coordinator.as_ref().and_then(|coordinator| coordinator.admin.last_known().ok())
-    {
+    let last_known = services.coordinator.as_ref().and_then(|coordinator| coordinator.admin.last_known().ok());
+    if let Some((status, raft)) = last_known {
         cluster::measure(&mut gauges, &status);
         replicas::coordinator(&mut gauges, &raft);
     }

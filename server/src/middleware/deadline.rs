@@ -84,25 +84,21 @@ impl HttpBody for DeadlineBody {
     type Data = Bytes;
     type Error = axum::Error;
 
-    fn poll_frame(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-    ) -> Poll<Option<Result<Frame<Bytes>, axum::Error>>> {
-        if self.timer.take_if(|timer| timer.as_mut().poll(context).is_ready()).is_none() {
-            let frame = ready!(Pin::new(&mut self.body).poll_frame(context));
+    fn poll_frame(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, axum::Error>>> {
+        let Self { body, timer, protocol, metrics, .. } = self.get_mut();
+        if timer.take_if(|timer| timer.as_mut().poll(context).is_ready()).is_none() {
+            let frame = ready!(Pin::new(body).poll_frame(context));
             match &frame {
-                Some(Ok(frame)) => {
-                    frame.trailers_ref().into_iter().for_each(|status| self.metrics.record_status(status))
-                }
-                Some(Err(cause)) => self.metrics.end(Err(code_of(cause))),
-                None => self.metrics.end(Ok(())),
+                Some(Ok(frame)) => frame.trailers_ref().into_iter().for_each(|status| metrics.record_status(status)),
+                Some(Err(cause)) => metrics.end(Err(code_of(cause))),
+                None => metrics.end(Ok(())),
             }
             return Poll::Ready(frame);
         }
-        self.metrics.end(Err(Code::DeadlineExceeded));
-        self.body = Body::empty();
+        metrics.end(Err(Code::DeadlineExceeded));
+        *body = Body::empty();
         let mut trailers = HeaderMap::new();
-        Poll::Ready(Some(match self.protocol {
+        Poll::Ready(Some(match protocol {
             Protocol::Grpc if Status::from(deadline_exceeded()).add_header(&mut trailers).is_ok() => {
                 Ok(Frame::trailers(trailers))
             }
@@ -135,12 +131,8 @@ mod tests {
         let calls = TaskTracker::new();
         let endless = || Body::from_stream(futures::stream::pending::<Result<Bytes>>());
         let bound = |protocol| {
-            let metrics = RequestMetrics::begin(
-                &crate::endpoints::ENDPOINTS[0],
-                protocol,
-                &Default::default(),
-                tracing::Span::none(),
-            );
+            let (endpoint, span) = (&crate::endpoints::ENDPOINTS[0], tracing::Span::none());
+            let metrics = RequestMetrics::begin(endpoint, protocol, &Default::default(), span);
             Deadline(Some(Instant::now())).bound_stream(endless(), protocol, calls.token(), metrics)
         };
 

@@ -19,10 +19,7 @@ use tracing_opentelemetry::OpenTelemetrySpanExt;
 
 /// Serves a client's request in a new span, which is passed in the request's extensions. The middleware names the span
 /// before entering it, because a span cannot be renamed once it has been entered.
-pub async fn client_call<F>(mut request: Request, serve: impl FnOnce(Request) -> F) -> Response
-where
-    F: Future<Output = Response>,
-{
+pub async fn client_call(mut request: Request, serve: impl AsyncFnOnce(Request) -> Response) -> Response {
     let span = debug_span!(
         "request",
         otel.kind = "server",
@@ -47,7 +44,7 @@ where
 }
 
 /// Serves a member's call in a child span of its caller's. Heartbeats and Raft streams have no parent, and get no span.
-pub async fn member_call<F: Future<Output = Response>>(request: Request, serve: impl FnOnce(Request) -> F) -> Response {
+pub async fn member_call(request: Request, serve: impl AsyncFnOnce(Request) -> Response) -> Response {
     if !(span_enabled!(Level::DEBUG) && request.headers().contains_key("traceparent")) {
         return serve(request).await;
     }

@@ -62,13 +62,12 @@ fn load(TlsFiles { cert, key, ca }: &TlsFiles) -> Result<Configs> {
     let private = PrivateKeyDer::from_pem_file(key);
     let private = private.with_context(|| format!("cannot read a private key in PEM from {}", key.display()))?;
     let client = trust::client(ca.as_deref(), chain.first().cloned())?;
+    let mismatch = || format!("cannot use the key in {} for the certificate in {}", key.display(), cert.display());
     let mut server = ServerConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()?
         .with_no_client_auth()
         .with_single_cert(chain, private)
-        .with_context(|| {
-            format!("cannot use the key in {} for the certificate in {}", key.display(), cert.display())
-        })?;
+        .with_context(mismatch)?;
     server.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
     Ok(Configs { server: Arc::new(server), client })
 }
