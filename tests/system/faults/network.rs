@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::process::{Command, Stdio};
 
+use anyhow::Result;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::tcp::{ReadHalf, WriteHalf};
 use tokio::net::{TcpListener, TcpStream};
@@ -121,18 +122,14 @@ impl Proxy {
     }
 }
 
-async fn relay(mut caller: TcpStream, behind: String, is_open: watch::Receiver<bool>) -> anyhow::Result<()> {
+async fn relay(mut caller: TcpStream, behind: String, is_open: watch::Receiver<bool>) -> Result<()> {
     let mut member = TcpStream::connect(behind).await?;
     caller.set_nodelay(true).and(member.set_nodelay(true))?;
     let ((from_caller, to_caller), (from_member, to_member)) = (caller.split(), member.split());
     tokio::try_join!(carry(from_caller, to_member, is_open.clone()), carry(from_member, to_caller, is_open)).map(drop)
 }
 
-async fn carry(
-    mut from: ReadHalf<'_>,
-    mut to: WriteHalf<'_>,
-    mut is_open: watch::Receiver<bool>,
-) -> anyhow::Result<()> {
+async fn carry(mut from: ReadHalf<'_>, mut to: WriteHalf<'_>, mut is_open: watch::Receiver<bool>) -> Result<()> {
     let mut buffer = vec![0; 64 << 10];
     loop {
         let read = from.read(&mut buffer).await;

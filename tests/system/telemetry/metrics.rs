@@ -150,10 +150,8 @@ async fn the_dashboard_the_alerts_and_the_manual_use_only_what_a_server_exports(
         }
         for label in labels.into_iter().filter(|label| !TARGET_LABELS.contains(label)) {
             let mut series = metrics.iter().flat_map(|metric| scrape.named(metric));
-            assert!(
-                series.any(|(series, _)| series.contains(&format!("{label}=\""))),
-                "no label {label}: {expression}"
-            );
+            let has_label = series.any(|(series, _)| series.contains(&format!("{label}=\"")));
+            assert!(has_label, "no label {label}: {expression}");
         }
     }
 

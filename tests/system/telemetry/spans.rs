@@ -42,15 +42,13 @@ impl TraceService for Collector {
 #[tokio::test]
 async fn a_trace_follows_a_search_from_its_client_to_every_shard() {
     let standard = ("OTEL_EXPORTER_OTLP_ENDPOINT", "shop-search");
-    for (coordinators, nodes, (variable, name), counter) in
-        [(1, 2, ("CULET_OTLP_ENDPOINT", ""), "culet-node"), (0, 0, standard, "shop-search")]
-    {
+    let cases = [(1, 2, ("CULET_OTLP_ENDPOINT", ""), "culet-node"), (0, 0, standard, "shop-search")];
+    for (coordinators, nodes, (variable, name), counter) in cases {
         let (collector, url) = Collector::start().await;
 
         // With a ratio of 0, only the search whose client asks for a trace is traced.
-        let mut cluster =
-            cluster(coordinators, nodes, &[(variable, &url), ("OTEL_SERVICE_NAME", name), ("CULET_TRACE_RATIO", "0")])
-                .await;
+        let variables = [(variable, &*url), ("OTEL_SERVICE_NAME", name), ("CULET_TRACE_RATIO", "0")];
+        let mut cluster = cluster(coordinators, nodes, &variables).await;
         shop::populate(&cluster.grpc(), 60).await;
         let chosen = format!("00-{}-{}-01", "07".repeat(16), "09".repeat(8));
         let (http, search) = (Http::new(cluster.address()), r#"{"facets": [{"field": "color"}]}"#);

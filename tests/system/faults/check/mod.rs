@@ -69,9 +69,8 @@ impl Receipts {
     }
 
     fn check(&self, search_record: &SearchRecord) -> CheckResult {
-        let searchable = self
-            .searchable
-            .partition_point(|&at| search_record.visibility != Visibility::Nothing && at < search_record.began);
+        let must_show = |&at: &Time| search_record.visibility != Visibility::Nothing && at < search_record.began;
+        let searchable = self.searchable.partition_point(must_show);
         let sent = self.sent.partition_point(|&at| at <= search_record.ended);
         match response::receipts(&search_record.answer)? {
             counted if (searchable..=sent).contains(&counted) => Ok(()),
