@@ -86,8 +86,8 @@ impl RaftSender {
     fn link(&mut self, to: MemberId, kind: StreamKind) -> &mut SendQueue {
         self.links.entry((to, kind)).or_insert_with(|| {
             let (queue, queued) = mpsc::channel(QUEUE_BATCHES);
-            let courier = Courier { peers: Arc::clone(&self.peers), versions: Arc::clone(&self.versions), to };
-            self.peers.runtime.spawn(self.stop.clone().run_until_cancelled_owned(courier.run(queued)));
+            let sender = PeerSender { peers: Arc::clone(&self.peers), versions: Arc::clone(&self.versions), to };
+            self.peers.runtime.spawn(self.stop.clone().run_until_cancelled_owned(sender.run(queued)));
             let budget = Arc::new(Semaphore::new(QUEUE_BYTES));
             SendQueue { queue, budget, batch: Vec::new(), bytes: 0, is_ping: false, used: Instant::now() }
         })
@@ -146,13 +146,13 @@ impl SendQueue {
 }
 
 /// The task that carries the batches of one [`SendQueue`] to its member.
-struct Courier {
+struct PeerSender {
     peers: Arc<AddressBook>,
     versions: Arc<FolderVersions>,
     to: MemberId,
 }
 
-impl Courier {
+impl PeerSender {
     /// Keeps a stream to the member open for as long as there is something to send.
     async fn run(self, mut queued: mpsc::Receiver<MessageBatch>) {
         let (to, mut last_failure) = (self.to, None);
