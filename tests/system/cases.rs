@@ -4,7 +4,7 @@ use std::env::var;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use culet_shared::api::search::{FacetResult, FacetValue, SearchRequest, SearchResponse};
+use culet_shared::api::search::{FacetResult, FacetValue, Hit, SearchRequest, SearchResponse, VariantRef};
 use culet_shared::api::{DeleteRequest, DocumentId};
 use culet_shared::schema::Schema;
 use serde::Deserialize;
@@ -92,7 +92,26 @@ fn summary(answer: &SearchResponse, expect: &Json) -> Json {
     for facet in answer.facets.iter().filter(|facet| expect.get(&facet.name).is_some()) {
         summary[&facet.name] = line(&facet.values).into();
     }
+    if expect.get("hits").is_some() {
+        summary["hits"] = answer.hits.iter().map(hit).collect::<Vec<_>>().join(", ").into();
+    }
+    if expect.get("coverage").is_some() {
+        let expanded = answer.facets.iter().filter_map(|facet| Some(format!("{}={}", facet.name, facet.coverage?)));
+        summary["coverage"] = expanded.collect::<Vec<_>>().join(", ").into();
+    }
     summary
+}
+
+/// A hit as a case writes it: its id, and any matching variants, as in `7 (7-red #2)`.
+fn hit(hit: &Hit) -> String {
+    let variant = |variant: &VariantRef| match variant {
+        VariantRef::Id(id) => id.clone(),
+        VariantRef::Position(position) => format!("#{position}"),
+    };
+    match &hit.variants {
+        Some(variants) => format!("{} ({})", hit.id, variants.iter().map(variant).collect::<Vec<_>>().join(" ")),
+        None => hit.id.clone(),
+    }
 }
 
 /// Values as a case writes them: `*red=2, blue=1`.
