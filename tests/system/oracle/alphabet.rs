@@ -35,8 +35,8 @@ pub fn words(text: &str) -> Vec<String> {
 /// What a locale compares, in this order: letters, accents, and case (lower first).
 pub fn collation_key(text: &str, locale: &str) -> [Vec<usize>; 3] {
     let letters = match locale {
-        "de" => " -\"/0123456789abcdefghijklmnopqrstuvwxyz",
-        "sv" => " -\"/0123456789abcdefghijklmnopqrstuvwxyzåäö",
+        "de" => " -.\"/0123456789abcdefghijklmnopqrstuvwxyz",
+        "sv" => " -.\"/0123456789abcdefghijklmnopqrstuvwxyzåäö",
         _ => panic!("the oracle knows no locale {locale}"),
     };
     let weigh = |letter| {

@@ -1,126 +1,152 @@
-//! Documents, read from their JSON.
+//! Documents, read from their JSON, and their rows.
+//!
+//! A document has one row for each of its variants, or one row if it has none. Every test is made on a row, and every
+//! count is of the documents that the passing rows belong to.
 
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use culet_shared::schema::{self, FieldType};
-use culet_shared::value::geo::Point;
-use jiff::civil::Date;
-use jiff::tz::TimeZone;
+use culet_shared::api::search::VariantRef;
+use culet_shared::schema::{FieldType, Variants};
 use serde_json::Value as Json;
 
-use super::alphabet::words;
-use super::label::{Label, Labels};
-use super::scalar::{self, Scalar};
+use super::field::{Field, Fields};
+use super::label::Labels;
+use super::values::{Values, text_of};
 
-pub struct Field {
-    pub index: usize,
-    pub name: String,
-    pub kind: FieldType,
-    pub case_sensitive: bool,
-    /// The separator of a path. None for other types.
-    pub separator: Option<char>,
-}
-
-impl Field {
-    pub fn new(index: usize, name: &str, field: &schema::Field) -> Self {
-        let separator = (field.kind == FieldType::Path).then(|| field.separator().parse().unwrap());
-        Self { index, name: name.into(), kind: field.kind, case_sensitive: field.case_sensitive, separator }
-    }
-}
+/// By the field's index.
+type FieldValues = BTreeMap<usize, Values>;
 
 pub struct Document {
     pub id: String,
     pub source: Json,
-    fields: Vec<Values>,
+    values: FieldValues,
 }
 
-/// A document's values in one field. Only the lists of the field's type have any.
-#[derive(Default)]
-pub struct Values {
-    pub labels: Vec<Rc<Label>>,
-    /// Each label with its weight.
-    pub weights: Vec<(Rc<Label>, f64)>,
-    /// The identity and the spelling of each part of each label.
-    pub spellings: Vec<(String, String)>,
-    scalars: Vec<Scalar>,
-    dates: Vec<Date>,
-    pub points: Vec<Point>,
-    /// The words of each text.
-    pub texts: Vec<Vec<String>>,
+/// One variant together with its product's fields.
+pub struct Row {
+    pub document: Rc<Document>,
+    /// How a hit lists the variant. None in a document without variants.
+    pub variant: Option<VariantRef>,
+    values: FieldValues,
 }
 
-impl Document {
-    pub fn read(source: Json, fields: &[Field], labels: &mut Labels) -> Self {
-        let read_field = |field: &Field| {
-            let json = &source[&field.name];
-            let mut values = Values::default();
-            for element in json.as_array().map_or(std::slice::from_ref(json), Vec::as_slice) {
-                values.add(field, element, labels);
+impl Row {
+    /// The rows of one document.
+    pub fn read_all(source: Json, fields: &mut Fields, labels: &mut Labels) -> Vec<Self> {
+        let mut variants = Vec::new();
+        if let Some(schema) = fields.variants.clone() {
+            let all = source[&schema.key].as_array().map_or(&[][..], Vec::as_slice);
+            for (variant, listed_as) in all.iter().zip(variant_refs(&schema, all)) {
+                variants.push((Some(listed_as), Reader::read(fields, labels, Some(&schema.key), variant)));
             }
-            values
-        };
-        Self { id: id_of(&source), fields: fields.iter().map(read_field).collect(), source }
+        }
+        if variants.is_empty() {
+            variants.push((None, FieldValues::new()));
+        }
+        let values = Reader::read(fields, labels, None, &source);
+        let document = Rc::new(Document { id: text_of(&source["id"]), source, values });
+        variants.into_iter().map(|(variant, values)| Self { document: document.clone(), variant, values }).collect()
     }
 
     pub fn values(&self, field: &Field) -> &Values {
-        &self.fields[field.index]
+        const NONE: &Values = &Values::NONE;
+        let values = if field.is_variant_field { &self.values } else { &self.document.values };
+        values.get(&field.index).unwrap_or(NONE)
+    }
+
+    /// The values of every field, with the field's index.
+    pub fn all_values(&self) -> impl Iterator<Item = (&usize, &Values)> {
+        self.document.values.iter().chain(&self.values)
     }
 
     /// Every text of every field.
     pub fn texts(&self) -> impl Iterator<Item = &Vec<String>> {
-        self.fields.iter().flat_map(|values| &values.texts)
+        self.all_values().flat_map(|(_, values)| &values.texts)
     }
 }
 
-impl Values {
-    pub fn is_empty(&self) -> bool {
-        self.labels.is_empty()
-            && self.scalars.is_empty()
-            && self.dates.is_empty()
-            && self.points.is_empty()
-            && self.texts.is_empty()
-    }
+/// The rows of each document. In every list of rows, those of one document are next to each other.
+pub fn by_document<'s, 'r>(rows: &'s [&'r Row]) -> impl Iterator<Item = &'s [&'r Row]> {
+    rows.chunk_by(|left, right| Rc::ptr_eq(&left.document, &right.document))
+}
 
-    /// Its numbers, booleans or times. A date with no time stands for its first instant in `zone`.
-    pub fn scalars(&self, zone: &TimeZone) -> Vec<Scalar> {
-        self.scalars.iter().copied().chain(self.dates.iter().map(|&date| scalar::start_of(date, zone))).collect()
-    }
+pub fn count_documents(rows: &[&Row]) -> u64 {
+    by_document(rows).count() as u64
+}
 
-    fn add(&mut self, field: &Field, json: &Json, labels: &mut Labels) {
-        if json.is_null() || json.as_str().is_some_and(|text| text.trim().is_empty()) {
-            return;
-        }
-        match field.kind {
-            FieldType::Text => self.texts.push(words(&text_of(json))),
-            FieldType::Geo => self.points.push(serde_json::from_value(json.clone()).unwrap()),
-            FieldType::Keyword | FieldType::Path | FieldType::Auto => {
-                let label =
-                    labels.load(field, &text_of(json.get("value").unwrap_or(json)), &mut self.spellings).unwrap();
-                self.weights.push((label.clone(), json["weight"].as_f64().unwrap_or(1.0)));
-                if !self.labels.contains(&label) {
-                    self.labels.push(label);
+/// A variant's id as text, if it has one.
+pub fn variant_id(schema: &Variants, variant: &Json) -> Option<String> {
+    Some(&variant[schema.id_field()]).filter(|id| !id.is_null()).map(text_of)
+}
+
+/// A variant is listed by its id, or by its position if the id is missing or repeated.
+fn variant_refs(schema: &Variants, variants: &[Json]) -> Vec<VariantRef> {
+    let ids: Vec<_> = variants.iter().map(|variant| variant_id(schema, variant)).collect();
+    let listed_as = |(id, position): (&Option<String>, u32)| match id {
+        Some(text) if ids.iter().filter(|other| *other == id).count() == 1 => VariantRef::Id(text.clone()),
+        _ => VariantRef::Position(position),
+    };
+    ids.iter().zip(0..).map(listed_as).collect()
+}
+
+/// Reads the fields of a product, or of one variant.
+struct Reader<'a> {
+    fields: &'a mut Fields,
+    labels: &'a mut Labels,
+    values: FieldValues,
+}
+
+impl<'a> Reader<'a> {
+    /// `variants_key` is given if `object` is a variant.
+    fn read(fields: &'a mut Fields, labels: &'a mut Labels, variants_key: Option<&str>, object: &Json) -> FieldValues {
+        let prefix = variants_key.map(|key| format!("{key}.")).unwrap_or_default();
+        let mut values = FieldValues::new();
+        let declared = fields.iter().filter(|field| field.pattern.is_none() && !field.is_pattern());
+        for field in declared.filter(|field| field.is_variant_field == variants_key.is_some()) {
+            let json = field.key[prefix.len()..].split('.').fold(object, |json, key| &json[key]);
+            for element in json.as_array().map_or(std::slice::from_ref(json), Vec::as_slice) {
+                if !element.is_null() {
+                    values.entry(field.index).or_insert(Values::NONE).add(field, element, labels);
                 }
             }
-            FieldType::Datetime if !text_of(json).contains('T') => self.dates.push(text_of(json).parse().unwrap()),
-            FieldType::Integer | FieldType::Float | FieldType::Boolean | FieldType::Datetime => {
-                self.scalars.push(scalar::read(field.kind, &text_of(json)));
+        }
+        let mut reader = Self { fields, labels, values };
+        reader.members(&prefix, object);
+        reader.values
+    }
+
+    fn members(&mut self, prefix: &str, object: &Json) {
+        for (key, json) in object.as_object().unwrap() {
+            self.attributes(&format!("{prefix}{key}"), json);
+        }
+    }
+
+    /// Reads the attributes at and below the dotted key `name`.
+    fn attributes(&mut self, name: &str, json: &Json) {
+        if self.fields.is_declared(name) || self.fields.variants.as_ref().is_some_and(|variants| variants.key == name) {
+            return;
+        }
+        let is_geo = |pattern: &Field| pattern.kind == FieldType::Geo;
+        match json {
+            Json::Array(list) => {
+                for element in list {
+                    match (element["name"].as_str(), element.get("value")) {
+                        (Some(key), Some(value)) => self.attributes(&format!("{name}.{key}"), value),
+                        _ => self.attributes(name, element),
+                    }
+                }
+            }
+            Json::Object(object)
+                if !(object.contains_key("lat") && self.fields.pattern_of(name).is_some_and(is_geo)) =>
+            {
+                self.members(&format!("{name}."), json);
+            }
+            _ => {
+                if let Some(field) = self.fields.attribute(name) {
+                    self.values.entry(field.index).or_insert(Values::NONE).add(field, json, self.labels);
+                }
             }
         }
     }
-}
-
-pub fn id_of(source: &Json) -> String {
-    text_of(&source["id"])
-}
-
-fn text_of(json: &Json) -> String {
-    json.as_str().map_or_else(|| json.to_string(), String::from)
-}
-
-/// Along a great circle, by the haversine.
-pub fn distance_km(from: Point, to: Point) -> f64 {
-    let haversine = |degrees: f64| (degrees.to_radians() / 2.0).sin().powi(2);
-    let narrowing = from.lat.to_radians().cos() * to.lat.to_radians().cos();
-    let share = haversine(to.lat - from.lat) + narrowing * haversine(to.lon - from.lon);
-    2.0 * 6371.0088 * share.sqrt().min(1.0).asin()
 }

@@ -1,4 +1,4 @@
-//! One facet's answer: group the documents by key, put the groups in order, cut, and add what was chosen.
+//! One facet's answer: group the rows by key, put the groups in order, cut, and add what was chosen.
 
 use std::collections::HashSet;
 use std::rc::Rc;
@@ -7,38 +7,42 @@ use culet_shared::api::search::{self, FacetRequest, FacetResult, FacetValue, Mat
 use indexmap::IndexMap;
 
 use super::alphabet::{collation_key, words};
-use super::document::{Document, Field};
-use super::filter::{DocPredicate, all, any, not};
+use super::document::{Row, count_documents};
+use super::field::Field;
+use super::filter::{RowPredicate, all, any, not};
 use super::kind::{Key, Kind, choice, clock, extent};
 use super::label::Label;
 use super::metric::{WeightedLabel, measure, measure_all};
+use super::pattern;
 use super::scalar::to_json;
 use super::search::{Context, compare, direction, passing};
 
 pub struct Facet<'a> {
     context: &'a Context<'a>,
     request: &'a FacetRequest,
+    /// The rows that pass the search's filter alone.
+    filtered: &'a [&'a Row],
     field: Option<&'a Field>,
     kind: Kind<'a>,
     under: Option<Rc<Label>>,
     selected: Vec<Key>,
     excluded: Vec<Key>,
     nested: Vec<Facet<'a>>,
-    min_count: usize,
-    /// The keys that are listed even if no counted document has them.
+    min_count: u64,
+    /// The keys that are listed even if no counted row has them.
     zero_count_keys: Vec<Key>,
 }
 
-/// A key, and the counted documents that have it.
+/// A key, and the counted rows that have it.
 struct Group<'a> {
     key: Key,
-    documents: Vec<&'a Document>,
+    rows: Vec<&'a Row>,
 }
 
-/// A facet's groups over one set of documents: all that it counts, or those of one value in a pivot.
+/// A facet's groups over one set of rows: all that it counts, or those of one value in a pivot.
 struct RankedGroups<'a> {
     facet: &'a Facet<'a>,
-    documents: &'a [&'a Document],
+    rows: &'a [&'a Row],
     /// Every group that could be shown, at any level of a tree, in order.
     ranked: Vec<Group<'a>>,
 }
@@ -54,16 +58,16 @@ struct List<'a> {
 }
 
 impl<'a> Facet<'a> {
-    /// `filtered` has the documents that pass the search's filter alone.
-    pub fn new(context: &'a Context, request: &'a FacetRequest, filtered: &[&Document]) -> Self {
+    pub fn new(context: &'a Context, request: &'a FacetRequest, filtered: &'a [&'a Row]) -> Self {
         let field = request.field.as_deref().map(|name| context.oracle.field(name));
         let kind = Kind::new(context, request);
         let keys = |texts: &[search::FacetKey]| texts.iter().map(|text| choice(context, request, &text.0).0).collect();
         let is_listed = matches!(kind, Kind::Listed(_));
-        let min_count = request.min_count.unwrap_or(if is_listed { 0 } else { 1 }) as usize;
+        let min_count = request.min_count.unwrap_or(if is_listed { 0 } else { 1 });
         Self {
             context,
             request,
+            filtered,
             field,
             under: request.under.as_ref().and_then(|under| context.oracle.labels.find(field?, under)),
             selected: keys(&request.select),
@@ -76,26 +80,37 @@ impl<'a> Facet<'a> {
     }
 
     /// The condition that this facet puts on the hits and on every count, including its own.
-    pub fn binding_test(&self) -> DocPredicate<'a> {
+    pub fn binding_test(&self) -> RowPredicate<'a> {
         let required = if self.request.matching == Match::All { self.having(&self.selected) } else { Vec::new() };
         all(vec![all(required), not(any(self.having(&self.excluded)))])
     }
 
     /// The condition that this facet puts on the hits and on the other facets' counts, but not on its own (drill
     /// sideways).
-    pub fn sideways_test(&self) -> DocPredicate<'a> {
+    pub fn sideways_test(&self) -> RowPredicate<'a> {
         let drills_sideways = self.request.matching == Match::Any && !self.selected.is_empty();
         if drills_sideways { any(self.having(&self.selected)) } else { all(Vec::new()) }
     }
 
-    fn having(&self, keys: &[Key]) -> Vec<DocPredicate<'a>> {
+    fn having(&self, keys: &[Key]) -> Vec<RowPredicate<'a>> {
         keys.iter().map(|key| choice(self.context, self.request, key.text()).1).collect()
     }
 
-    pub fn answer(&self, documents: &[&Document]) -> FacetResult {
+    /// Its result, or for a pattern those of the attributes that it expands to. `siblings` is the list that it is in.
+    pub fn results(&self, siblings: &[FacetRequest], rows: &[&Row]) -> Vec<FacetResult> {
+        if !self.request.field.as_ref().is_some_and(|name| name.ends_with('*')) {
+            return vec![self.answer(rows)];
+        }
+        let answer = |(explicit, coverage): (FacetRequest, u64)| {
+            let result = Facet::new(self.context, &explicit, self.filtered).answer(rows);
+            FacetResult { coverage: Some(coverage), ..result }
+        };
+        pattern::expand(&self.context.oracle.fields, self.request, siblings, rows).into_iter().map(answer).collect()
+    }
+
+    fn answer(&self, rows: &[&Row]) -> FacetResult {
         let request = self.request;
-        let ranked_groups =
-            RankedGroups { facet: self, documents, ranked: self.rank(self.searched(self.groups(documents))) };
+        let ranked_groups = RankedGroups { facet: self, rows, ranked: self.rank(self.searched(self.groups(rows))) };
         let top_level = ranked_groups.below(self.under.as_deref());
         let is_below_under = |key: &&Key| self.level(key).is_some_and(|level| level > 0);
         let (inside, outside) = self.selected.iter().chain(&self.excluded).partition(is_below_under);
@@ -105,11 +120,11 @@ impl<'a> Facet<'a> {
         values.extend(ranked_groups.list(&[], List { parent: None, offset: 0, depth: 1, chosen: outside }).0);
         self.limit_labels(&mut values);
 
-        let has_no_value = |document: &&&Document| match self.field {
-            Some(field) => document.values(field).is_empty(),
-            None => self.kind.keys(document).is_empty(),
+        let has_no_value = |row: &&Row| match self.field {
+            Some(field) => row.values(field).is_empty(),
+            None => self.kind.keys(row).is_empty(),
         };
-        let stats = |field: &Field| match extent(field, documents, &clock(self.context, request).zone) {
+        let stats = |field: &Field| match extent(field, rows, &clock(self.context, request).zone) {
             Some(extent) => Stats { min: to_json(field.kind, extent.first), max: to_json(field.kind, extent.last) },
             None => Stats::default(),
         };
@@ -119,7 +134,9 @@ impl<'a> Facet<'a> {
             exact: true,
             has_more,
             values,
-            missing: request.missing.then(|| documents.iter().filter(has_no_value).count() as u64),
+            missing: request
+                .missing
+                .then(|| count_documents(&rows.iter().copied().filter(has_no_value).collect::<Vec<_>>())),
             distinct: request.distinct.then_some(top_level.len() as u64),
             stats: self.field.filter(|_| request.stats).map(stats),
         }
@@ -136,19 +153,20 @@ impl<'a> Facet<'a> {
     }
 
     /// Every group that passes `min_count`.
-    fn groups<'d>(&self, documents: &[&'d Document]) -> Vec<Group<'d>> {
-        let empty = |key: &Key| Group { key: key.clone(), documents: Vec::new() };
-        let mut groups: IndexMap<_, _> =
-            self.zero_count_keys.iter().map(|key| (key.identity().to_owned(), empty(key))).collect();
-        for &document in documents {
-            for key in self.kind.keys(document) {
-                let group = groups.entry(key.identity().to_owned()).or_insert_with(|| empty(&key));
-                if group.documents.last().is_none_or(|last| !std::ptr::eq(*last, document)) {
-                    group.documents.push(document);
-                }
+    fn groups<'d>(&self, rows: &[&'d Row]) -> Vec<Group<'d>> {
+        let mut groups = IndexMap::<String, Group>::new();
+        let listed = self.zero_count_keys.iter().map(|key| (key.clone(), None));
+        let counted = rows.iter().flat_map(|&row| self.kind.keys(row).into_iter().map(move |key| (key, Some(row))));
+        for (key, row) in listed.chain(counted) {
+            let empty = || Group { key: key.clone(), rows: Vec::new() };
+            let group = groups.entry(key.identity().to_owned()).or_insert_with(empty);
+            // A number and the same text are one value, which is ordered as the number.
+            if key.label().is_none() && group.key.label().is_some() {
+                group.key = key;
             }
+            group.rows.extend(row.filter(|&row| group.rows.last().is_none_or(|last| !std::ptr::eq(*last, row))));
         }
-        groups.into_values().filter(|group| group.documents.len() >= self.min_count).collect()
+        groups.into_values().filter(|group| count_documents(&group.rows) >= self.min_count).collect()
     }
 
     /// The groups that `search` keeps: those that match, and in a tree those above them.
@@ -180,7 +198,7 @@ impl<'a> Facet<'a> {
         if by == "key" {
             return if descends == Some(true) { groups.into_iter().rev().collect() } else { groups };
         }
-        let amount = |group: &Group| measure(self.context, by, &group.documents, self.weighted(&group.key));
+        let amount = |group: &Group| measure(self.context, by, &group.rows, self.weighted(&group.key));
         let mut measured: Vec<_> = groups.into_iter().map(|group| (amount(&group), group)).collect();
         // The sort is stable, so ties stay in the order of their keys.
         measured.sort_by(|left, right| compare(&left.0, &right.0, descends.unwrap_or(true)));
@@ -258,9 +276,9 @@ impl RankedGroups<'_> {
     fn value(&self, key: &Key, depth: usize, leads_to: &[&Key]) -> FacetValue {
         let facet @ Facet { context, request, .. } = self.facet;
         // A slider's range is in no group, nor is a choice that `min_count` or `search` left out.
-        let documents = match self.ranked.iter().find(|group| group.key.identity() == key.identity()) {
-            Some(group) => group.documents.clone(),
-            None => passing(self.documents, &choice(context, request, key.text()).1),
+        let rows = match self.ranked.iter().find(|group| group.key.identity() == key.identity()) {
+            Some(group) => group.rows.clone(),
+            None => passing(self.rows, &choice(context, request, key.text()).1),
         };
         let is_among = |keys: &[Key]| keys.iter().any(|other| other.identity() == key.identity());
         let is_path = facet.field.is_some_and(|field| field.separator.is_some());
@@ -271,15 +289,15 @@ impl RankedGroups<'_> {
             key: Some(shown.as_ref().map_or(key.text(), |label| &label.key).into()),
             label: path.map(|label| label.last_part().into()),
             parts: path.iter().flat_map(|label| &label.parts).map(|part| part.spelled.clone()).collect(),
-            count: documents.len() as u64,
+            count: count_documents(&rows),
             error: None,
             ordinal: key.label().and_then(|label| context.choices.ordinals.get(&label.path())).copied(),
             selected: is_among(&facet.selected),
             excluded: is_among(&facet.excluded),
-            metrics: measure_all(context, &request.metrics, &documents, facet.weighted(key)),
+            metrics: measure_all(context, &request.metrics, &rows, facet.weighted(key)),
             has_more,
             children,
-            facets: facet.nested.iter().map(|nested| nested.answer(&documents)).collect(),
+            facets: facet.nested.iter().flat_map(|nested| nested.results(&request.facets, &rows)).collect(),
         }
     }
 

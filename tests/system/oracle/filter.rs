@@ -3,23 +3,26 @@
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 
 use culet_shared::api::search::Params;
+use culet_shared::schema::FieldType;
 use culet_shared::value::geo::Point;
 
-use super::document::{Document, distance_km};
-use super::scalar::Range;
+use super::document::Row;
+use super::field::Field;
+use super::scalar::{Range, try_number};
 use super::search::{Context, has_within};
+use super::values::distance_km;
 
-/// Tests whether a document matches.
-pub type DocPredicate<'a> = Box<dyn Fn(&Document) -> bool + 'a>;
+/// Tests whether a row matches.
+pub type RowPredicate<'a> = Box<dyn Fn(&Row) -> bool + 'a>;
 
 /// Each test begins with the name of its field.
 #[derive(Clone, Debug)]
 pub enum Filter {
-    Exists(&'static str),
-    OneOf(&'static str, Vec<Literal>),
-    Between(&'static str, Bound<Literal>, Bound<Literal>),
-    Near { field: &'static str, km: f64, origin: Point },
-    InBox { field: &'static str, south_west: Point, north_east: Point },
+    Exists(String),
+    OneOf(String, Vec<Literal>),
+    Between(String, Bound<Literal>, Bound<Literal>),
+    Near { field: String, km: f64, origin: Point },
+    InBox { field: String, south_west: Point, north_east: Point },
     Not(Box<Filter>),
     And(Vec<Filter>),
     Or(Vec<Filter>),
@@ -30,18 +33,20 @@ pub struct Literal {
     pub text: String,
     /// Whether it goes in `params`, and not in the filter's text.
     pub is_parameter: bool,
+    /// Whether it is in quotes or a string parameter, even if it looks like a number or a boolean.
+    pub is_text: bool,
 }
 
 impl Filter {
-    pub(super) fn test<'a>(&'a self, context: &'a Context) -> DocPredicate<'a> {
+    pub(super) fn test<'a>(&'a self, context: &'a Context) -> RowPredicate<'a> {
         let Context { oracle, clock, .. } = context;
         match self {
             Self::Exists(field) => {
                 let field = oracle.field(field);
-                Box::new(|document| !document.values(field).is_empty())
+                Box::new(|row| !row.values(field).is_empty())
             }
             Self::OneOf(field, literals) => {
-                any(literals.iter().map(|literal| context.has(oracle.field(field), &literal.text)).collect())
+                any(literals.iter().map(|literal| literal.test(context, oracle.field(field))).collect())
             }
             Self::Between(field, from, to) => {
                 let field = oracle.field(field);
@@ -58,10 +63,10 @@ impl Filter {
                 };
                 has_within(field, Range { first, last }, clock.zone.clone())
             }
-            &Self::Near { field, km, origin } => {
+            &Self::Near { ref field, km, origin } => {
                 has_point(context, field, move |point| distance_km(origin, point) <= km)
             }
-            &Self::InBox { field, south_west: low, north_east: high } => has_point(context, field, move |point| {
+            &Self::InBox { ref field, south_west: low, north_east: high } => has_point(context, field, move |point| {
                 let (east_of_low, west_of_high) = (point.lon >= low.lon, point.lon <= high.lon);
                 let between =
                     if low.lon <= high.lon { east_of_low && west_of_high } else { east_of_low || west_of_high };
@@ -70,6 +75,16 @@ impl Filter {
             Self::Not(inner) => not(inner.test(context)),
             Self::And(parts) => all(parts.iter().map(|part| part.test(context)).collect()),
             Self::Or(parts) => any(parts.iter().map(|part| part.test(context)).collect()),
+        }
+    }
+
+    /// The field of each of its tests.
+    pub(super) fn fields(&self) -> Vec<&str> {
+        match self {
+            Self::Exists(field) | Self::OneOf(field, _) | Self::Between(field, ..) => vec![field],
+            Self::Near { field, .. } | Self::InBox { field, .. } => vec![field],
+            Self::Not(inner) => inner.fields(),
+            Self::And(parts) | Self::Or(parts) => parts.iter().flat_map(Self::fields).collect(),
         }
     }
 
@@ -123,12 +138,36 @@ impl Filter {
 }
 
 impl Literal {
+    /// The test for having this value. On an `auto` attribute, a number or a boolean also matches the same text.
+    fn test<'a>(&self, context: &'a Context, field: &'a Field) -> RowPredicate<'a> {
+        let mut tests = vec![context.has(field, &self.text)];
+        if field.kind == FieldType::Auto && !self.is_text {
+            if let Some(number) = try_number(&self.text) {
+                tests.push(has_within(field, Range::only(number), context.clock.zone.clone()));
+            }
+            if let Some(boolean) = self.boolean() {
+                tests.push(Box::new(move |row| row.values(field).booleans.contains(&boolean)));
+            }
+        }
+        any(tests)
+    }
+
+    fn boolean(&self) -> Option<bool> {
+        self.text.to_lowercase().parse().ok()
+    }
+
     fn print(&self, params: &mut Params) -> String {
         if self.is_parameter {
             let name = format!("p{}", params.len());
-            params.insert(name.clone(), self.text.clone().into());
+            let json = match self.boolean() {
+                Some(boolean) if !self.is_text => boolean.into(),
+                None if !self.is_text && try_number(&self.text).is_some() => self.text.parse().unwrap(),
+                _ => self.text.clone().into(),
+            };
+            params.insert(name.clone(), json);
             format!("${name}")
-        } else if self.text.chars().all(|letter| letter.is_alphanumeric() || "+-.:/".contains(letter)) {
+        } else if !self.is_text && self.text.chars().all(|letter| letter.is_alphanumeric() || "+-.:/".contains(letter))
+        {
             self.text.clone()
         } else {
             format!("\"{}\"", self.text.replace('\\', "\\\\").replace('"', "\\\""))
@@ -136,19 +175,19 @@ impl Literal {
     }
 }
 
-fn has_point<'a>(context: &'a Context, field: &str, passes: impl Fn(Point) -> bool + 'a) -> DocPredicate<'a> {
+fn has_point<'a>(context: &'a Context, field: &str, passes: impl Fn(Point) -> bool + 'a) -> RowPredicate<'a> {
     let field = context.oracle.field(field);
-    Box::new(move |document| document.values(field).points.iter().any(|&point| passes(point)))
+    Box::new(move |row| row.values(field).points.iter().any(|&point| passes(point)))
 }
 
-pub fn all<'a>(tests: Vec<DocPredicate<'a>>) -> DocPredicate<'a> {
-    Box::new(move |document| tests.iter().all(|test| test(document)))
+pub fn all<'a>(tests: Vec<RowPredicate<'a>>) -> RowPredicate<'a> {
+    Box::new(move |row| tests.iter().all(|test| test(row)))
 }
 
-pub fn any<'a>(tests: Vec<DocPredicate<'a>>) -> DocPredicate<'a> {
-    Box::new(move |document| tests.iter().any(|test| test(document)))
+pub fn any<'a>(tests: Vec<RowPredicate<'a>>) -> RowPredicate<'a> {
+    Box::new(move |row| tests.iter().any(|test| test(row)))
 }
 
-pub fn not<'a>(test: DocPredicate<'a>) -> DocPredicate<'a> {
-    Box::new(move |document| !test(document))
+pub fn not<'a>(test: RowPredicate<'a>) -> RowPredicate<'a> {
+    Box::new(move |row| !test(row))
 }

@@ -9,20 +9,23 @@ use culet_shared::value::geo::Point;
 use jiff::tz::TimeZone;
 use serde_json::value::to_raw_value;
 
-use super::document::{Document, distance_km};
+use super::document::{Row, by_document};
 use super::label::Label;
 use super::scalar::Scalar;
 use super::search::{Context, compare, direction};
+use super::values::distance_km;
 
+/// In a mixture, numbers come first.
 #[derive(PartialEq, PartialOrd)]
 enum SortValue {
-    Label(Rc<Label>),
     Scalar(Scalar),
+    Boolean(bool),
+    Label(Rc<Label>),
     Score(f32),
     Distance(f64),
 }
 
-pub fn page(context: &Context, hits: &[&Document]) -> Vec<Hit> {
+pub fn page(context: &Context, matching: &[&Row]) -> Vec<Hit> {
     let request = &context.search.request;
     if request.limit == Some(0) {
         return Vec::new();
@@ -33,50 +36,55 @@ pub fn page(context: &Context, hits: &[&Document]) -> Vec<Hit> {
     }
     let sort: Vec<_> = sort.into_iter().map(|(by, descends)| (by, descends.unwrap_or(by == "_score"))).collect();
 
-    let row = |document: &Document| -> Vec<_> {
+    let sort_values = |rows: &[&Row]| -> Vec<_> {
         let best = |&(by, descends)| {
-            values(context, document, by).into_iter().map(Some).min_by(|a, b| compare(a, b, descends))
+            rows.iter().flat_map(|row| values(context, row, by)).map(Some).min_by(|a, b| compare(a, b, descends))
         };
         sort.iter().map(|order| best(order).flatten()).collect()
     };
-    let mut rows: Vec<_> = hits.iter().map(|&document| (row(document), IdHash::of(&document.id), document)).collect();
-    rows.sort_by(|left, right| {
+    let mut hits: Vec<_> =
+        by_document(matching).map(|rows| (sort_values(rows), IdHash::of(&rows[0].document.id), rows)).collect();
+    hits.sort_by(|left, right| {
         let orders = sort.iter().enumerate().map(|(at, &(_, descends))| compare(&left.0[at], &right.0[at], descends));
         orders.fold(Ordering::Equal, Ordering::then).then(left.1.cmp(&right.1))
     });
 
-    let page = rows.into_iter().skip(request.offset as usize).take(request.limit.unwrap_or(10) as usize);
-    page.map(|(row, _, document)| hit(context, document, &row)).collect()
+    let page = hits.into_iter().skip(request.offset as usize).take(request.limit.unwrap_or(10) as usize);
+    page.map(|(sort_values, _, rows)| hit(context, rows, &sort_values)).collect()
 }
 
-/// The values that a document could be sorted by. An ascending sort uses the smallest, and a descending one the
-/// largest.
-fn values(context: &Context, document: &Document, by: &str) -> Vec<SortValue> {
+/// The values that a row could be sorted by. An ascending sort uses the smallest in a document's matching rows, and a
+/// descending one the largest.
+fn values(context: &Context, row: &Row, by: &str) -> Vec<SortValue> {
     if by == "_score" {
-        return context.score(document).map(SortValue::Score).into_iter().collect();
+        return context.score(row).map(SortValue::Score).into_iter().collect();
     }
     if let Some(arguments) = by.strip_prefix("distance(") {
         let arguments: Vec<_> = arguments.trim_end_matches(')').split(", ").collect();
         let origin = Point { lat: arguments[1].parse().unwrap(), lon: arguments[2].parse().unwrap() };
-        let points = &document.values(context.oracle.field(arguments[0])).points;
+        let points = &row.values(context.oracle.field(arguments[0])).points;
         return points.iter().map(|&point| SortValue::Distance(distance_km(origin, point))).collect();
     }
-    let values = document.values(context.oracle.field(by));
+    let values = row.values(context.oracle.field(by));
     let leads_to_another =
         |label: &Rc<Label>| values.labels.iter().any(|other| other.is_within(label) && other != label);
     let labels = values.labels.iter().filter(|label| !leads_to_another(label)).cloned().map(SortValue::Label);
-    labels.chain(values.scalars(&TimeZone::UTC).into_iter().map(SortValue::Scalar)).collect()
+    let booleans = values.booleans.iter().copied().map(SortValue::Boolean);
+    labels.chain(booleans).chain(values.scalars(&TimeZone::UTC).into_iter().map(SortValue::Scalar)).collect()
 }
 
-fn hit(context: &Context, document: &Document, row: &[Option<SortValue>]) -> Hit {
+fn hit(context: &Context, rows: &[&Row], sort_values: &[Option<SortValue>]) -> Hit {
+    let document = &rows[0].document;
     let mut source = document.source.as_object().unwrap().clone();
     if let Some(keys) = &context.search.request.fields {
         source.retain(|key, _| keys.contains(key));
     }
-    let distance_km = row.iter().find_map(|value| match value {
+    let distance_km = sort_values.iter().find_map(|value| match value {
         Some(SortValue::Distance(km)) => Some(*km),
         _ => None,
     });
-    let (id, score) = (document.id.clone(), context.score(document));
-    Hit { variants: None, id, score, distance_km, document: to_raw_value(&source).unwrap() }
+    let (id, score) = (document.id.clone(), context.score(rows[0]));
+    let variants =
+        context.oracle.fields.variants.is_some().then(|| rows.iter().filter_map(|row| row.variant.clone()).collect());
+    Hit { variants, id, score, distance_km, document: to_raw_value(&source).unwrap() }
 }

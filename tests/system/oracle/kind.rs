@@ -1,4 +1,4 @@
-//! The kinds of facet. Each says which keys a document has; selecting a key then means having it.
+//! The kinds of facet. Each says which keys a row has; selecting a key then means having it.
 
 use std::rc::Rc;
 
@@ -7,25 +7,32 @@ use culet_shared::schema::FieldType;
 use jiff::ZonedDateTime;
 use jiff::tz::TimeZone;
 
-use super::document::{Document, Field, distance_km};
-use super::filter::DocPredicate;
+use super::document::Row;
+use super::field::Field;
+use super::filter::RowPredicate;
 use super::label::Label;
 use super::scalar::{self, Clock, Range, Scalar};
 use super::search::{Context, has_within};
+use super::values::distance_km;
 
 const MINUTE: Scalar = 60_000_000;
 
-/// The keys of one facet compare in the order that `key` asks for.
+/// The keys of one facet compare in the order that `key` asks for. In a mixture that is numbers, booleans, and
+/// then labels.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Key {
-    Label(Rc<Label>),
     /// The key's position in the order, where its text does not give that, and its text.
     Other(Range, String),
+    Label(Rc<Label>),
 }
 
 impl Key {
     fn at(place: Scalar, text: String) -> Self {
         Self::Other(Range::only(place), text)
+    }
+
+    fn of_boolean(boolean: bool) -> Self {
+        Self::at(Scalar::MAX, boolean.to_string())
     }
 
     pub fn text(&self) -> &str {
@@ -54,7 +61,7 @@ pub enum Kind<'a> {
     Histogram(&'a Field, Scalar),
     Calendar(&'a Field, Calendar, TimeZone),
     /// Ranges, distances or filters.
-    Listed(Vec<(Key, DocPredicate<'a>)>),
+    Listed(Vec<(Key, RowPredicate<'a>)>),
 }
 
 impl<'a> Kind<'a> {
@@ -74,15 +81,21 @@ impl<'a> Kind<'a> {
         }
     }
 
-    /// The keys that a document has, possibly with duplicates.
-    pub fn keys(&self, document: &Document) -> Vec<Key> {
+    /// The keys that a row has, possibly with duplicates.
+    pub fn keys(&self, row: &Row) -> Vec<Key> {
         match self {
-            Self::Listed(list) => list.iter().filter(|(_, test)| test(document)).map(|(key, _)| key.clone()).collect(),
+            Self::Listed(list) => list.iter().filter(|(_, test)| test(row)).map(|(key, _)| key.clone()).collect(),
             Self::Values(field) if field.kind.has_labels() => {
-                document.values(field).labels.iter().flat_map(Label::upwards).cloned().map(Key::Label).collect()
+                row.values(field).labels.iter().flat_map(Label::upwards).cloned().map(Key::Label).collect()
+            }
+            Self::Values(field) if field.kind == FieldType::Auto => {
+                let values = row.values(field);
+                let numbers = values.scalars(&TimeZone::UTC).into_iter().map(|number| self.key_of(number));
+                let booleans = values.booleans.iter().copied().map(Key::of_boolean);
+                numbers.chain(booleans).chain(values.labels.iter().cloned().map(Key::Label)).collect()
             }
             Self::Values(field) | Self::Histogram(field, _) | Self::Calendar(field, ..) => {
-                document.values(field).scalars(&self.zone()).into_iter().map(|scalar| self.key_of(scalar)).collect()
+                row.values(field).scalars(&self.zone()).into_iter().map(|scalar| self.key_of(scalar)).collect()
             }
         }
     }
@@ -110,11 +123,11 @@ impl<'a> Kind<'a> {
     }
 
     /// The keys to show with a `min_count` of 0, possibly with duplicates.
-    pub fn all_keys(&self, filtered: &[&Document]) -> Vec<Key> {
+    pub fn all_keys(&self, filtered: &[&Row]) -> Vec<Key> {
         // No bucket is narrower than the step.
         let (field, step) = match self {
             Self::Listed(list) => return list.iter().map(|(key, _)| key.clone()).collect(),
-            Self::Values(_) => return filtered.iter().flat_map(|document| self.keys(document)).collect(),
+            Self::Values(_) => return filtered.iter().flat_map(|row| self.keys(row)).collect(),
             Self::Histogram(field, width) => (field, *width),
             Self::Calendar(field, Calendar::Hour, _) => (field, 30 * MINUTE),
             Self::Calendar(field, ..) => (field, 23 * 60 * MINUTE),
@@ -125,10 +138,11 @@ impl<'a> Kind<'a> {
 }
 
 /// The key that `text` in a facet's `select` or `exclude` names, and the test for having it.
-pub fn choice<'a>(context: &'a Context, request: &'a FacetRequest, text: &str) -> (Key, DocPredicate<'a>) {
+pub fn choice<'a>(context: &'a Context, request: &'a FacetRequest, text: &str) -> (Key, RowPredicate<'a>) {
     let kind = Kind::new(context, request);
     let key = match (&kind, text.split_once("..")) {
-        (Kind::Values(field), _) if field.kind.has_labels() => {
+        // A number or a boolean has the same identity as the same text, so either selects both.
+        (Kind::Values(field), _) if field.kind.has_labels() || field.kind == FieldType::Auto => {
             Key::Label(context.oracle.labels.find(field, text).unwrap())
         }
         (Kind::Values(field), _) => kind.key_of(scalar::read(field.kind, text)),
@@ -139,17 +153,17 @@ pub fn choice<'a>(context: &'a Context, request: &'a FacetRequest, text: &str) -
         }
         _ => Key::at(0, text.into()),
     };
-    let text = key.text().to_owned();
-    (key, Box::new(move |document| kind.keys(document).iter().any(|key| key.text() == text)))
+    let identity = key.identity().to_owned();
+    (key, Box::new(move |row| kind.keys(row).iter().any(|key| key.identity() == identity)))
 }
 
-/// From the least to the greatest value that these documents have.
-pub fn extent(field: &Field, documents: &[&Document], zone: &TimeZone) -> Option<Range> {
-    let scalars = documents.iter().flat_map(|document| document.values(field).scalars(zone));
+/// From the least to the greatest value that these rows have.
+pub fn extent(field: &Field, rows: &[&Row], zone: &TimeZone) -> Option<Range> {
+    let scalars = rows.iter().flat_map(|row| row.values(field).scalars(zone));
     Some(Range { first: scalars.clone().min()?, last: scalars.max()? })
 }
 
-fn range<'a>(context: &'a Context, facet: &'a FacetRequest, request: &RangeRequest) -> (Key, DocPredicate<'a>) {
+fn range<'a>(context: &'a Context, facet: &'a FacetRequest, request: &RangeRequest) -> (Key, RowPredicate<'a>) {
     let (field, clock) = (context.oracle.field(facet.field.as_ref().unwrap()), clock(context, facet));
     let [from, to] = [&request.from, &request.to].map(|end| end.as_ref().map(|end| end.0.as_str()));
 
@@ -169,8 +183,8 @@ fn range<'a>(context: &'a Context, facet: &'a FacetRequest, request: &RangeReque
     let text = request.key.clone().unwrap_or(format!("{from}..{}{to}", if request.inclusive { "=" } else { "" }));
 
     let test = match facet.origin {
-        Some(origin) => Box::new(move |document: &Document| {
-            let mut points = document.values(field).points.iter();
+        Some(origin) => Box::new(move |row: &Row| {
+            let mut points = row.values(field).points.iter();
             points.any(|&point| range.contains(scalar::from_float(distance_km(origin, point))))
         }),
         None => has_within(field, range, clock.zone),

@@ -5,7 +5,7 @@ use std::iter::successors;
 use std::rc::Rc;
 
 use super::alphabet::{clean, fold_case, unaccented};
-use super::document::Field;
+use super::field::Field;
 
 /// Labels of one field compare in the order of their keys: part by part, without accents, then folded, then as spelled.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -15,7 +15,8 @@ pub struct Label {
     /// The normalised key, which is the same for all its spellings.
     pub identity: String,
     pub parent: Option<Rc<Label>>,
-    field: String,
+    /// The name of its field, after that of the pattern if the field is an attribute.
+    field: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,7 +35,7 @@ impl Label {
         };
         parts.push(Part { unaccented: unaccented(&spelled), folded: fold_case(&spelled), spelled });
         let identity = if field.case_sensitive { key.clone() } else { fold_case(&key) };
-        Self { parts, key, identity, parent, field: field.name.clone() }
+        Self { parts, key, identity, parent, field: field.pattern.iter().chain([&field.name]).cloned().collect() }
     }
 
     /// Itself, and then each label above it.
@@ -58,7 +59,7 @@ impl Label {
 
     /// The field's name and the label's parts, as the taxonomy service takes them.
     pub fn path(&self) -> Vec<String> {
-        [&self.field].into_iter().chain(self.parts.iter().map(|part| &part.spelled)).cloned().collect()
+        self.field.iter().chain(self.parts.iter().map(|part| &part.spelled)).cloned().collect()
     }
 }
 

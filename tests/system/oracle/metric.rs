@@ -4,12 +4,13 @@ use culet_shared::api::search::Metrics;
 use culet_shared::schema::FieldType;
 use serde_json::Number;
 
-use super::document::{Document, Field};
+use super::document::{Row, by_document, count_documents};
+use super::field::Field;
 use super::label::Label;
 use super::scalar::{ONE, to_float};
 use super::search::Context;
 
-/// The amounts of one metric are all of one variant.
+/// The amounts of one metric are all whole or all real.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub enum Amount {
     Whole(i128),
@@ -19,22 +20,22 @@ pub enum Amount {
 /// The label whose `_weight` is meant.
 pub type WeightedLabel<'a> = Option<(&'a Field, &'a Label)>;
 
-pub fn measure_all(context: &Context, metrics: &[String], documents: &[&Document], weighted: WeightedLabel) -> Metrics {
+pub fn measure_all(context: &Context, metrics: &[String], rows: &[&Row], weighted: WeightedLabel) -> Metrics {
     let number = |amount| match amount {
         Amount::Whole(whole) => Number::from_i128(whole).or(Number::from_f64(whole as f64)),
         Amount::Real(real) => Number::from_f64(real),
     };
-    metrics.iter().map(|name| (name.clone(), measure(context, name, documents, weighted).and_then(number))).collect()
+    metrics.iter().map(|name| (name.clone(), measure(context, name, rows, weighted).and_then(number))).collect()
 }
 
 /// Computes a metric such as `avg(price)`, or `count` or `relevance`. None if there are no values.
-pub fn measure(context: &Context, metric: &str, documents: &[&Document], weighted: WeightedLabel) -> Option<Amount> {
+pub fn measure(context: &Context, metric: &str, rows: &[&Row], weighted: WeightedLabel) -> Option<Amount> {
     let (function, of) = match metric {
         "relevance" if context.has_text => ("sum", "_score"),
-        "relevance" | "count" => return Some(Amount::Whole(documents.len() as i128)),
+        "relevance" | "count" => return Some(Amount::Whole(count_documents(rows).into())),
         _ => metric.trim_end_matches(')').split_once('(').unwrap(),
     };
-    let amounts = amounts(context, of, documents, weighted);
+    let amounts = amounts(context, of, rows, weighted);
     let by_size = |left: &&Amount, right: &&Amount| left.partial_cmp(right).unwrap();
     match function {
         "min" => amounts.iter().min_by(by_size).copied(),
@@ -48,13 +49,24 @@ pub fn measure(context: &Context, metric: &str, documents: &[&Document], weighte
     }
 }
 
-fn amounts(context: &Context, of: &str, documents: &[&Document], weighted: WeightedLabel) -> Vec<Amount> {
-    let documents = documents.iter();
+/// A variant field gives the amounts of every row, and anything else those of each document once.
+fn amounts(context: &Context, of: &str, rows: &[&Row], weighted: WeightedLabel) -> Vec<Amount> {
+    let field = match of {
+        "_score" => None,
+        "_weight" => weighted.map(|(field, _)| field),
+        name => Some(context.oracle.field(name)),
+    };
+    let rows = if field.is_some_and(|field| field.is_variant_field) {
+        rows.to_vec()
+    } else {
+        by_document(rows).map(|rows| rows[0]).collect()
+    };
+    let rows = rows.into_iter();
     match of {
-        "_score" => documents.filter_map(|document| context.score(document)).map(|s| Amount::Real(s.into())).collect(),
+        "_score" => rows.filter_map(|row| context.score(row)).map(|s| Amount::Real(s.into())).collect(),
         "_weight" => {
             let (field, weighted) = weighted.unwrap();
-            let values = documents.map(|document| document.values(field));
+            let values = rows.map(|row| row.values(field));
             let weights = values.flat_map(|values| &values.weights);
             weights.filter(|(label, _)| label.key == weighted.key).map(|&(_, weight)| Amount::Real(weight)).collect()
         }
@@ -64,7 +76,7 @@ fn amounts(context: &Context, of: &str, documents: &[&Document], weighted: Weigh
                 FieldType::Integer => Amount::Whole(scalar / ONE),
                 _ => Amount::Real(to_float(scalar)),
             };
-            documents.flat_map(|document| document.values(field).scalars(&context.clock.zone)).map(amount).collect()
+            rows.flat_map(|row| row.values(field).scalars(&context.clock.zone)).map(amount).collect()
         }
     }
 }

@@ -1,23 +1,28 @@
 //! The oracle: a slow and obvious reference implementation, against which the cluster is checked.
 //!
-//! It keeps documents in memory and answers a search by looking at each of them. It follows the manual, and takes
-//! nothing from the product but the JSON types of requests and responses, and the hash that orders ties. It knows only
-//! as much Unicode, and as many ways of writing a number or a time, as the tests use, and it panics on a bad request.
+//! It keeps documents in memory and answers a search by looking at each of their [rows](document). It follows the
+//! manual, and takes nothing from the product but the JSON types of requests and responses, and the hash that orders
+//! ties. It knows only as much Unicode, and as many ways of writing a number or a time, as the tests use, and it panics
+//! on a bad request.
 //!
-//! To teach it a new kind of facet, say in [`kind`] which keys a document has. Counting, ordering, selecting and
-//! nesting follow from that.
+//! To teach it a new kind of facet, say in [`kind`] which keys a row has. Counting, ordering, selecting and nesting
+//! follow from that.
 
 mod alphabet;
 mod document;
 mod facet;
+mod field;
 mod filter;
 mod hits;
 mod kind;
 mod label;
 mod metric;
+mod patch;
+mod pattern;
 mod scalar;
 mod search;
 mod text;
+mod values;
 
 use std::collections::BTreeMap;
 
@@ -25,7 +30,8 @@ use culet_shared::schema::Schema;
 use serde_json::Value as Json;
 
 pub use self::alphabet::words;
-use self::document::{Document, Field};
+use self::document::Row;
+use self::field::{Field, Fields};
 pub use self::filter::{Filter, Literal};
 pub use self::kind::calendar_key;
 use self::label::Labels;
@@ -34,36 +40,34 @@ pub use self::search::{ClusterChoices, Search};
 
 /// An in-memory collection that answers searches by brute force.
 pub struct Oracle {
-    fields: Vec<Field>,
+    fields: Fields,
     labels: Labels,
-    documents: BTreeMap<String, Document>,
+    /// The rows of each document, by its id.
+    documents: BTreeMap<String, Vec<Row>>,
 }
 
 impl Oracle {
     pub fn new(schema: &Schema) -> Self {
-        let fields = schema.fields.iter().enumerate().map(|(index, (name, field))| Field::new(index, name, field));
-        Self { fields: fields.collect(), labels: Labels::default(), documents: BTreeMap::new() }
+        Self { fields: Fields::new(schema), labels: Labels::default(), documents: BTreeMap::new() }
     }
 
     pub fn upsert(&mut self, source: Json) {
-        let document = Document::read(source, &self.fields, &mut self.labels);
-        self.documents.insert(document.id.clone(), document);
+        let rows = Row::read_all(source, &mut self.fields, &mut self.labels);
+        self.documents.insert(rows[0].document.id.clone(), rows);
     }
 
-    pub fn has(&self, id: &str) -> bool {
-        self.documents.contains_key(id)
+    pub fn get(&self, id: &str) -> Option<&Json> {
+        Some(&self.documents.get(id)?[0].document.source)
     }
 
-    pub fn patch(&mut self, patch: &Json) {
-        let mut source = self.documents[&document::id_of(patch)].source.as_object().unwrap().clone();
-        for (key, value) in patch.as_object().unwrap() {
-            if value.is_null() {
-                source.remove(key);
-            } else {
-                source.insert(key.clone(), value.clone());
-            }
+    pub fn patch(&mut self, patch: &Json, is_deep: bool) {
+        let mut source = self.get(&values::text_of(&patch["id"])).unwrap().clone();
+        if is_deep {
+            patch::deep(&mut source, patch, self.fields.variants.as_ref());
+        } else {
+            patch::shallow(&mut source, patch);
         }
-        self.upsert(source.into());
+        self.upsert(source);
     }
 
     /// Whether there was a document to delete.
@@ -71,12 +75,16 @@ impl Oracle {
         self.documents.remove(id).is_some()
     }
 
-    /// Every label that was ever loaded: its field, and then its parts.
+    /// Every label that was ever loaded: its path in the taxonomy.
     pub fn labels(&self) -> impl Iterator<Item = Vec<String>> {
         self.labels.all().map(|label| label.path())
     }
 
     fn field(&self, name: &str) -> &Field {
-        self.fields.iter().find(|field| field.name == name).expect("no such field")
+        self.fields.get(name)
+    }
+
+    fn rows(&self) -> impl Iterator<Item = &Row> {
+        self.documents.values().flatten()
     }
 }

@@ -75,6 +75,12 @@ pub fn read(kind: FieldType, text: &str) -> Scalar {
     }
 }
 
+/// The number that `text` is, if it is one.
+pub fn try_number(text: &str) -> Option<Scalar> {
+    let is_decimal = text.chars().all(|letter| letter.is_ascii_digit() || "-.".contains(letter));
+    (is_decimal && text.parse::<f64>().is_ok()).then(|| read(FieldType::Float, text))
+}
+
 /// Formats a scalar as a facet key.
 pub fn print(kind: FieldType, scalar: Scalar) -> String {
     match kind {

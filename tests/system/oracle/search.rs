@@ -1,4 +1,4 @@
-//! A whole search: which documents are hits, and which documents each facet counts.
+//! A whole search: which rows match, and which rows each facet counts.
 
 use std::cell::OnceCell;
 use std::collections::{HashMap, HashSet};
@@ -6,11 +6,13 @@ use std::rc::Rc;
 
 use culet_shared::Ordinal;
 use culet_shared::api::search::{SearchRequest, SearchResponse};
+use culet_shared::schema::FieldType;
 use jiff::tz::TimeZone;
 
-use super::document::{Document, Field};
+use super::document::{Row, count_documents};
 use super::facet::Facet;
-use super::filter::{DocPredicate, Filter};
+use super::field::Field;
+use super::filter::{Filter, RowPredicate};
 use super::label::Label;
 use super::scalar::{Clock, Range, time_zone};
 use super::{Oracle, alphabet, hits, metric, text};
@@ -55,7 +57,7 @@ pub struct Context<'a> {
 impl Oracle {
     pub fn answer(&self, search: &Search, choices: &ClusterChoices) -> SearchResponse {
         let (request, context) = (&search.request, &Context::new(self, search, choices));
-        let everything: Vec<_> = self.documents.values().collect();
+        let everything: Vec<_> = self.rows().collect();
         let filtered = passing(&everything, &context.filter(&request.filter));
         let facets: Vec<_> = request.facets.iter().map(|facet| Facet::new(context, facet, &filtered)).collect();
 
@@ -66,25 +68,32 @@ impl Oracle {
         let sideways: Vec<_> = facets.iter().map(Facet::sideways_test).collect();
         let drill = |leaving_out: Option<usize>| {
             let others = sideways.iter().enumerate().filter(|&(index, _)| Some(index) != leaving_out);
-            others.fold(found.clone(), |documents, (_, test)| passing(&documents, test))
+            others.fold(found.clone(), |rows, (_, test)| passing(&rows, test))
         };
 
         let hits = drill(None);
+        let results =
+            facets.iter().enumerate().flat_map(|(index, facet)| facet.results(&request.facets, &drill(Some(index))));
         SearchResponse {
-            total: hits.len() as u64,
+            total: count_documents(&hits),
             hits: hits::page(context, &hits),
             metrics: metric::measure_all(context, &request.metrics, &hits, None),
-            facets: facets.iter().enumerate().map(|(index, facet)| facet.answer(&drill(Some(index)))).collect(),
+            facets: results.collect(),
             ..SearchResponse::default()
         }
     }
 
-    /// The ids of the documents that `search`'s filter lets through.
-    pub fn ids_passing(&self, search: &Search) -> Vec<String> {
+    /// The ids of the documents that a delete by `search`'s filter removes. None if it is refused, since the filter has
+    /// a variant field.
+    pub fn ids_to_delete(&self, search: &Search) -> Option<Vec<String>> {
+        let filter = &search.filters[&search.request.filter];
+        if filter.fields().into_iter().any(|name| self.field(name).is_variant_field) {
+            return None;
+        }
         let choices = ClusterChoices::default();
         let context = Context::new(self, search, &choices);
-        let test = context.filter(&search.request.filter);
-        self.documents.values().filter(|document| test(document)).map(|document| document.id.clone()).collect()
+        let test = filter.test(&context);
+        Some(self.documents.iter().filter(|(_, rows)| test(&rows[0])).map(|(id, _)| id.clone()).collect())
     }
 }
 
@@ -98,27 +107,26 @@ impl<'a> Context<'a> {
         Self { oracle, search, choices, clock, spellings: OnceCell::new(), has_text: !alphabet::words(text).is_empty() }
     }
 
-    pub fn filter(&self, text: &str) -> DocPredicate<'_> {
+    pub fn filter(&self, text: &str) -> RowPredicate<'_> {
         if text.is_empty() { Box::new(|_| true) } else { self.search.filters[text].test(self) }
     }
 
-    /// The test for having the value that `text` names. A path also matches all paths below it.
-    pub fn has(&self, field: &'a Field, text: &str) -> DocPredicate<'a> {
-        if !field.kind.has_labels() {
+    /// The test for having the value that `text` names. A path also matches all paths below it. On an `auto`
+    /// attribute it names only text.
+    pub fn has(&self, field: &'a Field, text: &str) -> RowPredicate<'a> {
+        if !field.kind.has_labels() && field.kind != FieldType::Auto {
             return has_within(field, self.clock.literal(field.kind, text), self.clock.zone.clone());
         }
         let wanted = self.oracle.labels.find(field, text).unwrap();
-        Box::new(move |document| document.values(field).labels.iter().any(|label| label.is_within(&wanted)))
+        Box::new(move |row| row.values(field).labels.iter().any(|label| label.is_within(&wanted)))
     }
 
     /// The key and the last part of a label, each part in the oldest spelling that a document has. A label that was never
     /// loaded is shown as it was found.
     pub fn shown(&self, field: &Field, label: &Rc<Label>) -> Rc<Label> {
         let in_use = self.spellings.get_or_init(|| {
-            let documents = self.oracle.documents.values();
-            let each = documents
-                .flat_map(|document| self.oracle.fields.iter().map(move |field| (field.index, document.values(field))));
-            each.flat_map(|(field, values)| values.spellings.iter().map(move |spelling| (field, spelling.clone())))
+            let each = self.oracle.rows().flat_map(Row::all_values);
+            each.flat_map(|(&field, values)| values.spellings.iter().map(move |spelling| (field, spelling.clone())))
                 .collect()
         });
         self.oracle.labels.respell(field, label, &|identity, spelling| {
@@ -126,18 +134,20 @@ impl<'a> Context<'a> {
         })
     }
 
-    pub fn score(&self, document: &Document) -> Option<f32> {
-        let given = || self.choices.scores.get(&document.id).expect("the cluster did not find a document by its text");
+    /// All rows of a document have the same score.
+    pub fn score(&self, row: &Row) -> Option<f32> {
+        let given =
+            || self.choices.scores.get(&row.document.id).expect("the cluster did not find a document by its text");
         self.has_text.then(|| *given())
     }
 }
 
-pub fn has_within(field: &Field, range: Range, zone: TimeZone) -> DocPredicate<'_> {
-    Box::new(move |document| document.values(field).scalars(&zone).into_iter().any(|scalar| range.contains(scalar)))
+pub fn has_within(field: &Field, range: Range, zone: TimeZone) -> RowPredicate<'_> {
+    Box::new(move |row| row.values(field).scalars(&zone).into_iter().any(|scalar| range.contains(scalar)))
 }
 
-pub fn passing<'a>(documents: &[&'a Document], test: &DocPredicate) -> Vec<&'a Document> {
-    documents.iter().copied().filter(|document| test(document)).collect()
+pub fn passing<'a>(rows: &[&'a Row], test: &RowPredicate) -> Vec<&'a Row> {
+    rows.iter().copied().filter(|row| test(row)).collect()
 }
 
 /// Cuts `price desc` into `price` and whether it descends, if it says.

@@ -1,10 +1,10 @@
-//! Which documents a search's `text` matches.
+//! Which rows a search's `text` matches.
 
 use super::alphabet::words;
-use super::filter::{DocPredicate, all, not};
+use super::filter::{RowPredicate, all, not};
 
 /// With `is_prefix`, the text must end in a plain word.
-pub fn test(text: &str, is_prefix: bool) -> DocPredicate<'static> {
+pub fn test(text: &str, is_prefix: bool) -> RowPredicate<'static> {
     let mut is_quoted = false;
     let clauses = text.split(|letter| {
         is_quoted ^= letter == '"';
@@ -19,10 +19,10 @@ pub fn test(text: &str, is_prefix: bool) -> DocPredicate<'static> {
     all(tests.collect())
 }
 
-fn has_in_a_row(phrase: Vec<String>) -> DocPredicate<'static> {
-    Box::new(move |document| document.texts().any(|text| text.windows(phrase.len()).any(|row| row == phrase)))
+fn has_in_a_row(phrase: Vec<String>) -> RowPredicate<'static> {
+    Box::new(move |row| row.texts().any(|text| text.windows(phrase.len()).any(|row| row == phrase)))
 }
 
-fn has_completion(start: String) -> DocPredicate<'static> {
-    Box::new(move |document| document.texts().flatten().any(|word| word.starts_with(&start)))
+fn has_completion(start: String) -> RowPredicate<'static> {
+    Box::new(move |row| row.texts().flatten().any(|word| word.starts_with(&start)))
 }

@@ -1,235 +1,164 @@
-//! Generates the fields of a random collection, the distribution of each field's values, and documents.
+//! Generates the schema of a random collection, and its documents and patches.
 
-use culet_shared::schema::{Field, FieldType, Schema};
-use culet_shared::value::geo::Point;
-use jiff::{SignedDuration, Timestamp};
-use serde_json::{Map, Value as Json, json};
+use culet_shared::schema::{FieldType, Schema, Variants};
+use jiff::Timestamp;
+use serde_json::{Value as Json, json};
 
-use super::CorpusSize;
+use super::fields::{FieldGenerator, Spelling, every_type};
+use super::{CorpusSize, catalogue};
 use crate::harness::rng::SeededRng;
-
-/// Labels that differ by case, accent, locale and word, and that a filter must quote or a path escape.
-const NAMES: [&str; 16] = [
-    "red",
-    "Red wine",
-    "Åsa",
-    "äpple",
-    "Öl",
-    "zebra",
-    "café",
-    "cafe",
-    "Straße",
-    "AC/DC",
-    "abba",
-    "e-bike",
-    "say \"hi\"",
-    "OR",
-    "10",
-    "9",
-];
-const CODES: [&str; 8] = ["aB", "Ab", "ab", "AB", "b", "Å", "å", "Z"];
-pub const WORDS: [&str; 12] =
-    ["trail", "shoe", "red", "run", "running", "runner", "Café", "cafe", "light", "öl", "42", "tram"];
 
 /// Times cluster around one of these: the clocks go back, forward, forward by half an hour, and a year ends.
 const MOMENTS: [&str; 4] =
     ["2026-10-25T01:00:00Z", "2026-03-29T01:00:00Z", "2026-10-03T15:30:00Z", "2027-01-01T00:00:00Z"];
-/// Points gather around these: a town, the 180th meridian and a pole.
-const PLACES: [(f64, f64); 3] = [(52.52, 13.4), (-17.0, 179.99), (89.95, 0.0)];
 
 /// The fields of one random collection, from which documents and searches are generated.
 pub struct Corpus {
     pub pools: Vec<FieldGenerator>,
     pub moment: Timestamp,
+    /// Set in a catalogue, unless it has attributes only.
+    pub variants: Option<Variants>,
+    pub is_catalogue: bool,
     size: CorpusSize,
 }
 
-/// A field, with the distribution of its values.
-pub struct FieldGenerator {
-    pub name: &'static str,
-    pub field: Field,
-    /// The possible values, as text. Under Zipf's law the first is the most frequent.
-    values: Vec<String>,
-    is_zipf: bool,
-    missing: f64,
-    /// The most values that a document has.
-    most: i64,
-}
-
-/// How one batch spells its labels. The documents of a batch have no defined order, so a batch uses only one spelling.
-#[derive(Clone, Copy)]
-pub enum Spelling {
-    Plain,
-    Capitals,
-    PaddedAndDecomposed,
-}
-
-impl Spelling {
-    pub fn any(rng: &SeededRng) -> Self {
-        rng.pick(&[Self::Plain, Self::Plain, Self::Plain, Self::Capitals, Self::PaddedAndDecomposed])
-    }
-
-    pub fn of(self, label: &str) -> String {
-        match self {
-            Self::Plain => label.into(),
-            Self::Capitals => label.to_uppercase(),
-            Self::PaddedAndDecomposed => format!(" {} ", label.replace('é', "e\u{301}").replace('Ö', "O\u{308}")),
-        }
-    }
-}
-
 impl Corpus {
-    pub fn new(rng: &SeededRng, size: CorpusSize) -> Self {
-        let moment: Timestamp = rng.pick(&MOMENTS).parse().unwrap();
-        let pool = |name, field: Json, most, values: Vec<String>| FieldGenerator {
-            name,
-            field: serde_json::from_value(field).unwrap(),
-            values: rng.shuffled(values),
-            is_zipf: rng.chance(0.6),
-            missing: rng.pick(&[0.0, 0.0, 0.05, 0.3, 0.9]),
-            most,
-        };
-        let of = |kind: &str| json!({"type": kind});
-        let some = |choices: &[usize]| rng.pick(choices);
-        let serials = [i64::MIN, -(1 << 53) - 1, -1, 0, 7, 1 << 53, (1 << 53) + 1, i64::MAX - 2, i64::MAX];
-        let many = if size == CorpusSize::Small { some(&[20, 300]) } else { some(&[300, 3000]) };
+    /// A collection with declared fields only, and no variants.
+    pub fn plain(rng: &SeededRng, size: CorpusSize) -> Self {
+        let moment = rng.pick(&MOMENTS).parse().unwrap();
+        Self { pools: every_type(rng, size, moment), moment, variants: None, is_catalogue: false, size }
+    }
 
-        let mut brand = pool("brand", of("keyword"), 1, names(many));
-        if size == CorpusSize::Wide {
-            brand = FieldGenerator { is_zipf: false, missing: 0.0, ..pool("brand", of("keyword"), 2, names(20_000)) };
-        }
-        let pools = vec![
-            pool("title", of("text"), 1, sentences(rng)),
-            pool("notes", of("text"), 2, sentences(rng)),
-            pool("color", of("keyword"), 1, names(some(&[2, 12]))),
-            brand,
-            // As many as fit a mask of 8, 16, 32 and 64 bits.
-            pool("tags", of("keyword"), 4, names(some(&[8, 16, 30, 64]))),
-            // In a large segment, the values after the 64 most frequent are neither dense nor rare.
-            FieldGenerator { is_zipf: false, missing: 0.0, ..pool("topics", of("keyword"), 4, names(100)) },
-            pool("code", json!({"type": "keyword", "case_sensitive": true}), 2, CODES.map(String::from).into()),
-            pool("mood", json!({"type": "keyword", "weighted": true}), 3, names(14)),
-            pool("category", of("path"), 1, paths(rng, "/", some(&[10, 150]))),
-            pool("shelves", json!({"type": "path", "separator": ">"}), 3, paths(rng, ">", some(&[10, 150]))),
-            pool("year", of("integer"), 1, (1990..2030).map(|year| year.to_string()).collect()),
-            pool("sizes", of("integer"), 3, (-12..some(&[10, 70]) as i64).map(|size| size.to_string()).collect()),
-            pool("serial", of("integer"), 1, serials.map(|serial| serial.to_string()).into()),
-            pool("price", of("float"), 1, hundredths(rng, many, 0, 20_000)),
-            pool("ratings", of("float"), 3, hundredths(rng, some(&[12, 200]), -150, 150)),
-            pool("in_stock", of("boolean"), rng.between(1..=2), vec!["true".into(), "false".into()]),
-            pool("listed", of("datetime"), 1, times(rng, moment, 3)),
-            pool("events", of("datetime"), 3, times(rng, moment, 500)),
-            pool("place", of("geo"), 1, points(rng)),
-            pool("depots", of("geo"), 3, points(rng)),
-        ];
-        Self { pools, moment, size }
+    /// A collection with attributes and sparse fields.
+    pub fn catalogue(rng: &SeededRng, size: CorpusSize, has_variants: bool) -> Self {
+        let moment = rng.pick(&MOMENTS).parse().unwrap();
+        let (key, id_field) = (rng.pick(&["variants", "offers"]).into(), rng.maybe(0.7, || "sku".into()));
+        let variants = has_variants.then_some(Variants { key, id_field });
+        let pools = catalogue::fields(rng, size, moment, variants.as_ref());
+        Self { pools, moment, variants, is_catalogue: true, size }
     }
 
     pub fn schema(&self, shards: u32) -> Schema {
-        let fields = self.pools.iter().map(|pool| (pool.name.to_owned(), pool.field.clone())).collect();
-        Schema { fields, shards: Some(shards), replicas: Some(1), ..Schema::default() }
+        let declaration =
+            |pool: &FieldGenerator| (pool.pattern.clone().unwrap_or(pool.name.clone()), pool.field.clone());
+        let (fields, variants) = (self.pools.iter().map(declaration).collect(), self.variants.clone());
+        Schema { fields, variants, shards: Some(shards), replicas: Some(1), ..Schema::default() }
     }
 
-    /// Picks a field of one of these types. In a wide corpus it is often the wide field.
+    /// Picks a field of one of these types, or an `auto` attribute that can stand for one. In a wide corpus it is often
+    /// the wide field.
     pub fn pick(&self, rng: &SeededRng, kinds: &[FieldType]) -> &FieldGenerator {
-        let mut pools: Vec<_> = self.pools.iter().filter(|pool| kinds.contains(&pool.field.kind)).collect();
+        let fits = |pool: &&FieldGenerator| match pool.field.kind {
+            FieldType::Auto => kinds.contains(&FieldType::Keyword) || kinds.contains(&FieldType::Float),
+            FieldType::Text if pool.pattern.is_some() => false,
+            kind => kinds.contains(&kind),
+        };
+        let mut pools: Vec<_> = self.pools.iter().filter(fits).collect();
         if self.size == CorpusSize::Wide && kinds.contains(&FieldType::Keyword) && rng.chance(0.5) {
-            pools.retain(|pool| pool.name == "brand");
+            pools.retain(|pool| pool.role == "brand");
         }
-        rng.pick(&pools)
+        if !self.is_catalogue {
+            return rng.pick(&pools);
+        }
+        // Most fields of a catalogue are rare, and a search that used only those would find next to nothing.
+        let candidates = rng.several(1..=3, || rng.pick(&pools));
+        candidates.into_iter().min_by(|left, right| left.missing.total_cmp(&right.missing)).unwrap()
+    }
+
+    pub fn pool(&self, name: &str) -> Option<&FieldGenerator> {
+        self.pools.iter().find(|pool| pool.name == name)
     }
 
     pub fn document(&self, rng: &SeededRng, id: &str, spelling: Spelling) -> Json {
-        let mut document = Map::from_iter([("id".into(), id.into()), ("outside".into(), json!({"schema": [id]}))]);
-        for pool in &self.pools {
-            let no_value = || rng.maybe(0.2, || rng.pick(&[json!(null), json!([]), json!(" ")]));
-            let json = if rng.chance(pool.missing) { no_value() } else { Some(pool.json(rng, spelling)) };
-            document.extend(json.map(|json| (pool.name.into(), json)));
+        let mut document = self.object(rng, false, spelling);
+        document["id"] = id.into();
+        document["outside"] = json!({"schema": [id]});
+        if let Some(schema) = &self.variants {
+            let variants = self.several_variants(rng, schema, spelling);
+            if !variants.is_empty() || rng.chance(0.5) {
+                document[&schema.key] = variants.into();
+            }
         }
-        document.into()
+        document
     }
 
-    /// A random patch, which changes some fields and removes others.
+    /// The fields of a product, or of a variant.
+    fn object(&self, rng: &SeededRng, is_variant: bool, spelling: Spelling) -> Json {
+        let mut object = json!({});
+        for pool in self.pools.iter().filter(|pool| pool.is_variant_field == is_variant) {
+            let share_of_blanks = if self.is_catalogue { 0.02 } else { 0.2 };
+            let no_value = || rng.maybe(share_of_blanks, || rng.pick(&[json!(null), json!([]), json!(" ")]));
+            if let Some(json) = if rng.chance(pool.missing) { no_value() } else { Some(pool.json(rng, spelling)) } {
+                *pool.place_in(&mut object) = json;
+            }
+        }
+        if let Some(specs) = object.get_mut(catalogue::SPECS).filter(|_| rng.chance(0.3)) {
+            let pairs = specs.as_object().unwrap().iter().map(|(name, value)| json!({"name": name, "value": value}));
+            *specs = pairs.collect();
+        }
+        object
+    }
+
+    /// Mostly a few, but now and then enough to span two or three words of a bitset. Some ids are missing or repeated.
+    fn several_variants(&self, rng: &SeededRng, schema: &Variants, spelling: Spelling) -> Vec<Json> {
+        let share_of_many = if self.size == CorpusSize::Small { 0.015 } else { 0.002 };
+        let count =
+            if rng.chance(share_of_many) { rng.pick(&[63, 65, 70, 130]) } else { rng.pick(&[0, 1, 1, 2, 3, 5, 9]) };
+        let variant = |position: usize| {
+            let mut variant = self.object(rng, true, spelling);
+            match rng.below(20) {
+                0 => {}
+                1 | 2 => variant[schema.id_field()] = "v0".into(),
+                3 => variant[schema.id_field()] = position.into(),
+                _ => variant[schema.id_field()] = format!("v{position}").into(),
+            }
+            variant
+        };
+        (0..count).map(variant).collect()
+    }
+
+    /// A random patch, which changes some fields and removes others. It may replace all the variants.
     pub fn patch(&self, rng: &SeededRng, id: &str, spelling: Spelling) -> Json {
-        let mut patch = json!({"id": id});
-        for pool in rng.some_of(1..=4, &self.pools.iter().collect::<Vec<_>>()) {
-            patch[pool.name] = rng.maybe(0.8, || pool.json(rng, spelling)).into();
+        let mut patch = self.changes(rng, false, spelling);
+        patch["id"] = id.into();
+        if let Some(schema) = self.variants.as_ref().filter(|_| rng.chance(0.3)) {
+            patch[&schema.key] = rng.maybe(0.8, || self.several_variants(rng, schema, spelling)).into();
         }
         patch
     }
-}
 
-impl FieldGenerator {
-    /// A value, as likely as it is in a document.
-    pub fn draw(&self, rng: &SeededRng) -> &str {
-        &self.values[if self.is_zipf { rng.zipf(self.values.len()) } else { rng.below(self.values.len()) }]
+    /// A random patch for `merge=deep`. It changes and deletes some of the variants whose id is unique, and may add one.
+    pub fn deep_patch(&self, rng: &SeededRng, document: &Json, spelling: Spelling) -> Json {
+        let mut patch = self.changes(rng, false, spelling);
+        patch["id"] = document["id"].clone();
+        let Some(schema) = &self.variants else { return patch };
+
+        let variants = document[&schema.key].as_array().into_iter().flatten();
+        let ids: Vec<_> = variants.map(|variant| &variant[schema.id_field()]).filter(|id| !id.is_null()).collect();
+        let unique: Vec<_> = ids.iter().filter(|id| ids.iter().filter(|other| other == id).count() == 1).collect();
+        let change = |id: Json| {
+            let mut change = self.changes(rng, true, spelling);
+            change[schema.id_field()] = id;
+            change
+        };
+        let change_or_delete = |id: &&Json| {
+            if rng.chance(0.15) { json!({schema.id_field(): id, "_delete": true}) } else { change((*id).clone()) }
+        };
+        let mut changes: Vec<_> = rng.some_of(0..=3, &unique).into_iter().map(change_or_delete).collect();
+        changes.extend(rng.maybe(0.3, || change(format!("new {}", rng.below(1 << 30)).into())));
+        if !changes.is_empty() {
+            patch[&schema.key] = changes.into();
+        }
+        patch
     }
 
-    pub fn draw_point(&self, rng: &SeededRng) -> Point {
-        serde_json::from_str(self.draw(rng)).unwrap()
+    /// New values or nulls for a few fields of a product, or of a variant.
+    fn changes(&self, rng: &SeededRng, is_variant: bool, spelling: Spelling) -> Json {
+        let pools = self.pools.iter().filter(|pool| pool.is_variant_field == is_variant && pool.missing < 1.0);
+        let mut changes = json!({});
+        for pool in rng.some_of(1..=4, &pools.collect::<Vec<_>>()) {
+            *pool.place_in(&mut changes) = rng.maybe(0.8, || pool.json(rng, spelling)).into();
+        }
+        changes
     }
-
-    fn json(&self, rng: &SeededRng, spelling: Spelling) -> Json {
-        let mut values = rng.several(1..=self.most, || {
-            let text = self.draw(rng);
-            match self.field.kind {
-                FieldType::Keyword if self.field.weighted && rng.chance(0.8) => {
-                    json!({"value": spelling.of(text), "weight": rng.pick(&[0.1, 0.25, 0.8, 2.0, 0.0, -1.0])})
-                }
-                FieldType::Keyword | FieldType::Path | FieldType::Text => spelling.of(text).into(),
-                FieldType::Datetime => text.into(),
-                FieldType::Integer | FieldType::Float | FieldType::Boolean if rng.chance(0.1) => text.into(),
-                _ => text.parse().unwrap(),
-            }
-        });
-        if values.len() == 1 && rng.chance(0.8) { values.remove(0) } else { values.into() }
-    }
-}
-
-fn names(count: usize) -> Vec<String> {
-    let name = |index: usize| match (NAMES[index % NAMES.len()], index / NAMES.len()) {
-        (name, 0) => name.into(),
-        (name, round) => format!("{name} {round}"),
-    };
-    (0..count).map(name).collect()
-}
-
-/// One to four parts. The same label stands below many parents, and many a path leads to another.
-fn paths(rng: &SeededRng, separator: &str, count: usize) -> Vec<String> {
-    let part = || NAMES[rng.zipf(NAMES.len())].replace(separator, &format!("\\{separator}"));
-    (0..count).map(|_| rng.several(1..=4, part).join(separator)).collect()
-}
-
-fn sentences(rng: &SeededRng) -> Vec<String> {
-    (0..60).map(|_| rng.several(1..=6, || WORDS[rng.zipf(WORDS.len())]).join(rng.pick(&[" ", ", "]))).collect()
-}
-
-/// Half of them are whole tenths, where histograms have their edges.
-fn hundredths(rng: &SeededRng, count: usize, least: i64, most: i64) -> Vec<String> {
-    let round = |number: i64| if rng.chance(0.5) { number / 10 * 10 } else { number };
-    (0..count).map(|_| (round(rng.between(least..=most)) as f64 / 100.0).to_string()).collect()
-}
-
-/// On a half hour, where days and hours begin, or a microsecond to either side. None, some or all of
-/// them are dates with no time.
-fn times(rng: &SeededRng, moment: Timestamp, days: i64) -> Vec<String> {
-    let dates = rng.pick(&[0.0, 0.3, 1.0]);
-    let time = |_| {
-        let half_hours = if rng.chance(0.3) { 6 } else { days * 48 };
-        let step = SignedDuration::from_mins(30 * rng.between(-half_hours..=half_hours));
-        let time = moment + step + SignedDuration::from_micros(rng.pick(&[-1, 0, 0, 1]));
-        if rng.chance(dates) { time.strftime("%Y-%m-%d").to_string() } else { time.to_string() }
-    };
-    (0..120).map(time).collect()
-}
-
-/// From metres to hundreds of kilometres apart.
-fn points(rng: &SeededRng) -> Vec<String> {
-    let point = |_| {
-        let ((lat, lon), spread) = (rng.pick(&PLACES), rng.pick(&[1e-10, 1e-8, 1e-6]));
-        let step = || rng.between(-2_000_000..=2_000_000) as f64 * spread;
-        let (lat, lon) = (lat + step(), lon + step());
-        json!({"lat": lat.min(180.0 - lat), "lon": if lon > 180.0 { lon - 360.0 } else { lon }}).to_string()
-    };
-    (0..80).map(point).collect()
 }

@@ -5,6 +5,8 @@ use std::collections::BTreeSet;
 
 use culet_shared::api::search::{SearchResponse, StepReport};
 
+use super::catalogue_coverage::CatalogueCoverage;
+
 /// Counters of what the responses' `explain` reported.
 #[derive(Debug, Default)]
 pub struct Coverage {
@@ -18,6 +20,7 @@ pub struct Coverage {
     pub selections: u32,
     /// Searches that did not fit a node with very little memory.
     pub refusals: u32,
+    pub catalogue: CatalogueCoverage,
 }
 
 impl Coverage {
@@ -48,6 +51,10 @@ impl Coverage {
         assert!(["totals", "complement", "bitmap", "scan"].iter().all(has), "a strategy never ran: {self:?}");
         assert!(self.refined_twice > 0, "no top values were refined twice: {self:?}");
         assert!(self.partitions > 1, "nothing was counted in partitions: {self:?}");
+        self.assert_searches_were_useful();
+    }
+
+    pub fn assert_searches_were_useful(&self) {
         assert!(self.segments >= 4, "no shard had many segments: {self:?}");
         assert!(self.answers_with_hits * 2 > self.answers, "most searches found nothing: {self:?}");
         assert!(self.selections * 10 > self.answers, "few values were selected: {self:?}");

@@ -1,11 +1,10 @@
 //! Random facets, of every kind and with every option.
 
-use super::searches::instant;
 use culet_shared::api::search::{Calendar, FacetKey, FacetRequest, FilterBucket, Match, RangeRequest};
-use culet_shared::schema::FieldType::{Boolean, Datetime, Float, Geo, Integer, Keyword, Path};
+use culet_shared::schema::FieldType::{Auto, Boolean, Datetime, Float, Geo, Integer, Keyword, Path};
 
-use super::corpus::FieldGenerator;
-use super::searches::{DISTANCES_KM, RANGED, SearchGenerator, ZONES};
+use super::fields::FieldGenerator;
+use super::searches::{DISTANCES_KM, RANGED, SearchGenerator, ZONES, instant};
 use crate::oracle::{calendar_key, time_zone, words};
 
 /// A facet, and some keys that could be selected or excluded in it.
@@ -16,6 +15,9 @@ impl SearchGenerator<'_> {
     pub fn facets(&mut self, nesting: u32) -> Vec<FacetRequest> {
         let rng = self.rng;
         let mut facets = rng.several(1..=if nesting == 0 { 4 } else { 2 }, || self.facet(nesting));
+        if self.corpus.is_catalogue {
+            self.widen_to_patterns(&mut facets, nesting);
+        }
         for index in 0..facets.len() {
             let is_taken = facets[..index].iter().any(|earlier| earlier.field == facets[index].field);
             if is_taken || facets[index].field.is_none() {
@@ -23,6 +25,21 @@ impl SearchGenerator<'_> {
             }
         }
         facets
+    }
+
+    /// Makes some facets on attributes into facets on their patterns, at most one for each pattern.
+    fn widen_to_patterns(&self, facets: &mut [FacetRequest], nesting: u32) {
+        let mut taken = Vec::new();
+        for facet in facets {
+            let pattern = facet.field.as_ref().and_then(|name| self.corpus.pool(name)?.pattern.as_ref());
+            if pattern.is_some() && !taken.contains(&pattern) && self.rng.chance(0.5) {
+                taken.push(pattern);
+                let is_short = nesting > 0 || !facet.facets.is_empty();
+                let top_fields = if is_short { Some(2) } else { self.rng.pick(&[None, Some(1), Some(3), Some(7)]) };
+                (facet.field, facet.top_fields) = (pattern.cloned(), top_fields);
+                (facet.select, facet.exclude) = (Vec::new(), Vec::new());
+            }
+        }
     }
 
     fn facet(&mut self, nesting: u32) -> FacetRequest {
@@ -40,7 +57,7 @@ impl SearchGenerator<'_> {
             14 => self.calendar(is_short),
             _ => self.filters(),
         };
-        let pool = self.corpus.pools.iter().find(|pool| Some(pool.name) == facet.field.as_deref());
+        let pool = facet.field.as_ref().and_then(|name| self.corpus.pool(name));
 
         let order = || match rng.below(4) {
             0 => "count".into(),
@@ -53,8 +70,9 @@ impl SearchGenerator<'_> {
         facet.search = rng.maybe(0.15, || self.typed(pool)).unwrap_or_default();
         facet.missing = rng.chance(0.2);
         facet.distinct = rng.chance(0.2);
-        facet.stats = pool.is_some_and(|pool| RANGED.contains(&pool.field.kind)) && rng.chance(0.3);
-        if facet.interval.is_some() && facet.field.as_deref() == Some("serial") {
+        facet.stats =
+            pool.is_some_and(|pool| RANGED.contains(&pool.field.kind) || pool.field.kind == Auto) && rng.chance(0.3);
+        if facet.interval.is_some() && pool.is_some_and(|pool| pool.role == "serial") {
             // `serial` spans all integers, so it would have too many empty buckets.
             facet.min_count = facet.min_count.map(|count| count.max(1));
         }
@@ -84,9 +102,7 @@ impl SearchGenerator<'_> {
     /// What a user might type to find a value.
     fn typed(&self, pool: Option<&FieldGenerator>) -> String {
         let choices: &[_] = match pool {
-            Some(pool) if pool.field.kind.has_labels() => {
-                &["r", "RED w", "ca", "Café", "a", "ac/d", "o", "1", "strass"]
-            }
+            Some(pool) if pool.has_labels() => &["r", "RED w", "ca", "Café", "a", "ac/d", "o", "1", "strass"],
             Some(_) => &["1", "2", "20", "0", "5", "t", "2026 10"],
             None => &["b", "bucket 1", "2"],
         };
@@ -95,7 +111,7 @@ impl SearchGenerator<'_> {
 
     fn values(&self, pool: &FieldGenerator, is_short: bool) -> GeneratedFacet {
         let rng = self.rng;
-        let has_labels = pool.field.kind.has_labels();
+        let has_labels = pool.has_labels();
         let facet = FacetRequest {
             limit: if is_short { Some(rng.pick(&[1, 2, 3])) } else { rng.maybe(0.7, || rng.pick(&[0, 1, 3, 5, 50])) },
             offset: rng.pick(&[0, 0, 0, 0, 0, 1, 4, 60]),
@@ -163,7 +179,7 @@ impl SearchGenerator<'_> {
     fn histogram(&self, is_short: bool) -> GeneratedFacet {
         let (rng, pool) = (self.rng, self.corpus.pick(self.rng, &[Integer, Float]));
         // The widest first, each with one of its buckets.
-        let intervals: &[_] = match pool.name {
+        let intervals: &[_] = match pool.role {
             "price" => &[("50", "50..100"), ("12.5", "12.5..25"), ("0.3", "0.3..0.6"), ("0.07", "7..7.07")],
             "ratings" => &[("1", "-1..0"), ("0.25", "0.25..0.5"), ("0.1", "-0.3..-0.2")],
             "year" => &[("10", "2000..2010"), ("2.5", "2002.5..2005"), ("1", "1999..2000")],
@@ -177,7 +193,7 @@ impl SearchGenerator<'_> {
     fn calendar(&self, is_short: bool) -> GeneratedFacet {
         use Calendar::{Day, Hour, Month, Quarter, Week, Year};
         let (rng, pool) = (self.rng, self.corpus.pick(self.rng, &[Datetime]));
-        let calendar = rng.pick(match (pool.name, is_short) {
+        let calendar = rng.pick(match (pool.role, is_short) {
             ("listed", true) => &[Month, Week, Day][..],
             ("listed", false) => &[Year, Week, Day, Day, Hour, Hour],
             (_, true) => &[Year],
@@ -200,7 +216,7 @@ impl SearchGenerator<'_> {
 }
 
 fn on(pool: &FieldGenerator) -> FacetRequest {
-    FacetRequest { field: Some(pool.name.into()), ..FacetRequest::default() }
+    FacetRequest { field: Some(pool.name.clone()), ..FacetRequest::default() }
 }
 
 fn range_key(from: Option<&str>, to: Option<&str>, inclusive: bool) -> String {

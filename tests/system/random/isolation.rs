@@ -6,7 +6,8 @@ use culet_shared::api::search::{SearchRequest, SearchResponse};
 use culet_shared::schema::{Field, FieldType};
 use serde_json::{Value as Json, json};
 
-use super::corpus::{Corpus, Spelling};
+use super::corpus::Corpus;
+use super::fields::Spelling;
 use super::searches::SearchGenerator;
 use super::{CorpusSize, seeds};
 use crate::harness::rng::SeededRng;
@@ -21,7 +22,7 @@ async fn other_tenants_documents_change_no_response() {
     let (admin, mut hits) = (cluster.grpc(), 0);
     for seed in seeds().take(4) {
         let rng = SeededRng::new(seed);
-        let corpus = Corpus::new(&rng, CorpusSize::Small);
+        let corpus = Corpus::plain(&rng, CorpusSize::Small);
         let mut schema = corpus.schema(rng.between(1..=3) as u32);
         schema.fields.insert("tenant".into(), Field::new(FieldType::Keyword));
         let batch = |tenant: &str, spelling| {

@@ -1,12 +1,16 @@
 //! Random documents, writes and searches, on a real cluster and on the [oracle](crate::oracle), which must agree.
 //!
 //! A seed makes a schema's distributions, two collections with the same documents on different numbers of shards, and
-//! a history of writes and searches. `CULET_TEST_SEEDS=17` runs one seed, and `CULET_TEST_SEEDS=0..500` many.
+//! a history of writes and searches. `CULET_TEST_SEEDS=17` runs one seed, and `CULET_TEST_SEEDS=0..500` many. Each
+//! seed is run on plain collections, and on catalogues, which have variants, attributes and sparse fields.
 
+mod catalogue;
+mod catalogue_coverage;
 mod compare;
 mod corpus;
 mod coverage;
 mod facets;
+mod fields;
 mod invariant;
 mod isolation;
 mod scenario;
@@ -26,11 +30,18 @@ const SEEDS_VARIABLE: &str = "CULET_TEST_SEEDS";
 const CYCLE: u64 = 10;
 const LITTLE_MEMORY: usize = 256 << 10;
 
+#[derive(Clone, Copy)]
+enum Shape {
+    Plain,
+    Catalogue,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum CorpusSize {
     /// Hundreds of documents in many small commits, which get merged.
     Small,
-    /// Thousands of documents in one segment, where postings take all their forms and a set can be sparse.
+    /// Thousands of documents in one segment, where postings take all their forms and a set can be sparse. A
+    /// catalogue has tens of thousands of rows, in several segments with deletes.
     Large,
     /// More values in a field than a shard keeps in order, on a node with too little memory to count them at once.
     Wide,
@@ -58,15 +69,36 @@ fn seeds() -> Range<u64> {
 // The worker keeps the connections alive while the oracle counts.
 #[tokio::test(flavor = "multi_thread", worker_threads = 1)]
 async fn the_cluster_answers_as_the_oracle_does() {
+    if let Some(coverage) = run(Shape::Plain, |_| true).await {
+        coverage.assert_sufficient();
+    }
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 1)]
+async fn variants_and_attributes_are_counted_as_the_oracle_does() {
+    if let Some(coverage) = run(Shape::Catalogue, |size| size != CorpusSize::Large).await {
+        coverage.assert_searches_were_useful();
+        coverage.catalogue.assert_has_every_feature();
+    }
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 1)]
+async fn a_large_catalogue_is_counted_as_the_oracle_does() {
+    if let Some(coverage) = run(Shape::Catalogue, |size| size == CorpusSize::Large).await {
+        coverage.catalogue.assert_has_every_layout();
+    }
+}
+
+/// Runs the seeds whose size is wanted. Gives their coverage, unless there are too few seeds to judge it.
+async fn run(shape: Shape, is_wanted: fn(CorpusSize) -> bool) -> Option<Coverage> {
     let small = Layout::default().with_limits(|limits| limits.query_memory_bytes.max = LITTLE_MEMORY);
     let (normal, low_memory) = tokio::join!(Cluster::start(1, 2), Cluster::launch(small));
 
     let mut coverage = Coverage::default();
     let mut failed = Vec::new();
-    for seed in seeds() {
-        let size = CorpusSize::of(seed);
-        let client = if size == CorpusSize::Wide { low_memory.grpc() } else { normal.grpc() };
-        let scenario = async { Scenario::new(client, seed, size, &mut coverage).await.run().await };
+    for seed in seeds().filter(|&seed| is_wanted(CorpusSize::of(seed))) {
+        let cluster = if CorpusSize::of(seed) == CorpusSize::Wide { &low_memory } else { &normal };
+        let scenario = async { Scenario::new(cluster, shape, seed, &mut coverage).await.run().await };
         if AssertUnwindSafe(scenario).catch_unwind().await.is_err() {
             eprintln!("to repeat this: {SEEDS_VARIABLE}={seed} cargo test --test system random");
             failed.push(seed);
@@ -74,7 +106,5 @@ async fn the_cluster_answers_as_the_oracle_does() {
     }
     assert!(failed.is_empty(), "these seeds failed: {failed:?}");
     println!("{coverage:?}");
-    if seeds().count() as u64 >= CYCLE {
-        coverage.assert_sufficient();
-    }
+    (seeds().count() as u64 >= CYCLE).then_some(coverage)
 }

@@ -2,19 +2,21 @@
 
 use std::collections::HashMap;
 
+use culet_shared::Code;
 use culet_shared::api::search::{Hit, SearchRequest, SearchResponse, Strategy};
 use culet_shared::api::{DeleteRequest, PathsRequest};
 use futures::future::join_all;
 use serde_json::{Value as Json, json};
 
-use super::CorpusSize;
 use super::compare::difference;
-use super::corpus::{Corpus, Spelling};
+use super::corpus::Corpus;
 use super::coverage::Coverage;
+use super::fields::Spelling;
 use super::invariant::select_one;
 use super::searches::SearchGenerator;
+use super::{CorpusSize, Shape};
 use crate::harness::rng::SeededRng;
-use crate::harness::{Client, WAIT, lines};
+use crate::harness::{Client, Cluster, Http, WAIT, assert_refused, lines};
 use crate::oracle::{ClusterChoices, Oracle, Search};
 
 const STRATEGIES: [Strategy; 4] = [Strategy::Auto, Strategy::Scan, Strategy::Complement, Strategy::Bitmap];
@@ -24,6 +26,7 @@ const EVERY_HIT: u32 = 10_000;
 /// One seed's state: its collections, its oracle and its generators.
 pub struct Scenario<'a> {
     client: Client,
+    http: Http,
     size: CorpusSize,
     rng: SeededRng,
     corpus: Corpus,
@@ -41,9 +44,13 @@ struct Collection {
 }
 
 impl<'a> Scenario<'a> {
-    pub async fn new(client: Client, seed: u64, size: CorpusSize, coverage: &'a mut Coverage) -> Self {
+    pub async fn new(cluster: &Cluster, shape: Shape, seed: u64, coverage: &'a mut Coverage) -> Self {
         let rng = SeededRng::new(seed);
-        let corpus = Corpus::new(&rng, size);
+        let (client, http, size) = (cluster.grpc(), Http::new(cluster.address()), CorpusSize::of(seed));
+        let corpus = match shape {
+            Shape::Plain => Corpus::plain(&rng, size),
+            Shape::Catalogue => Corpus::catalogue(&rng, size, size != CorpusSize::Small || seed % 4 != 3),
+        };
         let shard_counts = match size {
             CorpusSize::Small => rng.some_of(2..=2, &[1, 2, 3, 4, 5, 6, 7]),
             CorpusSize::Large | CorpusSize::Wide => vec![1, rng.between(2..=7) as u32],
@@ -54,17 +61,27 @@ impl<'a> Scenario<'a> {
         }
         let collections = [0, 1].map(|index| Collection { name: name(index), choices: ClusterChoices::default() });
         let oracle = Oracle::new(&corpus.schema(1));
-        Self { client, size, rng, corpus, oracle, collections, ids: 0, coverage }
+        Self { client, http, size, rng, corpus, oracle, collections, ids: 0, coverage }
     }
 
     pub async fn run(mut self) {
-        // The size of the first batch, and for each later phase its numbers of writes and searches.
-        let (first_batch, phases) = match self.size {
-            CorpusSize::Small => (self.rng.pick(&[0, 5, 150, 500]), [(1, 5), (3, 10), (9, 15)].as_slice()),
-            CorpusSize::Large => (6000, [(0, 10), (4, 15)].as_slice()),
-            CorpusSize::Wide => (4500, [(0, 8), (3, 12)].as_slice()),
+        // The sizes of the first batches, and for each later phase its numbers of writes and searches.
+        let (batches, phases) = match (self.size, self.corpus.is_catalogue) {
+            (CorpusSize::Small, false) => {
+                (vec![self.rng.pick(&[0, 5, 150, 500])], [(1, 5), (3, 10), (9, 15)].as_slice())
+            }
+            (CorpusSize::Small, true) => (vec![self.rng.pick(&[0, 5, 60, 150])], [(1, 4), (3, 6), (6, 10)].as_slice()),
+            (CorpusSize::Large, false) => (vec![6000], [(0, 10), (4, 15)].as_slice()),
+            (CorpusSize::Large, true) => (vec![5000, 1500, 500], [(0, 6), (5, 12)].as_slice()),
+            (CorpusSize::Wide, false) => (vec![4500], [(0, 8), (3, 12)].as_slice()),
+            (CorpusSize::Wide, true) => (vec![1500], [(0, 4), (3, 6)].as_slice()),
         };
-        self.upsert(first_batch, 0).await;
+        for batch in batches {
+            self.upsert(batch, 0).await;
+        }
+        if self.corpus.is_catalogue {
+            self.delete_ids(self.old_ids(self.ids / 20)).await;
+        }
         for &(writes, searches) in phases {
             for _ in 0..writes {
                 self.write().await;
@@ -82,10 +99,11 @@ impl<'a> Scenario<'a> {
     async fn write(&mut self) {
         let some = self.rng.pick(&[1, 8, 40]);
         match self.rng.below(10) {
+            2 | 5 | 7 if self.corpus.is_catalogue => self.patch(some, true).await,
             0..=2 => self.upsert(some, 0).await,
             3..=5 => self.upsert(some, some).await,
-            6 | 7 => self.patch(some).await,
-            8 => self.delete_ids([self.old_ids(some), vec!["never used".into()]].concat()).await,
+            6 | 7 => self.patch(some, false).await,
+            8 => self.delete_ids(self.old_ids(some)).await,
             _ => self.delete_by_filter().await,
         }
     }
@@ -114,29 +132,55 @@ impl<'a> Scenario<'a> {
         documents.into_iter().for_each(|document| self.oracle.upsert(document));
     }
 
-    async fn patch(&mut self, count: usize) {
-        let spelling = Spelling::any(&self.rng);
-        let mut ids = self.old_ids(count);
-        ids.retain(|id| self.oracle.has(id));
-        let patches: Vec<_> = ids.iter().map(|id| self.corpus.patch(&self.rng, id, spelling)).collect();
-        patches.iter().for_each(|patch| self.oracle.patch(patch));
+    async fn patch(&mut self, count: usize, is_deep: bool) {
+        let (rng, spelling) = (&self.rng, Spelling::any(&self.rng));
+        let patch = |id: &String| {
+            let document = self.oracle.get(id)?;
+            Some(if is_deep {
+                self.corpus.deep_patch(rng, document, spelling)
+            } else {
+                self.corpus.patch(rng, id, spelling)
+            })
+        };
+        let patches: Vec<_> = self.old_ids(count).iter().filter_map(patch).collect();
+        patches.iter().for_each(|patch| self.oracle.patch(patch, is_deep));
         let expected = patches.len() as u64;
+        self.coverage.catalogue.note("deep patch", is_deep && expected > 0);
         let body = lines(patches);
-        let patched = async |name: &str| self.client.patch(name, &body, WAIT).await.unwrap().patched;
+        let patched = async |name: &str| {
+            let response = if is_deep {
+                let path = format!("/v1/collections/{name}/documents?wait=true&merge=deep");
+                self.http.send("PATCH", &path, body.clone()).await.unwrap().into_result()
+            } else {
+                self.client.patch(name, &body, WAIT).await
+            };
+            response.unwrap().patched
+        };
         self.in_both(async |name| assert_eq!(patched(name).await, expected, "{name}: {body}")).await;
     }
 
-    async fn delete_ids(&mut self, ids: Vec<String>) {
+    async fn delete_ids(&mut self, mut ids: Vec<String>) {
+        ids.push("never used".into());
         self.delete(DeleteRequest::by_ids(&ids), &ids).await;
     }
 
+    /// Tries filters until one has no variant field.
     async fn delete_by_filter(&mut self) {
-        let search = SearchGenerator::new(&self.rng, &self.corpus).timeless_filter();
-        let ids = self.oracle.ids_passing(&search);
-        // Most of the documents are to stay for the searches.
-        if ids.len() <= self.ids / 2 {
+        loop {
+            let search = SearchGenerator::new(&self.rng, &self.corpus).timeless_filter();
+            let ids = self.oracle.ids_to_delete(&search);
             let SearchRequest { filter, params, .. } = search.request;
-            self.delete(DeleteRequest { params, ..DeleteRequest::by_filter(filter) }, &ids).await;
+            let request = DeleteRequest { params, ..DeleteRequest::by_filter(filter) };
+            match ids {
+                // Most of the documents are to stay for the searches.
+                Some(ids) if ids.len() > self.ids / 2 => return,
+                Some(ids) => return self.delete(request, &ids).await,
+                None => {
+                    let outcome = self.client.delete(&self.collections[0].name, &request, WAIT).await;
+                    assert_refused(outcome, Code::InvalidArgument, &["variant"]);
+                    self.coverage.catalogue.note("refused delete", true);
+                }
+            }
         }
     }
 
@@ -178,6 +222,7 @@ impl<'a> Scenario<'a> {
                     panic!("{name}: {difference}\nrequest: {}", json!(request));
                 }
                 self.coverage.note(&answer);
+                self.coverage.catalogue.note_search(&self.corpus, &request, &answer);
             }
             self.check_count_invariant(&name, &search.request, &expected).await;
             if self.rng.chance(0.05) {
@@ -229,7 +274,7 @@ impl<'a> Scenario<'a> {
         (unpaged.request.offset, unpaged.request.limit) = (0, Some(EVERY_HIT));
 
         let comparable = |hits: Vec<Hit>| {
-            let mut hits: Vec<_> = hits.into_iter().map(|hit| (hit.id, hit.document.get().parse().unwrap())).collect();
+            let mut hits: Vec<_> = hits.into_iter().map(|hit| (hit.id, json!([hit.document, hit.variants]))).collect();
             if search.request.sort.iter().all(|by| by.starts_with("_score") && search.request.text.is_empty()) {
                 hits.sort_by(|left: &(String, Json), right| left.0.cmp(&right.0));
             }

@@ -3,12 +3,13 @@
 use std::ops::Bound;
 
 use culet_shared::api::search::SearchRequest;
-use culet_shared::schema::FieldType::{self, Boolean, Datetime, Float, Geo, Integer, Keyword, Path, Text};
+use culet_shared::schema::FieldType::{self, Auto, Boolean, Datetime, Float, Geo, Integer, Keyword, Path, Text};
 use culet_shared::value::geo::Point;
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
-use super::corpus::{Corpus, FieldGenerator, Spelling, WORDS};
+use super::corpus::Corpus;
+use super::fields::{FieldGenerator, Spelling, WORDS};
 use crate::harness::rng::SeededRng;
 use crate::oracle::{Filter, Literal, Search};
 
@@ -79,35 +80,47 @@ impl<'a> SearchGenerator<'a> {
     fn test(&self) -> Filter {
         let rng = self.rng;
         let pool = |kinds: &[FieldType]| self.corpus.pick(rng, kinds);
-        let literal = |text| Literal { text, is_parameter: rng.chance(0.2) };
+
         match rng.below(10) {
-            0 => Filter::Exists(pool(&[Text, Keyword, Path, Integer, Float, Boolean, Datetime, Geo]).name),
+            0 => Filter::Exists(pool(&[Text, Keyword, Path, Integer, Float, Boolean, Datetime, Geo]).name.clone()),
             1..=4 => {
                 let pool = pool(&[Keyword, Path, Integer, Float, Boolean, Datetime]);
-                Filter::OneOf(pool.name, rng.several(1..=rng.pick(&[1, 6]), || literal(self.value(pool))))
+                Filter::OneOf(pool.name.clone(), rng.several(1..=rng.pick(&[1, 6]), || self.literal(pool)))
             }
             5..=7 => {
                 let pool = pool(&RANGED);
                 let mut edges = self.edges(pool, 2).into_iter();
+                let literal = |text| {
+                    let is_parameter = rng.chance(0.2);
+                    Literal { text, is_parameter, is_text: is_parameter && pool.field.kind != Auto }
+                };
                 let mut end = || match edges.next().filter(|_| rng.chance(0.75)).map(literal) {
                     Some(edge) if rng.chance(0.5) => Bound::Included(edge),
                     Some(edge) => Bound::Excluded(edge),
                     None => Bound::Unbounded,
                 };
-                Filter::Between(pool.name, end(), end())
+                Filter::Between(pool.name.clone(), end(), end())
             }
             8 => {
                 let pool = pool(&[Geo]);
-                Filter::Near { field: pool.name, km: rng.pick(&DISTANCES_KM), origin: pool.draw_point(rng) }
+                Filter::Near { field: pool.name.clone(), km: rng.pick(&DISTANCES_KM), origin: pool.draw_point(rng) }
             }
             _ => {
                 let pool = pool(&[Geo]);
                 let (west, east) = (pool.draw_point(rng), pool.draw_point(rng));
                 let south_west = Point { lat: west.lat.min(east.lat), lon: west.lon };
                 let north_east = Point { lat: west.lat.max(east.lat), lon: east.lon };
-                Filter::InBox { field: pool.name, south_west, north_east }
+                Filter::InBox { field: pool.name.clone(), south_west, north_east }
             }
         }
+    }
+
+    fn literal(&self, pool: &FieldGenerator) -> Literal {
+        let (text, is_parameter) = (self.value(pool), self.rng.chance(0.2));
+        // As a number in `params`, 10.0 has no spelling that text could be compared with.
+        let is_text =
+            if pool.field.kind == Auto { self.rng.chance(0.3) || is_parameter && text == "10.0" } else { is_parameter };
+        Literal { text, is_parameter, is_text }
     }
 
     /// A value to look for. Now and then it is one that no document has.
@@ -115,7 +128,12 @@ impl<'a> SearchGenerator<'a> {
         let (rng, value) = (self.rng, pool.draw(self.rng));
         let separator = pool.field.separator();
         match pool.field.kind {
-            Keyword | Path if rng.chance(0.05) => "Unheard of".into(),
+            Keyword | Path | Auto if rng.chance(0.05) => "Unheard of".into(),
+            Auto => match serde_json::from_str::<String>(value) {
+                Ok(text) if text.starts_with("long") => "long".into(),
+                Ok(text) => Spelling::any(rng).of(&text).trim().into(),
+                Err(_) => value.into(),
+            },
             Path if rng.chance(0.05) => format!("{value}{separator}unheard{separator}of"),
             Path => {
                 let cuts = value.match_indices(separator).map(|(at, _)| at).filter(|&at| !value[..at].ends_with('\\'));
@@ -142,6 +160,10 @@ impl<'a> SearchGenerator<'a> {
                     (integer, integer.to_string())
                 }
                 Float => ((text.parse::<f64>().unwrap() * 1000.0) as i128, text.into()),
+                Auto => {
+                    let number = text.parse().unwrap_or_else(|_| rng.between(-5..=60) as f64);
+                    ((number * 1000.0) as i128, number.to_string())
+                }
                 _ => self.time_edge(instant(text), form),
             }
         };
@@ -212,7 +234,7 @@ impl<'a> SearchGenerator<'a> {
             0 => return "relevance".into(),
             1 | 2 => "_score",
             3..=8 if values_of.is_some_and(|pool| pool.field.weighted) => "_weight",
-            _ => self.corpus.pick(rng, &[Integer, Float]).name,
+            _ => &self.corpus.pick(rng, &[Integer, Float]).name,
         };
         format!("{}({of})", rng.pick(&["sum", "avg", "min", "max"]))
     }
