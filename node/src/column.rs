@@ -13,18 +13,36 @@ pub const SOURCE: &str = "source";
 pub const ID_HASH: &str = "hash";
 /// A column with the ordinals of the document's [spellings](culet_shared::document::PackedDocument::spellings).
 pub const SPELLINGS: &str = "spellings";
+/// A column with each product's number of variants, in a collection that has variants.
+pub const VARIANTS: &str = "variants";
 
 /// The column of a field's [`Value`](culet_shared::Value)s. A document's values are distinct, except that equal numbers
 /// may be adjacent. A path field has a [`PathStep`] for each part of each path. A geo field has the latitudes, as float
 /// `Value`s. For a text field this names the inverted index instead.
 pub fn values(field: FieldId) -> String {
-    format!("v{field}")
+    format!("v{}", field.index())
 }
 
 /// The auxiliary column, with one float `Value` for each entry of [`values`]: a weighted field's weight, or a geo
 /// field's longitude.
 pub fn aux(field: FieldId) -> String {
-    format!("c{field}")
+    format!("c{}", field.index())
+}
+
+/// For a variant field, the position of the variant that each entry of [`values`] or [`words`] belongs to.
+pub fn positions(field: FieldId) -> String {
+    format!("p{}", field.index())
+}
+
+/// For a pattern, the ordinal of the attribute that each entry of [`values`] belongs to. A text pattern has an entry for
+/// each value that has words.
+pub fn names(field: FieldId) -> String {
+    format!("n{}", field.index())
+}
+
+/// For a text field of variants, the number of words in each value that has any.
+pub fn words(field: FieldId) -> String {
+    format!("w{}", field.index())
 }
 
 /// One part of a path. A path is written from its root down, so a step's parent is the step before it, and a shard can

@@ -1,6 +1,7 @@
 //! Sets of one segment's documents, held as a bitset when dense and as a sorted list when sparse.
 
 use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::kernel::{Kernel, LIST_SLACK};
@@ -63,6 +64,16 @@ impl DocSet {
         Self::Sparse(ascending.into())
     }
 
+    /// Converts a list to a bitset if it is dense.
+    pub fn densified(self, max_doc: u32) -> Self {
+        match &self {
+            Self::Sparse(docs) if docs.len() as u64 * u64::from(SPARSE_BELOW) >= u64::from(max_doc) => {
+                Self::from_counted_words(self.to_words(max_doc).into_owned(), self.len())
+            }
+            _ => self,
+        }
+    }
+
     /// Builds a set from a bitset, and converts it to a list if it is sparse.
     pub fn from_words(words: Vec<u64>) -> Self {
         let len = Kernel::best().count(&words);
@@ -104,6 +115,19 @@ impl DocSet {
         match self {
             Self::Dense { words, .. } => bit(words, doc),
             Self::Sparse(docs) => docs.binary_search(&doc).is_ok(),
+        }
+    }
+
+    /// Replaces the contents of `found` with the set's documents in a short range.
+    #[inline]
+    pub fn list_range(&self, range: Range<u32>, found: &mut Vec<u32>) {
+        found.clear();
+        match self {
+            Self::Dense { words, .. } => found.extend(range.filter(|&doc| bit(words, doc))),
+            Self::Sparse(docs) => {
+                let from_start = &docs[docs.partition_point(|&doc| doc < range.start)..];
+                found.extend(from_start.iter().take_while(|&&doc| doc < range.end));
+            }
         }
     }
 

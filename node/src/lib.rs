@@ -33,6 +33,7 @@ mod store;
 #[cfg(test)]
 mod tests;
 mod text;
+mod variant_rows;
 
 pub use config::NodeOptions;
 pub use node::Node;

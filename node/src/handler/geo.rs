@@ -7,11 +7,12 @@
 use std::ops::Range;
 
 use culet_shared::value::geo::{EARTH_RADIUS_KM, Point};
-use culet_shared::{Error, FieldId, Result, Value};
+use culet_shared::{FieldId, Result, Value};
 use tantivy::SegmentReader;
 use tantivy::columnar::Column;
 
-use super::decoded;
+use super::entries::{Entries, open_parallel};
+use super::entry_index::EntryIndex;
 use crate::column;
 use crate::docset::DocSet;
 
@@ -25,8 +26,10 @@ const CHORD_ERROR: f32 = 2e-6;
 
 /// The points of one geo field in one segment.
 pub struct GeoPoints {
-    /// Where each document's points start. None when every document has exactly one point.
-    offsets: Option<Vec<u32>>,
+    /// None when every document has exactly one point.
+    index: Option<EntryIndex>,
+    /// For an attribute, where each of its points is in the columns.
+    picked: Option<Vec<u32>>,
     vectors: Vec<u64>,
     latitudes: Column<u64>,
     longitudes: Column<u64>,
@@ -35,18 +38,12 @@ pub struct GeoPoints {
 }
 
 impl GeoPoints {
-    pub fn open(reader: &SegmentReader, field: FieldId) -> Result<Self> {
-        let open = |name: String| decoded::open(reader, &name).map_err(Error::internal);
-        let (latitudes, longitudes) = (open(column::values(field))?, open(column::aux(field))?);
-        let len = latitudes.values.num_vals();
-        if len != longitudes.values.num_vals() {
-            return Err(Error::internal("a segment has another number of latitudes than of longitudes"));
-        }
-        let offsets = decoded::offsets(&latitudes, reader.max_doc());
-        let present = decoded::present(&offsets);
-        let one_each = len == reader.max_doc() && present.len() == len;
-        let mut points =
-            Self { offsets: (!one_each).then_some(offsets), vectors: Vec::new(), latitudes, longitudes, present };
+    pub fn open(reader: &SegmentReader, field: FieldId, entries: Entries) -> Result<Self> {
+        let Entries { index, column: latitudes, picked } = entries;
+        let longitudes = open_parallel(reader, &column::aux(field), &latitudes)?;
+        let (len, present) = (index.entries(), index.present());
+        let index = (len != index.max_doc || present.len() != len).then_some(index);
+        let mut points = Self { index, picked, vectors: Vec::new(), latitudes, longitudes, present };
         points.vectors = (0..len).map(|entry| pack(points.point(entry))).collect();
         Ok(points)
     }
@@ -54,10 +51,11 @@ impl GeoPoints {
     /// The indexes of this document's points.
     #[inline]
     pub fn entries(&self, doc: u32) -> Range<u32> {
-        self.offsets.as_ref().map_or(doc..doc + 1, |offsets| offsets[doc as usize]..offsets[doc as usize + 1])
+        self.index.as_ref().map_or(doc..doc + 1, |index| index.of(doc))
     }
 
     pub fn point(&self, entry: u32) -> Point {
+        let entry = self.picked.as_ref().map_or(entry, |picked| picked[entry as usize]);
         let read = |column: &Column<u64>| Value(column.values.get_val(entry)).to_f64();
         Point { lat: read(&self.latitudes), lon: read(&self.longitudes) }
     }
@@ -67,7 +65,10 @@ impl GeoPoints {
     }
 
     pub fn memory_bytes(&self) -> usize {
-        size_of_val(&*self.vectors) + self.offsets.as_deref().map_or(0, size_of_val) + self.present.own_bytes()
+        size_of_val(&*self.vectors)
+            + self.index.as_ref().map_or(0, EntryIndex::memory_bytes)
+            + self.picked.as_deref().map_or(0, size_of_val)
+            + self.present.own_bytes()
     }
 }
 

@@ -11,9 +11,13 @@
 //! ```
 //!
 //! Handlers are in-memory arrays, built from tantivy's columns when a segment opens, so they have no stored format.
+//!
+//! The documents of a variant field's handler are the segment's [rows](crate::variant_rows).
 
 mod decoded;
 mod doc_values;
+mod entries;
+mod entry_index;
 mod geo;
 mod ord;
 mod path;
@@ -25,13 +29,15 @@ use std::ops::Range;
 
 use culet_shared::schema::{Field, FieldType};
 use culet_shared::value::date;
-use culet_shared::{Error, FieldId, Result, Value, ValueRange};
+use culet_shared::{FieldId, Result, Value, ValueRange};
 use tantivy::SegmentReader;
 
 use self::decoded::DecodedColumn;
 pub use self::doc_values::packed::{PackedOrds, SENTINEL_ORDS};
 pub use self::doc_values::row_buffer::RowBuffer;
 pub use self::doc_values::{DocValues, ScanLayout};
+pub use self::entries::{Entries, for_each_block, open_column};
+use self::entry_index::EntryIndex;
 pub use self::geo::{DistanceBucketer, GeoPoints};
 pub use self::ord::{NO_PARENT, SegmentOrd};
 pub use self::path::RootColumn;
@@ -40,7 +46,8 @@ pub use self::postings::frequent::{FrequentValues, is_frequent};
 pub use self::postings::quantiles::Quantiles;
 pub use self::postings::{BoundedCount, Posting, Postings, is_dense, uses_array};
 use crate::column;
-use crate::docset::DocSet;
+use crate::docset::{DocSet, empty_words};
+use crate::variant_rows::{VariantRows, is_next_product};
 
 /// The dictionary, doc values and postings of one field in one segment.
 pub struct FacetHandler {
@@ -64,22 +71,45 @@ pub struct FacetHandler {
     repeated_weights: Vec<f64>,
     /// The ords from here on are [dates with no time](date). Only a datetime field has any.
     pub first_date: SegmentOrd,
+    /// For a variant field, the number of products that have each ord, including deleted ones.
+    product_totals: Vec<u32>,
 }
 
 impl FacetHandler {
-    pub fn open(reader: &SegmentReader, id: FieldId, field: &Field) -> Result<Self> {
-        let decoded = DecodedColumn::read(reader, &column::values(id)).map_err(Error::internal)?;
-        let weights = field.weighted.then(|| decoded::read_floats(reader, &column::aux(id))).transpose()?;
-        Self::new(decoded, field.kind, weights)
+    /// Builds the handler of a field's entries. A variant field has `rows`.
+    pub fn open(
+        reader: &SegmentReader,
+        id: FieldId,
+        field: &Field,
+        entries: Entries,
+        rows: Option<&VariantRows>,
+    ) -> Result<Self> {
+        let weights = field.weighted.then(|| entries.read_floats(reader, &column::aux(id))).transpose()?;
+        let mut decoded = DecodedColumn::read(entries);
+        if id.is_names() || field.kind == FieldType::Auto {
+            decoded.take_repeats();
+        }
+        let mut handler = Self::new(decoded, field.kind, weights)?;
+        if let Some(rows) = rows {
+            let mut totals = vec![0; handler.values.len()];
+            handler.visit_products(&handler.present, rows, |ord| totals[ord as usize] += 1);
+            handler.product_totals = totals;
+        }
+        Ok(handler)
     }
 
     /// The handler of [`column::SPELLINGS`], if any document of the segment has an entry there.
     pub fn open_spellings(reader: &SegmentReader) -> Result<Option<Self>> {
-        if decoded::open(reader, column::SPELLINGS).map_err(Error::internal)?.values.num_vals() == 0 {
-            return Ok(None);
-        }
-        Self::new(DecodedColumn::read(reader, column::SPELLINGS).map_err(Error::internal)?, FieldType::Keyword, None)
-            .map(Some)
+        let entries = Entries::by_document(reader, column::SPELLINGS)?;
+        (entries.index.entries() > 0)
+            .then(|| Self::new(DecodedColumn::read(entries), FieldType::Keyword, None))
+            .transpose()
+    }
+
+    /// The handler of any field that a segment lacks.
+    pub fn empty(max_doc: u32) -> Result<Self> {
+        let index = EntryIndex::from_owners(&[], max_doc);
+        Self::new(DecodedColumn { values: Vec::new(), index, ords: Vec::new() }, FieldType::Keyword, None)
     }
 
     fn new(mut decoded: DecodedColumn, kind: FieldType, weights: Option<Vec<f64>>) -> Result<Self> {
@@ -108,7 +138,7 @@ impl FacetHandler {
         let is_ranged = kind.is_number() || kind == FieldType::Datetime;
         let quantiles = if is_ranged && doc_values.is_single() { Quantiles::new(&postings) } else { None };
         Ok(Self {
-            present: decoded.present(),
+            present: decoded.index.present(),
             values: decoded.values,
             doc_values,
             postings,
@@ -119,7 +149,14 @@ impl FacetHandler {
             repeats,
             repeated_weights: repeated_weights.unwrap_or_default(),
             first_date,
+            product_totals: Vec::new(),
         })
+    }
+
+    /// The number of documents that have an ord, including deleted ones. For a variant field these are products.
+    #[inline]
+    pub fn total(&self, ord: SegmentOrd) -> u32 {
+        self.product_totals.get(ord as usize).copied().unwrap_or_else(|| self.postings.total(ord..ord + 1))
     }
 
     pub fn ord(&self, value: Value) -> Option<SegmentOrd> {
@@ -152,17 +189,27 @@ impl FacetHandler {
         start..start + self.values[start as usize..].partition_point(|&value| value <= range.last) as SegmentOrd
     }
 
-    /// The length of the array that [`Self::count`] takes.
+    /// A bitset of the documents that have an ord in one of the ranges.
+    pub fn bitset(&self, ranges: &[Range<SegmentOrd>]) -> Vec<u64> {
+        let postings = &self.postings;
+        match (&self.quantiles, ranges) {
+            (Some(quantiles), [ords]) if postings.total(ords.clone()) > postings.max_doc() / 24 => {
+                quantiles.documents(postings, ords.clone())
+            }
+            _ => {
+                let mut words = empty_words(postings.max_doc());
+                ranges.iter().for_each(|ords| postings.add_to(ords.clone(), &mut words));
+                words
+            }
+        }
+    }
+
+    /// The length of the array that a scan of the columns counts into.
     pub fn counts_len(&self) -> usize {
         self.doc_values.counts_len(self.values.len())
     }
 
-    /// Accumulates the ords of `docs` into `counts`, which are valid only after [`Self::finish_counts`].
-    pub fn count(&self, docs: &[u32], counts: &mut [u32]) {
-        self.doc_values.count(docs, counts);
-    }
-
-    /// Turns what [`Self::count`] has accumulated into the count of each ord.
+    /// Turns what a scan of the columns has accumulated into the count of each ord.
     pub fn finish_counts<'c>(&self, counts: &'c mut [u32]) -> &'c [u32] {
         self.doc_values.cells(ScanLayout::Columnar).inspect(|cells| cells.add_up_lanes(counts));
         self.roll_up(counts)
@@ -176,10 +223,22 @@ impl FacetHandler {
         &counts[..self.values.len()]
     }
 
-    /// Calls `visit(doc, ord)` once for each ord of each document.
+    /// Calls `visit(doc, ord)` once for each ord of each of the ascending `docs`.
     #[inline]
     pub fn visit(&self, docs: &[u32], visit: impl FnMut(u32, SegmentOrd)) {
         self.doc_values.visit(docs, &self.parents, visit);
+    }
+
+    /// For a variant field, calls `visit(ord)` once for each product that has the ord in one of the set's rows.
+    pub fn visit_products(&self, set: &DocSet, rows: &VariantRows, mut visit: impl FnMut(SegmentOrd)) {
+        let mut seen = vec![0; if set.is_empty() { 0 } else { self.values.len() }];
+        set.for_each_block(|block| {
+            self.visit(block, |row, ord| {
+                if is_next_product(&mut seen[ord as usize], rows.product_end(row)) {
+                    visit(ord);
+                }
+            });
+        });
     }
 
     /// Calls `visit(value)` for each number of each of the ascending `docs`, as often as the document has it.
@@ -211,6 +270,7 @@ impl FacetHandler {
         size_of_val(&*self.values)
             + size_of_val(&*self.parents)
             + size_of_val(&*self.repeats)
+            + size_of_val(&*self.product_totals)
             + size_of_val(&*self.repeated_weights)
             + self.doc_values.memory_bytes()
             + self.postings.memory_bytes()

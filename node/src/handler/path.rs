@@ -3,13 +3,14 @@
 //! When no document has two paths, the doc values hold only the leaf, and counts are rolled up the tree: a document in
 //! `shoes/trail` adds 1 to `trail`, which is later added to `shoes`. A document in both `shoes/trail` and `shoes/road`
 //! would then count twice in `shoes`. So if any document has two paths, the doc values hold each document's distinct
-//! nodes.
+//! nodes. So do those of a sparse field.
 
 use culet_shared::Value;
 
 use super::decoded::DecodedColumn;
 use super::doc_values::packed::PackedOrds;
 use super::doc_values::{DocValues, SingleOrds};
+use super::entry_index::EntryIndex;
 use super::{NO_PARENT, SegmentOrd};
 use crate::column::PathStep;
 use crate::kernel::MAX_OUTER_VALUES;
@@ -29,7 +30,9 @@ pub(super) fn unpack(decoded: &mut DecodedColumn) -> Vec<SegmentOrd> {
 
 /// Builds a path field's doc values, and removes duplicate nodes from each document of the column.
 pub(super) fn doc_values(decoded: &mut DecodedColumn, parents: &[SegmentOrd]) -> DocValues {
-    if decoded.rows().all(|ords| ords.iter().skip(1).all(|&ord| parents[ord as usize] != NO_PARENT)) {
+    if decoded.index.sparse.is_none()
+        && decoded.rows().all(|ords| ords.iter().skip(1).all(|&ord| parents[ord as usize] != NO_PARENT))
+    {
         return DocValues::Leaf(SingleOrds::new(decoded));
     }
     let (mut offsets, mut distinct, mut row) = (vec![0], Vec::new(), Vec::new());
@@ -40,7 +43,7 @@ pub(super) fn doc_values(decoded: &mut DecodedColumn, parents: &[SegmentOrd]) ->
         distinct.append(&mut row);
         offsets.push(distinct.len() as u32);
     }
-    (decoded.offsets, decoded.ords) = (offsets, distinct);
+    (decoded.index.offsets, decoded.ords) = (offsets, distinct);
     DocValues::new(decoded)
 }
 
@@ -61,11 +64,12 @@ impl RootColumn {
         let mut cells = vec![0; parents.len()];
         ords.iter().zip(0..).for_each(|(&ord, cell)| cells[ord as usize] = cell);
         let values = ords.iter().map(|&ord| decoded.values[ord as usize]).collect();
-        let mut roots = DecodedColumn { values, offsets: vec![0], ords: Vec::new() };
+        let (mut offsets, mut roots) = (vec![0], Vec::new());
         for row in decoded.rows() {
-            roots.ords.extend(row.first().map(|&ord| cells[ord as usize]));
-            roots.offsets.push(roots.ords.len() as u32);
+            roots.extend(row.first().map(|&ord| cells[ord as usize]));
+            offsets.push(roots.len() as u32);
         }
+        let roots = DecodedColumn { values, index: EntryIndex::dense(offsets), ords: roots };
         Some(Self { ords, column: PackedOrds::new(&roots, 1, |row| row) })
     }
 }

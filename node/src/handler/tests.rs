@@ -29,14 +29,10 @@ fn field(values: u32, length: impl Fn(&mut SmallRng) -> usize) -> Field {
         row
     };
     let rows: Vec<Vec<SegmentOrd>> = (0..DOCUMENTS).map(row).collect();
-    let ends = rows.iter().scan(0, |end, row| {
-        *end += row.len() as u32;
-        Some(*end)
-    });
-    let (values, offsets) = ((0..values.into()).map(Value).collect(), std::iter::once(0).chain(ends).collect());
-    let handler =
-        FacetHandler::new(DecodedColumn { values, offsets, ords: rows.concat() }, FieldType::Integer, None).unwrap();
-    Field { rows, handler }
+    let owners = rows.iter().zip(0..).flat_map(|(row, doc)| row.iter().map(move |_| doc));
+    let index = EntryIndex::from_owners(&Vec::from_iter(owners), DOCUMENTS);
+    let decoded = DecodedColumn { values: (0..values.into()).map(Value).collect(), index, ords: rows.concat() };
+    Field { rows, handler: FacetHandler::new(decoded, FieldType::Integer, None).unwrap() }
 }
 
 fn one_or_none(random: &mut SmallRng) -> usize {
@@ -76,6 +72,8 @@ fn every_kind_of_doc_values_gives_the_ords_back_in_both_layouts() {
         field(20_000, now_and_then_long(8)),
         field(64, |random| random.random_range(0..40)),
         field(900, |random| random.random_range(0..20)),
+        field(20, |random| random.random_bool(0.05).into()),
+        field(400, |random| if random.random_bool(0.002) { 3 } else { 0 }),
     ];
     let shape = |field: &Field| {
         field.handler.doc_values.cells(ScanLayout::Columnar).map(|cells| (cells.width(), cells.bytes()))
@@ -84,6 +82,7 @@ fn every_kind_of_doc_values_gives_the_ords_back_in_both_layouts() {
     assert_eq!(fields.iter().filter_map(shape).collect::<Vec<_>>(), shapes);
     assert!(matches!(fields[9].handler.doc_values, DocValues::Mask(_)));
     assert!(matches!(fields[10].handler.doc_values, DocValues::Csr(_)));
+    assert!(fields[11..].iter().all(|field| matches!(field.handler.doc_values, DocValues::Sparse(_))));
     let records = fields.iter_mut().filter_map(|field| field.handler.doc_values.record_mut()).collect();
     PackedOrds::build_row_store(DOCUMENTS, records);
     assert_eq!(fields[0].handler.doc_values.cells(ScanLayout::RowMajor).unwrap().buffer().stride(), 32);
@@ -97,7 +96,8 @@ fn every_kind_of_doc_values_gives_the_ords_back_in_both_layouts() {
         assert!(visited.into_iter().eq(written), "field {at}");
 
         let mut counted = vec![0; handler.counts_len()];
-        handler.count(&docs, &mut counted);
+        handler.doc_values.cells(ScanLayout::Columnar).inspect(|cells| cells.count(&docs, &mut counted));
+        handler.doc_values.count_outside_cells(&docs, &mut counted);
         assert!(handler.finish_counts(&mut counted) == expected, "field {at}");
 
         let mut counted = vec![0; expected.len() + SENTINEL_ORDS];
@@ -175,4 +175,12 @@ fn quantiles_give_the_documents_of_any_range() {
         assert!(field.rows.iter().zip(0..).all(|(row, doc)| bit(&words, doc) == is_inside(row)), "{ords:?}");
         assert_eq!(DocSet::from_words(words).len() as usize, field.rows.iter().filter(|row| is_inside(row)).count());
     }
+}
+
+#[test]
+fn a_sparse_field_takes_memory_only_for_its_values() {
+    let handler = field(20, |random| random.random_bool(0.01).into()).handler;
+    assert!(handler.doc_values.is_single());
+    assert!(handler.memory_bytes() < 12 * handler.present.len() as usize);
+    assert!(FacetHandler::empty(DOCUMENTS).unwrap().memory_bytes() < 16);
 }

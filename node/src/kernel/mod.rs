@@ -4,6 +4,7 @@
 
 #![allow(unsafe_code)]
 
+mod groups;
 #[cfg(target_arch = "aarch64")]
 mod neon;
 mod pairs;
@@ -34,6 +35,9 @@ pub struct Kernel {
     count_records: unsafe fn(StridedRows, &[CellPosition], &[u32], &mut [u32]),
     count_pairs: unsafe fn(PivotColumns, &[u64], &mut [u32]),
     draw: unsafe fn(&[u32], Sample, &mut [u64]),
+    count_groups: unsafe fn(&[u64], &[u64], &[u64]) -> u32,
+    reduce_groups: unsafe fn(&[u64], &[u64], &mut [u64]),
+    expand_groups: unsafe fn(&[u64], &[u64], &mut [u64]),
 }
 
 impl Kernel {
@@ -103,6 +107,27 @@ impl Kernel {
         assert_eq!(hashes.len().div_ceil(64), words.len());
         // SAFETY: this kernel was handed out because the processor has its instructions.
         unsafe { (self.draw)(hashes, sample, words) }
+    }
+
+    /// The number of groups with a bit that is set in both. A group is a run of bits that ends at a bit of `last`.
+    pub fn count_groups(&self, a: &[u64], b: &[u64], last: &[u64]) -> u32 {
+        assert!(a.len() == last.len() && b.len() == last.len());
+        // SAFETY: this kernel was handed out because the processor has its instructions.
+        unsafe { (self.count_groups)(a, b, last) }
+    }
+
+    /// Writes one bit for each group, which is set if any of the group's `bits` is.
+    pub fn reduce_groups(&self, bits: &[u64], last: &[u64], groups: &mut [u64]) {
+        assert_eq!(bits.len(), last.len());
+        // SAFETY: this kernel was handed out because the processor has its instructions.
+        unsafe { (self.reduce_groups)(bits, last, groups) }
+    }
+
+    /// Copies the one bit of each group to all of the group's `bits`.
+    pub fn expand_groups(&self, groups: &[u64], last: &[u64], bits: &mut [u64]) {
+        assert_eq!(bits.len(), last.len());
+        // SAFETY: this kernel was handed out because the processor has its instructions.
+        unsafe { (self.expand_groups)(groups, last, bits) }
     }
 }
 

@@ -12,6 +12,9 @@ pub const KERNEL: Kernel = Kernel {
     count_records: super::records::count,
     count_pairs: super::pairs::count,
     draw,
+    count_groups: super::groups::count,
+    reduce_groups: super::groups::reduce,
+    expand_groups: super::groups::expand,
 };
 
 #[inline(always)]

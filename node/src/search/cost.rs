@@ -38,6 +38,8 @@ const SUM: f32 = 0.35;
 const RAGGED_ROW: f32 = 3.0;
 /// Comparing an ord with an edge, vectorised.
 const COMPARISON: f32 = 0.12;
+/// Finding a row's product, and comparing it with the last one that was counted.
+const DISTINCT: f32 = 1.5;
 /// Putting one point into its distance bucket.
 pub const DISTANCE: f32 = 20.0;
 /// Adding one number to an exact sum; and the same after looking up the sum of a value.
@@ -98,6 +100,23 @@ impl FieldStats {
     /// A scan that counts each value.
     pub fn scan(self, matches: u32, layout: ScanLayout) -> f32 {
         self.reading(matches, layout, self.by_ord(matches).min(self.by_shard_ord(matches)))
+    }
+
+    /// A scan of rows that counts the distinct products of each value.
+    pub fn scan_by_product(self, rows: u32) -> f32 {
+        self.reading(rows, ScanLayout::Columnar, self.by_shard_ord(rows) + self.distinct(rows))
+    }
+
+    /// What counting distinct products adds to a scan of rows.
+    pub fn distinct(self, rows: u32) -> f32 {
+        self.share(rows) * self.entries as f32 * DISTINCT
+    }
+
+    /// Counting the products of a range of ords that `total` rows have: building its bitmap, and intersecting that.
+    pub fn products_in_range(self, total: u32, has_quantiles: bool) -> f32 {
+        let words = self.documents as f32 / 64.0;
+        let from_quantiles = if has_quantiles { words * (5.0 * WORD + PROBE) } else { f32::MAX };
+        (total as f32 * PROBE).min(from_quantiles) + words * (WORD + 2.0 * NEAR_WORD) + LOOKUP
     }
 
     /// A scan that takes `work` in addition to listing the matches and loading their doc values.

@@ -8,6 +8,7 @@
 //! finds the scope's documents with `filter`, and runs the operations with [`collect`], which chooses its strategies by
 //! the model in `cost`.
 
+mod attributes;
 pub mod collect;
 pub mod context;
 mod cost;

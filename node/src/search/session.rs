@@ -48,7 +48,7 @@ impl SearchSession {
         if let (Ok(snapshot), Some(text), None) = (&snapshot, &self.plan.text, &self.terms) {
             self.terms = Some(AnalyzedQuery::new(&snapshot.schema, text));
         }
-        self.shards.insert(shard, snapshot.map(ShardSearch::new));
+        self.shards.insert(shard, snapshot.map(|snapshot| ShardSearch::new(snapshot, self.memory.reservation())));
     }
 
     /// Runs the round's shards in parallel, on the rayon pool that it is called from. A cancelled round may be run
@@ -67,6 +67,7 @@ impl SearchSession {
             let _span = tracing::debug_span!(parent: &self.span, "shard", shard = i64::from(shard.0)).entered();
             let search = search.ok_or_else(|| Error::internal("a round names a shard twice"))?;
             let search = search.as_mut().map_err(|error| error.clone())?;
+            search.add_attributes(&self.sets, tasks, cancel)?;
             let snapshot = search.snapshot.clone();
             let context = ShardContext {
                 snapshot: &snapshot,

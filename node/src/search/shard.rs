@@ -1,6 +1,6 @@
 //! Runs one shard's tasks of a round.
 
-use std::borrow::Borrow;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -10,11 +10,14 @@ use culet_shared::query::Predicate;
 use culet_shared::{Error, FieldId, Result, Value};
 use hashbrown::HashMap;
 
+use super::attributes::want_for_op;
 use super::collect::{self, Matches, OpResult, PivotParents};
 use super::context::ShardContext;
-use super::filter::Matcher;
+use super::filter::{Matcher, reads_variants, want_attributes};
+use crate::cancellation::Cancellation;
+use crate::docset::DocSet;
 use crate::kernel::Kernel;
-use crate::snapshot::ShardSnapshot;
+use crate::snapshot::{ShardSnapshot, WantedAttributes};
 
 /// One shard's state in a search: its pinned snapshot, and a cache of matched sets.
 pub struct ShardSearch {
@@ -22,11 +25,35 @@ pub struct ShardSearch {
     /// Intersections of shared sets, keyed by the sets' ids. Drill sideways combines each selection's set in many ways,
     /// and every round uses the same combinations.
     matched: HashMap<Vec<SetId>, Arc<Matches>>,
+    /// The memory of the snapshot's attributes that its caches had no room for.
+    attribute_memory: MemoryReservation,
 }
 
 impl ShardSearch {
-    pub fn new(snapshot: Arc<ShardSnapshot>) -> Self {
-        Self { snapshot, matched: HashMap::new() }
+    pub fn new(snapshot: Arc<ShardSnapshot>, attribute_memory: MemoryReservation) -> Self {
+        Self { snapshot, matched: HashMap::new(), attribute_memory }
+    }
+
+    /// Adds the attributes that the tasks read to the snapshot, which keeps them until the search ends.
+    pub fn add_attributes(&mut self, sets: &[Predicate], tasks: &[ShardTask], cancel: &Cancellation) -> Result<()> {
+        let mut wanted = WantedAttributes::default();
+        let ids = tasks.iter().flat_map(|task| &task.scope.sets);
+        let ids = BTreeSet::from_iter(ids.filter(|&id| !self.matched.contains_key(std::slice::from_ref(id))));
+        ids.iter().filter_map(|id| sets.get(id.0 as usize)).for_each(|set| want_attributes(set, &mut wanted));
+        for task in tasks {
+            task.scope.within.iter().for_each(|predicate| want_attributes(predicate, &mut wanted));
+            parent(&task.scope).inspect(|&(_, field, _)| wanted.count(field));
+            task.ops.iter().for_each(|op| want_for_op(op, &mut wanted));
+        }
+        let (mut pending, mut bytes) = (self.attribute_memory.memory().reservation(), 0);
+        let charge = |more| {
+            bytes += more;
+            cancel.check().and_then(|()| pending.grow(more, "its attributes"))
+        };
+        let Some(snapshot) = self.snapshot.with_attributes(wanted, charge)? else { return Ok(()) };
+        drop(pending);
+        self.snapshot = snapshot;
+        self.attribute_memory.grow(bytes, "its attributes")
     }
 
     /// Runs the tasks. The reply's memory is added to `reserved`.
@@ -100,7 +127,7 @@ impl ShardSearch {
         within: &[Arc<Predicate>],
     ) -> Result<Arc<Matches>> {
         let shared = self.intersection(context, sets, ids)?;
-        if within.is_empty() { Ok(shared) } else { filter(context, &shared, within).map(Arc::new) }
+        filter(context, shared, within.iter().map(Arc::as_ref).collect())
     }
 
     fn intersection(&mut self, context: &ShardContext, sets: &[Predicate], ids: &[SetId]) -> Result<Arc<Matches>> {
@@ -109,24 +136,33 @@ impl ShardSearch {
         }
         let segments = context.snapshot.segments();
         let matches = match ids {
-            [] => Matches::new(context.memory, segments.iter().map(|segment| Ok(segment.live.clone())))?,
+            [] => Arc::new(Matches::new(context.memory, segments.iter().map(|segment| Ok(segment.live.clone())))?),
             [id] => {
                 let predicate = sets
                     .get(id.0 as usize)
                     .ok_or_else(|| Error::internal("a scope names a set that was never sent"))?;
-                filter(context, &*self.intersection(context, sets, &[])?, std::slice::from_ref(predicate))?
+                filter(context, self.intersection(context, sets, &[])?, vec![predicate])?
             }
             _ => {
-                let mut parts =
+                let parts =
                     ids.iter().map(|&id| self.intersection(context, sets, &[id])).collect::<Result<Vec<_>>>()?;
-                parts.sort_by_key(|part| part.len);
-                let common = |segment: usize| {
-                    parts[1..].iter().fold(parts[0].sets[segment].clone(), |set, part| set.and(&part.sets[segment]))
-                };
-                Matches::new(context.memory, (0..segments.len()).map(|segment| Ok(common(segment))))?
+                let of_variants = ids.iter().zip(&parts).filter(|(_, part)| part.selects_variants());
+                let of_variants: Vec<_> = of_variants.map(|(&id, _)| id).collect();
+                Arc::new(if of_variants.is_empty() {
+                    Matches::new(context.memory, common(parts.iter().map(Arc::as_ref).collect()))?
+                } else if of_variants.len() == ids.len() {
+                    Matches::of_rows(
+                        context,
+                        common(parts.iter().map(|part| part.rows(context)).collect::<Result<_>>()?),
+                    )?
+                } else {
+                    let selected = self.intersection(context, sets, &of_variants)?;
+                    let of_products = parts.iter().filter(|part| !part.selects_variants());
+                    selected.narrowed(context, common(of_products.chain([&selected]).map(Arc::as_ref).collect()))?
+                })
             }
         };
-        Ok(self.matched.entry(ids.to_vec()).or_insert(Arc::new(matches)).clone())
+        Ok(self.matched.entry(ids.to_vec()).or_insert(matches).clone())
     }
 }
 
@@ -144,13 +180,34 @@ fn are_siblings(a: &Scope, b: &Scope) -> bool {
     a.sets == b.sets && parent(a).zip(parent(b)).is_some_and(|(a, b)| (a.0, a.1) == (b.0, b.1))
 }
 
-fn filter(context: &ShardContext, matches: &Matches, predicates: &[impl Borrow<Predicate>]) -> Result<Matches> {
-    let matcher = Matcher { snapshot: context.snapshot, cancel: context.cancel };
-    let segments = context.snapshot.segments().iter().zip(&matches.sets);
-    let filtered = segments.map(|(segment, set)| {
-        predicates.iter().try_fold(set.clone(), |set, predicate| matcher.filter(segment, &set, predicate.borrow()))
-    });
-    Matches::new(context.memory, filtered)
+/// The intersection of one or more parts, in each segment.
+fn common(mut parts: Vec<&Matches>) -> impl Iterator<Item = Result<DocSet>> {
+    parts.sort_by_key(|part| part.len);
+    let segments = 0..parts[0].sets.len();
+    segments.map(move |at| Ok(parts[1..].iter().fold(parts[0].sets[at].clone(), |set, part| set.and(&part.sets[at]))))
+}
+
+/// The matches for which all of the predicates hold. Those on products go first, so that fewer rows are listed.
+fn filter(context: &ShardContext, mut matches: Arc<Matches>, mut predicates: Vec<&Predicate>) -> Result<Arc<Matches>> {
+    if let [Predicate::And(parts)] = predicates[..] {
+        predicates = parts.iter().collect();
+    }
+    let (matcher, segments) =
+        (Matcher { snapshot: context.snapshot, cancel: context.cancel }, context.snapshot.segments());
+    let (of_variants, of_products): (Vec<_>, Vec<_>) =
+        predicates.into_iter().partition(|predicate| reads_variants(&context.snapshot.schema, predicate));
+    if !of_products.is_empty() {
+        let sets = segments.iter().zip(&matches.sets);
+        let filtered =
+            matches.narrowed(context, sets.map(|(segment, set)| matcher.all(segment, None, set, &of_products)))?;
+        matches = Arc::new(filtered);
+    }
+    if of_variants.is_empty() {
+        return Ok(matches);
+    }
+    let sets = segments.iter().zip(&matches.rows(context)?.sets);
+    Matches::of_rows(context, sets.map(|(segment, set)| matcher.all(segment, segment.rows(), set, &of_variants)))
+        .map(Arc::new)
 }
 
 fn nanos(duration: Duration) -> u64 {

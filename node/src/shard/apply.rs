@@ -242,10 +242,22 @@ fn unreadable(index: u64, cause: Error) -> StorageError {
 }
 
 fn fits(predicate: &Predicate, schema: &Schema) -> bool {
-    let kind = |field: &FieldId| schema.fields.get_index(field.index()).map(|(_, field)| field.kind);
+    let kind = |&field: &FieldId| {
+        let is_known = match field == field.declared() {
+            true => field.index() < schema.fields.len(),
+            false => schema.is_pattern(field) && (field.attribute_name().is_some() || field == field.names()),
+        };
+        is_known.then(|| schema[field].kind)
+    };
+    let is_pattern = |field: &FieldId| *field == field.declared() && schema.is_pattern(*field);
     match predicate {
         Predicate::And(parts) | Predicate::Or(parts) => parts.iter().all(|part| fits(part, schema)),
         Predicate::Not(inner) => fits(inner, schema),
+        Predicate::Values { field, .. } | Predicate::Distance { field, .. } | Predicate::Within { field, .. }
+            if is_pattern(field) =>
+        {
+            false
+        }
         Predicate::Values { field, .. } => !matches!(kind(field), None | Some(FieldType::Text | FieldType::Geo)),
         Predicate::Exists(field) => kind(field).is_some(),
         Predicate::Distance { field, .. } | Predicate::Within { field, .. } => kind(field) == Some(FieldType::Geo),

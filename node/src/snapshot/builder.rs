@@ -6,10 +6,10 @@ use culet_shared::schema::Schema;
 use culet_shared::{FieldId, Ordinal, Result};
 use tantivy::Searcher;
 
+use super::attributes::dictionary_cache;
 use super::dictionary::DictionaryBuilder;
 use super::{Segment, ShardSnapshot};
 use crate::docset::DocSet;
-use crate::handler::{FacetHandler, SegmentOrd};
 
 /// The state that carries over between a shard's snapshots.
 pub struct SnapshotBuilder {
@@ -67,20 +67,18 @@ impl SnapshotBuilder {
             }
             for segment in gone.iter().filter(|_| !renumber).map(|&index| &self.segments[index]) {
                 let Ok(handler) = segment.handler(field) else { continue };
-                live_totals(segment, handler, |ord, total| {
-                    builder.subtract(segment.shard_ords(field)[ord as usize], total)
-                });
+                let totals = segment.shard_ords(field).iter().zip(segment.live_totals(field, handler));
+                totals.for_each(|(&shard_ord, total)| builder.subtract(shard_ord, total));
             }
             for (segment, deleted) in segments.iter_mut().zip(&deleted) {
                 let Ok(handler) = segment.handler(field) else { continue };
                 if let Some(deleted) = deleted.as_ref().filter(|_| !renumber) {
                     let shard_ords = segment.shard_ords(field);
-                    let mut subtract = |_, ord: SegmentOrd| builder.subtract(shard_ords[ord as usize], 1);
-                    deleted.for_each_block(|docs| handler.visit(docs, &mut subtract));
+                    segment
+                        .visit_documents(field, handler, deleted, |ord| builder.subtract(shard_ords[ord as usize], 1));
                 } else {
-                    let shard_ords = builder.assign(handler);
-                    live_totals(segment, handler, |ord, total| builder.add(shard_ords[ord as usize], total));
-                    segment.set_shard_ords(field, shard_ords);
+                    let map = builder.add_segment(handler, &segment.live_totals(field, handler));
+                    segment.set_ord_map(field, map);
                 }
             }
         }
@@ -89,6 +87,8 @@ impl SnapshotBuilder {
         Ok(Arc::new(ShardSnapshot {
             schema: self.schema.clone(),
             searcher: searcher.clone(),
+            dictionary_cache: Arc::new(dictionary_cache(&segments)),
+            attribute_dictionaries: Default::default(),
             segments,
             dictionaries: self.builders.iter_mut().map(DictionaryBuilder::snapshot).collect(),
             highest_ordinal: self.highest_ordinal(),
@@ -96,22 +96,13 @@ impl SnapshotBuilder {
     }
 
     fn highest_ordinal(&self) -> Ordinal {
-        let labelled = self.schema.iter().filter(|(_, _, field)| field.kind.has_labels());
+        let labelled =
+            self.schema.iter().filter(|&(id, _, field)| field.kind.has_labels() || self.schema.is_pattern(id));
         let handlers =
             labelled.flat_map(|(id, _, _)| self.segments.iter().filter_map(move |segment| segment.handler(id).ok()));
         let handlers = handlers.chain(self.segments.iter().filter_map(Segment::spellings));
-        handlers.filter_map(|handler| handler.values.last()).max().map_or(Ordinal::ROOT, |value| value.to_ordinal())
+        let of_attributes = self.segments.iter().map(|segment| segment.fields().attribute_labels.1);
+        let highest = handlers.filter_map(|handler| Some(handler.values.last()?.to_ordinal()));
+        highest.chain(of_attributes).max().unwrap_or(Ordinal::ROOT)
     }
-}
-
-/// Calls `visit` with each segment ord and the number of live documents that have it.
-fn live_totals(segment: &Segment, handler: &FacetHandler, mut visit: impl FnMut(SegmentOrd, u32)) {
-    let mut deleted = vec![0; handler.counts_len()];
-    if segment.live.len() < segment.max_doc() {
-        let dead = DocSet::full(segment.max_doc()).and_not(&segment.live);
-        dead.for_each_block(|docs| handler.count(docs, &mut deleted));
-        handler.finish_counts(&mut deleted);
-    }
-    let postings = &handler.postings;
-    postings.ords().for_each(|ord| visit(ord, postings.total(ord..ord + 1) - deleted[ord as usize]));
 }

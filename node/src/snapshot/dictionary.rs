@@ -10,7 +10,7 @@
 //!
 //! Unlike global ordinals, shard ords are not sorted and are only appended. So an old segment keeps its map, and a
 //! refresh touches only the values that changed. A value's *total* is the number of live documents that have it. It is
-//! an upper bound on the value's count under any filter.
+//! an upper bound on the value's count under any filter. For a variant field too, it is a number of products.
 
 use std::cmp::Reverse;
 use std::hash::BuildHasher;
@@ -72,6 +72,19 @@ impl ShardDictionary {
     }
 }
 
+/// The shard ord of each of a field's ords in one segment. Cheap to clone.
+#[derive(Clone, Default)]
+pub struct OrdMap {
+    pub by_ord: Arc<[ShardOrd]>,
+    pub is_identity: bool,
+}
+
+impl OrdMap {
+    pub fn memory_bytes(&self) -> usize {
+        size_of_val(&*self.by_ord)
+    }
+}
+
 /// Maintains a [`ShardDictionary`] as segments and deletes arrive.
 #[derive(Default)]
 pub struct DictionaryBuilder {
@@ -88,8 +101,16 @@ impl DictionaryBuilder {
         self.dictionary.len() as usize
     }
 
+    /// Adds a segment's values, given the number of live documents that have each.
+    pub fn add_segment(&mut self, handler: &FacetHandler, totals: &[u32]) -> OrdMap {
+        let by_ord = self.assign(handler);
+        by_ord.iter().zip(totals).for_each(|(&shard_ord, &total)| self.add(shard_ord, total));
+        let is_identity = by_ord.iter().copied().eq(0..by_ord.len() as ShardOrd);
+        OrdMap { by_ord: if by_ord.is_empty() { Arc::default() } else { by_ord.into() }, is_identity }
+    }
+
     /// Returns the shard ord of each of the handler's ords, and adds the values that are new.
-    pub fn assign(&mut self, handler: &FacetHandler) -> Vec<ShardOrd> {
+    fn assign(&mut self, handler: &FacetHandler) -> Vec<ShardOrd> {
         let Self { dictionary, by_value, hasher, .. } = self;
         let mut assigned = Vec::with_capacity(handler.values.len());
         for (ord, &value) in handler.values.iter().enumerate() {
@@ -110,7 +131,7 @@ impl DictionaryBuilder {
     }
 
     #[inline]
-    pub fn add(&mut self, shard_ord: ShardOrd, documents: u32) {
+    fn add(&mut self, shard_ord: ShardOrd, documents: u32) {
         let total = self.dictionary.totals.get_mut(shard_ord);
         self.dictionary.live += u32::from(*total == 0 && documents > 0);
         *total += documents;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use culet_shared::document::{FieldEntry, PackedDocument, PackedEntry};
 use culet_shared::schema::{FieldType, Schema};
-use culet_shared::{Error, IdHash};
+use culet_shared::{Error, FieldId, IdHash};
 use tantivy::schema::document::{ReferenceValue, ReferenceValueLeaf};
 use tantivy::schema::{self, FAST, Field, IndexRecordOption, STORED, TextFieldIndexing, TextOptions, Value};
 use tantivy::tokenizer::{MAX_TOKEN_LEN, TokenizerManager};
@@ -22,6 +22,7 @@ pub(crate) struct SchemaMapping {
     source: Field,
     hash: Field,
     spellings: Field,
+    variants: Option<Field>,
     /// By `FieldId`.
     fields: Vec<MappedField>,
     schema: schema::Schema,
@@ -32,6 +33,9 @@ struct MappedField {
     kind: FieldType,
     values: Field,
     aux: Option<Field>,
+    positions: Option<Field>,
+    names: Option<Field>,
+    words: Option<Field>,
 }
 
 impl SchemaMapping {
@@ -50,13 +54,23 @@ impl SchemaMapping {
             },
             aux: (field.weighted || field.kind == FieldType::Geo)
                 .then(|| builder.add_u64_field(&column::aux(id), FAST)),
+            positions: None,
+            names: None,
+            words: None,
         });
-        let fields = fields.collect();
-        // Added last, so that the other fields keep the numbers that they have in segments of index version 1.
+        let mut fields: Vec<_> = fields.collect();
+        // The rest are added last, so that the other fields keep the numbers that they have in segments of index version 1.
         let spellings = builder.add_u64_field(column::SPELLINGS, FAST);
+        let variants = schema.variants.as_ref().map(|_| builder.add_u64_field(column::VARIANTS, FAST));
+        for ((id, _, field), mapped) in schema.iter().zip(&mut fields) {
+            let mut add = |is_needed: bool, name: String| is_needed.then(|| builder.add_u64_field(&name, FAST));
+            mapped.positions = add(schema.is_variant_field(id), column::positions(id));
+            mapped.names = add(schema.is_pattern(id), column::names(id));
+            mapped.words = add(schema.is_variant_field(id) && field.kind == FieldType::Text, column::words(id));
+        }
         let tokenizers = TokenizerManager::default();
         text::register(&tokenizers, schema);
-        Self { id, source, hash, spellings, fields, schema: builder.build(), tokenizers }
+        Self { id, source, hash, spellings, variants, fields, schema: builder.build(), tokenizers }
     }
 
     /// An index with no segments yet.
@@ -78,18 +92,28 @@ impl SchemaMapping {
         if document.id.len() > MAX_TOKEN_LEN {
             return refusal("has an id that is too long to index");
         }
-        // Entries are grouped by field, so each value must have its auxiliary entry before the next field starts.
+        if document.variants > 0 && self.variants.is_none() {
+            return refusal("has variants, and the schema has none");
+        }
+        // Entries are grouped by variant and field, so each value must have its auxiliary entry before the next group.
         let (mut previous, mut unpaired) = (None, 0_isize);
-        for PackedEntry { field, entry, .. } in document.entries() {
+        for PackedEntry { field, variant, entry } in document.entries() {
             let Some(mapped) = self.fields.get(field.index()) else {
                 return refusal("has a field that the schema lacks");
             };
-            if previous.replace(field) != Some(field) && unpaired != 0 {
+            let begins_group = previous.replace((field, variant)) != Some((field, variant));
+            if begins_group && unpaired != 0 {
                 break;
+            } else if variant.is_some() != mapped.positions.is_some() {
+                return refusal("has a product's field in a variant, or a variant's field in the product");
+            } else if field.attribute_name().is_some() != mapped.names.is_some()
+                || field.attribute_name() == Some(FieldId::UNKNOWN_NAME)
+            {
+                return refusal("has an attribute outside a pattern, or a value of a pattern without a name");
             }
             let (fits, pairs) = match entry {
                 FieldEntry::Text(_) => (mapped.kind == FieldType::Text, 0),
-                FieldEntry::PathPart { .. } => (mapped.kind == FieldType::Path, 1),
+                FieldEntry::PathPart { top, .. } => (mapped.kind == FieldType::Path && (top || !begins_group), 1),
                 FieldEntry::Value(_) => (!matches!(mapped.kind, FieldType::Text | FieldType::Path), 1),
                 FieldEntry::Aux(_) => (mapped.aux.is_some(), -1),
             };
@@ -108,16 +132,29 @@ impl SchemaMapping {
         doc.push_text(self.source, document.source);
         doc.cells.push((self.hash, FieldValue::Number(hash.0)));
         doc.cells.extend(document.spellings().map(|ordinal| (self.spellings, FieldValue::Number(ordinal.0.into()))));
-        for PackedEntry { field, entry, .. } in document.entries() {
-            let MappedField { values, aux, .. } = self.fields[field.index()];
+        doc.push_number(self.variants, document.variants.into());
+        for PackedEntry { field, variant, entry } in document.entries() {
+            let MappedField { values, aux, positions, names, words, .. } = self.fields[field.index()];
             match entry {
-                FieldEntry::Text(text) => doc.push_text(values, text),
-                FieldEntry::Value(value) => doc.cells.push((values, FieldValue::Number(value.0))),
+                FieldEntry::Text(text) if positions.is_none() && names.is_none() => doc.push_text(values, text),
+                FieldEntry::Text(text) => match text::count_words(text) {
+                    0 => continue,
+                    count => {
+                        doc.push_text(values, text);
+                        doc.push_number(words, count);
+                    }
+                },
+                FieldEntry::Value(value) => doc.push_number(Some(values), value.0),
                 FieldEntry::PathPart { ordinal, top } => {
-                    doc.cells.push((values, FieldValue::Number(PathStep { ordinal, top }.pack())))
+                    doc.push_number(Some(values), PathStep { ordinal, top }.pack())
                 }
-                FieldEntry::Aux(value) => doc.cells.extend(aux.map(|field| (field, FieldValue::Number(value.0)))),
+                FieldEntry::Aux(value) => {
+                    doc.push_number(aux, value.0);
+                    continue;
+                }
             }
+            doc.push_number(positions, variant.unwrap_or_default().into());
+            doc.push_number(names, field.attribute_name().unwrap_or_default().0.into());
         }
     }
 
@@ -143,6 +180,14 @@ enum FieldValue {
 }
 
 impl IndexDoc {
+    /// Adds an entry to a column, if the collection has that column.
+    #[inline]
+    fn push_number(&mut self, column: Option<Field>, number: u64) {
+        if let Some(column) = column {
+            self.cells.push((column, FieldValue::Number(number)));
+        }
+    }
+
     fn push_text(&mut self, field: Field, text: &str) {
         self.cells.push((field, FieldValue::Text(self.text.len()..self.text.len() + text.len())));
         self.text.push_str(text);

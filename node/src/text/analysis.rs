@@ -45,6 +45,13 @@ pub(super) fn has_words(text: &str) -> bool {
     !Analyzer { stemmer: None }.words(text, false).is_empty()
 }
 
+/// The number of positions that the text takes in the index, which does not depend on the field.
+pub fn count_words(text: &str) -> u64 {
+    let mut count = 0;
+    tokenizer::spans(text).for_each(|span| Analyzer { stemmer: None }.terms(&text[span], |_, _| count += 1));
+    count
+}
+
 /// The tokenizer of one text field, with its stemmer.
 #[derive(Clone, Copy)]
 pub(super) struct Analyzer {

@@ -10,13 +10,15 @@ mod postings;
 mod score;
 #[cfg(test)]
 mod tests;
+mod variant_text;
 
 use analysis::Analyzer;
-pub use analysis::{indexing, register};
+pub use analysis::{count_words, indexing, register};
 use culet_shared::FieldId;
 use culet_shared::query::text::{TextClause, TextQuery};
 use culet_shared::schema::{Field, FieldType, Schema};
 pub use score::{Bm25Scorer, FieldLengths};
+pub use variant_text::VariantText;
 
 /// A text query, analysed for each text field of a schema.
 #[derive(Debug)]
@@ -60,4 +62,9 @@ impl AnalyzedQuery {
 
 fn text_fields(schema: &Schema) -> impl Iterator<Item = (FieldId, &Field)> {
     schema.iter().filter(|(_, _, field)| field.kind == FieldType::Text).map(|(id, _, field)| (id, field))
+}
+
+/// Whether a query searches a text field of variants, and so matches rows.
+pub fn searches_variants(schema: &Schema, query: &TextQuery) -> bool {
+    text_fields(schema).any(|(id, _)| schema.is_variant_field(id) && !query.hidden_fields.contains(&id))
 }

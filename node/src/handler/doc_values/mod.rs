@@ -10,11 +10,13 @@ pub(super) mod packed;
 mod packed_ints;
 mod padded;
 pub(super) mod row_buffer;
+mod sparse;
 
 use self::csr::CsrOrds;
 use self::packed::{PackedOrds, SENTINEL_ORDS};
 use self::packed_ints::{PackedInts, Widen, with_width};
 use self::padded::PaddedOrds;
+use self::sparse::SparseOrds;
 use super::decoded::DecodedColumn;
 use super::{NO_PARENT, SegmentOrd};
 
@@ -36,6 +38,8 @@ pub enum DocValues {
     /// For a field of at most 64 values: a mask for each document, with one bit for each ord.
     Mask(PackedInts),
     Csr(CsrOrds),
+    /// For a field that few documents have, or none.
+    Sparse(SparseOrds),
 }
 
 /// One ord for each document, as a column and in the row store.
@@ -66,7 +70,9 @@ impl SingleOrds {
 impl DocValues {
     pub(crate) fn new(decoded: &DecodedColumn) -> Self {
         let values = decoded.values.len();
-        if decoded.rows().all(|ords| ords.len() <= 1) {
+        if let Some(sparse) = SparseOrds::new(decoded, &mut Vec::new()) {
+            Self::Sparse(sparse)
+        } else if decoded.rows().all(|ords| ords.len() <= 1) {
             Self::Single(SingleOrds::new(decoded))
         } else if let Some(padded) = PaddedOrds::new(decoded) {
             Self::Padded(padded)
@@ -78,23 +84,26 @@ impl DocValues {
         }
     }
 
-    pub(crate) fn weighted(decoded: &DecodedColumn, weights: Vec<f64>) -> Self {
-        Self::Csr(CsrOrds::new(decoded.rows(), decoded.values.len(), weights))
+    pub(crate) fn weighted(decoded: &DecodedColumn, mut weights: Vec<f64>) -> Self {
+        match SparseOrds::new(decoded, &mut weights) {
+            Some(sparse) => Self::Sparse(sparse),
+            None => Self::Csr(CsrOrds::new(decoded.rows(), decoded.values.len(), weights)),
+        }
     }
 
     /// Whether no document has more than one ord.
     pub fn is_single(&self) -> bool {
-        matches!(self, Self::Single(_))
+        if let Self::Sparse(sparse) = self { sparse.is_single() } else { matches!(self, Self::Single(_)) }
     }
 
-    /// The fixed-width cells in this layout. None for masks and CSR.
+    /// The fixed-width cells in this layout. None for masks, CSR and sparse fields.
     #[inline]
     pub fn cells(&self, layout: ScanLayout) -> Option<&PackedOrds> {
         match (self, layout) {
             (Self::Single(single) | Self::Leaf(single), ScanLayout::Columnar) => Some(&single.column),
             (Self::Single(single) | Self::Leaf(single), ScanLayout::RowMajor) => Some(&single.record),
             (Self::Padded(padded), _) => Some(&padded.cells),
-            (Self::Mask(_) | Self::Csr(_), _) => None,
+            (Self::Mask(_) | Self::Csr(_) | Self::Sparse(_), _) => None,
         }
     }
 
@@ -103,22 +112,21 @@ impl DocValues {
         match self {
             Self::Single(single) | Self::Leaf(single) => Some(&mut single.record),
             Self::Padded(padded) => Some(&mut padded.cells),
-            Self::Mask(_) | Self::Csr(_) => None,
+            Self::Mask(_) | Self::Csr(_) | Self::Sparse(_) => None,
         }
     }
 
     /// The first weight that a document gives to an ord of a weighted field, if it has that ord.
     pub fn weight(&self, doc: u32, ord: SegmentOrd) -> Option<f64> {
-        if let Self::Csr(csr) = self { csr.weight(doc, ord) } else { None }
+        match self {
+            Self::Csr(csr) => csr.weight(doc, ord),
+            Self::Sparse(sparse) => sparse.weight(doc, ord),
+            _ => None,
+        }
     }
 
     pub(crate) fn counts_len(&self, values: usize) -> usize {
         self.cells(ScanLayout::Columnar).map_or(values + SENTINEL_ORDS, PackedOrds::counts_len)
-    }
-
-    pub(crate) fn count(&self, docs: &[u32], counts: &mut [u32]) {
-        self.cells(ScanLayout::Columnar).inspect(|cells| cells.count(docs, counts));
-        self.count_outside_cells(docs, counts);
     }
 
     pub fn count_outside_cells(&self, docs: &[u32], counts: &mut [u32]) {
@@ -162,6 +170,7 @@ impl DocValues {
             Self::Padded(padded) => padded.visit_long_rows(docs, visit),
             Self::Mask(masks) => visit_masks(masks, docs, |_, ord| visit(ord)),
             Self::Csr(csr) => csr.visit_ords(docs, visit),
+            Self::Sparse(sparse) => sparse.visit(docs, |_, ord| visit(ord)),
         }
     }
 
@@ -175,6 +184,7 @@ impl DocValues {
             Self::Padded(padded) => padded.visit(docs, visit),
             Self::Mask(masks) => visit_masks(masks, docs, visit),
             Self::Csr(csr) => csr.visit(docs, visit),
+            Self::Sparse(sparse) => sparse.visit(docs, visit),
         }
     }
 
@@ -184,6 +194,7 @@ impl DocValues {
             Self::Padded(padded) => padded.memory_bytes(),
             Self::Mask(masks) => masks.memory_bytes(),
             Self::Csr(csr) => csr.memory_bytes(),
+            Self::Sparse(sparse) => sparse.memory_bytes(),
         }
     }
 }

@@ -17,6 +17,7 @@ use self::array::{ArrayPostings, ArrayPostingsStore, RUN_DOCS};
 use super::SegmentOrd;
 use super::decoded::DecodedColumn;
 use crate::docset::{Bitset, DocSet, bit, count_set, empty_words, set_bit};
+use crate::variant_rows::{VariantRows, is_next_product};
 
 /// Whether the value of this `rank` by frequency gets a bitset.
 ///
@@ -82,7 +83,7 @@ impl Postings {
         (1..before.len()).for_each(|ord| before[ord] += before[ord - 1]);
 
         let (mut next, mut all) = (before.clone(), vec![0; decoded.ords.len()]);
-        for (ords, doc) in decoded.rows().zip(0..) {
+        for (ords, doc) in decoded.rows().zip(decoded.index.docs()) {
             for &ord in ords {
                 all[next[ord as usize] as usize] = doc;
                 next[ord as usize] += 1;
@@ -169,6 +170,32 @@ impl Postings {
                 count => BoundedCount::Exactly(count),
             },
             (posting, _) => BoundedCount::Exactly(posting.map_or(0, |posting| posting.count_in(set))),
+        }
+    }
+
+    /// The documents that have an ord.
+    pub fn documents(&self, ord: SegmentOrd) -> DocSet {
+        let mut docs = Vec::new();
+        match self.of(ord..ord + 1).next() {
+            Some(Posting::Dense(words)) => {
+                return DocSet::Dense { words: words.clone(), len: self.total(ord..ord + 1) };
+            }
+            Some(posting) => posting.for_each_block(|block| docs.extend_from_slice(block)),
+            None => {}
+        }
+        DocSet::from_docs(docs)
+    }
+
+    /// For a variant field, how many products have the ord in one of the set's rows.
+    pub fn count_products(&self, ord: SegmentOrd, set: &DocSet, rows: &VariantRows) -> u32 {
+        match (self.of(ord..ord + 1).next(), set) {
+            (None, _) => 0,
+            (Some(Posting::Dense(own)), DocSet::Dense { words, .. }) => rows.count_products(own, words),
+            (Some(posting), _) => {
+                let (mut found, mut seen) = (Vec::new(), 0);
+                posting.collect_in(set, &mut found);
+                found.iter().map(|&row| u32::from(is_next_product(&mut seen, rows.product_end(row)))).sum()
+            }
         }
     }
 

@@ -7,11 +7,13 @@ use std::arch::x86_64::*;
 use culet_shared::query::Sample;
 
 use self::cells::{count_pairs, count_records};
-use super::{Kernel, scalar};
+use super::{Kernel, groups, scalar};
 
 pub fn detect() -> impl Iterator<Item = Kernel> {
-    let avx2 =
-        is_x86_feature_detected!("avx2") && is_x86_feature_detected!("bmi1") && is_x86_feature_detected!("popcnt");
+    let avx2 = is_x86_feature_detected!("avx2")
+        && is_x86_feature_detected!("bmi1")
+        && is_x86_feature_detected!("bmi2")
+        && is_x86_feature_detected!("popcnt");
     let avx512 = avx2
         && is_x86_feature_detected!("avx512f")
         && is_x86_feature_detected!("avx512bw")
@@ -28,6 +30,9 @@ const AVX2: Kernel = Kernel {
     count_records,
     count_pairs,
     draw: draw_avx2,
+    count_groups: count_groups_avx2,
+    reduce_groups,
+    expand_groups,
 };
 const AVX512: Kernel = Kernel {
     name: "avx512",
@@ -35,6 +40,7 @@ const AVX512: Kernel = Kernel {
     and: and_avx512,
     list: list_avx512,
     draw: draw_avx512,
+    count_groups: count_groups_avx512,
     ..AVX2
 };
 
@@ -205,4 +211,24 @@ fn list_sixteens<const SIXTEENS: usize>(words: &[u64], first: u32, docs: &mut [u
 #[target_feature(enable = "avx512f")]
 fn draw_avx512(hashes: &[u32], sample: Sample, words: &mut [u64]) {
     scalar::draw(hashes, sample, words);
+}
+
+#[target_feature(enable = "avx2,bmi1,popcnt")]
+fn count_groups_avx2(a: &[u64], b: &[u64], last: &[u64]) -> u32 {
+    groups::count(a, b, last)
+}
+
+#[target_feature(enable = "avx512f,avx512vpopcntdq,bmi1,popcnt")]
+fn count_groups_avx512(a: &[u64], b: &[u64], last: &[u64]) -> u32 {
+    groups::count(a, b, last)
+}
+
+#[target_feature(enable = "bmi1,bmi2,popcnt")]
+fn reduce_groups(bits: &[u64], last: &[u64], groups: &mut [u64]) {
+    groups::reduce_with(bits, last, groups, |bits, mask| _pext_u64(bits, mask));
+}
+
+#[target_feature(enable = "bmi1,bmi2,popcnt")]
+fn expand_groups(groups: &[u64], last: &[u64], bits: &mut [u64]) {
+    groups::expand_with(groups, last, bits, |packed, mask| _pdep_u64(packed, mask));
 }

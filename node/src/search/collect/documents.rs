@@ -1,6 +1,6 @@
 //! The operations that read from tantivy and not from handlers: stored documents, and text statistics.
 
-use culet_shared::protocol::search::{DocAddress, PartialResult};
+use culet_shared::protocol::search::{DocAddress, FetchedDocument, PartialResult};
 use culet_shared::query::text::TextStatistics;
 use culet_shared::{Error, Result};
 
@@ -11,11 +11,11 @@ use crate::search::context::ShardContext;
 const PAGE_BYTES: usize = 1 << 20;
 
 /// Fetches the documents in order until a page is full, and always at least one.
-pub fn fetch(context: &ShardContext, addresses: &[DocAddress]) -> Result<PartialResult> {
+pub fn fetch(context: &ShardContext, matches: &Matches, addresses: &[DocAddress]) -> Result<PartialResult> {
     let (mut memory, mut documents, mut bytes) = (context.memory.reservation(), Vec::new(), 0);
     for &address in addresses {
         context.cancel.check()?;
-        let document = context.snapshot.fetch(address)?;
+        let document = read(context, matches, address)?;
         memory.grow(document.bytes(), "its documents")?;
         bytes += document.bytes();
         documents.push(document);
@@ -37,7 +37,7 @@ pub fn page(context: &ShardContext, matches: &Matches, after: Option<DocAddress>
         while let Some(docs) = blocks.next_block() {
             context.cancel.check()?;
             for &doc in docs.iter().filter(|&&doc| doc >= first) {
-                let document = context.snapshot.fetch(DocAddress { segment, doc })?;
+                let document = read(context, matches, DocAddress { segment, doc })?;
                 bytes += document.bytes();
                 documents.push(document);
                 if documents.len() >= limit as usize || bytes >= PAGE_BYTES.min(context.array_bytes) {
@@ -47,6 +47,11 @@ pub fn page(context: &ShardContext, matches: &Matches, after: Option<DocAddress>
         }
     }
     Ok(PartialResult::Documents(documents))
+}
+
+fn read(context: &ShardContext, matches: &Matches, address: DocAddress) -> Result<FetchedDocument> {
+    let stored = context.snapshot.fetch(address)?;
+    Ok(FetchedDocument { variants: matches.variants(context, address), ..stored })
 }
 
 pub fn text_statistics(context: &ShardContext, matches: &Matches) -> Result<PartialResult> {

@@ -1,8 +1,6 @@
 //! Estimates an operation's cost. A shard uses that to choose between the columns and the row store, and the
 //! coordinator to sample only where sampling saves time.
 
-use std::sync::Arc;
-
 use culet_shared::protocol::search::ShardOp;
 use culet_shared::{FieldId, Result};
 
@@ -20,8 +18,11 @@ const ROW_STORE_FROM: u32 = 256;
 const COLUMNS_FROM: u32 = 4;
 
 /// Chooses a task's layout. The row store is wider than a column, so it pays only if enough operations share it.
-pub fn layout(context: &ShardContext, matches: u32, ops: &[Arc<ShardOp>]) -> Result<ScanLayout> {
-    let documents = context.snapshot.documents();
+///
+/// Either all of the operations are on variant fields, or none is.
+pub fn layout(context: &ShardContext, matches: u32, ops: &[&ShardOp]) -> Result<ScanLayout> {
+    let field = ops.iter().find_map(|op| scanned_field(op));
+    let documents = field.map_or_else(|| context.snapshot.documents(), |field| context.snapshot.documents_of(field));
     let Some(largest) = context.snapshot.segments().iter().max_by_key(|segment| segment.max_doc()) else {
         return Ok(ScanLayout::Columnar);
     };
@@ -31,7 +32,7 @@ pub fn layout(context: &ShardContext, matches: u32, ops: &[Arc<ShardOp>]) -> Res
         return Ok(ScanLayout::Columnar);
     }
     let (mut saved, mut buffers) = (0.0, Vec::<&RowBuffer>::new());
-    for (op, field) in ops.iter().filter_map(|op| Some((op, scanned_field(op)?))) {
+    for (op, field) in ops.iter().filter_map(|op| Some((op, row_store_field(op)?))) {
         context.cancel.check()?;
         let saves =
             nanos(context, matches, op, ScanLayout::Columnar)? - nanos(context, matches, op, ScanLayout::RowMajor)?;
@@ -47,7 +48,7 @@ pub fn layout(context: &ShardContext, matches: u32, ops: &[Arc<ShardOp>]) -> Res
 }
 
 /// The field of an operation that can read the row store.
-fn scanned_field(op: &ShardOp) -> Option<FieldId> {
+fn row_store_field(op: &ShardOp) -> Option<FieldId> {
     match *op {
         ShardOp::Values { field, .. }
         | ShardOp::Ranges { field, origin: None, .. }
@@ -62,7 +63,8 @@ pub fn nanos(context: &ShardContext, matches: u32, op: &ShardOp, layout: ScanLay
         let handlers = context.snapshot.handlers(field)?;
         let stats = FieldStats::of(handlers.iter().copied());
         let scan = ranges::cost_of_scan(stats, matches, edges, layout);
-        let is_single = handlers.iter().all(|handler| handler.doc_values.is_single());
+        let is_single = !context.snapshot.schema.is_variant_field(field)
+            && handlers.iter().all(|handler| handler.doc_values.is_single());
         Ok(match (is_single, matches == context.snapshot.documents()) {
             (true, true) => 0.0,
             (true, false) => scan.min(stats.edges(edges)),
@@ -82,5 +84,18 @@ pub fn nanos(context: &ShardContext, matches: u32, op: &ShardOp, layout: ScanLay
             Ok(matches as f32 * stats.values_per_document() * cost::STATS_BY_VALUE)
         }
         _ => Ok(0.0),
+    }
+}
+
+/// The field whose handler an operation runs over, if it has one such field.
+pub fn scanned_field(op: &ShardOp) -> Option<FieldId> {
+    match *op {
+        ShardOp::Values { field, .. }
+        | ShardOp::CountValues { field, .. }
+        | ShardOp::Ranges { field, .. }
+        | ShardOp::Histogram { field, .. }
+        | ShardOp::Extent { field, .. }
+        | ShardOp::StatsByValue { field, .. } => Some(field),
+        _ => None,
     }
 }

@@ -19,7 +19,7 @@ const FEW_BUCKETS: usize = 2048;
 /// A collector that counts the non-empty buckets of a histogram.
 pub fn collector<'a>(
     context: &'a ShardContext<'a>,
-    matches: &Matches,
+    matches: &'a Matches,
     layout: ScanLayout,
     field: FieldId,
     bucketing: &BucketingSpec,
@@ -31,7 +31,7 @@ pub fn collector<'a>(
         found.add_matched_values(context, matches, field)?;
     }
     let buckets: Vec<_> = found.by_last.into_values().collect();
-    let mut collector = RangeCollector::new(context, layout, field, None, &buckets, found.zone)?;
+    let mut collector = RangeCollector::new(context, matches, layout, field, None, &buckets, found.zone)?;
     collector.histogram_buckets = Some(buckets);
     Ok(collector)
 }

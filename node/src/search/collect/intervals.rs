@@ -17,7 +17,7 @@ const LINEAR_UP_TO: usize = 32;
 pub struct Intervals {
     /// Ascending.
     pub edges: Vec<Value>,
-    spans: Vec<Range<u32>>,
+    pub spans: Vec<Range<u32>>,
 }
 
 impl Intervals {

@@ -3,6 +3,8 @@
 //! An operation is either answered at once, from totals or postings, or becomes a `Collector` that needs to see the
 //! documents. The collectors of one task share a single pass. So for the top brands, a price histogram and ten hits,
 //! the matches are listed once, in blocks that stay in the cache, and each block goes to all three collectors.
+//!
+//! The operations on variant fields have a pass of their own over the matching rows, and count distinct products.
 
 mod collector;
 mod count_array;
@@ -17,6 +19,7 @@ mod min_max;
 mod ord_counts;
 mod pass;
 mod pivot;
+
 mod ranges;
 mod spellings;
 mod stats;
@@ -34,6 +37,7 @@ pub use self::collector::OpResult;
 use self::collector::{Collector, CollectorInput, OpPlan};
 use self::count_array::{CountArray, FieldCounts};
 use self::data_layout::DataLayout;
+use self::estimate::scanned_field;
 pub use self::matches::Matches;
 use self::pass::{Stopwatch, pass};
 pub use self::pivot::PivotParents;
@@ -55,34 +59,43 @@ pub fn run_ops<'a>(
         Ok::<_, Error>(())
     };
 
-    let layout = estimate::layout(context, matches.len, ops)?;
-    let (mut over_matches, mut over_complement, mut watch) = (Vec::new(), Vec::new(), Stopwatch::start());
-    for (at, op) in ops.iter().enumerate() {
-        context.cancel.check()?;
-        match (start(context, matches, layout, op, &mut array_bytes)?, watch.lap()) {
-            (OpPlan::Done(result), took) => keep(at, result, took)?,
-            (OpPlan::OverMatches(collector), took) => over_matches.push((at, collector, took)),
-            (OpPlan::OverComplement(collector), took) => over_complement.push((at, collector, took)),
+    let field_of_rows =
+        |op: &ShardOp| scanned_field(op).filter(|&field| context.snapshot.schema.is_variant_field(field));
+    let numbered = ops.iter().map(Arc::as_ref).enumerate();
+    let (on_rows, on_documents): (Vec<_>, Vec<_>) = numbered.partition(|(_, op)| field_of_rows(op).is_some());
+    for (ops, is_on_rows) in [(on_documents, false), (on_rows, true)].into_iter().filter(|(ops, _)| !ops.is_empty()) {
+        let mut watch = Stopwatch::start();
+        let scanned = if is_on_rows { matches.rows(context)? } else { matches };
+        let layout = estimate::layout(context, scanned.len, &Vec::from_iter(ops.iter().map(|&(_, op)| op)))?;
+        let (mut over_matches, mut over_complement) = (Vec::new(), Vec::new());
+        for (at, op) in ops {
+            context.cancel.check()?;
+            match (start(context, (matches, scanned), layout, op, &mut array_bytes)?, watch.lap()) {
+                (OpPlan::Done(result), took) => keep(at, result, took)?,
+                (OpPlan::OverMatches(collector), took) => over_matches.push((at, collector, took)),
+                (OpPlan::OverComplement(collector), took) => over_complement.push((at, collector, took)),
+            }
         }
-    }
 
-    let others = if over_complement.is_empty() { None } else { Some(matches.complement(context)?) };
-    for (documents, mut collectors) in [(Some(matches), over_matches), (others.as_ref(), over_complement)] {
-        let Some(documents) = documents else { continue };
-        let layout = if std::ptr::eq(documents, matches) { layout } else { ScanLayout::Columnar };
-        let running = collectors.iter_mut().map(|(_, it, took)| (&mut **it as &mut dyn Collector<'a>, took));
-        pass(context, documents, layout, &mut Vec::from_iter(running))?;
-        watch.lap();
-        for (at, collector, took) in collectors {
-            keep(at, collector.finish()?, took + watch.lap())?;
+        let others = if over_complement.is_empty() { None } else { Some(scanned.complement(context)?) };
+        for (documents, mut collectors) in [(Some(scanned), over_matches), (others.as_ref(), over_complement)] {
+            let Some(documents) = documents else { continue };
+            let layout = if std::ptr::eq(documents, scanned) { layout } else { ScanLayout::Columnar };
+            let running = collectors.iter_mut().map(|(_, it, took)| (&mut **it as &mut dyn Collector<'a>, took));
+            pass(context, documents, layout, &mut Vec::from_iter(running))?;
+            watch.lap();
+            for (at, collector, took) in collectors {
+                keep(at, collector.finish()?, took + watch.lap())?;
+            }
         }
     }
     Ok(results.into_iter().flatten().collect())
 }
 
+/// `scanned` are the matching rows if the operation's [`scanned_field`] is a variant field, and otherwise the `matches`.
 fn start<'a>(
     context: &'a ShardContext<'a>,
-    matches: &'a Matches,
+    (matches, scanned): (&'a Matches, &'a Matches),
     layout: ScanLayout,
     op: &'a ShardOp,
     array_bytes: &mut usize,
@@ -92,33 +105,40 @@ fn start<'a>(
     Ok(match op {
         ShardOp::Count => done(PartialResult::Count(matches.len), UsedStrategy::Totals),
         ShardOp::Values { field, value_filter, cutoff } => {
-            values::top(context, matches, layout, (*field, value_filter, *cutoff), array_bytes)?
+            values::top(context, scanned, layout, (*field, value_filter, *cutoff), array_bytes)?
         }
         ShardOp::CountValues { field, values } => {
-            values::listed(context, matches, layout, (*field, values), array_bytes)?
+            values::listed(context, scanned, layout, (*field, values), array_bytes)?
         }
-        ShardOp::Ranges { field, origin, ranges, zone } => {
-            OpPlan::over_matches(ranges::RangeCollector::new(context, layout, *field, *origin, ranges, dates(zone)?)?)
-        }
+        ShardOp::Ranges { field, origin, ranges, zone } => OpPlan::over_matches(ranges::RangeCollector::new(
+            context,
+            scanned,
+            layout,
+            *field,
+            *origin,
+            ranges,
+            dates(zone)?,
+        )?),
         ShardOp::Histogram { field, bucketing } => {
-            OpPlan::over_matches(histogram::collector(context, matches, layout, *field, bucketing)?)
+            OpPlan::over_matches(histogram::collector(context, scanned, layout, *field, bucketing)?)
         }
         ShardOp::Extent { field, zone } => OpPlan::over_matches(min_max::MinMaxCollector::new(*field, dates(zone)?)),
         ShardOp::Spellings { field, ordinals } => {
             done(spellings::count(context, matches, *field, ordinals)?, UsedStrategy::Bitmap)
         }
-        ShardOp::Stats(sources) => OpPlan::over_matches(stats::StatsCollector::new(context, sources)),
+        ShardOp::Stats(sources) => OpPlan::over_matches(stats::StatsCollector::new(context, matches, sources)),
         ShardOp::StatsByValue { field, value_filter, source } => {
-            OpPlan::over_matches(stats::StatsByValueCollector::new(context, *field, value_filter, *source)?)
+            OpPlan::over_matches(stats::StatsByValueCollector::new(context, matches, *field, value_filter, *source)?)
         }
         ShardOp::Hits { sort, limit, after, scored } => {
-            OpPlan::over_matches(hits::TopHitsCollector::new(context, sort, *limit, after.as_ref(), *scored)?)
+            OpPlan::over_matches(hits::TopHitsCollector::new(context, matches, sort, *limit, after.as_ref(), *scored)?)
         }
         ShardOp::Page { after, limit } => done(documents::page(context, matches, *after, *limit)?, UsedStrategy::Scan),
-        ShardOp::Fetch(addresses) => done(documents::fetch(context, addresses)?, UsedStrategy::Scan),
+        ShardOp::Fetch(addresses) => done(documents::fetch(context, matches, addresses)?, UsedStrategy::Scan),
         ShardOp::TextStatistics => done(documents::text_statistics(context, matches)?, UsedStrategy::Scan),
         ShardOp::Cost(op) => {
-            let nanos = estimate::nanos(context, matches.len, op, ScanLayout::Columnar)?;
+            let scanned = scanned_field(op).map_or(Ok(matches), |field| matches.of_field(context, field))?;
+            let nanos = estimate::nanos(context, scanned.len, op, ScanLayout::Columnar)?;
             done(PartialResult::Nanos(nanos), UsedStrategy::Totals)
         }
     })

@@ -9,7 +9,6 @@ use super::{Collector, CollectorInput, Matches};
 use crate::docset::DocSet;
 use crate::handler::{PackedOrds, RowBuffer, ScanLayout};
 use crate::search::context::ShardContext;
-use crate::snapshot::Segment;
 
 /// When doc values have to be prefetched, the collectors take turns on batches of this many documents.
 const TURN_DOCS: usize = 64;
@@ -65,7 +64,7 @@ pub(super) fn pass<'a>(
         let (mut ords, mut counting_time) =
             (OrdCounts::new(counting.iter().map(|entry| entry.0), layout), Duration::ZERO);
         let buffers = read.into_iter().chain(ords.columns()).map(PackedOrds::buffer);
-        let mut buffers: Vec<_> = buffers.filter(|buffer| has_gaps(buffer, segment, set)).collect();
+        let mut buffers: Vec<_> = buffers.filter(|buffer| has_gaps(buffer, set)).collect();
         buffers.sort_unstable_by_key(|&buffer| std::ptr::from_ref(buffer));
         buffers.dedup_by_key(|buffer| std::ptr::from_ref(*buffer));
         let fetch = |docs: &[u32]| buffers.iter().for_each(|buffer| buffer.prefetch(docs));
@@ -104,6 +103,6 @@ pub(super) fn pass<'a>(
 }
 
 /// Whether the matches skip so many cache lines that the hardware prefetcher would not help.
-fn has_gaps(buffer: &RowBuffer, segment: &Segment, set: &DocSet) -> bool {
-    (set.len() as usize) < 2 * segment.max_doc() as usize * buffer.stride() / 64
+fn has_gaps(buffer: &RowBuffer, set: &DocSet) -> bool {
+    (set.len() as usize) < 2 * buffer.documents() * buffer.stride() / 64
 }

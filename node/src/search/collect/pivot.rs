@@ -74,10 +74,14 @@ impl<'a> PivotParents<'a> {
 
     fn is_worth_a_scan(&self, context: &ShardContext, matches: &Matches, field: FieldId) -> Result<bool> {
         let (snapshot, tables) = (context.snapshot, self.each.len() + 1);
+        // The tables count documents, so they would count a product once for each of its rows.
+        if [self.field, field].into_iter().any(|field| snapshot.schema.is_variant_field(field)) {
+            return Ok(false);
+        }
         let outer = snapshot.handlers(self.field)?;
         let bytes = (tables + 1) * (snapshot.dictionary(field)?.len() as usize + SENTINEL_ORDS) * BYTES_PER_VALUE;
         let outer_bytes = (snapshot.dictionary(self.field)?.len() as usize + SENTINEL_ORDS) * 4;
-        let has_one_each = outer.iter().all(|handler| has_one(handler));
+        let has_one_each = outer.iter().all(|handler| has_one(handler) || handler.values.is_empty());
         if !has_one_each || bytes + outer_bytes > context.array_bytes.min(u32::MAX as usize) {
             return Ok(false);
         } else if context.plan.strategy != Strategy::Auto {
@@ -110,6 +114,9 @@ impl<'a> PivotParents<'a> {
         let mut counted = self.each.iter().map(new).collect::<Result<Vec<_>>>()?;
         for (segment, set) in context.snapshot.segments().iter().zip(&matches.sets).filter(|(_, set)| !set.is_empty()) {
             let (outer, inner) = (segment.handler(self.field)?, segment.handler(field)?);
+            if outer.values.is_empty() || inner.values.is_empty() {
+                continue;
+            }
             // Table 0 takes the documents that have none of the parents. The tables are interleaved, which keeps the
             // counts of the frequent values on few cache lines.
             let (span, tables) = (inner.values.len() + SENTINEL_ORDS, counted.len() + 1);

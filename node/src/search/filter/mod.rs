@@ -3,7 +3,12 @@
 //! Every predicate filters an existing set, so its cost falls with the size of that set. For `brand = acme AND` a
 //! distance, the rare brand goes first, and distances are computed only for its documents. This also makes a pivot over
 //! many small parents cheap.
+//!
+//! A predicate that reads a variant field filters a set of rows. Its parts that read none are still evaluated on products.
 
+mod fields;
+#[cfg(test)]
+mod tests;
 mod values;
 
 use culet_shared::protocol::search::DocAddress;
@@ -11,12 +16,14 @@ use culet_shared::query::Predicate;
 use culet_shared::schema::FieldType;
 use culet_shared::{FieldId, Result, Value, ValueRange};
 
+pub use self::fields::{reads_variants, want_attributes};
 use crate::cancellation::Cancellation;
 use crate::docset::{DocSet, empty_words};
 use crate::handler::DistanceBucketer;
 use crate::kernel::Kernel;
-use crate::snapshot::{Segment, ShardSnapshot};
+use crate::snapshot::{Segment, ShardSnapshot, WantedAttributes};
 use crate::text::AnalyzedQuery;
+use crate::variant_rows::VariantRows;
 
 /// Evaluates predicates on the segments of one snapshot.
 pub struct Matcher<'a> {
@@ -25,32 +32,67 @@ pub struct Matcher<'a> {
 }
 
 impl Matcher<'_> {
-    /// The documents of `set` that match the predicate.
-    pub fn filter(&self, segment: &Segment, set: &DocSet, predicate: &Predicate) -> Result<DocSet> {
+    /// The members of `set` that match all of the predicates. With `rows`, the set is one of rows. Without, it is one of
+    /// documents, and no predicate may read a variant field.
+    pub fn all(
+        &self,
+        segment: &Segment,
+        rows: Option<&VariantRows>,
+        set: &DocSet,
+        parts: &[&Predicate],
+    ) -> Result<DocSet> {
+        let is_rare = |part: &Predicate| match part {
+            Predicate::Values { field, ranges } => {
+                segment.handler(*field).is_ok_and(|handler| values::is_rare(handler, ranges))
+            }
+            _ => false,
+        };
+        let (mut parts, of_products) = self.split(rows, parts);
+        parts.sort_by_cached_key(|part| (visits_every_document(part), !is_rare(part)));
+        let set = match rows.filter(|_| !of_products.is_empty()) {
+            Some(rows) => rows.restrict(set, &self.all(segment, None, &rows.to_products(set), &of_products)?),
+            None => set.clone(),
+        };
+        parts.into_iter().try_fold(set, |set, part| self.filter(segment, rows, &set, part))
+    }
+
+    fn any(&self, segment: &Segment, rows: Option<&VariantRows>, set: &DocSet, parts: &[&Predicate]) -> Result<DocSet> {
+        let (parts, of_products) = self.split(rows, parts);
+        let mut union = empty_words(rows.map_or(segment.max_doc(), VariantRows::max_row));
+        if let Some(rows) = rows.filter(|_| !of_products.is_empty()) {
+            rows.restrict(set, &self.any(segment, None, &rows.to_products(set), &of_products)?).add_to(&mut union);
+        }
+        for part in parts {
+            self.filter(segment, rows, set, part)?.add_to(&mut union);
+        }
+        Ok(DocSet::from_words(union))
+    }
+
+    /// The predicates that filter the set itself, and those that filter the products of a set of rows.
+    fn split<'p>(
+        &self,
+        rows: Option<&VariantRows>,
+        parts: &[&'p Predicate],
+    ) -> (Vec<&'p Predicate>, Vec<&'p Predicate>) {
+        parts.iter().partition(|part| rows.is_none() || reads_variants(&self.snapshot.schema, part))
+    }
+
+    /// The members of `set` that match the predicate, which reads a variant field if and only if there are `rows`.
+    fn filter(
+        &self,
+        segment: &Segment,
+        rows: Option<&VariantRows>,
+        set: &DocSet,
+        predicate: &Predicate,
+    ) -> Result<DocSet> {
         if set.is_empty() {
             return Ok(set.clone());
         }
         self.cancel.check()?;
         Ok(match predicate {
-            Predicate::And(parts) => {
-                let is_rare = |part: &Predicate| match part {
-                    Predicate::Values { field, ranges } => {
-                        segment.handler(*field).is_ok_and(|handler| values::is_rare(handler, ranges))
-                    }
-                    _ => false,
-                };
-                let mut parts: Vec<_> = parts.iter().collect();
-                parts.sort_by_cached_key(|part| (visits_every_document(part), !is_rare(part)));
-                parts.into_iter().try_fold(set.clone(), |set, part| self.filter(segment, &set, part))?
-            }
-            Predicate::Or(parts) => {
-                let mut union = empty_words(segment.max_doc());
-                for part in parts {
-                    self.filter(segment, set, part)?.add_to(&mut union);
-                }
-                DocSet::from_words(union)
-            }
-            Predicate::Not(inner) => set.and_not(&self.filter(segment, set, inner)?),
+            Predicate::And(parts) => self.all(segment, rows, set, &Vec::from_iter(parts))?,
+            Predicate::Or(parts) => self.any(segment, rows, set, &Vec::from_iter(parts))?,
+            Predicate::Not(inner) => set.and_not(&self.filter(segment, rows, set, inner)?),
             Predicate::Values { field, ranges } => values::filter(segment.handler(*field)?, set, ranges),
             Predicate::Exists(field) => self.with_field(segment, set, *field)?,
             Predicate::Spelling(ordinal) => match segment.spellings() {
@@ -67,7 +109,14 @@ impl Matcher<'_> {
             }
             Predicate::Text(query) => {
                 let terms = AnalyzedQuery::new(&self.snapshot.schema, query);
-                set.and_owned(terms.matches(&segment.reader, &|| self.cancel.check())?, segment.max_doc())
+                let (reader, cancel) = (&segment.reader, &|| self.cancel.check());
+                match rows {
+                    Some(rows) => set.and_owned(
+                        terms.matching_rows(reader, rows, |field| segment.variant_text(field), cancel)?,
+                        rows.max_row(),
+                    ),
+                    None => set.and_owned(terms.matches(reader, cancel)?, segment.max_doc()),
+                }
             }
             Predicate::Sample(sample) if matches!(set, DocSet::Sparse(_)) => {
                 set.filter(|doc| sample.draws(segment.high_hashes()[doc as usize]))
@@ -81,7 +130,15 @@ impl Matcher<'_> {
     }
 
     fn with_field(&self, segment: &Segment, set: &DocSet, field: FieldId) -> Result<DocSet> {
-        let present = match self.snapshot.schema.fields.get_index(field.index()).map(|(_, field)| field.kind) {
+        let schema = &self.snapshot.schema;
+        let present = match schema.fields.get_index(field.index()).map(|(_, field)| field.kind) {
+            _ if field.is_numbers() => &segment.handler(field)?.present,
+            _ if let Some(name) = field.attribute_name() => {
+                let name = ValueRange::only(Value::from_ordinal(name));
+                return Ok(values::filter(segment.handler(field.names())?, set, &[name]));
+            }
+            _ if schema.is_pattern(field) => &segment.handler(field.names())?.present,
+            _ if let Some(text) = segment.variant_text(field) => &text.present,
             Some(FieldType::Geo) => &segment.points(field)?.present,
             Some(FieldType::Text) => {
                 let name = crate::column::values(field);
@@ -92,16 +149,23 @@ impl Matcher<'_> {
             }
             _ => &segment.handler(field)?.present,
         };
-        Ok(if present.len() == segment.max_doc() { set.clone() } else { set.and(present) })
+        let max_doc = segment.rows_of(field).map_or(segment.max_doc(), VariantRows::max_row);
+        Ok(if present.len() == max_doc { set.clone() } else { set.and(present).densified(max_doc) })
     }
 }
 
 /// The ids of the live documents that match the predicate.
 pub fn ids_matching(snapshot: &ShardSnapshot, predicate: &Predicate) -> Result<Vec<String>> {
-    let cancel = Cancellation::default();
+    let mut wanted = WantedAttributes::default();
+    want_attributes(predicate, &mut wanted);
+    let with_attributes = snapshot.with_attributes(wanted, |_| Ok(()))?;
+    let (snapshot, cancel) = (with_attributes.as_deref().unwrap_or(snapshot), Cancellation::default());
     let (matcher, mut ids) = (Matcher { snapshot, cancel: &cancel }, Vec::new());
     for (segment, index) in snapshot.segments().iter().zip(0..) {
-        let matches = matcher.filter(segment, &segment.live, predicate)?;
+        let matches = match segment.rows().filter(|_| reads_variants(&snapshot.schema, predicate)) {
+            Some(rows) => rows.to_products(&matcher.filter(segment, Some(rows), &segment.live_rows, predicate)?),
+            None => matcher.filter(segment, None, &segment.live, predicate)?,
+        };
         let mut blocks = matches.blocks();
         while let Some(docs) = blocks.next_block() {
             for &doc in docs {

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use culet_shared::ValueRange;
 
-use crate::docset::{DocSet, SPARSE_BELOW, empty_words};
+use crate::docset::{DocSet, SPARSE_BELOW};
 use crate::handler::{FacetHandler, Posting, SegmentOrd};
 
 pub fn filter(handler: &FacetHandler, set: &DocSet, ranges: &[ValueRange]) -> DocSet {
@@ -30,16 +30,7 @@ pub fn filter(handler: &FacetHandler, set: &DocSet, ranges: &[ValueRange]) -> Do
             found.dedup();
             DocSet::from_docs(found)
         }
-        _ => match (&handler.quantiles, &*ords) {
-            (Some(quantiles), [ords]) if total > max_doc / 24 => {
-                set.and_owned(quantiles.documents(postings, ords.clone()), max_doc)
-            }
-            _ => {
-                let mut words = empty_words(max_doc);
-                ords.iter().for_each(|ords| postings.add_to(ords.clone(), &mut words));
-                set.and_owned(words, max_doc)
-            }
-        },
+        _ => set.and_owned(handler.bitset(&ords), max_doc),
     }
 }
 

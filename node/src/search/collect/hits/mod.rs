@@ -14,12 +14,14 @@ use culet_shared::{IdHash, Result};
 
 use self::rank::Ranker;
 use super::collector::{Collector, CollectorInput, OpResult};
+use super::matches::Matches;
 use crate::docset::DocSet;
 use crate::handler::{DistanceBucketer, FacetHandler};
 use crate::kernel::prefetch;
 use crate::search::context::ShardContext;
 use crate::snapshot::Segment;
 use crate::text::Bm25Scorer;
+use crate::variant_rows::VariantRows;
 
 /// How many documents' hashes are prefetched before the first is read.
 const PREFETCH_BATCH: usize = 64;
@@ -27,6 +29,7 @@ const PREFETCH_BATCH: usize = 64;
 /// Keeps the best `limit` hits that follow `after`.
 pub struct TopHitsCollector<'a> {
     context: &'a ShardContext<'a>,
+    matches: &'a Matches,
     sort: &'a [SortKey],
     rankers: Vec<Ranker<'a>>,
     limit: usize,
@@ -44,6 +47,7 @@ pub struct TopHitsCollector<'a> {
 impl<'a> TopHitsCollector<'a> {
     pub fn new(
         context: &'a ShardContext<'a>,
+        matches: &'a Matches,
         sort: &'a [SortKey],
         limit: u32,
         after: Option<&'a RankedHit>,
@@ -57,7 +61,20 @@ impl<'a> TopHitsCollector<'a> {
         let candidate =
             RankedHit { ranks: Vec::new(), tie: IdHash(0), address: DocAddress { segment: 0, doc: 0 }, score: None };
         let (segment, best, method) = (None, BinaryHeap::new(), UsedStrategy::Bitmap);
-        Ok(Self { context, sort, rankers, limit, after, scored, segment, best, candidate, method, _memory: memory })
+        Ok(Self {
+            context,
+            matches,
+            sort,
+            rankers,
+            limit,
+            after,
+            scored,
+            segment,
+            best,
+            candidate,
+            method,
+            _memory: memory,
+        })
     }
 
     /// The hit that a new one must beat, once the heap is full.
@@ -80,7 +97,8 @@ impl<'a> TopHitsCollector<'a> {
                 (docs.len() == self.limit || head.peek().is_some()).then_some(docs)
             }
             Some(&SortKey { by: SortBy::Value(field) | SortBy::Time { field, .. }, descending }) => {
-                top_by_postings(segment.handler(field)?, set, descending, self.limit)
+                let (rows, set) = self.rankers[0].rows.map_or((None, set), |(rows, matching)| (Some(rows), matching));
+                top_by_postings(segment.handler(field)?, rows, set, descending, self.limit)
             }
             Some(_) => None,
         };
@@ -154,8 +172,14 @@ impl<'a> TopHitsCollector<'a> {
 }
 
 /// At least `wanted` documents of the set with the lowest or highest values, including all ties. None if that would
-/// read too many postings.
-fn top_by_postings(handler: &FacetHandler, set: &DocSet, descending: bool, wanted: usize) -> Option<Vec<u32>> {
+/// read too many postings. A variant field has `rows`, and a set of those.
+fn top_by_postings(
+    handler: &FacetHandler,
+    rows: Option<&VariantRows>,
+    set: &DocSet,
+    descending: bool,
+    wanted: usize,
+) -> Option<Vec<u32>> {
     if handler.mixes_instants_and_dates() {
         return None;
     }
@@ -166,7 +190,9 @@ fn top_by_postings(handler: &FacetHandler, set: &DocSet, descending: bool, wante
         let ords = if descending { left.end - step..left.end } else { left.start..left.start + step };
         left = if descending { left.start..ords.start } else { ords.end..left.end };
         budget = budget.checked_sub(handler.postings.total(ords.clone())).filter(|_| step > 0)?;
+        let known = docs.len();
         handler.postings.of(ords).for_each(|posting| posting.collect_in(set, &mut docs));
+        rows.inspect(|rows| docs[known..].iter_mut().for_each(|row| *row = rows.product(*row)));
         docs.sort_unstable();
         docs.dedup();
     }
@@ -175,7 +201,7 @@ fn top_by_postings(handler: &FacetHandler, set: &DocSet, descending: bool, wante
 
 impl<'a> Collector<'a> for TopHitsCollector<'a> {
     fn begin(&mut self, index: u32, segment: &'a Segment, set: &DocSet) -> Result<CollectorInput<'a>> {
-        self.rankers.iter_mut().try_for_each(|ranker| ranker.open(segment))?;
+        self.rankers.iter_mut().try_for_each(|ranker| ranker.open(self.context, self.matches, index, segment))?;
         self.segment = Some((segment, self.scored.then(|| self.context.scorer(segment)).transpose()?));
         self.candidate.address.segment = index;
         let shortlist = self.shortlist(segment, set)?;
@@ -193,7 +219,9 @@ impl<'a> Collector<'a> for TopHitsCollector<'a> {
         {
             let (points, bucketer) =
                 (segment.points(field)?, DistanceBucketer::new(origin, vec![culet_shared::Value(km.0 + 1)]));
-            let near = docs.iter().filter(|&&doc| points.entries(doc).any(|entry| bucketer.bucket(points, entry) == 0));
+            let is_near = |doc| points.entries(doc).any(|entry| bucketer.bucket(points, entry) == 0);
+            let rows = segment.rows_of(field);
+            let near = docs.iter().filter(|&&doc| rows.map_or(doc..doc + 1, |rows| rows.of(doc)).any(is_near));
             near.for_each(|&doc| self.consider(doc, None));
         } else if self.scored && matches!(self.sort.first(), Some(SortKey { by: SortBy::Score, descending: true })) {
             self.consider_by_score(docs);

@@ -1,12 +1,17 @@
 //! A document's rank under one sort key. An ascending sort uses its smallest value, and a descending sort its largest.
+//! For a variant field, those are the values of its matching rows.
 
 use culet_shared::protocol::search::{SortBy, SortKey, SortRank};
 use culet_shared::value::date::DateZone;
 use culet_shared::{Ordinal, Result, Value};
 use hashbrown::HashMap;
 
+use crate::docset::DocSet;
 use crate::handler::{FacetHandler, GeoPoints, SegmentOrd};
+use crate::search::collect::Matches;
+use crate::search::context::ShardContext;
 use crate::snapshot::Segment;
+use crate::variant_rows::VariantRows;
 
 /// Reads one sort key's values from the current segment.
 pub struct Ranker<'a> {
@@ -17,6 +22,9 @@ pub struct Ranker<'a> {
     points: Option<&'a GeoPoints>,
     zone: Option<DateZone>,
     row: Vec<SegmentOrd>,
+    /// For a variant field: the segment's rows, the matching ones, and those of the current document.
+    pub rows: Option<(&'a VariantRows, &'a DocSet)>,
+    own_rows: Vec<u32>,
 }
 
 impl<'a> Ranker<'a> {
@@ -26,29 +34,51 @@ impl<'a> Ranker<'a> {
         } else {
             HashMap::new()
         };
-        Self { key, places, handler: None, points: None, zone: None, row: Vec::new() }
+        Self { key, places, handler: None, points: None, zone: None, row: Vec::new(), rows: None, own_rows: Vec::new() }
     }
 
     pub fn bytes(&self) -> usize {
         self.places.allocation_size()
     }
 
-    pub fn open(&mut self, segment: &'a Segment) -> Result<()> {
+    pub fn open(
+        &mut self,
+        context: &ShardContext,
+        matches: &'a Matches,
+        index: u32,
+        segment: &'a Segment,
+    ) -> Result<()> {
         if let (SortBy::Time { zone, .. }, None) = (&self.key.by, &self.zone) {
             self.zone = Some(DateZone::named(zone)?);
         }
-        match self.key.by {
-            SortBy::Score => {}
+        let field = match self.key.by {
+            SortBy::Score => return Ok(()),
             SortBy::Value(field) | SortBy::Time { field, .. } | SortBy::Label { field, .. } => {
-                self.handler = Some(segment.handler(field)?)
+                self.handler = Some(segment.handler(field)?);
+                field
             }
-            SortBy::Distance { field, .. } => self.points = Some(segment.points(field)?),
-        }
+            SortBy::Distance { field, .. } => {
+                self.points = Some(segment.points(field)?);
+                field
+            }
+        };
+        self.rows = segment.rows_of(field).zip(matches.of_field(context, field)?.sets.get(index as usize));
         Ok(())
     }
 
     #[inline]
     pub fn rank(&mut self, doc: u32, score: &mut impl FnMut() -> f32) -> SortRank {
+        let Some((rows, matching)) = self.rows else { return self.rank_one(doc, score) };
+        let mut own_rows = std::mem::take(&mut self.own_rows);
+        matching.list_range(rows.of(doc), &mut own_rows);
+        let best = own_rows.iter().map(|&row| self.rank_one(row, score)).min();
+        self.own_rows = own_rows;
+        best.unwrap_or(SortRank::Missing)
+    }
+
+    /// The rank of one document, or of one row of a variant field.
+    #[inline]
+    fn rank_one(&mut self, doc: u32, score: &mut impl FnMut() -> f32) -> SortRank {
         let mut best = SortRank::Missing;
         let mut offer = |value: Value| best = best.min(SortRank::of(value, self.key.descending));
         match (&self.key.by, self.handler, self.points) {

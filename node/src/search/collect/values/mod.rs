@@ -6,6 +6,9 @@
 //! | complement | scan the documents that do not match, subtract from totals  | nearly everything matches |
 //! | bitmap     | AND and popcount for each value, until no other can rank    | matches are dense         |
 //! | scan       | `counts[ord[doc]] += 1`                                     | matches are sparse        |
+//!
+//! A variant field is counted over the matching rows, in distinct products. It has no complement, since a product can have
+//! a value both in a row that matches and in one that does not.
 
 mod bitmap;
 mod ord_filter;
@@ -39,6 +42,8 @@ struct ValueCounter<'a> {
     dictionary: &'a ShardDictionary,
     handlers: Vec<&'a FacetHandler>,
     stats: FieldStats,
+    /// Whether the matches are rows, of which a product may have several.
+    repeats_products: bool,
 }
 
 /// Counts the top values of a field, or all values with at least some count.
@@ -52,7 +57,7 @@ pub fn top<'a>(
     if let Some(counted) = matches.counted.lock().iter().find(|counted| counted.field == field) {
         return ResultBuilder::cutoff(context, field, value_filter, cutoff)?.finish(context, counted).map(OpPlan::Done);
     }
-    let counter = ValueCounter::new(context, matches.len, field, layout)?;
+    let counter = ValueCounter::of(context, matches, field, layout)?;
     let filter = OrdFilter::new(context.snapshot, field, value_filter)?;
     let mut top_k = TopKBuffer::new(context, filter.dictionary, cutoff)?;
     let pruned = PrunedTopK::new(context, &filter, cutoff);
@@ -123,9 +128,9 @@ pub fn listed<'a>(
     if let Some(counted) = matches.counted.lock().iter().find(|counted| counted.field == field) {
         return ResultBuilder::listed(context, field, values).finish(context, counted).map(OpPlan::Done);
     }
-    let counter = ValueCounter::new(context, matches.len, field, layout)?;
+    let counter = ValueCounter::of(context, matches, field, layout)?;
     let shard_ords: Vec<_> = values.iter().map(|&value| context.snapshot.shard_ord(field, value)).collect();
-    let (method, bitmap_cost) = counter.choose(context.snapshot.documents(), |_| {
+    let (method, bitmap_cost) = counter.choose(context.snapshot.documents_of(field), |_| {
         let mut bitmap_cost = counter.zero_cost();
         shard_ords.iter().flatten().for_each(|&shard_ord| {
             counter.add_cost(&mut bitmap_cost, shard_ord, counter.dictionary.total(shard_ord), 0)
@@ -150,15 +155,24 @@ impl<'a> ValueCounter<'a> {
     fn new(context: &'a ShardContext<'a>, matches: u32, field: FieldId, layout: ScanLayout) -> Result<Self> {
         let (dictionary, handlers) = (context.snapshot.dictionary(field)?, context.snapshot.handlers(field)?);
         let stats = FieldStats::of(handlers.iter().copied());
-        Ok(Self { context, matches, layout, field, dictionary, stats, handlers })
+        let repeats_products = context.snapshot.schema.is_variant_field(field);
+        Ok(Self { context, matches, layout, field, dictionary, stats, handlers, repeats_products })
+    }
+
+    fn of(context: &'a ShardContext<'a>, matches: &Matches, field: FieldId, layout: ScanLayout) -> Result<Self> {
+        Ok(Self { repeats_products: matches.repeats_products(), ..Self::new(context, matches.len, field, layout)? })
+    }
+
+    fn is_variant_field(&self) -> bool {
+        self.context.snapshot.schema.is_variant_field(self.field)
     }
 
     /// Returns the strategy, and the estimated cost of bitmaps. `population` is the number of documents that the totals
     /// cover. `estimate` may stop early once the cost exceeds its argument.
     fn choose(&self, population: u32, estimate: impl FnOnce(f32) -> BitmapCost) -> (UsedStrategy, BitmapCost) {
         match self.context.plan.strategy {
-            Strategy::Scan => (UsedStrategy::Scan, self.zero_cost()),
-            Strategy::Complement => (UsedStrategy::Complement, self.zero_cost()),
+            Strategy::Complement if !self.is_variant_field() => (UsedStrategy::Complement, self.zero_cost()),
+            Strategy::Scan | Strategy::Complement => (UsedStrategy::Scan, self.zero_cost()),
             Strategy::Bitmap => (UsedStrategy::Bitmap, estimate(f32::INFINITY)),
             Strategy::Auto if self.matches == population => (UsedStrategy::Totals, self.zero_cost()),
             Strategy::Auto => {
@@ -186,9 +200,12 @@ impl<'a> ValueCounter<'a> {
     }
 
     fn cheapest_scan(&self) -> (UsedStrategy, f32) {
+        if self.repeats_products {
+            return (UsedStrategy::Scan, self.stats.scan_by_product(self.matches));
+        }
         let (scan, documents) = (self.stats.scan(self.matches, self.layout), self.context.snapshot.documents());
-        let allowed =
-            self.context.plan.complement_from.is_some_and(|from| self.matches as f32 >= from * documents as f32);
+        let allowed = !self.is_variant_field()
+            && self.context.plan.complement_from.is_some_and(|from| self.matches as f32 >= from * documents as f32);
         match allowed.then(|| self.stats.complement(documents.saturating_sub(self.matches))) {
             Some(complement) if complement < scan => (UsedStrategy::Complement, complement),
             _ => (UsedStrategy::Scan, scan),

@@ -19,8 +19,8 @@ pub struct OrdFilter<'a> {
     /// The root of the subtree. [`NO_PARENT`] means the whole field, and none means a node that this shard does not
     /// have.
     parent: Option<ShardOrd>,
-    /// The most live documents that the operation's scope could hold. If it holds them all, the counts equal the
-    /// totals.
+    /// The most live documents, or rows for a variant field, that the operation's scope could hold. If it holds them all,
+    /// the counts equal the totals.
     pub(super) population: u32,
     /// Values by descending total. Selected values that are not here have totals of at most `unranked_bound`.
     pub(super) ranked: Cow<'a, [(ShardOrd, u32)]>,
@@ -32,7 +32,11 @@ impl<'a> OrdFilter<'a> {
         let dictionary = snapshot.dictionary(field)?;
         let shard_ord = |ordinal| snapshot.shard_ord(field, Value::from_ordinal(ordinal));
         let (parent, population) = match value_filter.subtree.and_then(|subtree| subtree.parent).map(shard_ord) {
-            None => (Some(NO_PARENT), snapshot.documents()),
+            None => (Some(NO_PARENT), snapshot.documents_of(field)),
+            // A total is in products, and does not tell how many rows have the parent.
+            Some(Some(parent)) if snapshot.schema.is_variant_field(field) => {
+                (Some(parent), snapshot.documents_of(field))
+            }
             Some(parent) => (parent, parent.map_or(0, |parent| dictionary.total(parent))),
         };
         let (ranked, unranked_bound) = match value_filter.only.as_deref().filter(|only| only.len() <= FEW) {
@@ -55,7 +59,9 @@ impl<'a> OrdFilter<'a> {
     fn is_picked(&self, shard_ord: ShardOrd) -> bool {
         let ValueFilter { subtree, only } = self.value_filter;
         subtree.is_none_or(|subtree| self.is_below_parent(shard_ord, subtree.depth))
-            && only.as_ref().is_none_or(|only| only.contains(self.dictionary.value(shard_ord).to_ordinal().0))
+            && only.as_ref().is_none_or(|only| {
+                u32::try_from(self.dictionary.value(shard_ord).0).is_ok_and(|ordinal| only.contains(ordinal))
+            })
     }
 
     #[inline]

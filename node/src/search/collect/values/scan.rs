@@ -20,6 +20,7 @@ use crate::search::collect::pass::pass;
 use crate::search::context::ShardContext;
 use crate::search::cost::FieldStats;
 use crate::snapshot::Segment;
+use crate::variant_rows::{VariantRows, is_next_product};
 
 /// The memory for each value: its entry in a count array, and its count by segment ord.
 pub const BYTES_PER_VALUE: usize = BYTES_PER_SHARD_ORD + 4;
@@ -29,10 +30,16 @@ struct ValueCollector<'a> {
     layout: ScanLayout,
     builder: ResultBuilder<'a>,
     counted: FieldCounts,
-    /// Where the counts are cached for later rounds. None if they are partitioned.
-    matches: Option<&'a Matches>,
+    matches: &'a Matches,
+    /// Whether the counts may be cached for later rounds, which partitioned ones may not.
+    is_whole: bool,
     segment: Option<(&'a Segment, &'a FacetHandler)>,
     by_ord_memory: MemoryReservation,
+    /// If the current segment's matches repeat products: its rows, and the number of rows in the segments before it.
+    rows: Option<(&'a VariantRows, u32)>,
+    /// For each count, the product that it counted last.
+    seen: Vec<u32>,
+    _seen_memory: MemoryReservation,
 }
 
 /// Joins the task's shared pass if the array fits in `array_bytes`, and otherwise counts at once, in separate passes.
@@ -47,12 +54,19 @@ pub fn start<'a>(
     let len = context.snapshot.dictionary(field)?.len();
     let width = (context.array_bytes / BYTES_PER_VALUE).clamp(1, len.max(1) as usize) as u32;
     let counts = CountArray::new(context.memory, width as usize)?;
+    let (seen, mut seen_memory) =
+        (if counter.repeats_products { width as usize } else { 0 }, context.memory.reservation());
+    seen_memory.grow(seen * 4, "a count array")?;
     let mut scan = Box::new(ValueCollector {
         context,
         layout: if is_complement { ScanLayout::Columnar } else { counter.layout },
         builder,
         counted: FieldCounts { field, method, layout: None, partition: 0..width.min(len), counts },
-        matches: (width >= len).then_some(matches),
+        matches,
+        is_whole: width >= len,
+        rows: None,
+        seen: vec![0; seen],
+        _seen_memory: seen_memory,
         segment: None,
         by_ord_memory: context.memory.reservation(),
     });
@@ -70,14 +84,23 @@ pub fn start<'a>(
         }
         scan.builder.take(context, &scan.counted)?;
         scan.counted.counts.clear();
+        scan.seen.fill(0);
         scan.counted.partition = end..len.min(end.saturating_add(width));
     }
 }
 
 impl<'a> Collector<'a> for ValueCollector<'a> {
-    fn begin(&mut self, _: u32, segment: &'a Segment, set: &DocSet) -> Result<CollectorInput<'a>> {
+    fn begin(&mut self, index: u32, segment: &'a Segment, set: &DocSet) -> Result<CollectorInput<'a>> {
         let handler = segment.handler(self.counted.field)?;
         self.segment = Some((segment, handler));
+        self.rows = self.matches.repeating(index as usize, segment).map(|rows| {
+            let earlier = self.context.snapshot.segments()[..index as usize].iter().filter_map(Segment::rows);
+            (rows, earlier.map(VariantRows::max_row).sum())
+        });
+        if self.rows.is_some() && !handler.values.is_empty() {
+            self.counted.layout.get_or_insert(DataLayout::scanned(handler, ScanLayout::Columnar));
+            return Ok(CollectorInput::Documents(handler.doc_values.cells(ScanLayout::Columnar)));
+        }
         self.counted.layout.get_or_insert(DataLayout::scanned(handler, self.layout));
         // Counting by segment ord saves a look-up of the shard ord for each document, but costs one for every ord at
         // the end.
@@ -96,8 +119,17 @@ impl<'a> Collector<'a> for ValueCollector<'a> {
     fn block(&mut self, docs: &[u32]) -> Result<()> {
         let Some((segment, handler)) = self.segment else { return Ok(()) };
         let (shard_ords, first) = (segment.shard_ords(self.counted.field), self.counted.partition.start);
-        self.counted.counts.adding(|adder| {
-            handler.visit_ords(docs, self.layout, |ord| adder.add(shard_ords[ord as usize].wrapping_sub(first), 1));
+        let seen = &mut self.seen[..];
+        self.counted.counts.adding(|adder| match self.rows {
+            None => {
+                handler.visit_ords(docs, self.layout, |ord| adder.add(shard_ords[ord as usize].wrapping_sub(first), 1))
+            }
+            Some((rows, before)) => handler.visit(docs, |row, ord| {
+                let index = shard_ords[ord as usize].wrapping_sub(first);
+                if let Some(seen) = seen.get_mut(index as usize) {
+                    adder.add(index, is_next_product(seen, before + rows.product_end(row)).into());
+                }
+            }),
         });
         Ok(())
     }
@@ -110,8 +142,8 @@ impl<'a> Collector<'a> for ValueCollector<'a> {
     fn finish(self: Box<Self>) -> Result<OpResult> {
         let result = self.builder.finish(self.context, &self.counted)?;
         let left_some_out = matches!(&result.partial, PartialResult::Values(values) if values.bound > 0);
-        if let Some(matches) = self.matches.filter(|_| left_some_out && self.context.memory.has_spare_memory()) {
-            matches.counted.lock().push(self.counted);
+        if self.is_whole && left_some_out && self.context.memory.has_spare_memory() {
+            self.matches.counted.lock().push(self.counted);
         }
         Ok(result)
     }

@@ -2,7 +2,11 @@
 //!
 //! The ranges are cut into elementary [`Intervals`], whose edges become ords in each segment. A single-valued field is
 //! counted from totals if everything matches, from quantiles and postings if the matches are dense, and otherwise by a
-//! scan. Multi-valued fields and distances are always scanned.
+//! scan. Multi-valued fields and distances are always scanned. Rows that repeat products are left to
+//! [`ProductRangeCounts`].
+
+mod by_product;
+mod scan;
 
 use culet_shared::api::search::Strategy;
 use culet_shared::memory::MemoryReservation;
@@ -11,23 +15,24 @@ use culet_shared::value::date::{self, DateZone};
 use culet_shared::value::geo::Point;
 use culet_shared::{FieldId, Result, Value, ValueRange};
 
+use self::by_product::ProductRangeCounts;
+use self::scan::{RangeScan, count_intervals, interval_of};
 use super::intervals::{Intervals, OncePerRange};
-use super::{Collector, CollectorInput, DataLayout, OpResult};
+use super::{Collector, CollectorInput, DataLayout, Matches, OpResult};
 use crate::docset::DocSet;
-use crate::handler::{DistanceBucketer, FacetHandler, GeoPoints, Quantiles, ScanLayout, SegmentOrd};
+use crate::handler::{DistanceBucketer, FacetHandler, Quantiles, ScanLayout, SegmentOrd};
 use crate::search::context::ShardContext;
 use crate::search::cost::{self, FieldStats};
 use crate::snapshot::Segment;
+use crate::variant_rows::VariantRows;
 
 /// The memory for one range: two edges and intervals, a span, and its nodes in a segment tree.
 const BYTES_PER_RANGE: usize = 160;
 
-/// Up to this many edges, comparing a batch of ords with each edge beats a binary search for each ord.
-const FEW_EDGES: usize = 64;
-
 /// Counts the documents in each range, and chooses a strategy for each segment.
 pub struct RangeCollector<'a> {
     context: &'a ShardContext<'a>,
+    matches: &'a Matches,
     layout: ScanLayout,
     field: FieldId,
     intervals: Intervals,
@@ -42,7 +47,10 @@ pub struct RangeCollector<'a> {
     by_interval: Vec<u32>,
     /// The counts by range, from the other segments.
     once: Option<OncePerRange>,
-    scan: Option<Scan<'a>>,
+    /// The counts from segments whose matches repeat products, and the current segment's rows if it is one.
+    by_product: Option<ProductRangeCounts>,
+    rows: Option<&'a VariantRows>,
+    scan: Option<RangeScan<'a>>,
     /// How the segment with the most matches was counted, and its number of matches.
     main_strategy: (UsedStrategy, u32),
     /// The structure that was read in that segment.
@@ -50,30 +58,10 @@ pub struct RangeCollector<'a> {
     _memory: MemoryReservation,
 }
 
-/// How the current segment is scanned. `edges` are the intervals' edges as ords.
-enum Scan<'a> {
-    /// Counts by ord first, which is faster when there are more matches than ords.
-    Ords {
-        handler: &'a FacetHandler,
-        edges: Vec<SegmentOrd>,
-        _memory: MemoryReservation,
-    },
-    ByInterval {
-        handler: &'a FacetHandler,
-        edges: Vec<SegmentOrd>,
-    },
-    /// A segment with both instants and dates, each kind with its own edges.
-    Mixed {
-        handler: &'a FacetHandler,
-        edges: Vec<SegmentOrd>,
-        date_edges: Vec<SegmentOrd>,
-    },
-    Distances(&'a GeoPoints),
-}
-
 impl<'a> RangeCollector<'a> {
     pub fn new(
         context: &'a ShardContext<'a>,
+        matches: &'a Matches,
         layout: ScanLayout,
         field: FieldId,
         origin: Option<Point>,
@@ -85,6 +73,9 @@ impl<'a> RangeCollector<'a> {
         let intervals = Intervals::new(ranges);
         Ok(Self {
             context,
+            matches,
+            by_product: matches.repeats_products().then(|| ProductRangeCounts::new(&intervals)),
+            rows: None,
             layout,
             field,
             bucketer: origin.map(|origin| DistanceBucketer::new(origin, intervals.edges.clone())),
@@ -118,7 +109,7 @@ impl<'a> RangeCollector<'a> {
     ) -> UsedStrategy {
         let (postings, strategy) = (&handler.postings, self.context.plan.strategy);
         let max_doc = postings.max_doc();
-        let is_everything = set.len() == segment.live.len() && strategy == Strategy::Auto;
+        let is_everything = set.len() == segment.live_of(self.field).len() && strategy == Strategy::Auto;
         if let Some(dead) = segment.deleted_ords(self.field).filter(|_| is_everything) {
             let live_below =
                 |ord: SegmentOrd| postings.total(0..ord) - dead.partition_point(|&other| other < ord) as u32;
@@ -163,8 +154,8 @@ impl<'a> RangeCollector<'a> {
             && bytes <= self.context.array_bytes / 8
             && memory.grow(bytes, "a count array").is_ok();
         self.scan = Some(match by_ord {
-            true => Scan::Ords { handler, edges, _memory: memory },
-            false => Scan::ByInterval { handler, edges },
+            true => RangeScan::Ords { handler, edges, _memory: memory },
+            false => RangeScan::ByInterval { handler, edges },
         });
         UsedStrategy::Scan
     }
@@ -192,77 +183,48 @@ pub fn cost_of_scan(stats: FieldStats, matches: u32, edges: usize, layout: ScanL
     stats.reading(matches, layout, bucketing.min(stats.by_runs(matches)))
 }
 
-/// Increments the interval of each of the ords.
-fn count_intervals(edges: &[SegmentOrd], ords: &[SegmentOrd], by_interval: &mut [u32]) {
-    if edges.len() > FEW_EDGES {
-        return ords.iter().for_each(|&ord| by_interval[interval_of(edges, ord)] += 1);
-    }
-    let mut before = 0;
-    for (&edge, sum) in edges.iter().zip(&mut *by_interval) {
-        // Every processor compares signed lanes in one instruction, and no segment has 2^31 ords.
-        let below: u32 = ords.iter().map(|&ord| u32::from((ord as i32) < edge as i32)).sum();
-        *sum += below - std::mem::replace(&mut before, below);
-    }
-    by_interval[edges.len()] += ords.len() as u32 - before;
-}
-
-/// Counts each document once in every range that holds one of its values.
-fn count_once_per_range(
-    handler: &FacetHandler,
-    docs: &[u32],
-    once: &mut OncePerRange,
-    interval_of: impl Fn(SegmentOrd) -> usize,
-) {
-    let mut last = None;
-    handler.visit(docs, |doc, ord| {
-        if last.replace(doc) != Some(doc) {
-            once.next_document();
-        }
-        once.add(interval_of(ord));
-    });
-}
-
 /// The first and end ord of each interval.
 fn interval_ords(edges: &[SegmentOrd], values: SegmentOrd) -> impl Iterator<Item = (SegmentOrd, SegmentOrd)> {
     std::iter::once(0).chain(edges.iter().copied()).zip(edges.iter().copied().chain([values]))
 }
 
-#[inline]
-fn interval_of(edges: &[SegmentOrd], ord: SegmentOrd) -> usize {
-    // A few comparisons without branches beat a binary search.
-    if edges.len() <= 16 {
-        edges.iter().filter(|&&edge| edge <= ord).count()
-    } else {
-        edges.partition_point(|&edge| edge <= ord)
-    }
-}
-
 impl<'a> Collector<'a> for RangeCollector<'a> {
-    fn begin(&mut self, _: u32, segment: &'a Segment, set: &DocSet) -> Result<CollectorInput<'a>> {
-        self.scan = None;
+    fn begin(&mut self, index: u32, segment: &'a Segment, set: &DocSet) -> Result<CollectorInput<'a>> {
+        (self.scan, self.rows) = (None, self.matches.repeating(index as usize, segment));
+        self.by_product.iter_mut().for_each(ProductRangeCounts::begin_scan);
+        let layout = if self.rows.is_some() { ScanLayout::Columnar } else { self.layout };
         let mut method = UsedStrategy::Scan;
         if self.bucketer.is_some() {
-            self.scan = Some(Scan::Distances(segment.points(self.field)?));
+            self.scan = Some(RangeScan::Distances(segment.points(self.field)?));
         } else {
             let handler = segment.handler(self.field)?;
-            let edges = self.intervals.edges.iter().map(|&edge| handler.ord_from(edge)).collect();
+            let edges: Vec<_> = self.intervals.edges.iter().map(|&edge| handler.ord_from(edge)).collect();
             match self.date_edges(handler) {
                 Some(date_edges) if handler.mixes_instants_and_dates() => {
-                    self.scan = Some(Scan::Mixed { handler, edges, date_edges });
+                    self.scan = Some(RangeScan::Mixed { handler, edges, date_edges });
+                }
+                dates if let (Some(rows), Some(by_product)) = (self.rows, &mut self.by_product) => {
+                    let edges = dates.unwrap_or(edges);
+                    match by_product.add_from_bitmaps(self.context, (&self.intervals, &edges), handler, (rows, set))? {
+                        true => method = UsedStrategy::Bitmap,
+                        false => self.scan = Some(RangeScan::ByInterval { handler, edges }),
+                    }
                 }
                 dates if handler.doc_values.is_single() => {
                     method = self.begin_single(segment, handler, dates.unwrap_or(edges), set)
                 }
-                dates => self.scan = Some(Scan::ByInterval { handler, edges: dates.unwrap_or(edges) }),
+                dates => self.scan = Some(RangeScan::ByInterval { handler, edges: dates.unwrap_or(edges) }),
             }
         }
         if set.len() > self.main_strategy.1 {
             self.main_strategy = (method, set.len());
             self.main_layout = match &self.scan {
-                Some(Scan::Ords { handler, .. } | Scan::ByInterval { handler, .. } | Scan::Mixed { handler, .. }) => {
-                    Some(DataLayout::scanned(handler, self.layout))
-                }
-                Some(Scan::Distances(_)) => Some(DataLayout::Columns),
+                Some(
+                    RangeScan::Ords { handler, .. }
+                    | RangeScan::ByInterval { handler, .. }
+                    | RangeScan::Mixed { handler, .. },
+                ) => Some(DataLayout::scanned(handler, layout)),
+                Some(RangeScan::Distances(_)) => Some(DataLayout::Columns),
                 None if method == UsedStrategy::Totals => None,
                 None if segment.handler(self.field)?.quantiles.is_some() => Some(DataLayout::Quantiles),
                 None => Some(DataLayout::Postings),
@@ -270,32 +232,37 @@ impl<'a> Collector<'a> for RangeCollector<'a> {
         }
         Ok(match &self.scan {
             None => CollectorInput::Nothing,
-            Some(Scan::Ords { handler, .. }) => CollectorInput::Counts(handler),
-            Some(Scan::ByInterval { handler, .. } | Scan::Mixed { handler, .. }) => {
-                CollectorInput::Documents(handler.doc_values.cells(self.layout))
+            Some(RangeScan::Ords { handler, .. }) => CollectorInput::Counts(handler),
+            Some(RangeScan::ByInterval { handler, .. } | RangeScan::Mixed { handler, .. }) => {
+                CollectorInput::Documents(handler.doc_values.cells(layout))
             }
-            Some(Scan::Distances(_)) => CollectorInput::Documents(None),
+            Some(RangeScan::Distances(_)) => CollectorInput::Documents(None),
         })
     }
 
     fn block(&mut self, docs: &[u32]) -> Result<()> {
+        if let (Some(rows), Some(by_product), Some(scan)) = (self.rows, &mut self.by_product, &self.scan) {
+            scan.visit(docs, self.bucketer.as_ref(), |row, interval| by_product.add(rows.product_end(row), interval));
+            return Ok(());
+        }
         let Self { intervals, by_interval, once, layout, .. } = self;
         match (&mut self.scan, &self.bucketer) {
-            (Some(Scan::ByInterval { handler, edges }), _) if handler.doc_values.is_single() => {
-                let cells = handler.doc_values.cells(*layout);
-                cells.inspect(|cells| cells.for_each_batch(docs, |ords| count_intervals(edges, ords, by_interval)));
+            (Some(RangeScan::ByInterval { handler, edges }), _) if handler.doc_values.is_single() => {
+                match handler.doc_values.cells(*layout) {
+                    Some(cells) => cells.for_each_batch(docs, |ords| count_intervals(edges, ords, by_interval)),
+                    None => handler.visit(docs, |_, ord| by_interval[interval_of(edges, ord)] += 1),
+                }
             }
-            (Some(Scan::ByInterval { handler, edges }), _) => {
-                let once = once.get_or_insert_with(|| OncePerRange::new(intervals));
-                count_once_per_range(handler, docs, once, |ord| interval_of(edges, ord));
-            }
-            (Some(Scan::Mixed { handler, edges, date_edges }), _) => {
-                let once = once.get_or_insert_with(|| OncePerRange::new(intervals));
-                count_once_per_range(handler, docs, once, |ord| {
-                    interval_of(if ord < handler.first_date { edges } else { date_edges }, ord)
+            (Some(scan @ (RangeScan::ByInterval { .. } | RangeScan::Mixed { .. })), _) => {
+                let (once, mut last) = (once.get_or_insert_with(|| OncePerRange::new(intervals)), None);
+                scan.visit(docs, None, |doc, interval| {
+                    if last.replace(doc) != Some(doc) {
+                        once.next_document();
+                    }
+                    once.add(interval);
                 });
             }
-            (Some(Scan::Distances(points)), Some(bucketer)) => {
+            (Some(RangeScan::Distances(points)), Some(bucketer)) => {
                 for entries in docs.iter().map(|&doc| points.entries(doc)) {
                     if entries.len() == 1 {
                         by_interval[bucketer.bucket(points, entries.start)] += 1;
@@ -312,7 +279,7 @@ impl<'a> Collector<'a> for RangeCollector<'a> {
     }
 
     fn counts(&mut self, by_ord: &[u32]) {
-        if let Some(Scan::Ords { handler, edges, .. }) = self.scan.take() {
+        if let Some(RangeScan::Ords { handler, edges, .. }) = self.scan.take() {
             self.add_to_intervals(&edges, handler.postings.ords().end, |from, _, to| {
                 by_ord[from as usize..to as usize].iter().sum()
             });
@@ -322,6 +289,8 @@ impl<'a> Collector<'a> for RangeCollector<'a> {
     fn finish(self: Box<Self>) -> Result<OpResult> {
         let mut counts = self.intervals.roll_up(&self.by_interval);
         counts.iter_mut().zip(self.once.iter().flat_map(|once| &once.counts)).for_each(|(count, more)| *count += more);
+        let by_product = self.by_product.into_iter().flat_map(|by_product| by_product.finish(&self.intervals));
+        counts.iter_mut().zip(by_product).for_each(|(count, more)| *count += more);
         let partial = match self.histogram_buckets {
             Some(buckets) => {
                 PartialResult::Buckets(buckets.into_iter().zip(counts).filter(|&(_, count)| count > 0).collect())
