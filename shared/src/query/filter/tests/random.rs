@@ -16,7 +16,7 @@ const NOWHERE: Span = Span { start: 0, end: 0 };
 fn any_operand() -> BoxedStrategy<Operand<'static>> {
     let text = prop_oneof!["\\PC{0,6}", "[a\\\\\"'`$*!=( \n]{0,5}", "AND|or|NOT|IN|TO|BOX|km|-5|now-7d|3\\.2tl"];
     prop_oneof![3 => (text, Just(false)), 1 => ("[a-z_0-9]{1,5}", Just(true))]
-        .prop_map(|(text, is_parameter)| Operand { text: text.into(), is_parameter, span: NOWHERE })
+        .prop_map(|(text, is_parameter)| Operand { text: text.into(), is_parameter, is_quoted: false, span: NOWHERE })
         .boxed()
 }
 
