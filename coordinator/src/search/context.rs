@@ -11,11 +11,12 @@ use culet_shared::{FieldId, Limits, Ordinal, Result, Value};
 use hashbrown::HashMap;
 use parking_lot::Mutex;
 
+use super::display::FacetDisplay;
 use super::gather::{NamedScope, OpQueue};
 use super::labels::LabelLookup;
 use super::metrics::{Measure, Metric};
 use super::once::AsyncOnce;
-use super::query::CompiledQuery;
+use super::query::{CompiledFacet, CompiledQuery};
 use super::route::SearchRoute;
 use crate::search::merge::CountMerger;
 use crate::state::Collection;
@@ -161,6 +162,10 @@ impl SearchContext {
         let values = Vec::from_iter(self.all_values(target, field, filter).await?.into_iter().map(|(value, _)| value));
         self.labels(field).check(values.iter().copied())?;
         Ok(values)
+    }
+
+    pub fn display<'a>(&'a self, facet: &'a CompiledFacet) -> FacetDisplay<'a> {
+        FacetDisplay::new(&self.collection, facet)
     }
 
     /// Locks the taxonomy for reading, so it must not be held across an `await`.

@@ -87,10 +87,10 @@ impl Cursor {
                     for (shard, after) in shards.drain(..shards.len().min(SHARDS_AT_ONCE)) {
                         ops[shard] = Some(ShardOp::Page { after, limit: BATCH_DOCUMENTS as u32 });
                     }
-                    for (shard, page) in
-                        context.ops.each::<Vec<FetchedDocument>>(target, ops).await?.into_iter().enumerate()
-                    {
-                        let page = page.unwrap_or_default();
+                    let pages = context.ops.each::<Vec<FetchedDocument>>(target, ops).await?;
+                    let mut pages = Vec::from_iter(pages.into_iter().map(Option::unwrap_or_default));
+                    context.hide_variants(&mut pages).await?;
+                    for (shard, page) in pages.into_iter().enumerate() {
                         shards.extend(page.last().map(|last| (shard, Some(last.address))));
                         hits.extend(page.into_iter().map(|document| context.hit(document)));
                     }

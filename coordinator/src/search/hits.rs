@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use culet_shared::api::search::Hit;
+use culet_shared::api::search::{Hit, VariantRef};
 use culet_shared::protocol::search::DocAddress;
 use culet_shared::protocol::search::{FetchedDocument, RankedHit, Scope, ShardOp, SortBy, SortKey, ValueFilter};
+use culet_shared::schema::{FieldType, Variants};
 use culet_shared::{Error, Result, Value, document};
 use futures::future::try_join_all;
 use serde_json::value::RawValue;
@@ -39,7 +40,17 @@ impl SearchContext {
     async fn with_the_order_of_labels(&self, key: &SortKey) -> Result<SortKey> {
         let SortBy::Label { field, .. } = key.by else { return Ok(key.clone()) };
         let target = NamedScope { about: &"hits".into(), scope: &self.query.hits };
-        let values = self.known_values(target, field, &ValueFilter::default()).await?;
+        let is_auto = self.collection.schema[field].kind == FieldType::Auto;
+        let may_have_labels = !is_auto || self.labels(field).first_child(None).is_some();
+        let mut values = match may_have_labels {
+            true => self.known_values(target, field, &ValueFilter::default()).await?,
+            false => Vec::new(),
+        };
+        if is_auto {
+            // The sort key before this one has the numbers.
+            values.retain(|value| value.auto_type() == FieldType::Keyword);
+            values.extend([false, true].map(Value::from_bool));
+        }
         let values = self.sort_values(field, values, |keys, &a, &b| keys.compare(&self.query.label_order, a, b)).await;
         Ok(SortKey {
             by: SortBy::Label { field, in_order: values.into_iter().map(Value::to_ordinal).collect() },
@@ -61,8 +72,12 @@ impl SearchContext {
     }
 
     /// Each shard's documents. They come a page at a time, so that their memory is counted before much of it is taken.
-    async fn fetch_documents(&self, addresses: &[Vec<DocAddress>]) -> Result<Vec<Vec<FetchedDocument>>> {
-        let target = NamedScope { about: &"hits".into(), scope: &Arc::new(Scope::default()) };
+    async fn fetch_documents(
+        &self,
+        addresses: &[Vec<DocAddress>],
+        scope: &Arc<Scope>,
+    ) -> Result<Vec<Vec<FetchedDocument>>> {
+        let target = NamedScope { about: &"hits".into(), scope };
         let (mut shards, mut memory) =
             (Vec::from_iter(addresses.iter().map(|_| Vec::new())), self.memory.reservation());
         loop {
@@ -86,7 +101,11 @@ impl SearchContext {
     pub async fn fetch(&self, hits: &[LocatedHit]) -> Result<Vec<Hit>> {
         let mut addresses = vec![Vec::new(); self.ops.shards()];
         hits.iter().for_each(|(hit, shard)| addresses[*shard].push(hit.address));
-        let mut shards = Vec::from_iter(self.fetch_documents(&addresses).await?.into_iter().map(Vec::into_iter));
+        // The scope decides only which variants are listed.
+        let scope = if self.collection.schema.variants.is_some() { self.query.hits.clone() } else { Arc::default() };
+        let mut shards = self.fetch_documents(&addresses, &scope).await?;
+        self.hide_variants(&mut shards).await?;
+        let mut shards = Vec::from_iter(shards.into_iter().map(Vec::into_iter));
 
         let by_distance = self.query.sort.iter().enumerate().find(|(_, key)| matches!(key.by, SortBy::Distance { .. }));
         let hit = |(ranked, shard): &LocatedHit| {
@@ -102,11 +121,43 @@ impl SearchContext {
         hits.iter().map(hit).collect()
     }
 
-    pub fn hit(&self, FetchedDocument { id, source, .. }: FetchedDocument) -> Result<Hit> {
+    /// Removes the variants that the caller's key may not see from each shard's documents, and renumbers the others.
+    pub async fn hide_variants(&self, shards: &mut [Vec<FetchedDocument>]) -> Result<()> {
+        let Some(variants) = self.collection.schema.variants.as_ref().filter(|_| self.query.hides_variants) else {
+            return Ok(());
+        };
+        let addresses: Vec<Vec<_>> =
+            shards.iter().map(|shard| shard.iter().map(|fetched| fetched.address).collect()).collect();
+        let as_visible = self.fetch_documents(&addresses, &self.query.visible).await?;
+        for (fetched, visible) in shards.iter_mut().flatten().zip(as_visible.iter().flatten()) {
+            let new_position = |position: u32| visible.variants.binary_search(&position).ok().map(|at| at as u32);
+            fetched.source =
+                document::retain_variants(variants, &visible.source, |at| new_position(at).is_some())?.into();
+            fetched.variants = fetched.variants.iter().copied().filter_map(new_position).collect();
+        }
+        Ok(())
+    }
+
+    fn variant_refs(&self, variants: &Variants, fetched: &FetchedDocument) -> Result<Vec<VariantRef>> {
+        let all =
+            if self.query.hides_variant_ids { Vec::new() } else { document::variant_refs(variants, &fetched.source)? };
+        let named = |&position: &u32| all.get(position as usize).cloned().unwrap_or(VariantRef::Position(position));
+        Ok(fetched.variants.iter().map(named).collect())
+    }
+
+    pub fn hit(&self, fetched: FetchedDocument) -> Result<Hit> {
+        let variants = self
+            .collection
+            .schema
+            .variants
+            .as_ref()
+            .map(|variants| self.variant_refs(variants, &fetched))
+            .transpose()?;
+        let FetchedDocument { id, source, .. } = fetched;
         let mut document = RawValue::from_string(source).map_err(Error::internal)?;
         for keys in &self.query.projections {
             document = document::project(document.get(), keys)?;
         }
-        Ok(Hit { variants: None, id, score: None, distance_km: None, document })
+        Ok(Hit { id, score: None, distance_km: None, document, variants })
     }
 }

@@ -1,13 +1,15 @@
 //! Turns a field's values into keys, and compares them. This is where a search looks ordinals up in the taxonomy.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::ops::Deref;
 
+use culet_shared::query::{Predicate, literal};
 use culet_shared::schema::{Field, FieldType};
 use culet_shared::text::label::{KeyOrder, LabelSearch};
-use culet_shared::text::path;
+use culet_shared::text::{normalize, path};
 use culet_shared::value::scalar;
-use culet_shared::{Error, FieldId, Ordinal, Result, Value};
+use culet_shared::{Error, FieldId, Ordinal, Result, Value, ValueRange};
 
 use crate::state::Collection;
 use crate::taxonomy::LabelTree;
@@ -19,11 +21,20 @@ pub fn taxonomy_behind() -> Error {
     Error::unavailable(TAXONOMY_BEHIND, "a shard has labels that this coordinator does not know yet")
 }
 
+/// The predicate of a facet value, which includes the value's [twin](LabelLookup::twin). It may lock the taxonomy.
+pub fn value_predicate(collection: &Collection, field: FieldId, value: Value) -> Predicate {
+    if collection.schema[field].kind != FieldType::Auto {
+        return Predicate::value(field, value);
+    }
+    let twin = LabelLookup::new(collection, field).twin(value);
+    Predicate::values(field, twin.into_iter().chain([value]).map(ValueRange::only))
+}
+
 /// A view of one field's labels. It holds the taxonomy's read lock, so never keep it across an await, or make a second.
 pub struct LabelLookup<'a> {
     tree: Box<dyn Deref<Target = LabelTree> + 'a>,
     field: &'a Field,
-    /// The field's own node, if it has labels.
+    /// The parent of the field's labels.
     root: Option<Ordinal>,
 }
 
@@ -36,12 +47,33 @@ impl<'a> LabelLookup<'a> {
     /// Fails if the local taxonomy lacks one of the values. The other methods take only values that have passed this
     /// check.
     pub fn check(&self, values: impl Iterator<Item = Value>) -> Result<()> {
-        let unknown = self.root.is_some() && values.max().is_some_and(|highest| highest.0 >= self.tree.len() as u64);
-        if unknown { Err(taxonomy_behind()) } else { Ok(()) }
+        let highest = values.filter_map(|value| self.ordinal(value)).max();
+        if highest.is_some_and(|highest| highest.index() >= self.tree.len()) { Err(taxonomy_behind()) } else { Ok(()) }
+    }
+
+    /// The type of one value. In an `auto` attribute, each has its own.
+    pub fn type_of(&self, value: Value) -> FieldType {
+        if self.field.kind == FieldType::Auto { value.auto_type() } else { self.field.kind }
     }
 
     pub fn ordinal(&self, value: Value) -> Option<Ordinal> {
-        self.root.map(|_| value.to_ordinal())
+        self.type_of(value).has_labels().then(|| value.to_ordinal())
+    }
+
+    /// The other value of an `auto` attribute that has the same key: the text `"50"` for the number 50, and the reverse.
+    pub fn twin(&self, value: Value) -> Option<Value> {
+        match self.ordinal(value) {
+            _ if self.field.kind != FieldType::Auto => None,
+            Some(label) => {
+                literal::auto_key(&normalize::normalized_key(self.tree.label(label), self.field.case_sensitive))
+            }
+            None => self.tree.child(self.root?, &self.key(value)).map(Value::from_ordinal),
+        }
+    }
+
+    /// One value for each key: of two twins, the number or the boolean.
+    pub fn canonical(&self, value: Value) -> Value {
+        self.ordinal(value).and_then(|_| self.twin(value)).unwrap_or(value)
     }
 
     /// A node and those above it, up to the field's top level.
@@ -55,6 +87,14 @@ impl<'a> LabelLookup<'a> {
         parts
     }
 
+    /// The parts of a path, or else the key alone.
+    pub fn key_parts(&self, value: Value) -> Vec<Cow<'_, str>> {
+        match self.ordinal(value) {
+            Some(label) => self.parts(label, |label| label).into_iter().map(Cow::Borrowed).collect(),
+            None => vec![self.key(value).into()],
+        }
+    }
+
     /// A value's key, in the first spelling of each label.
     pub fn key(&self, value: Value) -> String {
         self.spelled_key(value, |label| label)
@@ -62,7 +102,7 @@ impl<'a> LabelLookup<'a> {
 
     /// `spelling` gives the ordinal of the spelling to use for a label.
     pub fn spelled_key(&self, value: Value, spelling: impl Fn(Ordinal) -> Ordinal) -> String {
-        match self.field.kind {
+        match self.type_of(value) {
             FieldType::Keyword => self.tree.label(spelling(value.to_ordinal())).into(),
             FieldType::Path => path::join(self.parts(value.to_ordinal(), spelling), self.field.separator()),
             kind => scalar::key(kind, value),
@@ -74,14 +114,15 @@ impl<'a> LabelLookup<'a> {
         (self.field.kind == FieldType::Path).then(|| self.tree.label(value.to_ordinal()).into())
     }
 
-    /// Labels are searched in the taxonomy before shards are asked, so they all pass. A number is matched by its key
-    /// here.
-    pub fn passes_search_by_key(&self, search: Option<&LabelSearch>, value: Value) -> bool {
-        self.root.is_some() || search.is_none_or(|search| search.matches(&self.key(value)))
-    }
-
+    /// Key order. In a mixture, numbers come first, and booleans sort as text.
     pub fn compare(&self, order: &KeyOrder, a: Value, b: Value) -> Ordering {
-        let (Some(a), Some(b)) = (self.ordinal(a), self.ordinal(b)) else { return a.cmp(&b) };
+        let (a, b) = match (self.ordinal(a), self.ordinal(b)) {
+            (Some(a), Some(b)) => (a, b),
+            _ if self.type_of(a) == self.type_of(b) => return a.cmp(&b),
+            _ if self.type_of(a).is_number() => return Ordering::Less,
+            _ if self.type_of(b).is_number() => return Ordering::Greater,
+            _ => return order.compare(&self.key(a), &self.key(b)),
+        };
         if self.tree.parent(a) == self.tree.parent(b) {
             return order.compare(self.tree.label(a), self.tree.label(b));
         }
@@ -89,8 +130,12 @@ impl<'a> LabelLookup<'a> {
         a.iter().zip(&b).map(|(a, b)| order.compare(a, b)).find(|order| order.is_ne()).unwrap_or(a.len().cmp(&b.len()))
     }
 
-    pub fn label_matches(&self, search: &LabelSearch, label: Ordinal) -> bool {
-        search.matches(self.tree.label(label))
+    /// Whether a value's key matches, or the last part of a path.
+    pub fn matches(&self, search: &LabelSearch, value: Value) -> bool {
+        match self.ordinal(value) {
+            Some(label) => search.matches(self.tree.label(label)),
+            None => search.matches(&self.key(value)),
+        }
     }
 
     /// The youngest child of a node, where `None` is the field.

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 
 use culet_shared::protocol::search::{MetricInput, MetricStats};
+use culet_shared::query::filter::OrdinalLookup;
 use culet_shared::schema::{FieldType, Schema};
 use culet_shared::{Error, FieldId, Result, Value};
 use serde_json::Number;
@@ -31,6 +32,7 @@ enum Function {
 #[derive(Clone, Copy)]
 pub struct MetricScope<'a> {
     pub schema: &'a Schema,
+    pub names: &'a dyn OrdinalLookup,
     pub has_text: bool,
     /// The field whose values are being counted.
     pub field: Option<FieldId>,
@@ -62,13 +64,15 @@ impl Metric {
                 Some((function, argument)) if function == "max" => (Function::Max, argument),
                 _ => return Err(invalid("is none of sum(…), avg(…), min(…), max(…) and relevance".into())),
             };
+        let MetricScope { schema, names, .. } = metric_scope;
         let (source, is_integer) = match argument {
             "_score" => (score, false),
-            "_weight" => match metric_scope.field.filter(|&field| metric_scope.schema[field].weighted) {
+            "_weight" => match metric_scope.field.filter(|&field| schema[field].weighted) {
                 Some(field) => (Some(MetricInput::Weight { field, of: None }), false),
                 None => return Err(invalid("needs a facet on a weighted field".into())),
             },
-            _ => match metric_scope.schema.field(unquoted(argument))? {
+            _ => match names.field(schema, unquoted(argument)).map(|id| (id, &schema[id]))? {
+                (id, field) if field.kind == FieldType::Auto => (Some(MetricInput::Field(id.numbers())), false),
                 (id, field) if field.kind.is_number() => {
                     (Some(MetricInput::Field(id)), field.kind == FieldType::Integer)
                 }

@@ -9,6 +9,7 @@
 //! 2. The counts that are still missing for an exact top-k ([`top_k`]), and the documents of the ten best hits.
 
 mod context;
+mod display;
 mod export;
 mod export_slots;
 mod facet;
@@ -118,14 +119,14 @@ impl SearchService {
         name: &str,
         request: SuggestFacetsRequest,
     ) -> Result<SuggestFacetsResponse> {
-        let mut schema = Schema::clone(&self.metastore.collection(name).await?.schema);
-        if let Some(allowed) = caller.fields() {
-            schema.fields.retain(|name, field| fields::is_visible(allowed, name, field));
-        }
+        let declared = self.metastore.collection(name).await?.schema.clone();
+        let mut schema =
+            caller.fields().map_or_else(|| Schema::clone(&declared), |allowed| fields::mask(&declared, allowed));
+        schema.fields.retain(|name, _| declared.fields.contains_key(name));
         let requested_ms = request.query.as_ref().and_then(|query| query.timeout_ms);
         let timeout_ms = requested_ms.unwrap_or(u64::MAX).min(self.limits.query_ms.max as u64);
         let search = |search| self.search_as(caller, name, search);
-        let suggesting = suggest::suggest_facets(&schema, name, &self.limits, request, search);
+        let suggesting = suggest::suggest_facets(schema, name, &self.limits, request, search);
         let outcome = tokio::time::timeout(Duration::from_millis(timeout_ms), suggesting).await;
         outcome.map_err(|_| self.limits.out_of_time(timeout_ms))?
     }

@@ -36,6 +36,10 @@ pub struct FacetScopes {
 }
 
 impl FacetScopes {
+    pub fn exact(full: Arc<Scope>) -> Self {
+        Self { full, choosing: None, estimating: None }
+    }
+
     pub fn is_exact(&self) -> bool {
         self.choosing.is_none()
     }
@@ -151,7 +155,7 @@ fn shortened(facet: &CompiledFacet, recount: bool, ops: &mut Vec<ShardOp>) {
 impl SearchContext {
     /// Decides on sampling for one facet of the request, with one rate for all shards.
     pub async fn sample(&self, facet: &CompiledFacet, full: &Arc<Scope>) -> Result<FacetScopes> {
-        let mut scopes = FacetScopes { full: full.clone(), choosing: None, estimating: None };
+        let mut scopes = FacetScopes::exact(full.clone());
         let Some(sampling) = &self.query.sampling else { return Ok(scopes) };
         let recount = sampling.recount.unwrap_or(true);
         let note = |choice: String, why: String| self.decide(Decision { about: facet.name.clone(), choice, why });

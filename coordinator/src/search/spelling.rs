@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use culet_shared::api::search::{Consistency, FacetResult, FacetValue, SearchRequest};
 use culet_shared::protocol::search::ShardOp;
+use culet_shared::schema::Schema;
 use culet_shared::{FieldId, Ordinal, Result, Value};
 use futures::FutureExt;
 use futures::future::try_join_all;
@@ -15,6 +16,7 @@ use hashbrown::HashMap;
 
 use super::{NamedScope, SearchContext, SearchPurpose, SearchService};
 use crate::state::Collection;
+use crate::taxonomy::LabelTree;
 
 /// For each label with several spellings, those that are in use, oldest first.
 #[derive(Default)]
@@ -34,11 +36,21 @@ impl LiveSpellings {
 /// For each field, all spellings of those of the given labels and their ancestors that have several.
 type Candidates = BTreeMap<FieldId, Vec<Ordinal>>;
 
+/// The field or the attribute that a label is a value of.
+fn field_or_attribute(schema: &Schema, tree: &LabelTree, label: Ordinal) -> Option<FieldId> {
+    let field = tree.field_of(label)?;
+    if !schema.is_pattern(field) {
+        return Some(field);
+    }
+    let names = tree.field(field.declared())?;
+    tree.ancestry(label).find(|&above| tree.parent(above) == names).map(|name| field.attribute(name))
+}
+
 fn candidates(collection: &Collection, labels: &[Ordinal]) -> Candidates {
     let (tree, mut candidates) = (collection.taxonomy.read(), Candidates::new());
     let all = labels.iter().flat_map(|&label| tree.ancestry(label));
     for label in BTreeSet::from_iter(all.filter(|&label| !tree.later_spellings(label).is_empty())) {
-        let Some(field) = tree.field_of(label) else { continue };
+        let Some(field) = field_or_attribute(&collection.schema, &tree, label) else { continue };
         candidates.entry(field).or_default().extend([label].iter().chain(tree.later_spellings(label)));
     }
     candidates
@@ -78,7 +90,8 @@ impl SearchContext {
         }
         each_value(facets, &mut |value| {
             let Some(label) = value.ordinal.filter(|_| value.key.is_some()) else { return };
-            let Some(field) = self.collection.taxonomy.read().field_of(label) else { return };
+            let field = field_or_attribute(&self.collection.schema, &self.collection.taxonomy.read(), label);
+            let Some(field) = field else { return };
             let keys = self.labels(field);
             value.key = Some(keys.spelled_key(Value::from_ordinal(label), |part| spellings.shown(part)));
             value.label = keys.label(Value::from_ordinal(spellings.shown(label)));

@@ -83,7 +83,7 @@ impl SearchContext {
             }
         };
         let values = match facet.has_details(scopes) {
-            true => self.in_batches(0..entries.len(), 1 + facet.facets.len(), describe).await?,
+            true => self.in_batches(0..entries.len(), facet.tasks_per_value(), describe).await?,
             false => entries.iter().map(plain).collect(),
         };
         Ok(ValuePage { values, has_more: false, distinct: distinct as u64 })

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use culet_shared::protocol::search::{Subtree, ValueFilter};
 use culet_shared::text::label::LabelSearch;
-use culet_shared::{Ordinal, Result};
+use culet_shared::{Ordinal, Result, Value};
 use roaring::RoaringBitmap;
 
 use crate::search::context::SearchContext;
@@ -26,7 +26,7 @@ impl SearchContext {
                 Some(parent) if self.has_mostly_dead_labels => {
                     self.search_live_labels(facet, values, parent, search).await?
                 }
-                Some(parent) => self.search_taxonomy(values, parent, search).await,
+                Some(parent) => self.search_taxonomy(facet, values, parent, search).await,
             };
             found.sort_unstable();
             Ok(Arc::new(found.into_iter().collect()))
@@ -34,8 +34,15 @@ impl SearchContext {
         values.matching.get(find).await.map(Some)
     }
 
-    async fn search_taxonomy(&self, values: &ValuesFacet, parent: Option<Ordinal>, search: &LabelSearch) -> Vec<u32> {
+    async fn search_taxonomy(
+        &self,
+        facet: &CompiledFacet,
+        values: &ValuesFacet,
+        parent: Option<Ordinal>,
+        search: &LabelSearch,
+    ) -> Vec<u32> {
         let first = self.labels(values.field).first_child(parent);
+        let display = self.display(facet);
         // A depth-first search. Each entry is the next node in a list of siblings, and how many levels to search from
         // there.
         let (mut found, mut open) = (Vec::new(), Vec::from_iter(first.map(|first| (first, values.depth))));
@@ -46,7 +53,7 @@ impl SearchContext {
                 while visited < VALUES_PER_STEP
                     && let Some((node, depth)) = open.pop()
                 {
-                    found.extend(keys.label_matches(search, node).then_some(node.0));
+                    found.extend(display.matches(&keys, search, Value::from_ordinal(node)).then_some(node.0));
                     open.extend(keys.next_sibling(node).map(|next| (next, depth)));
                     let child = if depth > 1 { keys.first_child(Some(node)) } else { None };
                     open.extend(child.map(|child| (child, depth - 1)));
@@ -73,9 +80,9 @@ impl SearchContext {
         live.sort_unstable();
         for some in live.chunks(VALUES_PER_STEP) {
             self.ops.pace(some.len()).await;
-            let keys = self.labels(values.field);
-            let ordinals = some.iter().map(|value| value.to_ordinal());
-            found.extend(ordinals.filter(|&label| keys.label_matches(search, label)).map(|label| label.0));
+            let (keys, display) = (self.labels(values.field), self.display(facet));
+            let matching = some.iter().filter(|&&value| display.matches(&keys, search, value));
+            found.extend(matching.map(|value| value.to_ordinal().0));
         }
         Ok(found)
     }

@@ -3,8 +3,10 @@
 
 mod buckets;
 mod label_search;
+mod top_fields;
 mod top_values;
 mod tree;
+mod twins;
 mod zero_counts;
 
 use std::sync::Arc;
@@ -12,12 +14,14 @@ use std::sync::Arc;
 use culet_shared::api::search::{FacetResult, FacetValue, Stats};
 use culet_shared::protocol::search::{Scope, ShardOp};
 use culet_shared::query::Predicate;
+use culet_shared::schema::FieldType;
 use culet_shared::value::scalar;
 use culet_shared::{FieldId, Result, Value, ValueRange};
 use futures::future::{BoxFuture, try_join_all};
 use futures::{FutureExt, try_join};
 
 use super::context::{SearchContext, metric_values};
+use super::labels::value_predicate;
 use super::query::{Buckets, CompiledFacet, FacetKind, Ranked, SelectionKind};
 use super::{FacetScopes, NamedScope};
 
@@ -49,7 +53,36 @@ impl CompiledFacet {
 }
 
 impl SearchContext {
-    pub fn facet<'a>(&'a self, facet: &'a CompiledFacet, scopes: FacetScopes) -> BoxFuture<'a, Result<FacetResult>> {
+    /// Counts a facet in a scope, or for a pattern the facets that it expands to. A nested facet has its `parent`'s samples.
+    pub async fn expanded(
+        &self,
+        facet: &CompiledFacet,
+        scope: &Arc<Scope>,
+        parent: Option<&FacetScopes>,
+    ) -> Result<Vec<FacetResult>> {
+        let Some(pattern) = &facet.pattern else { return Ok(vec![self.sampled(facet, scope, parent).await?]) };
+        let attributes = self.top_fields(facet, pattern, scope).boxed().await?;
+        let counting = Vec::from_iter(attributes.iter().map(|(attribute, _)| self.sampled(attribute, scope, parent)));
+        let mut results = try_join_all(counting).await?;
+        for (result, &(_, coverage)) in results.iter_mut().zip(&attributes) {
+            result.coverage = Some(coverage);
+        }
+        Ok(results)
+    }
+
+    fn sampled<'a>(
+        &'a self,
+        facet: &'a CompiledFacet,
+        scope: &'a Arc<Scope>,
+        parent: Option<&FacetScopes>,
+    ) -> BoxFuture<'a, Result<FacetResult>> {
+        match parent {
+            Some(scopes) => self.facet(facet, scopes.clone()),
+            None => async move { self.facet(facet, self.sample(facet, scope).await?).await }.boxed(),
+        }
+    }
+
+    fn facet<'a>(&'a self, facet: &'a CompiledFacet, scopes: FacetScopes) -> BoxFuture<'a, Result<FacetResult>> {
         async move {
             self.add_facet()?;
             let listed_values = match &facet.kind {
@@ -86,6 +119,7 @@ impl SearchContext {
 
     async fn stats(&self, facet: &CompiledFacet, target: NamedScope<'_>) -> Result<Option<Stats>> {
         let Some(field) = facet.field.filter(|_| facet.stats) else { return Ok(None) };
+        let field = if self.collection.schema[field].kind == FieldType::Auto { field.numbers() } else { field };
         let (extent, kind) = (self.extent(facet, target, field).await?, self.collection.schema[field].kind);
         let stats = || Stats { min: scalar::json(kind, extent.first), max: scalar::json(kind, extent.last) };
         Ok(Some(if extent.is_empty() { Stats::default() } else { stats() }))
@@ -107,16 +141,29 @@ impl SearchContext {
     ) -> Result<FacetValue> {
         self.add_text(facet.metrics.iter().map(|metric| metric.name.len() + 64).sum())?;
         let metric_stats = self.metric_stats(facet.target(scopes.counting()), &facet.metrics, value);
-        let facets = try_join_all(facet.facets.iter().map(|inner| self.facet(inner, scopes.clone())));
+        let facets = try_join_all(facet.facets.iter().map(|inner| self.expanded(inner, &scopes.full, Some(scopes))));
         let (metric_stats, facets) = try_join!(metric_stats, facets)?;
         let estimator = scopes.estimator();
         let scale = estimator.map(|estimator| estimator.scale());
         Ok(FacetValue {
             error: estimator.map(|estimator| estimator.error(count)),
             metrics: metric_values(&facet.metrics, scopes.scaled(count), &metric_stats, scale)?,
-            facets,
+            facets: facets.into_iter().flatten().collect(),
             ..counted(scopes.scaled(count), kind)
         })
+    }
+
+    async fn measure_values(
+        &self,
+        facet: &CompiledFacet,
+        scopes: &FacetScopes,
+        field: FieldId,
+        values: &mut [Ranked<Value>],
+    ) -> Result<()> {
+        self.measure(facet, scopes, values, |&value| {
+            (value_predicate(&self.collection, field, value).into(), Some(value))
+        })
+        .await
     }
 
     /// Gives each value the metric that the facet is ordered by, if it is. `test` gives a value's predicate.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use culet_shared::api::search::FacetValue;
-use culet_shared::protocol::search::{ShardOp, Subtree, ValueFilter};
+use culet_shared::protocol::search::{Subtree, ValueFilter};
 use culet_shared::{Ordinal, Result, Value};
 use futures::future::BoxFuture;
 use futures::{FutureExt, try_join};
@@ -65,8 +65,10 @@ impl SearchContext {
     ) -> Result<ValuePage> {
         let mut tree =
             FacetTree { context: self, facet, values, scopes, only: self.matching_labels(facet, values).await? };
-        let within =
-            values.under.last().map_or_else(|| scopes.clone(), |node| scopes.and(node.predicate(values.field)));
+        let within = values
+            .under
+            .last()
+            .map_or_else(|| scopes.clone(), |node| scopes.and(node.predicate(&self.collection, values.field)));
 
         let (mut inside, mut outside) = (Vec::new(), Vec::new());
         for selection in &values.selections {
@@ -122,15 +124,7 @@ impl<'a> FacetTree<'a> {
     fn level<'s>(&'s self, level: Level<'a>) -> BoxFuture<'s, Result<ValuePage>> {
         async move {
             let (page, on_selected_paths) = try_join!(self.page(&level), self.on_selected_paths(&level))?;
-            let known = on_selected_paths.iter().enumerate().filter_map(|(at, entry)| Some((entry.node.value()?, at)));
-            let mut positions: HashMap<_, _> = known.collect();
-            let mut on_selected_paths: Vec<_> = on_selected_paths.into_iter().map(Some).collect();
-            let entry = |ranked: &Ranked<Value>| {
-                let selected = positions.remove(&ranked.value).and_then(|at| on_selected_paths[at].take());
-                selected.unwrap_or_else(|| Entry::new(KeyPart::Known(ranked.value), ranked.count))
-            };
-            let mut entries: Vec<_> = page.values.iter().map(entry).collect();
-            entries.extend(on_selected_paths.into_iter().flatten());
+            let entries = self.entries(&page, on_selected_paths);
             self.context.add_values(entries.len())?;
 
             self.context.ops.pace(entries.len()).await;
@@ -142,7 +136,7 @@ impl<'a> FacetTree<'a> {
             {
                 let describe = |entry| self.describe(entry, level.depth);
                 let described =
-                    self.context.in_batches(entries.into_iter(), 1 + self.facet.facets.len(), describe).await?;
+                    self.context.in_batches(entries.into_iter(), self.facet.tasks_per_value(), describe).await?;
                 for (value, described) in values.iter_mut().zip(described) {
                     let (key, label) = (value.key.take(), value.label.take());
                     *value = FacetValue { key, label, ordinal: value.ordinal, ..described };
@@ -151,6 +145,27 @@ impl<'a> FacetTree<'a> {
             Ok(ValuePage { values, has_more: page.has_more, distinct: page.distinct })
         }
         .boxed()
+    }
+
+    /// The page's values, and then the nodes on selected paths that are not among them.
+    fn entries(&self, page: &RankedPage, on_selected_paths: Vec<Entry<'a>>) -> Vec<Entry<'a>> {
+        let keys = self.context.labels(self.values.field);
+        let known = on_selected_paths
+            .iter()
+            .enumerate()
+            .filter_map(|(at, entry)| Some((keys.canonical(entry.node.value()?), at)));
+        let mut positions: HashMap<_, _> = known.collect();
+        let mut on_selected_paths: Vec<_> = on_selected_paths.into_iter().map(Some).collect();
+        let entry = |ranked: &Ranked<Value>| {
+            let node = KeyPart::Known(ranked.value);
+            match positions.remove(&keys.canonical(ranked.value)).and_then(|at| on_selected_paths[at].take()) {
+                Some(selected) => Entry { node, ..selected },
+                None => Entry::new(node, ranked.count),
+            }
+        };
+        let mut entries: Vec<_> = page.values.iter().map(entry).collect();
+        entries.extend(on_selected_paths.into_iter().flatten());
+        entries
     }
 
     fn opens(&self, depth: u32) -> bool {
@@ -167,6 +182,7 @@ impl<'a> FacetTree<'a> {
             context: self.context,
             facet: self.facet,
             field: self.values.field,
+            may_have_twins: self.values.may_have_twins,
             value_filter: ValueFilter { subtree, only: self.only.clone() },
             offset: if level.is_top { self.facet.offset } else { 0 },
             distinct: level.is_top && self.facet.distinct,
@@ -185,11 +201,13 @@ impl<'a> FacetTree<'a> {
             });
             if subtree.is_empty() { entries[at].kind = Some(kind) } else { entries[at].subtree.push((kind, subtree)) }
         }
-        let values: Arc<[Value]> = entries.iter().filter_map(|entry| entry.node.value()).collect();
-        let (len, op) = (values.len(), ShardOp::CountValues { field: self.values.field, values });
-        let counts = self.context.ops.counts(self.facet.target(level.scopes.counting()), len, op).await?;
+        let values: Vec<_> = entries.iter().filter_map(|entry| entry.node.value()).collect();
+        let counted =
+            self.context.count_values(self.facet, level.scopes.counting(), self.values.field, &values).await?;
         let known = entries.iter_mut().filter(|entry| entry.node.value().is_some());
-        known.zip(counts).for_each(|(entry, count)| entry.count = count);
+        known
+            .zip(counted)
+            .for_each(|(entry, ranked)| (entry.node, entry.count) = (KeyPart::Known(ranked.value), ranked.count));
         Ok(entries)
     }
 
@@ -215,7 +233,7 @@ impl<'a> FacetTree<'a> {
     async fn describe(&self, entry: Entry<'a>, depth: u32) -> Result<FacetValue> {
         let value = entry.node.value();
         // A node's documents are all within its parent's, so its scope needs no test but its own.
-        let scopes = self.scopes.and(entry.node.predicate(self.values.field));
+        let scopes = self.scopes.and(entry.node.predicate(&self.context.collection, self.values.field));
         let described = self.context.describe_value(self.facet, &scopes, value, entry.count, entry.kind);
         if !self.opens(if entry.is_on_selected_path && self.values.is_path { 2 } else { depth }) {
             return described.await;

@@ -4,6 +4,7 @@
 
 use culet_shared::protocol::search::ValueFilter;
 use culet_shared::query::Predicate;
+use culet_shared::schema::FieldType;
 use culet_shared::{FieldId, Result, Value};
 
 use crate::search::context::{SearchContext, ValueDomain};
@@ -35,11 +36,16 @@ impl SearchContext {
     ) -> Result<ValueDomain> {
         let mut values = self.filtered_values(facet, field, value_filter).await?;
         self.add_text(size_of_val(&*values))?;
-        {
-            let keys = self.labels(field);
-            values.retain(|&value| keys.passes_search_by_key(facet.search.as_ref(), value));
+        let (kind, display) = (self.collection.schema[field].kind, self.display(facet));
+        if kind == FieldType::Auto {
+            self.remove_twin_labels(field, &mut values, |&value| value)?;
         }
-        Ok(self.sort_values(field, values, |keys, &a, &b| keys.compare(&facet.key_order, a, b)).await.into())
+        // `value_filter` has the keywords and paths that match the search.
+        if let Some(search) = facet.search.as_ref().filter(|_| !kind.has_labels()) {
+            let keys = self.labels(field);
+            values.retain(|&value| display.matches(&keys, search, value));
+        }
+        Ok(self.sort_values(field, values, |keys, &a, &b| display.compare(keys, a, b)).await.into())
     }
 
     /// The values of the documents that the filter lets through, in no order.

@@ -4,14 +4,17 @@ use std::sync::Arc;
 
 use culet_shared::api::search::{DEFAULT_LIMIT, FacetRequest, Match};
 use culet_shared::query::Predicate;
-use culet_shared::schema::FieldType;
+use culet_shared::schema::{FieldType, Schema};
 use culet_shared::text::label::{KeyOrder, LabelSearch};
+use culet_shared::text::normalize;
 use culet_shared::value::date::DateZone;
 use culet_shared::{FieldId, Result};
 
 use super::kind::{self, Buckets, FacetKind, invalid};
+use super::pattern::{self, PatternFacet};
 use super::{QueryCompiler, SelectionKind, ValueOrder};
 use crate::search::metrics::Metric;
+use crate::state::Collection;
 
 /// A facet of a request, validated and with its defaults filled in.
 pub struct CompiledFacet {
@@ -19,6 +22,10 @@ pub struct CompiledFacet {
     /// The facet's name for `explain`, prefixed with those of its parent facets.
     pub about: Arc<str>,
     pub field: Option<FieldId>,
+    /// For distinct values: the name of the field, under which its display labels are stored.
+    pub labelled_field: Option<String>,
+    /// Set if `field` is a pattern. The facet is then a template, and each attribute is counted in its place.
+    pub pattern: Option<Box<PatternFacet>>,
     /// For a datetime field.
     pub zone: Option<DateZone>,
     pub kind: FacetKind,
@@ -26,11 +33,13 @@ pub struct CompiledFacet {
     pub offset: usize,
     pub limit: usize,
     pub order: ValueOrder,
+    pub locale: Option<String>,
     pub key_order: KeyOrder,
     pub min_count: u64,
     pub search: Option<LabelSearch>,
     pub metrics: Vec<Metric>,
-    pub facets: Vec<CompiledFacet>,
+    /// The nested facets, which the attributes of a pattern share.
+    pub facets: Arc<[CompiledFacet]>,
     pub missing: bool,
     pub distinct: bool,
     pub stats: bool,
@@ -38,9 +47,13 @@ pub struct CompiledFacet {
     depth: usize,
 }
 
-/// How many facets there are, nested ones included.
-pub fn count(requests: &[FacetRequest]) -> usize {
-    requests.iter().map(|request| 1 + count(&request.facets)).sum()
+/// How many facets there may be, with nested ones and those that patterns expand to.
+pub fn count(schema: &Schema, requests: &[FacetRequest]) -> usize {
+    let own = |request: &FacetRequest| {
+        let copies = pattern::of(schema, request).map_or(1, |_| pattern::top_fields(request).max(1));
+        copies.saturating_mul(count(schema, &request.facets).saturating_add(1))
+    };
+    requests.iter().map(own).fold(0, usize::saturating_add)
 }
 
 pub fn filter_bytes(requests: &[FacetRequest]) -> usize {
@@ -67,14 +80,51 @@ pub(super) fn compile_all(
         if facets.iter().any(|facet| facet.name == *name) {
             return Err(invalid(format!("two facets are named {name:?}; give one of them another `name`")));
         }
-        let facet = CompiledFacet::compile(compiler, request, name, parent);
+        let facet = CompiledFacet::compile(compiler, request, name, requests, parent);
         facets.push(facet.map_err(|error| error.within(format_args!("facet {name:?}")))?);
     }
     Ok(facets)
 }
 
 impl CompiledFacet {
-    fn compile(compiler: &QueryCompiler, request: &FacetRequest, name: &str, parent: Option<&Self>) -> Result<Self> {
+    fn compile(
+        compiler: &QueryCompiler,
+        request: &FacetRequest,
+        name: &str,
+        siblings: &[FacetRequest],
+        parent: Option<&Self>,
+    ) -> Result<Self> {
+        let pattern = PatternFacet::compile(compiler, request, siblings)?;
+        let field = match &pattern {
+            Some(pattern) => Some(pattern.field.attribute(FieldId::UNKNOWN_NAME)),
+            None => request.field.as_deref().map(|name| compiler.field(name)).transpose()?,
+        };
+        let mut facet = Self::without_nested(compiler, request, name, field, parent)?;
+        facet.pattern = pattern.map(Box::new);
+        facet.facets = compile_all(compiler, &request.facets, Some(&facet))?.into();
+        Ok(facet)
+    }
+
+    /// The facet of one attribute of this facet's pattern. `request` has the attribute's name as its field.
+    pub(super) fn for_attribute(
+        &self,
+        compiler: &QueryCompiler,
+        request: &FacetRequest,
+        name: &str,
+        field: FieldId,
+    ) -> Result<Self> {
+        let about = [self.about.strip_suffix(&self.name).unwrap_or_default(), name].concat().into();
+        let facet = Self::without_nested(compiler, request, name, Some(field), None)?;
+        Ok(Self { about, facets: self.facets.clone(), depth: self.depth, ..facet })
+    }
+
+    fn without_nested(
+        compiler: &QueryCompiler,
+        request: &FacetRequest,
+        name: &str,
+        field: Option<FieldId>,
+        parent: Option<&Self>,
+    ) -> Result<Self> {
         let depth = parent.map_or(1, |parent| parent.depth + 1);
         compiler.limits.facet_nesting.check(depth, "levels of facets")?;
         compiler.limits.values.check(request.select.len() + request.exclude.len(), "selected and excluded keys")?;
@@ -91,44 +141,43 @@ impl CompiledFacet {
             return Err(invalid("a facet within another takes no `select` or `exclude`"));
         }
         let search = LabelSearch::new(&request.search);
-        let kind = kind::compile(compiler, request, search.as_ref())?;
-        let field = match &kind {
-            FacetKind::Values(values) => Some(values.field),
-            FacetKind::Buckets {
-                buckets: Buckets::Ranges { field, .. } | Buckets::Histogram { field, .. }, ..
-            } => Some(*field),
-            FacetKind::Buckets { buckets: Buckets::Filters(_), .. } => None,
-        };
-        let has_ends = |kind| matches!(kind, FieldType::Integer | FieldType::Float | FieldType::Datetime);
+        let kind = kind::compile(compiler, request, field, search.as_ref())?;
+        let has_ends =
+            |kind| matches!(kind, FieldType::Auto | FieldType::Integer | FieldType::Float | FieldType::Datetime);
         if request.stats && !field.is_some_and(|field| has_ends(compiler.collection.schema[field].kind)) {
             return Err(invalid("`stats` needs a field of numbers or datetimes"));
         }
         let is_listed =
             matches!(kind, FacetKind::Buckets { buckets: Buckets::Ranges { .. } | Buckets::Filters(_), .. });
         let metric_scope = compiler.metric_scope(field);
-        let mut facet = Self {
+        let locale = request.locale.as_deref().or(compiler.locale);
+        let is_attribute = field.is_some_and(|field| field.attribute_name().is_some());
+        let field_name =
+            request.field.as_deref().map(|name| if is_attribute { normalize::clean(name) } else { name.into() });
+        Ok(Self {
             name: name.into(),
             about: parent.map_or_else(|| name.into(), |parent| format!("{}/{name}", parent.about).into()),
             zone: field.map(|field| kind::date_zone(compiler, request, field)).transpose()?.flatten(),
             field,
+            labelled_field: field_name.filter(|_| matches!(kind, FacetKind::Values(_))).map(String::from),
+            pattern: None,
             matching: request.matching,
             offset: request.offset as usize,
             limit: request.limit.unwrap_or(DEFAULT_LIMIT) as usize,
             order: ValueOrder::compile(request.order.as_deref(), &kind, metric_scope)?,
-            key_order: KeyOrder::new(request.locale.as_deref().or(compiler.locale))?,
+            locale: locale.map(String::from),
+            key_order: KeyOrder::new(locale)?,
             min_count: request.min_count.unwrap_or(u64::from(!is_listed)),
             search,
             metrics: request.metrics.iter().map(|metric| Metric::parse(metric, metric_scope)).collect::<Result<_>>()?,
-            facets: Vec::new(),
+            facets: Arc::default(),
             missing: request.missing,
             distinct: request.distinct,
             stats: request.stats,
             label_limit: request.label_limit.map_or(usize::MAX, |limit| limit as usize),
             kind,
             depth,
-        };
-        facet.facets = compile_all(compiler, &request.facets, Some(&facet))?;
-        Ok(facet)
+        })
     }
 
     pub fn zone_name(&self) -> Option<String> {
@@ -136,11 +185,13 @@ impl CompiledFacet {
     }
 
     /// The predicates of the selected keys, or of the excluded ones.
-    pub fn predicates(&self, kind: SelectionKind) -> Vec<Predicate> {
+    pub fn predicates(&self, collection: &Collection, kind: SelectionKind) -> Vec<Predicate> {
         match &self.kind {
             FacetKind::Values(values) => {
                 let marked = values.selections.iter().filter(|selection| selection.kind == kind);
-                marked.filter_map(|selection| Some(selection.value.last()?.predicate(values.field))).collect()
+                marked
+                    .filter_map(|selection| Some(selection.value.last()?.predicate(collection, values.field)))
+                    .collect()
             }
             FacetKind::Buckets { selections, .. } => selections
                 .iter()
@@ -151,8 +202,8 @@ impl CompiledFacet {
     }
 
     /// The predicate that the facet's selection imposes on hits, if it has a selection.
-    pub fn selection(&self) -> Option<Predicate> {
-        match (self.predicates(SelectionKind::Selected), self.matching) {
+    pub fn selection(&self, collection: &Collection) -> Option<Predicate> {
+        match (self.predicates(collection, SelectionKind::Selected), self.matching) {
             (selected, _) if selected.is_empty() => None,
             (selected, Match::Any) => Some(Predicate::or(selected)),
             (selected, Match::All) => Some(Predicate::and(selected)),
@@ -167,6 +218,16 @@ impl CompiledFacet {
         matches!(self.kind, FacetKind::Values(_)) || self.facets.iter().any(Self::counts_values)
     }
 
+    /// How many facets of the response this one may become.
+    fn copies(&self) -> usize {
+        self.pattern.as_ref().map_or(1, |pattern| pattern.top_fields)
+    }
+
+    /// How many tasks one of its values takes: its own, and one for each nested facet.
+    pub fn tasks_per_value(&self) -> usize {
+        1 + self.facets.iter().map(Self::copies).sum::<usize>()
+    }
+
     /// How many facets and listed buckets there are within each of its values, at all depths.
     pub fn width_within(&self) -> usize {
         let listed = |inner: &Self| match &inner.kind {
@@ -175,6 +236,6 @@ impl CompiledFacet {
             }
             _ => 0,
         };
-        self.facets.iter().map(|inner| 1 + listed(inner) + inner.width_within()).sum()
+        self.facets.iter().map(|inner| inner.copies() * (1 + listed(inner) + inner.width_within())).sum()
     }
 }

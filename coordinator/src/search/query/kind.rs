@@ -10,13 +10,17 @@ use culet_shared::schema::FieldType;
 use culet_shared::text::label::LabelSearch;
 use culet_shared::value::date::DateZone;
 use culet_shared::value::geo::Point;
-use culet_shared::{Error, FieldId, Ordinal, Result};
+use culet_shared::{Error, FieldId, Ordinal, Result, Value};
 use hashbrown::HashMap;
 use roaring::RoaringBitmap;
 
 use super::QueryCompiler;
 use super::selection::{self, FacetBucket, KeyPart, Selection, invalid_key};
+use crate::search::labels::LabelLookup;
 use crate::search::once::AsyncOnce;
+
+/// An `auto` attribute with more labels than this is assumed to have one that looks like a number.
+const LABELS_CHECKED_FOR_TWINS: usize = 1_024;
 
 /// Whether a facet counts distinct values or buckets.
 pub enum FacetKind {
@@ -28,6 +32,8 @@ pub enum FacetKind {
 pub struct ValuesFacet {
     pub field: FieldId,
     pub is_path: bool,
+    /// Whether a label of an `auto` attribute may have the same key as a number or a boolean.
+    pub may_have_twins: bool,
     /// The path that the tree starts below, from its top down.
     pub under: Vec<KeyPart>,
     pub depth: u32,
@@ -52,6 +58,7 @@ pub fn invalid(message: impl Into<String>) -> Error {
 pub(super) fn compile(
     compiler: &QueryCompiler,
     request: &FacetRequest,
+    field: Option<FieldId>,
     search: Option<&LabelSearch>,
 ) -> Result<FacetKind> {
     let makers = [
@@ -65,8 +72,7 @@ pub(super) fn compile(
     if let Some((first, second)) = maker.zip(given.next()) {
         return Err(invalid(format!("`{first}` and `{second}` cannot both make its values")));
     }
-    let field = request.field.as_deref().map(|name| compiler.schema.field(name)).transpose()?;
-    let kind = field.map(|(_, field)| field.kind);
+    let kind = field.map(|field| compiler.schema[field].kind);
     if (request.under.is_some() || request.depth.is_some() || request.flat)
         && (kind != Some(FieldType::Path) || maker.is_some())
     {
@@ -80,14 +86,16 @@ pub(super) fn compile(
     }
 
     use FieldType::*;
-    match (maker, field.map(|(id, field)| (id, field.kind))) {
+    match (maker, field.zip(kind)) {
         (Some("filters"), None) => filters(compiler, request),
         (Some("filters"), Some(_)) => Err(invalid("a facet of `filters` has a `name`, and no `field`")),
         (_, None) => Err(invalid("it needs a `field`, or `filters`")),
-        (None, Some((id, FieldType::Auto | Keyword | Path | Integer | Float | Boolean))) => {
+        (None, Some((id, Auto | Keyword | Path | Integer | Float | Boolean))) => {
             values(compiler, request, id, search).map(FacetKind::Values)
         }
         (Some("ranges"), Some((id, kind @ (Integer | Float | Datetime)))) => ranges(compiler, request, id, kind),
+        (Some("ranges"), Some((id, Auto))) => ranges(compiler, request, id.numbers(), Float),
+        (Some("interval"), Some((id, Auto))) => bucketing(compiler, request, id.numbers(), Float),
         (Some("ranges"), Some((id, Geo))) if request.origin.is_some() => ranges(compiler, request, id, Float),
         (Some("interval"), Some((id, kind @ (Integer | Float)))) | (Some("calendar"), Some((id, kind @ Datetime))) => {
             bucketing(compiler, request, id, kind)
@@ -118,6 +126,7 @@ fn values(
     let values = ValuesFacet {
         field,
         is_path: kind == FieldType::Path,
+        may_have_twins: kind == FieldType::Auto && may_have_twins(compiler, field),
         under: request.under.as_deref().map_or(Ok(Vec::new()), |under| selection::nodes(compiler, field, under))?,
         depth,
         flat: request.flat,
@@ -128,6 +137,15 @@ fn values(
         compiler.resolver.rely_on_absence();
     }
     Ok(values)
+}
+
+fn may_have_twins(compiler: &QueryCompiler, field: FieldId) -> bool {
+    let keys = LabelLookup::new(compiler.collection, field);
+    let labels = std::iter::successors(keys.first_child(None), |&label| keys.next_sibling(label));
+    compiler.resolver.rely_on_absence();
+    labels
+        .enumerate()
+        .any(|(checked, label)| checked == LABELS_CHECKED_FOR_TWINS || keys.twin(Value::from_ordinal(label)).is_some())
 }
 
 impl ValuesFacet {

@@ -7,6 +7,7 @@ mod facet;
 mod first_op;
 mod kind;
 mod order;
+mod pattern;
 mod resolver;
 mod selection;
 mod sort;
@@ -16,19 +17,21 @@ use std::sync::Arc;
 use culet_shared::api::search::{DEFAULT_LIMIT, Decision, KeyLimits, Match, Params, Sampling, SearchRequest, Strategy};
 use culet_shared::memory::MemoryReservation;
 use culet_shared::protocol::search::{Scope, SetId, SortKey};
+use culet_shared::query::filter::OrdinalLookup;
 use culet_shared::query::literal::RequestClock;
 use culet_shared::query::text::TextQuery;
 use culet_shared::query::{Predicate, filter};
 use culet_shared::schema::Schema;
 use culet_shared::text::label::KeyOrder;
 use culet_shared::value::date::DateZone;
-use culet_shared::{Limits, Result};
+use culet_shared::{FieldId, Limits, Result};
 use jiff::Timestamp;
 
 pub use self::facet::CompiledFacet;
 pub use self::first_op::{first_op, ranges_op};
 pub use self::kind::{Buckets, FacetKind, ValuesFacet};
 pub use self::order::{Ranked, ValueOrder};
+pub use self::pattern::PatternFacet;
 use self::resolver::{ExactResolver, LabelResolver};
 pub use self::selection::{FacetBucket, KeyPart, Selection, SelectionKind};
 use super::metrics::{Metric, MetricScope};
@@ -64,6 +67,10 @@ pub struct CompiledQuery {
     pub limit: u32,
     /// A hit's document is cut down to each in turn: the fields of the caller's key, and those of the request.
     pub projections: Vec<Vec<String>>,
+    /// Whether the filter of the caller's key tests a variant field, so that documents may have hidden variants.
+    pub hides_variants: bool,
+    /// Whether the fields of the caller's key leave out the variants' ids.
+    pub hides_variant_ids: bool,
     pub sampling: Option<Sampling>,
     pub complements: Complements,
     /// The length of the taxonomy, if the query relies on some label not being in it.
@@ -89,8 +96,12 @@ impl<'a> QueryCompiler<'a> {
         filter::compile(text, &filter::FilterContext { schema, params, clock, limits, labels: resolver })
     }
 
-    fn metric_scope(&self, field: Option<culet_shared::FieldId>) -> MetricScope<'a> {
-        MetricScope { schema: self.schema, has_text: self.has_text, field }
+    fn field(&self, name: &str) -> Result<FieldId> {
+        self.resolver.field(self.schema, name)
+    }
+
+    fn metric_scope(&self, field: Option<FieldId>) -> MetricScope<'_> {
+        MetricScope { schema: self.schema, names: &self.resolver, has_text: self.has_text, field }
     }
 }
 
@@ -126,7 +137,7 @@ impl CompiledQuery {
             return Err(culet_shared::Error::invalid("INVALID_SAMPLING", "sampling.size must be at least 1"));
         }
         limits.text_bytes.check(request.text.len(), "bytes of text")?;
-        limits.facets.check(facet::count(&request.facets), "facets in the request")?;
+        limits.facets.check(facet::count(&collection.schema, &request.facets), "facets in the request")?;
         limits.facets.check(request.metrics.len(), "metrics in the request")?;
         limits.facets.check(request.sort.len(), "sort keys in the request")?;
 
@@ -147,11 +158,16 @@ impl CompiledQuery {
             limits,
             has_text: text.is_some(),
             locale: request.locale.as_deref(),
-            resolver: LabelResolver::new(collection),
+            resolver: LabelResolver::new(collection, visible_fields.as_deref()),
         };
         let filter = compiler.filter(&request.filter).map_err(|error| error.within("filter"))?;
         let key_filter =
             key_filter::compile(key_filter, &collection.schema, limits, &ExactResolver(&compiler.resolver))?;
+        let hides_variants = key_filter.fields().into_iter().any(|field| collection.schema.is_variant_field(field));
+        let hides_variant_ids =
+            schema.variants.as_ref().zip(visible_fields.as_ref()).is_some_and(|(variants, allowed)| {
+                !fields::is_key_visible(allowed, &format!("{}.{}", variants.key, variants.id_field()))
+            });
         let within = Vec::from_iter((key_filter != Predicate::ALL).then(|| key_filter.clone().into()));
         let visible = Scope { within, sets: Vec::new() };
         let filter = Predicate::and([key_filter, filter]);
@@ -165,9 +181,10 @@ impl CompiledQuery {
             })
         };
         let filtered = share(filter);
-        let exclusions = !Predicate::or(facets.iter().flat_map(|facet| facet.predicates(SelectionKind::Excluded)));
+        let exclusions =
+            !Predicate::or(facets.iter().flat_map(|facet| facet.predicates(collection, SelectionKind::Excluded)));
         let always = [filtered, text.clone().and_then(|text| share(Predicate::Text(text))), share(exclusions)];
-        let selections: Vec<_> = facets.iter().map(|facet| facet.selection().and_then(&mut share)).collect();
+        let selections: Vec<_> = facets.iter().map(|facet| facet.selection(collection).and_then(&mut share)).collect();
         let scope_without = |left_out: Option<SetId>| {
             let sets = always.iter().chain(&selections).flatten().copied().filter(|&set| Some(set) != left_out);
             Arc::new(Scope { sets: sets.collect(), within: Vec::new() })
@@ -186,11 +203,13 @@ impl CompiledQuery {
             visible: Arc::new(visible),
             filtered: Arc::new(Scope { sets: filtered.into_iter().collect(), within: Vec::new() }),
             metrics: metrics.collect::<Result<_>>()?,
-            sort: sort::compile(&request.sort, schema, zone.as_deref(), text.is_some(), purpose)?,
+            sort: sort::compile(&compiler, &request.sort, zone.as_deref(), purpose)?,
             label_order: KeyOrder::new(compiler.locale)?,
             offset: request.offset,
             limit,
             projections: visible_fields.iter().chain(&request.fields).cloned().collect(),
+            hides_variants,
+            hides_variant_ids,
             sampling: request.sampling.clone(),
             labels_relied_on: compiler.resolver.relies_on_absence().then_some(labels),
             sets,

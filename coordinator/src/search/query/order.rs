@@ -19,6 +19,8 @@ pub enum OrderBy {
     Given,
     Count,
     Key,
+    /// By the positions in the field's display labels.
+    Position,
     Metric(Metric),
 }
 
@@ -53,17 +55,25 @@ impl ValueOrder {
             (None, FacetKind::Buckets { .. }) => (OrderBy::Given, None),
             (Some(("count", direction)), _) => (OrderBy::Count, direction),
             (Some(("key", direction)), _) => (OrderBy::Key, direction),
+            (Some(("position", direction)), FacetKind::Values(_)) => (OrderBy::Position, direction),
+            (Some(("position", _)), FacetKind::Buckets { .. }) => {
+                return Err(Error::invalid(
+                    "INVALID_ORDER",
+                    "only a field's distinct values have a position; buckets have none",
+                ));
+            }
             (Some((metric, direction)), _) if metric == "relevance" || metric.contains('(') => {
                 let metric = Metric::parse(metric, metric_scope)?;
                 (if metric.is_count() { OrderBy::Count } else { OrderBy::Metric(metric) }, direction)
             }
             (Some((other, _)), _) => {
-                let message =
-                    format!("the order {other:?} is none of count, key, relevance and a metric such as avg(price)");
+                let message = format!(
+                    "the order {other:?} is none of count, key, position, relevance and a metric such as avg(price)"
+                );
                 return Err(Error::invalid("INVALID_ORDER", message));
             }
         };
-        Ok(Self { descending: direction.unwrap_or(!matches!(by, OrderBy::Key)), by })
+        Ok(Self { descending: direction.unwrap_or(!matches!(by, OrderBy::Key | OrderBy::Position)), by })
     }
 
     /// Whether a shard can bound the values that it leaves out.
@@ -75,20 +85,26 @@ impl ValueOrder {
         matches!(self.by, OrderBy::Key) && self.descending
     }
 
+    pub fn is_by_position(&self) -> bool {
+        matches!(self.by, OrderBy::Position)
+    }
+
     /// Whether rare values are at least as likely to come first as frequent ones.
     pub fn favours_rare_values(&self) -> bool {
-        matches!((&self.by, self.descending), (OrderBy::Key, _) | (OrderBy::Count, false))
+        matches!((&self.by, self.descending), (OrderBy::Key | OrderBy::Position, _) | (OrderBy::Count, false))
     }
 
     pub fn metric(&self) -> Option<&Metric> {
         if let OrderBy::Metric(metric) = &self.by { Some(metric) } else { None }
     }
 
+    /// Under the order by position, `by_key` compares the positions too.
     pub fn compare<T>(&self, a: &Ranked<T>, b: &Ranked<T>, by_key: impl FnOnce(&T, &T) -> Ordering) -> Ordering {
         let directed = |order: Ordering| if self.descending { order.reverse() } else { order };
         let first = match (&self.by, a.measure, b.measure) {
             (OrderBy::Given, ..) => return Ordering::Equal,
             (OrderBy::Key, ..) => return directed(by_key(&a.value, &b.value)),
+            (OrderBy::Position, ..) => Ordering::Equal,
             (OrderBy::Count, ..) => directed(a.count.cmp(&b.count)),
             (OrderBy::Metric(_), Some(a), Some(b)) => directed(a.compare(b)),
             (OrderBy::Metric(_), a, b) => a.is_none().cmp(&b.is_none()),

@@ -7,20 +7,28 @@ use std::cell::Cell;
 
 use culet_shared::query::Predicate;
 use culet_shared::query::filter::OrdinalLookup;
+use culet_shared::schema::Schema;
 use culet_shared::text::normalize;
-use culet_shared::{FieldId, Ordinal};
+use culet_shared::{Error, FieldId, Ordinal, Result};
 
+use crate::access::fields;
 use crate::state::Collection;
 
 /// Turns a request's labels into ordinals.
 pub struct LabelResolver<'a> {
     collection: &'a Collection,
+    /// The `fields` of the caller's key.
+    allowed: Option<&'a [String]>,
     relies_on_absence: Cell<bool>,
 }
 
 impl<'a> LabelResolver<'a> {
-    pub fn new(collection: &'a Collection) -> Self {
-        Self { collection, relies_on_absence: Cell::new(false) }
+    pub fn new(collection: &'a Collection, allowed: Option<&'a [String]>) -> Self {
+        Self { collection, allowed, relies_on_absence: Cell::new(false) }
+    }
+
+    pub fn allowed_fields(&self) -> Option<&'a [String]> {
+        self.allowed
     }
 
     pub fn relies_on_absence(&self) -> bool {
@@ -49,6 +57,16 @@ impl<'a> LabelResolver<'a> {
 }
 
 impl OrdinalLookup for LabelResolver<'_> {
+    /// A masked schema has whole patterns, of which the caller's key may see only some attributes.
+    fn field(&self, schema: &Schema, name: &str) -> Result<FieldId> {
+        let field = ExactResolver(self).field(schema, name)?;
+        let is_hidden = |allowed| !fields::is_key_visible(allowed, &normalize::clean(name));
+        if field.attribute_name().is_some() && self.allowed.is_some_and(is_hidden) {
+            return Err(Error::invalid("UNKNOWN_FIELD", format!("the schema has no field {name:?}")));
+        }
+        Ok(field)
+    }
+
     fn attribute(&self, pattern: FieldId, name: &str) -> Option<Ordinal> {
         let tree = self.collection.taxonomy.read();
         let known = tree.field(pattern).and_then(|names| tree.child(names, name));
@@ -80,14 +98,21 @@ impl OrdinalLookup for ExactResolver<'_> {
         let mut tests = vec![self.0.test(field, parts, is_negated)];
         let known = if is_negated { Vec::new() } else { self.0.known(field, parts) };
         let tree = self.0.collection.taxonomy.read();
-        tests.extend(known.into_iter().zip(parts).map(|(label, part)| match tree.spelling(label, part) {
-            Some(spelling) if spelling == label => !Predicate::Spelling(label),
-            Some(spelling) => Predicate::Spelling(spelling),
-            None => {
+        let is_variant_field = self.0.collection.schema.is_variant_field(field);
+        for (label, part) in known.into_iter().zip(parts) {
+            let Some(spelling) = tree.spelling(label, part) else {
                 self.0.rely_on_absence();
-                Predicate::NONE
+                return Predicate::NONE;
+            };
+            tests.push(if spelling == label { !Predicate::Spelling(label) } else { Predicate::Spelling(spelling) });
+            // Spellings are recorded for a whole product, so a variant's is known only if the product uses no other.
+            if is_variant_field {
+                self.0.rely_on_absence();
+                let others = tree.later_spellings(label).iter().filter(|&&other| other != spelling);
+                tests.extend(others.map(|&other| !Predicate::Spelling(other)));
+                tests.extend((spelling != label).then_some(Predicate::Spelling(label)));
             }
-        }));
+        }
         Predicate::and(tests)
     }
 }

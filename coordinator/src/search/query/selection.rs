@@ -11,7 +11,8 @@ use culet_shared::{Error, FieldId, Result, Value, ValueRange};
 use hashbrown::HashMap;
 
 use super::QueryCompiler;
-use crate::search::labels::LabelLookup;
+use crate::search::labels::{LabelLookup, value_predicate};
+use crate::state::Collection;
 
 /// Whether a key is in a facet's `select` or in its `exclude`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,8 +51,8 @@ impl KeyPart {
         }
     }
 
-    pub fn predicate(&self, field: FieldId) -> Predicate {
-        self.value().map_or(Predicate::NONE, |value| Predicate::value(field, value))
+    pub fn predicate(&self, collection: &Collection, field: FieldId) -> Predicate {
+        self.value().map_or(Predicate::NONE, |value| value_predicate(collection, field, value))
     }
 }
 
@@ -93,13 +94,18 @@ pub fn invalid_key(message: String) -> Error {
 /// The key's nodes from the top down. Only a path has more than one, and only a blank key has none.
 pub fn nodes(compiler: &QueryCompiler, id: FieldId, key: &str) -> Result<Vec<KeyPart>> {
     let field = &compiler.collection.schema[id];
-    if !field.kind.has_labels() {
+    if !field.kind.has_labels() && field.kind != FieldType::Auto {
         let unknown = || KeyPart::Unknown { normalized: vec![key.trim().into()], key: key.trim().into(), label: None };
         return Ok(vec![literal::value(field.kind, key)?.map_or_else(unknown, KeyPart::Known)]);
     }
     let mut parts = label::parts(field, key);
     compiler.limits.path_depth.check(parts.len(), "parts in a path")?;
     let known = compiler.resolver.known(id, &parts);
+    if let (FieldType::Auto, [part]) = (field.kind, &*parts)
+        && let Some(scalar) = literal::auto_key(&normalize::normalized_key(part, field.case_sensitive))
+    {
+        return Ok(vec![KeyPart::Known(scalar)]);
+    }
     let mut nodes: Vec<_> = known.iter().map(|&ordinal| KeyPart::Known(Value::from_ordinal(ordinal))).collect();
     if known.len() < parts.len() {
         let keys = LabelLookup::new(compiler.collection, id);

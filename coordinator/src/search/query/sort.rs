@@ -1,41 +1,54 @@
 //! The order of hits.
 
 use culet_shared::protocol::search::{SortBy, SortKey};
-use culet_shared::schema::{FieldType, Schema};
+use culet_shared::schema::FieldType;
 use culet_shared::value::geo::Point;
 use culet_shared::{Error, Result};
 
-use super::SearchPurpose;
 use super::order::split_direction;
+use super::{QueryCompiler, SearchPurpose};
 use crate::search::metrics::unquoted;
 
 /// Compiles the sort keys. The order of labels is filled in later, after a round to the shards.
-pub fn compile(
+pub(super) fn compile(
+    compiler: &QueryCompiler,
     keys: &[String],
-    schema: &Schema,
     zone: Option<&str>,
-    has_text: bool,
     purpose: SearchPurpose,
 ) -> Result<Vec<SortKey>> {
-    let compiled = keys.iter().map(|key| compile_key(key, schema, zone).map_err(|error| error.within("sort")));
-    let mut sort = compiled.collect::<Result<Vec<_>>>()?;
+    let mut sort = Vec::new();
+    for key in keys {
+        let key = compile_key(compiler, key, zone).map_err(|error| error.within("sort"))?;
+        // An `auto` attribute sorts by its numbers, and then by its other values.
+        if let SortBy::Label { field, .. } = key.by
+            && compiler.schema[field].kind == FieldType::Auto
+        {
+            compiler.resolver.rely_on_absence();
+            sort.push(SortKey { by: SortBy::Value(field.numbers()), descending: key.descending });
+        }
+        sort.push(key);
+    }
     if keys.is_empty() && purpose == SearchPurpose::Search {
         sort.push(SortKey { by: SortBy::Score, descending: true });
     }
     // Without text, all scores are the same.
-    sort.retain(|key| has_text || !matches!(key.by, SortBy::Score));
+    sort.retain(|key| compiler.has_text || !matches!(key.by, SortBy::Score));
     Ok(sort)
 }
 
-fn compile_key(text: &str, schema: &Schema, zone: Option<&str>) -> Result<SortKey> {
+fn compile_key(compiler: &QueryCompiler, text: &str, zone: Option<&str>) -> Result<SortKey> {
+    let schema = compiler.schema;
+    let named = |name: &str| compiler.field(unquoted(name)).map(|field| (field, &schema[field]));
     let invalid = |message: String| Error::invalid("INVALID_SORT", message);
     let (key, direction) = if schema.fields.contains_key(text) { (text, None) } else { split_direction(text) };
     let call =
         key.strip_prefix("distance").map(str::trim_start).and_then(|call| call.strip_prefix('(')?.strip_suffix(')'));
     let by = match call.filter(|_| !schema.fields.contains_key(key)) {
         None if key == "_score" => SortBy::Score,
-        None => match schema.field(unquoted(key))? {
-            (field, definition) if definition.kind.has_labels() => SortBy::Label { field, in_order: Vec::new() },
+        None => match named(key)? {
+            (field, definition) if definition.kind.has_labels() || definition.kind == FieldType::Auto => {
+                SortBy::Label { field, in_order: Vec::new() }
+            }
             (_, field) if field.kind == FieldType::Text => {
                 return Err(invalid(format!("{key:?} is text, which has no order; a keyword has")));
             }
@@ -53,7 +66,7 @@ fn compile_key(text: &str, schema: &Schema, zone: Option<&str>) -> Result<SortKe
             let ((Some(lon), Some(lat)), Some(name)) = ((degrees(), degrees()), arguments.next()) else {
                 return Err(invalid(format!("{key:?} is not of the form distance(FIELD, LAT, LON)")));
             };
-            match schema.field(unquoted(name))? {
+            match named(name)? {
                 (field, definition) if definition.kind == FieldType::Geo => {
                     SortBy::Distance { field, origin: Point { lat, lon }.checked()? }
                 }

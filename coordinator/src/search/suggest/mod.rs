@@ -4,6 +4,7 @@
 //! This module finds out by running ordinary searches with no hits:
 //!
 //! 1. One search profiles the fields: the top values of each, and the minimum and maximum of numbers and datetimes.
+//!    One more for each pattern profiles its most common [`attributes`].
 //! 2. [`rank`] chooses fields by their profiles.
 //! 3. [`histogram`] counts candidate buckets for the numbers and datetimes, and keeps the most balanced ones.
 //!
@@ -12,6 +13,7 @@
 //!
 //! The caller supplies the schema and the search function, so this module sees only what an API key may see.
 
+mod attributes;
 mod histogram;
 mod rank;
 mod scale;
@@ -31,6 +33,9 @@ use self::scale::Extent;
 const DEFAULT_MAX_FACETS: u32 = 10;
 /// A number with at most this many distinct values is listed value by value.
 const MAX_LISTED_NUMBERS: u32 = 16;
+/// How many of a pattern's attributes are profiled for each facet to choose, and at least.
+const ATTRIBUTES_PER_FACET: usize = 3;
+const MIN_ATTRIBUTES: usize = 30;
 const FACETS_PER_SEARCH: usize = 32;
 /// Top values come from a sample of this size, because the exact top of millions of tied values is expensive.
 const SAMPLE_SIZE: u64 = 100_000;
@@ -38,7 +43,7 @@ const DISTANCE_EDGES_KM: [u32; 6] = [1, 10, 50, 100, 500, 1000];
 
 /// Answers a `SuggestFacets` request. `search` runs one search on the collection that `schema` describes.
 pub(super) async fn suggest_facets<F: Future<Output = Result<SearchResponse>>>(
-    schema: &Schema,
+    schema: Schema,
     collection: &str,
     limits: &Limits,
     request: SuggestFacetsRequest,
@@ -53,7 +58,14 @@ pub(super) async fn suggest_facets<F: Future<Output = Result<SearchResponse>>>(
     let mut named = Vec::new();
     for_each_facet(&mut facets, &mut |facet| named.push(facet.field.clone()));
     limits.facets.check(named.len(), "facets in the request")?;
-    named.iter().flatten().try_for_each(|field| schema.field(field).map(drop))?;
+    let mut named_attributes = Vec::new();
+    for name in named.into_iter().flatten() {
+        match schema.pattern_of(&name) {
+            Some(pattern) if name.ends_with(".*") || !rank::is_countable(schema[pattern].kind) => {}
+            Some(_) => named_attributes.push(name),
+            None => _ = schema.field(&name)?,
+        }
+    }
 
     let sampling = query.sampling.take().unwrap_or(Sampling {
         mode: SamplingMode::On,
@@ -62,22 +74,38 @@ pub(super) async fn suggest_facets<F: Future<Output = Result<SearchResponse>>>(
     });
     let (sort, metrics) = (Vec::new(), Vec::new());
     let query = SearchRequest { limit: Some(0), offset: 0, sort, metrics, explain: false, ..query };
-    let profiler = Profiler { schema, query, sampling, search, batch_size: FACETS_PER_SEARCH.min(limits.facets.max) };
+    let mut profiler =
+        Profiler { schema, query, sampling, search, batch_size: FACETS_PER_SEARCH.min(limits.facets.max) };
 
     let max_facets = max_facets.unwrap_or(if facets.is_empty() { DEFAULT_MAX_FACETS } else { 0 });
     let mut profiles = SearchResponse::default();
     if max_facets > 0 {
-        profiles = profiler.profile(rank::candidates(schema)).await?;
-        let chosen = rank::choose(collection, schema, &profiles.facets, profiles.total, max_facets as usize);
+        profiles = profiler.profile(rank::candidates(&profiler.schema)).await?;
+        let top_fields = (ATTRIBUTES_PER_FACET * max_facets as usize).max(MIN_ATTRIBUTES).min(limits.facets.max) as u32;
+        for pattern in attributes::countable_patterns(&profiler.schema) {
+            let facet = FacetRequest { top_fields: Some(top_fields), ..profiler.profile_facet(pattern) };
+            let answer = profiler.count(vec![facet], Some(profiler.sampling.clone())).await?;
+            attributes::declare(&mut profiler.schema, &answer.facets);
+            profiles.total = answer.total;
+            profiles.facets.extend(answer.facets);
+        }
+        let chosen = rank::choose(collection, &profiler.schema, &profiles.facets, profiles.total, max_facets as usize);
         facets = merge(chosen, facets);
     }
+    named_attributes.retain(|name| !profiler.schema.fields.contains_key(name));
+    named_attributes.sort();
+    named_attributes.dedup();
+    let named_profiles = profiler.profile(named_attributes).await?.facets;
+    attributes::declare(&mut profiler.schema, &named_profiles);
+    profiles.facets.extend(named_profiles);
     profiler.add_buckets(&mut facets, profiles.facets, max_buckets).await?;
     Ok(SuggestFacetsResponse { facets })
 }
 
 /// Runs the searches that show what the documents matching `query` are like.
-struct Profiler<'a, S> {
-    schema: &'a Schema,
+struct Profiler<S> {
+    /// The visible fields, with each profiled attribute as a declared field.
+    schema: Schema,
     /// The caller's search, with no hits and no facets.
     query: SearchRequest,
     sampling: Sampling,
@@ -85,7 +113,7 @@ struct Profiler<'a, S> {
     batch_size: usize,
 }
 
-impl<F: Future<Output = Result<SearchResponse>>, S: Fn(SearchRequest) -> F> Profiler<'_, S> {
+impl<F: Future<Output = Result<SearchResponse>>, S: Fn(SearchRequest) -> F> Profiler<S> {
     /// Counts any number of facets, a batch at a time.
     async fn count(&self, facets: Vec<FacetRequest>, sampling: Option<Sampling>) -> Result<SearchResponse> {
         let mut merged = SearchResponse::default();
@@ -98,17 +126,25 @@ impl<F: Future<Output = Result<SearchResponse>>, S: Fn(SearchRequest) -> F> Prof
         Ok(merged)
     }
 
-    /// Returns one facet for each field, with its top values, and with `stats` if it is a number or a datetime.
+    /// Returns one facet for each field or attribute.
     async fn profile(&self, fields: Vec<String>) -> Result<SearchResponse> {
-        let facets = Vec::from_iter(fields.into_iter().map(|field| {
-            let kind = self.schema.fields[&field].kind;
-            let facet = FacetRequest { field: Some(field), ..FacetRequest::default() };
-            match kind {
-                FieldType::Datetime => FacetRequest { ranges: vec![RangeRequest::default()], stats: true, ..facet },
-                _ => FacetRequest { limit: Some(MAX_LISTED_NUMBERS), stats: kind.is_number(), ..facet },
-            }
-        }));
+        let facets = Vec::from_iter(fields.into_iter().map(|field| self.profile_facet(field)));
         self.count(facets, Some(self.sampling.clone())).await
+    }
+
+    /// Asks for a field's top values and `missing`, and for `stats` if it may have numbers or datetimes.
+    fn profile_facet(&self, field: String) -> FacetRequest {
+        let kind =
+            self.schema.pattern_of(&field).map_or_else(|| self.schema.fields[&field].kind, |id| self.schema[id].kind);
+        let facet = FacetRequest { field: Some(field), missing: true, ..FacetRequest::default() };
+        match kind {
+            FieldType::Datetime => FacetRequest { ranges: vec![RangeRequest::default()], stats: true, ..facet },
+            _ => FacetRequest {
+                limit: Some(MAX_LISTED_NUMBERS),
+                stats: kind.is_number() || kind == FieldType::Auto,
+                ..facet
+            },
+        }
     }
 
     /// Gives buckets to each facet, nested or not, that needs them. `profiles` are those that are already known.
@@ -120,8 +156,8 @@ impl<F: Future<Output = Result<SearchResponse>>, S: Fn(SearchRequest) -> F> Prof
     ) -> Result<()> {
         let mut fields = Vec::new();
         for_each_facet(facets, &mut |facet| {
-            complete_from_request(facet, self.schema);
-            fields.extend(field_without_buckets(facet, self.schema));
+            complete_from_request(facet, &self.schema);
+            fields.extend(field_without_buckets(facet, &self.schema));
         });
         profiles.retain(|profile| fields.contains(&profile.name));
         fields.retain(|field| profiles.iter().all(|profile| profile.name != *field));
@@ -132,7 +168,7 @@ impl<F: Future<Output = Result<SearchResponse>>, S: Fn(SearchRequest) -> F> Prof
         let mut tuner = HistogramTuner::new(max_buckets);
         let zone = DateZone::named(self.query.time_zone.as_deref().unwrap_or("UTC"))?;
         for_each_facet(facets, &mut |facet| {
-            let field = field_without_buckets(facet, self.schema);
+            let field = field_without_buckets(facet, &self.schema);
             let Some(profile) = profiles.iter().find(|profile| Some(&profile.name) == field.as_ref()) else { return };
             let kind = self.schema.fields[&profile.name].kind;
             if kind.is_number() && !profile.has_more && facet.keys().next().is_none() {
@@ -149,7 +185,7 @@ impl<F: Future<Output = Result<SearchResponse>>, S: Fn(SearchRequest) -> F> Prof
         // `min_count: 0` lists the empty buckets across all that the filter matches, however little the text matches.
         let shows_gaps = self.query.text.trim().is_empty();
         for_each_facet(facets, &mut |facet| {
-            let Some(buckets) = field_without_buckets(facet, self.schema).and_then(|field| tuner.best(&field)) else {
+            let Some(buckets) = field_without_buckets(facet, &self.schema).and_then(|field| tuner.best(&field)) else {
                 return;
             };
             (facet.ranges, facet.interval, facet.calendar) = (buckets.ranges, buckets.interval, buckets.calendar);
@@ -181,7 +217,7 @@ fn field_without_buckets(facet: &FacetRequest, schema: &Schema) -> Option<String
     let field = facet.field.as_ref()?;
     let has_buckets = !facet.ranges.is_empty() || facet.interval.is_some() || facet.calendar.is_some();
     let lists_values = facet.limit.is_some() || facet.offset > 0 || !facet.search.is_empty() || facet.distinct;
-    let kind = schema.fields.get(field)?.kind;
+    let kind = schema.fields.get(field).filter(|declared| declared.pattern_prefix(field).is_none())?.kind;
     (!has_buckets && (kind == FieldType::Datetime || (kind.is_number() && !lists_values))).then(|| field.clone())
 }
 

@@ -12,6 +12,10 @@ const LEADING_CATEGORIES_PERCENT: usize = 70;
 const LEADING_DATETIMES: usize = 2;
 /// A field needs more values than this to count as nearly unique.
 const FEW_LABELS: usize = 8;
+/// Fields that [`split`] the hits at least this well are equally good, and keep the schema's order.
+const GOOD_SPLIT: f64 = 0.4;
+/// Two values split the hits worse than this if one of them has 95% of the hits.
+const POOR_SPLIT: f64 = 0.1;
 
 /// A field's rank, from the best to the worst.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -22,14 +26,26 @@ enum FacetRank {
     Number,
     /// A category or a datetime after the leading ones.
     Surplus,
+    /// Few hits have the field, or nearly all have the same value.
+    Uneven,
     /// The field repeats another, is constant, or is different in nearly every document.
     Poor,
 }
 
-/// The fields that may be chosen: those that can be counted with no further options, except the id.
+/// Whether a field of this type can be counted with no further options.
+pub(super) fn is_countable(kind: FieldType) -> bool {
+    !matches!(kind, FieldType::Text | FieldType::Geo)
+}
+
+/// The declared fields that may be chosen, which leaves out the ids of documents and of variants.
 pub(super) fn candidates(schema: &Schema) -> Vec<String> {
-    let countable = schema.fields.iter().filter(|(_, field)| !matches!(field.kind, FieldType::Text | FieldType::Geo));
-    countable.map(|(name, _)| name.clone()).filter(|name| name != schema.id_field()).collect()
+    let is_id = |name: &str| {
+        name == schema.id_field()
+            || schema.variants.as_ref().is_some_and(|variants| variants.inner_key(name) == Some(variants.id_field()))
+    };
+    let candidates =
+        schema.iter().filter(|&(id, name, field)| is_countable(field.kind) && !schema.is_pattern(id) && !is_id(name));
+    candidates.map(|(_, name, _)| name.to_owned()).collect()
 }
 
 /// Chooses facets, best first. `profiles` are the candidates' top values and `stats`, among `total` documents.
@@ -41,7 +57,14 @@ pub(super) fn choose(
     max_facets: usize,
 ) -> Vec<FacetRequest> {
     let with_values = profiles.iter().filter(|profile| profile.values.first().is_some_and(|top| top.count > 0));
-    let mut ranked = Vec::from_iter(with_values.map(|profile| (rank(collection, schema, profile, total), profile)));
+    let mut by_split = Vec::from_iter(
+        with_values.map(|profile| (split(schema.fields[&profile.name].kind, profile, total).min(GOOD_SPLIT), profile)),
+    );
+    by_split.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut ranked = Vec::from_iter(by_split.into_iter().map(|(split, profile)| {
+        let rank = rank(collection, schema, profile, total);
+        (if split < POOR_SPLIT { rank.max(FacetRank::Uneven) } else { rank }, profile)
+    }));
     let leading_categories = (max_facets * LEADING_CATEGORIES_PERCENT / 100).max(1);
     for (kind, leading) in [(FacetRank::Category, leading_categories), (FacetRank::Datetime, LEADING_DATETIMES)] {
         ranked.iter_mut().filter(|(rank, _)| *rank == kind).skip(leading).for_each(|it| it.0 = FacetRank::Surplus);
@@ -61,6 +84,20 @@ pub(super) fn choose(
         }
     };
     ranked.into_iter().map(facet).collect()
+}
+
+/// How well a field splits the hits: the share of them that is removed by selecting the value of a random hit. That is
+/// 0.5 for two equally common values, and near 0 for a field that is nearly constant or that few hits have.
+fn split(kind: FieldType, profile: &FacetResult, total: u64) -> f64 {
+    let share = |count: u64| (count as f64 / total.max(1) as f64).min(1.0);
+    let coverage = 1.0 - share(profile.missing.unwrap_or(0));
+    // Their profiles show neither the buckets nor the lower levels.
+    if matches!(kind, FieldType::Datetime | FieldType::Path) {
+        return coverage;
+    }
+    let shares = profile.values.iter().map(|value| share(value.count));
+    let unlisted = if profile.has_more { (coverage - shares.clone().sum::<f64>()).max(0.0) } else { 0.0 };
+    shares.map(|share| share * (1.0 - share)).sum::<f64>() + unlisted
 }
 
 fn rank(collection: &str, schema: &Schema, profile: &FacetResult, total: u64) -> FacetRank {

@@ -37,6 +37,15 @@ pub fn auto_value(text: &str) -> Option<Value> {
     parse(FieldType::Boolean).or_else(|| parse(FieldType::Float).filter(is_exact))
 }
 
+/// The number or the boolean of an `auto` attribute whose facet key is exactly this text. `50` is one, and `50.0` is not.
+pub fn auto_key(key: &str) -> Option<Value> {
+    let scalar = match key {
+        "true" | "false" => Value::from_bool(key == "true"),
+        _ => Value::from_f64(key.parse().ok().filter(|number: &f64| number.is_finite())?),
+    };
+    (crate::value::scalar::key(FieldType::Auto, scalar) == key).then_some(scalar)
+}
+
 /// A parsed number, boolean or time, as the boundaries before and after it.
 #[derive(Clone, Debug)]
 pub(crate) struct Literal {
