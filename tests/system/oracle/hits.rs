@@ -15,11 +15,10 @@ use super::scalar::Scalar;
 use super::search::{Context, compare, direction};
 use super::values::distance_km;
 
-/// In a mixture, numbers come first.
 #[derive(PartialEq, PartialOrd)]
 enum SortValue {
     Scalar(Scalar),
-    Boolean(bool),
+
     Label(Rc<Label>),
     Score(f32),
     Distance(f64),
@@ -36,16 +35,23 @@ pub fn page(context: &Context, matching: &[&Row]) -> Vec<Hit> {
     }
     let sort: Vec<_> = sort.into_iter().map(|(by, descends)| (by, descends.unwrap_or(by == "_score"))).collect();
 
+    // In a mixture, numbers come first in either direction: each key compares them, and then the labels.
+    let sort: Vec<_> =
+        sort.into_iter().flat_map(|(by, descends)| [(by, descends, false), (by, descends, true)]).collect();
+
     let sort_values = |rows: &[&Row]| -> Vec<_> {
-        let best = |&(by, descends)| {
-            rows.iter().flat_map(|row| values(context, row, by)).map(Some).min_by(|a, b| compare(a, b, descends))
+        let best = |&(by, descends, of_labels)| {
+            let all = rows.iter().flat_map(|row| values(context, row, by));
+            let some = all.filter(|value| matches!(value, SortValue::Label(_)) == of_labels);
+            some.map(Some).min_by(|a, b| compare(a, b, descends))
         };
         sort.iter().map(|order| best(order).flatten()).collect()
     };
     let mut hits: Vec<_> =
         by_document(matching).map(|rows| (sort_values(rows), IdHash::of(&rows[0].document.id), rows)).collect();
     hits.sort_by(|left, right| {
-        let orders = sort.iter().enumerate().map(|(at, &(_, descends))| compare(&left.0[at], &right.0[at], descends));
+        let orders =
+            sort.iter().enumerate().map(|(at, &(_, descends, _))| compare(&left.0[at], &right.0[at], descends));
         orders.fold(Ordering::Equal, Ordering::then).then(left.1.cmp(&right.1))
     });
 
@@ -65,11 +71,12 @@ fn values(context: &Context, row: &Row, by: &str) -> Vec<SortValue> {
         let points = &row.values(context.oracle.field(arguments[0])).points;
         return points.iter().map(|&point| SortValue::Distance(distance_km(origin, point))).collect();
     }
-    let values = row.values(context.oracle.field(by));
+    let field = context.oracle.field(by);
+    let values = row.values(field);
     let leads_to_another =
         |label: &Rc<Label>| values.labels.iter().any(|other| other.is_within(label) && other != label);
     let labels = values.labels.iter().filter(|label| !leads_to_another(label)).cloned().map(SortValue::Label);
-    let booleans = values.booleans.iter().copied().map(SortValue::Boolean);
+    let booleans = values.booleans.iter().map(|&boolean| SortValue::Label(Label::of_boolean(field, boolean)));
     labels.chain(booleans).chain(values.scalars(&TimeZone::UTC).into_iter().map(SortValue::Scalar)).collect()
 }
 

@@ -9,6 +9,7 @@
 //! follow from that.
 
 mod alphabet;
+mod display;
 mod document;
 mod facet;
 mod field;
@@ -26,10 +27,12 @@ mod values;
 
 use std::collections::BTreeMap;
 
+use culet_shared::api::labels::FieldLabels;
 use culet_shared::schema::Schema;
 use serde_json::Value as Json;
 
 pub use self::alphabet::words;
+use self::display::DisplayLabels;
 use self::document::Row;
 use self::field::{Field, Fields};
 pub use self::filter::{Filter, Literal};
@@ -42,13 +45,20 @@ pub use self::search::{ClusterChoices, Search};
 pub struct Oracle {
     fields: Fields,
     labels: Labels,
+    /// By the field's name.
+    display_labels: BTreeMap<String, DisplayLabels>,
     /// The rows of each document, by its id.
     documents: BTreeMap<String, Vec<Row>>,
 }
 
 impl Oracle {
     pub fn new(schema: &Schema) -> Self {
-        Self { fields: Fields::new(schema), labels: Labels::default(), documents: BTreeMap::new() }
+        Self {
+            fields: Fields::new(schema),
+            labels: Labels::default(),
+            display_labels: BTreeMap::new(),
+            documents: BTreeMap::new(),
+        }
     }
 
     pub fn upsert(&mut self, source: Json) {
@@ -73,6 +83,13 @@ impl Oracle {
     /// Whether there was a document to delete.
     pub fn delete(&mut self, id: &str) -> bool {
         self.documents.remove(id).is_some()
+    }
+
+    /// Replaces a field's display labels.
+    pub fn put_display_labels(&mut self, name: &str, labels: FieldLabels) {
+        let identity = |key: &str| self.labels.find(self.field(name), key).unwrap().identity.clone();
+        let by_identity = labels.values.into_iter().map(|(key, label)| (identity(&key), label)).collect();
+        self.display_labels.insert(name.into(), by_identity);
     }
 
     /// Every label that was ever loaded: its path in the taxonomy.

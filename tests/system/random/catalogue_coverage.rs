@@ -38,11 +38,14 @@ impl CatalogueCoverage {
             self.note("variant exclusion", is_on_variants(facet) && !facet.exclude.is_empty());
             self.note("variant metric", facet.metrics.iter().any(has_variant_field));
             self.note("order by variant metric", facet.order.iter().any(has_variant_field));
+            self.note("order by position", facet.order.as_ref().is_some_and(|order| order.starts_with("position")));
             for nested in &facet.facets {
                 self.note("pivot from product to variant", !is_on_variants(facet) && is_on_variants(nested));
                 self.note("pivot from variant to product", is_on_variants(facet) && !is_on_variants(nested));
             }
         }
+        let mut values = answer.facets.iter().flat_map(|facet| &facet.values);
+        self.note("display name", values.any(|value| value.label.is_some() && value.parts.is_empty()));
         for facet in answer.facets.iter().filter(|facet| facet.coverage.is_some()) {
             self.note(if is_variant_field(&facet.name) { "variant pattern" } else { "product pattern" }, true);
         }
@@ -84,6 +87,8 @@ impl CatalogueCoverage {
             "hit without variants",
             "hit with over 64 variants",
             "variant listed by position",
+            "display name",
+            "order by position",
             "deep patch",
             "refused delete",
             "variant field: scan",

@@ -65,6 +65,11 @@ impl SearchGenerator<'_> {
             _ => self.metric(pool),
         };
         facet.order = rng.maybe(0.45, || self.directed(order()));
+        let lists_values =
+            pool.is_some() && facet.ranges.is_empty() && facet.interval.is_none() && facet.calendar.is_none();
+        if self.corpus.is_catalogue && lists_values && rng.chance(0.15) {
+            facet.order = Some(self.directed("position".into()));
+        }
         facet.metrics = rng.maybe(0.25, || self.metrics(pool)).unwrap_or_default();
         facet.min_count = rng.maybe(0.3, || rng.pick(&[0, 0, 0, 1, 2, 5, 30]));
         facet.search = rng.maybe(0.15, || self.typed(pool)).unwrap_or_default();
@@ -115,7 +120,9 @@ impl SearchGenerator<'_> {
         let facet = FacetRequest {
             limit: if is_short { Some(rng.pick(&[1, 2, 3])) } else { rng.maybe(0.7, || rng.pick(&[0, 1, 3, 5, 50])) },
             offset: rng.pick(&[0, 0, 0, 0, 0, 1, 4, 60]),
-            locale: rng.maybe(0.15, || rng.pick(&["de", "sv"]).into()).filter(|_| has_labels),
+            locale: rng
+                .maybe(if self.corpus.is_catalogue { 0.3 } else { 0.15 }, || rng.pick(&["de", "sv"]).into())
+                .filter(|_| has_labels),
             label_limit: rng.maybe(0.1, || rng.pick(&[0, 1, 3])).filter(|_| has_labels),
             ..on(pool)
         };

@@ -1,5 +1,6 @@
 //! Generates fields, each with a random distribution of values.
 
+use culet_shared::api::labels::{FieldLabels, ValueLabel};
 use culet_shared::schema::{Field, FieldType};
 use culet_shared::value::geo::Point;
 use jiff::{SignedDuration, Timestamp};
@@ -161,6 +162,30 @@ impl FieldGenerator {
     /// A value, as likely as it is in a document.
     pub fn draw(&self, rng: &SeededRng) -> &str {
         &self.values[if self.is_zipf { rng.zipf(self.values.len()) } else { rng.below(self.values.len()) }]
+    }
+
+    /// Names and positions for some of its values. Some names and some positions are the same.
+    pub fn display_labels(&self, rng: &SeededRng) -> FieldLabels {
+        let entry = || {
+            let value = self.draw(rng);
+            let key = match self.field.kind {
+                FieldType::Auto => serde_json::from_str(value).unwrap_or_else(|_| value.to_owned()),
+                FieldType::Path => self.ancestor_or_self(rng, value).into(),
+                _ => value.into(),
+            };
+            let names = rng.some_of(0..=2, &["de", "sv"]).into_iter().map(|tag| (tag.into(), rng.pick(&NAMES).into()));
+            (key, ValueLabel { names: names.collect(), position: rng.maybe(0.7, || rng.between(-2..=5) as i32) })
+        };
+        FieldLabels {
+            values: rng.several(1..=20, entry).into_iter().filter(|(key, _)| !key.starts_with("long")).collect(),
+        }
+    }
+
+    /// Some of the first parts of a path.
+    pub fn ancestor_or_self<'p>(&self, rng: &SeededRng, path: &'p str) -> &'p str {
+        let cuts =
+            path.match_indices(self.field.separator()).map(|(at, _)| at).filter(|&at| !path[..at].ends_with('\\'));
+        &path[..rng.pick(&cuts.chain([path.len()]).collect::<Vec<_>>())]
     }
 
     pub fn draw_point(&self, rng: &SeededRng) -> Point {

@@ -135,10 +135,7 @@ impl<'a> SearchGenerator<'a> {
                 Err(_) => value.into(),
             },
             Path if rng.chance(0.05) => format!("{value}{separator}unheard{separator}of"),
-            Path => {
-                let cuts = value.match_indices(separator).map(|(at, _)| at).filter(|&at| !value[..at].ends_with('\\'));
-                Spelling::any(rng).of(&value[..rng.pick(&cuts.chain([value.len()]).collect::<Vec<_>>())])
-            }
+            Path => Spelling::any(rng).of(pool.ancestor_or_self(rng, value)),
             Keyword => Spelling::any(rng).of(value),
             Integer | Float if rng.chance(0.05) => "-777".into(),
             Datetime if rng.chance(0.6) => value[..10].into(),

@@ -1,21 +1,23 @@
 //! One facet's answer: group the rows by key, put the groups in order, cut, and add what was chosen.
 
-use std::collections::HashSet;
+mod groups;
+
 use std::rc::Rc;
 
 use culet_shared::api::search::{self, FacetRequest, FacetResult, FacetValue, Match, Stats};
+use culet_shared::schema::FieldType;
 use indexmap::IndexMap;
 
-use super::alphabet::{collation_key, words};
+use super::display::FacetDisplay;
 use super::document::{Row, count_documents};
 use super::field::Field;
 use super::filter::{RowPredicate, all, any, not};
 use super::kind::{Key, Kind, choice, clock, extent};
 use super::label::Label;
-use super::metric::{WeightedLabel, measure, measure_all};
+use super::metric::{WeightedLabel, measure_all};
 use super::pattern;
 use super::scalar::to_json;
-use super::search::{Context, compare, direction, passing};
+use super::search::{Context, passing};
 
 pub struct Facet<'a> {
     context: &'a Context<'a>,
@@ -24,6 +26,7 @@ pub struct Facet<'a> {
     filtered: &'a [&'a Row],
     field: Option<&'a Field>,
     kind: Kind<'a>,
+    display: FacetDisplay<'a>,
     under: Option<Rc<Label>>,
     selected: Vec<Key>,
     excluded: Vec<Key>,
@@ -62,6 +65,8 @@ impl<'a> Facet<'a> {
         let field = request.field.as_deref().map(|name| context.oracle.field(name));
         let kind = Kind::new(context, request);
         let keys = |texts: &[search::FacetKey]| texts.iter().map(|text| choice(context, request, &text.0).0).collect();
+        let labelled = request.field.as_ref().filter(|_| matches!(kind, Kind::Values(_)));
+        let labels = labelled.and_then(|name| context.oracle.display_labels.get(name));
         let is_listed = matches!(kind, Kind::Listed(_));
         let min_count = request.min_count.unwrap_or(if is_listed { 0 } else { 1 });
         Self {
@@ -73,6 +78,7 @@ impl<'a> Facet<'a> {
             selected: keys(&request.select),
             excluded: keys(&request.exclude),
             nested: request.facets.iter().map(|nested| Self::new(context, nested, filtered)).collect(),
+            display: FacetDisplay { labels, locale: request.locale.as_deref() },
             min_count,
             zero_count_keys: if is_listed || min_count == 0 { kind.all_keys(filtered) } else { Vec::new() },
             kind,
@@ -152,62 +158,12 @@ impl<'a> Facet<'a> {
         }
     }
 
-    /// Every group that passes `min_count`.
-    fn groups<'d>(&self, rows: &[&'d Row]) -> Vec<Group<'d>> {
-        let mut groups = IndexMap::<String, Group>::new();
-        let listed = self.zero_count_keys.iter().map(|key| (key.clone(), None));
-        let counted = rows.iter().flat_map(|&row| self.kind.keys(row).into_iter().map(move |key| (key, Some(row))));
-        for (key, row) in listed.chain(counted) {
-            let empty = || Group { key: key.clone(), rows: Vec::new() };
-            let group = groups.entry(key.identity().to_owned()).or_insert_with(empty);
-            // A number and the same text are one value, which is ordered as the number.
-            if key.label().is_none() && group.key.label().is_some() {
-                group.key = key;
-            }
-            group.rows.extend(row.filter(|&row| group.rows.last().is_none_or(|last| !std::ptr::eq(*last, row))));
-        }
-        groups.into_values().filter(|group| count_documents(&group.rows) >= self.min_count).collect()
-    }
-
-    /// The groups that `search` keeps: those that match, and in a tree those above them.
-    fn searched<'d>(&self, mut groups: Vec<Group<'d>>) -> Vec<Group<'d>> {
-        let typed = words(&self.request.search);
-        if typed.is_empty() {
-            return groups;
-        }
-        let mut kept = HashSet::new();
-        for Group { key, .. } in groups.iter().filter(|group| self.is_in_range(&group.key)) {
-            let own = words(key.label().map_or(key.text(), |label| label.last_part()));
-            if typed.iter().all(|start| own.iter().any(|word| word.starts_with(start))) {
-                let above = key.label().filter(|_| self.is_tree()).into_iter().flat_map(Label::upwards);
-                kept.extend(above.map(|label| label.identity.clone()).chain([key.identity().into()]));
-            }
-        }
-        groups.retain(|group| kept.contains(group.key.identity()));
-        groups
-    }
-
-    fn rank<'d>(&self, mut groups: Vec<Group<'d>>) -> Vec<Group<'d>> {
-        let (by, descends) = direction(match (&self.request.order, &self.kind) {
-            (Some(order), _) => order,
-            (None, Kind::Values(_)) => "count",
-            (None, Kind::Histogram(..) | Kind::Calendar(..)) => "key",
-            (None, Kind::Listed(_)) => return groups,
-        });
-        groups.sort_by_cached_key(|group| (self.collated(&group.key), group.key.clone()));
-        if by == "key" {
-            return if descends == Some(true) { groups.into_iter().rev().collect() } else { groups };
-        }
-        let amount = |group: &Group| measure(self.context, by, &group.rows, self.weighted(&group.key));
-        let mut measured: Vec<_> = groups.into_iter().map(|group| (amount(&group), group)).collect();
-        // The sort is stable, so ties stay in the order of their keys.
-        measured.sort_by(|left, right| compare(&left.0, &right.0, descends.unwrap_or(true)));
-        measured.into_iter().map(|(_, group)| group).collect()
-    }
-
-    fn collated(&self, key: &Key) -> Option<Vec<[Vec<usize>; 3]>> {
-        let locale = self.request.locale.as_ref()?;
-        Some(key.label()?.parts.iter().map(|part| collation_key(&part.spelled, locale)).collect())
+    /// In an `auto` attribute, a key that the rows have only as text is that text, and otherwise a number or a boolean.
+    fn as_counted(&self, key: &Key, rows: &[&Row]) -> Key {
+        let is_auto =
+            self.field.is_some_and(|field| field.kind == FieldType::Auto) && matches!(self.kind, Kind::Values(_));
+        let keys = rows.iter().filter(|_| is_auto).flat_map(|row| self.kind.keys(row));
+        keys.filter(|own| own.identity() == key.identity()).min_by_key(Key::is_text).unwrap_or_else(|| key.clone())
     }
 
     fn weighted<'k>(&'k self, key: &'k Key) -> WeightedLabel<'k> {
@@ -276,22 +232,26 @@ impl RankedGroups<'_> {
     fn value(&self, key: &Key, depth: usize, leads_to: &[&Key]) -> FacetValue {
         let facet @ Facet { context, request, .. } = self.facet;
         // A slider's range is in no group, nor is a choice that `min_count` or `search` left out.
-        let rows = match self.ranked.iter().find(|group| group.key.identity() == key.identity()) {
-            Some(group) => group.rows.clone(),
-            None => passing(self.rows, &choice(context, request, key.text()).1),
-        };
+        let group = self.ranked.iter().find(|group| group.key.identity() == key.identity());
+        let rows =
+            group.map_or_else(|| passing(self.rows, &choice(context, request, key.text()).1), |it| it.rows.clone());
+        let key = &facet.as_counted(key, &rows);
         let is_among = |keys: &[Key]| keys.iter().any(|other| other.identity() == key.identity());
         let is_path = facet.field.is_some_and(|field| field.separator.is_some());
         let (children, has_more) = self.children(key, depth, leads_to);
-        let shown = facet.field.zip(key.label()).map(|(field, label)| context.shown(field, label));
-        let path = shown.as_ref().filter(|_| is_path);
+        let text_label = key.label().filter(|_| key.is_text());
+        let shown = facet.field.zip(text_label).map(|(field, label)| context.shown(field, label));
+        let steps = shown.iter().filter(|_| is_path).flat_map(Label::upwards);
+        let mut parts: Vec<String> =
+            steps.map(|step| facet.display.name(&step.identity).unwrap_or(step.last_part()).into()).collect();
+        parts.reverse();
         FacetValue {
             key: Some(shown.as_ref().map_or(key.text(), |label| &label.key).into()),
-            label: path.map(|label| label.last_part().into()),
-            parts: path.iter().flat_map(|label| &label.parts).map(|part| part.spelled.clone()).collect(),
+            label: parts.last().cloned().or_else(|| facet.display.name(key.identity()).map(String::from)),
+            parts,
             count: count_documents(&rows),
             error: None,
-            ordinal: key.label().and_then(|label| context.choices.ordinals.get(&label.path())).copied(),
+            ordinal: text_label.and_then(|label| context.choices.ordinals.get(&label.path())).copied(),
             selected: is_among(&facet.selected),
             excluded: is_among(&facet.excluded),
             metrics: measure_all(context, &request.metrics, &rows, facet.weighted(key)),
