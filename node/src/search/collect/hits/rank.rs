@@ -95,8 +95,9 @@ impl<'a> Ranker<'a> {
                 let is_parent = |ord: SegmentOrd| {
                     !handler.parents.is_empty() && self.row.iter().any(|&other| handler.parents[other as usize] == ord)
                 };
-                let ordinals =
-                    self.row.iter().filter(|&&ord| !is_parent(ord)).map(|&ord| handler.value(ord).to_ordinal());
+                let values = self.row.iter().filter(|&&ord| !is_parent(ord)).map(|&ord| handler.value(ord));
+                // The numbers of an `auto` attribute lie above every ordinal, and have no place.
+                let ordinals = values.filter_map(|value| u32::try_from(value.0).ok().map(Ordinal));
                 ordinals.filter_map(|ordinal| self.places.get(&ordinal)).for_each(|&place| offer(Value(place.into())));
             }
             (SortBy::Distance { origin, .. }, _, Some(points)) => {
