@@ -31,21 +31,28 @@ pub fn restrict(caller: &Caller, mut request: SearchRequest) -> SearchRequest {
 /// Removes from a response what comes from the taxonomy, which covers the whole collection. A selected or excluded
 /// value is always shown, and its ordinal or spelling would reveal whether a document outside the key's filter has it.
 pub fn redact(schema: &Schema, requests: &[FacetRequest], answers: &mut [FacetResult]) {
-    for (request, answer) in requests.iter().zip(answers) {
-        let field = request.field.as_ref().and_then(|name| schema.fields.get(name));
-        let selected = field.filter(|field| field.kind.has_labels()).map(|field| SelectedKeys::of(request, field));
-        redact_values(schema, request, selected.as_ref(), &mut answer.values);
+    for answer in answers {
+        // A nested facet selects nothing, and neither does an attribute that a pattern expanded to.
+        let request =
+            requests.iter().find(|request| request.name.as_ref().or(request.field.as_ref()) == Some(&answer.name));
+        let selected = request.and_then(|request| {
+            let name = request.field.as_ref()?;
+            let field =
+                schema.fields.get(name).or_else(|| Some(&schema[schema.pattern_of(&normalize::clean(name))?]))?;
+            (field.kind.has_labels() || field.kind == FieldType::Auto).then(|| SelectedKeys::of(request, field))
+        });
+        redact_values(schema, selected.as_ref(), &mut answer.values);
     }
 }
 
-fn redact_values(schema: &Schema, request: &FacetRequest, selected: Option<&SelectedKeys>, values: &mut [FacetValue]) {
+fn redact_values(schema: &Schema, selected: Option<&SelectedKeys>, values: &mut [FacetValue]) {
     for value in values {
         value.ordinal = None;
         if let (Some(selected), 0) = (selected, value.count) {
             selected.respell(value);
         }
-        redact_values(schema, request, selected, &mut value.children);
-        redact(schema, &request.facets, &mut value.facets);
+        redact_values(schema, selected, &mut value.children);
+        redact(schema, &[], &mut value.facets);
     }
 }
 
@@ -74,12 +81,17 @@ impl<'a> SelectedKeys<'a> {
     }
 
     fn respell(&self, value: &mut FacetValue) {
-        let parts = label::parts(self.field, value.key.as_deref().unwrap_or_default());
-        let Some(parts) = self.spellings.get(&self.normalized(&parts)) else { return };
+        let stored = label::parts(self.field, value.key.as_deref().unwrap_or_default());
+        let Some(parts) = self.spellings.get(&self.normalized(&stored)) else { return };
         if self.field.kind == FieldType::Path {
             value.key = Some(path::join(parts.iter().map(String::as_str), self.field.separator()));
-            value.label = parts.last().cloned();
-            value.parts = parts.clone();
+            for ((shown, stored), requested) in value.parts.iter_mut().zip(&stored).zip(parts) {
+                // A part that differs from the key's is a display name.
+                if shown == stored {
+                    shown.clone_from(requested);
+                }
+            }
+            value.label = value.parts.last().cloned();
         } else {
             value.key = parts.last().cloned();
         }
