@@ -53,15 +53,15 @@ impl<'a> FacetDisplay<'a> {
         by_position.then_with(by_key)
     }
 
-    /// Numbers without a name come first. Paths compare by the names of their ancestors, where these differ.
+    /// Numbers and booleans without a name come first. Paths compare by the names of their ancestors, where these differ.
     fn compare_names(self, keys: &LabelLookup, a: Value, b: Value) -> Ordering {
         let (parts_a, parts_b) = (keys.key_parts(a), keys.key_parts(b));
         let Some(at) = parts_a.iter().zip(&parts_b).position(|(a, b)| a != b) else {
             return parts_a.len().cmp(&parts_b.len());
         };
         let (name_a, name_b) = (self.name(&parts_a[..=at]), self.name(&parts_b[..=at]));
-        let text_a = name_a.or((!keys.type_of(a).is_number()).then_some(&*parts_a[at]));
-        let text_b = name_b.or((!keys.type_of(b).is_number()).then_some(&*parts_b[at]));
+        let text_a = name_a.or(keys.ordinal(a).map(|_| &*parts_a[at]));
+        let text_b = name_b.or(keys.ordinal(b).map(|_| &*parts_b[at]));
         let by_name = match (text_a, text_b) {
             (Some(a), Some(b)) => self.facet.key_order.compare(a, b),
             (a, b) => a.is_some().cmp(&b.is_some()),

@@ -52,7 +52,7 @@ impl<'a> LabelLookup<'a> {
     }
 
     /// The type of one value. In an `auto` attribute, each has its own.
-    pub fn type_of(&self, value: Value) -> FieldType {
+    fn type_of(&self, value: Value) -> FieldType {
         if self.field.kind == FieldType::Auto { value.auto_type() } else { self.field.kind }
     }
 
@@ -114,15 +114,10 @@ impl<'a> LabelLookup<'a> {
         (self.field.kind == FieldType::Path).then(|| self.tree.label(value.to_ordinal()).into())
     }
 
-    /// Key order. In a mixture, numbers come first, and booleans sort as text.
+    /// Key order. A mixture has its numbers first, then its booleans, and then its labels.
     pub fn compare(&self, order: &KeyOrder, a: Value, b: Value) -> Ordering {
-        let (a, b) = match (self.ordinal(a), self.ordinal(b)) {
-            (Some(a), Some(b)) => (a, b),
-            _ if self.type_of(a) == self.type_of(b) => return a.cmp(&b),
-            _ if self.type_of(a).is_number() => return Ordering::Less,
-            _ if self.type_of(b).is_number() => return Ordering::Greater,
-            _ => return order.compare(&self.key(a), &self.key(b)),
-        };
+        let place = |value| (self.ordinal(value).is_some(), self.type_of(value) == FieldType::Boolean, value);
+        let Some((a, b)) = self.ordinal(a).zip(self.ordinal(b)) else { return place(a).cmp(&place(b)) };
         if self.tree.parent(a) == self.tree.parent(b) {
             return order.compare(self.tree.label(a), self.tree.label(b));
         }

@@ -102,6 +102,10 @@ impl TopValues<'_> {
             values.retain(|ranked| display.matches(&keys, search, ranked.value));
         }
         let mut distinct = values.len();
+        if min_count == 0 && self.may_have_twins {
+            let domain = context.value_domain(facet, field, &self.value_filter).await?;
+            context.prefer_twins_in(&domain, field, &mut values)?;
+        }
         if min_count == 0 && !has_more {
             // Values that no hit has differ only in their keys, so only those at one end can be on the page.
             let domain = context.value_domain(facet, field, &self.value_filter).await?;

@@ -48,6 +48,18 @@ impl SearchContext {
         Ok(twins)
     }
 
+    /// Replaces each label with its twin if the domain has that, so that the order of keys does not depend on selections.
+    pub(super) fn prefer_twins_in(&self, domain: &[Value], field: FieldId, values: &mut [Ranked<Value>]) -> Result<()> {
+        let keys = self.labels(field);
+        keys.check(values.iter().map(|ranked| ranked.value))?;
+        let scalars: HashSet<_> = domain.iter().copied().filter(|&value| keys.ordinal(value).is_none()).collect();
+        for ranked in values {
+            ranked.value =
+                Some(keys.canonical(ranked.value)).filter(|twin| scalars.contains(twin)).unwrap_or(ranked.value);
+        }
+        Ok(())
+    }
+
     /// Replaces each pair of twins with one value, which has their joint count and the metric of the facet's order.
     pub(super) async fn merge_twins(
         &self,
