@@ -89,3 +89,45 @@ async fn documents_and_fields_that_a_key_cannot_see_change_no_suggestion() {
         }
     }
 }
+
+#[tokio::test]
+async fn attributes_and_variants_that_a_key_cannot_see_are_neither_suggested_nor_counted() {
+    let cluster = secured_cluster(0, 0).await;
+    let fields_of_tvs = json!({"specs.*": {"type": "auto"}, "variants.*": {"type": "auto"}});
+    let schema = json!({"variants": {"key": "variants"}, "fields": fields_of_tvs});
+    cluster.grpc().create("tvs", &typed(schema)).await.unwrap();
+    let television = |n: u32| {
+        let variants = json!([{"id": "a", "market": "us", "plug": "B"}, {"id": "b", "market": "eu", "stand": n % 3}]);
+        json!({"id": n, "specs": {"panel": format!("P{}", n % 2), "cost": n}, "variants": variants})
+    };
+    cluster.grpc().put("tvs", (0..6).map(television)).await;
+    let visible = ["specs.panel", "variants.plug", "variants.stand"];
+    let key = json!({"name": "eu", "collections": ["tvs"], "filter": "variants.market = eu", "fields": visible});
+    let key = make_key(&cluster, key).await;
+    for client in Client::both(cluster.address(), Some(&key)) {
+        assert_eq!(fields(&suggest(&client, "tvs", json!({})).await), ["specs.panel", "variants.stand"]);
+
+        let plugs = json!({"field": "variants.plug", "min_count": 0, "select": ["b"]});
+        let request = json!({"facets": [{"field": "specs.*"}, {"field": "variants.*"}, plugs]});
+        let answer = client.search("tvs", &typed(request)).await.unwrap();
+        assert_eq!(json!(answer.facets[0].values), json!([{"key": "b", "count": 0, "selected": true}]));
+
+        let answer = client
+            .search("tvs", &typed(json!({"facets": [{"field": "specs.*"}, {"field": "variants.*"}]})))
+            .await
+            .unwrap();
+        assert_eq!(Vec::from_iter(answer.facets.iter().map(|facet| &facet.name)), ["specs.panel", "variants.stand"]);
+        assert!(answer.facets.iter().flat_map(|facet| &facet.values).all(|value| value.ordinal.is_none()));
+        for hit in answer.hits.iter().chain(&client.export("tvs", &typed(json!({}))).await.unwrap()) {
+            assert_eq!(json!(hit.variants), json!([0]));
+            assert!(!hit.document.get().contains("plug"));
+        }
+        for request in [
+            json!({"filter": "specs.cost > 1"}),
+            json!({"sort": ["specs.cost"]}),
+            json!({"metrics": ["max(specs.cost)"]}),
+        ] {
+            assert_refused(client.search("tvs", &typed(request)).await, Code::InvalidArgument, &["specs.cost"]);
+        }
+    }
+}

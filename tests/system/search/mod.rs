@@ -1,6 +1,8 @@
 //! Searches on collections that are built to be hard in one known way. The random test covers the rest.
 
+mod attributes;
 mod bounds;
+mod display_labels;
 mod errors;
 mod export;
 mod geo;
@@ -11,6 +13,7 @@ mod partial;
 mod sampling;
 mod staleness;
 mod top;
+mod variants;
 
 use culet_shared::api::search::SearchResponse;
 use serde_json::{Value as Json, json};
@@ -30,10 +33,14 @@ struct Things {
 impl Things {
     /// `fields` has each field's name and type.
     async fn new(shards: u32, fields: &[(&str, &str)], documents: impl IntoIterator<Item = Json>) -> Self {
-        let cluster = Cluster::single().await;
         let fields: Json = fields.iter().map(|&(name, kind)| (name, json!({"type": kind}))).collect();
+        Self::with_schema(json!({"shards": shards, "fields": fields}), documents).await
+    }
+
+    async fn with_schema(schema: Json, documents: impl IntoIterator<Item = Json>) -> Self {
+        let cluster = Cluster::single().await;
         let things = Self { client: cluster.grpc(), cluster };
-        things.client.create(NAME, &typed(json!({"shards": shards, "fields": fields}))).await.unwrap();
+        things.client.create(NAME, &typed(schema)).await.unwrap();
         things.upsert(documents).await;
         things
     }

@@ -138,3 +138,17 @@ fn long_flat_filters_need_no_stack() {
     assert_eq!(compiled(&each("(year = #)", " OR ")), Ok(list));
     assert!(matches!(compiled(&each("NOT year = #", " AND ")), Ok(Predicate::And(parts)) if parts.len() == 20_000));
 }
+
+#[test]
+fn quotes_and_json_types_decide_what_an_auto_attribute_matches() {
+    let size = field("specs.*").attribute(Ordinal(100));
+    let (number, text) = (Value::from_f64(7.0), Value::from_ordinal(Ordinal(9)));
+    assert_eq!(compiled("specs.size = 7"), Ok(Predicate::values(size, [number, text].map(ValueRange::only))));
+    assert_eq!(compiled("specs.size = '7'"), Ok(Predicate::value(size, text)));
+    assert_eq!(compiled("specs.size IN [7 TO 7]"), Ok(Predicate::value(size.numbers(), number)));
+    assert_eq!(compiled("specs.size = $five"), Ok(Predicate::value(size, Value::from_f64(5.0))));
+    assert_eq!(compiled("specs.size = $yes"), Ok(Predicate::value(size, Value::from_bool(true))));
+    assert_eq!(compiled("specs.size = 9007199254740993"), Ok(Predicate::NONE));
+    assert_eq!(compiled("specs.other EXISTS"), Ok(Predicate::Exists(size.attribute(FieldId::UNKNOWN_NAME))));
+    assert!(compiled("specs.* EXISTS").unwrap_err().message.contains("is a pattern"));
+}

@@ -42,7 +42,7 @@ fn schema() -> Schema {
     let fields = json!({
         "color": {"type": "keyword"}, "category": {"type": "path"}, "year": {"type": "integer"},
         "price": {"type": "float"}, "in_stock": {"type": "boolean"}, "listed": {"type": "datetime"},
-        "place": {"type": "geo"}, "title": {"type": "text"}, "shoe size": {"type": "integer"}, "not": {"type": "integer"},
+        "place": {"type": "geo"}, "title": {"type": "text"}, "shoe size": {"type": "integer"}, "not": {"type": "integer"}, "specs.*": {"type": "auto"},
     });
     serde_json::from_value(json!({ "fields": fields })).unwrap()
 }
