@@ -87,10 +87,10 @@ pub struct FacetValue {
     /// The key that selects this value. Left out only past `label_limit`.
     #[serde(skip_serializing_if = "is_default")]
     pub key: Option<String>,
-    /// The last part of a path.
+    /// The value's display name in the locale, or else the last part of a path.
     #[serde(skip_serializing_if = "is_default")]
     pub label: Option<String>,
-    /// All parts of a path, from the top and without escapes.
+    /// All parts of a path, from the top and without escapes, or their display names in the locale.
     #[serde(skip_serializing_if = "is_default")]
     pub parts: Vec<String>,
     pub count: u64,
