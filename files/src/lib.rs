@@ -28,7 +28,7 @@ mod xml;
 pub use format::open;
 pub use input::InputFile;
 pub use options::{Delimiter, Encoding, Lines, Options};
-pub use row::{Row, RowContent, RowReader};
+pub use row::{Row, RowContent, RowReader, spreadsheet_line};
 pub use text::NOT_UTF8;
 
 #[cfg(test)]

@@ -46,6 +46,8 @@ pub struct ColumnProfile {
     pub falses: u64,
     /// The number of values that were valid WKT points.
     pub points: u64,
+    /// The number of values that were URLs or the paths of pictures, up to the first that was not.
+    pub links: u64,
     /// Whether some array of numbers was not a longitude and a latitude.
     pub off_earth: bool,
     /// Finds duplicate values, if this key may be the id.
@@ -113,6 +115,9 @@ impl ColumnProfile {
         if self.points == self.values {
             self.points += u64::from(Point::from_wkt(text).is_some_and(|point| point.checked().is_ok()));
         }
+        if self.links == self.values {
+            self.links += u64::from(text_stats::is_link(text));
+        }
         self.values += 1;
         self.longest = self.longest.max(text.len());
         if self.last_row.replace(row) != Some(row) {
@@ -170,6 +175,14 @@ impl ColumnProfile {
     /// Whether the key holds only single strings and numbers.
     pub fn is_plain(&self) -> bool {
         self.objects == 0 && self.arrays == 0 && !self.has_true
+    }
+
+    /// How many rows, or objects in an array, have a value.
+    pub fn occurrences(&self) -> u64 {
+        match self.appearances {
+            0 => self.rows.0 + self.nulls,
+            appearances => appearances.min(self.values + self.nulls + self.falses),
+        }
     }
 
     /// The number of distinct values among the first `hashed`.

@@ -1,14 +1,12 @@
 //! Matching a table's column names to known keys.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use culet_shared::text::normalize;
 
 /// For each name, the key that matches it best: exactly, else ignoring case and padding, else also ignoring word
 /// separators. No key is matched twice.
 pub fn matches<'k>(names: &[String], keys: impl IntoIterator<Item = &'k str>) -> Vec<Option<&'k str>> {
-    let folded = |name: &str| normalize::fold(&normalize::clean(name)).into_owned();
-    let loose = |name: &str| folded(name).replace(|c: char| c.is_whitespace() || c == '-', "_");
     let normalizers: [&dyn Fn(&str) -> String; 3] = [&str::to_owned, &folded, &loose];
 
     let mut free: Vec<&str> = keys.into_iter().collect();
@@ -18,9 +16,24 @@ pub fn matches<'k>(names: &[String], keys: impl IntoIterator<Item = &'k str>) ->
         for (name, found) in names.iter().zip(&mut found).filter(|(_, found)| found.is_none()) {
             *found = by_normalized.remove(&normalize(name));
         }
-        free.retain(|key| !found.contains(&Some(key)));
+        let taken: HashSet<&str> = found.iter().flatten().copied().collect();
+        free.retain(|key| !taken.contains(key));
     }
     found
+}
+
+/// The key that best matches one name.
+pub fn find<'k>(name: &str, keys: impl IntoIterator<Item = &'k str>) -> Option<&'k str> {
+    matches(&[name.into()], keys)[0]
+}
+
+fn folded(name: &str) -> String {
+    normalize::fold(&normalize::clean(name)).into_owned()
+}
+
+/// The form in which names that match are equal: `in_stock` for `In Stock`.
+pub fn loose(name: &str) -> String {
+    folded(name).replace(|c: char| c.is_whitespace() || c == '-', "_")
 }
 
 #[cfg(test)]

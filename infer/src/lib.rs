@@ -11,6 +11,8 @@
 //!
 //! Every decision is recorded in the schema, so a [`DocumentReader`] needs only the schema to load the input.
 //!
+//! A file with one row for each variant is first turned into [`GroupedRows`], whose products take the place of its rows.
+//!
 //! This crate is internal to Culet, and promises no stable interface.
 
 mod candidate;
@@ -27,20 +29,29 @@ mod location;
 mod name;
 mod notation;
 mod null_tokens;
+mod patterns;
+mod products;
 mod profiler;
+mod record;
 mod report;
+mod rows;
 mod schema;
+mod schema_keys;
 mod shorthand;
 #[cfg(test)]
 mod tests;
 mod text_stats;
+mod variants;
 
 pub use disambiguate::FormatHints;
-pub use documents::{DocumentReader, RowDocument};
+pub use documents::{AttributeTypes, DocumentReader, PatchKeys, PatchTarget, PatchWriter, RowDocument};
 pub use duplicate_ids::{DuplicateIdDetector, DuplicateIds};
 pub use id::IdChoice;
 pub use location::RowLocation;
 pub use notation::{DateOrder, DecimalMark};
+pub use products::{GroupedRows, GroupingPlan, GroupingPlanner, ProductReader, TargetSchema, VariantOptions};
 pub use profiler::Profiler;
+pub use record::{Cell, Record, read_record};
 pub use report::{FieldReport, InferredSchema};
+pub use rows::InputRows;
 pub use schema::infer_schema;

@@ -76,3 +76,21 @@ pub fn is_date(key: &str) -> bool {
 pub fn may_be_time(key: &str) -> bool {
     is_date(key) || ends_in(key, "time timestamp ts epoch utc day created updated modified published listed when fecha")
 }
+
+/// Whether the column holds the numbers that are printed on goods.
+pub fn is_barcode(key: &str) -> bool {
+    ends_in(key, "barcode barcodes gtin ean ean13 upc isbn mpn")
+}
+
+/// The preference for a key as the id of variants, lowest first.
+pub fn variant_id_rank(key: &str) -> Option<usize> {
+    const NAMES: [&str; 7] = ["sku", "variantsku", "variantid", "id", "itemid", "objectid", "skuid"];
+    let name = key.to_lowercase().replace([' ', '_', '-'], "");
+    NAMES.iter().position(|known| *known == name)
+}
+
+/// The words in lower case, joined by underscores: `weight_value_grams` for `Weight value (grams)`.
+pub fn snake_case(key: &str) -> String {
+    let words = key.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
+    Vec::from_iter(words).join("_").to_lowercase()
+}

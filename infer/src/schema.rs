@@ -1,16 +1,18 @@
 //! Building a schema from the columns' profiles.
 
+use std::collections::HashSet;
+
 use anyhow::{Result, bail};
 use culet_shared::schema::{Field, FieldType, Schema};
-use culet_shared::validate::MAX_FIELDS;
 
 use crate::candidate::TypeCandidate;
 use crate::column::ColumnProfiles;
 use crate::disambiguate::LocaleEvidence;
 use crate::notation::{DecimalMark, Notation};
+use crate::patterns::PatternChoice;
 use crate::profiler::Profiler;
 use crate::report::{FieldReport, InferredSchema};
-use crate::{field, geo};
+use crate::{field, geo, variants};
 
 /// The id is indexed as a keyword only up to this many rows, since each id would add a label to the taxonomy.
 const MAX_INDEXED_IDS: u64 = 100_000;
@@ -24,15 +26,24 @@ pub fn infer_schema(profiler: &Profiler) -> Result<InferredSchema> {
     let mut schema = Schema::default();
     let (source, duplicates) = profiler.id.choose(columns, profiler.rows, previous, &mut schema)?;
     let mut notes = vec![source];
-    if profiler.overflowed {
-        notes.push(format!("A schema has room for {MAX_FIELDS} fields, so further keys are only stored."));
-    }
+    schema.variants = variants::find(profiler, &mut notes)?;
 
     let evidence = LocaleEvidence::of(columns, profiler.hints, previous);
     let mut reports: Vec<_> = columns.iter().filter_map(|(key, column)| field::find(key, column, &evidence)).collect();
+    // A field cannot read the objects under the variants' key, whether or not they are variants.
+    let holds_objects = schema.variants.is_some() || profiler.variants.count > 0;
+    reports.retain(|report| !(holds_objects && profiler.variants.is_key(&report.key)));
     geo::find_points(columns, &mut reports);
     find_weights(columns, &mut reports);
 
+    let mut only_stored = HashSet::new();
+    if let Some(variants) = &schema.variants {
+        for report in reports.iter_mut().filter(|report| report.key != schema.id_field()) {
+            if variants::adjust(profiler, variants, report) {
+                only_stored.insert(report.key.clone());
+            }
+        }
+    }
     if let Some(id) = reports.iter_mut().find(|report| report.key == schema.id_field()) {
         match &mut id.field {
             Some(field) if *field == Field::new(FieldType::Integer) => {}
@@ -42,15 +53,40 @@ pub fn infer_schema(profiler: &Profiler) -> Result<InferredSchema> {
         }
         (id.note, id.warnings) = (Some("the id"), Vec::from_iter(duplicates));
     }
-    for report in &mut reports {
-        let Some(field) = report.field.clone() else { continue };
-        let alone = Schema { fields: [(report.key.clone(), field)].into(), ..Schema::default() };
-        match alone.validate() {
-            Ok(()) => schema.fields.extend(alone.fields),
-            Err(_) => *report = FieldReport::stored(&report.key, "a field cannot have this name"),
+    reports.iter_mut().for_each(check_name);
+    let is_kept = |key: &str| {
+        let is_variant_id = schema.variants.as_ref().is_some_and(|it| it.inner_key(key) == Some(it.id_field()));
+        let is_known = profiler.grouped.as_ref().is_some_and(|grouped| grouped.hint(key).is_some());
+        key == schema.id_field() || is_variant_id || is_known
+    };
+    let patterns = PatternChoice::new(profiler, &mut reports, is_kept);
+    reports.retain_mut(|report| {
+        let fits_pattern = report.key != schema.id_field() && patterns.prefix_of(&report.key).is_some();
+        // A link that fits a pattern stays declared, since it would otherwise be one of the pattern's attributes.
+        if only_stored.contains(&report.key) && !fits_pattern {
+            *report = FieldReport::stored(&report.key, "it makes no facet");
         }
+        report.field.is_some() || !fits_pattern
+    });
+    for pattern in patterns.reports() {
+        // A key such as `*` gives its name to the pattern, and is still read through `from`.
+        reports.iter_mut().filter(|report| report.key == pattern.key).for_each(|report| report.key.push('_'));
+        reports.push(pattern);
     }
+    schema.fields = reports.iter().filter_map(|report| Some((report.key.clone(), report.field.clone()?))).collect();
     Ok(InferredSchema { schema, reports, notes })
+}
+
+/// Keeps a key that ends in `*` from being a pattern, and takes the field from a key that cannot name one.
+fn check_name(report: &mut FieldReport) {
+    let Some(field) = &mut report.field else { return };
+    if field.pattern_prefix(&report.key).is_some() {
+        field.from = vec![report.key.clone()];
+    }
+    let alone = Schema { fields: [(report.key.clone(), field.clone())].into(), ..Schema::default() };
+    if alone.validate().is_err() {
+        *report = FieldReport::stored(&report.key, "a field cannot have this name");
+    }
 }
 
 /// Replaces the two fields of `{"value": …, "weight": …}` objects by one weighted keyword.

@@ -146,3 +146,10 @@ fn is_token(text: &str) -> bool {
         && has(u8::is_ascii_uppercase)
         && has(u8::is_ascii_lowercase)
 }
+
+/// Whether the text is a URL, or the path of a picture.
+pub fn is_link(text: &str) -> bool {
+    let is_image = |(_, ending): (&str, &str)| IMAGE_EXTENSIONS.iter().any(|it| it.eq_ignore_ascii_case(ending));
+    ["http://", "https://", "//"].iter().any(|start| text.starts_with(start))
+        || text.rsplit_once('.').is_some_and(is_image)
+}

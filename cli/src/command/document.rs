@@ -41,6 +41,9 @@ pub struct Load {
     /// Add rows that have no id to those that the collection has
     #[arg(long, conflicts_with = "replace")]
     append: bool,
+    /// Merge each row into the stored product or variant that its id or SKU names; blank cells change nothing
+    #[arg(long, conflicts_with_all = ["replace", "append", "replicas", "shards", "schema", "id", "generate_ids", "group_by", "variants", "variant_id", "no_variants", "decimal", "date_order", "years_from"])]
+    patch: bool,
     /// How much to send at a time
     #[arg(long, value_name = "N", value_parser = limits::amount)]
     #[arg(default_value = limits::leak(load::DEFAULT_BATCH_BYTES))]
@@ -59,7 +62,11 @@ impl Load {
             batch_bytes: self.batch_bytes,
             ..self.loading.load(self.name, &self.files)?
         };
-        let loaded = load.run(&self.connection.client()?, |lines| print::aside(lines, self.connection.json)).await?;
+        let client = self.connection.client()?;
+        let loaded = match self.patch {
+            true => load.run_patches(&client).await?,
+            false => load.run(&client, |lines| print::aside(lines, self.connection.json)).await?,
+        };
         self.connection.show(&loaded.stats, |_| vec![loaded.draw()])
     }
 }

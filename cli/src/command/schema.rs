@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 use culet_files::{InputFile, Options};
-use culet_infer::{DateOrder, DecimalMark, FormatHints, IdChoice};
+use culet_infer::{DateOrder, DecimalMark, FormatHints, IdChoice, TargetSchema, VariantOptions};
 
 use super::json_input::read_json;
 use super::query::one_of;
@@ -30,7 +30,10 @@ impl Schema {
     pub async fn run(self) -> Result<()> {
         let (inputs, mut inference) = self.reading.open(&self.files)?;
         inference.keep_every_row();
-        let inferred = tokio::task::spawn_blocking(move || inference.run(&inputs, None, true)).await??;
+        let inferred = tokio::task::spawn_blocking(move || {
+            inference.run(&inference.group(inputs, TargetSchema::Inferred(None))?, None, true)
+        })
+        .await??;
         print::note(print::schema::draw_inferred(&inferred, Screen::of_stdout().width));
         if self.json {
             return Ok(print::json(&inferred.schema)?);
@@ -48,6 +51,18 @@ struct ReadFlags {
     /// Give every row a new id, whatever columns it has
     #[arg(long, conflicts_with = "id")]
     generate_ids: bool,
+    /// Build products from one row for each variant; this column has the product's id
+    #[arg(long, value_name = "COLUMN", conflicts_with_all = ["id", "generate_ids"])]
+    group_by: Option<String>,
+    /// The key that holds each product's array of variants [default: variants]
+    #[arg(long, value_name = "KEY")]
+    variants: Option<String>,
+    /// The column or key that holds each variant's id [default: sku or id]
+    #[arg(long, value_name = "KEY")]
+    variant_id: Option<String>,
+    /// Infer no variants, and make each row of a shop's export a document
+    #[arg(long, conflicts_with_all = ["group_by", "variants", "variant_id"])]
+    no_variants: bool,
     /// Go on past invalid rows, in place of stopping at the first
     #[arg(long)]
     skip_invalid: bool,
@@ -70,7 +85,13 @@ impl ReadFlags {
         let inputs = inputs.into_iter().flatten().map(|input| input.with(self.options.clone())).collect();
         let id = self.id.map_or(if self.generate_ids { IdChoice::Generate } else { IdChoice::Infer }, IdChoice::Key);
         let hints = FormatHints { decimal: self.decimal, date_order: self.date_order, years_from: self.years_from };
-        Ok((inputs, InferenceOptions { id, hints, skip_invalid: self.skip_invalid }))
+        let variants = VariantOptions {
+            key: self.variants,
+            id_field: self.variant_id,
+            group_by: self.group_by,
+            off: self.no_variants,
+        };
+        Ok((inputs, InferenceOptions { id, hints, variants, skip_invalid: self.skip_invalid }))
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use culet_files::InputFile;
+
 use culet_infer::DocumentReader;
 use culet_shared::Error;
 use culet_shared::api::{Rejected, WriteOptions};
@@ -11,6 +11,7 @@ use culet_shared::schema::Schema;
 use indicatif::ProgressBar;
 use tokio::sync::mpsc;
 
+use super::input::LoadInput;
 use super::invalid_rows::{InvalidRow, RowSource};
 
 use super::{pass, reload};
@@ -66,12 +67,11 @@ pub struct BatchReader {
 
 impl BatchReader {
     /// Reads one input. Generated ids derive from `seed`, if there is one.
-    pub fn read(&self, input: &InputFile, seed: Option<&str>) -> Result<()> {
-        let rows = input.rows(&self.progress)?;
-        let source = Arc::new(RowSource::of(input, &*rows));
-        let mut documents = DocumentReader::new(rows, &self.schema, self.is_old_schema);
+    pub fn read(&self, input: &LoadInput, file: usize, seed: Option<&str>) -> Result<()> {
+        let (mut documents, source) = input.documents(file, &self.progress, &self.schema, self.is_old_schema)?;
+        let source = Arc::new(source);
         let read = self.send_all(&mut documents, &source, seed);
-        pass::print_warnings(&self.progress, &input.name, documents.warnings());
+        pass::print_warnings(&self.progress, &source.name, documents.warnings());
         read
     }
 

@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use culet_files::{InputFile, RowReader};
+use culet_infer::InputRows;
+use culet_shared::limits::LIMIT_EXCEEDED;
 use culet_shared::{Code, Error};
 use serde::Serialize;
 
@@ -18,6 +20,8 @@ pub struct RowSource {
     pub unit: &'static str,
     /// A table's header line, with which its file of rejected rows begins.
     pub header: Option<Vec<u8>>,
+    /// Whether each document is built from several rows.
+    is_grouped: bool,
 }
 
 /// A row that could not be read, or that the cluster refused.
@@ -32,12 +36,25 @@ pub struct InvalidRow {
 }
 
 impl RowSource {
-    pub fn of(input: &InputFile, rows: &dyn RowReader) -> Self {
-        Self { name: input.name.clone(), unit: rows.unit(), header: rows.header() }
+    pub fn of(input: &InputFile, rows: &InputRows) -> Self {
+        Self {
+            name: input.name.clone(),
+            unit: rows.unit(),
+            header: rows.header(),
+            is_grouped: matches!(rows, InputRows::Products(_)),
+        }
+    }
+
+    pub fn of_file(input: &InputFile, rows: &dyn RowReader) -> Self {
+        Self { name: input.name.clone(), unit: rows.unit(), header: rows.header(), is_grouped: false }
     }
 
     pub fn invalid_row(&self, line: u64, reason: impl Into<String>, message: impl Into<String>) -> InvalidRow {
-        InvalidRow { file: self.name.clone(), unit: self.unit, line, reason: reason.into(), message: message.into() }
+        let (reason, mut message): (String, String) = (reason.into(), message.into());
+        if self.is_grouped && reason == LIMIT_EXCEEDED {
+            message.insert_str(0, "the product of this row, with all its variants: ");
+        }
+        InvalidRow { file: self.name.clone(), unit: self.unit, line, reason, message }
     }
 
     pub fn unreadable(&self, line: u64, message: String) -> InvalidRow {

@@ -1,10 +1,13 @@
 //! The inputs and options of a load.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use culet_files::InputFile;
+use culet_infer::{AttributeTypes, GroupedRows};
 use culet_shared::schema::Schema;
 
+use super::input::LoadInput;
 use super::pass::InferenceOptions;
 
 /// One run of `culet load`, or the load of `culet explore`.
@@ -29,4 +32,13 @@ pub struct LoadJob {
     pub batch_bytes: usize,
     /// Set once the schema has been inferred from these inputs.
     pub has_inferred: bool,
+    /// Set once the inputs have been grouped into products.
+    pub grouped: Option<Arc<GroupedRows>>,
+    pub types: Arc<AttributeTypes>,
+}
+
+impl LoadJob {
+    pub(super) fn input(&self) -> LoadInput {
+        LoadInput { files: self.inputs.clone(), grouped: self.grouped.clone(), types: self.types.clone() }
+    }
 }

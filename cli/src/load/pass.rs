@@ -1,11 +1,14 @@
-//! The passes over a load's input that write nothing: inference and validation. Each blocks, and shows its progress.
+//! The passes over a load's input that write nothing: grouping, inference and validation. Each blocks, and shows its
+//! progress.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use culet_files::InputFile;
 use culet_infer::{
-    DocumentReader, DuplicateIdDetector, FormatHints, IdChoice, InferredSchema, Profiler, RowLocation, infer_schema,
+    DocumentReader, DuplicateIdDetector, FormatHints, GroupedRows, GroupingPlanner, IdChoice, InferredSchema, Profiler,
+    RowLocation, TargetSchema, VariantOptions, infer_schema,
 };
 use culet_shared::Limits;
 use culet_shared::document::{self, RawDocument};
@@ -13,6 +16,7 @@ use culet_shared::limits::LIMIT_EXCEEDED;
 use culet_shared::schema::Schema;
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::input::LoadInput;
 use super::invalid_rows::{RowSource, line_of};
 use super::reload::PROBED_IDS;
 use crate::print::{self, DIM, Line, PLAIN};
@@ -38,6 +42,7 @@ pub fn progress(verb: &'static str, inputs: &[InputFile]) -> ProgressBar {
 pub struct InferenceOptions {
     pub id: IdChoice,
     pub hints: FormatHints,
+    pub variants: VariantOptions,
     pub skip_invalid: bool,
 }
 
@@ -49,20 +54,35 @@ impl InferenceOptions {
         }
     }
 
+    /// Groups the rows of the files into products, if they have one row for each variant.
+    pub fn group(&self, files: Vec<InputFile>, target: TargetSchema) -> Result<LoadInput> {
+        // Only a schema without variants lets a pipe be loaded as it comes.
+        let streams = matches!(target, TargetSchema::Fixed(schema) if schema.variants.is_none()) || self.variants.off;
+        let files =
+            if streams { files } else { files.into_iter().map(InputFile::rereadable).collect::<Result<_>>()? };
+        let planner = GroupingPlanner { options: &self.variants, id: &self.id, target };
+        let plan = planner.plan(&files, |warning| print::warn(&warning))?;
+        let grouped =
+            plan.map(|plan| GroupedRows::read(plan, &files, target, &progress("Grouping", &files))).transpose()?;
+        Ok(LoadInput { files, grouped: grouped.map(Arc::new), ..LoadInput::default() })
+    }
+
     /// Infers a schema. `previous` is the schema that is being replaced. With `is_last` no later pass reads the files,
     /// so this one prints their warnings.
-    pub fn run(&self, inputs: &[InputFile], previous: Option<Schema>, is_last: bool) -> Result<InferredSchema> {
-        let progress = progress("Reading ", inputs);
-        let mut profiler = Profiler::new(self.id.clone(), self.hints, previous);
+    pub fn run(&self, input: &LoadInput, previous: Option<Schema>, is_last: bool) -> Result<InferredSchema> {
+        let (inputs, progress) = (&input.files, progress("Reading ", &input.files));
+        let mut profiler = Profiler::new(self.id.clone(), self.hints, previous)
+            .with_variants(self.variants.clone(), input.grouped.clone());
         let mut pending_warnings = Vec::new();
-        let mut observe = |input: &InputFile| {
-            let mut rows = input.rows(&progress)?;
-            let source = RowSource::of(input, &*rows);
+        let mut observe = |file| {
+            let (mut rows, source) = input.rows(file, &progress)?;
             profiler.begin(first_location(inputs, &source), rows.text_keys());
             let mut observe_rows = || {
-                while let Some(row) = rows.next().with_context(|| input.name.clone())? {
-                    if let Some(why) = profiler.observe(&row).err().filter(|_| !self.skip_invalid) {
-                        bail!(source.unreadable(row.line, why).into_error());
+                while let Some((line, why)) =
+                    profiler.observe_until_invalid(&mut rows).with_context(|| source.name.clone())?
+                {
+                    if !self.skip_invalid {
+                        bail!(source.unreadable(line, why).into_error());
                     }
                 }
                 Ok(())
@@ -72,8 +92,9 @@ impl InferenceOptions {
             observed
         };
         let names: Vec<_> = inputs.iter().map(|input| &*input.name).collect();
-        let inferred =
-            inputs.iter().try_for_each(&mut observe).and_then(|()| infer_schema(&profiler).context(names.join(", ")));
+        let inferred = (0..inputs.len())
+            .try_for_each(&mut observe)
+            .and_then(|()| infer_schema(&profiler).context(names.join(", ")));
         if is_last || inferred.is_err() {
             pending_warnings.into_iter().for_each(|(name, warnings)| print_warnings(&progress, &name, warnings));
         }
@@ -95,16 +116,16 @@ pub struct PreflightCheck {
 
 impl PreflightCheck {
     /// Returns, for each input, the positions of its first documents that have no id.
-    pub fn run(self, inputs: &[InputFile], schema: &Schema) -> Result<Vec<Vec<usize>>> {
+    pub fn run(self, input: &LoadInput, schema: &Schema) -> Result<Vec<Vec<usize>>> {
+        let inputs = &input.files;
         let (progress, mut ids) = (progress("Checking", inputs), DuplicateIdDetector::default());
-        let check = |input: &InputFile| {
-            let rows = input.rows(&progress)?;
-            let source = RowSource::of(input, &*rows);
-            let (mut documents, location) = (DocumentReader::new(rows, schema, false), first_location(inputs, &source));
+        let check = |file| {
+            let (mut documents, source) = input.documents(file, &progress, schema, false)?;
+            let location = first_location(inputs, &source);
             self.check_each(&mut documents, &source, schema, location, &mut ids)
-                .inspect_err(|_| print_warnings(&progress, &input.name, documents.warnings()))
+                .inspect_err(|_| print_warnings(&progress, &source.name, documents.warnings()))
         };
-        let without_ids = inputs.iter().map(check).collect::<Result<_>>()?;
+        let without_ids = (0..inputs.len()).map(check).collect::<Result<_>>()?;
         if let Some(duplicates) = ids.duplicates()? {
             let key = schema.id_field();
             bail!(

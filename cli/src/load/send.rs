@@ -13,43 +13,21 @@ use culet_shared::api::{UpsertResponse, WriteOptions};
 use culet_shared::schema::Schema;
 use culet_shared::{Code, Error};
 use indicatif::ProgressBar;
-use serde::Serialize;
+
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 
 use super::batch::{BatchReader, DocumentBatch};
-use super::invalid_rows::{InvalidRow, RejectsWriter, RowSource, line_of};
+use super::invalid_rows::{RejectsWriter, RowSource, line_of};
 
 use super::job::LoadJob;
 use super::pass;
+use super::stats::LoadStats;
 use crate::client::{Client, RetryState, new_request_id};
-use crate::print::{self, number};
+use crate::print::number;
 
 /// The number of batches that a coordinator parses ahead, plus a few in transit.
 const IN_FLIGHT: usize = 16;
-/// How many skipped rows are printed, and how many are kept for `--json`.
-const SKIPPED_SHOWN: u64 = 20;
-const SKIPPED_KEPT: usize = 1000;
-
-/// The counters of a load. `--json` prints them.
-#[derive(Default, Serialize)]
-pub struct LoadStats {
-    pub upserted: u64,
-    #[serde(skip_serializing_if = "is_zero")]
-    pub skipped: u64,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub rejected: Vec<InvalidRow>,
-    /// The files in which the skipped rows are saved.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub saved: Vec<String>,
-    /// Whether some file had been loaded before.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub repeated: bool,
-}
-
-fn is_zero(count: &u64) -> bool {
-    *count == 0
-}
 
 struct BatchSender<'a> {
     client: &'a Client,
@@ -86,9 +64,9 @@ pub async fn send(
         batch_bytes: load.batch_bytes,
         out,
     };
-    let inputs = load.inputs.clone();
+    let input = load.input();
     let reading = tokio::task::spawn_blocking(move || {
-        inputs.iter().zip(seeds).try_for_each(|(input, seed)| reader.read(input, seed.as_deref()))
+        seeds.iter().enumerate().try_for_each(|(file, seed)| reader.read(&input, file, seed.as_deref()))
     });
 
     let (in_flight, retry_state, stats, written) = Default::default();
@@ -102,7 +80,13 @@ pub async fn send(
         Err(error) if error.code == Code::InvalidArgument => (sender.locate(error).into(), true),
         Err(error) => (error.into(), false),
         Ok(()) => match reading.await? {
-            Ok(()) => return Ok(LoadStats { saved: sender.rejects.paths, ..sender.stats }),
+            Ok(()) => {
+                return Ok(LoadStats {
+                    saved: sender.rejects.paths,
+                    is_grouped: load.grouped.is_some(),
+                    ..sender.stats
+                });
+            }
             Err(error) => (error, true),
         },
     };
@@ -113,6 +97,9 @@ pub async fn send(
     let mut outcome = match (&sender.written, certain) {
         (None, true) => "Nothing was written.".into(),
         (None, false) => "Some of the first rows may have been written.".into(),
+        (Some(_), _) if load.grouped.is_some() => {
+            format!("Written: {}{written}.", if certain { "" } else { "at least " })
+        }
         (Some((source, line)), _) => {
             let after = if certain { "none" } else { "maybe some" };
             format!("Written: {written}, up to {} {line} of {}, and {after} after it.", source.unit, source.name)
@@ -195,15 +182,7 @@ impl BatchSender<'_> {
         let source = batch.source.clone();
         for (row, original) in batch.into_skipped(rejected) {
             self.rejects.save(&source, &original)?;
-            self.stats.skipped += 1;
-            if self.stats.skipped <= SKIPPED_SHOWN {
-                self.progress.suspend(|| print::warn(&format!("skipped {row}")));
-            } else if self.stats.skipped == SKIPPED_SHOWN + 1 {
-                self.progress.suspend(|| print::warn("more rows are skipped, and only counted from here on"));
-            }
-            if self.stats.rejected.len() < SKIPPED_KEPT {
-                self.stats.rejected.push(row);
-            }
+            self.stats.skip(row, &self.progress);
         }
         Ok(())
     }

@@ -9,8 +9,28 @@ use serde_json::{Map, Value as Json, json};
 use super::*;
 
 const KEYS: &[&str] = &[
-    "id", "ID", "sku", "a", "a.b", "b", "tags", "title", "zip", "lat", "lon", "place", "value", "weight", "_score",
-    "is_new", "date",
+    "id",
+    "ID",
+    "sku",
+    "a",
+    "a.b",
+    "b",
+    "tags",
+    "title",
+    "zip",
+    "lat",
+    "lon",
+    "place",
+    "value",
+    "weight",
+    "_score",
+    "is_new",
+    "date",
+    "variants",
+    "variants.a",
+    "name",
+    "*",
+    "a.*",
 ];
 const TEXTS: &[&str] = &[
     "",
@@ -71,6 +91,7 @@ fn document() -> impl Strategy<Value = Json> {
             prop::collection::vec(inner.clone(), 0..3).prop_map(Json::from),
             special(inner.clone(), ["lat", "lon"]),
             special(inner.clone(), ["value", "weight"]),
+            special(inner.clone(), ["name", "value"]),
             object(inner),
         ]
     }))
@@ -79,7 +100,7 @@ fn document() -> impl Strategy<Value = Json> {
 fn assert_fits_its_schema(text: &[u8]) -> Result<(), TestCaseError> {
     let input = InputFile::temporary("input", |out| out.write_all(text)).unwrap();
     // Some input is refused as a whole, such as a table with no rows.
-    let inputs = [input];
+    let inputs = input::LoadInput { files: vec![input], ..Default::default() };
     let Ok(inferred) =
         (InferenceOptions { id: IdChoice::InferOrGenerate, ..InferenceOptions::default() }).run(&inputs, None, false)
     else {

@@ -18,6 +18,10 @@ pub struct KeyNormalizer {
     /// Whether the keys are column names, which may be renamed. JSON text is stored unchanged.
     are_columns: bool,
     finds_unknown: bool,
+    /// Whether the schema has the pattern `*`, which indexes every key that it does not declare.
+    indexes_all: bool,
+    /// What the names of each pattern begin with, such as `specs.`.
+    prefixes: Vec<String>,
     sampled: usize,
     seen: IndexSet<String>,
     /// Maps each key that nearly matches to the schema's key.
@@ -27,14 +31,27 @@ pub struct KeyNormalizer {
 impl KeyNormalizer {
     pub fn new(schema: &Schema, are_columns: bool, finds_unknown: bool) -> Self {
         let keys = schema.iter().flat_map(|(_, name, field)| field.keys(name)).chain([schema.id_field()]);
+        let keys = keys.chain(schema.variants.iter().map(|variants| variants.key.as_str()));
         let wanted = keys.flat_map(|key| [key, key.split('.').next().unwrap_or(key)]).map(String::from).collect();
-        Self { wanted, are_columns, finds_unknown, sampled: 0, seen: IndexSet::new(), near: HashMap::new() }
+        let prefixes = Vec::from_iter(schema.patterns().map(|(_, prefix)| prefix.to_owned()));
+        let indexes_all = prefixes.iter().any(String::is_empty);
+        Self {
+            wanted,
+            are_columns,
+            finds_unknown,
+            indexes_all,
+            prefixes,
+            sampled: 0,
+            seen: IndexSet::new(),
+            near: HashMap::new(),
+        }
     }
 
     /// Appends the document to `out`. Invalid JSON is passed on, for the cluster's parser to report.
     pub fn write(&mut self, json: &[u8], out: &mut Vec<u8>) -> serde_json::Result<()> {
         let samples =
             (self.finds_unknown || self.sampled < SAMPLED_DOCUMENTS) && self.seen.len() < 2 * SAMPLED_DOCUMENTS;
+        let samples = samples && (self.are_columns || !self.indexes_all);
         let renames = |keys: &Self| keys.are_columns && !keys.near.is_empty();
         let parse = || serde_json::from_slice::<IndexMap<String, &RawValue>>(json).ok();
         let members = (samples || renames(self)).then(parse).flatten();
@@ -64,7 +81,12 @@ impl KeyNormalizer {
     }
 
     pub fn unknown(&self) -> impl Iterator<Item = &str> {
-        self.seen.iter().filter(|key| !self.wanted.contains(*key) && !self.near.contains_key(*key)).map(String::as_str)
+        let is_known = |key: &String| {
+            self.wanted.contains(key)
+                || self.near.contains_key(key)
+                || self.prefixes.iter().any(|prefix| key.starts_with(prefix))
+        };
+        self.seen.iter().filter(move |key| !is_known(key)).map(String::as_str)
     }
 
     pub fn warnings(&self) -> Vec<String> {
