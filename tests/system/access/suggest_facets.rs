@@ -102,7 +102,7 @@ async fn attributes_and_variants_that_a_key_cannot_see_are_neither_suggested_nor
     };
     cluster.grpc().put("tvs", (0..6).map(television)).await;
     let visible = ["specs.panel", "variants.plug", "variants.stand"];
-    let key = json!({"name": "eu", "collections": ["tvs"], "filter": "variants.market = eu", "fields": visible});
+    let key = json!({"name": "eu", "access": "read", "collections": ["tvs"], "filter": "variants.market = eu", "fields": visible});
     let key = make_key(&cluster, key).await;
     for client in Client::both(cluster.address(), Some(&key)) {
         assert_eq!(fields(&suggest(&client, "tvs", json!({})).await), ["specs.panel", "variants.stand"]);
