@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use culet_shared::api::labels::FieldLabels;
 use culet_shared::api::search::Hit;
 use culet_shared::schema::Schema;
 use culet_shared::{Epoch, Result, ShardId};
@@ -14,6 +15,8 @@ use crate::{Collection, Metastore, NodeTracker, SearchService};
 pub struct Backup {
     pub schema: Arc<Schema>,
     pub labels: SpellingPaths,
+    /// Each field's name and display labels.
+    pub display_labels: BoxStream<'static, (String, FieldLabels)>,
     pub documents: BoxStream<'static, Result<Vec<Hit>>>,
     /// The shards that had no leader, and so may lack their last writes.
     pub minority_shards: Vec<ShardId>,
@@ -53,7 +56,14 @@ impl BackupService {
         self.metastore.check_epoch(&collection)?;
         let labels = self.taxonomy.spellings_in_use(&collection).await?;
         let (schema, restored_shards) = (collection.schema.clone(), self.restored_shards(collection.epoch));
-        Ok(Backup { schema, labels, documents, minority_shards, restored_shards })
+        let current = self.metastore.state().collection_of(collection.epoch).cloned().unwrap_or(collection);
+        let fields = Vec::from_iter(current.display_labels.keys().cloned());
+        let in_effect = fields.into_iter().filter_map(move |field| {
+            let labels = current.display_labels(&field)?.current();
+            (!labels.values.is_empty()).then_some((field, labels))
+        });
+        let display_labels = Box::pin(futures::stream::iter(in_effect));
+        Ok(Backup { schema, labels, display_labels, documents, minority_shards, restored_shards })
     }
 
     fn restored_shards(&self, epoch: Epoch) -> Vec<ShardId> {

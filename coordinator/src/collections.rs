@@ -134,14 +134,18 @@ impl CollectionService {
 
     async fn as_seen_by(&self, caller: &Caller, mut info: CollectionInfo) -> Result<CollectionInfo> {
         if let Some(allowed) = caller.fields() {
-            info.schema.fields.retain(|name, field| fields::is_visible(allowed, name, field));
+            let known = info.schema.iter().filter(|&(id, ..)| fields::is_known(&info.schema, allowed, id));
+            info.schema.fields = known.map(|(_, name, field)| (name.to_owned(), field.clone())).collect();
             info.bytes = 0;
         }
         if caller.filter().is_none() {
             return Ok(info);
         }
         // Schema inference puts null tokens from the data into `missing`, and they may come from any tenant's rows.
-        info.schema.fields.values_mut().for_each(|field| field.missing.clear());
+        // So may the values in `renamed`.
+        for field in info.schema.fields.values_mut() {
+            (field.missing, field.renamed) = (Vec::new(), None);
+        }
         let count = restrict(caller, SearchRequest { limit: Some(0), ..SearchRequest::default() });
         Ok(CollectionInfo { documents: self.search.search(&info.name, &count).await?.total, bytes: 0, ..info })
     }

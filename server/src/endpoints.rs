@@ -10,7 +10,7 @@ use culet_coordinator::Permission;
 use hashbrown::HashMap;
 
 use crate::http::routes::HttpRoutes;
-use crate::http::{self, keys, moves, rebuild};
+use crate::http::{self, display_labels, keys, moves, rebuild};
 use crate::request::endpoint::Endpoint;
 
 /// Each row is `RPC permission routes;`. A route is `METHOD path handler`, and may end in `as name description` if it
@@ -54,6 +54,10 @@ endpoints! {
     "TaxonomyService/LookUpOrdinals" ReadAll POST "/v1/collections/{name}/taxonomy/lookup" http::look_up;
     "TaxonomyService/GetLabels" ReadAll POST "/v1/collections/{name}/taxonomy/labels" http::labels;
     "TaxonomyService/ListChildren" ReadAll POST "/v1/collections/{name}/taxonomy/children" http::children;
+    // An attribute's name may contain slashes.
+    "TaxonomyService/SetDisplayLabels" WriteAll PUT "/v1/collections/{name}/labels/{*field}" display_labels::set;
+    "TaxonomyService/GetDisplayLabels" ReadAll GET "/v1/collections/{name}/labels/{*field}" display_labels::get;
+    "TaxonomyService/DeleteDisplayLabels" WriteAll DELETE "/v1/collections/{name}/labels/{*field}" display_labels::delete;
 
     "AdminService/GetStatus" Admin GET "/v1/admin/status" http::status;
     "AdminService/Verify" Admin POST "/v1/admin/verify" http::verify;
@@ -79,6 +83,7 @@ endpoints! {
     "AdminService/CancelOperation" Admin POST "/v1/admin/operations/{id}/cancel" moves::cancel_operation;
 
     "CollectionService/Reindex" Admin POST "/v1/collections/{name}/reindex" rebuild::reindex;
+    "CollectionService/RenameValue" Admin POST "/v1/collections/{name}/rename" rebuild::rename_value;
     "CollectionService/BeginReplacement" Admin POST "/v1/collections/{name}/replace" rebuild::begin_replacement;
     "CollectionService/RenewReplacement" Admin POST "/v1/admin/operations/{id}/renew" rebuild::renew_replacement;
     "CollectionService/SetReplacementSchema" Admin PUT "/v1/admin/operations/{id}/schema" rebuild::set_replacement_schema;

@@ -7,6 +7,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::did_you_mean;
+use crate::text::normalize;
+use crate::text::rename::{KeySyntax, Rename, Renames};
 use crate::{Error, FieldId, Result};
 
 /// How a collection's documents are indexed and sharded. Keys outside the schema are stored and returned unchanged.
@@ -111,6 +113,10 @@ pub struct Field {
     /// The first year of the 100-year window for two-digit years in `format`. Default: 1969.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub years_from: Option<u32>,
+    /// Keyword and path: the values that were renamed, oldest first. A new schema for an existing collection keeps
+    /// the renames of a field that leaves this out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub renamed: Option<Renames>,
 }
 
 impl Schema {
@@ -125,6 +131,28 @@ impl Schema {
             Error::invalid("UNKNOWN_FIELD", format!("the schema has no field {name:?}{hint}"))
         })?;
         Ok((FieldId(index as u64), field))
+    }
+
+    /// The declared field or pattern of this name, or else the pattern that the name fits.
+    pub fn field_or_pattern(&self, name: &str) -> Result<(FieldId, &Field)> {
+        match self.pattern_of(&normalize::clean(name)).filter(|_| !self.fields.contains_key(name)) {
+            Some(pattern) => Ok((pattern, &self[pattern])),
+            None => self.field(name),
+        }
+    }
+
+    /// Gives each field that does not mention renames those of its namesake in the `former` schema.
+    pub fn inherit_renames(&mut self, former: Option<&Self>) {
+        for (name, field) in &mut self.fields {
+            let namesake = former.and_then(|former| former.fields.get(name));
+            let inherits = field.renamed.is_none() && field.kind.has_labels() && field.pattern_prefix(name).is_none();
+            if let Some(old) = namesake.filter(|_| inherits) {
+                let convert = |key: &str| field.key_syntax().convert(key, old.key_syntax());
+                let list = old.renames().iter().map(|it| Rename { from: convert(&it.from), to: convert(&it.to) });
+                field.renamed = Some(Vec::from_iter(list).into());
+            }
+            field.renamed.take_if(|renames| renames.list().is_empty());
+        }
     }
 
     /// A field's name. An attribute has the name of its pattern.
@@ -179,13 +207,16 @@ impl Schema {
     }
 
     /// Whether an existing collection with this schema satisfies `requested`. The order of fields does not matter, nor
-    /// whether a default is explicit, and an unspecified number of shards or replicas matches any number.
+    /// whether a default is explicit, and unspecified shards, replicas or renames match any.
     pub fn same_as(&self, requested: &Self) -> bool {
         fn variants(schema: &Schema) -> Option<(&str, &str)> {
             schema.variants.as_ref().map(|variants| (variants.key.as_str(), variants.id_field()))
         }
         let has = |(name, field): (&String, &Field)| {
-            self.fields.get(name).is_some_and(|own| own.spelled_out(name) == field.spelled_out(name))
+            self.fields.get(name).is_some_and(|own| {
+                own.spelled_out(name) == field.spelled_out(name)
+                    && (field.renamed.is_none() || field.renames() == own.renames())
+            })
         };
         self.id_field() == requested.id_field()
             && self.generate_ids == requested.generate_ids
@@ -222,6 +253,23 @@ impl Field {
         self.separator.as_deref().unwrap_or("/")
     }
 
+    pub fn key_syntax(&self) -> KeySyntax<'_> {
+        let separator = (self.kind == FieldType::Path).then(|| self.separator());
+        KeySyntax { separator, case_sensitive: self.case_sensitive }
+    }
+
+    pub fn renames(&self) -> &[Rename] {
+        self.renamed.as_ref().map_or(&[], Renames::list)
+    }
+
+    /// The clean parts of a keyword or a path after the field's renames.
+    pub fn current_parts(&self, mut parts: Vec<String>) -> Vec<String> {
+        if let Some(renames) = &self.renamed {
+            renames.apply(self.key_syntax(), &mut parts);
+        }
+        parts
+    }
+
     /// The document keys that the field is read from, given its name.
     pub fn keys<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
         self.from.iter().map(String::as_str).chain(self.from.is_empty().then_some(name))
@@ -246,6 +294,7 @@ impl Field {
         field.separator = Some(self.separator().to_owned());
         field.decimal.get_or_insert_with(|| ".".to_owned());
         field.missing.sort_unstable();
+        field.renamed = None;
         field
     }
 }

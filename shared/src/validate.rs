@@ -14,6 +14,8 @@ pub const MAX_ATTRIBUTE_NAMES: usize = 1_000_000;
 pub const MAX_NAME_BYTES: usize = 256;
 /// The maximum number of elements in `from` and in `missing`.
 const MAX_LIST: usize = 32;
+/// The maximum length of all the keys in one field's `renamed`.
+const MAX_RENAMED_BYTES: usize = 256 << 10;
 
 /// The languages that a text field can be stemmed in.
 pub const LANGUAGES: [&str; 18] = [
@@ -100,11 +102,20 @@ fn check_field(name: &str, field: &Field) -> Result<()> {
             return refuse("the type auto is for a pattern with no `from`, such as \"specs.*\"");
         }
         Some(_) if field.weighted => return refuse("a pattern cannot be `weighted`"),
+        Some(_) if field.renamed.is_some() => {
+            return refuse("a pattern cannot have `renamed`: declare the attribute as a field");
+        }
         _ => {}
     }
     check_options_fit_the_type(field)?;
     check_from(field)?;
     check_marks(field)?;
+    if let Some(fault) = field.renamed.as_ref().and_then(|renames| renames.fault(field.key_syntax())) {
+        return refuse(format!("`renamed`: {fault}"));
+    }
+    if field.renames().iter().map(|rename| rename.from.len() + rename.to.len()).sum::<usize>() > MAX_RENAMED_BYTES {
+        return refuse(format!("the keys in `renamed` may have {MAX_RENAMED_BYTES} bytes"));
+    }
     if let Some(language) = field.language.as_deref().filter(|language| !LANGUAGES.contains(language)) {
         let hint = Some(did_you_mean(language, LANGUAGES)).filter(|hint| !hint.is_empty());
         let hint = hint.unwrap_or_else(|| format!("; there are {}", LANGUAGES.join(", ")));
@@ -128,7 +139,8 @@ fn check_field(name: &str, field: &Field) -> Result<()> {
 
 fn check_options_fit_the_type(field: &Field) -> Result<()> {
     use FieldType::{Auto, Boolean, Datetime, Float, Geo, Integer, Keyword, Path, Text};
-    let options: [(&str, bool, &[FieldType]); 10] = [
+    let options: [(&str, bool, &[FieldType]); 11] = [
+        ("renamed", field.renamed.is_some(), &[Keyword, Path]),
         ("language", field.language.is_some(), &[Text]),
         ("case_sensitive", field.case_sensitive, &[Keyword, Path, Auto]),
         ("weighted", field.weighted, &[Keyword]),

@@ -1,10 +1,12 @@
 //! The backup file. This is stored format, and `docs/reference/backups.md` describes it.
 //!
-//! It is JSON Lines: a header, the labels, the documents, and a last line with the checksum of all that is before it.
+//! It is JSON Lines: a header, the labels, the display labels, the documents, and a last line with the checksum of all
+//! that is before it.
 
 use std::io::{self, BufRead, Read};
 
 use anyhow::{Context, Result};
+use culet_shared::api::labels::FieldLabels;
 use culet_shared::schema::Schema;
 use culet_shared::{Code, Error};
 use serde::{Deserialize, Serialize};
@@ -66,6 +68,8 @@ pub struct BackupContents {
 pub enum BackupRecord {
     /// A field's name, and the parts below it.
     Label(Vec<String>),
+    /// A field's name, and its display labels.
+    DisplayLabels(String, FieldLabels),
     /// An id, and its document.
     Document(String, Box<RawValue>),
     /// XXH3-128 of every byte before this line, in hexadecimal.
@@ -77,7 +81,7 @@ impl BackupRecord {
         match self {
             Self::Label(_) => contents.labels += 1,
             Self::Document(..) => contents.documents += 1,
-            Self::Checksum(_) => {}
+            Self::DisplayLabels(..) | Self::Checksum(_) => {}
         }
     }
 }

@@ -60,7 +60,10 @@ pub async fn restore(
         ensure!(sent == contents, "{from} changed while it was being restored");
         Ok(contents)
     };
-    replace(client, name, schema, true, fill).await
+    // The collection gets the backup's renames, and keeps none of its own.
+    let mut schema = schema.clone();
+    schema.fields.values_mut().for_each(|field| _ = field.renamed.get_or_insert_default());
+    replace(client, name, &schema, true, fill).await
 }
 
 async fn open(from: &BackupLocation) -> Result<(BackupReader, BackupHeader)> {
@@ -72,6 +75,7 @@ async fn open(from: &BackupLocation) -> Result<(BackupReader, BackupHeader)> {
 #[derive(Default)]
 struct Batch {
     labels: Vec<v1::LabelPath>,
+    display_labels: Option<(String, v1::DisplayLabels)>,
     documents: Vec<v1::BackupDocument>,
 }
 
@@ -89,9 +93,10 @@ impl Batch {
                     bytes += id.len() + document.get().len();
                     batch.documents.push(v1::BackupDocument { id, document: Box::<str>::from(document).into() });
                 }
+                BackupRecord::DisplayLabels(field, labels) => batch.display_labels = Some((field, labels.into())),
                 BackupRecord::Checksum(_) => {}
             }
-            if bytes >= DEFAULT_BATCH_BYTES || batch.labels.len() == LABELS_AT_ONCE {
+            if bytes >= DEFAULT_BATCH_BYTES || batch.labels.len() == LABELS_AT_ONCE || batch.display_labels.is_some() {
                 return Ok((batch, Some(reader)));
             }
         }
@@ -105,6 +110,10 @@ impl Batch {
         if !self.labels.is_empty() {
             let request = v1::AssignOrdinalsRequest { collection: draft.into(), paths: self.labels };
             client.call(async |to| to.taxonomy().assign_ordinals(request.clone()).await).await?;
+        }
+        if let Some((field, labels)) = self.display_labels {
+            let request = v1::SetDisplayLabelsRequest { collection: draft.into(), field, labels: Some(labels) };
+            client.call(async |to| to.taxonomy().set_display_labels(request.clone()).await).await?;
         }
         if !self.documents.is_empty() {
             let request_id = Some(new_request_id());

@@ -69,9 +69,12 @@ async fn write_chunks(
     }
 
     let mut output = BackupOutput::begin(to, &header).await?;
-    while let Some(v1::BackupResponse { labels, documents, .. }) = next().await? {
+    while let Some(v1::BackupResponse { labels, display_labels, documents, .. }) = next().await? {
         for label in labels {
             output.write(&BackupRecord::Label(label.parts)).await?;
+        }
+        for (field, labels) in display_labels {
+            output.write(&BackupRecord::DisplayLabels(field, labels.try_into()?)).await?;
         }
         for v1::BackupDocument { id, document } in documents {
             output.write(&BackupRecord::Document(id, RawValue::from_string(document)?)).await?;

@@ -37,6 +37,9 @@ describe shop --json | jq .schema > schema.json  # the schema, to edit
 drop shop
 reindex shop --schema schema.json
 reindex shop --shards 12
+rename shop category Shoes/Running Sports/Running
+labels shop size  # shows them
+labels shop size sizes.csv  # with the columns key,position,en,de
 backup shop shop.backup
 backup shop s3://bucket/shop.backup.zst  # with AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY set
 backup --all --to s3://bucket/culet

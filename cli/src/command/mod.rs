@@ -12,6 +12,7 @@ mod explore;
 mod follow;
 mod json_input;
 mod keys;
+mod labels;
 mod limits;
 mod moves;
 mod query;
@@ -79,6 +80,10 @@ enum Command {
     Drop(collection::Drop),
     /// Give a collection another schema or number of shards, while it serves
     Reindex(rebuild::Reindex),
+    /// Rename, move or merge a category or a keyword, while the collection serves
+    Rename(rebuild::Rename),
+    /// Show or set the display names and positions of a field's values
+    Labels(labels::Labels),
     /// Save collections to files or to object storage
     Backup(backup::Backup),
     /// Create or replace a collection from a backup
@@ -137,6 +142,8 @@ impl Command {
             Self::Describe(command) => command.run().await,
             Self::Drop(command) => command.run().await,
             Self::Reindex(command) => command.run().await,
+            Self::Rename(command) => command.run().await,
+            Self::Labels(command) => command.run().await,
             Self::Backup(command) => command.run().await,
             Self::Restore(command) => command.run().await,
             Self::Taxonomy(command) => command.run().await,

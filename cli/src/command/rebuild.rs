@@ -1,4 +1,4 @@
-//! `reindex`.
+//! `reindex` and `rename`.
 
 use std::path::PathBuf;
 
@@ -43,5 +43,34 @@ impl Reindex {
         let layout = layout(&client.collection(&self.name).await?);
         let line = Line::new(GOOD, "Reindexed ").with(PLAIN, &self.name).with(DIM, format!(" into {layout}"));
         self.connection.show(&operation, |_| vec![line])
+    }
+}
+
+#[derive(Args)]
+pub struct Rename {
+    /// The collection
+    name: String,
+    /// A path or keyword field
+    field: String,
+    /// The value's key, such as Shoes/Running
+    from: String,
+    /// Its new key; if that value exists, the two are merged
+    to: String,
+    /// Rename even if that changes which documents an API key sees
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    connection: ConnectionFlags,
+}
+
+impl Rename {
+    pub async fn run(self) -> Result<()> {
+        let Self { name: collection, field, from, to, force, connection } = self;
+        let line = Line::new(GOOD, "Renamed ").with(PLAIN, format!("{from} to {to}"));
+        let request = v1::RenameValueRequest { collection, field, from, to, force, request_id: Some(new_request_id()) };
+        let client = connection.client()?;
+        let begun = client.call(async |to| to.collections().rename_value(request.clone()).await).await?;
+        let operation = follow(&client, &connection, begun.operation.unwrap_or_default().try_into()?).await?;
+        connection.show(&operation, |_| vec![line])
     }
 }

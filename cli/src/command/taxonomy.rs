@@ -3,7 +3,7 @@
 use anyhow::Result;
 use clap::Args;
 use culet_shared::api::{ChildrenRequest, ListChildrenResponse, LookUpOrdinalsResponse, PathsRequest};
-use culet_shared::schema::Schema;
+use culet_shared::schema::{FieldType, Schema};
 use culet_shared::text::label;
 use culet_shared::{Code, Error, Ordinal};
 
@@ -14,7 +14,7 @@ use crate::print::{ACCENT, BOLD, DIM, Line, PLAIN, number};
 pub struct Taxonomy {
     /// The collection
     name: String,
-    /// A field, then a slash and a key, such as category/Shoes [default: list the fields]
+    /// A field, pattern or attribute, then a slash and a key, such as category/Shoes [default: list the fields]
     path: Option<String>,
     /// How many labels
     #[arg(long, value_name = "N", default_value_t = ChildrenRequest::DEFAULT_LIMIT)]
@@ -71,9 +71,13 @@ impl Taxonomy {
 fn parts(schema: &Schema, path: &str) -> Result<Vec<String>, Error> {
     let cuts = path.match_indices('/').map(|(index, _)| (&path[..index], &path[index + 1..])).chain([(path, "")]);
     let cuts: Vec<_> = cuts.collect();
-    let &(name, key) = cuts.iter().rfind(|(name, _)| schema.fields.contains_key(*name)).unwrap_or(&cuts[0]);
-    let (_, field) = schema.field(name)?;
-    if !field.kind.has_labels() {
+    let declared = cuts.iter().rfind(|(name, _)| schema.fields.contains_key(*name));
+    let &(name, key) = declared.unwrap_or(&cuts[0]);
+    let (id, field) = schema.field_or_pattern(name)?;
+    if schema.is_pattern(id) && schema.name(id) == name {
+        return Ok([name, key].into_iter().filter(|part| !part.is_empty()).map(String::from).collect());
+    }
+    if !field.kind.has_labels() && field.kind != FieldType::Auto {
         let message = format!("{name:?} has the type {}; only keywords and paths have labels", field.kind);
         return Err(Error::invalid("NO_LABELS", message));
     }

@@ -17,12 +17,18 @@ pub fn is_key_visible(allowed: &[String], key: &str) -> bool {
     })
 }
 
+/// Whether a key may know of a field, or of a pattern of which it sees some attributes.
+pub fn is_known(schema: &Schema, allowed: &[String], id: FieldId) -> bool {
+    let is_inside = |listed: &String| schema.pattern_of(listed) == Some(id);
+    is_visible(allowed, schema.name(id), &schema[id]) || allowed.iter().any(is_inside)
+}
+
 /// The schema for compiling a restricted key's request. A hidden field keeps its id, under a random name.
 ///
 /// A pattern stays if any of its attributes is listed, so each attribute must also pass [`is_key_visible`].
 pub fn mask(schema: &Schema, allowed: &[String]) -> Schema {
     let fields = schema.iter().map(|(id, name, field)| {
-        if is_visible(allowed, name, field) || allowed.iter().any(|listed| schema.pattern_of(listed) == Some(id)) {
+        if is_known(schema, allowed, id) {
             return (name.to_owned(), field.clone());
         }
         // Its keys say whether it is a variant field.

@@ -8,15 +8,16 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use culet_shared::api::search::Params;
-use culet_shared::document::{DocumentBatch, FieldEntry, RawDocument};
+use culet_shared::document::{DocumentBatch, FieldEntry, PackedEntry, RawDocument};
 use culet_shared::query::filter::{FilterContext, OrdinalLookup};
 use culet_shared::query::literal::RequestClock;
 use culet_shared::query::{Predicate, filter};
-use culet_shared::schema::Schema;
-use culet_shared::text::normalize;
+use culet_shared::schema::{FieldType, Schema};
 use culet_shared::value::geo::Point;
 use culet_shared::{Code, Error, FieldId, Limits, Ordinal, Result, Value, document};
 use jiff::Timestamp;
+
+use super::document_labels::{DocumentLabels, LabelPath};
 
 /// Compiles a key's filter. An empty one matches everything. One that no longer fits the schema is an error.
 pub fn compile(key_filter: &str, schema: &Schema, limits: &Limits, labels: &dyn OrdinalLookup) -> Result<Predicate> {
@@ -32,6 +33,24 @@ pub fn compile(key_filter: &str, schema: &Schema, limits: &Limits, labels: &dyn 
 /// Checks a new key's filter, with the full error for the administrator who creates the key.
 pub(super) fn validate(key_filter: &str, schema: &Schema, limits: &Limits) -> Result<()> {
     read(key_filter, schema, limits, &DocumentLabels::new(schema, &DocumentBatch::new(schema, limits)?)).map(drop)
+}
+
+/// The labels that a filter names in one field, each as its current parts.
+pub fn named_labels(key_filter: &str, schema: &Schema, limits: &Limits, field: FieldId) -> Vec<Vec<String>> {
+    struct Recorder(FieldId, RefCell<Vec<Vec<String>>>);
+    impl OrdinalLookup for Recorder {
+        fn attribute(&self, _: FieldId, _: &str) -> Option<Ordinal> {
+            None
+        }
+
+        fn ordinal(&self, field: FieldId, parts: &[String]) -> Option<Ordinal> {
+            self.1.borrow_mut().extend((field == self.0).then(|| parts.to_vec()));
+            None
+        }
+    }
+    let recorder = Recorder(field, RefCell::default());
+    // A filter that no longer fits the schema matches nothing.
+    read(key_filter, schema, limits, &recorder).map(|_| recorder.1.take()).unwrap_or_default()
 }
 
 fn read(key_filter: &str, schema: &Schema, limits: &Limits, labels: &dyn OrdinalLookup) -> Result<Predicate> {
@@ -56,105 +75,82 @@ impl KeyFilter {
         Ok(Self { filter: filter.into(), schema: schema.clone(), limits: limits.clone(), batch })
     }
 
-    /// Whether a document that is about to be written matches. An invalid one fails with the error that the write would
-    /// get.
-    pub fn matches_new(&mut self, id: &str, raw: RawDocument) -> Result<bool> {
+    /// What the key sees of a document that is about to be written. An invalid one fails with the error that the write
+    /// would get.
+    pub fn test_new(&mut self, id: &str, raw: RawDocument) -> Result<Visibility> {
         self.batch.clear();
         self.batch.push(raw, || id.into())?;
         self.test()
     }
 
-    pub fn matches(&mut self, id: &str, text: &str) -> Result<bool> {
+    /// What the key sees of a stored document.
+    pub fn test_stored(&mut self, id: &str, text: &str) -> Result<Visibility> {
         self.batch.clear();
         // The limits or the schema may have changed since the document was written. A parse error would reveal its
         // values.
-        if self.batch.push(RawDocument { line: 1, text }, || id.into()).is_ok() { self.test() } else { Ok(false) }
+        let is_valid = self.batch.push(RawDocument { line: 1, text }, || id.into()).is_ok();
+        if is_valid { self.test() } else { Ok(Visibility::default()) }
     }
 
-    /// The last tested document's extra labels in the fields where the filter requires a label. Ancestors and
-    /// descendants of a required label are not extra. With the filter `tenant = A`, the document `"tenant": ["A", "B"]`
-    /// has the extra `B`.
-    pub fn other_labels(&self) -> Result<HashSet<LabelPath>> {
-        let own = DocumentLabels::new(&self.schema, &self.batch);
-        compile(&self.filter, &self.schema, &self.limits, &own)?;
-        let demanded = own.demanded.into_inner();
-        let mut paths: Vec<LabelPath> = Vec::new();
-        for label in self.batch.labels() {
-            let is_tested = demanded.iter().any(|(field, _)| *field == label.field);
-            let mut parts = label.parent.map_or_else(Vec::new, |parent| paths[parent].1.clone());
-            parts.extend(is_tested.then(|| label.label.to_owned()));
-            paths.push((label.field, parts));
-        }
-        let is_other = |(field, parts): &LabelPath| {
-            !parts.is_empty()
-                && !demanded
-                    .iter()
-                    .any(|(of, named)| of == field && (named.starts_with(parts) || parts.starts_with(named)))
-        };
-        Ok(paths.into_iter().filter(is_other).collect())
-    }
-
-    fn test(&self) -> Result<bool> {
+    fn test(&self) -> Result<Visibility> {
         let Self { filter, schema, limits, batch } = self;
-        let predicate = compile(filter, schema, limits, &DocumentLabels::new(schema, batch))?;
-        let (ordinals, mut bytes) = (Vec::from_iter((0..batch.labels().len() as u32).map(Ordinal)).into(), Vec::new());
+        let labels = DocumentLabels::new(schema, batch);
+        let predicate = compile(filter, schema, limits, &labels)?;
+        let (ordinals, mut bytes) = (labels.ordinals().into(), Vec::new());
         batch.documents().for_each(|parsed| parsed.pack(&ordinals, &mut bytes));
-        let packed = document::unpack(&bytes).next().transpose()?;
-        evaluate(
-            &predicate,
-            &Vec::from_iter(packed.into_iter().flat_map(|packed| packed.entries()).map(|it| (it.field, it.entry))),
-        )
+        let Some(packed) = document::unpack(&bytes).next().transpose()? else { return Ok(Visibility::default()) };
+
+        let (mut product, mut variants) = (Vec::new(), vec![Vec::new(); packed.variants.max(1) as usize]);
+        for PackedEntry { field, variant, entry } in packed.entries() {
+            variant.map_or(&mut product, |position| &mut variants[position as usize]).push((field, entry));
+        }
+        let rows = variants.iter().map(|own| evaluate(&predicate, [&product, own])).collect::<Result<Vec<_>>>()?;
+        let visible = variants.iter().zip(&rows).filter(|(_, is_visible)| **is_visible).flat_map(|(own, _)| own);
+        let in_use = product.iter().chain(visible).filter_map(|&(_, entry)| value_of(entry));
+        Ok(Visibility { extra_labels: labels.extra(&in_use.collect()), rows })
     }
 }
 
-type LabelPath = (FieldId, Vec<String>);
-
-/// The labels of one batch, numbered by their positions in it.
-struct DocumentLabels<'a> {
-    schema: &'a Schema,
-    batch: &'a DocumentBatch,
-    /// The labels that the filter requires, which are those that are not under a `NOT`.
-    demanded: RefCell<Vec<LabelPath>>,
+/// What a key's filter lets through of one document. The default is nothing.
+#[derive(Default)]
+pub struct Visibility {
+    /// Whether each variant matches. A document without variants has one row.
+    rows: Vec<bool>,
+    /// The labels that would also show the visible rows to another tenant.
+    pub extra_labels: HashSet<LabelPath>,
 }
 
-impl<'a> DocumentLabels<'a> {
-    fn new(schema: &'a Schema, batch: &'a DocumentBatch) -> Self {
-        Self { schema, batch, demanded: RefCell::default() }
-    }
-}
-
-impl OrdinalLookup for DocumentLabels<'_> {
-    fn attribute(&self, pattern: FieldId, name: &str) -> Option<Ordinal> {
-        let position = self.batch.labels().position(|own| (own.field, own.parent, own.label) == (pattern, None, name));
-        position.map(|position| Ordinal(position as u32))
+impl Visibility {
+    /// Whether the document exists for the key.
+    pub fn sees_any(&self) -> bool {
+        self.rows.contains(&true)
     }
 
-    fn ordinal(&self, field: FieldId, parts: &[String]) -> Option<Ordinal> {
-        let Self { schema, batch, .. } = self;
-        let child = |parent: Option<usize>, part: &String| {
-            let normalized = normalize::normalized_key(part, schema[field].case_sensitive);
-            batch
-                .labels()
-                .position(|own| (own.field, own.parent, own.normalized) == (field, parent, &normalized))
-                .map(Some)
-        };
-        parts.iter().try_fold(None, child)?.map(|position| Ordinal(position as u32))
+    /// Whether the key sees the document with all its variants.
+    pub fn sees_all(&self) -> bool {
+        self.sees_any() && !self.rows.contains(&false)
     }
 
-    /// Matches labels as `ExactResolver` does for a search.
-    fn test(&self, field: FieldId, parts: &[String], is_negated: bool) -> Predicate {
-        self.demanded.borrow_mut().extend((!is_negated).then(|| (field, parts.to_vec())));
-        let is_spelled_so = |depth: usize| {
-            let parent = self.ordinal(field, &parts[..depth]).map(Ordinal::index);
-            self.batch.labels().any(|own| (own.field, own.parent, own.label) == (field, parent, &parts[depth]))
-        };
-        let has_it = self.ordinal(field, parts).is_some() && (is_negated || (0..parts.len()).all(is_spelled_so));
-        if has_it { Predicate::ALL } else { Predicate::NONE }
+    pub fn sees_variant(&self, position: u32) -> bool {
+        self.rows.get(position as usize) == Some(&true)
     }
 }
 
-fn evaluate(predicate: &Predicate, entries: &[(FieldId, FieldEntry)]) -> Result<bool> {
-    let of = |field: FieldId| entries.iter().filter(move |(own, _)| *own == field).map(|&(_, entry)| entry);
+fn value_of(entry: FieldEntry) -> Option<Value> {
+    match entry {
+        FieldEntry::Value(value) => Some(value),
+        FieldEntry::PathPart { ordinal, .. } => Some(Value::from_ordinal(ordinal)),
+        FieldEntry::Aux(_) | FieldEntry::Text(_) => None,
+    }
+}
+
+/// Tests one row: the entries of a product, and those of one of its variants.
+fn evaluate(predicate: &Predicate, entries: [&[(FieldId, FieldEntry)]; 2]) -> Result<bool> {
+    let of = |field: FieldId| {
+        let is_number = |entry| value_of(entry).is_some_and(|value| value.auto_type() == FieldType::Float);
+        let is_of_field = move |own: FieldId, entry| own == field || (own.numbers() == field && is_number(entry));
+        entries.into_iter().flatten().filter(move |&&(own, entry)| is_of_field(own, entry)).map(|&(_, entry)| entry)
+    };
     let points = |field| {
         of(field).zip(of(field).skip(1)).filter_map(|pair| match pair {
             (FieldEntry::Value(lat), FieldEntry::Aux(lon)) => Some(Point { lat: lat.to_f64(), lon: lon.to_f64() }),
@@ -167,12 +163,7 @@ fn evaluate(predicate: &Predicate, entries: &[(FieldId, FieldEntry)]) -> Result<
         Predicate::Or(parts) => each(parts)?.contains(&true),
         Predicate::Not(inner) => !evaluate(inner, entries)?,
         Predicate::Values { field, ranges } => {
-            let mut values = of(*field).filter_map(|entry| match entry {
-                FieldEntry::Value(value) => Some(value),
-                FieldEntry::PathPart { ordinal, .. } => Some(Value::from_ordinal(ordinal)),
-                FieldEntry::Aux(_) | FieldEntry::Text(_) => None,
-            });
-            values.any(|value| ranges.iter().any(|range| range.contains(value)))
+            of(*field).filter_map(value_of).any(|value| ranges.iter().any(|range| range.contains(value)))
         }
         Predicate::Exists(field) => of(*field).next().is_some(),
         Predicate::Distance { field, origin, km } => {

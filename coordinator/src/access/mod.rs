@@ -6,6 +6,7 @@
 //! A key can also have a filter and a list of fields. Reads apply them through [`restrict`] and `redact`. Writes take
 //! the caller, and check each document against its filter.
 
+mod document_labels;
 pub mod fields;
 pub mod key_filter;
 mod keys;

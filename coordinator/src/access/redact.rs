@@ -36,9 +36,7 @@ pub fn redact(schema: &Schema, requests: &[FacetRequest], answers: &mut [FacetRe
         let request =
             requests.iter().find(|request| request.name.as_ref().or(request.field.as_ref()) == Some(&answer.name));
         let selected = request.and_then(|request| {
-            let name = request.field.as_ref()?;
-            let field =
-                schema.fields.get(name).or_else(|| Some(&schema[schema.pattern_of(&normalize::clean(name))?]))?;
+            let (_, field) = schema.field_or_pattern(request.field.as_ref()?).ok()?;
             (field.kind.has_labels() || field.kind == FieldType::Auto).then(|| SelectedKeys::of(request, field))
         });
         redact_values(schema, selected.as_ref(), &mut answer.values);

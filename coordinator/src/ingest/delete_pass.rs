@@ -15,6 +15,7 @@ use std::time::Duration;
 use culet_shared::api::DocumentId;
 use culet_shared::api::search::SearchRequest;
 use culet_shared::protocol::{DocumentVersion, ShardChange, WriteResult};
+use culet_shared::query::filter;
 use culet_shared::{Error, IdHash, Result, ShardId};
 use futures::future::try_join_all;
 use serde::{Deserialize, Serialize};
@@ -155,6 +156,18 @@ impl IngestService {
         request: &WriteRequest,
         only: Option<(ShardId, u32)>,
     ) -> Result<u64> {
+        let (schema, key_filter) = (&collection.schema, &search.key_limits.filter);
+        if let Some(field) =
+            filter::variant_field(&search.filter, schema, &self.limits).map_err(|error| error.within("filter"))?
+        {
+            let advice = "a delete removes whole products; remove a variant with a deep patch";
+            return Err(Error::invalid(
+                "INVALID_DELETE",
+                format!("the filter names the variant field {field:?}: {advice}"),
+            ));
+        }
+        // An outdated filter of the key fails in the search, with an error that does not quote it.
+        let hides_variants = matches!(filter::variant_field(key_filter, schema, &self.limits), Ok(Some(_)));
         let mut deletion = Deletion::begin(self, &collection, request).await?;
         if !deletion.before.is_empty() && deletion.before.iter().all(ShardProgress::is_done) {
             return Ok(deletion.deleted(&[]));
@@ -174,7 +187,17 @@ impl IngestService {
             let mut open = Vec::from_iter(shards.iter_mut().enumerate().filter(|(_, progress)| !progress.is_done()));
             while !open.is_empty() {
                 let mut turn = Vec::from_iter(open.drain(..open.len().min(SHARDS_AT_ONCE)));
-                let found = pages.next(&Vec::from_iter(turn.iter().map(|(shard, _)| *shard))).await?;
+                let mut found = pages.next(&Vec::from_iter(turn.iter().map(|(shard, _)| *shard))).await?;
+                if hides_variants {
+                    let mut key_filter = KeyFilter::new(key_filter, schema, &self.limits)?;
+                    let wholly_visible = move || {
+                        for (page, _) in &mut found {
+                            page.retain(|it| key_filter.test_stored(&it.id, &it.source).is_ok_and(|it| it.sees_all()));
+                        }
+                        Ok(found)
+                    };
+                    found = self.compute.run(wholly_visible).await?;
+                }
                 let mut sending = Vec::new();
                 for ((shard, progress), (page, has_more)) in turn.iter_mut().zip(found) {
                     let page = page.into_iter().filter(|document| is_inside(&document.id));
@@ -188,7 +211,7 @@ impl IngestService {
         Ok(deletion.deleted(&shards))
     }
 
-    /// Deletes those of the documents that pass a key's filter. To that key, the others do not exist.
+    /// Deletes those of the documents that pass a key's filter with all their variants, and ignores the others.
     pub(super) async fn delete_ids_within(
         &self,
         collection: &Collection,
@@ -220,7 +243,7 @@ impl IngestService {
                     let mut within = Vec::new();
                     for (id, source) in asked.into_iter().zip(sources) {
                         if let Some(source) = source
-                            && key_filter.matches(&id, &source)?
+                            && key_filter.test_stored(&id, &source)?.sees_all()
                         {
                             within.push((id, DocumentVersion::of(&source)));
                         }

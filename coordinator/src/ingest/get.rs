@@ -25,10 +25,21 @@ impl IngestService {
         // The filter is compiled first, so that an outdated one fails the same way whether or not the id exists.
         let mut key_filter = key_filter::KeyFilter::new(filter, &schema, &limits)?;
         let stored = self.get_document(name, id).await?;
-        let admitted =
-            self.compute.run(move || Ok(key_filter.matches(&stored.id, stored.document.get())?.then_some(stored)));
-
-        admitted.await?.ok_or_else(|| no_such_document(id))
+        let visible_part = move || {
+            let source = stored.document.get();
+            let visibility = key_filter.test_stored(&stored.id, source)?;
+            match &schema.variants {
+                _ if visibility.sees_all() => Ok(stored),
+                Some(variants) if visibility.sees_any() => {
+                    let visible =
+                        document::retain_variants(variants, source, |position| visibility.sees_variant(position))?;
+                    let document = RawValue::from_string(visible.into()).map_err(Error::internal)?;
+                    Ok(StoredDocument { document, ..stored })
+                }
+                _ => Err(no_such_document(&stored.id)),
+            }
+        };
+        self.compute.run(visible_part).await
     }
 
     /// A real-time get: it sees every acknowledged write, searchable or not.

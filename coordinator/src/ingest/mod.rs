@@ -14,6 +14,7 @@ mod delete;
 mod delete_pass;
 mod get;
 mod patch;
+mod patch_target;
 mod previous_epoch;
 mod request;
 mod stored;
@@ -31,6 +32,7 @@ pub(crate) use self::admission::WriteAdmission;
 use crate::compute::ComputePool;
 use crate::{Collection, DraftSpaceMonitor, Metastore, SearchService, ShardClient, TaxonomyService};
 pub(crate) use delete_pass::RecordedDelete;
+pub(crate) use patch_target::RecordedPatches;
 pub(crate) use request::{WriteKind, WriteRequest};
 pub use upsert::PreparedUpsert;
 

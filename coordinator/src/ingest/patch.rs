@@ -16,15 +16,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use culet_shared::api::{PatchResponse, WriteOptions};
+use culet_shared::api::{PatchMerge, PatchResponse, WriteOptions};
 use culet_shared::document::{DocumentBatch, IdReader, RawDocument};
 use culet_shared::protocol::{DocumentVersion, ShardChange, WriteResult};
 use culet_shared::{Code, Error, IdHash, Result, ShardId, document};
 use futures::{StreamExt, TryStreamExt, future, stream};
 use tokio::time::{Instant, sleep};
 
+use super::patch_target::{OUTSIDE_KEY_FILTER, PatchTarget, RecordedPatches};
 use super::previous_epoch::PreviousEpochResults;
-use super::{ENTRY_BYTES, IngestService, Rejections, WriteKind, WriteRequest, no_such_document, without_line};
+use super::{ENTRY_BYTES, IngestService, Rejections, WriteKind, WriteRequest, without_line};
 use crate::access::key_filter::KeyFilter;
 use crate::{Caller, Collection};
 
@@ -34,14 +35,6 @@ const GROUPS_AT_ONCE: usize = 8;
 
 /// How long one group may go on losing every race with other writers.
 const CONTENTION_TIMEOUT: Duration = Duration::from_secs(30);
-
-const OUTSIDE_KEY_FILTER: &str = "OUTSIDE_KEY_FILTER";
-
-/// One document, and the batch's patches to it: their lines and texts, in order.
-struct PatchTarget {
-    id: String,
-    patches: Vec<(usize, Bytes)>,
-}
 
 struct PatchGroup {
     shard: ShardId,
@@ -66,8 +59,9 @@ impl IngestService {
         name: &str,
         body: Bytes,
         options: &WriteOptions,
+        merge: PatchMerge,
     ) -> Result<PatchResponse> {
-        let request = self.write_request(caller, name, WriteKind::Patch, options, &body).await?;
+        let request = self.write_request(caller, name, WriteKind::Patch, options, &body).await?.merging(merge);
         self.metastore.retry_on_cutover(name, |collection| self.patch_in(collection, body.clone(), &request)).await
     }
 
@@ -138,7 +132,8 @@ impl IngestService {
 
         if !options.skip_invalid {
             let checks = Vec::from_iter(groups.iter().map(|group| self.check_group(&collection, group, request)));
-            stream::iter(checks).buffered(GROUPS_AT_ONCE).try_collect::<()>().await?;
+            let new_names: HashSet<String> = stream::iter(checks).buffered(GROUPS_AT_ONCE).try_concat().await?;
+            collection.taxonomy.read().check_room_for_names(new_names.len())?;
         }
         self.claim(&collection, request).await?;
         let reject = |errors: Vec<(usize, Error)>| {
@@ -167,7 +162,7 @@ impl IngestService {
             let (mut left, mut round) = (group.targets.clone(), 0);
             while let Some(written) = previous.result(group.shard, group.number << 32 | round).await? {
                 for target in written.skipped.iter().filter_map(|&position| left.get(position as usize)) {
-                    skipped.extend(target.reject_all(&skipped_before()));
+                    skipped.extend(reject_all(target, &skipped_before()));
                 }
                 advance(&mut left, &written);
                 round += 1;
@@ -178,18 +173,24 @@ impl IngestService {
         Ok((done, skipped))
     }
 
-    /// The first pass, which checks that every merged document is valid.
-    async fn check_group(&self, collection: &Collection, group: &PatchGroup, request: &WriteRequest) -> Result<()> {
-        let mut unchecked = &group.targets[..];
+    /// The first pass, which checks that every merged document is valid. Returns the new names of attributes.
+    async fn check_group(
+        &self,
+        collection: &Collection,
+        group: &PatchGroup,
+        request: &WriteRequest,
+    ) -> Result<HashSet<String>> {
+        let (mut unchecked, mut new_names) = (&group.targets[..], HashSet::new());
         while !unchecked.is_empty() {
-            let Merged { outcomes, .. } = self.merge(collection, group.shard, unchecked.to_vec(), request).await?;
+            let Merged { batch, outcomes } = self.merge(collection, group.shard, unchecked.to_vec(), request).await?;
+            new_names.extend(collection.taxonomy.new_attribute_names(batch.labels()));
             let checked = unchecked;
             unchecked = &unchecked[outcomes.len()..];
             for (target, outcome) in checked.iter().zip(outcomes) {
                 outcome.map_err(|error| at_line(error, target.last_line()))?;
             }
         }
-        Ok(())
+        Ok(new_names)
     }
 
     /// The second pass, which writes. Returns the lines that could not be applied, each with its error.
@@ -218,7 +219,7 @@ impl IngestService {
             let versions = outcomes.iter().map(|outcome| outcome.as_ref().ok().copied()).collect();
             let merged =
                 left.iter().zip(&outcomes).filter(|(_, outcome)| outcome.is_ok() && request.kind == WriteKind::Patch);
-            let patches = merged.map(|(target, _)| target.patches_as_json()).collect();
+            let patches = merged.map(|(target, _)| RecordedPatches::write(target, request.merge)).collect();
             let key_filter = request.key_filter.clone().unwrap_or_default();
             let pack = move || {
                 let mut documents = Vec::new();
@@ -229,7 +230,7 @@ impl IngestService {
             let id = request.entry_id(group.number << 32 | round);
             let written = self.shards.write_to_shard(collection, group.shard, change, id, false).await?;
             for (target, position) in left.iter().zip(0..).filter(|(_, at)| written.skipped.binary_search(at).is_ok()) {
-                errors.extend(target.reject_all(&error_at(position as usize).unwrap_or_else(skipped_before)));
+                errors.extend(reject_all(target, &error_at(position as usize).unwrap_or_else(skipped_before)));
             }
             advance(&mut left, &written);
             round += 1;
@@ -253,16 +254,19 @@ impl IngestService {
         let ids = targets.iter().map(|target| target.id.clone()).collect();
         let sources = self.shards.read_from_shard(collection, shard, ids).await?;
         let (schema, limits) = (collection.schema.clone(), self.limits.clone());
-        let (kind, mut key_filter) =
-            (request.kind, request.key_filter.as_ref().map(|it| KeyFilter::new(it, &schema, &limits)).transpose()?);
+        let (how, mut key_filter) = (
+            (request.kind, request.merge),
+            request.key_filter.as_ref().map(|it| KeyFilter::new(it, &schema, &limits)).transpose()?,
+        );
         let merge = move || {
             let (mut batch, mut outcomes, mut bytes) = (DocumentBatch::new(&schema, &limits)?, Vec::new(), 0);
             for (target, source) in targets.iter().zip(sources) {
                 let line = target.last_line();
-                let pushed = target.new_document(source.as_deref(), kind, key_filter.as_mut()).and_then(|merged| {
-                    bytes += merged.len();
-                    batch.push(RawDocument { line, text: &merged }, || target.id.clone())
-                });
+                let pushed =
+                    target.new_document(source.as_deref(), &schema, how, key_filter.as_mut()).and_then(|merged| {
+                        bytes += merged.len();
+                        batch.push(RawDocument { line, text: &merged }, || target.id.clone())
+                    });
                 let version = source.as_deref().map_or_else(DocumentVersion::absent, DocumentVersion::of);
                 outcomes.push(pushed.map(|()| version).map_err(|error| without_line(error, line)));
                 if bytes >= 2 * ENTRY_BYTES {
@@ -293,55 +297,9 @@ fn skipped_before() -> Error {
     Error::invalid("SKIPPED_BEFORE", "it was invalid when this request was first sent")
 }
 
-impl PatchTarget {
-    /// The document that will replace the stored `source`. To a key with a filter, a document outside it does not
-    /// exist.
-    fn new_document(
-        &self,
-        source: Option<&str>,
-        kind: WriteKind,
-        mut key_filter: Option<&mut KeyFilter>,
-    ) -> Result<String> {
-        let outside = |what: &str| {
-            let message = format!("{what} is outside the key's filter (id {:?})", self.id);
-            Error::new(Code::PermissionDenied, OUTSIDE_KEY_FILTER, message)
-        };
-        let is_hidden = match source.zip(key_filter.as_mut()) {
-            Some((source, key_filter)) => !key_filter.matches(&self.id, source)?,
-            None => false,
-        };
-        let mut texts = self.patches.iter().map(|(_, text)| str::from_utf8(text).map_err(Error::internal));
-        let new = match (kind, source.filter(|_| !is_hidden)) {
-            (WriteKind::Upsert, _) if is_hidden => return Err(outside("the document that it would replace")),
-            (WriteKind::Upsert, _) => texts.next_back().transpose()?.unwrap_or_default().to_owned(),
-            (_, Some(source)) => document::merge(source, texts.collect::<Result<Vec<_>>>()?)?,
-            (_, None) => return Err(no_such_document(&self.id)),
-        };
-        let Some(key_filter) = key_filter else { return Ok(new) };
-        // The stored document was the last to be tested.
-        let had = if source.is_some() { key_filter.other_labels()? } else { Default::default() };
-        if !key_filter.matches_new(&self.id, RawDocument { line: self.last_line(), text: &new })? {
-            return Err(outside("the document"));
-        }
-        // Otherwise `"tenant": ["A", "B"]` would put tenant A's document among B's.
-        if !key_filter.other_labels()?.is_subset(&had) {
-            return Err(outside("a label that it would add"));
-        }
-        Ok(new)
-    }
-
-    fn patches_as_json(&self) -> String {
-        format!("[{}]", Vec::from_iter(self.patches.iter().map(|(_, patch)| String::from_utf8_lossy(patch))).join(","))
-    }
-
-    fn last_line(&self) -> usize {
-        self.patches.last().map_or(0, |(line, _)| *line)
-    }
-
-    /// Rejects every patch of this document, because they succeed or fail together.
-    fn reject_all(&self, error: &Error) -> Vec<(usize, Error)> {
-        self.patches.iter().map(|&(line, _)| (line, at_line(error.clone(), line))).collect()
-    }
+/// Rejects every patch of a document, because they succeed or fail together.
+fn reject_all(target: &PatchTarget, error: &Error) -> Vec<(usize, Error)> {
+    target.patches.iter().map(|&(line, _)| (line, at_line(error.clone(), line))).collect()
 }
 
 /// Sorts patches, each an id with its line and its text, into groups. The same batch always gives the same groups.

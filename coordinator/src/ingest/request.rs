@@ -1,6 +1,6 @@
 //! The identity of a client's write, which makes retries idempotent.
 
-use culet_shared::api::WriteOptions;
+use culet_shared::api::{PatchMerge, WriteOptions};
 use culet_shared::protocol::RequestId;
 use culet_shared::{Epoch, Result};
 use xxhash_rust::xxh3::Xxh3;
@@ -21,6 +21,7 @@ pub(crate) enum WriteKind {
 #[derive(Clone)]
 pub(crate) struct WriteRequest {
     pub kind: WriteKind,
+    pub merge: PatchMerge,
     /// A client's write always has a request id here, generated if necessary, because a swap may interrupt any write.
     pub options: WriteOptions,
     pub body_hash: u64,
@@ -43,7 +44,17 @@ pub(crate) fn hash_parts<'a>(parts: impl IntoIterator<Item = &'a [u8]>) -> u64 {
 impl WriteRequest {
     /// A write that the cluster makes itself, with no request id.
     pub fn internal(kind: WriteKind) -> Self {
-        Self { kind, options: WriteOptions::default(), body_hash: 0, key_filter: None, id_generated_in: None }
+        let (merge, options) = Default::default();
+        Self { kind, merge, options, body_hash: 0, key_filter: None, id_generated_in: None }
+    }
+
+    /// The same patches under this merge. A deep patch is never taken for the retry of a shallow one.
+    pub fn merging(self, merge: PatchMerge) -> Self {
+        let body_hash = match merge {
+            PatchMerge::Shallow => self.body_hash,
+            PatchMerge::Deep => hash_parts([b"deep".as_slice(), &self.body_hash.to_le_bytes()]),
+        };
+        Self { merge, body_hash, ..self }
     }
 
     /// The request id. An empty one counts as none: a script sends it when its variable is unset, and its writes must

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use culet_shared::api::WriteOptions;
 use culet_shared::document::{BatchLabel, DocumentBatch, RawDocument};
-use culet_shared::schema::Schema;
+use culet_shared::schema::{Field, Schema};
 use culet_shared::text::normalize;
 use culet_shared::{Error, Ordinal, Result};
 
@@ -85,14 +85,21 @@ impl IngestService {
 /// with several recorded spellings is skipped, since those were copied beforehand. An epoch of index version 1, or one
 /// with a case-sensitive field, records only the first.
 fn first_spellings(batch: &DocumentBatch, schema: &Schema, former: &Collection) -> Vec<Option<String>> {
-    let namesakes = Vec::from_iter(schema.iter().map(|(_, name, _)| former.schema.fields.get_index_of(name)));
+    // A rename may change only the spelling.
+    let namesake = |name, field: &Field| {
+        former.schema.fields.get_index_of(name).filter(|&at| former.schema.fields[at].renamed == field.renamed)
+    };
+    let namesakes = Vec::from_iter(schema.iter().map(|(_, name, field)| namesake(name, field)));
     let tree = former.taxonomy.read();
     let mut ordinals: Vec<Option<Ordinal>> = Vec::new();
     let spell = |own: BatchLabel| {
         let ordinal = namesakes[own.field.index()].and_then(|at| {
             let field = culet_shared::FieldId(at as u64);
             let parent = own.parent.map_or_else(|| tree.field(field), |parent| ordinals[parent])?;
-            tree.child(parent, &normalize::normalized_key(own.label, former.schema[field].case_sensitive))
+            match tree.is_pattern(parent) {
+                true => tree.child(parent, own.label),
+                false => tree.child(parent, &normalize::normalized_key(own.label, former.schema[field].case_sensitive)),
+            }
         });
         ordinals.push(ordinal);
         let first = tree.label(ordinal.filter(|&ordinal| tree.later_spellings(ordinal).is_empty())?);

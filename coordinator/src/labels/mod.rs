@@ -1,5 +1,6 @@
 //! The taxonomy service: assigns ordinals to labels, for writes and for clients, and serves lookups in both directions.
 
+mod display;
 mod resolve;
 mod spellings;
 
@@ -12,6 +13,7 @@ use culet_shared::api::{
 use culet_shared::document::BatchLabel;
 use culet_shared::schema::{FieldType, Schema};
 use culet_shared::text::{normalize, path};
+use culet_shared::validate::MAX_NAME_BYTES;
 use culet_shared::{Code, Epoch, Error, FieldId, Limits, Ordinal, Result};
 
 pub use self::spellings::SpellingPaths;
@@ -137,9 +139,13 @@ fn entry(schema: &Schema, tree: &LabelTree, spellings: &LiveSpellings, ordinal: 
     let label = tree.label_of(ordinal);
     let shown = |above| tree.label(if above == label && label != ordinal { ordinal } else { spellings.shown(above) });
     let mut parts: Vec<&str> = tree.ancestry(label).map(shown).collect();
-    let name = parts.pop().unwrap_or_default();
+    let (mut name, field) = (parts.pop().unwrap_or_default(), tree.field_of(ordinal));
+    // Below a pattern, an attribute's name has the place of a field.
+    if field.is_some_and(|field| schema.is_pattern(field)) {
+        name = parts.pop().unwrap_or(name);
+    }
     parts.reverse();
-    let key = match tree.field_of(ordinal).map(|field| &schema[field]) {
+    let key = match field.map(|field| &schema[field]) {
         Some(field) if field.kind == FieldType::Path => path::join(parts, field.separator()),
         _ => parts.concat(),
     };
@@ -157,7 +163,7 @@ struct Paths(Vec<LabelPath>);
 
 struct LabelPath {
     field: FieldId,
-    /// Each clean label, with its identity.
+    /// Each clean label, with its identity. For an attribute, the first is its name.
     parts: Vec<(String, String)>,
 }
 
@@ -166,18 +172,36 @@ impl LabelPath {
     fn read(path: &[String], schema: &Schema, limits: &Limits) -> Result<Self> {
         let invalid = |message: String| Error::invalid("INVALID_PATH", message);
         let (name, labels) = path.split_first().ok_or_else(|| invalid("it must begin with a field's name".into()))?;
-        let (id, field) = schema.field(name)?;
-        if !field.kind.has_labels() {
+        let (id, field) = schema.field_or_pattern(name)?;
+        let mut parts = Vec::new();
+        if schema.is_pattern(id) && schema.name(id) == name {
+            // The attribute's name may follow that of its pattern, as it does in the tree.
+            return match labels.first().map(|attribute| schema.pattern_of(&normalize::clean(attribute))) {
+                None => Ok(Self { field: id, parts }),
+                Some(pattern) if pattern == Some(id) => Self::read(labels, schema, limits),
+                Some(_) => Err(invalid(format!("{:?} is no attribute of {name:?}", labels[0]))),
+            };
+        } else if schema.is_pattern(id) {
+            let name = normalize::clean(name).into_owned();
+            if name.len() > MAX_NAME_BYTES {
+                return Err(invalid(format!("an attribute's name may have {MAX_NAME_BYTES} bytes")));
+            }
+            parts.push((name.clone(), name));
+        }
+        let is_only_a_name = labels.is_empty() && !parts.is_empty();
+        if !(field.kind.has_labels() || field.kind == FieldType::Auto || is_only_a_name) {
             return Err(invalid(format!("the {} field {name:?} has no labels; keywords and paths have", field.kind)));
         }
-        let mut parts = Vec::new();
-        for label in labels.iter().map(|text| normalize::clean(text)).filter(|label| !label.is_empty()) {
-            limits.label_bytes.check(label.len(), "bytes in a label")?;
-            limits.path_depth.check(parts.len() + 1, "parts in a path")?;
-            parts.push((label.to_string(), normalize::normalized_key(&label, field.case_sensitive).into_owned()));
+        let labels = labels.iter().map(|text| normalize::clean(text).into_owned()).filter(|label| !label.is_empty());
+        let labels = field.current_parts(labels.collect());
+        limits.path_depth.check(labels.len(), "parts in a path")?;
+        if field.kind != FieldType::Path && labels.len() > 1 {
+            return Err(invalid(format!("the labels of the {} field {name:?} have none below them", field.kind)));
         }
-        if field.kind == FieldType::Keyword && parts.len() > 1 {
-            return Err(invalid(format!("the labels of the keyword field {name:?} have none below them")));
+        for label in labels {
+            limits.label_bytes.check(label.len(), "bytes in a label")?;
+            let normalized = normalize::normalized_key(&label, field.case_sensitive).into_owned();
+            parts.push((label, normalized));
         }
         Ok(Self { field: id, parts })
     }

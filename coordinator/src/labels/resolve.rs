@@ -25,6 +25,7 @@ impl TaxonomyService {
             let look_up = move || {
                 let mut new_spellings = Vec::new();
                 let mut labels = taxonomy.look_up(source.labels(), &mut ordinals.labels)?;
+                taxonomy.check_attribute_names(&labels)?;
                 if labels.len() == 0 && W::HAS_SPELLINGS {
                     labels = taxonomy.look_up_spellings(source.labels(), &mut ordinals, &mut new_spellings);
                 }

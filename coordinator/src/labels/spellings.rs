@@ -12,8 +12,8 @@ const LABELS_AT_ONCE: usize = 1_024;
 const LABEL_BYTES_AT_ONCE: usize = 1 << 20;
 
 /// Iterates, in batches and oldest first, over the spellings of each label that live documents spell in several ways.
-/// Each item is a field's name followed by a path's parts. Assigning these before writing the documents preserves which
-/// spelling is shown.
+/// Each item is the name of a field or an attribute, followed by a path's parts. Assigning these before writing the
+/// documents preserves which spelling is shown.
 pub struct SpellingPaths {
     collection: Arc<Collection>,
     live: LiveSpellings,
@@ -40,6 +40,10 @@ impl Iterator for SpellingPaths {
         for spelling in self.ordinals.by_ref() {
             let above = tree.ancestry(tree.label_of(spelling)).skip(1).map(|label| self.live.shown(label));
             let mut path = Vec::from_iter([spelling].into_iter().chain(above).map(|part| tree.label(part).to_owned()));
+            // An attribute's name says which pattern it belongs to.
+            if tree.field_of(spelling).is_some_and(|field| self.collection.schema.is_pattern(field)) {
+                path.pop();
+            }
             path.reverse();
             bytes += path.iter().map(String::len).sum::<usize>();
             paths.push(path);

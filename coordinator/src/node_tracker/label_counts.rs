@@ -23,6 +23,12 @@ impl NodeTracker {
             let report = self.replica_report(leader, collection.epoch, shard).filter(|report| !report.catching_up)?;
             (live, documents) = (live + report.labels, documents + report.documents);
         }
-        Some(LabelCounts { dead: (collection.taxonomy.read().labels() as u64).saturating_sub(live), live, documents })
+        // The name of an attribute that has only numbers is no label of any document, and is still in use.
+        let tree = collection.taxonomy.read();
+        Some(LabelCounts {
+            dead: ((tree.labels() - tree.attribute_names()) as u64).saturating_sub(live),
+            live,
+            documents,
+        })
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use culet_shared::api::PathsRequest;
 use culet_shared::protocol::{ChangedDocuments, ReindexReadKind, ShardChange};
-use culet_shared::schema::Schema;
+use culet_shared::schema::{FieldType, Schema};
 use culet_shared::{IdHash, Result, ShardId};
 use futures::{StreamExt, TryStreamExt, stream};
 
@@ -40,7 +40,10 @@ impl<'a> Copier<'a> {
     /// Gives the draft the spellings of each label in the order in which they were first seen.
     async fn copy_spellings(&self) -> Result<()> {
         for mut paths in self.service.taxonomy.spellings_in_use(&self.old).await? {
-            let kind = |schema: &Schema, name: &str| schema.fields.get(name).map(|field| field.kind);
+            let kind = |schema: &Schema, name: &str| {
+                let kind = schema.field_or_pattern(name).ok()?.1.kind;
+                Some(if kind == FieldType::Auto { FieldType::Keyword } else { kind })
+            };
             paths.retain(|path| kind(&self.draft.schema, &path[0]) == kind(&self.old.schema, &path[0]));
             self.service.taxonomy.assign(&self.draft.name, &PathsRequest { paths }).await?;
         }

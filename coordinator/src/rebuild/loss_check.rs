@@ -1,10 +1,11 @@
 //! Refuses a replacement that would lose most of a collection, as a cut-off download or an error page would.
 
 use culet_shared::api::search::{Consistency, SearchRequest};
-use culet_shared::{Code, Error, OperationId, Result};
+use culet_shared::{Code, Error, FieldId, OperationId, Result};
 
 use super::RebuildService;
 use crate::catalog::{Rebuild, draft_name};
+use crate::state::Collection;
 
 const FIELDS_NAMED: usize = 5;
 
@@ -26,14 +27,18 @@ impl RebuildService {
             return refuse(format!("{} would go from {before} documents to {after}", old.name));
         }
         let (mut used, mut lost) = (0, Vec::new());
-        for name in old.schema.fields.keys() {
+        for (field, name, _) in old.schema.iter() {
             let filter = format!("`{}` EXISTS", name.replace('\\', "\\\\").replace('`', "\\`"));
-            if count_old(&filter).await? > 0 {
-                used += 1;
-                if !draft.schema.fields.contains_key(name) || self.count(&draft.name, &filter, false).await? == 0 {
-                    lost.push(format!("{name:?}"));
-                }
-            }
+            let is_kept = if old.schema.is_pattern(field) {
+                keeps_an_attribute(&old, field, &draft)
+            } else if count_old(&filter).await? > 0 {
+                let is_field = draft.schema.field_or_pattern(name).is_ok();
+                Some(is_field && self.count(&draft.name, &filter, false).await? > 0)
+            } else {
+                None
+            };
+            used += usize::from(is_kept.is_some());
+            lost.extend((is_kept == Some(false)).then(|| format!("{name:?}")));
         }
         if 2 * lost.len() > used {
             let (count, named) = (lost.len(), lost[..lost.len().min(FIELDS_NAMED)].join(", "));
@@ -49,4 +54,13 @@ impl RebuildService {
             SearchRequest { filter: filter.into(), limit: Some(0), allow_partial, consistency, ..Default::default() };
         Ok(self.search.search(collection, &request).await?.total)
     }
+}
+
+/// Whether the draft has some attribute of an old pattern, or declares it as a field. None if the pattern has none.
+fn keeps_an_attribute(old: &Collection, pattern: FieldId, draft: &Collection) -> Option<bool> {
+    let (old_tree, tree) = (old.taxonomy.read(), draft.taxonomy.read());
+    let mut names = old_tree.children(old_tree.field(pattern)?).map(|name| old_tree.label(name)).peekable();
+    names.peek()?;
+    let is_attribute = |name: &str| tree.child(tree.field(draft.schema.pattern_of(name)?)?, name);
+    Some(names.any(|name| draft.schema.fields.contains_key(name) || is_attribute(name).is_some()))
 }

@@ -12,6 +12,7 @@ mod copy;
 mod execute;
 mod loss_check;
 mod nodes;
+mod rename;
 mod replay;
 
 use std::sync::Arc;
@@ -96,8 +97,10 @@ impl RebuildService {
     /// log is kept, so a client can begin a replacement before it knows the schema.
     pub async fn set_replacement_schema(&self, id: OperationId, schema: Schema) -> Result<api::Operation> {
         self.operations.get_operation(id).await?;
-        let before = self.replacement(id)?.schema;
-        let schema = Arc::new(Schema { shards: before.shards, replicas: before.replicas, ..schema });
+        let before = self.replacement(id)?;
+        let mut schema = Schema { shards: before.schema.shards, replicas: before.schema.replicas, ..schema };
+        schema.inherit_renames(self.old_collection(&before).as_ref().map(|old| &*old.schema));
+        let schema = Arc::new(schema);
         schema.validate()?;
         self.metastore.step_rebuild(id, RebuildStep::SetSchema(schema.clone())).await?;
         let rebuild = self.replacement(id)?;
@@ -161,6 +164,7 @@ impl RebuildService {
             _ => return Err(no_such_collection(name, &state)),
         };
         schema.shards = shards.or(schema.shards);
+        schema.inherit_renames(old.map(|old| &*old.schema));
         schema.validate()?;
         let CollectionShape { shards, replicas } = CollectionShape::new(
             schema.shards.or(old.map(|old| old.shards.len() as u32)),

@@ -7,16 +7,15 @@ use std::mem::discriminant;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use culet_shared::api::DocumentId;
+use culet_shared::api::{DocumentId, PatchMerge};
 use culet_shared::protocol::{ChangeLogEntry, ChangeLogPage, Cutover, CutoverPhase, ReindexReadKind};
 use culet_shared::{Epoch, Error, OperationId, Result, ShardId};
 use futures::future::join_all;
-use serde_json::value::RawValue;
 
 use super::RebuildService;
 use super::copy::{CLOSE_ENOUGH, MAX_PASSES};
 use crate::catalog::{RebuildStep, ReplayReport};
-use crate::ingest::{RecordedDelete, WriteKind, WriteRequest};
+use crate::ingest::{RecordedDelete, RecordedPatches, WriteKind, WriteRequest};
 use crate::state::Collection;
 
 /// How many ids of skipped patches an operation lists.
@@ -113,7 +112,7 @@ impl<'a> Replayer<'a> {
             match entry {
                 ChangeLogEntry::Upsert { id, source, .. } => upserts.push((id.clone(), source.clone())),
                 ChangeLogEntry::Patch { id, patches: list, .. } => {
-                    let list: Vec<&RawValue> = serde_json::from_str(list).map_err(Error::internal)?;
+                    let list = RecordedPatches::read(list)?;
                     patches.extend(list.iter().map(|patch| (id.clone(), Bytes::from(patch.get().to_owned()))));
                 }
                 ChangeLogEntry::Delete(id) => deletes.push(DocumentId(id.clone())),
@@ -137,7 +136,8 @@ impl<'a> Replayer<'a> {
             self.delete(&deletes, &request(WriteKind::Delete, "")).await?;
         }
         let key_filter = entries.first().map_or("", key_filter_of);
-        let mut skipped = service.ingest.patch_stored(draft, patches, request(WriteKind::Patch, key_filter)).await?;
+        let patch = request(WriteKind::Patch, key_filter).merging(entries.first().map(merge_of).unwrap_or_default());
+        let mut skipped = service.ingest.patch_stored(draft, patches, patch).await?;
         if !key_filter.is_empty() {
             let upserts = upserts.into_iter().map(|(id, source)| (id, source.into())).collect();
             skipped.extend(service.ingest.patch_stored(draft, upserts, request(WriteKind::Upsert, key_filter)).await?);
@@ -154,9 +154,17 @@ impl<'a> Replayer<'a> {
     }
 }
 
-/// Entries of one variant and one key's filter are replayed together.
+/// Entries of one kind, one merge and one key's filter are replayed together.
 fn are_alike(a: &ChangeLogEntry, b: &ChangeLogEntry) -> bool {
-    discriminant(a) == discriminant(b) && key_filter_of(a) == key_filter_of(b)
+    discriminant(a) == discriminant(b) && key_filter_of(a) == key_filter_of(b) && merge_of(a) == merge_of(b)
+}
+
+fn merge_of(entry: &ChangeLogEntry) -> PatchMerge {
+    if let ChangeLogEntry::Patch { patches, .. } = entry {
+        RecordedPatches::merge(patches)
+    } else {
+        PatchMerge::Shallow
+    }
 }
 
 fn key_filter_of(entry: &ChangeLogEntry) -> &str {

@@ -27,7 +27,11 @@ pub fn write(path: &Path, snapshot: &StateSnapshot) -> io::Result<()> {
     write_atomically(path, |file| {
         writeln!(file, "{SIGNATURE}{}", snapshot.state.catalog.format)?;
         let front = [snapshot.encode_header(), snapshot.encode_catalog()];
-        for record in front.into_iter().chain(snapshot.chunks(|_| 0).map(|chunk| chunk.bytes)).map(append_checksum) {
+        let display_labels = snapshot.state.collections.values().flat_map(|collection| {
+            collection.display_labels.keys().map(|field| snapshot.encode_display_labels(collection, field))
+        });
+        let chunks = snapshot.chunks(|_| 0).map(|chunk| chunk.bytes);
+        for record in front.into_iter().chain(display_labels).chain(chunks).map(append_checksum) {
             file.write_all(&(record.len() as u64).to_le_bytes())?;
             file.write_all(&record)?;
         }

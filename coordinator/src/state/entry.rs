@@ -6,6 +6,7 @@ use culet_shared::codec::{FromProto, Stored, ToProto, rpc, storage};
 use culet_shared::{Epoch, Error, Result, codec, proto_oneof, proto_required, proto_struct};
 use prost::Message;
 
+use super::display_labels::DisplayLabelsRecord;
 use crate::catalog::CatalogChange;
 
 /// A change to the replicated state.
@@ -13,6 +14,7 @@ use crate::catalog::CatalogChange;
 pub enum MetastoreCommand {
     Catalog(CatalogChange),
     AddLabels { epoch: Epoch, labels: storage::Labels },
+    SetDisplayLabels(DisplayLabelsRecord),
 }
 
 /// A command as it is stored in the log.
@@ -29,7 +31,7 @@ pub struct CommandOutcome {
     pub outcome: Result<()>,
 }
 
-proto_oneof! { MetastoreCommand = storage::Command, in storage::command { Catalog(change), AddLabels { epoch, labels } } }
+proto_oneof! { MetastoreCommand = storage::Command, in storage::command { Catalog(change), AddLabels { epoch, labels }, SetDisplayLabels(record) } }
 proto_struct! { CoordinatorEntry = storage::CoordinatorEntry { command, timeline } }
 
 impl Stored for CoordinatorEntry {

@@ -147,6 +147,7 @@ impl MetastoreMachine {
             self.state.store(Arc::new(ClusterState { history, ..ClusterState::clone(&self.state()) }));
         }
         let state = self.state();
+        let dropped = || Error::new(Code::NotFound, "NO_SUCH_COLLECTION", "the collection has been dropped");
         match command {
             MetastoreCommand::Catalog(change) => {
                 if let Some(catalog) = state.catalog.after(change)? {
@@ -156,8 +157,14 @@ impl MetastoreMachine {
             }
             MetastoreCommand::AddLabels { epoch, labels } => match state.collection_of(epoch) {
                 Some(collection) => collection.taxonomy.apply(&LabelChunk::unpack(&labels)?),
-                None => Err(Error::new(Code::NotFound, "NO_SUCH_COLLECTION", "the collection has been dropped")),
+                None => Err(dropped()),
             },
+            MetastoreCommand::SetDisplayLabels(record) => {
+                let mut next = ClusterState::clone(&state);
+                next.set_display_labels(record).ok_or_else(dropped)?;
+                self.state.store(Arc::new(next));
+                Ok(())
+            }
         }
     }
 }
@@ -214,10 +221,11 @@ impl StateMachine for MetastoreMachine {
         fs::remove_dir_all(folder)?;
 
         // A search that is catching up holds its collection, and must find the new labels there.
-        let state =
+        let mut state =
             ClusterState { history: restored.history.clone(), ..self.state().with_catalog(restored.catalog.clone()) };
-        for (collection, restored) in state.collections.values().zip(restored.collections.values()) {
+        for (collection, restored) in state.collections.values_mut().zip(restored.collections.values()) {
             collection.taxonomy.swap(&restored.taxonomy);
+            Arc::make_mut(collection).display_labels = restored.display_labels.clone();
         }
         self.state.store(Arc::new(state));
         self.applied.send_replace(header.applied);

@@ -1,4 +1,4 @@
-//! What the coordinators' Raft group replicates: the catalog, and one taxonomy for each collection.
+//! What the coordinators' Raft group replicates: the catalog, and each collection's taxonomy and display labels.
 //!
 //! The state is served from memory, and is stored twice. The [`store`] is a sled database that is updated with every
 //! command, so a restart replays almost nothing, but it may not survive a power cut. The [`checkpoint`] is a file that
@@ -26,7 +26,7 @@ use culet_shared::{Code, Epoch, Error, Result, ShardId};
 
 use crate::catalog::{Catalog, CollectionRecord, PreviousEpoch, is_draft};
 use crate::taxonomy::Taxonomy;
-pub use display_labels::{DisplayLabels, StoredDisplayLabels};
+pub use display_labels::{DisplayLabels, DisplayLabelsRecord, StoredDisplayLabels, normalized_parts};
 pub use entry::{CommandOutcome, CoordinatorEntry, MetastoreCommand, in_timeline};
 pub use folder::MetastoreDir;
 pub use machine::MetastoreMachine;
@@ -44,6 +44,7 @@ pub struct ClusterState {
 }
 
 /// One epoch of a collection: what stays fixed until the collection is dropped or rebuilt, and its growing taxonomy.
+#[derive(Clone)]
 pub struct Collection {
     pub name: String,
     pub epoch: Epoch,
@@ -60,8 +61,7 @@ impl Collection {
     /// The display labels of a field or an attribute, given its full name.
     pub fn display_labels(&self, name: &str) -> Option<&DisplayLabels> {
         let stored = self.display_labels.get(name)?;
-        let field = self.schema.fields.get(name).or_else(|| Some(&self.schema[self.schema.pattern_of(name)?]))?;
-        Some(stored.index(field))
+        Some(stored.index(self.schema.field_or_pattern(name).ok()?.1))
     }
 
     pub fn shard_ids(&self) -> impl Iterator<Item = ShardId> + use<> {
@@ -95,20 +95,37 @@ impl ClusterState {
             let kept = self.collections.get(name).filter(|collection| collection.epoch == record.epoch).cloned();
             let collection = kept.unwrap_or_else(|| {
                 // A draft that is swapped in changes its name.
-                let drafted = self.collection_of(record.epoch).map(|draft| draft.taxonomy.clone());
+                let draft = self.collection_of(record.epoch);
+                let drafted = draft.map(|draft| draft.taxonomy.clone());
+                let carried = |old: &Arc<Collection>| {
+                    display_labels::carried_over(&old.display_labels, &old.schema, &record.schema)
+                };
+                let mut display_labels = self.collections.get(name).map(carried).unwrap_or_default();
+                display_labels.extend(draft.into_iter().flat_map(|draft| draft.display_labels.clone()));
                 Arc::new(Collection {
                     name: name.clone(),
                     epoch: record.epoch,
                     schema: record.schema.clone(),
                     shards: record.shards.len() as u32,
                     taxonomy: drafted.unwrap_or_else(|| Arc::new(Taxonomy::new(&record.schema))),
-                    display_labels: BTreeMap::new(),
+                    display_labels,
                     predecessor: record.predecessor.clone().map(|predecessor| (predecessor, Instant::now())),
                 })
             });
             (name.clone(), collection)
         });
         Self { collections: collections.collect(), catalog, history: self.history.clone() }
+    }
+
+    /// Replaces one field's display labels. None if the collection is gone.
+    fn set_display_labels(&mut self, DisplayLabelsRecord { epoch, field, labels }: DisplayLabelsRecord) -> Option<()> {
+        let collection = Arc::make_mut(self.collections.values_mut().find(|collection| collection.epoch == epoch)?);
+        if labels.values.is_empty() {
+            collection.display_labels.remove(&field);
+        } else {
+            collection.display_labels.insert(field, StoredDisplayLabels::new(labels));
+        }
+        Some(())
     }
 
     pub fn collection_of(&self, epoch: Epoch) -> Option<&Arc<Collection>> {

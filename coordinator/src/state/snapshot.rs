@@ -1,5 +1,5 @@
-//! The state at one log index, as the records that both sled and the checkpoint store: a header, the catalog, and
-//! chunks of labels.
+//! The state at one log index, as the records that both sled and the checkpoint store: a header, the catalog, the
+//! display labels of each field, and chunks of labels.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -10,7 +10,7 @@ use culet_shared::codec::{Stored, storage};
 use culet_shared::protocol::LogHistory;
 use culet_shared::{Code, Epoch, Error, Ordinal, Result, codec, proto_struct};
 
-use super::{ClusterState, Collection};
+use super::{ClusterState, Collection, DisplayLabelsRecord};
 use crate::taxonomy::LabelChunk;
 
 /// Small enough for sled to keep several in a page, and large enough that ten million labels make few keys.
@@ -24,6 +24,8 @@ pub struct SnapshotHeader {
     /// The size of each taxonomy at that index. Trees only grow, so this is all it takes to read them as they were.
     pub sizes: BTreeMap<Epoch, usize>,
     history: LogHistory,
+    /// How many records of display labels follow the catalog.
+    labelled_fields: usize,
 }
 
 /// The replicated state at one log index.
@@ -41,7 +43,7 @@ struct StoredChunk {
 }
 
 proto_struct! {
-    SnapshotHeader = storage::CheckpointHeader { applied, sizes, history }
+    SnapshotHeader = storage::CheckpointHeader { applied, sizes, history, labelled_fields }
     StoredChunk = storage::LabelChunk { epoch, first, labels }
 }
 
@@ -64,7 +66,10 @@ impl StateSnapshot {
     /// No command may be applied meanwhile.
     pub fn capture(applied: u64, state: Arc<ClusterState>) -> Self {
         let sizes = state.collections.values().map(|collection| (collection.epoch, collection.taxonomy.read().len()));
-        Self { header: SnapshotHeader { applied, sizes: sizes.collect(), history: state.history.clone() }, state }
+        let labelled_fields = state.collections.values().map(|collection| collection.display_labels.len()).sum();
+        let header =
+            SnapshotHeader { applied, sizes: sizes.collect(), history: state.history.clone(), labelled_fields };
+        Self { header, state }
     }
 
     pub fn encode_header(&self) -> Vec<u8> {
@@ -75,6 +80,15 @@ impl StateSnapshot {
         codec::encode(&self.state.catalog, self.state.catalog.format)
     }
 
+    /// The record of a field that has display labels.
+    pub fn encode_display_labels(&self, collection: &Collection, field: &str) -> Vec<u8> {
+        let labels = collection.display_labels[field].labels.clone();
+        codec::encode(
+            &DisplayLabelsRecord { epoch: collection.epoch, field: field.into(), labels },
+            self.state.catalog.format,
+        )
+    }
+
     /// The labels of each taxonomy, from the ordinal that `start` gives for it.
     pub fn chunks(&self, start: impl Fn(Epoch) -> usize) -> impl Iterator<Item = EncodedChunk> {
         self.state.collections.values().flat_map(move |collection| {
@@ -83,12 +97,16 @@ impl StateSnapshot {
         })
     }
 
-    /// Decodes a header, a catalog and chunks, in that order. It fails if any record is missing.
+    /// Decodes a header, a catalog, display labels and chunks, in that order. It fails if any record is missing.
     pub fn read(mut records: impl Iterator<Item = Result<Vec<u8>>>) -> Result<Self> {
         let mut next = || records.next().unwrap_or_else(|| Err(damaged("it is cut short")));
         let header: SnapshotHeader = codec::decode(next()?)?;
-        let state = ClusterState { history: header.history.clone(), ..ClusterState::default() }
+        let mut state = ClusterState { history: header.history.clone(), ..ClusterState::default() }
             .with_catalog(codec::decode(next()?)?);
+        for _ in 0..header.labelled_fields {
+            let record = codec::decode(next()?)?;
+            state.set_display_labels(record).ok_or_else(|| damaged("it has display labels of no collection"))?;
+        }
         for record in records {
             let stored: StoredChunk = codec::decode(record?)?;
             let collection =

@@ -1,19 +1,22 @@
 //! The applied state in sled.
 //!
-//! Its values, in key order, are the records of an [`StateSnapshot`]: the header, the catalog, and then the chunks of
-//! labels by epoch and first ordinal. Each batch of commands is one atomic write.
+//! Its values, in key order, are the records of an [`StateSnapshot`]: the header, the catalog, the display labels,
+//! and then the chunks of labels by epoch and first ordinal. Each batch of commands is one atomic write.
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use culet_shared::protocol::CatalogVersion;
 use culet_shared::{Epoch, Result};
 
+use super::Collection;
 use super::snapshot::{StateSnapshot, append_checksum, damaged, verify_checksum};
 
 const HEADER: &[u8] = b"0 head";
 const CATALOG: &[u8] = b"1 catalog";
+const DISPLAY_LABELS: &[u8] = b"1 display labels ";
 const LABELS: &[u8] = b"2 labels ";
 
 /// A last chunk below this size is written again with the next labels, so that a trickle of labels does not make one
@@ -30,6 +33,8 @@ pub struct SledStore {
     db: sled::Db,
     catalog: Option<CatalogVersion>,
     taxonomies: BTreeMap<Epoch, StoredLabels>,
+    /// The collections whose display labels it has, as they were then.
+    labelled: BTreeMap<Epoch, Arc<Collection>>,
     /// The labels of the collections that were dropped since it was opened.
     dropped: usize,
 }
@@ -56,7 +61,16 @@ impl SledStore {
         let (db, snapshot) = read.unwrap_or_else(|_| Err(damaged("sled cannot read its files")))?;
         let taxonomies =
             snapshot.header.sizes.iter().map(|(&epoch, &size)| (epoch, StoredLabels { size, resume: size })).collect();
-        Ok((Self { db, catalog: Some(snapshot.state.catalog.version), taxonomies, dropped: 0 }, snapshot))
+        Ok((
+            Self {
+                db,
+                catalog: Some(snapshot.state.catalog.version),
+                taxonomies,
+                labelled: labelled(&snapshot),
+                dropped: 0,
+            },
+            snapshot,
+        ))
     }
 
     /// Makes a store that holds `snapshot`, in place of whatever was there.
@@ -64,7 +78,13 @@ impl SledStore {
         if path.exists() {
             std::fs::remove_dir_all(path)?;
         }
-        let mut store = Self { db: open_db(path)?, catalog: None, taxonomies: BTreeMap::new(), dropped: 0 };
+        let mut store = Self {
+            db: open_db(path)?,
+            catalog: None,
+            taxonomies: BTreeMap::new(),
+            labelled: BTreeMap::new(),
+            dropped: 0,
+        };
         store.write(snapshot, BATCH_BYTES)?;
         Ok(store)
     }
@@ -107,6 +127,7 @@ impl SledStore {
                 bytes = 0;
             }
         }
+        self.write_display_labels(snapshot, &mut batch);
         let catalog = &snapshot.state.catalog;
         if self.catalog.replace(catalog.version) != Some(catalog.version) {
             batch.insert(CATALOG, append_checksum(snapshot.encode_catalog()));
@@ -114,6 +135,37 @@ impl SledStore {
         batch.insert(HEADER, append_checksum(snapshot.encode_header()));
         self.db.apply_batch(batch)
     }
+
+    /// Writes only the fields whose labels have changed.
+    fn write_display_labels(&mut self, snapshot: &StateSnapshot, batch: &mut sled::Batch) {
+        let key = |epoch: Epoch, field: &str| [DISPLAY_LABELS, &epoch.0.to_be_bytes(), field.as_bytes()].concat();
+        let before = std::mem::replace(&mut self.labelled, labelled(snapshot));
+        for (old, field) in changed_fields(&before, &self.labelled) {
+            batch.remove(key(old.epoch, field));
+        }
+        for (new, field) in changed_fields(&self.labelled, &before) {
+            batch.insert(key(new.epoch, field), append_checksum(snapshot.encode_display_labels(new, field)));
+        }
+    }
+}
+
+fn labelled(snapshot: &StateSnapshot) -> BTreeMap<Epoch, Arc<Collection>> {
+    let collections = snapshot.state.collections.values().filter(|collection| !collection.display_labels.is_empty());
+    collections.map(|collection| (collection.epoch, collection.clone())).collect()
+}
+
+/// The fields that have display labels in `these` collections, and none or others in `those`.
+fn changed_fields<'a>(
+    these: &'a BTreeMap<Epoch, Arc<Collection>>,
+    those: &'a BTreeMap<Epoch, Arc<Collection>>,
+) -> impl Iterator<Item = (&'a Collection, &'a str)> {
+    let changed = these.values().filter(|this| those.get(&this.epoch).is_none_or(|that| !Arc::ptr_eq(this, that)));
+    changed.flat_map(move |this| {
+        this.display_labels.iter().filter_map(move |(field, own)| {
+            let other = those.get(&this.epoch).and_then(|that| that.display_labels.get(field));
+            other.is_none_or(|other| !Arc::ptr_eq(&own.labels, &other.labels)).then_some((&**this, field.as_str()))
+        })
+    })
 }
 
 fn chunk_key(epoch: Epoch, first: usize) -> Vec<u8> {

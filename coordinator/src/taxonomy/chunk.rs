@@ -5,6 +5,7 @@
 //! coordinators propose the same label at once. Identities are in the chunk, so replicas cannot differ by their Unicode
 //! tables.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use culet_shared::codec::{storage, unreadable};
@@ -102,6 +103,16 @@ impl<'a> LabelChunk<'a> {
         });
         let labels = labels.collect::<Option<_>>().ok_or_else(|| unreadable("its lists of labels do not match"))?;
         Ok(Self { labels })
+    }
+
+    /// How many names of attributes the chunk would add to the tree.
+    pub(super) fn new_attribute_names(&self, tree: &LabelTree) -> usize {
+        // A name is its own normalized key.
+        let names = self.labels.iter().filter_map(|&(parent, label)| match parent {
+            ParentRef::Known(pattern) if tree.is_pattern(pattern) => Some((pattern, label.spelling)),
+            _ => None,
+        });
+        names.filter(|&(pattern, name)| tree.child(pattern, name).is_none()).collect::<HashSet<_>>().len()
     }
 
     /// Adds the labels at `positions`. `ordinals` holds those of the labels before them, and gains theirs.

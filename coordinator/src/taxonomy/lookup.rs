@@ -63,6 +63,16 @@ impl Taxonomy {
         chunk
     }
 
+    /// The names of attributes among these labels that the tree lacks.
+    pub fn new_attribute_names<'a>(&self, labels: impl Iterator<Item = BatchLabel<'a>>) -> Vec<String> {
+        let tree = self.tree.read();
+        let is_new_name = |label: &BatchLabel| {
+            let pattern = tree.field(label.field).filter(|&top| label.parent.is_none() && tree.is_pattern(top));
+            pattern.is_some_and(|pattern| tree.child(pattern, label.normalized).is_none())
+        };
+        labels.filter(is_new_name).map(|label| label.label.into()).collect()
+    }
+
     /// Fills in the `ordinals` that were unknown and are in the tree. Returns the first of the labels that are not.
     pub fn look_up<'a>(
         &self,

@@ -18,6 +18,7 @@ pub use arena::LabelText;
 pub use chunk::{LabelChunk, ParentRef};
 use culet_shared::Result;
 use culet_shared::schema::Schema;
+use culet_shared::validate::MAX_ATTRIBUTE_NAMES;
 pub use lookup::{LabelSource, UNKNOWN_ORDINAL};
 use parking_lot::RwLock;
 pub use tree::LabelTree;
@@ -40,16 +41,49 @@ impl Taxonomy {
         self.tree.read()
     }
 
-    /// Adds the labels that the tree lacks. The chunk must be a committed one.
+    /// Adds the labels that the tree lacks. The chunk must be a committed one. If it has too many new names of
+    /// attributes, nothing is added.
     pub fn apply(&self, chunk: &LabelChunk) -> Result<()> {
+        self.check_attribute_names(chunk)?;
         let mut ordinals = Vec::with_capacity(chunk.len());
         (0..chunk.len()).step_by(LABELS_PER_LOCK).try_for_each(|start| {
             chunk.apply(start..chunk.len().min(start + LABELS_PER_LOCK), &mut ordinals, &mut self.tree.write())
         })
     }
 
+    /// Fails if the chunk would take the tree past the limit on names of attributes.
+    pub fn check_attribute_names(&self, chunk: &LabelChunk) -> Result<()> {
+        let tree = self.tree.read();
+        let is_far_from_limit = tree.attribute_names() + chunk.len() <= MAX_ATTRIBUTE_NAMES;
+        if is_far_from_limit { Ok(()) } else { tree.check_room_for_names(chunk.new_attribute_names(&tree)) }
+    }
+
     /// Exchanges trees with another copy of the same taxonomy.
     pub fn swap(&self, other: &Self) {
         std::mem::swap(&mut *self.tree.write(), &mut *other.tree.write());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use culet_shared::{FieldId, Ordinal};
+
+    use super::*;
+
+    #[test]
+    fn past_the_limit_on_attribute_names_a_chunk_adds_nothing() {
+        let taxonomy = Taxonomy::new(&serde_json::from_str(r#"{"fields": {"*": {"type": "auto"}}}"#).unwrap());
+        let pattern = taxonomy.read().field(FieldId(0)).unwrap();
+        let apply = |parent: Ordinal, names: &[String]| {
+            let mut chunk = LabelChunk::default();
+            names.iter().for_each(|name| _ = chunk.push(ParentRef::Known(parent), LabelText::new(name, name)));
+            taxonomy.apply(&chunk)
+        };
+        apply(pattern, &Vec::from_iter((1..MAX_ATTRIBUTE_NAMES).map(|name| name.to_string()))).unwrap();
+        assert_eq!(apply(pattern, &["a".into(), "b".into()]).unwrap_err().reason, "LIMIT_EXCEEDED");
+        assert_eq!(taxonomy.read().child(pattern, "a"), None);
+        apply(pattern, &["a".into(), "a".into(), "7".into()]).unwrap();
+        let known = taxonomy.read().child(pattern, "a").unwrap();
+        apply(known, &["a new value".into()]).unwrap();
     }
 }

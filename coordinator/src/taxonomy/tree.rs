@@ -6,8 +6,11 @@
 //! A label has the text that came first. Each later spelling, such as `RED` after `Red`, gets an ordinal too. Its parent
 //! is the label, but it is not among the label's children.
 
+use culet_shared::limits::LIMIT_EXCEEDED;
+use culet_shared::validate::MAX_ATTRIBUTE_NAMES;
+
 use culet_shared::schema::Schema;
-use culet_shared::{FieldId, Ordinal};
+use culet_shared::{Error, FieldId, Ordinal, Result};
 use hashbrown::{HashMap, HashTable};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
@@ -28,6 +31,9 @@ pub struct LabelTree {
     /// Random, so that no file of labels can be made to collide. Ordinals don't depend on it.
     seed: u64,
     fields: Vec<Option<Ordinal>>,
+    /// The ordinals of the patterns, in order.
+    patterns: Vec<Ordinal>,
+    attribute_names: usize,
     /// The later spellings of each label that has any, oldest first.
     later_spellings: HashMap<Ordinal, Vec<Ordinal>>,
 }
@@ -65,12 +71,15 @@ impl LabelTree {
             index: HashTable::new(),
             seed: rand::random(),
             fields: Vec::new(),
+            patterns: Vec::new(),
+            attribute_names: 0,
             later_spellings: HashMap::new(),
         };
         for (id, name, field) in schema.iter() {
             let ordinal = (field.kind.has_labels() || schema.is_pattern(id))
                 .then(|| tree.insert(Ordinal::ROOT, LabelText::new(name, name), name));
             tree.fields.push(ordinal);
+            tree.patterns.extend(ordinal.filter(|_| schema.is_pattern(id)));
         }
         tree
     }
@@ -87,6 +96,29 @@ impl LabelTree {
             Some(name) => (name.index() < self.len()).then_some(name),
             None => *self.fields.get(field.index())?,
         }
+    }
+
+    /// Whether the children of this ordinal are the names of attributes.
+    pub fn is_pattern(&self, ordinal: Ordinal) -> bool {
+        self.patterns.binary_search(&ordinal).is_ok()
+    }
+
+    /// The number of names below all patterns.
+    pub fn attribute_names(&self) -> usize {
+        self.attribute_names
+    }
+
+    /// Fails unless the tree can take this many more names of attributes.
+    pub fn check_room_for_names(&self, new: usize) -> Result<()> {
+        let known = self.attribute_names;
+        if known + new <= MAX_ATTRIBUTE_NAMES {
+            return Ok(());
+        }
+        let message = format!(
+            "the write adds {new} attribute names to the collection's {known}: the limit is {MAX_ATTRIBUTE_NAMES}. \
+             A reindex frees the names that no document has any more"
+        );
+        Err(Error::invalid(LIMIT_EXCEEDED, message))
     }
 
     /// The field that this label is in, or is. The root is in none.
@@ -179,6 +211,7 @@ impl LabelTree {
         } else {
             std::mem::replace(&mut self.youngest_child[parent.index()], ordinal)
         };
+        self.attribute_names += usize::from(self.is_pattern(parent));
         push(&mut self.parent, parent);
         push(&mut self.youngest_child, NONE);
         push(&mut self.older_sibling, older);

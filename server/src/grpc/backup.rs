@@ -10,7 +10,7 @@ use super::search::into_messages;
 
 /// The schema, then the labels, then the documents.
 pub(super) fn messages(
-    Backup { schema, labels, documents, minority_shards, restored_shards }: Backup,
+    Backup { schema, labels, display_labels, documents, minority_shards, restored_shards }: Backup,
 ) -> BoxStream<'static, Result<BackupResponse, Status>> {
     let schema = BackupResponse {
         schema: Some((*schema).clone().into()),
@@ -22,6 +22,9 @@ pub(super) fn messages(
         labels: paths.into_iter().map(|parts| LabelPath { parts }).collect(),
         ..BackupResponse::default()
     });
+    let display_labels = display_labels.map(|(field, labels)| {
+        Ok(BackupResponse { display_labels: [(field, labels.into())].into(), ..BackupResponse::default() })
+    });
     let documents = documents.map_ok(|hits| {
         stream::iter(into_messages(hits.into_iter().map(Hit::from))).map(|message| {
             let documents = message.hits.into_iter().map(|hit| BackupDocument { id: hit.id, document: hit.document });
@@ -29,6 +32,7 @@ pub(super) fn messages(
         })
     });
     stream::iter(std::iter::once(schema).chain(labels).map(Ok))
+        .chain(display_labels)
         .chain(documents.map_err(Status::from).try_flatten())
         .boxed()
 }

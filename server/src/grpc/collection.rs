@@ -44,6 +44,13 @@ impl CollectionService for GrpcApi {
         respond(ReindexResponse { operation: Some(operation.into()) })
     }
 
+    async fn rename_value(&self, request: Request<RenameValueRequest>) -> GrpcResult<RenameValueResponse> {
+        let RenameValueRequest { collection, field, from, to, force, request_id } = request.into_inner();
+        let request = api::RenameValueRequest { field, from, to, force, request_id };
+        let operation = self.coordinator.rebuilds.rename_value(&collection, request).await?;
+        respond(RenameValueResponse { operation: Some(operation.into()) })
+    }
+
     async fn begin_replacement(
         &self,
         request: Request<BeginReplacementRequest>,

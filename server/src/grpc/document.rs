@@ -4,6 +4,7 @@ use std::mem::take;
 
 use culet_proto::v1::document_service_server::DocumentService;
 use culet_proto::v1::*;
+use culet_shared::api::PatchMerge;
 use futures::stream::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
@@ -25,10 +26,11 @@ impl DocumentService for GrpcApi {
     }
 
     async fn patch(&self, request: Request<PatchRequest>) -> GrpcResult<PatchResponse> {
-        let (caller, PatchRequest { collection, patches, options, .. }) =
+        let (caller, PatchRequest { collection, patches, options, deep_merge }) =
             self.authorize(request, |message| &message.collection).await?;
         let options = options.unwrap_or_default().try_into()?;
-        respond(self.coordinator.ingest.patch(&caller, &collection, patches.into(), &options).await?)
+        let merge = if deep_merge { PatchMerge::Deep } else { PatchMerge::Shallow };
+        respond(self.coordinator.ingest.patch(&caller, &collection, patches.into(), &options, merge).await?)
     }
 
     async fn get_document(&self, request: Request<GetDocumentRequest>) -> GrpcResult<GetDocumentResponse> {

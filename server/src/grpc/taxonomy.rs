@@ -32,6 +32,37 @@ impl TaxonomyService for GrpcApi {
         respond(self.coordinator.taxonomy.children(&take(&mut request.collection), &request.into()).await?)
     }
 
+    async fn set_display_labels(
+        &self,
+        request: Request<SetDisplayLabelsRequest>,
+    ) -> GrpcResult<SetDisplayLabelsResponse> {
+        let (_, SetDisplayLabelsRequest { collection, field, labels }) =
+            self.authorize(request, |message| &message.collection).await?;
+        self.coordinator
+            .taxonomy
+            .set_display_labels(&collection, &field, labels.unwrap_or_default().try_into()?)
+            .await?;
+        respond(SetDisplayLabelsResponse {})
+    }
+
+    async fn get_display_labels(
+        &self,
+        request: Request<GetDisplayLabelsRequest>,
+    ) -> GrpcResult<GetDisplayLabelsResponse> {
+        let (_, request) = self.authorize(request, |message| &message.collection).await?;
+        let labels = self.coordinator.taxonomy.display_labels(&request.collection, &request.field).await?;
+        respond(GetDisplayLabelsResponse { labels: Some(labels.into()) })
+    }
+
+    async fn delete_display_labels(
+        &self,
+        request: Request<DeleteDisplayLabelsRequest>,
+    ) -> GrpcResult<DeleteDisplayLabelsResponse> {
+        let (_, request) = self.authorize(request, |message| &message.collection).await?;
+        self.coordinator.taxonomy.set_display_labels(&request.collection, &request.field, Default::default()).await?;
+        respond(DeleteDisplayLabelsResponse {})
+    }
+
     async fn get_epoch(&self, request: Request<GetEpochRequest>) -> GrpcResult<GetEpochResponse> {
         let (_, request) = self.authorize(request, |message| &message.collection).await?;
         respond(self.coordinator.taxonomy.taxonomy_epoch(&request.collection).await?)

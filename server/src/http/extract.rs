@@ -7,7 +7,7 @@ use axum::body::Bytes;
 use axum::extract::{FromRequest, FromRequestParts, Path, RawPathParams, Request};
 use axum::http::{StatusCode, header};
 use culet_coordinator::{Caller, Coordinator};
-use culet_shared::api::WriteOptions;
+use culet_shared::api::{PatchMerge, WriteOptions};
 use culet_shared::limits::LIMIT_EXCEEDED;
 use culet_shared::{Error, Result, json};
 use serde::de::DeserializeOwned;
@@ -23,6 +23,8 @@ use crate::request::size::{RequestSize, SMALL_BYTES};
 pub(crate) type CollectionRequest<B = NoBody, Q = NoParams> = ApiRequest<B, Q, String>;
 /// A request whose target is the name of a collection and the id of a document.
 pub(crate) type DocumentRequest<Q = NoParams> = ApiRequest<NoBody, Q, (String, String)>;
+/// A request whose target is the name of a collection and that of a field.
+pub(crate) type FieldRequest<B = NoBody, Q = NoParams> = ApiRequest<B, Q, (String, String)>;
 /// A request whose target is the number of an operation.
 pub(crate) type OperationRequest<B = NoBody> = ApiRequest<B, NoParams, u64>;
 /// A request whose target is the name of an API key.
@@ -38,6 +40,7 @@ pub(crate) struct ApiRequest<B = NoBody, Q = NoParams, T = ()> {
     pub target: T,
     /// The options in the query string.
     pub options: WriteOptions,
+    pub merge: PatchMerge,
     pub body: Bytes,
     payload: PhantomData<fn() -> (B, Q)>,
 }
@@ -63,7 +66,7 @@ impl<B, Q: QueryString, T: DeserializeOwned + Send> FromRequest<Arc<Coordinator>
                 coordinator.access.check_access(&caller, collection).await?;
             }
         }
-        let options = query::read::<Q>(&parts.uri)?;
+        let (options, merge) = query::read::<Q>(&parts.uri)?;
         if let Some(encoding) = parts.headers.get(header::CONTENT_ENCODING).filter(|&encoding| encoding != "identity") {
             let message = format!("the body's encoding is {encoding:?}, and only gzip is read");
             let error = Error::invalid(json::INVALID_REQUEST, message);
@@ -77,6 +80,6 @@ impl<B, Q: QueryString, T: DeserializeOwned + Send> FromRequest<Arc<Coordinator>
         if body.len() > SMALL_BYTES && !endpoint.takes_documents() {
             RequestSize::of_json(&body, endpoint.is_search()).admit(limits, &reservation)?;
         }
-        Ok(Self { coordinator: coordinator.clone(), caller, target, options, body, payload: PhantomData })
+        Ok(Self { coordinator: coordinator.clone(), caller, target, options, merge, body, payload: PhantomData })
     }
 }

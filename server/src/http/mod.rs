@@ -1,5 +1,6 @@
 //! The HTTP/JSON API. This file has the handlers for collections, documents, searches, the taxonomy and the cluster.
 
+pub(crate) mod display_labels;
 mod export;
 mod extract;
 pub(crate) mod keys;
@@ -16,7 +17,7 @@ use culet_shared::schema::Schema;
 use self::export::ExportStream;
 use self::extract::{ApiRequest, CollectionRequest, DocumentRequest};
 use self::payload::{DocumentsBody, EmptyResponse, Json, JsonResult, NoBody};
-use self::query::{WaitParam, WriteParams};
+use self::query::{PatchParams, WaitParam, WriteParams};
 use crate::error::ApiError;
 
 pub(crate) async fn list_collections(request: ApiRequest) -> JsonResult<CollectionList> {
@@ -40,8 +41,9 @@ pub(crate) async fn upsert(request: CollectionRequest<DocumentsBody, WriteParams
     Ok(Json(request.coordinator.ingest.upsert(&request.caller, &request.target, request.body, &request.options).await?))
 }
 
-pub(crate) async fn patch(request: CollectionRequest<DocumentsBody, WriteParams>) -> JsonResult<PatchResponse> {
-    Ok(Json(request.coordinator.ingest.patch(&request.caller, &request.target, request.body, &request.options).await?))
+pub(crate) async fn patch(request: CollectionRequest<DocumentsBody, PatchParams>) -> JsonResult<PatchResponse> {
+    let ApiRequest { coordinator, caller, target, body, options, merge, .. } = request;
+    Ok(Json(coordinator.ingest.patch(&caller, &target, body, &options, merge).await?))
 }
 
 pub(crate) async fn get_document(request: DocumentRequest) -> JsonResult<StoredDocument> {

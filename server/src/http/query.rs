@@ -2,12 +2,12 @@
 
 use axum::extract::Query;
 use axum::http::Uri;
-use culet_shared::api::WriteOptions;
+use culet_shared::api::{PatchMerge, WriteOptions};
 use culet_shared::{Error, Result, json};
 
 /// The query parameters that a route accepts.
 pub(crate) trait QueryString {
-    /// The accepted parameters, each a field of [`WriteOptions`].
+    /// The accepted parameters, each `merge` or a field of [`WriteOptions`].
     const NAMES: &[&str];
 }
 
@@ -19,6 +19,8 @@ pub(crate) struct WaitParam;
 
 /// The query string of a write.
 pub(crate) struct WriteParams;
+/// The query string of a patch.
+pub(crate) struct PatchParams;
 
 impl QueryString for NoParams {
     const NAMES: &[&str] = &[];
@@ -32,8 +34,12 @@ impl QueryString for WriteParams {
     const NAMES: &[&str] = &["wait", "request_id", "skip_invalid", "id_seed"];
 }
 
-pub(crate) fn read<Q: QueryString>(uri: &Uri) -> Result<WriteOptions> {
-    let mut options = WriteOptions::default();
+impl QueryString for PatchParams {
+    const NAMES: &[&str] = &["wait", "request_id", "skip_invalid", "id_seed", "merge"];
+}
+
+pub(crate) fn read<Q: QueryString>(uri: &Uri) -> Result<(WriteOptions, PatchMerge)> {
+    let mut options = Default::default();
     Query::<Vec<(String, String)>>::try_from_uri(uri)
         .map_err(|cause| Error::invalid(json::INVALID_REQUEST, cause.body_text()))
         .and_then(|Query(pairs)| pairs.into_iter().try_for_each(|(name, value)| set::<Q>(&mut options, &name, value)))
@@ -41,12 +47,15 @@ pub(crate) fn read<Q: QueryString>(uri: &Uri) -> Result<WriteOptions> {
     Ok(options)
 }
 
-fn set<Q: QueryString>(options: &mut WriteOptions, name: &str, value: String) -> Result<()> {
+fn set<Q: QueryString>((options, merge): &mut (WriteOptions, PatchMerge), name: &str, value: String) -> Result<()> {
     match Q::NAMES.contains(&name).then_some(name) {
         Some("wait") => options.wait = flag(name, &value)?,
         Some("request_id") => options.request_id = Some(value),
         Some("id_seed") => options.id_seed = Some(value),
         Some("skip_invalid") => options.skip_invalid = flag(name, &value)?,
+        Some("merge") if value == "deep" => *merge = PatchMerge::Deep,
+        Some("merge") if value == "shallow" => *merge = PatchMerge::Shallow,
+        Some("merge") => return Err(json::unknown_name("merge", &value, &["deep", "shallow"])),
         _ => return Err(json::unknown_name("name", name, Q::NAMES)),
     }
     Ok(())
@@ -66,7 +75,7 @@ mod tests {
     use super::*;
 
     fn write(query: &str) -> Result<WriteOptions> {
-        read::<WriteParams>(&format!("/documents{query}").parse().unwrap())
+        read::<WriteParams>(&format!("/documents{query}").parse().unwrap()).map(|(options, _)| options)
     }
 
     #[test]

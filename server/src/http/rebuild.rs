@@ -1,7 +1,7 @@
 //! The HTTP handlers for reindexing and replacing a collection.
 
 use culet_shared::OperationId;
-use culet_shared::api::{FinishRequest, Operation, ReindexRequest, ReplaceRequest, Replacement};
+use culet_shared::api::{FinishRequest, Operation, ReindexRequest, RenameValueRequest, ReplaceRequest, Replacement};
 use culet_shared::schema::Schema;
 
 use super::extract::{CollectionRequest, OperationRequest};
@@ -9,6 +9,10 @@ use super::payload::{Json, JsonResult};
 
 pub(crate) async fn reindex(request: CollectionRequest<ReindexRequest>) -> JsonResult<Operation> {
     Ok(Json(request.coordinator.rebuilds.reindex(&request.target, request.json()?).await?))
+}
+
+pub(crate) async fn rename_value(request: CollectionRequest<RenameValueRequest>) -> JsonResult<Operation> {
+    Ok(Json(request.coordinator.rebuilds.rename_value(&request.target, request.json()?).await?))
 }
 
 pub(crate) async fn begin_replacement(request: CollectionRequest<ReplaceRequest>) -> JsonResult<Replacement> {

@@ -115,6 +115,7 @@ fn parameters(route: &HttpRoute, schemas: &mut SchemaGenerator) -> Vec<Json> {
             "name" => Some("The collection's name."),
             "*id" => Some("The document's id."),
             "id" => Some("The operation's number."),
+            "*field" => Some("The name of a field or an attribute."),
             "key" => Some("The key's name."),
             _ => None,
         };
@@ -123,6 +124,12 @@ fn parameters(route: &HttpRoute, schemas: &mut SchemaGenerator) -> Vec<Json> {
     });
     let options = WriteOptions::json_schema(schemas).to_value();
     let in_query = route.query.iter().map(|&name| {
+        if name == "merge" {
+            let description =
+                "`deep` merges objects at any depth, variants by their id, and lists of names and values by name.";
+            let schema = json!({"type": "string", "enum": ["shallow", "deep"], "default": "shallow"});
+            return json!({"name": name, "in": "query", "description": description, "schema": schema});
+        }
         let option = &options["properties"][name];
         // A query string has no null.
         let kind = option["type"].get(0).unwrap_or(&option["type"]);

@@ -25,6 +25,16 @@ pub struct WriteOptions {
     pub id_seed: Option<String>,
 }
 
+/// How a patch is merged into its document.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum PatchMerge {
+    /// Each key of the patch replaces the document's.
+    #[default]
+    Shallow,
+    /// Objects are merged at any depth, and variants by their id.
+    Deep,
+}
+
 /// The result of an upsert, which is durable.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, rename = "Upserted")]

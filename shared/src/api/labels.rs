@@ -2,7 +2,10 @@
 
 use indexmap::IndexMap;
 use schemars::JsonSchema;
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
+
+use crate::{Result, json};
 
 /// The display names and positions of one field's values. They are stored apart from the documents.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -22,6 +25,17 @@ pub struct ValueLabel {
     /// The value's place under `order: "position"`, lowest first.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub position: Option<i32>,
+}
+
+impl FieldLabels {
+    /// Parses a request's body. It may leave out the wrapper `values`, unless it is empty or has a key of that name.
+    pub fn read(body: &[u8]) -> Result<Self> {
+        let keys: IndexMap<String, IgnoredAny> = json::read(body)?;
+        if keys.is_empty() || keys.contains_key("values") {
+            return json::read(body);
+        }
+        Ok(Self { values: json::read(body)? })
+    }
 }
 
 impl ValueLabel {

@@ -54,3 +54,16 @@ pub struct FinishRequest {
     /// Swaps the draft in even if the collection would lose more than half of its documents or fields.
     pub force: bool,
 }
+
+/// The value to rename, move or merge.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct RenameValueRequest {
+    pub field: String,
+    pub from: String,
+    pub to: String,
+    #[serde(default)]
+    pub force: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub request_id: Option<String>,
+}

@@ -140,8 +140,16 @@ impl FieldReader<'_> {
         Ok(())
     }
 
-    /// Adds a keyword or a path, given as clean parts. Empty parts are dropped.
+    /// Adds a keyword or a path under its current name, given as clean parts. Empty parts are dropped.
     fn label<'p>(&mut self, parts: impl IntoIterator<Item = Cow<'p, str>>, weight: Option<Value>) -> Result<()> {
+        if self.field.renamed.is_none() {
+            return self.intern(parts, weight);
+        }
+        let written = parts.into_iter().filter(|part| !part.is_empty()).map(Cow::into_owned).collect();
+        self.intern(self.field.current_parts(written).into_iter().map(Cow::Owned), weight)
+    }
+
+    fn intern<'p>(&mut self, parts: impl IntoIterator<Item = Cow<'p, str>>, weight: Option<Value>) -> Result<()> {
         let mut last = self.attribute;
         for (depth, part) in (1..).zip(parts.into_iter().filter(|part| !part.is_empty())) {
             if depth > self.limits.path_depth.max {

@@ -15,11 +15,13 @@
 mod attributes;
 mod batch;
 mod body;
+mod deep_patch;
 mod field;
 mod id;
 mod intern;
 mod json;
 mod keys;
+mod merge_tree;
 mod packed;
 mod patch;
 mod project;
@@ -32,9 +34,10 @@ mod variants;
 
 pub use batch::{BatchOrdinals, DocumentBatch, ParsedDocument};
 pub use body::{RawDocument, split, with_position};
+pub use deep_patch::merge_deep;
 pub use id::{IdReader, id_generator};
 pub use intern::BatchLabel;
 pub use packed::{FieldEntry, PackedDocument, PackedEntry, unpack};
 pub use patch::merge;
 pub use project::project;
-pub use variants::{retain_variants, variant_refs};
+pub use variants::{identified_variants, retain_variants, variant_refs};

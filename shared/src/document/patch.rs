@@ -13,7 +13,7 @@ use super::project::members;
 use crate::{Error, Result};
 
 /// A key with more dots than this is not split. This bounds the work for each key, and the recursion depth.
-const MAX_DOTS: usize = 32;
+pub(super) const MAX_DOTS: usize = 32;
 
 /// Applies the patches to a document, in order. A null in a patch removes its key.
 pub fn merge<'a>(source: &'a str, patches: impl IntoIterator<Item = &'a str>) -> Result<String> {
@@ -88,10 +88,9 @@ impl<'a> Object<'a> {
     /// another dotted name that starts with it, or if the key looks like a column heading, such as `Size (in.)` or
     /// `No. of items`.
     fn should_nest(&self, first: &str, key: &str) -> bool {
-        let is_word = |part: &str| part.starts_with(|c: char| c.is_alphanumeric() || c == '_') && !part.contains(' ');
         let is_free =
             self.get(first).is_none_or(|value| matches!(value, Value::Plain(json) if json.shape() == JsonType::Null));
-        is_free && !self.dotted.contains(first) && key.split('.').all(is_word)
+        is_free && !self.dotted.contains(first) && is_nestable(key)
     }
 
     /// Removes `"brand.name"` when `"brand"` gets an object that has a `name`.
@@ -155,8 +154,13 @@ impl<'a> Object<'a> {
     }
 }
 
+/// Whether a dotted key looks like a path of nested keys, and not like a column heading.
+pub(super) fn is_nestable(key: &str) -> bool {
+    key.split('.').all(|part| part.starts_with(|c: char| c.is_alphanumeric() || c == '_') && !part.contains(' '))
+}
+
 /// Whether an array holds an object. A nested array counts if its text has a brace.
-fn holds_an_object(array: Json) -> Result<bool> {
+pub(super) fn holds_an_object(array: Json) -> Result<bool> {
     let mut found = false;
     array.elements(|element| {
         found |= element.shape() == JsonType::Object || (element.shape() == JsonType::Array && element.0.contains('{'));

@@ -5,10 +5,12 @@ use std::borrow::Cow;
 use indexmap::IndexMap;
 use serde_json::value::RawValue;
 
+use super::field;
 use super::json::{Json, JsonType};
 use crate::{Error, Result};
 
 /// Keeps only these `keys` of the document. Dots reach into objects and through arrays, which keep their structure.
+/// A pattern such as `specs.*` keeps every key that fits it, and an attribute is also found in a list of names and values.
 pub fn project(source: &str, keys: &[String]) -> Result<Box<RawValue>> {
     let keys: Vec<_> = keys.iter().map(String::as_str).collect();
     let projected = narrow(Json::new(source), &keys)?;
@@ -22,7 +24,7 @@ fn narrow(json: Json, keys: &[&str]) -> Result<Option<String>> {
             let mut kept = Vec::new();
             for (name, (spelled, value)) in members(json)? {
                 let below: Vec<_> = keys.iter().filter_map(|key| key.strip_prefix(&*name)?.strip_prefix('.')).collect();
-                if keys.contains(&&*name) {
+                if is_listed(keys, &name) || below.contains(&"*") {
                     kept.push((spelled, value.0.into()));
                 } else if !below.is_empty() {
                     kept.extend(narrow(value, &below)?.map(|value| (spelled, value.into())));
@@ -32,11 +34,34 @@ fn narrow(json: Json, keys: &[&str]) -> Result<Option<String>> {
         }
         JsonType::Array => {
             let mut kept = Vec::new();
-            json.elements(|element| narrow(element, keys).map(|element| kept.extend(element)))?;
+            json.elements(|element| {
+                kept.extend(if is_listed_entry(element, keys)? {
+                    Some(element.0.into())
+                } else {
+                    narrow(element, keys)?
+                });
+                Ok(())
+            })?;
             Ok((!kept.is_empty()).then(|| format!("[{}]", kept.join(","))))
         }
         _ => Ok(None),
     }
+}
+
+fn is_listed(keys: &[&str], name: &str) -> bool {
+    let fits = |prefix: &str| (prefix.is_empty() || prefix.ends_with('.')) && name.starts_with(prefix);
+    keys.iter().any(|key| *key == name || key.strip_suffix('*').is_some_and(fits))
+}
+
+/// Whether an array's element is a `{"name", "value"}` whose name is listed.
+fn is_listed_entry(element: Json, keys: &[&str]) -> Result<bool> {
+    if element.shape() != JsonType::Object || !element.0.contains("\"value\"") {
+        return Ok(false);
+    }
+    Ok(match field::members(element, ["name", "value"])? {
+        [Some(name), Some(_)] if name.shape() == JsonType::String => is_listed(keys, name.string()?.trim()),
+        _ => false,
+    })
 }
 
 /// For each name in an object: its JSON text, and its last value.

@@ -44,6 +44,12 @@ fn variants_of<'a>(variants: &Variants, source: &'a str) -> Result<Option<(Json<
     Ok(Some((value, all)))
 }
 
+/// Each variant's id, if it has one, and its JSON text. None if the document lacks the variants' key.
+pub fn identified_variants<'a>(variants: &Variants, source: &'a str) -> Result<Option<Vec<(Option<String>, &'a str)>>> {
+    let identified = |variant: Json<'a>| Ok((variant_id(variants, variant)?.map(String::from), variant.0));
+    variants_of(variants, source)?.map(|(_, all)| all.into_iter().map(identified).collect()).transpose()
+}
+
 /// How a hit names each variant of a document: by its id, or by its position if the id is missing or repeated.
 pub fn variant_refs(variants: &Variants, source: &str) -> Result<Vec<VariantRef>> {
     let all = variants_of(variants, source)?.map(|(_, all)| all).unwrap_or_default();

@@ -3,9 +3,11 @@
 
 use indexmap::IndexMap;
 
+use crate::api::labels::{FieldLabels, ValueLabel};
 use crate::api::{Access, OperationState, Settings, UpdateSettingsRequest};
 use crate::codec::{FromProto, ToProto, storage};
 use crate::schema::{Field, FieldType, Schema, Variants};
+use crate::text::rename::{Rename, Renames};
 use crate::value::geo::Point;
 use crate::{Code, Error, Result, proto_enum, proto_struct};
 
@@ -18,7 +20,9 @@ proto_struct! {
     Variants = storage::Variants { key, id_field }
     Field = storage::Field {
         kind, from, language, case_sensitive, weighted, separator, split, decimal, format, missing, thousands, unit, years_from,
+        renamed,
     }
+    Rename = storage::Rename { from, to }
 }
 
 proto_enum! {
@@ -42,5 +46,36 @@ impl<F: ToProto<storage::Field>> ToProto<Vec<storage::NamedField>> for IndexMap<
 impl FromProto<Vec<storage::NamedField>> for IndexMap<String, Field> {
     fn from_proto(fields: Vec<storage::NamedField>) -> Result<Self> {
         fields.into_iter().map(|named| Ok((named.name, Field::from_proto(named.field)?))).collect()
+    }
+}
+
+impl ToProto<storage::Renames> for Renames {
+    fn to_proto(&self) -> storage::Renames {
+        storage::Renames { list: self.list().iter().map(Rename::to_proto).collect() }
+    }
+}
+
+impl FromProto<storage::Renames> for Renames {
+    fn from_proto(renames: storage::Renames) -> Result<Self> {
+        Vec::<Rename>::from_proto(renames.list).map(Self::from)
+    }
+}
+
+impl ToProto<Vec<storage::DisplayLabel>> for FieldLabels {
+    fn to_proto(&self) -> Vec<storage::DisplayLabel> {
+        let stored = |(key, label): (&String, &ValueLabel)| {
+            let names = label.names.clone().into_iter().collect();
+            storage::DisplayLabel { key: key.clone(), names, position: label.position }
+        };
+        self.values.iter().map(stored).collect()
+    }
+}
+
+impl FromProto<Vec<storage::DisplayLabel>> for FieldLabels {
+    fn from_proto(labels: Vec<storage::DisplayLabel>) -> Result<Self> {
+        let entry = |storage::DisplayLabel { key, names, position }| {
+            (key, ValueLabel { names: names.into_iter().collect(), position })
+        };
+        Ok(Self { values: labels.into_iter().map(entry).collect() })
     }
 }

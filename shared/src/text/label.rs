@@ -1,24 +1,19 @@
 //! Labels, which are the text of a keyword or of one part of a path: splitting, sorting and searching them.
 
-use std::borrow::Cow;
 use std::cmp::Ordering;
 
 use icu_collator::options::CollatorOptions;
 use icu_collator::{Collator, CollatorBorrowed};
 use icu_locale_core::Locale;
 
-use crate::schema::{Field, FieldType};
-use crate::text::normalize::{clean, fold, visible};
-use crate::text::{path, tokenizer};
+use crate::schema::Field;
+use crate::text::normalize::{fold, visible};
+use crate::text::tokenizer;
 use crate::{Error, Result};
 
-/// The clean parts of a path's text, or the one part of a keyword. Blank text has none.
+/// The clean parts of a path's text, or the one part of a keyword, after the field's renames. Blank text has none.
 pub fn parts(field: &Field, text: &str) -> Vec<String> {
-    if field.kind == FieldType::Path {
-        path::split(text, field.separator()).map(Cow::into_owned).collect()
-    } else {
-        Some(clean(text)).into_iter().filter(|label| !label.is_empty()).map(Cow::into_owned).collect()
-    }
+    field.current_parts(field.key_syntax().split(text))
 }
 
 /// A total order of clean labels: by a locale if there is one, then by code points ignoring case and accents, then
@@ -111,7 +106,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::text::normalize::normalized_key;
+    use crate::text::normalize::{clean, normalized_key};
 
     #[test]
     fn case_composition_and_padding_make_one_value_and_an_accent_another() {

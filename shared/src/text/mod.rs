@@ -4,4 +4,5 @@ pub mod field_name;
 pub mod label;
 pub mod normalize;
 pub mod path;
+pub mod rename;
 pub mod tokenizer;

@@ -5,11 +5,13 @@ use super::macros::ProtoConvert;
 use crate::api::{CollectionInfo, CollectionList};
 use crate::json::INVALID_REQUEST;
 use crate::schema::{Field, FieldType, Schema, Variants};
+use crate::text::rename::{Rename, Renames};
 use crate::{Error, Result};
 
 convert_structs! {
     Schema = Schema { id_field, generate_ids, shards, replicas, inferred_fields, inferred_id, variants, fields }
     Variants = Variants { key, id_field }
+    Rename = Rename { from, to }
     CollectionInfo = Collection { name, epoch, shards, replicas, documents, bytes, schema }
     CollectionList = ListCollectionsResponse { collections }
 }
@@ -41,13 +43,13 @@ impl ProtoConvert<Vec<v1::Field>> for IndexMap<String, Field> {
 /// Generates both conversions from one list of the options that have the same name and type on both sides.
 macro_rules! convert_fields {
     ($($option:ident),*) => {
-        fn named(name: String, Field { kind, $($option),* }: Field) -> v1::Field {
-            v1::Field { name, r#type: kind.to_proto(), $($option),* }
+        fn named(name: String, Field { kind, renamed, $($option),* }: Field) -> v1::Field {
+            v1::Field { name, r#type: kind.to_proto(), renamed: renamed.to_proto(), $($option),* }
         }
 
-        fn unnamed(v1::Field { name, r#type, $($option),* }: v1::Field) -> Result<(String, Field)> {
+        fn unnamed(v1::Field { name, r#type, renamed, $($option),* }: v1::Field) -> Result<(String, Field)> {
             let kind = FieldType::from_proto(r#type).map_err(|error| error.within(&name))?;
-            Ok((name, Field { kind, $($option),* }))
+            Ok((name, Field { kind, renamed: ProtoConvert::from_proto(renamed)?, $($option),* }))
         }
     };
 }
@@ -66,3 +68,13 @@ convert_fields!(
     unit,
     years_from
 );
+
+impl ProtoConvert<v1::Renames> for Renames {
+    fn to_proto(self) -> v1::Renames {
+        v1::Renames { list: self.list().to_vec().to_proto() }
+    }
+
+    fn from_proto(renames: v1::Renames) -> Result<Self> {
+        Vec::<Rename>::from_proto(renames.list).map(Self::from)
+    }
+}

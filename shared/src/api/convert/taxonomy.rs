@@ -1,11 +1,13 @@
 use culet_proto::v1::{self, look_up_ordinals_response};
 
 use super::macros::ProtoConvert;
+use crate::api::labels::{FieldLabels, ValueLabel};
 use crate::api::{
     AssignOrdinalsResponse, ChildrenRequest, GetLabelsResponse, LabelsRequest, ListChildrenResponse,
     LookUpOrdinalsResponse, PathsRequest, TaxonomyEntry, TaxonomyEpoch,
 };
-use crate::{Epoch, Ordinal, Result};
+use crate::json::INVALID_REQUEST;
+use crate::{Epoch, Error, Ordinal, Result};
 
 convert_structs! {
     AssignOrdinalsResponse = AssignOrdinalsResponse { epoch, ordinals }
@@ -69,5 +71,33 @@ impl ChildrenRequest {
 impl From<v1::ListChildrenRequest> for ChildrenRequest {
     fn from(proto: v1::ListChildrenRequest) -> Self {
         Self { parent: Ordinal(proto.parent), offset: proto.offset, limit: proto.limit, epoch: proto.epoch.map(Epoch) }
+    }
+}
+
+impl From<FieldLabels> for v1::DisplayLabels {
+    fn from(labels: FieldLabels) -> Self {
+        let entry = |(key, ValueLabel { names, position })| v1::DisplayLabel {
+            key,
+            names: names.into_iter().collect(),
+            position,
+        };
+        Self { values: labels.values.into_iter().map(entry).collect() }
+    }
+}
+
+impl TryFrom<v1::DisplayLabels> for FieldLabels {
+    type Error = Error;
+
+    fn try_from(proto: v1::DisplayLabels) -> Result<Self> {
+        let mut labels = Self::default();
+        for v1::DisplayLabel { key, names, position } in proto.values {
+            if labels.values.contains_key(&key) {
+                return Err(Error::invalid(INVALID_REQUEST, format!("the key {key:?} is given twice")));
+            }
+            let mut label = ValueLabel { names: names.into_iter().collect(), position };
+            label.names.sort_keys();
+            labels.values.insert(key, label);
+        }
+        Ok(labels)
     }
 }

@@ -98,6 +98,12 @@ pub trait FromFormat1: Sized {
     fn from_format_1(body: &[u8]) -> crate::Result<Self>;
 }
 
+impl FromFormat1 for culet_proto::storage::DisplayLabels {
+    fn from_format_1(_: &[u8]) -> crate::Result<Self> {
+        Err(crate::codec::unreadable("format 1 has no display labels"))
+    }
+}
+
 /// Strips the version byte from a log entry or a record of format 1, or returns None. No protobuf message begins with
 /// that byte.
 pub(crate) fn body_of_format_1(bytes: &[u8]) -> Option<&[u8]> {

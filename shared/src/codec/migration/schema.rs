@@ -72,6 +72,7 @@ impl From<FieldJson> for storage::Field {
             thousands: field.thousands,
             unit: field.unit,
             years_from: None,
+            renamed: None,
         }
     }
 }
