@@ -115,6 +115,7 @@ def documents(api):
     api("CreateCollection", SCHEMA, wait=True)
     api("Upsert", [*PRODUCTS, {"id": "bad", "price": "free"}], wait=True, skip_invalid=True, request_id="first")
     api("Patch", [{"id": 1, "price": 2}, {"id": "absent"}], skip_invalid=True)
+    api("Patch", [{"id": 1, "stock": {"berlin": 2}}], merge="deep")
     api("GetDocument", id="1")
     api("GetDocument", id="absent", status=404)
     api("DeleteDocument", id="2")
@@ -139,9 +140,15 @@ def taxonomy(api):
     api("LookUpOrdinals", {"paths": [["category", "Bags"], ["color", "mauve"]]})
     api("GetLabels", {"ordinals": ordinals, "epoch": epoch})
     api("ListChildren", {"limit": 5})
+    labels = {"values": {"red": {"names": {"de": "Rot"}, "position": 1}}}
+    api("SetDisplayLabels", labels, field="color")
+    assert api("GetDisplayLabels", field="color") == labels
+    api("DeleteDisplayLabels", field="color")
 
 
 def rebuilds(api):
+    api.wait_for(api("RenameValue", {"field": "category", "from": "Shoes", "to": "Footwear"}))
+    assert api("GetCollection")["schema"]["fields"]["category"]["renamed"] == [{"from": "Shoes", "to": "Footwear"}]
     api.wait_for(api("Reindex", {"schema": SCHEMA, "shards": 1}))
     draft = api("BeginReplacement", {"schema": SCHEMA, "lease_seconds": 600}, name="other")
     api("RenewReplacement", id=draft["operation"]["id"])

@@ -9,6 +9,7 @@ mod permissions;
 mod restarts;
 mod suggest_facets;
 mod tls;
+mod variants;
 
 use culet::server::{Secret, Security};
 use serde_json::Value as Json;

@@ -20,7 +20,8 @@ use super::{ADMIN_KEY, CLUSTER_SECRET, METRICS_KEY, make_key, secured_cluster, s
 use crate::harness::{Client, Http, shop};
 
 const SEARCHING: &[&str] = &["Search", "SuggestFacets", "GetDocument", "GetCollection", "ListCollections"];
-const UNFILTERED: &[&str] = &["GetEpoch", "LookUpOrdinals", "GetLabels", "ListChildren", "Backup"];
+const UNFILTERED: &[&str] = &["GetEpoch", "LookUpOrdinals", "GetLabels", "ListChildren", "GetDisplayLabels", "Backup"];
+const LABELLING: &[&str] = &["AssignOrdinals", "SetDisplayLabels", "DeleteDisplayLabels"];
 const WRITING: &[&str] = &["Upsert", "Load", "Patch", "Delete"];
 
 struct Rpc {
@@ -108,7 +109,7 @@ async fn every_public_call_needs_a_key_with_its_permission() {
             (Some(&reading_fields), "shop", only(&[SEARCHING, &["Export"]])),
             (Some(&reading), "shop", only(&[SEARCHING, &["Export"], UNFILTERED])),
             (Some(&writing_some), "shop", only(&[SEARCHING, &["Export"], WRITING])),
-            (Some(&writing), "shop", only(&[SEARCHING, &["Export", "AssignOrdinals"], UNFILTERED, WRITING])),
+            (Some(&writing), "shop", only(&[SEARCHING, &["Export"], LABELLING, UNFILTERED, WRITING])),
             // The admin's calls use an invalid name, since they would drop `shop`.
             (Some(ADMIN_KEY), "No Name", None),
         ];
@@ -118,7 +119,8 @@ async fn every_public_call_needs_a_key_with_its_permission() {
             assert_eq!(auth_error(refusal), expected, "{}, case {case}", rpc.path);
             for (method, route) in routes {
                 let path = route.replace("{name}", &collection.replace(' ', "%20"));
-                let path = ["{*id}", "{id}", "{key}"].iter().fold(path, |path, param| path.replace(param, "7"));
+                let path =
+                    ["{*id}", "{*field}", "{id}", "{key}"].iter().fold(path, |path, param| path.replace(param, "7"));
                 let reply = Http::new(cluster.address()).with_key(key).send(method, &path, "").await.unwrap();
                 let refusal = auth_error((reply.status != 200).then(|| reply.error()));
                 assert_eq!(refusal, expected, "{method} {path}, {case}");

@@ -1,10 +1,13 @@
 //! Reindexing, replacing, backing up and restoring.
 
+mod attributes;
 mod commands;
+mod display_labels;
 mod kills;
 mod labels;
 mod nodes;
 mod reindex;
+mod renames;
 mod replay;
 mod retries;
 mod space;
@@ -17,6 +20,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value as Json, json};
 
 use crate::harness::rng::unique_token;
+use crate::harness::shell::{CommandResult, Shell};
 use crate::harness::{Client, Cluster, Http, Member, WAIT, eventually, lines, typed};
 
 /// Makes a call under `/v1`. Retries while the cluster is unavailable, or reports a node on an overloaded machine as
@@ -54,6 +58,11 @@ async fn ended(coordinator: &Member, id: OperationId) -> Operation {
 pub async fn reindex(coordinator: &Member, name: &str, request: Json) {
     let operation = ended(coordinator, begin_reindex(coordinator, name, request).await.unwrap()).await;
     assert_eq!(operation.state, OperationState::Done, "{operation:#?}");
+}
+
+/// Runs a command, and gives its result.
+async fn run(shell: &Shell, line: &str) -> CommandResult {
+    CommandResult::of(shell.command(line)).await
 }
 
 /// Waits until the disks hold only the replicas of the listed collections, and no draft or old epoch.
