@@ -28,8 +28,8 @@ impl<'a> FacetDisplay<'a> {
         self.labels?.get(key.identity())?.position
     }
 
-    /// What the locale compares, part by part: the name that is shown, and then the key. A number without a name has
-    /// nothing to compare, and so comes first.
+    /// What the locale compares, part by part: the name that is shown, and then the key. A number or a boolean without
+    /// a name has nothing to compare, and so comes first.
     pub fn collated(self, key: &Key) -> Option<Vec<(CollationKey, Option<CollationKey>)>> {
         let locale = self.locale?;
         let collated = |text| collation_key(text, locale);

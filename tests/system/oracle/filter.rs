@@ -138,9 +138,10 @@ impl Filter {
 }
 
 impl Literal {
-    /// The test for having this value. On an `auto` attribute, a number or a boolean also matches the same text.
+    /// The test for having this value. On an `auto` attribute, a bare number or boolean also matches the same text,
+    /// and a parameter matches only its own type.
     fn test<'a>(&self, context: &'a Context, field: &'a Field) -> RowPredicate<'a> {
-        let mut tests = vec![context.has(field, &self.text)];
+        let mut tests = Vec::new();
         if field.kind == FieldType::Auto && !self.is_text {
             if let Some(number) = try_number(&self.text) {
                 tests.push(has_within(field, Range::only(number), context.clock.zone.clone()));
@@ -148,6 +149,9 @@ impl Literal {
             if let Some(boolean) = self.boolean() {
                 tests.push(Box::new(move |row| row.values(field).booleans.contains(&boolean)));
             }
+        }
+        if tests.is_empty() || !self.is_parameter {
+            tests.push(context.has(field, &self.text));
         }
         any(tests)
     }

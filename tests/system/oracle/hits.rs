@@ -19,6 +19,8 @@ use super::values::distance_km;
 enum SortValue {
     Scalar(Scalar),
 
+    /// Of an `auto` attribute.
+    Boolean(bool),
     Label(Rc<Label>),
     Score(f32),
     Distance(f64),
@@ -35,14 +37,14 @@ pub fn page(context: &Context, matching: &[&Row]) -> Vec<Hit> {
     }
     let sort: Vec<_> = sort.into_iter().map(|(by, descends)| (by, descends.unwrap_or(by == "_score"))).collect();
 
-    // In a mixture, numbers come first in either direction: each key compares them, and then the labels.
+    // In a mixture, numbers come first in either direction: each key compares them, and then the other values.
     let sort: Vec<_> =
         sort.into_iter().flat_map(|(by, descends)| [(by, descends, false), (by, descends, true)]).collect();
 
     let sort_values = |rows: &[&Row]| -> Vec<_> {
         let best = |&(by, descends, of_labels)| {
             let all = rows.iter().flat_map(|row| values(context, row, by));
-            let some = all.filter(|value| matches!(value, SortValue::Label(_)) == of_labels);
+            let some = all.filter(|value| matches!(value, SortValue::Boolean(_) | SortValue::Label(_)) == of_labels);
             some.map(Some).min_by(|a, b| compare(a, b, descends))
         };
         sort.iter().map(|order| best(order).flatten()).collect()
@@ -71,12 +73,11 @@ fn values(context: &Context, row: &Row, by: &str) -> Vec<SortValue> {
         let points = &row.values(context.oracle.field(arguments[0])).points;
         return points.iter().map(|&point| SortValue::Distance(distance_km(origin, point))).collect();
     }
-    let field = context.oracle.field(by);
-    let values = row.values(field);
+    let values = row.values(context.oracle.field(by));
     let leads_to_another =
         |label: &Rc<Label>| values.labels.iter().any(|other| other.is_within(label) && other != label);
     let labels = values.labels.iter().filter(|label| !leads_to_another(label)).cloned().map(SortValue::Label);
-    let booleans = values.booleans.iter().map(|&boolean| SortValue::Label(Label::of_boolean(field, boolean)));
+    let booleans = values.booleans.iter().copied().map(SortValue::Boolean);
     labels.chain(booleans).chain(values.scalars(&TimeZone::UTC).into_iter().map(SortValue::Scalar)).collect()
 }
 

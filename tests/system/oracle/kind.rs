@@ -17,14 +17,12 @@ use super::values::distance_km;
 
 const MINUTE: Scalar = 60_000_000;
 
-/// One value or bucket of a facet.
-#[derive(Clone)]
+/// The keys of one facet compare in the order that `key` asks for. In a mixture that is numbers, booleans, labels.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Key {
-    Label(Rc<Label>),
-    /// A boolean of an `auto` attribute, which is ordered as text.
-    Boolean(Rc<Label>),
     /// The key's position in the order, where its text does not give that, and its text.
     Other(Range, String),
+    Label(Rc<Label>),
 }
 
 impl Key {
@@ -32,12 +30,9 @@ impl Key {
         Self::Other(Range::only(place), text)
     }
 
-    /// What the order `key` compares. In a mixture, numbers come first.
-    pub fn sort_key(&self) -> (Option<Rc<Label>>, Option<(Range, String)>) {
-        match self {
-            Self::Label(label) | Self::Boolean(label) => (Some(label.clone()), None),
-            Self::Other(place, text) => (None, Some((*place, text.clone()))),
-        }
+    /// A boolean of an `auto` attribute.
+    fn of_boolean(boolean: bool) -> Self {
+        Self::at(Scalar::MAX, boolean.to_string())
     }
 
     pub fn is_text(&self) -> bool {
@@ -46,7 +41,7 @@ impl Key {
 
     pub fn text(&self) -> &str {
         match self {
-            Self::Label(label) | Self::Boolean(label) => &label.key,
+            Self::Label(label) => &label.key,
             Self::Other(_, text) => text,
         }
     }
@@ -58,7 +53,7 @@ impl Key {
 
     pub fn label(&self) -> Option<&Rc<Label>> {
         match self {
-            Self::Label(label) | Self::Boolean(label) => Some(label),
+            Self::Label(label) => Some(label),
             Self::Other(..) => None,
         }
     }
@@ -100,7 +95,7 @@ impl<'a> Kind<'a> {
             Self::Values(field) if field.kind == FieldType::Auto => {
                 let values = row.values(field);
                 let numbers = values.scalars(&TimeZone::UTC).into_iter().map(|number| self.key_of(number));
-                let booleans = values.booleans.iter().map(|&boolean| Key::Boolean(Label::of_boolean(field, boolean)));
+                let booleans = values.booleans.iter().copied().map(Key::of_boolean);
                 numbers.chain(booleans).chain(values.labels.iter().cloned().map(Key::Label)).collect()
             }
             Self::Values(field) | Self::Histogram(field, _) | Self::Calendar(field, ..) => {
@@ -154,7 +149,7 @@ pub fn choice<'a>(context: &'a Context, request: &'a FacetRequest, text: &str) -
             // A number or a boolean has the same identity as the same text, so either selects both.
             let label = context.oracle.labels.find(field, text).unwrap();
             let number = scalar::try_number(text).map(|number| kind.key_of(number)).filter(|key| key.text() == text);
-            let boolean = label.identity.parse().ok().map(|boolean| Key::Boolean(Label::of_boolean(field, boolean)));
+            let boolean = label.identity.parse().ok().map(Key::of_boolean);
             number.or(boolean).unwrap_or(Key::Label(label))
         }
         (Kind::Values(field), _) if field.kind.has_labels() => {

@@ -38,11 +38,6 @@ impl Label {
         Self { parts, key, identity, parent, field: field.pattern.iter().chain([&field.name]).cloned().collect() }
     }
 
-    /// The label that a boolean of an `auto` attribute is ordered as.
-    pub fn of_boolean(field: &Field, boolean: bool) -> Rc<Self> {
-        Self::new(field, None, boolean.to_string()).into()
-    }
-
     /// Itself, and then each label above it.
     pub fn upwards(self: &Rc<Self>) -> impl Iterator<Item = &Rc<Self>> {
         successors(Some(self), |label| label.parent.as_ref())

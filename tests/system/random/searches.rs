@@ -117,9 +117,8 @@ impl<'a> SearchGenerator<'a> {
 
     fn literal(&self, pool: &FieldGenerator) -> Literal {
         let (text, is_parameter) = (self.value(pool), self.rng.chance(0.2));
-        // As a number in `params`, 10.0 has no spelling that text could be compared with.
-        let is_text =
-            if pool.field.kind == Auto { self.rng.chance(0.3) || is_parameter && text == "10.0" } else { is_parameter };
+
+        let is_text = if pool.field.kind == Auto { self.rng.chance(0.3) } else { is_parameter };
         Literal { text, is_parameter, is_text }
     }
 

@@ -21,8 +21,8 @@ impl Facet<'_> {
         for (key, row) in listed.chain(counted) {
             let empty = || Group { key: key.clone(), rows: Vec::new() };
             let group = groups.entry(key.identity().to_owned()).or_insert_with(empty);
-            // A number and the same text are one value. It is the number if a counted row has that.
-            if (row.is_some() && group.rows.is_empty()) || !key.is_text() {
+            // A number and the same text are one value. It is ordered as the number.
+            if group.key.is_text() && !key.is_text() {
                 group.key = key;
             }
             group.rows.extend(row.filter(|&row| group.rows.last().is_none_or(|last| !std::ptr::eq(*last, row))));
@@ -56,7 +56,7 @@ impl Facet<'_> {
             (None, Kind::Histogram(..) | Kind::Calendar(..)) => "key",
             (None, Kind::Listed(_)) => return groups,
         });
-        groups.sort_by_cached_key(|group| (self.display.collated(&group.key), group.key.sort_key()));
+        groups.sort_by_cached_key(|group| (self.display.collated(&group.key), group.key.clone()));
         if by == "key" {
             return if descends == Some(true) { groups.into_iter().rev().collect() } else { groups };
         }

@@ -214,7 +214,7 @@ impl RankedGroups<'_> {
         let mut entries: IndexMap<_, _> =
             page.map(|group| (group.key.identity().to_owned(), (group.key.clone(), Vec::new()))).collect();
         for choice in list.chosen {
-            let step = self.step_towards(choice, list.parent);
+            let step = self.facet.as_counted(&self.step_towards(choice, list.parent), self.rows);
             entries.entry(step.identity().to_owned()).or_insert((step, Vec::new())).1.push(choice);
         }
 
@@ -235,12 +235,12 @@ impl RankedGroups<'_> {
         let group = self.ranked.iter().find(|group| group.key.identity() == key.identity());
         let rows =
             group.map_or_else(|| passing(self.rows, &choice(context, request, key.text()).1), |it| it.rows.clone());
-        let key = &facet.as_counted(key, &rows);
+
         let is_among = |keys: &[Key]| keys.iter().any(|other| other.identity() == key.identity());
         let is_path = facet.field.is_some_and(|field| field.separator.is_some());
         let (children, has_more) = self.children(key, depth, leads_to);
-        let text_label = key.label().filter(|_| key.is_text());
-        let shown = facet.field.zip(text_label).map(|(field, label)| context.shown(field, label));
+
+        let shown = facet.field.zip(key.label()).map(|(field, label)| context.shown(field, label));
         let steps = shown.iter().filter(|_| is_path).flat_map(Label::upwards);
         let mut parts: Vec<String> =
             steps.map(|step| facet.display.name(&step.identity).unwrap_or(step.last_part()).into()).collect();
@@ -251,7 +251,7 @@ impl RankedGroups<'_> {
             parts,
             count: count_documents(&rows),
             error: None,
-            ordinal: text_label.and_then(|label| context.choices.ordinals.get(&label.path())).copied(),
+            ordinal: key.label().and_then(|label| context.choices.ordinals.get(&label.path())).copied(),
             selected: is_among(&facet.selected),
             excluded: is_among(&facet.excluded),
             metrics: measure_all(context, &request.metrics, &rows, facet.weighted(key)),
