@@ -25,6 +25,8 @@ mod reader;
 pub(crate) mod shopify;
 mod sort;
 mod spool;
+#[cfg(test)]
+mod tests;
 
 pub use grouped::GroupedRows;
 pub(crate) use plan::{ExportFormat, is_same_column};

@@ -3,4 +3,5 @@
 mod commands;
 mod formats;
 mod notations;
+mod products;
 mod sample_table;
