@@ -131,6 +131,17 @@ impl VariantRows {
         }
     }
 
+    /// The number of products that have one of these rows. It is faster than listing them.
+    pub fn products_of(&self, rows: &DocSet) -> u32 {
+        match rows {
+            DocSet::Dense { words, .. } => self.count_products(words, words),
+            DocSet::Sparse(rows) => {
+                let mut seen = 0;
+                rows.iter().map(|&row| u32::from(is_next_product(&mut seen, self.product_end(row)))).sum()
+            }
+        }
+    }
+
     /// The number of products with a row that is in both bitsets.
     pub fn count_products(&self, a: &[u64], b: &[u64]) -> u32 {
         Kernel::best().count_groups(a, b, &self.last)
@@ -164,33 +175,34 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig::with_cases(48))]
+            #![proptest_config(ProptestConfig::with_cases(48))]
 
-        #[test]
-        fn rows_and_products_map_to_each_other_as_in_a_plain_loop(
-            variants in prop::collection::vec(prop_oneof![30 => 0..7_u64, 1 => 60..200_u64], 1..900),
-            step in prop_oneof![1..9_usize, 200..900_usize],
-        ) {
-            let rows = VariantRows::new(variants.iter().copied()).unwrap();
-            let owners: Vec<u32> = variants.iter().zip(0..).flat_map(|(&n, at)| vec![at; n.max(1) as usize]).collect();
-            for (row, &product) in (0..).zip(&owners) {
-                prop_assert_eq!((rows.product(row), rows.product_end(row)), (product, rows.of(product).end));
-            }
-            for (product, &count) in (0..).zip(&variants) {
-                prop_assert_eq!(rows.positions(product, None), Vec::from_iter(0..count as u32));
-            }
+            #[test]
+            fn rows_and_products_map_to_each_other_as_in_a_plain_loop(
+                variants in prop::collection::vec(prop_oneof![30 => 0..7_u64, 1 => 60..200_u64], 1..900),
+                step in prop_oneof![1..9_usize, 200..900_usize],
+            ) {
+                let rows = VariantRows::new(variants.iter().copied()).unwrap();
+                let owners: Vec<u32> = variants.iter().zip(0..).flat_map(|(&n, at)| vec![at; n.max(1) as usize]).collect();
+                for (row, &product) in (0..).zip(&owners) {
+                    prop_assert_eq!((rows.product(row), rows.product_end(row)), (product, rows.of(product).end));
+                }
+                for (product, &count) in (0..).zip(&variants) {
+                    prop_assert_eq!(rows.positions(product, None), Vec::from_iter(0..count as u32));
+                }
 
-            let some: Vec<_> = (0..rows.max_row()).step_by(step).collect();
-            let mut products: Vec<_> = some.iter().map(|&row| owners[row as usize]).collect();
-            products.dedup();
-            let whole = (0..rows.max_row()).filter(|&row| products.binary_search(&owners[row as usize]).is_ok());
-            let (whole, list) = (Vec::from_iter(whole), DocSet::from_docs(some));
-            for set in [list.clone().densified(rows.max_row()), list] {
-                let found = rows.to_products(&set);
-                prop_assert_eq!(&listed(&found), &products);
-                prop_assert_eq!(&listed(&rows.to_rows(&found)), &whole);
-                prop_assert_eq!(&listed(&rows.restrict(&DocSet::full(rows.max_row()), &found)), &whole);
+                let some: Vec<_> = (0..rows.max_row()).step_by(step).collect();
+                let mut products: Vec<_> = some.iter().map(|&row| owners[row as usize]).collect();
+                products.dedup();
+                let whole = (0..rows.max_row()).filter(|&row| products.binary_search(&owners[row as usize]).is_ok());
+                let (whole, list) = (Vec::from_iter(whole), DocSet::from_docs(some));
+                for set in [list.clone().densified(rows.max_row()), list] {
+                    let found = rows.to_products(&set);
+                    prop_assert_eq!(&listed(&found), &products);
+    prop_assert_eq!(rows.products_of(&set), found.len());
+                    prop_assert_eq!(&listed(&rows.to_rows(&found)), &whole);
+                    prop_assert_eq!(&listed(&rows.restrict(&DocSet::full(rows.max_row()), &found)), &whole);
+                }
             }
         }
-    }
 }

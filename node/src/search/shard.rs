@@ -11,7 +11,7 @@ use culet_shared::{Error, FieldId, Result, Value};
 use hashbrown::HashMap;
 
 use super::attributes::want_for_op;
-use super::collect::{self, Matches, OpResult, PivotParents};
+use super::collect::{self, Matches, OpResult, PivotParents, ScopeMatches};
 use super::context::ShardContext;
 use super::filter::{Matcher, reads_variants, want_attributes};
 use crate::cancellation::Cancellation;
@@ -24,7 +24,7 @@ pub struct ShardSearch {
     pub snapshot: Arc<ShardSnapshot>,
     /// Intersections of shared sets, keyed by the sets' ids. Drill sideways combines each selection's set in many ways,
     /// and every round uses the same combinations.
-    matched: HashMap<Vec<SetId>, Arc<Matches>>,
+    matched: HashMap<Vec<SetId>, Arc<ScopeMatches>>,
     /// The memory of the snapshot's attributes that its caches had no room for.
     attribute_memory: MemoryReservation,
 }
@@ -116,7 +116,8 @@ impl ShardSearch {
         let [first, _, ..] = siblings else { return Ok(Vec::new()) };
         let Some((around, field, _)) = parent(&first.scope) else { return Ok(Vec::new()) };
         let each = siblings.iter().filter_map(|task| Some((parent(&task.scope)?.2, &*task.ops))).collect();
-        PivotParents { field, each }.run_ops(context, &*self.scope(context, sets, &first.scope.sets, around)?, reserved)
+        let matches = self.scope(context, sets, &first.scope.sets, around)?;
+        PivotParents { field, each }.run_ops(context, matches.documents(context)?, reserved)
     }
 
     fn scope(
@@ -125,18 +126,20 @@ impl ShardSearch {
         sets: &[Predicate],
         ids: &[SetId],
         within: &[Arc<Predicate>],
-    ) -> Result<Arc<Matches>> {
+    ) -> Result<Arc<ScopeMatches>> {
         let shared = self.intersection(context, sets, ids)?;
         filter(context, shared, within.iter().map(Arc::as_ref).collect())
     }
 
-    fn intersection(&mut self, context: &ShardContext, sets: &[Predicate], ids: &[SetId]) -> Result<Arc<Matches>> {
+    fn intersection(&mut self, context: &ShardContext, sets: &[Predicate], ids: &[SetId]) -> Result<Arc<ScopeMatches>> {
         if let Some(matches) = self.matched.get(ids) {
             return Ok(matches.clone());
         }
         let segments = context.snapshot.segments();
         let matches = match ids {
-            [] => Arc::new(Matches::new(context.memory, segments.iter().map(|segment| Ok(segment.live.clone())))?),
+            [] => {
+                Arc::new(ScopeMatches::of_documents(context, segments.iter().map(|segment| Ok(segment.live.clone())))?)
+            }
             [id] => {
                 let predicate = sets
                     .get(id.0 as usize)
@@ -149,16 +152,16 @@ impl ShardSearch {
                 let of_variants = ids.iter().zip(&parts).filter(|(_, part)| part.selects_variants());
                 let of_variants: Vec<_> = of_variants.map(|(&id, _)| id).collect();
                 Arc::new(if of_variants.is_empty() {
-                    Matches::new(context.memory, common(parts.iter().map(Arc::as_ref).collect()))?
+                    ScopeMatches::of_documents(context, common(parts.iter().map(|part| part.documents(context)))?)?
                 } else if of_variants.len() == ids.len() {
-                    Matches::of_rows(
-                        context,
-                        common(parts.iter().map(|part| part.rows(context)).collect::<Result<_>>()?),
-                    )?
+                    ScopeMatches::of_rows(context, common(parts.iter().map(|part| part.rows(context)))?)?
                 } else {
                     let selected = self.intersection(context, sets, &of_variants)?;
                     let of_products = parts.iter().filter(|part| !part.selects_variants());
-                    selected.narrowed(context, common(of_products.chain([&selected]).map(Arc::as_ref).collect()))?
+                    selected.narrowed(
+                        context,
+                        common(of_products.chain([&selected]).map(|part| part.documents(context)))?,
+                    )?
                 })
             }
         };
@@ -181,14 +184,20 @@ fn are_siblings(a: &Scope, b: &Scope) -> bool {
 }
 
 /// The intersection of one or more parts, in each segment.
-fn common(mut parts: Vec<&Matches>) -> impl Iterator<Item = Result<DocSet>> {
+fn common<'a>(parts: impl Iterator<Item = Result<&'a Matches>>) -> Result<impl Iterator<Item = Result<DocSet>>> {
+    let mut parts = parts.collect::<Result<Vec<_>>>()?;
     parts.sort_by_key(|part| part.len);
     let segments = 0..parts[0].sets.len();
-    segments.map(move |at| Ok(parts[1..].iter().fold(parts[0].sets[at].clone(), |set, part| set.and(&part.sets[at]))))
+    Ok(segments
+        .map(move |at| Ok(parts[1..].iter().fold(parts[0].sets[at].clone(), |set, part| set.and(&part.sets[at])))))
 }
 
 /// The matches for which all of the predicates hold. Those on products go first, so that fewer rows are listed.
-fn filter(context: &ShardContext, mut matches: Arc<Matches>, mut predicates: Vec<&Predicate>) -> Result<Arc<Matches>> {
+fn filter(
+    context: &ShardContext,
+    mut matches: Arc<ScopeMatches>,
+    mut predicates: Vec<&Predicate>,
+) -> Result<Arc<ScopeMatches>> {
     if let [Predicate::And(parts)] = predicates[..] {
         predicates = parts.iter().collect();
     }
@@ -197,7 +206,7 @@ fn filter(context: &ShardContext, mut matches: Arc<Matches>, mut predicates: Vec
     let (of_variants, of_products): (Vec<_>, Vec<_>) =
         predicates.into_iter().partition(|predicate| reads_variants(&context.snapshot.schema, predicate));
     if !of_products.is_empty() {
-        let sets = segments.iter().zip(&matches.sets);
+        let sets = segments.iter().zip(&matches.documents(context)?.sets);
         let filtered =
             matches.narrowed(context, sets.map(|(segment, set)| matcher.all(segment, None, set, &of_products)))?;
         matches = Arc::new(filtered);
@@ -206,7 +215,7 @@ fn filter(context: &ShardContext, mut matches: Arc<Matches>, mut predicates: Vec
         return Ok(matches);
     }
     let sets = segments.iter().zip(&matches.rows(context)?.sets);
-    Matches::of_rows(context, sets.map(|(segment, set)| matcher.all(segment, segment.rows(), set, &of_variants)))
+    ScopeMatches::of_rows(context, sets.map(|(segment, set)| matcher.all(segment, segment.rows(), set, &of_variants)))
         .map(Arc::new)
 }
 

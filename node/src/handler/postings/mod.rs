@@ -17,7 +17,7 @@ use self::array::{ArrayPostings, ArrayPostingsStore, RUN_DOCS};
 use super::SegmentOrd;
 use super::decoded::DecodedColumn;
 use crate::docset::{Bitset, DocSet, bit, count_set, empty_words, set_bit};
-use crate::variant_rows::{VariantRows, is_next_product};
+use crate::variant_rows::VariantRows;
 
 /// Whether the value of this `rank` by frequency gets a bitset.
 ///
@@ -192,9 +192,9 @@ impl Postings {
             (None, _) => 0,
             (Some(Posting::Dense(own)), DocSet::Dense { words, .. }) => rows.count_products(own, words),
             (Some(posting), _) => {
-                let (mut found, mut seen) = (Vec::new(), 0);
+                let mut found = Vec::new();
                 posting.collect_in(set, &mut found);
-                found.iter().map(|&row| u32::from(is_next_product(&mut seen, rows.product_end(row)))).sum()
+                rows.products_of(&DocSet::from_docs(found))
             }
         }
     }

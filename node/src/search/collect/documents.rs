@@ -5,13 +5,14 @@ use culet_shared::query::text::TextStatistics;
 use culet_shared::{Error, Result};
 
 use super::matches::Matches;
+use super::scope_matches::ScopeMatches;
 use crate::search::context::ShardContext;
 
 /// A page ends after the document that takes it past this size.
 const PAGE_BYTES: usize = 1 << 20;
 
 /// Fetches the documents in order until a page is full, and always at least one.
-pub fn fetch(context: &ShardContext, matches: &Matches, addresses: &[DocAddress]) -> Result<PartialResult> {
+pub fn fetch(context: &ShardContext, matches: &ScopeMatches, addresses: &[DocAddress]) -> Result<PartialResult> {
     let (mut memory, mut documents, mut bytes) = (context.memory.reservation(), Vec::new(), 0);
     for &address in addresses {
         context.cancel.check()?;
@@ -27,11 +28,16 @@ pub fn fetch(context: &ShardContext, matches: &Matches, addresses: &[DocAddress]
 }
 
 /// The next page of an export: the matches that follow `after`, in index order.
-pub fn page(context: &ShardContext, matches: &Matches, after: Option<DocAddress>, limit: u32) -> Result<PartialResult> {
+pub fn page(
+    context: &ShardContext,
+    matches: &ScopeMatches,
+    after: Option<DocAddress>,
+    limit: u32,
+) -> Result<PartialResult> {
     let start = after
         .map_or(DocAddress { segment: 0, doc: 0 }, |after| DocAddress { doc: after.doc.saturating_add(1), ..after });
     let (mut documents, mut bytes) = (Vec::new(), 0);
-    for (set, segment) in matches.sets.iter().zip(0..).skip(start.segment as usize) {
+    for (set, segment) in matches.documents(context)?.sets.iter().zip(0..).skip(start.segment as usize) {
         let first = if segment == start.segment { start.doc } else { 0 };
         let mut blocks = set.blocks_from(first);
         while let Some(docs) = blocks.next_block() {
@@ -49,9 +55,9 @@ pub fn page(context: &ShardContext, matches: &Matches, after: Option<DocAddress>
     Ok(PartialResult::Documents(documents))
 }
 
-fn read(context: &ShardContext, matches: &Matches, address: DocAddress) -> Result<FetchedDocument> {
+fn read(context: &ShardContext, matches: &ScopeMatches, address: DocAddress) -> Result<FetchedDocument> {
     let stored = context.snapshot.fetch(address)?;
-    Ok(FetchedDocument { variants: matches.variants(context, address), ..stored })
+    Ok(FetchedDocument { variants: matches.variants(context, address)?, ..stored })
 }
 
 pub fn text_statistics(context: &ShardContext, matches: &Matches) -> Result<PartialResult> {

@@ -21,6 +21,7 @@ mod pass;
 mod pivot;
 
 mod ranges;
+mod scope_matches;
 mod spellings;
 mod stats;
 mod values;
@@ -41,13 +42,14 @@ use self::estimate::scanned_field;
 pub use self::matches::Matches;
 use self::pass::{Stopwatch, pass};
 pub use self::pivot::PivotParents;
+pub use self::scope_matches::ScopeMatches;
 use super::context::ShardContext;
 use crate::handler::ScanLayout;
 
 /// Runs the operations, and returns their results in order. The results' memory is added to `reserved`.
 pub fn run_ops<'a>(
     context: &'a ShardContext<'a>,
-    matches: &'a Matches,
+    matches: &'a ScopeMatches,
     ops: &'a [Arc<ShardOp>],
     reserved: &mut MemoryReservation,
 ) -> Result<Vec<OpResult>> {
@@ -65,7 +67,7 @@ pub fn run_ops<'a>(
     let (on_rows, on_documents): (Vec<_>, Vec<_>) = numbered.partition(|(_, op)| field_of_rows(op).is_some());
     for (ops, is_on_rows) in [(on_documents, false), (on_rows, true)].into_iter().filter(|(ops, _)| !ops.is_empty()) {
         let mut watch = Stopwatch::start();
-        let scanned = if is_on_rows { matches.rows(context)? } else { matches };
+        let scanned = if is_on_rows { matches.rows(context)? } else { matches.documents(context)? };
         let layout = estimate::layout(context, scanned.len, &Vec::from_iter(ops.iter().map(|&(_, op)| op)))?;
         let (mut over_matches, mut over_complement) = (Vec::new(), Vec::new());
         for (at, op) in ops {
@@ -92,10 +94,10 @@ pub fn run_ops<'a>(
     Ok(results.into_iter().flatten().collect())
 }
 
-/// `scanned` are the matching rows if the operation's [`scanned_field`] is a variant field, and otherwise the `matches`.
+/// `scanned` are the matching rows if the operation's [`scanned_field`] is a variant field, and otherwise the documents.
 fn start<'a>(
     context: &'a ShardContext<'a>,
-    (matches, scanned): (&'a Matches, &'a Matches),
+    (matches, scanned): (&'a ScopeMatches, &'a Matches),
     layout: ScanLayout,
     op: &'a ShardOp,
     array_bytes: &mut usize,
@@ -135,9 +137,9 @@ fn start<'a>(
         }
         ShardOp::Page { after, limit } => done(documents::page(context, matches, *after, *limit)?, UsedStrategy::Scan),
         ShardOp::Fetch(addresses) => done(documents::fetch(context, matches, addresses)?, UsedStrategy::Scan),
-        ShardOp::TextStatistics => done(documents::text_statistics(context, matches)?, UsedStrategy::Scan),
+        ShardOp::TextStatistics => done(documents::text_statistics(context, scanned)?, UsedStrategy::Scan),
         ShardOp::Cost(op) => {
-            let scanned = scanned_field(op).map_or(Ok(matches), |field| matches.of_field(context, field))?;
+            let scanned = scanned_field(op).map_or(Ok(scanned), |field| matches.of_field(context, field))?;
             let nanos = estimate::nanos(context, scanned.len, op, ScanLayout::Columnar)?;
             done(PartialResult::Nanos(nanos), UsedStrategy::Totals)
         }

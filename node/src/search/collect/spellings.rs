@@ -3,7 +3,7 @@
 use culet_shared::protocol::search::PartialResult;
 use culet_shared::{FieldId, Ordinal, Result, Value};
 
-use super::matches::Matches;
+use super::scope_matches::ScopeMatches;
 use crate::docset::DocSet;
 use crate::handler::FacetHandler;
 use crate::search::context::ShardContext;
@@ -11,9 +11,14 @@ use crate::search::context::ShardContext;
 /// The spellings column stores only exceptions, since most documents use a label's first spelling. It has a later
 /// spelling's ordinal for the documents that use that spelling, and the label's own ordinal for the documents that have
 /// the label without its first spelling. Spellings belong to a product, and not to one of its variants.
-pub fn count(context: &ShardContext, matches: &Matches, field: FieldId, ordinals: &[Ordinal]) -> Result<PartialResult> {
+pub fn count(
+    context: &ShardContext,
+    matches: &ScopeMatches,
+    field: FieldId,
+    ordinals: &[Ordinal],
+) -> Result<PartialResult> {
     let mut counts = vec![0; ordinals.len()];
-    let sets = matches.sets.iter().zip(&matches.of_field(context, field)?.sets);
+    let sets = matches.documents(context)?.sets.iter().zip(&matches.of_field(context, field)?.sets);
     for (segment, (documents, scanned)) in context.snapshot.segments().iter().zip(sets) {
         let labels = segment.handler(field)?;
         for (&ordinal, count) in ordinals.iter().zip(&mut counts) {

@@ -9,7 +9,7 @@ use culet_shared::{FieldId, Result, Value};
 use hashbrown::HashMap;
 
 use super::collector::{Collector, CollectorInput, OpResult};
-use super::matches::Matches;
+use super::scope_matches::ScopeMatches;
 use super::values::OrdFilter;
 use crate::docset::DocSet;
 use crate::handler::{FacetHandler, SegmentOrd};
@@ -62,7 +62,7 @@ impl<'a> MetricReader<'a> {
 /// A segment's rows and the matching ones, if the input is read from variants.
 fn rows_of<'a>(
     context: &ShardContext,
-    matches: &'a Matches,
+    matches: &'a ScopeMatches,
     (index, segment): (u32, &'a Segment),
     source: MetricInput,
 ) -> Result<Option<(&'a VariantRows, &'a DocSet)>> {
@@ -73,7 +73,7 @@ fn rows_of<'a>(
 /// Computes statistics over all matches, for each of several inputs.
 pub struct StatsCollector<'a> {
     context: &'a ShardContext<'a>,
-    matches: &'a Matches,
+    matches: &'a ScopeMatches,
     sources: &'a [MetricInput],
     /// The current segment's readers of products, each with the position of its input.
     readers: Vec<(usize, MetricReader<'a>)>,
@@ -81,7 +81,7 @@ pub struct StatsCollector<'a> {
 }
 
 impl<'a> StatsCollector<'a> {
-    pub fn new(context: &'a ShardContext<'a>, matches: &'a Matches, sources: &'a [MetricInput]) -> Self {
+    pub fn new(context: &'a ShardContext<'a>, matches: &'a ScopeMatches, sources: &'a [MetricInput]) -> Self {
         Self { context, matches, sources, readers: Vec::new(), stats: vec![MetricStats::default(); sources.len()] }
     }
 }
@@ -118,7 +118,7 @@ impl<'a> Collector<'a> for StatsCollector<'a> {
 /// let a shard prune values.
 pub struct StatsByValueCollector<'a> {
     context: &'a ShardContext<'a>,
-    matches: &'a Matches,
+    matches: &'a ScopeMatches,
     field: FieldId,
     filter: OrdFilter<'a>,
     source: MetricInput,
@@ -136,7 +136,7 @@ pub struct StatsByValueCollector<'a> {
 impl<'a> StatsByValueCollector<'a> {
     pub fn new(
         context: &'a ShardContext<'a>,
-        matches: &'a Matches,
+        matches: &'a ScopeMatches,
         field: FieldId,
         value_filter: &'a ValueFilter,
         source: MetricInput,

@@ -14,7 +14,7 @@ use culet_shared::{IdHash, Result};
 
 use self::rank::Ranker;
 use super::collector::{Collector, CollectorInput, OpResult};
-use super::matches::Matches;
+use super::scope_matches::ScopeMatches;
 use crate::docset::DocSet;
 use crate::handler::{DistanceBucketer, FacetHandler};
 use crate::kernel::prefetch;
@@ -29,7 +29,7 @@ const PREFETCH_BATCH: usize = 64;
 /// Keeps the best `limit` hits that follow `after`.
 pub struct TopHitsCollector<'a> {
     context: &'a ShardContext<'a>,
-    matches: &'a Matches,
+    matches: &'a ScopeMatches,
     sort: &'a [SortKey],
     rankers: Vec<Ranker<'a>>,
     limit: usize,
@@ -47,7 +47,7 @@ pub struct TopHitsCollector<'a> {
 impl<'a> TopHitsCollector<'a> {
     pub fn new(
         context: &'a ShardContext<'a>,
-        matches: &'a Matches,
+        matches: &'a ScopeMatches,
         sort: &'a [SortKey],
         limit: u32,
         after: Option<&'a RankedHit>,

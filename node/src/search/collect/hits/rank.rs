@@ -8,7 +8,7 @@ use hashbrown::HashMap;
 
 use crate::docset::DocSet;
 use crate::handler::{FacetHandler, GeoPoints, SegmentOrd};
-use crate::search::collect::Matches;
+use crate::search::collect::ScopeMatches;
 use crate::search::context::ShardContext;
 use crate::snapshot::Segment;
 use crate::variant_rows::VariantRows;
@@ -44,7 +44,7 @@ impl<'a> Ranker<'a> {
     pub fn open(
         &mut self,
         context: &ShardContext,
-        matches: &'a Matches,
+        matches: &'a ScopeMatches,
         index: u32,
         segment: &'a Segment,
     ) -> Result<()> {
