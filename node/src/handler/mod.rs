@@ -254,9 +254,10 @@ impl FacetHandler {
 
     /// Each weight that a document gives to a label of a weighted field.
     pub fn weights(&self, doc: u32, ord: SegmentOrd) -> impl Iterator<Item = f64> {
-        let start = self.repeats.partition_point(|&repeat| repeat < (doc, ord));
-        let repeats = self.repeats[start..].iter().take_while(move |&&repeat| repeat == (doc, ord));
-        let repeated = repeats.zip(&self.repeated_weights[start..]).map(|(_, &weight)| weight);
+        let start = self.repeats.partition_point(|&(other, _)| other < doc);
+        let repeats = self.repeats[start..].iter().take_while(move |&&(other, _)| other == doc);
+        let of_ord = repeats.zip(&self.repeated_weights[start..]).filter(move |(repeat, _)| repeat.1 == ord);
+        let repeated = of_ord.map(|(_, &weight)| weight);
         self.doc_values.weight(doc, ord).into_iter().chain(repeated)
     }
 

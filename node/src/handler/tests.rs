@@ -184,3 +184,11 @@ fn a_sparse_field_takes_memory_only_for_its_values() {
     assert!(handler.memory_bytes() < 12 * handler.present.len() as usize);
     assert!(FacetHandler::empty(DOCUMENTS).unwrap().memory_bytes() < 16);
 }
+
+#[test]
+fn repeated_labels_keep_their_weights_whatever_the_order_of_their_ords() {
+    let index = EntryIndex::dense(vec![0, 4]);
+    let decoded = DecodedColumn { values: vec![Value(7), Value(8)], index, ords: vec![1, 1, 0, 0] };
+    let handler = FacetHandler::new(decoded, FieldType::Keyword, Some(vec![1.0, 2.0, 3.0, 4.0])).unwrap();
+    assert_eq!([0, 1].map(|ord| Vec::from_iter(handler.weights(0, ord))), [[3.0, 4.0], [1.0, 2.0]]);
+}
