@@ -64,6 +64,7 @@ impl Explore {
         let limits = Limits::from(self.limits);
         let name = self.files.first().map_or("shop".into(), |first| collection_name(first));
         let mut load = self.loading.load(name, &self.files)?;
+        let has_sample_schema = self.files.is_empty() && load.schema.is_none();
         if self.files.is_empty() {
             load.inputs.push(sample::input()?);
             load.schema.get_or_insert_with(sample::schema);
@@ -86,7 +87,7 @@ impl Explore {
 
         let mut printed = false;
         let session = async {
-            show(&server, load, prepared, self.json, keeps_serving).await?;
+            show(&server, load, has_sample_schema, prepared, self.json, keeps_serving).await?;
             printed = true;
             if keeps_serving { std::future::pending().await } else { Ok(()) }
         };
@@ -100,11 +101,21 @@ impl Explore {
     }
 }
 
-async fn show(server: &Server, load: LoadJob, prepared: PreparedQuery, json: bool, keeps_serving: bool) -> Result<()> {
+async fn show(
+    server: &Server,
+    load: LoadJob,
+    has_sample_schema: bool,
+    prepared: PreparedQuery,
+    json: bool,
+    keeps_serving: bool,
+) -> Result<()> {
     server.ready().await?;
     let address = server.advertised();
     let client = Client::new(vec![Url::parse(address).map_err(anyhow::Error::msg)?], None, None, RETRY_TIMEOUT)?;
     let loaded = load.run(&client, |lines| print::aside(lines, json)).await?;
+    if has_sample_schema {
+        sample::set_labels(&client, &loaded.collection.name).await?;
+    }
     print::aside(vec![loaded.draw(), Line::default()], json);
     let request = prepared.answer(&client, &loaded.collection, true, json).await?;
     if keeps_serving {

@@ -21,7 +21,9 @@ impl Sample {
         let mut load = LoadFlags::default().load(self.name, &[])?;
         load.inputs.push(sample::input()?);
         load.schema = Some(sample::schema());
-        let loaded = load.run(&self.connection.client()?, |lines| print::aside(lines, self.connection.json)).await?;
+        let client = self.connection.client()?;
+        let loaded = load.run(&client, |lines| print::aside(lines, self.connection.json)).await?;
+        sample::set_labels(&client, &loaded.collection.name).await?;
         self.connection.show(&loaded.stats, |_| vec![loaded.draw()])
     }
 }

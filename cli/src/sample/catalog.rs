@@ -25,8 +25,8 @@ const fn category(
     Category { path, price, sizes, products }
 }
 
-const GARMENT: &[&str] = &["XS", "S", "M", "L", "XL", "XXL"];
-const FOOT: &[&str] = &["38", "39", "40", "41", "42", "43", "44", "45"];
+pub const GARMENT: &[&str] = &["XS", "S", "M", "L", "XL", "XXL"];
+pub const FOOT: &[&str] = &["38", "39", "40", "41", "42", "43", "44", "45"];
 const NONE: &[&str] = &[];
 
 pub const DEPARTMENTS: &[Department] = &[
