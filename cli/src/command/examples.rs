@@ -18,6 +18,8 @@ node --data ./data --listen n2:7420 --zone east --join a:7420,b:7420,c:7420
 query shop  # with facets chosen from the data
 query shop 'trail shoe' --filter 'in_stock = true' --select color=red --sort 'price desc'
 query shop --facet 'brand:limit=5,avg(price)>size:limit=3' --limit 0
+query shop jacket --select variants.color=red --facet variants.size:order=position --locale de
+query shop --filter 'category = Shoes' --facet 'specs.*:top_fields=4'
 query shop --request request.json --json
 load shop products.csv
 load shop january.jsonl february.jsonl --schema schema.json --skip-invalid

@@ -22,6 +22,8 @@ A facet to count: FIELD[:OPTION,...][>FACET]; may be repeated
 Numbers and times get buckets that suit the data, unless options say otherwise.
   color                          the top values
   color:limit=30,order=key       any option of the API's facets
+  variants.size:order=position   in the order of the field's display labels
+  'specs.*:top_fields=5'         the attributes that the most hits have
   category:under=Shoes,depth=2   a part of a tree
   price:..50,50..100,100..       ranges
   price:interval=25              a histogram
@@ -95,6 +97,9 @@ pub struct SearchFlags {
     /// Complete the last word of the text
     #[arg(long)]
     prefix: bool,
+    /// The language of display names, such as de or pt-BR
+    #[arg(long, value_name = "TAG")]
+    locale: Option<String>,
     /// The zone of dates and calendars [default: UTC]
     #[arg(long, value_name = "ZONE")]
     time_zone: Option<String>,
@@ -166,6 +171,7 @@ impl SearchFlags {
             consistency: self.consistency.unwrap_or(request.consistency),
             timeout_ms: self.timeout_ms.or(request.timeout_ms),
             now: self.now.or(request.now),
+            locale: self.locale.or(request.locale),
             time_zone: self.time_zone.or(request.time_zone),
             ..request
         };

@@ -49,5 +49,6 @@ pub fn keep_numbers_as_values(facets: &mut [FacetRequest], schema: &Schema) {
 }
 
 fn field_type(facet: &FacetRequest, schema: &Schema) -> Option<FieldType> {
-    Some(schema.fields.get(facet.field.as_ref()?)?.kind)
+    let name = facet.field.as_ref()?;
+    Some(schema.fields.get(name).or_else(|| Some(&schema[schema.pattern_of(name)?]))?.kind)
 }

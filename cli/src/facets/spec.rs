@@ -7,7 +7,7 @@ use serde_json::{Map, Value as Json, json};
 
 const CALENDARS: [&str; 6] = ["year", "quarter", "month", "week", "day", "hour"];
 /// The options whose value is not text.
-const NUMBERS: [&str; 6] = ["depth", "interval", "limit", "offset", "min_count", "label_limit"];
+const NUMBERS: [&str; 7] = ["depth", "interval", "limit", "offset", "min_count", "label_limit", "top_fields"];
 const DEFAULT_LIMIT: u32 = 10;
 
 pub fn parse(spec: &str) -> Result<FacetRequest, String> {
@@ -95,6 +95,10 @@ mod tests {
         assert_eq!(
             json(r#""dc:type":under="A > B, C",depth=2,flat,order=key desc"#),
             json!({"field": "dc:type", "under": "A > B, C", "depth": 2, "flat": true, "order": "key desc"})
+        );
+        assert_eq!(
+            json("specs.*:top_fields=3,order=position"),
+            json!({"field": "specs.*", "top_fields": 3, "order": "position"})
         );
         assert_eq!(
             json("brand:limit=5,avg(price) > listed:month"),

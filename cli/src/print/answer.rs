@@ -19,7 +19,7 @@ pub fn draw(answer: &SearchResponse, request: &SearchRequest, schema: &Schema, s
     if !answer.hits.is_empty() {
         let sorted_by = request.sort.iter().filter_map(|sort| sort.split(' ').next());
         let first: Vec<_> = sorted_by.chain(request.fields.iter().flatten().map(String::as_str)).collect();
-        sections.push(hits::draw(&answer.hits, schema.id_field(), &first, screen.width));
+        sections.push(hits::draw(&answer.hits, schema, &first, screen.width));
     }
     sections.extend(answer.explain.as_ref().map(|explain| explain::draw(explain, screen.width)));
     sections.retain(|section| !section.is_empty());

@@ -143,16 +143,27 @@ fn flatten<'a>(branches: Vec<Branch<'a>>, prefix: Option<&str>, below_parent: bo
                     (_, true) => (Line::new(BAD, "✗ "), DIM.strikethrough()),
                     _ => (Line::plain("  "), if value.count == 0 { DIM } else { PLAIN }),
                 };
-                let label = value.label.as_ref().filter(|_| below_parent).or(value.key.as_ref());
-                let label = label.cloned().or(value.ordinal.map(|ordinal| format!("#{ordinal}"))).unwrap_or_default();
+                let label = value_name(value, below_parent, style);
                 let mut count = Line::plain(number::count(value.count));
                 if let Some(error) = value.error {
                     count.push(DIM, format!(" ±{}", number::count(error.round() as u64)));
                 }
-                rows.push(Row { label: mark.with(DIM, &connector).with(style, label), count, value: Some(value) });
+                rows.push(Row { label: mark.with(DIM, &connector).then(label), count, value: Some(value) });
                 flatten(branches_of_value(value), Some(&below), true, rows);
             }
         }
+    }
+}
+
+/// A display name is followed by the key, since that is what `--select` and filters take.
+fn value_name(value: &FacetValue, below_parent: bool, style: anstyle::Style) -> Line {
+    let unescaped = |text: &str| text.replace('\\', "");
+    let is_from_key = |key: &str, label: &str| unescaped(key).ends_with(&unescaped(label));
+    match (&value.key, &value.label) {
+        (Some(key), Some(label)) if !is_from_key(key, label) => Line::new(style, label).with(DIM, format!(" ({key})")),
+        (_, Some(label)) if below_parent => Line::new(style, label),
+        (Some(key), _) => Line::new(style, key),
+        (None, _) => Line::new(style, value.ordinal.map(|ordinal| format!("#{ordinal}")).unwrap_or_default()),
     }
 }
 
@@ -160,6 +171,7 @@ fn title(facet: &FacetResult, style: anstyle::Style) -> Line {
     let end = |end: &Json| end.as_str().map_or_else(|| end.to_string(), str::to_owned);
     let stats = facet.stats.as_ref().filter(|stats| !stats.min.is_null());
     let details = [
+        facet.coverage.map(|coverage| format!("in {}", number::counted(coverage, "document"))),
         facet.distinct.map(|distinct| number::counted(distinct, "value")),
         stats.map(|stats| format!("{} to {}", end(&stats.min), end(&stats.max))),
         (!facet.exact).then(|| "sampled".to_owned()),
@@ -200,6 +212,18 @@ category
   └─ …
 ✗ 帽子            0
   (missing)       3
+";
+        assert_eq!(draw(facet, 28), expected);
+    }
+
+    #[test]
+    fn an_attribute_shows_its_coverage_and_a_display_name_its_key() {
+        let facet = json!({"name": "specs.fit", "exact": true, "coverage": 12, "values": [
+            {"key": "slim", "label": "Eng", "count": 8}, {"key": "wide", "count": 4}]});
+        let expected = "
+specs.fit · in 12 documents
+  Eng (slim)  8 ████████████
+  wide        4 ██████
 ";
         assert_eq!(draw(facet, 28), expected);
     }

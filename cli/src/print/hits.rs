@@ -1,12 +1,17 @@
 //! Hits as a table, with as many of their keys as fit.
 
-use culet_shared::api::search::Hit;
+use std::collections::BTreeSet;
+
+use culet_shared::api::search::{Hit, VariantRef};
+use culet_shared::document::variant_refs;
+use culet_shared::schema::{Schema, Variants};
 use serde_json::{Map, Value as Json};
 
-use super::{ACCENT, DIM, Line, Table};
+use super::{ACCENT, DIM, Line, PLAIN, Table};
 
 /// A column is shown if at least this much of its width fits.
 const READABLE_WIDTH: usize = 34;
+const MATCHING_VARIANTS: &str = "matching variants";
 
 struct Column {
     name: String,
@@ -15,12 +20,14 @@ struct Column {
 }
 
 /// Draws the hits. The keys in `first`, such as the sort keys, are the last to be left out for lack of width.
-pub fn draw(hits: &[Hit], id_field: &str, first: &[&str], width: usize) -> Vec<Line> {
+pub fn draw(hits: &[Hit], schema: &Schema, first: &[&str], width: usize) -> Vec<Line> {
+    let id_field = schema.id_field();
+    let variants_key = schema.variants.as_ref().map(|variants| variants.key.as_str());
     let documents: Vec<Map<String, Json>> =
         hits.iter().map(|hit| serde_json::from_str(hit.document.get()).unwrap_or_default()).collect();
     let mut keys: Vec<&str> = Vec::new();
     for key in documents.iter().flat_map(Map::keys) {
-        if key != id_field && !keys.contains(&key.as_str()) {
+        if key != id_field && Some(key.as_str()) != variants_key && !keys.contains(&key.as_str()) {
             keys.push(key);
         }
     }
@@ -46,9 +53,16 @@ pub fn draw(hits: &[Hit], id_field: &str, first: &[&str], width: usize) -> Vec<L
         let cell = |value| Line::plain(aligned(value, decimals).unwrap_or_else(|| text(value)));
         add(key, values().any(Json::is_number), values().map(cell).collect());
     }
+    if let Some(variants) = &schema.variants {
+        for (name, key) in distinct(first).into_iter().filter_map(|name| Some((name, variants.inner_key(name)?))) {
+            add(name, false, hits.iter().map(|hit| variant_values(hit, variants, key)).collect());
+        }
+        add(MATCHING_VARIANTS, false, hits.iter().map(matching_variants).collect());
+    }
 
+    let is_first = |name: &str| name == MATCHING_VARIANTS || first.contains(&name);
     let mut by_need: Vec<usize> = (0..columns.len()).collect();
-    by_need.sort_by_key(|&index| index > 0 && !first.contains(&columns[index].name.as_str()));
+    by_need.sort_by_key(|&index| index > 0 && !is_first(&columns[index].name));
     let mut room = width + 2;
     let mut kept: Vec<usize> = Vec::new();
     for index in by_need {
@@ -74,6 +88,36 @@ pub fn draw(hits: &[Hit], id_field: &str, first: &[&str], width: usize) -> Vec<L
         lines.push(Line::new(DIM, format!("--fields can also show {}", left_out.join(", "))).clip(width));
     }
     lines
+}
+
+/// The ids of a hit's matching variants, after their number if there are several. `#2` is a position.
+fn matching_variants(hit: &Hit) -> Line {
+    let variants = hit.variants.as_deref().unwrap_or_default();
+    let names = variants.iter().map(|variant| match variant {
+        VariantRef::Id(id) => id.clone(),
+        VariantRef::Position(position) => format!("#{position}"),
+    });
+    let count = if variants.len() > 1 { format!("{}: ", variants.len()) } else { String::new() };
+    Line::new(DIM, count).with(PLAIN, Vec::from_iter(names).join(", ")).clip(READABLE_WIDTH)
+}
+
+/// The distinct values of one key in a hit's matching variants. If `fields` left out their ids, in all its variants.
+fn variant_values(hit: &Hit, variants: &Variants, key: &str) -> Line {
+    let document: Json = serde_json::from_str(hit.document.get()).unwrap_or_default();
+    let all = document[&variants.key].as_array().into_iter().flatten();
+    let names = variant_refs(variants, hit.document.get()).unwrap_or_default();
+    let matching = hit.variants.as_ref().filter(|matching| matching.iter().all(|name| names.contains(name)));
+    let shown = all.zip(&names).filter(|(_, name)| matching.is_none_or(|matching| matching.contains(name)));
+    let value = |variant: &Json| {
+        text(variant.get(key).unwrap_or_else(|| key.split('.').fold(variant, |json, part| &json[part])))
+    };
+    Line::plain(distinct(shown.map(|(variant, _)| value(variant)).filter(|value| !value.is_empty())).join(", "))
+}
+
+/// The first of each item, in order.
+fn distinct<T: Clone + Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut seen = BTreeSet::new();
+    items.into_iter().filter(|item| seen.insert(item.clone())).collect()
 }
 
 /// How many digits follow the point, if this is a number without an exponent.
@@ -109,7 +153,16 @@ mod tests {
     fn decimal_points_line_up() {
         let hits = ["129", "9.5", "19.95"].map(|price| format!(r#"{{"id": "", "document": {{"price": {price}}}}}"#));
         let hits = hits.map(|hit| serde_json::from_str(&hit).unwrap());
-        assert_eq!(plain(&draw(&hits, "id", &[], 80)), " price\n129.00\n  9.50\n 19.95\n");
+        assert_eq!(plain(&draw(&hits, &Schema::default(), &[], 80)), " price\n129.00\n  9.50\n 19.95\n");
+    }
+
+    #[test]
+    fn only_matching_variants_are_shown() {
+        let hit = r#"{"id": "a", "variants": ["a-M", 2], "document": {"id": "a",
+            "variants": [{"id": "a-S", "price": 5}, {"id": "a-M", "price": 6}, {"price": 7}]}}"#;
+        let schema = serde_json::from_str(r#"{"variants": {"key": "variants"}}"#).unwrap();
+        let lines = draw(&[serde_json::from_str(hit).unwrap()], &schema, &["variants.price"], 80);
+        assert_eq!(plain(&lines), "id  variants.price  matching variants\na   6, 7            2: a-M, #2\n");
     }
 
     #[test]
@@ -117,7 +170,13 @@ mod tests {
         let hits =
             r#"[{"id": "a", "document": {"sku": "a", "tags": ["x", "y"], "colour": "aquamarine", "price": 9.5}}]"#;
         let hits: Vec<Hit> = serde_json::from_str(hits).unwrap();
-        assert_eq!(plain(&draw(&hits, "sku", &[], 80)), "sku  tags  colour      price\na    x, y  aquamarine    9.5\n");
-        assert!(plain(&draw(&hits, "sku", &["price"], 24)).starts_with("sku  tags  price\na    x, y    9.5\n--fields"));
+        let schema = Schema { id_field: Some("sku".into()), ..Schema::default() };
+        assert_eq!(
+            plain(&draw(&hits, &schema, &[], 80)),
+            "sku  tags  colour      price\na    x, y  aquamarine    9.5\n"
+        );
+        assert!(
+            plain(&draw(&hits, &schema, &["price"], 24)).starts_with("sku  tags  price\na    x, y    9.5\n--fields")
+        );
     }
 }

@@ -8,11 +8,19 @@ use super::{ACCENT, BOLD, DIM, Line, PLAIN, Table, WARNING, number};
 
 pub fn draw(schema: &Schema, width: usize) -> Vec<Line> {
     let mut table = Table::new(["field", "type", "read as"]);
-    for (_, name, field) in schema.iter() {
+    for (id, name, field) in schema.iter() {
         let kind = Line::new(ACCENT, field.kind.to_string());
-        table.row([Line::plain(name), kind, Line::plain(options(field).join(", "))]);
+        let roles = [(schema.is_pattern(id), "every key that fits"), (schema.is_variant_field(id), "for each variant")];
+        let roles = roles.into_iter().filter(|(applies, _)| *applies).map(|(_, role)| role.to_owned());
+        table.row([Line::plain(name), kind, Line::plain(Vec::from_iter(roles.chain(options(field))).join(", "))]);
     }
-    table.draw(width)
+    let mut lines = table.draw(width);
+    if let Some(variants) = &schema.variants {
+        let text = format!("Variants are under {:?}, and their ids come from {:?}.", variants.key, variants.id_field());
+        lines.push(Line::default());
+        lines.extend(Line::wrap(PLAIN, &text, width));
+    }
+    lines
 }
 
 /// An inferred schema as a table of its fields, followed by the notes and warnings of inference.
