@@ -15,10 +15,11 @@ use rust_embed::Embed;
 use xxhash_rust::xxh3::xxh3_64;
 
 /// The Content Security Policy. It allows only the page's own scripts and styles, and forbids turning text into markup,
-/// so even a bug in the page cannot execute a label as code.
-const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
-    base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; \
-    trusted-types 'none'";
+/// so even a bug in the page cannot execute a label as code. Pictures may come from any host, since documents link to
+/// them; the page decides which ones to load.
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data: http: https:; \
+    connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; \
+    require-trusted-types-for 'script'; trusted-types 'none'";
 
 #[derive(Embed)]
 #[folder = "web"]
@@ -56,6 +57,8 @@ fn respond(path: &str, text: Bytes, tag: &str, request_headers: &HeaderMap) -> R
         (header::CONTENT_SECURITY_POLICY, POLICY),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::REFERRER_POLICY, "same-origin"),
+        // Pictures from other hosts are requested without cookies.
+        (header::HeaderName::from_static("cross-origin-embedder-policy"), "credentialless"),
         // The browser revalidates on each load, so that it never runs an earlier version's page.
         (header::CACHE_CONTROL, "no-cache"),
         (header::ETAG, tag),

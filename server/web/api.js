@@ -1,7 +1,7 @@
 // Calls to the coordinator that served the page. Paths are relative, so that a proxy may put it under a prefix.
 
 /** @import {ClusterStatus, CollectionInfo, SearchAnswer, SearchRequest} from "./wire.js" */
-/** @import {SuggestFacetsRequest, SuggestFacetsResponse} from "./wire.js" */
+/** @import {FieldLabels, SuggestFacetsRequest, SuggestFacetsResponse} from "./wire.js" */
 
 const KEY_ITEM = "culet.key";
 
@@ -66,11 +66,21 @@ export function search(collection, request, signal) {
 /**
  * @param {string} collection
  * @param {SuggestFacetsRequest} request
+ * @param {AbortSignal} [signal]
  * @returns {Promise<SuggestFacetsResponse>}
  */
-export function suggestFacets(collection, request) {
+export function suggestFacets(collection, request, signal) {
   const path = `v1/collections/${encodeURIComponent(collection)}/suggest-facets`;
-  return call(path, { method: "POST", body: JSON.stringify(request) });
+  return call(path, { method: "POST", body: JSON.stringify(request), signal });
+}
+
+/**
+ * @param {string} collection
+ * @param {string} field
+ * @returns {Promise<FieldLabels>}
+ */
+export function displayLabels(collection, field) {
+  return call(`v1/collections/${encodeURIComponent(collection)}/labels/${encodeURIComponent(field)}`, {});
 }
 
 /** @param {string} collection */

@@ -1,11 +1,14 @@
 // The main loop: each change of state is written to the URL, sent to the server as a search, and drawn.
 
 import { clusterStatus, ApiError, listCollections, search } from "./api.js";
+import { AttributeChooser } from "./facets/attributes.js";
+import { loadLabels } from "./facets/labels.js";
 import { profile } from "./facets/profile.js";
-import { requestFor } from "./request.js";
+import { countedFields, requestFor } from "./request.js";
 import { fromQuery, withCanonicalKeys, toQuery } from "./state.js";
 
 /** @import {ClusterStatus, CollectionInfo, SearchAnswer, SearchRequest} from "./wire.js" */
+/** @import {Labels} from "./facets/labels.js" */
 /** @import {CollectionProfile} from "./facets/profile.js" */
 /** @import {PageState} from "./state.js" */
 
@@ -33,6 +36,8 @@ export class App {
 
   /** @type {Map<string, Promise<CollectionProfile>>} */
   #profiles = new Map();
+  /** @type {WeakMap<CollectionProfile, {attributes: AttributeChooser, labels: Map<string, Promise<Labels>>}>} */
+  #caches = new WeakMap();
   /** Aborts the requests for the current state. Only those requests may change the screen. */
   #currentRequest = new AbortController();
   /** The `undoGroup` of the last change. */
@@ -117,7 +122,7 @@ export class App {
     if (!collection) return;
 
     const state = { ...this.state, collection: name };
-    const profile = await this.#profile(collection);
+    const profile = await this.#withAttributesAndLabels(await this.#profile(collection), state, signal);
     const request = requestFor({ ...state, explain: state.explain && !this.explainDenied }, profile);
     const answer = await search(name, request, signal).catch((/** @type {ApiError} */ error) => {
       // A key with a filter may search, but may not use `explain`.
@@ -130,6 +135,29 @@ export class App {
     this.state = withCanonicalKeys(state, answer.facets);
     this.result = { state: this.state, profile, request, answer };
     history.replaceState(null, "", toQuery(this.state));
+  }
+
+  /**
+   * Adds the attributes that suit the state's hits to a profile, and the display labels of the facets that are shown.
+   * @param {CollectionProfile} declared
+   * @param {PageState} state
+   * @param {AbortSignal} signal
+   * @returns {Promise<CollectionProfile>}
+   */
+  async #withAttributesAndLabels(declared, state, signal) {
+    const cache = this.#caches.get(declared) ?? { attributes: new AttributeChooser(), labels: new Map() };
+    this.#caches.set(declared, cache);
+    const facets = new Map(declared.facets);
+    for (const facet of await cache.attributes.choose(declared, state, signal)) facets.set(facet.name, facet);
+    const profile = { ...declared, facets };
+    const loading = countedFields(state, profile).map(async (field) => {
+      const facet = facets.get(field);
+      if (!facet || facet.shape === "histogram") return;
+      if (!cache.labels.has(field)) cache.labels.set(field, loadLabels(declared.collection.name, field));
+      facets.set(field, { ...facet, labels: await cache.labels.get(field) });
+    });
+    await Promise.all(loading);
+    return profile;
   }
 
   /** @param {CollectionInfo} collection */

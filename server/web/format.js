@@ -4,6 +4,7 @@ const COUNT = new Intl.NumberFormat("en");
 // A year gets no comma.
 const EXACT = new Intl.NumberFormat("en", { useGrouping: "min2", maximumSignificantDigits: 21 });
 const COMPACT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
+const PRICE = new Intl.NumberFormat("en", { minimumFractionDigits: 2, maximumFractionDigits: 4 });
 const ROUGH = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 
 /** @param {number} number */
@@ -49,6 +50,11 @@ export function aligned(numbers) {
     minimumFractionDigits: Math.max(0, ...numbers.map((number) => String(number).split(".")[1]?.length ?? 0)),
   });
   return (number) => format.format(number).replace("-", "−");
+}
+
+/** @param {number | string} amount Text, such as `15 USD`, is left as it is. */
+export function price(amount) {
+  return typeof amount === "number" ? PRICE.format(amount) : amount;
 }
 
 /** @param {number} ms */

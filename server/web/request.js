@@ -1,7 +1,8 @@
 // Builds the search request for the page's state.
 
+import { hasPositions } from "./facets/labels.js";
 import { MAX_TREE_NODES, MAX_TREE_DEPTH } from "./facets/profile.js";
-import { facetStateOf } from "./state.js";
+import { facetStateOf, filteringFields } from "./state.js";
 
 /** @import {FacetRequest, SearchRequest} from "./wire.js" */
 /** @import {FacetProfile, CollectionProfile} from "./facets/profile.js" */
@@ -31,7 +32,8 @@ export function requestFor(state, profile) {
     limit: HITS_PER_PAGE,
     offset: (Math.min(state.page, LAST_PAGE) - 1) * HITS_PER_PAGE || undefined,
     explain: state.explain || undefined,
-    facets: shownFields(state, profile).map((field) => {
+    locale: state.locale || navigator.language,
+    facets: countedFields(state, profile).map((field) => {
       const [facet, facetState] = [profile.facets.get(field), facetStateOf(state, field)];
       return {
         field,
@@ -46,14 +48,24 @@ export function requestFor(state, profile) {
 }
 
 /**
- * The fields whose facets are shown. A facet with a selection or an exclusion is always among them.
+ * The fields and patterns whose facets are shown. A facet with a selection or an exclusion is always among them.
  * @param {PageState} state
  * @param {CollectionProfile} profile
  */
 export function shownFields(state, profile) {
   const requested = state.facets.length > 0 ? state.facets : profile.suggested;
-  const filtering = [...state.facetStates].filter(([, { select, exclude }]) => select.length + exclude.length > 0);
-  return [...new Set([...requested, ...filtering.map(([field]) => field)])];
+  return [...new Set([...requested, ...filteringFields(state)])];
+}
+
+/**
+ * The shown fields, and then the attributes that the profile has in place of the patterns.
+ * @param {PageState} state
+ * @param {CollectionProfile} profile
+ */
+export function countedFields(state, profile) {
+  const attributes = [...profile.facets.values()].filter((facet) => facet.isAttribute).map((facet) => facet.name);
+  const isPlain = (/** @type {string} */ field) => !profile.patterns.includes(field) && !attributes.includes(field);
+  return [...shownFields(state, profile).filter(isPlain), ...attributes];
 }
 
 /**
@@ -86,13 +98,12 @@ function optionsFor(facet, facetState) {
   if (facet.shape === "histogram") return facet.buckets;
   const limit = limitOf(facet, facetState);
   const search = facetState.search.trim() || undefined;
-  if (facet.shape === "list") {
-    return { limit, search, order: isNumber(facet) ? "key" : undefined };
-  }
+  const order = hasPositions(facet.labels) ? "position" : isNumber(facet) ? "key" : undefined;
+  if (facet.shape === "list") return { limit, search, order };
   if (search) return { limit, search, flat: true, depth: MAX_TREE_DEPTH };
   // Request one level more than is shown, to know which nodes can be expanded. Counting separators may overestimate a
   // key's depth, which is harmless. A large tree is cut off, and below the cut only selected nodes are expanded.
   const wanted = 2 + Math.max(0, ...facetState.open.map((key) => key.split(facet.separator).length));
   const maxDepth = facet.size <= MAX_TREE_NODES ? MAX_TREE_DEPTH : Math.log(MAX_TREE_NODES) / Math.log(limit);
-  return { limit, depth: Math.min(wanted, Math.floor(maxDepth)) };
+  return { limit, order, depth: Math.min(wanted, Math.floor(maxDepth)) };
 }

@@ -19,11 +19,13 @@
  * @property {string} collection Empty for the first collection.
  * @property {string} text
  * @property {string} filter
- * @property {string[]} facets The fields to show. Empty for the suggested ones.
+ * @property {string[]} facets The fields and patterns to show. Empty for the suggested ones.
  * @property {Map<string, FacetState>} facetStates By field.
  * @property {string} sort
  * @property {number} page From 1.
  * @property {boolean} explain
+ * @property {"cards" | "table" | ""} layout How the hits are shown. Empty for what suits the collection.
+ * @property {string} locale The language of display names. Empty for the browser's.
  */
 
 /** @type {FacetState} */
@@ -62,6 +64,8 @@ export function fromQuery(query) {
     sort: params.get("sort") ?? "",
     page: integer("page") || 1,
     explain: params.has("explain"),
+    layout: /** @type {const} */ (["cards", "table"]).find((layout) => layout === params.get("layout")) ?? "",
+    locale: params.get("locale") ?? "",
   };
 }
 
@@ -86,6 +90,8 @@ export function toQuery(state) {
   put("sort", state.sort);
   put("page", state.page > 1 && state.page);
   put("explain", state.explain && 1);
+  put("layout", state.layout);
+  put("locale", state.locale);
   return `?${params}`;
 }
 
@@ -105,6 +111,15 @@ export function initialState(collection) {
  */
 export function withoutFilters(state) {
   return { ...state, text: "", filter: "", facetStates: new Map(), page: 1 };
+}
+
+/**
+ * The fields that have a selection or an exclusion.
+ * @param {PageState} state
+ */
+export function filteringFields(state) {
+  const filtering = [...state.facetStates].filter(([, { select, exclude }]) => select.length + exclude.length > 0);
+  return filtering.map(([field]) => field);
 }
 
 /**

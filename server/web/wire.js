@@ -3,10 +3,13 @@
 // Each type has the name of its schema in /openapi.json, and tests/clients/test_page_types.py compares the two.
 
 /**
- * @typedef {"text" | "keyword" | "path" | "integer" | "float" | "boolean" | "datetime" | "geo"} FieldType
- * @typedef {{type: FieldType, separator?: string}} Field
- * @typedef {{id_field?: string, generate_ids?: boolean, fields: Record<string, Field>}} Schema
+ * @typedef {"text" | "keyword" | "path" | "integer" | "float" | "boolean" | "datetime" | "geo" | "auto"} FieldType
+ * @typedef {{type: FieldType, separator?: string, from?: string[]}} Field
+ * @typedef {{key: string, id_field?: string}} Variants
+ * @typedef {{id_field?: string, generate_ids?: boolean, variants?: Variants, fields: Record<string, Field>}} Schema
  * @typedef {{name: string, schema: Schema}} CollectionInfo
+ * @typedef {{names?: Record<string, string>, position?: number}} ValueLabel
+ * @typedef {{values: Record<string, ValueLabel>}} FieldLabels
  */
 
 /**
@@ -37,6 +40,8 @@
  * @property {string} [text]
  * @property {boolean} [text_prefix]
  * @property {string} [filter]
+ * @property {Record<string, unknown>} [params]
+ * @property {string} [locale]
  * @property {string[]} [sort]
  * @property {number} [limit]
  * @property {number} [offset]
@@ -64,7 +69,8 @@
 
 /**
  * @typedef {{name: string, has_more: boolean, values: FacetValue[]}} FacetAnswer
- * @typedef {{id: string, document: Record<string, unknown>}} Hit
+ * @typedef {string | number} VariantRef
+ * @typedef {{id: string, document: Record<string, unknown>, variants?: VariantRef[]}} Hit
  */
 
 /**

@@ -4,7 +4,7 @@ import os
 import shutil
 
 import pytest
-from explorer import Explorer
+from explorer import PICTURE_HOST, Explorer
 from playwright.sync_api import expect, sync_playwright
 from servers import TIMEOUT_S, culet
 
@@ -26,9 +26,10 @@ def page(browser):
     page, faults = context.new_page(), []
 
     def note(message):
-        # The browser logs each refused call, and some tests are about those.
+        # The browser logs each refused call and missing picture, and some tests are about those.
         is_call = message.text.startswith("Failed to load resource") and "/v1/" in message.location["url"]
-        if message.type == "error" and not is_call:
+        is_picture = message.text.startswith("Failed to load resource") and PICTURE_HOST in message.location["url"]
+        if message.type == "error" and not (is_call or is_picture):
             faults.append(message.text)
 
     page.on("console", note)

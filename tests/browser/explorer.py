@@ -4,6 +4,9 @@ import re
 
 from playwright.sync_api import expect
 
+# The tests answer for this host themselves, so no request leaves the browser.
+PICTURE_HOST = "pictures.test"
+
 
 def number(text):
     return int(re.sub(r"\D", "", text))
@@ -43,7 +46,7 @@ class Explorer:
         return self.page.get_by_role("region", name=title, exact=True)
 
     def titles(self, shape):
-        return self.page.locator(f"section.{shape} h2").all_inner_texts()
+        return self.page.locator(f":not(.attributes) > section.{shape} h2").all_inner_texts()
 
     def names(self, title):
         self.settle()
@@ -82,8 +85,18 @@ class Explorer:
     def chips(self):
         return self.page.locator(".chip bdi").all_inner_texts()
 
-    def column(self, title):
+    def attributes(self):
         self.settle()
+        return self.facet("Attributes").locator("h2").all_inner_texts()
+
+    def cards(self):
+        self.settle()
+        return self.page.locator(".product")
+
+    def column(self, title):
+        """A column of the table, to which it switches from the cards."""
+        if self.cards().count():
+            self.press("Show as a table")
         return self.page.locator(f'.hits td[data-name="{title}"]').all_inner_texts()
 
     def use_key(self, key):

@@ -12,7 +12,7 @@ PRODUCTS = 25_000
 
 @pytest.fixture(autouse=True)
 def opened(explorer, shop):
-    explorer.open(shop)
+    explorer.open(shop, "?layout=table")
     explorer.searches.clear()
 
 
@@ -25,9 +25,9 @@ def test_each_count_that_is_clicked_equals_the_hits(explorer, page, shop):
         assert len(explorer.searches) == len(totals) - 1 + opened_nodes
 
     opened_nodes = 0
-    black = explorer.tick("Color", "black")
-    changed_to(black)
-    changed_to(black + explorer.tick("Color", "grey"))
+    first = explorer.tick("Brand", "Fellmark")
+    changed_to(first)
+    changed_to(first + explorer.tick("Brand", "Stridewell"))
     changed_to(explorer.tick("In stock", "true"))
 
     assert "Running" not in explorer.names("Category")
@@ -36,16 +36,16 @@ def test_each_count_that_is_clicked_equals_the_hits(explorer, page, shop):
     assert explorer.total() == totals[-1]
     changed_to(explorer.tick("Category", "Running"))
 
-    prices = explorer.bars("Price")
-    tallest = max(range(len(prices)), key=lambda index: prices[index][1])
-    explorer.drag("Price", 0, tallest)
-    changed_to(sum(count for _, count in prices[tallest:]))
-    explorer.drag("Price", len(prices), tallest + 1)
-    changed_to(prices[tallest][1])
+    ratings = explorer.bars("Rating")
+    tallest = max(range(len(ratings) - 1), key=lambda index: ratings[index][1])
+    explorer.drag("Rating", 0, tallest)
+    changed_to(sum(count for _, count in ratings[tallest:]))
+    explorer.drag("Rating", len(ratings), tallest + 1)
+    changed_to(ratings[tallest][1])
 
-    assert explorer.chips() == ["black", "grey", "true", "Shoes › Running", prices[tallest][0]]
-    assert set(explorer.column("Color")) == {"black", "grey"}
-    expected = 'color IN (black, grey) AND in_stock = true AND category = "Shoes/Running"'
+    assert explorer.chips() == ["Fellmark", "Stridewell", "true", "Shoes › Running", ratings[tallest][0]]
+    assert set(explorer.column("Brand")) == {"Fellmark", "Stridewell"}
+    expected = 'brand IN (Fellmark, Stridewell) AND variants.in_stock = true AND category = "Shoes/Running"'
     assert totals[4] == shop.total("shop", expected)
 
     page.reload()
@@ -56,7 +56,7 @@ def test_each_count_that_is_clicked_equals_the_hits(explorer, page, shop):
         explorer.expect_total(total)
     assert explorer.chips() == []
     page.go_forward()
-    explorer.expect_total(black)
+    explorer.expect_total(first)
 
 
 def test_it_opens_on_useful_facets(explorer):
@@ -80,15 +80,17 @@ def test_a_bar_selects_its_bucket_and_a_range_can_be_excluded(explorer):
 
 
 def test_values_are_excluded_matched_together_and_taken_back(explorer, shop):
-    black = explorer.count("Color", "black")
-    explorer.press("Exclude black")
-    assert explorer.total() == PRODUCTS - black
-    explorer.press("Remove Color: not black")
+    fellmark = explorer.count("Brand", "Fellmark")
+    explorer.press("Exclude Fellmark")
+    assert explorer.total() == PRODUCTS - fellmark
+    explorer.press("Remove Brand: not Fellmark")
     assert explorer.total() == PRODUCTS
 
-    explorer.tick("Size", "M")
-    explorer.facet("Size").get_by_label("Match all").check()
-    assert explorer.tick("Size", "L") == explorer.total() == shop.total("shop", "size = M AND size = L")
+    explorer.tick("Tags", "sale")
+    explorer.facet("Tags").get_by_label("Match all").check()
+    assert (
+        explorer.tick("Tags", "recycled") == explorer.total() == shop.total("shop", "tags = sale AND tags = recycled")
+    )
     explorer.press("Clear all")
     assert explorer.total() == PRODUCTS
 
@@ -109,7 +111,7 @@ def test_a_facet_shows_more_and_is_searched(explorer):
 def test_fields_are_put_away_and_brought_back(explorer, page):
     explorer.tick("Color", "black")
     explorer.press("Fields")
-    box = page.get_by_role("group", name="Fields").get_by_label("color")
+    box = page.get_by_role("group", name="Fields").get_by_label("variants.color")
     box.uncheck()
     assert explorer.total() == PRODUCTS and "Color" not in explorer.titles("facet")
     box.check()
@@ -132,7 +134,7 @@ def test_hits_are_sorted_and_paged(explorer, page, shop):
 
 def test_the_order_of_a_link_can_be_taken_back(explorer, page, shop):
     unsorted = explorer.column("Sku")
-    explorer.open(shop, "?sort=price+desc")
+    explorer.open(shop, "?sort=price+desc&layout=table")
     assert explorer.column("Sku") != unsorted
     page.get_by_label("Sort").select_option(label="Any order")
     assert explorer.column("Sku") == unsorted and "sort=" not in page.url
@@ -152,6 +154,7 @@ def test_a_slow_answer_never_overwrites_a_newer_one(explorer, page):
     page.evaluate("""() => {
         const fetchNow = window.fetch;
         window.fetch = (path, options) => {
+            if (!path.endsWith("/search")) return fetchNow(path, options);
             window.fetch = fetchNow;
             window.held = fetchNow(path, { ...options, signal: undefined }).then((response) => response.text());
             return new Promise((resolve) => {
@@ -163,22 +166,22 @@ def test_a_slow_answer_never_overwrites_a_newer_one(explorer, page):
             });
         };
     }""")
-    black, grey = explorer.count("Color", "black"), explorer.count("Color", "grey")
+    first, second = explorer.count("Brand", "Fellmark"), explorer.count("Brand", "Northwold")
     with page.expect_request("**/search"):
-        explorer.row("Color", "black").click()
+        explorer.row("Brand", "Fellmark").click()
     expect(page.locator("main")).to_have_attribute("aria-busy", "true")
-    explorer.row("Color", "grey").click()
-    assert explorer.total() == black + grey
+    explorer.row("Brand", "Northwold").click()
+    assert explorer.total() == first + second
     page.evaluate("release()")
     # This draws the page again with no search, and so shows whatever the late answer has left behind.
     explorer.facet("Price").locator(".bars").hover()
-    assert (explorer.total(), explorer.chips()) == (black + grey, ["black", "grey"])
+    assert (explorer.total(), explorer.chips()) == (first + second, ["Fellmark", "Northwold"])
 
 
 def test_a_typed_url_is_normalized_or_rejected(explorer, page, shop):
     explorer.open(shop, "?select.color=BLACK&select.price=50..=100")
     assert explorer.total() == shop.total("shop", "color = black AND price IN [50 TO 100]")
-    explorer.row("Color", "black").get_by_role("checkbox").uncheck()
+    explorer.row("Color (product)", "black").get_by_role("checkbox").uncheck()
     assert explorer.total() == shop.total("shop", "price IN [50 TO 100]")
 
     explorer.open(shop, "?select.colour=red")

@@ -1,14 +1,18 @@
 // Loads what the page needs to lay out a collection's facets. `SuggestFacets` chooses the facets and their buckets, and
-// a search with no hits shows how long each list is.
+// a search shows how long each list is, and whether the documents have pictures.
 
 import { search, suggestFacets } from "../api.js";
+import { pictureIn } from "../product.js";
+import { isPattern, titleOf, variantFieldOf, variantKeyOf } from "../schema.js";
 
-/** @import {CollectionInfo, FacetRequest, FacetValue, Field, FieldType} from "../wire.js" */
+/** @import {CollectionInfo, FacetRequest, FacetValue, Field, FieldType, Schema} from "../wire.js" */
+/** @import {Labels} from "./labels.js" */
 
 /**
  * How to display a field that can be counted.
  * @typedef {object} FacetProfile
  * @property {string} name
+ * @property {string} title
  * @property {FieldType} type
  * @property {"list" | "tree" | "histogram"} shape
  * @property {string} separator The separator in a tree's keys.
@@ -17,6 +21,8 @@ import { search, suggestFacets } from "../api.js";
  * @property {string} sample The second most frequent value. The most frequent one is often 0 or a placeholder.
  * @property {boolean} isMultiValued Whether some document is known to have several values.
  * @property {FacetRequest} [buckets] The suggested request of a histogram.
+ * @property {boolean} [isAttribute]
+ * @property {Labels} [labels] Loaded once the facet is shown.
  */
 
 /**
@@ -24,12 +30,15 @@ import { search, suggestFacets } from "../api.js";
  * @property {CollectionInfo} collection
  * @property {number} total
  * @property {Map<string, FacetProfile>} facets By field.
- * @property {string[]} suggested The fields that the collection opens with, in the schema's order.
+ * @property {string[]} patterns The patterns whose attributes can be counted.
+ * @property {string[]} suggested The fields and patterns that the collection opens with.
+ * @property {boolean} hasPictures
  */
 
 const MAX_FACETS = 12;
-const MAX_BARS = 48;
+export const MAX_BARS = 48;
 const PROFILED_VALUES = 30;
+const PROFILED_HITS = 10;
 const FACETS_PER_REQUEST = 32;
 /** Top values come from a sample of this size, because the exact top of millions of tied values is expensive. */
 const SAMPLE_SIZE = 100_000;
@@ -43,32 +52,44 @@ export const MAX_TREE_NODES = 3000;
  */
 export async function profile(collection) {
   const { name, schema } = collection;
-  const fields = Object.entries(schema.fields).filter(([, { type }]) => type !== "text" && type !== "geo");
-  const { facets: chosen } = await suggestFacets(name, { max_facets: MAX_FACETS, max_buckets: MAX_BARS });
-  const suggested = fields.map(([field]) => field).filter((field) => chosen.some((facet) => facet.field === field));
+  const countable = Object.entries(schema.fields).filter(([, { type }]) => type !== "text" && type !== "geo");
+  const fields = countable.filter(([field]) => !isPattern(schema, field));
+  const patterns = countable.map(([field]) => field).filter((field) => isPattern(schema, field));
+  const names = fields.map(([field]) => field);
+  // Attributes are chosen later, and a variant field stands in for the product's field of its name. So ask for more.
+  const spare = names.filter((field) => variantFieldOf(schema, field)).length + (patterns.length > 0 ? MAX_FACETS : 0);
+  const suggestion = await suggestFacets(name, { max_facets: MAX_FACETS + spare, max_buckets: MAX_BARS });
+  const chosen = suggestion.facets.filter(({ field }) => names.includes(field));
+  /** @param {string[]} fields */
+  const preferringVariants = (fields) => [...new Set(fields.map((field) => variantFieldOf(schema, field) ?? field))];
+  const best = preferringVariants(chosen.map(({ field }) => field)).slice(0, MAX_FACETS);
+  const suggested = [...preferringVariants(names).filter((field) => best.includes(field)), ...patterns];
 
   // The Fields menu offers the other fields too.
-  const others = fields.filter(([field]) => !suggested.includes(field)).map(([field]) => ({ field }));
+  const others = names.filter((field) => !chosen.some((facet) => facet.field === field)).map((field) => ({ field }));
   const requests = [...chosen];
   for (const facets of batches(others)) {
     requests.push(...(await suggestFacets(name, { query: { facets }, max_buckets: MAX_BARS })).facets);
   }
 
   let total = 0;
+  let hasPictures = false;
   /** @type {Map<string, FacetValue[]>} */
   const values = new Map();
   const listings = batches(fields.flatMap(([field, { type }]) => topValuesRequest(field, type)));
   for (const facets of listings.length > 0 ? listings : [[]]) {
-    const answer = await search(name, { limit: 0, facets, sampling: { mode: "on", size: SAMPLE_SIZE } });
+    const answer = await search(name, { limit: PROFILED_HITS, facets, sampling: { mode: "on", size: SAMPLE_SIZE } });
     for (const facet of answer.facets) values.set(facet.name, facet.values);
     total = answer.total;
+    hasPictures = answer.hits.some((hit) => pictureIn(hit.document));
   }
   const facets = requests.map((request) =>
-    profileOf(schema.fields[request.field], request, values.get(request.field) ?? [], total),
+    profileOf(schema, schema.fields[request.field], request, values.get(request.field) ?? [], total),
   );
   const order = Object.keys(schema.fields);
   facets.sort((a, b) => order.indexOf(a.name) - order.indexOf(b.name));
-  return { collection, total, facets: new Map(facets.map((facet) => [facet.name, facet])), suggested };
+  const byName = new Map(facets.map((facet) => [facet.name, facet]));
+  return { collection, total, facets: byName, patterns, suggested, hasPictures };
 }
 
 /** @param {FacetRequest[]} facets */
@@ -87,24 +108,28 @@ function topValuesRequest(field, type) {
 }
 
 /**
+ * @param {Schema} schema
  * @param {Field} field
  * @param {FacetRequest} request
  * @param {FacetValue[]} values
  * @param {number} total
  * @returns {FacetProfile}
  */
-function profileOf({ type, separator = "/" }, request, values, total) {
+export function profileOf(schema, { type, separator = "/" }, request, values, total) {
   const buckets = request.ranges || request.interval || request.calendar ? request : undefined;
   const topLevel = values.filter(({ parts }) => !parts || parts.length === 1);
   return {
     name: request.field,
+    title: titleOf(schema, request.field),
     type,
     shape: buckets ? "histogram" : type === "path" ? "tree" : "list",
     separator,
     size: values.length,
     rows: topLevel.length,
     sample: values[1]?.key ?? "",
-    isMultiValued: topLevel.reduce((sum, value) => sum + value.count, 0) > total,
+    // A variant field's counts add up to more than the total even if each variant has one value.
+    isMultiValued:
+      !variantKeyOf(schema, request.field) && topLevel.reduce((sum, value) => sum + value.count, 0) > total,
     buckets,
   };
 }

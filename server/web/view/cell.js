@@ -54,6 +54,14 @@ function text(value, field) {
 }
 
 /**
+ * The words of a search's text, without those that it excludes.
+ * @param {string} text
+ */
+export function searchedWords(text) {
+  return text.replace(/(^|\s)-\S+/g, " ").match(/[\p{L}\p{N}]+/gu) ?? [];
+}
+
+/**
  * Highlights the searched words where they start a word. The server also matches stems, which are not highlighted.
  * @param {string} text
  * @param {string[]} words Of letters and digits only.

@@ -2,7 +2,8 @@
 
 import { h } from "../dom.js";
 import { describe } from "../facets/range.js";
-import { breadcrumb, heading } from "../format.js";
+import { breadcrumb } from "../format.js";
+import { titleOf } from "../schema.js";
 import { everyNode, updateFacet, withoutFilters } from "../state.js";
 import { icon } from "./icon.js";
 
@@ -36,7 +37,12 @@ export function chips(app, result) {
       facetState[mark].map((key) => {
         const without = updateFacet(state, field, { [mark]: facetState[mark].filter((other) => other !== key) });
         const text = nameOf(result, field, key);
-        return chip(heading(field), mark === "exclude" ? `not ${text}` : text, without, mark === "exclude");
+        return chip(
+          titleOf(result.profile.collection.schema, field),
+          mark === "exclude" ? `not ${text}` : text,
+          without,
+          mark === "exclude",
+        );
       }),
     ),
   );
@@ -54,5 +60,6 @@ function nameOf({ profile, answer }, field, key) {
   const facet = profile.facets.get(field);
   if (facet?.shape === "histogram") return describe(facet.type, key);
   const values = everyNode(answer.facets.find(({ name }) => name === field)?.values ?? []);
-  return breadcrumb(values.find((value) => value.key === key)?.parts ?? [key]);
+  const value = values.find((value) => value.key === key);
+  return breadcrumb(value?.parts ?? [value?.label ?? key]);
 }

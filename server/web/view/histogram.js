@@ -2,7 +2,7 @@
 
 import { h, withControl } from "../dom.js";
 import { bucketsOf, describe, keyOf, position, rangeOf, ticks } from "../facets/range.js";
-import { count, heading } from "../format.js";
+import { count } from "../format.js";
 import { facetStateOf, updateFacet } from "../state.js";
 import { iconButton } from "./icon.js";
 
@@ -27,8 +27,7 @@ let hovered;
  * @param {FacetAnswer} answer
  */
 export function histogram(app, facet, answer) {
-  const { name: field, type } = facet;
-  const title = heading(field);
+  const { name: field, type, title } = facet;
   const facetState = facetStateOf(app.state, field);
   const buckets = bucketsOf(type, answer.values);
   const [selected] = facetState.select;
@@ -114,7 +113,7 @@ function bars(app, { name: field, type }, buckets, [start, end], pick) {
  * @param {Span} span
  * @param {(key: string | undefined, undoGroup?: string) => void} select
  */
-function slider(app, { name: field, type }, buckets, [start, end], select) {
+function slider(app, { name: field, type, title }, buckets, [start, end], select) {
   const last = buckets.length;
   /** @param {Span} span */
   const keyFor = ([start, end]) => (end - start === last ? undefined : keyOf(buckets, start, end));
@@ -135,7 +134,7 @@ function slider(app, { name: field, type }, buckets, [start, end], select) {
       min: 0,
       max: last,
       value: String(at),
-      "aria-label": `${heading(field)} ${side}`,
+      "aria-label": `${title} ${side}`,
       "aria-valuetext": describe(type, keyFor([start, end]) ?? ".."),
       oninput: withControl(({ valueAsNumber }) => {
         dragged = { field, span: moved(valueAsNumber) };

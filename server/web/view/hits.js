@@ -1,29 +1,23 @@
-// The table of hits, with sorting and paging.
+// The hits, as cards or as a table, with sorting and paging.
 
 import { h, withControl } from "../dom.js";
-import { aligned, count, heading } from "../format.js";
+import { count } from "../format.js";
 import { HITS_PER_PAGE, LAST_PAGE } from "../request.js";
 import { withoutFilters } from "../state.js";
-import { cell, json, flatten } from "./cell.js";
-import { icon, iconButton } from "./icon.js";
+import { cards } from "./cards.js";
+import { iconButton } from "./icon.js";
 import { button, notice } from "./notice.js";
+import { table } from "./table.js";
 
 /** @import {App, SearchResult} from "../app.js" */
-/** @import {Field, Hit} from "../wire.js" */
-
-/** @typedef {{name: string, field?: Field, isSortable: boolean, kind: "id" | "text" | "number" | "other"}} Column */
-
-const MAX_COLUMNS = 24;
-
-/** @type {string | undefined} The hit that shows its whole document. */
-let expandedId;
 
 /**
  * @param {App} app
  * @param {SearchResult} result
  */
 export function hits(app, result) {
-  const { answer, request } = result;
+  const { answer, request, profile } = result;
+  const layout = app.state.layout || (profile.hasPictures || profile.collection.schema.variants ? "cards" : "table");
   const frame = { id: "hits", tabindex: -1, "aria-label": "Hits" };
   if (answer.total === 0) {
     const clear = button("Clear all", () => app.navigate(withoutFilters(app.state)));
@@ -52,6 +46,7 @@ export function hits(app, result) {
       {},
       h("h2", {}, "Hits"),
       sortMenu(app, result),
+      layoutSwitch(app, layout),
       h(
         "nav",
         { "aria-label": "Pages" },
@@ -60,7 +55,7 @@ export function hits(app, result) {
         pageButton("next", "Next page", page + 1),
       ),
     ),
-    table(app, result),
+    layout === "cards" ? cards(app, result) : table(app, result),
   );
 }
 
@@ -71,8 +66,8 @@ export function hits(app, result) {
 function sortMenu(app, { profile }) {
   const { sort, text } = app.state;
   const options = new Map([["", text.trim() ? "Best match" : "Any order"]]);
-  for (const field of profile.facets.keys()) {
-    options.set(`${field} asc`, `${heading(field)} ↑`).set(`${field} desc`, `${heading(field)} ↓`);
+  for (const [field, { title }] of profile.facets) {
+    options.set(`${field} asc`, `${title} ↑`).set(`${field} desc`, `${title} ↓`);
   }
   if (!options.has(sort)) options.set(sort, sort);
   const onchange = withControl(({ value }) => app.navigate({ ...app.state, sort: value, page: 1 }));
@@ -81,80 +76,15 @@ function sortMenu(app, { profile }) {
 }
 
 /**
- * Orders the columns: the id, the text fields, the suggested facets, and then the rest.
- * @param {SearchResult} result
- * @param {Map<string, unknown>[]} rows
- * @returns {Column[]}
- */
-function columnsOf({ profile }, rows) {
-  const { schema } = profile.collection;
-  const fields = new Map(Object.entries(schema.fields));
-  // The longest row first, so that a key keeps its place even if the first hit lacks it.
-  const names = new Set(rows.toSorted((a, b) => b.size - a.size).flatMap((row) => [...row.keys()]));
-  // Where ids were generated, a label in the first column is most likely what people know a document by.
-  const [first] = names;
-  const id = schema.generate_ids && fields.get(first)?.type === "keyword" ? first : (schema.id_field ?? "id");
-  /** @param {string} name */
-  const rank = (name) =>
-    [name === id, fields.get(name)?.type === "text", profile.suggested.includes(name), true].indexOf(true);
-  return [...names]
-    .sort((a, b) => rank(a) - rank(b))
-    .slice(0, MAX_COLUMNS)
-    .map((name) => {
-      const field = fields.get(name);
-      const isNumber = field?.type === "integer" || field?.type === "float";
-      const kind = /** @type {const} */ (["id", "text"]).at(rank(name)) ?? (isNumber ? "number" : "other");
-      return { name, field, isSortable: profile.facets.has(name), kind };
-    });
-}
-
-/**
  * @param {App} app
- * @param {SearchResult} result
+ * @param {string} shown
  */
-function table(app, result) {
-  const rows = result.answer.hits.map((hit) => new Map(flatten(hit.document)));
-  const columns = columnsOf(result, rows);
-  const formats = columns.map(({ name }) =>
-    aligned(rows.map((row) => row.get(name)).filter((value) => typeof value === "number")),
+function layoutSwitch(app, shown) {
+  const buttons = /** @type {const} */ (["cards", "table"]).map((layout) =>
+    iconButton(layout, `Show as ${layout === "table" ? "a table" : layout}`, {
+      "aria-pressed": layout === shown,
+      onclick: () => app.navigate({ ...app.state, layout }),
+    }),
   );
-  const words = result.state.text.replace(/(^|\s)-\S+/g, " ").match(/[\p{L}\p{N}]+/gu) ?? [];
-
-  /** @type {(hit: Hit, index: number) => import("../dom.js").Child} */
-  const row = ({ id, document }, index) => {
-    const onclick = () => {
-      expandedId = expandedId === id ? undefined : id;
-      app.draw();
-    };
-    const cells = columns.map(({ name, field, kind }, at) => {
-      const value = rows[index].get(name);
-      const content = kind === "number" && typeof value === "number" ? formats[at](value) : cell(value, field, words);
-      return h("td", { "data-kind": kind, "data-name": heading(name) }, content);
-    });
-    const opener = iconButton("next", `Document ${id}`, { "aria-expanded": expandedId === id, onclick });
-    return h(
-      "tbody",
-      { key: id },
-      h("tr", {}, h("td.opener", {}, opener), cells),
-      expandedId === id && h("tr.whole", {}, h("td", { colspan: columns.length + 1 }, h("pre", {}, json(document, 2)))),
-    );
-  };
-  const heads = columns.map((column) => columnHead(app, column));
-  const head = h("tr", {}, h("td.opener"), heads);
-  return h("div.scroll", {}, h("table", {}, h("thead", {}, head), ...result.answer.hits.map(row)));
-}
-
-/**
- * @param {App} app
- * @param {Column} column
- */
-function columnHead(app, { name, isSortable, kind }) {
-  const cycle = [`${name} asc`, `${name} desc`, ""];
-  const at = cycle.indexOf(app.state.sort || "unsorted");
-  const onclick = () => app.navigate({ ...app.state, sort: cycle[at + 1], page: 1 });
-  return h(
-    "th",
-    { key: name, scope: "col", "data-kind": kind, "aria-sort": ["ascending", "descending"][at] },
-    isSortable ? h("button", { onclick }, heading(name), at >= 0 && icon(at === 0 ? "up" : "down")) : heading(name),
-  );
+  return h("div.layouts", {}, buttons);
 }

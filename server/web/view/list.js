@@ -1,7 +1,7 @@
 // A facet as check boxes with counts and bars: a list, or a tree of them.
 
 import { h, withControl } from "../dom.js";
-import { breadcrumb, count, heading } from "../format.js";
+import { breadcrumb, count } from "../format.js";
 import { isLong, limitOf, MAX_VALUES } from "../request.js";
 import { facetStateOf, updateFacet } from "../state.js";
 
@@ -30,7 +30,7 @@ import { icon, iconButton } from "./icon.js";
  */
 export function list(app, facet, answer) {
   const facetState = facetStateOf(app.state, facet.name);
-  const title = heading(facet.name);
+  const { title } = facet;
   /** @type {ListContext} */
   const context = {
     facet,
@@ -101,7 +101,7 @@ function rows(context, values, parent) {
  */
 function row({ facet, facetState, maxCount, isFlat, change }, value, parent, isOpen) {
   const { key, parts = [key] } = value;
-  const name = isFlat ? breadcrumb(parts) : (value.label ?? key);
+  const name = isFlat && value.parts ? breadcrumb(parts) : (value.label ?? key);
   const [isSelected, isExcluded] = [facetState.select.includes(key), facetState.exclude.includes(key)];
   /** @param {string} other */
   const isBelow = (other) => other !== key && isWithin(facet, other, key);

@@ -4,6 +4,7 @@ import { hasKey } from "../api.js";
 import { h, withControl } from "../dom.js";
 import { count, pluralize, duration } from "../format.js";
 import { shownFields } from "../request.js";
+import { patternOf } from "../schema.js";
 import { chips } from "./chips.js";
 import { copyButton } from "./copy.js";
 import { histogram } from "./histogram.js";
@@ -17,6 +18,9 @@ import { plan } from "./plan.js";
 /** @import {Child} from "../dom.js" */
 /** @import {FacetProfile, CollectionProfile} from "../facets/profile.js" */
 /** @import {CollectionInfo} from "../wire.js" */
+
+/** The height that is kept for the attributes, in rows of a list. */
+const ATTRIBUTES_HEIGHT = 30;
 
 /** Whether a narrow screen shows the facets or the hits. */
 let pane = "Facets";
@@ -113,7 +117,7 @@ function searchInputs(app, { name, schema }) {
  */
 function exampleFilter(profile) {
   const facets = profile?.suggested.flatMap((name) => profile.facets.get(name) ?? []) ?? [];
-  const plain = facets.filter(({ name, sample }) => /^\w+$/.test(name) && /^[\w.-]{1,16}$/.test(sample));
+  const plain = facets.filter(({ name, sample }) => /^[\w.]+$/.test(name) && /^[\w.-]{1,16}$/.test(sample));
   const [label, number] = [/keyword/, /integer|float/].map((types) => plain.find(({ type }) => types.test(type)));
   const tests = [label && `${label.name} != ${label.sample}`, number && `${number.name} >= ${number.sample}`];
   return label || number ? `, such as ${tests.filter(Boolean).join(" AND ")}` : "";
@@ -157,11 +161,17 @@ function facetMenu(app, { profile }) {
   /** @param {string} name */
   const toggle = (name) => {
     const facetStates = new Map(app.state.facetStates);
-    facetStates.delete(name);
-    const facets = shown.includes(name) ? shown.filter((other) => other !== name) : [...shown, name];
+    for (const field of facetStates.keys()) {
+      if (field === name || patternOf(profile.collection.schema, field) === name) facetStates.delete(field);
+    }
+    // An attribute is shown for its selection, and does not stay after it.
+    const kept = shown.filter((other) => app.state.facets.includes(other) || !profile.facets.get(other)?.isAttribute);
+    const facets = shown.includes(name) ? kept.filter((other) => other !== name) : [...kept, name];
     app.navigate({ ...app.state, facets, facetStates, page: 1 });
   };
-  const items = [...profile.facets.values()].map(({ name, type }) => {
+  const fields = [...profile.facets.values()].filter((facet) => !facet.isAttribute);
+  const patterns = profile.patterns.map((name) => ({ name, type: "attributes" }));
+  const items = [...fields, ...patterns].map(({ name, type }) => {
     const checked = shown.includes(name);
     const box = h("input", {
       type: "checkbox",
@@ -188,10 +198,14 @@ function facetMenu(app, { profile }) {
  */
 function results(app, result) {
   const { profile, answer } = result;
-  const shown = answer.facets.flatMap((answer) => {
+  const counted = answer.facets.flatMap((answer) => {
     const facet = profile.facets.get(answer.name);
     return facet ? [{ facet, answer }] : [];
   });
+  const shown = counted.filter(({ facet }) => !facet.isAttribute);
+  const attributes = counted
+    .filter(({ facet }) => facet.isAttribute)
+    .map(({ facet, answer }) => (facet.shape === "histogram" ? histogram : list)(app, facet, answer));
   const listed = shown.filter(({ facet }) => facet.shape !== "histogram");
   const lists = listed.map(({ facet, answer }) => list(app, facet, answer));
   // Blank charts would only push aside the notice that there are no hits.
@@ -201,8 +215,10 @@ function results(app, result) {
         facet.shape === "histogram" && (answer.total > 0 || values.some(({ count }) => count > 0)),
     )
     .map(({ facet, answer }) => histogram(app, facet, answer));
-  const half = firstColumn(listed.map(({ facet }) => facet));
-  const columns = [lists.slice(0, half), lists.slice(half)].filter((column) => column.length > 0);
+  const half = firstColumn(
+    listed.map(({ facet }) => facet),
+    profile.patterns.length > 0,
+  );
 
   /** @param {string} name */
   const paneButton = (name) => {
@@ -214,13 +230,20 @@ function results(app, result) {
     return h("button", { "aria-pressed": pane === name, onclick }, name, total);
   };
   const skip = () => document.getElementById("hits")?.focus();
-  const cards = columns.map((column) => h("div.card", {}, column));
+  // The attributes come last, so that no other list moves when they change.
+  const attributeCard =
+    attributes.length > 0 &&
+    h("section.card.attributes", { "aria-label": "Attributes" }, h("p", {}, "Attributes of these hits"), attributes);
+  const columns = [lists.slice(0, half), lists.slice(half)]
+    .map((column, index) => [column.length > 0 && h("div.card", {}, column), index === 1 && attributeCard])
+    .filter((cards) => cards.some(Boolean))
+    .map((cards) => h("div.column", {}, cards));
   return h(
     "div.results",
     { "data-pane": pane, inert: !!app.error },
     h("div.segments.panes", {}, paneButton("Facets"), paneButton("Hits")),
     h("button.plain.skip", { onclick: skip }, "Skip to the hits"),
-    columns.length > 0 && h("div.lists", {}, cards),
+    columns.length > 0 && h("div.lists", {}, columns),
     h(
       "div.rest",
       {},
@@ -236,9 +259,10 @@ function results(app, result) {
  * How many lists go into the first of two columns. Their initial heights decide, so that no list jumps to the other
  * column when it is expanded.
  * @param {FacetProfile[]} facets
+ * @param {boolean} hasAttributes They follow the second column's lists.
  */
-function firstColumn(facets) {
+function firstColumn(facets, hasAttributes) {
   const heights = facets.map(({ rows }) => Math.min(rows, 7) + 2);
-  let rest = heights.reduce((sum, height) => sum + height, 0) / 2;
+  let rest = heights.reduce((sum, height) => sum + height, hasAttributes ? ATTRIBUTES_HEIGHT : 0) / 2;
   return facets.length <= 3 ? facets.length : heights.filter((height) => (rest -= height) + height / 2 > 0).length;
 }
