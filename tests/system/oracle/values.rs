@@ -13,8 +13,8 @@ use super::field::Field;
 use super::label::{Label, Labels};
 use super::scalar::{self, Scalar};
 
-/// An `auto` attribute stores longer text, and does not count it.
-const MAX_LABEL_BYTES: usize = 1024;
+/// The default of `--max-label-bytes`. An `auto` attribute stores longer text, and does not count it.
+const MAX_LABEL_BYTES: usize = 4096;
 
 /// A product's or a variant's values in one field. Only the lists of the field's type have any.
 pub struct Values {

@@ -121,7 +121,7 @@ pub fn auto(rng: &SeededRng) -> FieldGenerator {
     let numbers =
         [hundredths(rng, 8, -1500, 6000), ["0", "1", "9", "10", "50", "100"].map(String::from).into()].concat();
     let texts =
-        names(NAMES.len()).into_iter().chain(["50", "10.0", "true"].map(String::from)).chain(["long".repeat(500)]);
+        names(NAMES.len()).into_iter().chain(["50", "10.0", "true"].map(String::from)).chain(["long".repeat(1025)]);
     let texts = texts.map(|text| json!(text).to_string()).collect();
     let booleans = vec!["true".into(), "false".into()];
     let values = match rng.below(6) {
