@@ -66,8 +66,7 @@ impl Explore {
         let mut load = self.loading.load(name, &self.files)?;
         let has_sample_schema = self.files.is_empty() && load.schema.is_none();
         if self.files.is_empty() {
-            load.inputs.push(sample::input()?);
-            load.schema.get_or_insert_with(sample::schema);
+            sample::add_to(&mut load)?;
         }
         // The collection is temporary, so a check before writing would protect nothing.
         load.check = false;

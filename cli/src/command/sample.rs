@@ -19,8 +19,7 @@ pub struct Sample {
 impl Sample {
     pub async fn run(self) -> Result<()> {
         let mut load = LoadFlags::default().load(self.name, &[])?;
-        load.inputs.push(sample::input()?);
-        load.schema = Some(sample::schema());
+        sample::add_to(&mut load)?;
         let client = self.connection.client()?;
         let loaded = load.run(&client, |lines| print::aside(lines, self.connection.json)).await?;
         sample::set_labels(&client, &loaded.collection.name).await?;

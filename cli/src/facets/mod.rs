@@ -31,11 +31,22 @@ pub async fn complete(
     if !needs_server {
         return Ok(query.facets);
     }
-    let max_facets = Some(if adds_fields { SUGGESTED_FACETS } else { 0 });
+    // A suggested variant field takes the place of the product's field of its name, such as `price`.
+    let schema = &collection.schema;
+    let in_variants = |name: &String| Some(format!("{}.{name}", schema.variants.as_ref()?.key));
+    let spare = schema.fields.keys().filter_map(in_variants).filter(|name| schema.fields.contains_key(name)).count();
+    let named = Vec::from_iter(query.facets.iter().map(|facet| facet.field.clone()));
+    let max_facets = Some(if adds_fields { SUGGESTED_FACETS + spare as u32 } else { 0 });
     let request =
         SuggestFacetsRequest { query: Some(query), max_facets, max_buckets: None }.into_proto(&collection.name);
     let suggested = client.call(async |to| to.searches().suggest_facets(request.clone()).await).await?;
-    Ok(SuggestFacetsResponse::try_from(suggested)?.facets)
+    let mut facets = SuggestFacetsResponse::try_from(suggested)?.facets;
+    let fields = Vec::from_iter(facets.iter().filter_map(|facet| facet.field.clone()));
+    facets.retain(|facet| {
+        named.contains(&facet.field)
+            || facet.field.as_ref().and_then(in_variants).is_none_or(|variant_field| !fields.contains(&variant_field))
+    });
+    Ok(facets)
 }
 
 /// Makes each number without buckets list its top values, as it does in the API, unless a range of it is selected.

@@ -15,10 +15,11 @@ use culet_proto::v1;
 use culet_shared::schema::{Field, FieldType, Schema, Variants};
 
 use crate::client::Client;
+use crate::load::LoadJob;
 
 const PRODUCTS: usize = 25_000;
 
-pub fn schema() -> Schema {
+fn schema() -> Schema {
     use FieldType::*;
     let fields = [
         ("title", Field { language: Some("english".into()), ..Field::new(Text) }),
@@ -44,9 +45,16 @@ pub fn schema() -> Schema {
     Schema { id_field: Some("sku".into()), variants, fields, ..Schema::default() }
 }
 
-/// The products, as the input of a load.
-pub fn input() -> anyhow::Result<InputFile> {
-    InputFile::temporary("the sample shop", |out| write(out, PRODUCTS))
+/// Makes the products the input of a load, with the sample's schema unless the load has one.
+pub fn add_to(load: &mut LoadJob) -> anyhow::Result<()> {
+    load.inputs.push(InputFile::temporary("the sample shop", |out| write(out, PRODUCTS))?);
+    if load.schema.is_none() {
+        load.schema = Some(schema());
+        // The schema was made for this input, as an inferred one is. So no row is invalid, and no warning is due for
+        // the pictures, which it leaves out.
+        (load.has_inferred, load.check) = (true, false);
+    }
+    Ok(())
 }
 
 /// Sets the display labels of a collection that has the sample's schema.
