@@ -2,11 +2,12 @@ use std::fs;
 use std::path::Path;
 
 use culet_replication::{CommittedCommand, StateMachine};
+use culet_shared::api::labels::FieldLabels;
 use culet_shared::codec::version::FormatVersion;
 use culet_shared::{Epoch, Ordinal};
 use tempfile::TempDir;
 
-use super::{MetastoreCommand, MetastoreDir, MetastoreMachine, in_timeline};
+use super::{DisplayLabelsRecord, MetastoreCommand, MetastoreDir, MetastoreMachine, in_timeline};
 use crate::catalog::CatalogChange;
 use crate::catalog::examples::{add_key, create, register};
 use crate::taxonomy::{LabelChunk, LabelText, ParentRef};
@@ -117,6 +118,32 @@ fn a_snapshot_grows_the_taxonomy_that_a_search_already_holds() {
     assert_eq!(follower.durable_index(), leader.applied_index());
     follower.close();
     assert_colors(&open(&folder.path().join("follower")), 6_000);
+}
+
+#[test]
+fn display_labels_outlast_a_restart_and_a_snapshot_and_leave_the_catalog_alone() {
+    let folder = TempDir::new().unwrap();
+    let (leader, follower) = (shop(&folder.path().join("leader")), shop(&folder.path().join("follower")));
+    let labels = |json: &str| FieldLabels::read(json.as_bytes()).unwrap();
+    let set = |machine, field: &str, json| {
+        let record = DisplayLabelsRecord { epoch: Epoch(1), field: field.into(), labels: labels(json).into() };
+        apply(machine, MetastoreCommand::SetDisplayLabels(record));
+    };
+    let (version, red) = (leader.state().catalog.version, r#"{"red": {"names": {"de": "Rot"}, "position": -1}}"#);
+    for machine in [&leader, &follower] {
+        set(machine, "color", r#"{"blue": {}}"#);
+        set(machine, "size", r#"{"S": {}}"#);
+    }
+    set(&leader, "color", red);
+    set(&leader, "size", r#"{"values": {}}"#);
+    leader.close();
+    let reopened = open(&folder.path().join("leader"));
+    follower.restore(&snapshot(&reopened, &folder)).unwrap();
+    for state in [reopened.state(), follower.state()] {
+        let shop = &state.collections["shop"];
+        assert_eq!((shop.display_labels.len(), state.catalog.version), (1, version));
+        assert_eq!(shop.display_labels("color").unwrap().current(), labels(red));
+    }
 }
 
 #[test]
