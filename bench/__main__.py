@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bench import chart, peers
-from bench.measures import against, busy, failover, files, footprint, move, search, writes
+from bench.measures import against, baseline, busy, catalogues, failover, files, footprint, move, search, writes
 from bench.report import Report, targets
 from bench.setting import Setting, culet_binary, note
 from bench.workload import QUERIES
@@ -25,6 +25,9 @@ MEASURES = {
         against.flat,
         files.files,
         against.values,
+        catalogues.variants,
+        catalogues.attributes,
+        baseline.baseline,
         search.hits,
         writes.updates,
         search.cores,

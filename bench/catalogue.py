@@ -42,22 +42,22 @@ def parquet(setting: Setting) -> Path:
 
 
 def json_lines(setting: Setting) -> Path:
-    return _derive(setting, "catalogue.jsonl", "FROM read_parquet($1)")
+    return derive(setting, "catalogue.jsonl", "FROM read_parquet($1)")
 
 
 def csv(setting: Setting) -> Path:
     """Half as many rows again as the catalogue, which makes 2 GB of 10,000,000 documents."""
     copies = "read_parquet($1), range(2) AS copies(copy)"
     columns = f"* EXCLUDE copy REPLACE (id + copy * {setting.docs} AS id, array_to_string(tags, '|') AS tags)"
-    return _derive(setting, "catalogue.csv", f"SELECT {columns} FROM {copies} WHERE copy = 0 OR id % 2 = 0", "csv")
+    return derive(setting, "catalogue.csv", f"SELECT {columns} FROM {copies} WHERE copy = 0 OR id % 2 = 0", "csv")
 
 
 def updates(setting: Setting) -> Path:
     """A tenth of the ids, each with the contents of the document before it."""
-    return _derive(setting, "updates.jsonl", "SELECT * REPLACE (id + 1 AS id) FROM read_parquet($1) WHERE id % 10 = 8")
+    return derive(setting, "updates.jsonl", "SELECT * REPLACE (id + 1 AS id) FROM read_parquet($1) WHERE id % 10 = 8")
 
 
-def _derive(setting: Setting, name: str, select: str, kind: str = "json") -> Path:
+def derive(setting: Setting, name: str, select: str, kind: str = "json") -> Path:
     path = setting.folder / name
     if not path.exists():
         partial = path.with_name(f"{name}.partial")

@@ -58,6 +58,7 @@ class Connection:
 
 @dataclass(frozen=True)
 class Server:
+    binary: str
     pid: int
     address: str
     cores: int
@@ -90,7 +91,7 @@ class Server:
 
     def load(self, source: Path) -> float:
         """The seconds that `culet load` takes until all is durable and searchable. It shares the server's cores."""
-        command = _culet(self.cores, "load", COLLECTION, str(source), "--url", f"http://{self.address}")
+        command = pinned(self.cores, self.binary, "load", COLLECTION, str(source), "--url", f"http://{self.address}")
         start = time.monotonic()
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         return time.monotonic() - start
@@ -100,7 +101,7 @@ class Server:
 
         The peak that `wait4` reports would include this process's own, which a child starts with.
         """
-        command = _culet(self.cores, "load", COLLECTION, str(source), "--url", f"http://{self.address}")
+        command = pinned(self.cores, self.binary, "load", COLLECTION, str(source), "--url", f"http://{self.address}")
         start, peak = time.monotonic(), 0
         with subprocess.Popen(command, stdout=subprocess.DEVNULL) as client:
             while client.poll() is None:
@@ -113,7 +114,7 @@ class Server:
 
     def admin(self, *arguments: str) -> Json:
         """What `culet admin` prints, once it has ended."""
-        command = _culet(self.cores, "admin", *arguments, "--json", "--url", f"http://{self.address}")
+        command = pinned(self.cores, self.binary, "admin", *arguments, "--json", "--url", f"http://{self.address}")
         answer: Json = json.loads(subprocess.check_output(command))
         return answer
 
@@ -160,19 +161,19 @@ class Server:
         note(f"the server is still busy after {PATIENCE_S} s; measuring it as it is")
 
 
-def serve(data: Path, cores: int) -> AbstractContextManager[Server]:
+def serve(data: Path, cores: int, binary: str | None = None) -> AbstractContextManager[Server]:
     """A ready server on a free loopback port, with all its threads held to so many cores."""
-    return _run(data, cores, "serve")
+    return _run(data, cores, binary or culet_binary(), "serve")
 
 
 def node(data: Path, cluster: Server, name: str) -> AbstractContextManager[Server]:
     """One more node for a server, on the same cores."""
-    return _run(data, cluster.cores, "node", "--name", name, "--join", cluster.address)
+    return _run(data, cluster.cores, cluster.binary, "node", "--name", name, "--join", cluster.address)
 
 
 @contextmanager
-def _run(data: Path, cores: int, *role: str) -> Iterator[Server]:
-    command = _culet(cores, *role, "--data", str(data), "--listen", "127.0.0.1:0", "--log", "warn")
+def _run(data: Path, cores: int, binary: str, *role: str) -> Iterator[Server]:
+    command = pinned(cores, binary, *role, "--data", str(data), "--listen", "127.0.0.1:0", "--log", "warn")
     start = time.monotonic()
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
@@ -180,7 +181,7 @@ def _run(data: Path, cores: int, *role: str) -> Iterator[Server]:
             ready = re.match(r"Ready at http://(\S+)", process.stdout.readline())
             if not ready:
                 raise RuntimeError(f"the server did not get ready on {data}")
-            yield Server(process.pid, ready[1], cores, time.monotonic() - start)
+            yield Server(binary, process.pid, ready[1], cores, time.monotonic() - start)
         finally:
             process.terminate()
 
@@ -189,8 +190,9 @@ def shard_reports(rounds: list[Json]) -> list[Json]:
     return [shard for round_ in rounds for shard in round_["shards"]]
 
 
-def _culet(cores: int, *arguments: str) -> list[str]:
+def pinned(cores: int, *command: str) -> list[str]:
+    """The command, held to so many cores."""
     available = sorted(os.sched_getaffinity(0))
     if len(available) < cores:
         raise RuntimeError(f"this measure needs {cores} cores, and there are {len(available)}")
-    return ["taskset", "--cpu-list", ",".join(map(str, available[-cores:])), culet_binary(), *arguments]
+    return ["taskset", "--cpu-list", ",".join(map(str, available[-cores:])), *command]
