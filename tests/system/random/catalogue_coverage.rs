@@ -91,14 +91,31 @@ impl CatalogueCoverage {
             "order by position",
             "deep patch",
             "refused delete",
+            // `complement` does not apply to a variant field.
+            "variant field: totals",
+            "variant field: bitmap",
             "variant field: scan",
+            "attribute: totals",
+            "attribute: complement",
+            "attribute: bitmap",
             "attribute: scan",
+            "sparse field: totals",
+            "sparse field: complement",
+            "sparse field: bitmap",
             "sparse field: scan",
         ]);
     }
 
     pub fn assert_has_every_layout(&self) {
-        self.assert_has(&["several segments", "variant field: bitmap", "variant field: scan"]);
+        self.assert_has(&[
+            "several segments",
+            "variant field: bitmap",
+            "variant field: postings",
+            "variant field: scan",
+            "attribute: bitmap",
+            "attribute: scan",
+            "sparse field: scan",
+        ]);
     }
 
     fn assert_has(&self, features: &[&str]) {
