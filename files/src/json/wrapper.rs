@@ -65,6 +65,10 @@ pub fn find(text: &mut PeekReader, named_lines: bool, warnings: &Warnings) -> Re
         }
         return Ok(None);
     }
+    let is_product = shape.has_scalars && !is_paged && shape.arrays.iter().any(|(key, _)| key == "variants");
+    if is_product && !too_large {
+        return Ok(None);
+    }
     let tiers = [
         keys(&|key, items| is_usual(key) && items > 0 && Some(items) == most),
         keys(&|_, items| items > usize::from(shape.keys > 1 && !is_paged)),

@@ -14,12 +14,8 @@ use crate::name::snake_case;
 use crate::record::{Cell, Record};
 
 /// The older and the current names of a product's columns.
-pub const SYNONYMS: [[&str; 2]; 4] = [
-    ["Handle", "URL handle"],
-    ["Body (HTML)", "Description"],
-    ["Published", "Published on online store"],
-    ["Image Src", "Product image URL"],
-];
+pub const SYNONYMS: [[&str; 2]; 3] =
+    [["Handle", "URL handle"], ["Body (HTML)", "Description"], ["Published", "Published on online store"]];
 /// The current names of a variant's columns, each with its key. The older name is `Variant` and that key.
 const VARIANT_COLUMNS: [(&str, &str); 15] = [
     ("sku", "sku"),
@@ -120,7 +116,9 @@ impl ShopifyLayout {
         let rows = Vec::from_iter(rows.iter().filter(|row| self.pictures.iter().any(|it| row.record.contains_key(it))));
         let list = |column: &String| {
             let cells = rows.iter().map(|row| row.record.get(column).and_then(Cell::text).unwrap_or_default().into());
-            (column.clone(), Cell::List(cells.collect()))
+            // No field reads the pictures, so only one name can keep their key the same from load to load.
+            let key = if snake_case(column) == "product_image_url" { "Image Src" } else { column };
+            (key.to_owned(), Cell::List(cells.collect()))
         };
         self.pictures.iter().filter(has).map(list).collect()
     }
