@@ -34,7 +34,9 @@ document.querySelector("input")?.setAttribute("value", choices.get("q") ?? "");
 try {
   const { total, hits, facets } = await search(SHOP, choices);
   const sections = facets.flatMap(({ name, values }) => [element("h3", name), valueList(name, values)]);
-  const products = hits.map(({ document: { title, color, price } }) => element("p", `${title}, ${color}: ${price}`));
+  const products = hits.map(({ document: { title, price }, variants }) =>
+    element("p", `${title}, from ${price}: ${variants.join(", ")}`),
+  );
   document.body.append(element("nav", ...sections), element("main", element("h3", `${total} products`), ...products));
 } catch (error) {
   document.body.append(element("p", `The search failed: ${error}`));

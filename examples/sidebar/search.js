@@ -1,20 +1,21 @@
 // The part of a shop's sidebar that talks to Culet. It runs in a browser and in Node.js.
 //
-// What the visitor has chosen lives in the page's query string, such as `?q=jacket&color=red&color=navy`.
+// What the visitor has chosen lives in the page's query string, such as `?q=jacket&variants.color=red&variants.size=M`.
 
 /**
- * One value of a facet. In a tree, `key` is the whole path and `label` is its last part.
+ * One value of a facet. `label` is its display name, or in a tree its last part.
  * @typedef {{key: string, label?: string, count: number, selected?: boolean, children?: FacetValue[]}} FacetValue
  */
 /** @typedef {{name: string, values: FacetValue[]}} Facet */
-/** @typedef {{title: string, price: number, color: string}} Product */
-/** @typedef {{total: number, hits: {id: string, document: Product}[], facets: Facet[]}} SearchResponse */
+/** @typedef {{title: string, price: number}} Product */
+/** @typedef {{total: number, hits: {id: string, document: Product, variants: (string | number)[]}[], facets: Facet[]}} SearchResponse */
 
 const FACETS = [
   { field: "category" },
   { field: "brand", limit: 5 },
-  { field: "color", limit: 5 },
-  { field: "price", ranges: [{ to: 50 }, { from: 50, to: 100 }, { from: 100, to: 200 }, { from: 200 }] },
+  { field: "variants.color", limit: 5 },
+  { field: "variants.size", order: "position", limit: 20 },
+  { field: "variants.price", ranges: [{ to: 50 }, { from: 50, to: 100 }, { from: 100, to: 200 }, { from: 200 }] },
 ];
 
 /**
@@ -25,11 +26,15 @@ const FACETS = [
  * @returns {Promise<SearchResponse>}
  */
 export async function search(collectionUrl, choices, key) {
+  // An attribute that has a selection is asked for by name. The pattern adds those that the most hits have.
+  const attributes = [...new Set(choices.keys())].filter((key) => key.startsWith("specs.")).map((field) => ({ field }));
+  const named = [...FACETS, ...attributes].map((facet) => ({ ...facet, select: choices.getAll(facet.field) }));
   const request = {
     text: choices.get("q"),
-    filter: "in_stock = true",
-    fields: ["title", "price", "color"],
-    facets: FACETS.map((facet) => ({ ...facet, select: choices.getAll(facet.field) })),
+    filter: "variants.in_stock = true",
+    locale: choices.get("lang"),
+    fields: ["title", "price"],
+    facets: [...named, { field: "specs.*", top_fields: 3, limit: 5 }],
   };
   const response = await fetch(`${collectionUrl}/search`, {
     method: "POST",
