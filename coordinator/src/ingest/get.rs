@@ -14,7 +14,8 @@ impl IngestService {
     pub async fn get_document_as(&self, caller: &Caller, name: &str, id: &str) -> Result<StoredDocument> {
         let mut stored = self.get_within_filter(caller, name, id).await?;
         if let Some(fields) = caller.fields() {
-            stored.document = document::project(stored.document.get(), fields)?;
+            let collection = self.metastore.collection(name).await?;
+            stored.document = document::project(stored.document.get(), fields, collection.schema.variants.as_ref())?;
         }
         Ok(stored)
     }

@@ -156,7 +156,7 @@ impl SearchContext {
         let FetchedDocument { id, source, .. } = fetched;
         let mut document = RawValue::from_string(source).map_err(Error::internal)?;
         for keys in &self.query.projections {
-            document = document::project(document.get(), keys)?;
+            document = document::project(document.get(), keys, self.collection.schema.variants.as_ref())?;
         }
         Ok(Hit { id, score: None, distance_km: None, document, variants })
     }

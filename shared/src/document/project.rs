@@ -7,18 +7,20 @@ use serde_json::value::RawValue;
 
 use super::field;
 use super::json::{Json, JsonType};
+use crate::schema::Variants;
 use crate::{Error, Result};
 
 /// Keeps only these `keys` of the document. Dots reach into objects and through arrays, which keep their structure.
 /// A pattern such as `specs.*` keeps every key that fits it, and an attribute is also found in a list of names and values.
-pub fn project(source: &str, keys: &[String]) -> Result<Box<RawValue>> {
+/// Variants keep their positions, by which a hit may list them: one that has none of the keys becomes `{}`.
+pub fn project(source: &str, keys: &[String], variants: Option<&Variants>) -> Result<Box<RawValue>> {
     let keys: Vec<_> = keys.iter().map(String::as_str).collect();
-    let projected = narrow(Json::new(source), &keys)?;
+    let projected = narrow(Json::new(source), &keys, variants)?;
     RawValue::from_string(projected.unwrap_or_else(|| "{}".to_owned())).map_err(Error::internal)
 }
 
-/// The part of a value that `keys` select, if any.
-fn narrow(json: Json, keys: &[&str]) -> Result<Option<String>> {
+/// The part of a value that `keys` select, if any. `variants` is given only for a whole document.
+fn narrow(json: Json, keys: &[&str], variants: Option<&Variants>) -> Result<Option<String>> {
     match json.shape() {
         JsonType::Object => {
             let mut kept = Vec::new();
@@ -27,7 +29,10 @@ fn narrow(json: Json, keys: &[&str]) -> Result<Option<String>> {
                 if is_listed(keys, &name) || below.contains(&"*") {
                     kept.push((spelled, value.0.into()));
                 } else if !below.is_empty() {
-                    kept.extend(narrow(value, &below)?.map(|value| (spelled, value.into())));
+                    let are_variants = variants.is_some_and(|it| it.key == name) && value.shape() == JsonType::Array;
+                    let narrowed =
+                        if are_variants { narrow_variants(value, &below)? } else { narrow(value, &below, None)? };
+                    kept.extend(narrowed.map(|value| (spelled, value.into())));
                 }
             }
             Ok((!kept.is_empty()).then(|| object(kept)))
@@ -38,7 +43,7 @@ fn narrow(json: Json, keys: &[&str]) -> Result<Option<String>> {
                 kept.extend(if is_listed_entry(element, keys)? {
                     Some(element.0.into())
                 } else {
-                    narrow(element, keys)?
+                    narrow(element, keys, None)?
                 });
                 Ok(())
             })?;
@@ -46,6 +51,14 @@ fn narrow(json: Json, keys: &[&str]) -> Result<Option<String>> {
         }
         _ => Ok(None),
     }
+}
+
+/// Narrows each variant in its place. None if nothing is left of any.
+fn narrow_variants(list: Json, keys: &[&str]) -> Result<Option<String>> {
+    let mut narrowed = Vec::new();
+    list.elements(|variant| narrow(variant, keys, None).map(|variant| narrowed.push(variant)))?;
+    let texts = Vec::from_iter(narrowed.iter().map(|variant| variant.as_deref().unwrap_or("{}")));
+    Ok(narrowed.iter().any(Option::is_some).then(|| format!("[{}]", texts.join(","))))
 }
 
 fn is_listed(keys: &[&str], name: &str) -> bool {
@@ -89,10 +102,19 @@ mod tests {
     #[test]
     fn a_projection_reaches_into_objects_and_through_arrays() {
         let source = r#"{"a": 1.0, "ab": 2, "b": {"c": 3, "d": 4}, "b.c": 5, "e": [{"f": 6, "g": 7}, {"g": 8}, 9]}"#;
-        let keep = |keys: &str| project(source, &keys.split(' ').map(String::from).collect::<Vec<_>>()).unwrap();
+        let keep = |keys: &str| project(source, &keys.split(' ').map(String::from).collect::<Vec<_>>(), None).unwrap();
         assert_eq!(keep("e.f a").get(), r#"{"a":1.0,"e":[{"f":6}]}"#);
         assert_eq!(keep("b.c").get(), r#"{"b":{"c":3},"b.c":5}"#);
         assert_eq!(keep("b.d b").get(), r#"{"b":{"c": 3, "d": 4}}"#);
         assert_eq!(keep("x a.x b.x").get(), "{}");
+    }
+
+    #[test]
+    fn variants_keep_their_positions_and_are_no_list_of_names_and_values() {
+        let source = r#"{"v": [{"cost": 1}, {"price": 2}, {"name": "price", "value": 3, "cost": 4}]}"#;
+        let variants = Variants { key: "v".into(), id_field: None };
+        let keep = |key: &str| project(source, &[key.into()], Some(&variants)).unwrap();
+        assert_eq!(keep("v.price").get(), r#"{"v":[{},{"price":2},{}]}"#);
+        assert_eq!(keep("v.size").get(), "{}");
     }
 }

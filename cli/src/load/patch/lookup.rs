@@ -51,7 +51,7 @@ fn id_keys(schema: &Schema) -> Vec<String> {
 impl StoredProduct {
     fn read(schema: &Schema, id: String, document: &str) -> Result<Self> {
         let keys = Vec::from_iter(schema.variants.iter().map(|it| it.key.clone()).chain([schema.id_field().into()]));
-        let document: Json = serde_json::from_str(document::project(document, &keys)?.get())?;
+        let document: Json = serde_json::from_str(document::project(document, &keys, None)?.get())?;
         let json = document.get(schema.id_field()).filter(|json| json.is_number()).cloned();
         let variants = schema.variants.iter().flat_map(|variants| {
             let all = match &document[&variants.key] {
