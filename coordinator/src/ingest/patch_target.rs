@@ -1,6 +1,6 @@
 //! Works out the document that a patch, or an upsert by a key with a filter, leaves behind.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use bytes::Bytes;
 use culet_shared::api::PatchMerge;
@@ -8,6 +8,7 @@ use culet_shared::document::{RawDocument, identified_variants};
 use culet_shared::schema::{Schema, Variants};
 use culet_shared::{Code, Error, Result, document};
 use serde::Deserialize;
+use serde_json::Value as Json;
 use serde_json::value::RawValue;
 
 use super::{WriteKind, no_such_document};
@@ -84,7 +85,13 @@ impl PatchTarget {
         let Some(key_filter) = key_filter else { return Ok(new) };
         let after = key_filter.test_new(&self.id, RawDocument { line: self.last_line(), text: &new })?;
         let is_inside = match (schema.variants.as_ref(), source.zip(before.as_ref())) {
-            (Some(variants), Some(stored)) if is_partly_hidden => hides_the_same(variants, stored, (&new, &after))?,
+            (Some(variants), Some(stored)) if is_partly_hidden => {
+                // The owners of the hidden variants see the product's own keys too, and their filters may test them.
+                if !has_same_product_keys(schema, variants, stored.0, &new)? {
+                    return Err(self.outside("a variant of the product whose own keys it would change"));
+                }
+                hides_the_same(variants, stored, (&new, &after))?
+            }
             _ => after.sees_all(),
         };
         if !is_inside {
@@ -134,4 +141,18 @@ fn hides_the_same(variants: &Variants, before: (&str, &Visibility), after: (&str
     let ((hidden, old_ids), (still_hidden, ids)) = (split(before)?, split(after)?);
     let is_taken = |id: &String| ids.contains(id) && !old_ids.contains(id);
     Ok(after.1.sees_any() && hidden == still_hidden && !hidden.iter().filter_map(|(id, _)| id.as_ref()).any(is_taken))
+}
+
+/// Whether two versions of a product differ only in their variants. The id may be written differently, as `7` and `"7"`.
+fn has_same_product_keys(schema: &Schema, variants: &Variants, before: &str, after: &str) -> Result<bool> {
+    let read = |source| {
+        let mut members: HashMap<String, &RawValue> = serde_json::from_str(source).map_err(Error::internal)?;
+        members.retain(|key, _| *key != variants.key && key != schema.id_field());
+        Ok::<_, Error>(members)
+    };
+    let (before, after) = (read(before)?, read(after)?);
+    let parse = |value: &RawValue| serde_json::from_str::<Json>(value.get()).ok();
+    let is_same = |a: &RawValue, b: &RawValue| a.get() == b.get() || parse(a).is_some_and(|a| Some(a) == parse(b));
+    Ok(before.len() == after.len()
+        && before.iter().all(|(key, old)| after.get(key).is_some_and(|new| is_same(old, new))))
 }

@@ -74,7 +74,16 @@ async fn a_seller_changes_only_its_own_variants() {
     deep(json!({"sku": "a", "price": 2})).await.unwrap();
     deep(offer("c", "A")).await.unwrap();
     deep(json!({"sku": "b", "_delete": true})).await.unwrap();
-    client.patch("shop", r#"{"id": "shared", "team": "z"}"#, WAIT).await.unwrap();
+    client.patch("shop", r#"{"id": "ours", "team": "z"}"#, WAIT).await.unwrap();
+    patch_deep(&client, json!({"id": "shared", "team": "x/1", "specs": {"cost": 5}}), WAIT).await.unwrap();
+    for own in [
+        json!({"id": "shared", "team": "z"}),
+        json!({"id": "shared", "team": null}),
+        json!({"id": "shared", "specs.x": 1}),
+    ] {
+        assert_refused(client.patch("shop", &own.to_string(), WAIT).await, Code::PermissionDenied, &["own keys"]);
+        assert_refused(patch_deep(&client, own, WAIT).await, Code::PermissionDenied, &["own keys"]);
+    }
 
     let unknown = deep(json!({"sku": "z", "price": 3})).await.unwrap_err();
     assert_eq!(deep(json!({"sku": "b", "price": 3})).await.unwrap_err(), unknown);
@@ -106,6 +115,10 @@ async fn a_key_lists_attributes_and_patterns_among_its_fields() {
     assert_refused(some.search("shop", &typed(json!({"filter": "specs.cost = 5"}))).await, Code::InvalidArgument, &[]);
     let facets = some.search("shop", &typed(json!({"facets": [{"field": "specs.*"}]}))).await.unwrap().facets;
     assert!(facets.iter().map(|facet| &facet.name).eq(["specs.new"]));
+    cluster.grpc().put("shop", [json!({"id": "gap", "variants": [{"sku": "x"}, {"sku": "y", "price": 7}]})]).await;
+    let hit = some.search("shop", &typed(json!({"filter": "variants.price = 7"}))).await.unwrap().hits.remove(0);
+    assert_eq!((hit.document.get(), json!(hit.variants)), (r#"{"variants":[{},{"price":7}]}"#, json!([1])));
+    assert_eq!(some.document("shop", "gap").await, json!({"variants": [{}, {"price": 7}]}));
     let [_, all] = key(&cluster, json!({"fields": ["specs.*"]})).await;
     assert_eq!(all.document("shop", "shared").await, json!({"specs": {"new": true, "cost": 5}}));
 }
