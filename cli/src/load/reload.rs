@@ -23,10 +23,13 @@ pub const PROBED_IDS: usize = 8;
 /// Hashes each input into a seed, or None for a pipe. Two equal files get different seeds. This blocks.
 pub fn seeds(inputs: &[InputFile], schema: &Schema, batch_bytes: usize) -> Result<Vec<Option<String>>> {
     let mut copies = HashMap::new();
+    // A rename changes the schema, and must not change the ids.
+    let mut fields = schema.fields.clone();
+    fields.values_mut().for_each(|field| field.renamed = None);
     let mut seed = |input: &InputFile| -> Result<String> {
         let mut hash = Xxh3::new();
         // An id also depends on its row's position in a batch, and these two decide where the batches end.
-        hash.update(&serde_json::to_vec(&(&schema.fields, batch_bytes))?);
+        hash.update(&serde_json::to_vec(&(&fields, batch_bytes))?);
         input.hash_with(|bytes| hash.update(bytes))?;
         let copy = copies.entry(hash.digest128()).and_modify(|copy| *copy += 1).or_insert(0);
         Ok(format!("{:032x}-{copy}", hash.digest128()))

@@ -135,3 +135,15 @@ async fn renames_last_until_a_schema_removes_them() {
     run(&shell, "load feed feed.csv --replace").await.ok();
     assert_eq!(client.total("feed", "category = Bags").await, 20);
 }
+
+#[tokio::test]
+async fn a_file_without_ids_is_still_recognized_after_a_rename() {
+    let cluster = server_with(json!({"generate_ids": true, "fields": {"brand": {"type": "keyword"}}})).await;
+    let shell = Shell::new(cluster.address());
+    shell.write("rows.jsonl", lines(["Ash", "Elm"].map(|brand| json!({"brand": brand}))));
+    run(&shell, "load shop rows.jsonl").await.ok();
+    rename(&cluster, "brand", "Ash", "Oak").await.unwrap();
+    run(&shell, "load shop rows.jsonl").await.ok();
+    let client = cluster.grpc();
+    assert_eq!((client.total("shop", "").await, client.total("shop", "brand = Oak").await), (2, 1));
+}
