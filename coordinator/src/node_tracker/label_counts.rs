@@ -1,5 +1,7 @@
 //! Estimates how many of a collection's labels are dead, meaning that no document has them any more.
 
+use culet_shared::schema::FieldType;
+
 use super::NodeTracker;
 use crate::state::Collection;
 
@@ -23,12 +25,11 @@ impl NodeTracker {
             let report = self.replica_report(leader, collection.epoch, shard).filter(|report| !report.catching_up)?;
             (live, documents) = (live + report.labels, documents + report.documents);
         }
-        // The name of an attribute that has only numbers is no label of any document, and is still in use.
+        // A node does not count the name of a text attribute that has no words, and a reindex would not remove it.
+        let schema = &collection.schema;
+        let has_text_pattern = schema.patterns().any(|(pattern, _)| schema[pattern].kind == FieldType::Text);
         let tree = collection.taxonomy.read();
-        Some(LabelCounts {
-            dead: ((tree.labels() - tree.attribute_names()) as u64).saturating_sub(live),
-            live,
-            documents,
-        })
+        let removable = tree.labels() - if has_text_pattern { tree.attribute_names() } else { 0 };
+        Some(LabelCounts { dead: (removable as u64).saturating_sub(live), live, documents })
     }
 }

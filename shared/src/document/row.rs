@@ -118,10 +118,19 @@ impl RowReader<'_> {
         let all = attributes::find(self.schema, &keys.patterns, &keys.prefix, object)?;
         for same in all.chunk_by(|a, b| a.name == b.name) {
             let (pattern, name) = (same[0].pattern, same[0].name.as_str());
+            let (labels, bytes) = (self.labels.len(), self.encoded.bytes.len());
             let (number, _) = self.labels.intern(pattern, None, name, name);
             self.encoded.begin_attribute(pattern, number);
+            let values_start = self.encoded.bytes.len();
             let found = same.iter().map(|value| KeyMatch { key: 0, indexes: Vec::new(), json: value.json });
             self.field(pattern, name, Some(number), 0, &Vec::from_iter(found))?;
+            // A name with only blank or uncounted values stays out of the taxonomy, where it would be a dead label that
+            // no reindex removes.
+            if self.encoded.bytes.len() == values_start {
+                self.labels.truncate(labels);
+                self.encoded.bytes.truncate(bytes);
+                self.encoded.labels.pop();
+            }
         }
         Ok(())
     }

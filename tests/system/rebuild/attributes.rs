@@ -36,3 +36,16 @@ async fn attributes_keep_their_labels_and_spellings() {
         format!("salvage --data '{}' --to out --collection shop --json", cluster.coordinators[0].folder().display());
     assert_eq!(run(&shell, &salvage).await.json()["saved"][0]["documents"], 4);
 }
+
+#[tokio::test]
+async fn dead_attribute_names_are_removed_automatically() {
+    let cluster = server_with(json!({"shards": 1, "fields": {"*": {"type": "auto"}}})).await;
+    let client = cluster.grpc();
+    let mut document = Json::from_iter((0..110_000).map(|number| (format!("a{number}"), 1)));
+    document["id"] = 1.into();
+    client.put("shop", [document]).await;
+    client.put("shop", [json!({"id": 1, "a7": 1, "blank": " ", "long": "x".repeat(5000), "tint": "red"})]).await;
+    // The root, the pattern, `a7`, `tint` and `red`. Any other would stay dead through every reindex.
+    eventually("the taxonomy has only live labels", async || client.epoch("shop").await.unwrap().size == 5).await;
+    assert_eq!(client.total("shop", "a7 = 1 AND tint = red").await, 1);
+}
