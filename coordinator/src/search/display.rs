@@ -3,7 +3,6 @@
 use std::cmp::Ordering;
 
 use culet_shared::Value;
-use culet_shared::api::labels::ValueLabel;
 use culet_shared::text::label::LabelSearch;
 
 use super::labels::LabelLookup;
@@ -29,7 +28,7 @@ impl<'a> FacetDisplay<'a> {
     /// The display name of a path's parts, or of any other key as one part.
     pub fn name(self, parts: &[impl AsRef<str>]) -> Option<&'a str> {
         let locale = self.facet.locale.as_deref()?;
-        name_in(self.labels?.of_parts(parts)?, locale)
+        self.labels?.of_parts(parts)?.name(locale)
     }
 
     /// Whether a value's label or its display name matches.
@@ -67,18 +66,5 @@ impl<'a> FacetDisplay<'a> {
             (a, b) => a.is_some().cmp(&b.is_some()),
         };
         by_name.then_with(|| keys.compare(&self.facet.key_order, a, b))
-    }
-}
-
-/// The name under the locale's language tag, or else under the longest start of it: `de` for `de-AT`.
-fn name_in<'a>(label: &'a ValueLabel, mut locale: &str) -> Option<&'a str> {
-    fn normalized(tag: &str) -> impl Iterator<Item = u8> {
-        tag.bytes().map(|byte| if byte == b'_' { b'-' } else { byte.to_ascii_lowercase() })
-    }
-    loop {
-        if let Some((_, name)) = label.names.iter().find(|(tag, _)| normalized(tag).eq(normalized(locale))) {
-            return Some(name);
-        }
-        locale = locale.rsplit_once(['-', '_'])?.0;
     }
 }
