@@ -96,3 +96,14 @@ async fn a_patch_finds_a_sku_that_is_no_field() {
     shell.pipe("sku,prices.de\n77,4\n", "load shop --patch -").ok();
     assert_eq!(shell.run("export shop").json(), document(4));
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_patch_finds_a_sku_that_shopify_exported_with_an_apostrophe() {
+    let cluster = Cluster::single().await;
+    let shell = Shell::new(cluster.address());
+    shell.pipe("Handle,Variant SKU,Variant Price\ntee,'01,5\ntee,'02,5\ntee,'03,5\ntee,03,5\n", "load shop -").ok();
+    shell.pipe("Handle,sku,price\n,01,6\ntee,02,7\n,03,8\n", "load shop --patch -").ok();
+    let variants =
+        [("'01", 6), ("'02", 7), ("'03", 5), ("03", 8)].map(|(sku, price)| json!({"sku": sku, "price": price}));
+    assert_eq!(shell.run("export shop").json()["variants"], json!(variants));
+}

@@ -48,6 +48,11 @@ fn id_keys(schema: &Schema) -> Vec<String> {
     variant_id.chain([schema.id_field().into()]).collect()
 }
 
+/// A SKU as Shopify exports it: with an apostrophe before a digit, which makes a spreadsheet read it as text.
+fn with_apostrophe(sku: &str) -> Option<String> {
+    sku.starts_with(|first: char| first.is_ascii_digit()).then(|| format!("'{sku}"))
+}
+
 impl StoredProduct {
     fn read(schema: &Schema, id: String, document: &str) -> Result<Self> {
         let keys = Vec::from_iter(schema.variants.iter().map(|it| it.key.clone()).chain([schema.id_field().into()]));
@@ -92,19 +97,27 @@ impl StoredIds {
 
         let skus: HashSet<&str> =
             rows.filter(|row| row.id.is_none() || row.is_either).filter_map(|row| row.sku.as_deref()).collect();
-        let request = SearchRequest { fields: Some(id_keys(schema)), ..SearchRequest::default() };
-        match indexed_skus(schema, &skus) {
+        stored.find_skus(client, collection, &skus).await?;
+        let unknown = skus.into_iter().filter(|sku| !stored.by_sku.contains_key(*sku));
+        let exported = Vec::from_iter(unknown.filter_map(with_apostrophe));
+        stored.find_skus(client, collection, &exported.iter().map(String::as_str).collect()).await?;
+        Ok(stored)
+    }
+
+    async fn find_skus(&mut self, client: &Client, collection: &CollectionInfo, skus: &HashSet<&str>) -> Result<()> {
+        let request = SearchRequest { fields: Some(id_keys(&collection.schema)), ..SearchRequest::default() };
+        match indexed_skus(&collection.schema, skus) {
             _ if skus.is_empty() => {}
-            None => stored.export(client, collection, request, &skus).await?,
+            None => self.export(client, collection, request, skus).await?,
             Some((field, skus)) => {
                 for skus in skus.chunks(SKUS_IN_FILTER) {
                     let (filter, params) = (format!("`{field}` IN $skus"), [("skus".into(), skus.into())].into());
                     let request = SearchRequest { filter, params, ..request.clone() };
-                    stored.export(client, collection, request, &skus.iter().copied().collect()).await?;
+                    self.export(client, collection, request, &skus.iter().copied().collect()).await?;
                 }
             }
         }
-        Ok(stored)
+        Ok(())
     }
 
     /// Records where the `skus` are among the products that `request` finds.
@@ -132,8 +145,8 @@ impl StoredIds {
     pub fn target(&self, keys: &PatchKeys) -> Result<PatchTarget, Refusal> {
         let key = &self.sku_key;
         let product = keys.id.as_ref().and_then(|id| self.by_id.get(id));
-        let uses =
-            keys.sku.as_ref().and_then(|sku| self.by_sku.get(sku)).filter(|_| keys.id.is_none() || keys.is_either);
+        let uses_of = |sku: &String| self.by_sku.get(sku).or_else(|| self.by_sku.get(&with_apostrophe(sku)?));
+        let uses = keys.sku.as_ref().and_then(uses_of).filter(|_| keys.id.is_none() || keys.is_either);
         let (id, sku) = (keys.id.as_deref().unwrap_or_default(), keys.sku.as_deref().unwrap_or_default());
         match (product, uses.map_or(&[][..], Vec::as_slice)) {
             (_, [[one, _], [other, _], ..]) if one.text != other.text => Err(ambiguous(format!(
@@ -168,7 +181,9 @@ impl StoredIds {
             }
         };
         keys.listed.iter().try_for_each(|sku| find(sku).map(drop))?;
-        let named = keys.sku.as_ref().filter(|_| !keys.is_either).map(find).transpose()?;
+        let has = |sku: &String| product.variants.iter().flatten().any(|variant| variant.text == *sku);
+        let as_stored = |sku: &String| with_apostrophe(sku).filter(|it| !has(sku) && has(it)).unwrap_or(sku.clone());
+        let named = keys.sku.as_ref().filter(|_| !keys.is_either).map(|sku| find(&as_stored(sku))).transpose()?;
         let prefers_variant = named.is_some();
         let variant = named.map(Ok).unwrap_or_else(|| match &product.variants[..] {
             [Some(only)] => Ok(only.json.clone()),
