@@ -6,7 +6,8 @@ use culet_shared::schema::Schema;
 use indexmap::{IndexMap, IndexSet};
 use serde_json::value::RawValue;
 
-use crate::key_match;
+use crate::record::{Cell, nested_records};
+use crate::{key_match, text_stats};
 
 /// Only this many documents are parsed for their keys, unless unknown keys are to be reported.
 const SAMPLED_DOCUMENTS: usize = 1000;
@@ -22,6 +23,9 @@ pub struct KeyNormalizer {
     indexes_all: bool,
     /// What the names of each pattern begin with, such as `specs.`.
     prefixes: Vec<String>,
+    /// The key of the variants, if unknown keys are to be reported, and the keys within them, as in `variants.size`.
+    variants_key: Option<String>,
+    seen_in_variants: IndexSet<String>,
     sampled: usize,
     seen: IndexSet<String>,
     /// Maps each key that nearly matches to the schema's key.
@@ -32,7 +36,9 @@ impl KeyNormalizer {
     pub fn new(schema: &Schema, are_columns: bool, finds_unknown: bool) -> Self {
         let keys = schema.iter().flat_map(|(_, name, field)| field.keys(name)).chain([schema.id_field()]);
         let keys = keys.chain(schema.variants.iter().map(|variants| variants.key.as_str()));
-        let wanted = keys.flat_map(|key| [key, key.split('.').next().unwrap_or(key)]).map(String::from).collect();
+        let wanted = keys.flat_map(|key| [key, key.split('.').next().unwrap_or(key)]).map(String::from);
+        let variant_id = schema.variants.iter().map(|variants| format!("{}.{}", variants.key, variants.id_field()));
+        let wanted = wanted.chain(variant_id).collect();
         let prefixes = Vec::from_iter(schema.patterns().map(|(_, prefix)| prefix.to_owned()));
         let indexes_all = prefixes.iter().any(String::is_empty);
         Self {
@@ -41,6 +47,8 @@ impl KeyNormalizer {
             finds_unknown,
             indexes_all,
             prefixes,
+            variants_key: schema.variants.as_ref().filter(|_| finds_unknown).map(|variants| variants.key.clone()),
+            seen_in_variants: IndexSet::new(),
             sampled: 0,
             seen: IndexSet::new(),
             near: HashMap::new(),
@@ -57,6 +65,9 @@ impl KeyNormalizer {
         let members = (samples || renames(self)).then(parse).flatten();
         if let Some(members) = members.as_ref().filter(|_| samples) {
             self.sample(members.iter().filter(|(_, value)| value.get() != "null").map(|(key, _)| key));
+        }
+        if let Some(members) = members.as_ref().filter(|_| samples && self.sampled <= SAMPLED_DOCUMENTS) {
+            self.sample_variants(members);
         }
         match members.filter(|_| renames(self)) {
             None => out.extend_from_slice(json),
@@ -80,13 +91,37 @@ impl KeyNormalizer {
         }
     }
 
+    /// Links are left out, since inference gives them no field in variants.
+    fn sample_variants(&mut self, members: &IndexMap<String, &RawValue>) {
+        let Some((key, variants)) = self.variants_key.as_ref().and_then(|key| members.get_key_value(key)) else {
+            return;
+        };
+        let cells = nested_records(&Cell::Json(variants.get().into())).into_iter().flatten().flatten();
+        let has_value = |cell: &Cell| match cell {
+            Cell::Json(json) => {
+                !cell.is_blank() && json != "[]" && !text_stats::is_link(json.trim_matches(['[', ']', '"']))
+            }
+            _ => true,
+        };
+        let names = cells.filter(|(_, cell)| has_value(cell)).map(|(name, _)| format!("{key}.{name}"));
+        let room = SAMPLED_DOCUMENTS.saturating_sub(self.seen_in_variants.len());
+        self.seen_in_variants.extend(names.take(room));
+    }
+
     pub fn unknown(&self) -> impl Iterator<Item = &str> {
         let is_known = |key: &String| {
             self.wanted.contains(key)
                 || self.near.contains_key(key)
                 || self.prefixes.iter().any(|prefix| key.starts_with(prefix))
         };
-        self.seen.iter().filter(move |key| !is_known(key)).map(String::as_str)
+        let is_known_in_variants = |key: &String| {
+            let below = format!("{key}.");
+            self.wanted.contains(key)
+                || self.wanted.iter().any(|wanted| wanted.starts_with(&below))
+                || self.prefixes.iter().any(|prefix| !prefix.is_empty() && key.starts_with(prefix))
+        };
+        let in_variants = self.seen_in_variants.iter().filter(move |key| !is_known_in_variants(key));
+        self.seen.iter().filter(move |key| !is_known(key)).chain(in_variants).map(String::as_str)
     }
 
     pub fn warnings(&self) -> Vec<String> {
@@ -110,5 +145,16 @@ mod tests {
         };
         assert_eq!(written(true), (r#"{"id":1,"seller":{"city":"Oslo"},"x":1.50}"#.into(), 0));
         assert_eq!(written(false), (document.into(), 2));
+    }
+
+    #[test]
+    fn keys_of_variants_that_no_field_reads_are_unknown() {
+        let schema = r#"{"variants": {"key": "variants", "id_field": "sku"},
+            "fields": {"variants.size": {"type": "keyword"}, "variants.prices.*": {"type": "auto"}}}"#;
+        let mut keys = KeyNormalizer::new(&serde_json::from_str(schema).unwrap(), false, true);
+        let document = r#"{"id": 1, "variants": [{"sku": "a", "size": "S", "prices": {"de": 1}, "none": null},
+            {"fit": "slim", "image": "https://shop.test/a.jpg"}]}"#;
+        keys.write(document.as_bytes(), &mut Vec::new()).unwrap();
+        assert_eq!(Vec::from_iter(keys.unknown()), ["variants.fit"]);
     }
 }
