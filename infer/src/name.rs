@@ -82,6 +82,19 @@ pub fn is_barcode(key: &str) -> bool {
     ends_in(key, "barcode barcodes gtin ean ean13 upc isbn mpn")
 }
 
+/// Whether the column holds prices, as `sale_price` and `prices.de` do.
+pub fn is_price(key: &str) -> bool {
+    const WORDS: [&str; 9] = ["price", "prices", "cost", "msrp", "preis", "prix", "precio", "prezzo", "prijs"];
+    !is_identifier(key) && words(key).any(|(_, word)| WORDS.iter().any(|known| word.eq_ignore_ascii_case(known)))
+}
+
+/// Whether shops set the column for each variant, even where all variants of a product have one value for now.
+pub fn is_set_per_variant(key: &str) -> bool {
+    is_price(key)
+        || ends_in(key, "stock inventory quantity qty available availability")
+        || matches!(snake_case(key).as_str(), "size" | "color" | "colour")
+}
+
 /// The preference for a key as the id of variants, lowest first.
 pub fn variant_id_rank(key: &str) -> Option<usize> {
     const NAMES: [&str; 7] = ["sku", "variantsku", "variantid", "id", "itemid", "objectid", "skuid"];

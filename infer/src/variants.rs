@@ -97,6 +97,10 @@ pub fn adjust(profiler: &Profiler, variants: &Variants, report: &mut FieldReport
                 None => return true,
             }
         }
+        // Whole prices today say nothing about the next price update.
+        _ if inferred.kind == FieldType::Integer && name::is_price(&report.key) => {
+            Field { kind: FieldType::Float, ..inferred.clone() }
+        }
         _ if column.links == column.values => return true,
         // A search finds it, and it is no facet.
         _ if name::is_barcode(&report.key) => Field::new(FieldType::Text),
@@ -104,6 +108,8 @@ pub fn adjust(profiler: &Profiler, variants: &Variants, report: &mut FieldReport
     };
     if field != inferred && !field.kind.is_number() {
         report.values = if field.split.is_some() { String::new() } else { field::distinct_values(column) };
+    }
+    if !field.kind.is_number() && (field != inferred || hint == Some(FieldHint::Keyword)) {
         report.warnings.clear();
     }
     report.field = Some(field);

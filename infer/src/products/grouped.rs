@@ -173,7 +173,7 @@ impl GroupedRows {
             let mut groups = self.spool.groups(input);
             while let Some(group) = groups.next_group().context(SPOOL_FAILED)? {
                 if let Ok(draft) = self.draft(&group) {
-                    statistics.observe(&draft, self.layout.has_continuation_rows())?;
+                    statistics.observe(&draft, &*self.layout)?;
                 }
             }
         }

@@ -188,13 +188,13 @@ impl Layout for MagentoLayout {
             variants.push(self.variant(row));
         }
         own.record.retain(|key, _| key == SKU || !self.is_variants(key));
-        Ok(ProductDraft { own, variants })
+        Ok(ProductDraft::new(own, variants))
     }
 
     fn hint(&self, key: &str) -> Option<FieldHint> {
         Some(match key {
             "categories" => FieldHint::Path("/", Some(",")),
-            "product_websites" => FieldHint::Keywords,
+            "product_websites" => FieldHint::Keywords(","),
             "name" | "description" | "short_description" => FieldHint::Text,
             "visibility" | "attribute_set_code" => FieldHint::Keyword,
             "price" | "special_price" | "weight" | "qty" => FieldHint::Float,

@@ -70,7 +70,7 @@ impl Layout for MerchantLayout {
             }
             variants.push(variant);
         }
-        Ok(ProductDraft { own, variants })
+        Ok(ProductDraft::new(own, variants))
     }
 
     fn hint(&self, key: &str) -> Option<FieldHint> {

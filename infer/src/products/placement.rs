@@ -7,7 +7,7 @@ use culet_shared::validate::MAX_ATTRIBUTE_NAMES;
 use indexmap::IndexSet;
 
 use super::plan::TargetSchema;
-use super::product::{Product, ProductDraft, RowFault};
+use super::product::{Layout, Product, ProductDraft, RowFault};
 use crate::record::{Cell, Record};
 use crate::schema_keys::SchemaKeys;
 use crate::{key_match, name};
@@ -18,8 +18,10 @@ pub struct KeyStatistics {
     product: IndexSet<String>,
     variant: IndexSet<String>,
     undecided: IndexSet<String>,
-    /// The undecided keys that differ within some product.
+    /// The undecided keys that differ within some product, or that the layout expects to.
     differing: HashSet<String>,
+    /// The undecided keys that a product's further rows have.
+    repeated: IndexSet<String>,
     options: HashSet<String>,
     has_several_variants: bool,
 }
@@ -33,16 +35,22 @@ fn add_keys(keys: &mut IndexSet<String>, record: &Record) {
 }
 
 impl KeyStatistics {
-    pub fn observe(&mut self, draft: &ProductDraft, has_continuation_rows: bool) -> Result<()> {
+    pub fn observe(&mut self, draft: &ProductDraft, layout: &dyn Layout) -> Result<()> {
         add_keys(&mut self.product, &draft.own.record);
         self.has_several_variants |= draft.variants.len() > 1;
-        for variant in &draft.variants {
+        for (at, variant) in draft.variants.iter().enumerate() {
             add_keys(&mut self.variant, &variant.own.record);
             add_keys(&mut self.undecided, &variant.undecided);
             self.options.extend(variant.options.iter().cloned());
-            let (first, own) = (&draft.variants[0].undecided, &variant.undecided);
+            if at == draft.leading_variant {
+                continue;
+            }
+            let (first, own) = (&draft.variants[draft.leading_variant].undecided, &variant.undecided);
+            let known = self.repeated.len();
+            add_keys(&mut self.repeated, own);
+            self.differing.extend(self.repeated[known..].iter().filter(|key| layout.is_set_per_variant(key)).cloned());
             let changed = own.iter().filter(|(key, cell)| first.get(*key).is_none_or(|first| !first.same_as(cell)));
-            let blank = first.keys().filter(|key| !has_continuation_rows && !own.contains_key(*key));
+            let blank = first.keys().filter(|key| !layout.has_continuation_rows() && !own.contains_key(*key));
             self.differing.extend(changed.map(|(key, _)| key).chain(blank).cloned());
         }
         let keys = self.product.len().max(self.variant.len()).max(self.undecided.len());
@@ -65,7 +73,7 @@ pub struct KeyPlacement {
 impl KeyPlacement {
     /// `variant_id` is the column that the user named as the variants' id.
     pub fn new(statistics: KeyStatistics, target: TargetSchema, variant_id: Option<&str>) -> Self {
-        let KeyStatistics { product, variant, undecided, differing, options, has_several_variants } = statistics;
+        let KeyStatistics { product, variant, undecided, differing, options, has_several_variants, .. } = statistics;
         let keys = target.known().filter(|schema| schema.variants.is_some()).map(SchemaKeys::new);
         let spellings = |own: &IndexSet<String>, known: Vec<&str>| -> HashMap<String, String> {
             let names = Vec::from_iter(own.union(&undecided).cloned());
@@ -77,6 +85,8 @@ impl KeyPlacement {
 
         let goes_to_variants = |key: &&String| {
             let (own, inner, differs) = (product_names.get(*key), variant_names.get(*key), differing.contains(*key));
+            // The variants' field of an option's name is the option's, and not this column's.
+            let inner = inner.filter(|inner| own.is_none() || !options.contains(*inner));
             let is_id =
                 variant_id == Some(key.as_str()) || !has_several_variants && name::variant_id_rank(key).is_some();
             let fixed = keys.as_ref().filter(|_| matches!(target, TargetSchema::Fixed(_)));
@@ -94,7 +104,7 @@ impl KeyPlacement {
 
     /// Fails if a column that the schema has as the product's differs within this product.
     pub fn place(&self, draft: ProductDraft) -> Result<Product, RowFault> {
-        let ProductDraft { mut own, variants: drafts } = draft;
+        let ProductDraft { mut own, variants: drafts, .. } = draft;
         let (fixed, mut variants) = (own.record.len(), Vec::with_capacity(drafts.len()));
         for mut variant in drafts {
             for (key, cell) in variant.undecided {

@@ -3,6 +3,7 @@
 use culet_shared::schema::Variants;
 
 use super::product::{Layout, LocatedRecord, ProductDraft, RowFault, VariantDraft};
+use crate::name;
 use crate::record::{Record, nested_records};
 
 /// Rows that have their product's id under `id_key`.
@@ -39,7 +40,11 @@ impl Layout for PlainLayout {
             }
             variants.push(variant);
         }
-        Ok(ProductDraft { own, variants })
+        Ok(ProductDraft::new(own, variants))
+    }
+
+    fn is_set_per_variant(&self, key: &str) -> bool {
+        name::is_set_per_variant(key)
     }
 
     fn has_continuation_rows(&self) -> bool {

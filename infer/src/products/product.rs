@@ -23,6 +23,14 @@ pub struct Product {
 pub struct ProductDraft {
     pub own: LocatedRecord,
     pub variants: Vec<VariantDraft>,
+    /// The position of the variant whose row also has the product's values. It is 0 unless the rows were reordered.
+    pub leading_variant: usize,
+}
+
+impl ProductDraft {
+    pub fn new(own: LocatedRecord, variants: Vec<VariantDraft>) -> Self {
+        Self { own, variants, leading_variant: 0 }
+    }
 }
 
 /// One variant of a [`ProductDraft`].
@@ -48,8 +56,8 @@ pub type RowFault = (RowLocation, String);
 pub enum FieldHint {
     /// Each cell is one keyword, even if it looks like a number or a list.
     Keyword,
-    /// Keywords with commas between them.
-    Keywords,
+    /// Keywords with this delimiter between them.
+    Keywords(&'static str),
     Text,
     /// A path with this separator, and the delimiter between several.
     Path(&'static str, Option<&'static str>),
@@ -63,7 +71,7 @@ impl FieldHint {
     pub fn apply(self, inferred: Field) -> Option<Field> {
         Some(match self {
             Self::Keyword => Field::new(FieldType::Keyword),
-            Self::Keywords => Field { split: Some(",".into()), ..Field::new(FieldType::Keyword) },
+            Self::Keywords(split) => Field { split: Some(split.into()), ..Field::new(FieldType::Keyword) },
             Self::Text => Field::new(FieldType::Text),
             Self::Path(separator, split) => {
                 let separator = (separator != "/").then(|| separator.into());
@@ -84,6 +92,11 @@ pub trait Layout: Send + Sync {
     /// The hint for a top-level key of a product or of a variant.
     fn hint(&self, _key: &str) -> Option<FieldHint> {
         None
+    }
+
+    /// Whether an undecided key goes to the variants even if their rows only repeat one value.
+    fn is_set_per_variant(&self, _key: &str) -> bool {
+        false
     }
 
     /// Whether a blank cell, after a product's first row, stands for the value in that first row.

@@ -17,9 +17,10 @@ use crate::record::{Cell, Record};
 pub const SYNONYMS: [[&str; 2]; 3] =
     [["Handle", "URL handle"], ["Body (HTML)", "Description"], ["Published", "Published on online store"]];
 /// The current names of a variant's columns, each with its key. The older name is `Variant` and that key.
-const VARIANT_COLUMNS: [(&str, &str); 15] = [
+const VARIANT_COLUMNS: [(&str, &str); 16] = [
     ("sku", "sku"),
     ("barcode", "barcode"),
+    ("barcodes", "barcode"),
     ("variant_barcodes", "barcode"),
     ("price", "price"),
     ("compare_at_price", "compare_at_price"),
@@ -77,6 +78,7 @@ impl Role {
             (Some(number), _) => Self::OptionName(number),
             (_, Some(number)) => Self::OptionValue(number),
             _ if PRODUCT_COLUMNS.split(' ').any(|known| known == name) => Self::Product,
+            _ if name.contains("product_metafields_") => Self::Product,
             _ if PICTURE_COLUMNS.contains(&name.as_str()) => Self::Picture,
             _ => variant_key(column).map_or(Self::Other, Self::Variant),
         }
@@ -148,12 +150,19 @@ impl Layout for ShopifyLayout {
         }
         let pictures = self.pictures(&rows);
         let mut own = LocatedRecord { location: rows[0].location.clone(), record: Record::new() };
-        let mut variants = Vec::new();
+        let (mut variants, mut leading_variant) = (Vec::new(), None);
         for LocatedRecord { location, record } in rows {
             let (is_variant, mut variant) = (self.is_variant(&record), VariantDraft::new(location));
+            // Only the leading row has more of the product's columns than the handle, wherever sorting has put it.
+            if is_variant && record.keys().filter(|column| matches!(self.role(column), Role::Product)).count() > 1 {
+                leading_variant.get_or_insert(variants.len());
+            }
             for (column, cell) in record {
                 match self.role(&column) {
                     Role::Picture | Role::OptionName(_) => {}
+                    Role::Variant(key) if variant.own.record.contains_key(key) => {
+                        variant.own.record.insert(format!("column_{}", snake_case(&column)), cell);
+                    }
                     Role::Variant(key) => _ = variant.own.record.insert(key.clone(), cell),
                     Role::OptionValue(number) => {
                         let name = option_names.entry(*number).or_insert_with(|| format!("option{number}"));
@@ -166,13 +175,15 @@ impl Layout for ShopifyLayout {
             variants.extend(is_variant.then_some(variant));
         }
         own.record.extend(pictures);
-        Ok(ProductDraft { own, variants })
+        Ok(ProductDraft { own, variants, leading_variant: leading_variant.unwrap_or(0) })
     }
 
     fn hint(&self, key: &str) -> Option<FieldHint> {
         Some(match snake_case(key).as_str() {
             "vendor" | "type" => FieldHint::Keyword,
-            "tags" => FieldHint::Keywords,
+            "tags" => FieldHint::Keywords(","),
+            name if name.contains("product_metafields_shopify_") => FieldHint::Keywords(";"),
+            name if name.starts_with("option") && name.ends_with("_linked_to") => FieldHint::Stored,
             "title" | "body_html" | "description" => FieldHint::Text,
             name if name.ends_with("product_category") => FieldHint::Path(" > ", None),
             name if PICTURE_COLUMNS.contains(&name) => FieldHint::Stored,

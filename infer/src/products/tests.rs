@@ -148,6 +148,40 @@ fn a_shopify_export_is_read_in_both_styles() {
 }
 
 #[test]
+fn a_sorted_shopify_export_keeps_the_columns_of_its_leading_rows_in_the_product() {
+    let loaded = load("Handle,Title,Option1 Name,Option1 Value,Gender\ntee,,,L,\ntee,Tee,Size,S,Unisex\n");
+    let variants = json!([{"size": "L"}, {"size": "S"}]);
+    assert_eq!(loaded.documents, [json!({"Handle": "tee", "Title": "Tee", "Gender": "Unisex", "variants": variants})]);
+}
+
+#[test]
+fn no_column_of_a_shopify_export_is_overwritten_in_a_first_or_a_later_load() {
+    let text = "Handle,Option1 Name,Option1 Value,Variant Price,Price,color\ntee,Color,Red,5,9,Warm\ntee,,Pink,6,,\n";
+    let loaded = load(text);
+    let variants = json!([{"color": "Red", "price": 5, "column_price": 9}, {"color": "Pink", "price": 6}]);
+    assert_eq!(loaded.documents, [json!({"Handle": "tee", "color": "Warm", "variants": variants})]);
+    assert_eq!(read(&[text], VariantOptions::default(), Some(&loaded.schema)).unwrap().documents, loaded.documents);
+}
+
+#[test]
+fn the_metafields_of_a_shopify_export_are_lists_of_the_product() {
+    let metafield = "Color (product.metafields.shopify.color-pattern)";
+    let loaded = load(&format!("URL handle,SKU,Barcodes,Option1 Linked To,{metafield}\ntee,T1,123,a.b,green; gray\n"));
+    assert_eq!(loaded.names(), ["URL handle", metafield, "variants.sku", "variants.barcode"]);
+    assert_eq!(loaded.field(metafield), json!({"type": "keyword", "split": ";"}));
+}
+
+#[test]
+fn prices_and_stock_are_ready_for_an_update_of_one_variant() {
+    let loaded = by_style(&["style,sku,brand,price,stock,list_price\ntee,T1,Acme,5,3,9\ntee,T2,Acme,5,3,\n"]).unwrap();
+    assert_eq!(loaded.names(), ["style", "brand", "list_price", "variants.sku", "variants.price", "variants.stock"]);
+    assert_eq!(loaded.field("variants.price"), json!({"type": "float"}));
+    let loaded = load(r#"{"id": 1, "variants": [{"prices": {"de": 5}, "price_id": 7}]}"#);
+    assert_eq!(loaded.field("variants.prices.de"), json!({"type": "float"}));
+    assert_eq!(loaded.field("variants.price_id"), json!({"type": "integer"}));
+}
+
+#[test]
 fn a_magento_export_joins_simple_products_to_their_configurable() {
     let loaded = load(
         "sku,store_view_code,name,categories,price,qty,additional_attributes,configurable_variations\n\
