@@ -83,10 +83,8 @@ impl<'a> AttributeWalk<'_, 'a> {
             JsonType::Null => Ok(()),
             JsonType::Array => json.elements(|element| self.value(element, true)),
             JsonType::Object if self.is_point(json)? => self.add(json),
-            JsonType::Object => match if in_array { members(json, ["name", "value"])? } else { [None; 2] } {
-                [Some(name), Some(value)] if name.shape() == JsonType::String => self.member(&name.string()?, value),
-                _ => self.members(json),
-            },
+            JsonType::Object if in_array && let Some((name, value)) = json.named_value()? => self.member(&name, value),
+            JsonType::Object => self.members(json),
             _ => self.add(json),
         }
     }

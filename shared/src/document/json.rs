@@ -62,6 +62,22 @@ impl<'a> Json<'a> {
         self.walk(&mut each)
     }
 
+    /// The name and the value of an object such as `{"name": "panel", "value": "OLED"}`. None for any other JSON.
+    pub fn named_value(self) -> Result<Option<(Cow<'a, str>, Self)>> {
+        let (mut name, mut value) = (None, None);
+        if self.shape() == JsonType::Object {
+            self.entries(|key, member| {
+                match &*key.string()? {
+                    "name" => name = Some(member).filter(|name| name.shape() == JsonType::String),
+                    "value" => value = Some(member),
+                    _ => {}
+                }
+                Ok(())
+            })?;
+        }
+        name.zip(value).map(|(name, value)| Ok((name.string()?, value))).transpose()
+    }
+
     /// Calls `each` with every element of an array.
     pub fn elements(self, mut each: impl FnMut(Self) -> Result<()>) -> Result<()> {
         self.walk(&mut |_, element| each(element))

@@ -4,6 +4,7 @@ use hashbrown::HashMap;
 
 use super::json::{Json, JsonType};
 use crate::Result;
+use crate::text::normalize;
 
 /// A value that was found under one of the keys.
 #[derive(Debug)]
@@ -20,6 +21,8 @@ pub(super) struct KeyMatch<'a> {
 pub(super) struct KeyTrie {
     /// The root comes first.
     nodes: Vec<Node>,
+    /// Whether an array element `{"name": "a", "value": 1}` also counts as the member `"a": 1`.
+    pub reads_named_values: bool,
 }
 
 /// A trie node: a key, or a prefix of a key that ends before a dot.
@@ -50,7 +53,7 @@ impl KeyTrie {
             }
             nodes[node].keys.push(index);
         }
-        Self { nodes }
+        Self { nodes, reads_named_values: false }
     }
 
     /// Makes `key` match a member of the outermost object that has exactly this name, dots included.
@@ -85,13 +88,15 @@ impl KeyTrie {
         members.sort_by_key(|&(next, _)| next);
         for same in members.chunk_by(|a, b| a.0 == b.0) {
             let (next, json) = same[same.len() - 1];
-            let next = &self.nodes[next];
-            found.extend(next.keys.iter().map(|&key| KeyMatch { key, indexes: indexes.clone(), json }));
-            if !next.next.is_empty() {
-                self.below(next, json, indexes, found)?;
-            }
+            self.at(&self.nodes[next], json, indexes, found)?;
         }
         Ok(())
+    }
+
+    /// Takes `json` as the value of the node's keys, and looks in it for longer keys.
+    fn at<'a>(&self, node: &Node, json: Json<'a>, indexes: &mut Vec<u32>, found: &mut Vec<KeyMatch<'a>>) -> Result<()> {
+        found.extend(node.keys.iter().map(|&key| KeyMatch { key, indexes: indexes.clone(), json }));
+        if node.next.is_empty() { Ok(()) } else { self.below(node, json, indexes, found) }
     }
 
     fn below<'a>(
@@ -103,9 +108,15 @@ impl KeyTrie {
     ) -> Result<()> {
         match json.shape() {
             JsonType::Object => self.in_object(node, json, indexes, found),
-            JsonType::Array => {
-                each_indexed(json, indexes, |element, indexes| self.below(node, element, indexes, found))
-            }
+            JsonType::Array => each_indexed(json, indexes, |element, indexes| {
+                if self.reads_named_values
+                    && let Some((name, value)) = element.named_value()?
+                    && let Some(&next) = node.next.get(&*normalize::clean(&name))
+                {
+                    return self.at(&self.nodes[next], value, indexes, found);
+                }
+                self.below(node, element, indexes, found)
+            }),
             _ => Ok(()),
         }
     }

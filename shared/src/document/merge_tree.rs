@@ -233,12 +233,9 @@ fn named_entries(json: Json<'_>) -> Result<Option<IndexMap<String, Vec<Json<'_>>
     }
     let (mut by_name, mut all_are_named) = (IndexMap::<String, Vec<Json>>::new(), true);
     json.elements(|entry| {
-        let is_object = all_are_named && entry.shape() == JsonType::Object;
-        match if is_object { field::members(entry, ["name", "value"])? } else { [None; 2] } {
-            [Some(name), Some(_)] if name.shape() == JsonType::String => {
-                by_name.entry(normalize::clean(&name.string()?).into()).or_default().push(entry);
-            }
-            _ => all_are_named = false,
+        match if all_are_named { entry.named_value()? } else { None } {
+            Some((name, _)) => by_name.entry(normalize::clean(&name).into()).or_default().push(entry),
+            None => all_are_named = false,
         }
         Ok(())
     })?;

@@ -5,7 +5,6 @@ use std::borrow::Cow;
 use indexmap::IndexMap;
 use serde_json::value::RawValue;
 
-use super::field;
 use super::json::{Json, JsonType};
 use crate::schema::Variants;
 use crate::{Error, Result};
@@ -71,10 +70,7 @@ fn is_listed_entry(element: Json, keys: &[&str]) -> Result<bool> {
     if element.shape() != JsonType::Object || !element.0.contains("\"value\"") {
         return Ok(false);
     }
-    Ok(match field::members(element, ["name", "value"])? {
-        [Some(name), Some(_)] if name.shape() == JsonType::String => is_listed(keys, name.string()?.trim()),
-        _ => false,
-    })
+    Ok(element.named_value()?.is_some_and(|(name, _)| is_listed(keys, name.trim())))
 }
 
 /// For each name in an object: its JSON text, and its last value.

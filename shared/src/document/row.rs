@@ -57,8 +57,11 @@ impl RowKeys {
     fn new<'k>(schema: &Schema, keys: impl Iterator<Item = (&'k str, KeyRole)>, prefix: &str) -> Self {
         let (keys, roles): (Vec<_>, _) = keys.unzip();
         let patterns = schema.patterns().filter(|&(id, _)| schema.is_variant_field(id) != prefix.is_empty());
-        let patterns = patterns.map(|(id, prefix)| (id, prefix.into())).collect();
-        Self { trie: KeyTrie::new(keys), roles, patterns, prefix: prefix.into() }
+        let patterns = Vec::from_iter(patterns.map(|(id, prefix)| (id, prefix.into())));
+        let mut trie = KeyTrie::new(keys);
+        // A declared field takes its name away from a pattern, so it must find its values wherever the pattern would.
+        trie.reads_named_values = !patterns.is_empty();
+        Self { trie, roles, patterns, prefix: prefix.into() }
     }
 }
 

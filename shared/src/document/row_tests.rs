@@ -83,3 +83,10 @@ fn hidden_variants_leave_no_trace() {
     let source = r#"{"v": [{"old": 1}], "n": 1.50, "v": [{"a": 1}, {"b": 2}]}"#;
     assert_eq!(retain_variants(&variants, source, |position| position == 1).unwrap(), r#"{"n":1.50,"v":[{"b": 2}]}"#);
 }
+
+#[test]
+fn a_declared_field_is_read_from_a_list_of_names_and_values() {
+    let schema = r#"{"fields": {"s.*": {"type": "auto"}, "s.year": {"type": "integer"}}}"#;
+    let document = r#"{"id": 1, "s": [{"name": "year", "value": "2020"}, {"name": "kg", "value": 2}]}"#;
+    assert_eq!(entries(schema, document).unwrap(), "s.year=2020 s.kg=2");
+}
