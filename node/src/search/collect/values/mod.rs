@@ -183,11 +183,14 @@ impl<'a> ValueCounter<'a> {
         }
     }
 
-    /// Estimates the bitmap strategy's cost, assuming that the filter is independent of this field.
+    /// Estimates the bitmap strategy's cost, assuming that the filter is independent of this field. The names of
+    /// attributes are an exception: a filter mostly chooses a few categories, and a large share of a category's documents
+    /// have its top attributes.
     fn cost_of_pruned(&self, pruned: &PrunedTopK, population: u32, most: f32) -> BitmapCost {
         // Bitmaps are counted again in each round, while a scan's counts are cached.
         let (mut bitmap_cost, rounds) = (self.zero_cost(), if pruned.is_flat() { 3.0 } else { 1.0 });
-        let (ranked, unranked) = pruned.expected(self.matches as f32 / population.max(1) as f32);
+        let likely = if self.field.is_names() { self.matches / 4 } else { 0 };
+        let (ranked, unranked) = pruned.expected(self.matches as f32 / population.max(1) as f32, likely);
         for (shard_ord, total, rank) in ranked {
             self.add_cost(&mut bitmap_cost, shard_ord, total, rank);
             if bitmap_cost.total() > most {

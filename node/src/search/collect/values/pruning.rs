@@ -72,13 +72,14 @@ impl<'w> PrunedTopK<'w> {
     }
 
     /// Predicts what would be counted if every count were this `share` of its total: some ranked values, and then the
-    /// number and typical total of the unranked ones.
-    pub fn expected(&self, share: f32) -> (impl Iterator<Item = (ShardOrd, u32, usize)>, (usize, u32)) {
+    /// number and typical total of the unranked ones. The top values are expected to count at least `likely`, if enough
+    /// values have such a total.
+    pub fn expected(&self, share: f32, likely: u32) -> (impl Iterator<Item = (ShardOrd, u32, usize)>, (usize, u32)) {
         let needed = match self.cutoff {
             Cutoff::AtLeast(least) => least,
             Cutoff::Top(n) => {
-                let last = self.ranked(1).nth(n.saturating_sub(1) as usize);
-                last.map_or(0, |(_, total, _)| (total as f32 * share) as u32) + 1
+                let total = self.ranked(1).nth(n.saturating_sub(1) as usize).map_or(0, |(_, total, _)| total);
+                ((total as f32 * share) as u32).max(if total >= likely { likely } else { 0 }) + 1
             }
         };
         let OrdFilter { ranked, unranked_bound, .. } = self.filter;
