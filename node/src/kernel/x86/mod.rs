@@ -218,9 +218,27 @@ fn count_groups_avx2(a: &[u64], b: &[u64], last: &[u64]) -> u32 {
     groups::count(a, b, last)
 }
 
+/// Adds eight words at once, and then finds the carries between them as a carry-lookahead adder does: from a mask of the
+/// words that overflow, and a mask of those that would pass a carry on.
 #[target_feature(enable = "avx512f,avx512vpopcntdq,bmi1,popcnt")]
 fn count_groups_avx512(a: &[u64], b: &[u64], last: &[u64]) -> u32 {
-    groups::count(a, b, last)
+    // SAFETY: the eight words are the 64 bytes that are read, and the load needs no alignment.
+    let load = |words: &[u64; 8]| unsafe { _mm512_loadu_si512(words.as_ptr().cast()) };
+    let ((a, a_tail), (b, b_tail), (last, last_tail)) = (a.as_chunks(), b.as_chunks(), last.as_chunks());
+    let (ones, mut sums, mut carry) = (_mm512_set1_epi64(-1), _mm512_setzero_si512(), 0);
+    for ((a, b), last) in a.iter().zip(b).zip(last) {
+        groups::prefetch_ahead([a, b, last], 0);
+        let (bits, last) = (_mm512_and_si512(load(a), load(b)), load(last));
+        let not_last = _mm512_xor_si512(last, ones);
+        let sum = _mm512_add_epi64(_mm512_and_si512(bits, not_last), not_last);
+        let overflows = u32::from(_mm512_cmplt_epu64_mask(sum, not_last));
+        let passes_on = u32::from(_mm512_cmpeq_epu64_mask(sum, ones));
+        let carries = ((overflows << 1 | carry) + passes_on) ^ passes_on;
+        let sum = _mm512_mask_sub_epi64(sum, carries as u8, sum, ones);
+        sums = _mm512_add_epi64(sums, _mm512_popcnt_epi64(_mm512_and_si512(_mm512_or_si512(sum, bits), last)));
+        carry = carries >> 8;
+    }
+    _mm512_reduce_add_epi64(sums) as u32 + groups::count_in_turn(a_tail, b_tail, last_tail, &mut (carry != 0)) as u32
 }
 
 #[target_feature(enable = "bmi1,bmi2,popcnt")]

@@ -92,6 +92,18 @@ impl<'a> BitmapCounter<'a> {
     pub fn count(&mut self, value: Value, needed: u32) -> BoundedCount {
         self.ords.clear();
         self.ords.extend(self.segments.iter().map(|segment| segment.handler.ord(value)));
+        // A value's rows are faster to count than its products, and are at least as many.
+        if needed > 1 && self.segments.iter().any(|segment| segment.rows.is_some()) {
+            let (BoundedCount::Exactly(rows) | BoundedCount::AtMost(rows)) = self.count_ords(needed, false);
+            if rows < needed {
+                return BoundedCount::AtMost(rows);
+            }
+        }
+        self.count_ords(needed, true)
+    }
+
+    /// Counts the current value's documents. Rows are counted as such, unless `by_product` is set.
+    fn count_ords(&mut self, needed: u32, by_product: bool) -> BoundedCount {
         let total = |handler: &FacetHandler, ord: SegmentOrd| handler.postings.total(ord..ord + 1);
         let held = self.segments.iter().zip(&self.ords);
         let mut possible: u32 = held.filter_map(|(segment, &ord)| Some(total(segment.handler, ord?))).sum();
@@ -103,7 +115,9 @@ impl<'a> BitmapCounter<'a> {
                     BoundedCount::Exactly(counts.get_or_insert_with(|| slices.count(set))[position])
                 }
                 None if possible < needed => return BoundedCount::AtMost(possible),
-                None if let Some(rows) = rows => BoundedCount::Exactly(handler.postings.count_products(ord, set, rows)),
+                None if by_product && let Some(rows) = rows => {
+                    BoundedCount::Exactly(handler.postings.count_products(ord, set, rows))
+                }
                 None => handler.postings.count_unless_missing(ord, set, possible - needed),
             };
             match found {
