@@ -14,7 +14,8 @@ use serde_json::value::RawValue;
 use xxhash_rust::xxh3::Xxh3;
 
 const FORMAT: &str = "culet-backup";
-const VERSION: u32 = 1;
+/// Version 2 differs only in that its schema may have patterns or variants. A backup without them is written as version 1.
+const NEWEST_VERSION: u32 = 2;
 /// No document is longer than a packet between members, so a longer line is not worth the memory.
 const LINE_BYTES: u64 = culet_shared::protocol::MAX_RPC_BYTES as u64;
 
@@ -96,7 +97,8 @@ pub struct Writer {
 impl Writer {
     pub fn begin(header: &BackupHeader) -> io::Result<Self> {
         let mut writer = Self { bytes: Vec::new(), hash: Xxh3::new() };
-        writer.write(&FirstLine { tag: FormatTag { format: FORMAT.into(), version: VERSION }, header })?;
+        let version = if header.schema.patterns().next().is_some() || header.schema.variants.is_some() { 2 } else { 1 };
+        writer.write(&FirstLine { tag: FormatTag { format: FORMAT.into(), version }, header })?;
         Ok(writer)
     }
 
@@ -128,11 +130,16 @@ impl<R: BufRead> Reader<R> {
         reader.read_line()?;
         let tag = serde_json::from_slice::<FormatTag>(&reader.line).ok().filter(|tag| tag.format == FORMAT);
         let version = tag.ok_or_else(|| Error::invalid("NOT_A_BACKUP", "it does not begin as a backup does"))?.version;
-        if version != VERSION {
-            let message = format!("the backup has format {version}, and this Culet reads only format {VERSION}");
+        if !(1..=NEWEST_VERSION).contains(&version) {
+            let message =
+                format!("the backup has format {version}, and this Culet reads only up to format {NEWEST_VERSION}");
             return Err(Error::new(Code::FailedPrecondition, "UNKNOWN_FORMAT", message).into());
         }
-        let header: BackupHeader = reader.parse()?;
+        let mut header: BackupHeader = reader.parse()?;
+        for (name, field) in header.schema.fields.iter_mut().filter(|_| version == 1) {
+            // Such a name was an ordinary key, and a field with `from` is no pattern.
+            field.from.extend(field.pattern_prefix(name).map(|_| name.clone()));
+        }
         Ok((reader, header))
     }
 
@@ -197,6 +204,14 @@ mod tests {
     fn read(bytes: &[u8]) -> Result<Vec<BackupRecord>> {
         let (mut reader, _) = Reader::begin(bytes)?;
         std::iter::from_fn(|| reader.next().transpose()).collect()
+    }
+
+    #[test]
+    fn only_version_2_has_patterns() {
+        let schema = serde_json::from_str(r#"{"fields": {"x.*": {"type": "keyword"}}}"#).unwrap();
+        let written = String::from_utf8(Writer::begin(&BackupHeader::new(schema)).unwrap().bytes).unwrap();
+        let patterns = |text: &str| Reader::begin(text.as_bytes()).unwrap().1.schema.patterns().count();
+        assert_eq!((patterns(&written), patterns(&written.replace(r#""version":2"#, r#""version":1"#))), (1, 0));
     }
 
     #[test]

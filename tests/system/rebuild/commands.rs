@@ -34,7 +34,7 @@ async fn a_backup_restores_into_another_cluster_and_a_bad_one_is_refused() {
     for (bad, error_text) in [
         (whole[..whole.len() / 2].to_owned(), "cut off"),
         (whole.replace("\"n\":17,", "\"n\":71,"), "checksum"),
-        (whole.replacen("\"version\":1", "\"version\":2", 1), "format 2"),
+        (whole.replacen("\"version\":1", "\"version\":3", 1), "format 3"),
         (batch, "does not begin as a backup"),
     ] {
         fs::write(here.join("bad"), bad).unwrap();
