@@ -48,5 +48,6 @@ def _race(setting: Setting, servers: list[Server], index: int, table: Table) -> 
     answers = (shop.answer(query, reply.body) for reply in turns[0])
     require_agreement(query.name, dict(zip(("this build", "the baseline"), answers, strict=True)))
     ours, theirs = (statistics.median(reply.ms for reply in own) for own in zip(*turns, strict=True))
-    table.rows.append([query.name, ours, theirs, ours / theirs])
-    return ours / theirs
+    ratio: float = ours / theirs
+    table.rows.append([query.name, ours, theirs, ratio])
+    return ratio

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from http.client import HTTPConnection
 from itertools import chain
 from pathlib import Path
@@ -98,7 +99,7 @@ def reading(setting: Setting) -> Iterator[OpenSearch]:
         with _run(folder, cores=2) as server, source.open("rb") as lines, ThreadPoolExecutor(3) as pool:
             server.send("PUT", "/shop", INDEX)
             while chunks := [chunk for _ in range(24) if (chunk := lines.readlines(BULK_BYTES))]:
-                list(pool.map(lambda chunk: server.send("POST", "/shop/_bulk?filter_path=errors", _bulk(chunk)), chunks))
+                list(pool.map(partial(server.send, "POST", "/shop/_bulk?filter_path=errors"), map(_bulk, chunks)))
             for step in ("_refresh", "_forcemerge?max_num_segments=1", "_flush"):
                 server.send("POST", f"/shop/{step}")
         return {}
@@ -125,8 +126,9 @@ def _run(folder: Path, cores: int) -> Iterator[OpenSearch]:
     ports.parent.mkdir(exist_ok=True)
     ports.unlink(missing_ok=True)
     user = "nobody" if os.getuid() == 0 else None  # OpenSearch refuses to run as root.
-    for path in [folder, *folder.rglob("*")] if user else []:
-        shutil.chown(path, user)
+    if user:
+        for path in [folder, *folder.rglob("*")]:
+            shutil.chown(path, user)
     environment = os.environ | {"OPENSEARCH_PATH_CONF": str(config), "OPENSEARCH_JAVA_OPTS": "-Xms4g -Xmx4g"}
     command = pinned(cores, str(home / "bin" / "opensearch"))
     with subprocess.Popen(command, env=environment, user=user, cwd=folder, stdout=subprocess.DEVNULL) as process:
@@ -157,7 +159,8 @@ def _search(tests: Filter, facets: list[Facet]) -> Json:
 def _aggregation(facet: Facet) -> Json:
     if facet.field not in VARIANT_FIELDS:
         return {"terms": {"field": facet.field, "size": facet.top}}
-    field, by_product = f"variants.{facet.field}", {"aggs": {"products": {"reverse_nested": {}}}}
+    field = f"variants.{facet.field}"
+    by_product: Json = {"aggs": {"products": {"reverse_nested": {}}}}
     if facet.type == "ranges":
         ranges = [{"from": low, "to": high} for low, high in facet.ranges]
         return {"range": {"field": field, "ranges": ranges}} | by_product

@@ -33,26 +33,34 @@ pub(super) fn variant_id<'a>(variants: &Variants, variant: Json<'a>) -> Result<O
     })
 }
 
-/// The value under the variants' key, and the variants in it.
-fn variants_of<'a>(variants: &Variants, source: &'a str) -> Result<Option<(Json<'a>, Vec<Json<'a>>)>> {
-    let [Some(value), _] = members(Json::new(source), [&variants.key; 2])? else { return Ok(None) };
+/// The value under the variants' key.
+fn variants_value<'a>(variants: &Variants, source: &'a str) -> Result<Option<Json<'a>>> {
+    members(Json::new(source), [&variants.key; 2]).map(|[value, _]| value)
+}
+
+fn list_variants(value: Json) -> Result<Vec<Json>> {
     let mut all = Vec::new();
     each_variant(value, |variant| {
         all.push(variant);
         Ok(())
     })?;
-    Ok(Some((value, all)))
+    Ok(all)
 }
 
-/// Each variant's id, if it has one, and its JSON text. None if the document lacks the variants' key.
-pub fn identified_variants<'a>(variants: &Variants, source: &'a str) -> Result<Option<Vec<(Option<String>, &'a str)>>> {
+/// A variant's id, if it has one, and its JSON text.
+type IdentifiedVariant<'a> = (Option<String>, &'a str);
+
+/// A document's variants. None if the document lacks the variants' key.
+pub fn identified_variants<'a>(variants: &Variants, source: &'a str) -> Result<Option<Vec<IdentifiedVariant<'a>>>> {
     let identified = |variant: Json<'a>| Ok((variant_id(variants, variant)?.map(String::from), variant.0));
-    variants_of(variants, source)?.map(|(_, all)| all.into_iter().map(identified).collect()).transpose()
+    variants_value(variants, source)?
+        .map(|value| list_variants(value)?.into_iter().map(identified).collect())
+        .transpose()
 }
 
 /// How a hit names each variant of a document: by its id, or by its position if the id is missing or repeated.
 pub fn variant_refs(variants: &Variants, source: &str) -> Result<Vec<VariantRef>> {
-    let all = variants_of(variants, source)?.map(|(_, all)| all).unwrap_or_default();
+    let all = variants_value(variants, source)?.map_or(Ok(Vec::new()), list_variants)?;
     let ids = all.into_iter().map(|variant| variant_id(variants, variant)).collect::<Result<Vec<_>>>()?;
     let mut uses = HashMap::<&str, u32>::new();
     ids.iter().flatten().for_each(|id| *uses.entry(id).or_default() += 1);
@@ -65,7 +73,8 @@ pub fn variant_refs(variants: &Variants, source: &str) -> Result<Vec<VariantRef>
 
 /// The document with only the variants whose positions pass `keep`. All else stays as it was written.
 pub fn retain_variants<'a>(variants: &Variants, source: &'a str, keep: impl Fn(u32) -> bool) -> Result<Cow<'a, str>> {
-    let Some((value, all)) = variants_of(variants, source)? else { return Ok(source.into()) };
+    let Some(value) = variants_value(variants, source)? else { return Ok(source.into()) };
+    let all = list_variants(value)?;
     let kept =
         Vec::from_iter(all.iter().zip(0..).filter(|&(_, position)| keep(position)).map(|(variant, _)| variant.0));
     // A duplicated key's earlier values are not indexed, so no filter has tested the variants in them.

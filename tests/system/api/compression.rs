@@ -31,7 +31,7 @@ async fn http_takes_and_gives_gzip() {
         [0..30, 30..60].map(|numbers| gzip((lines(numbers.map(shop::product)) + "\n").as_bytes())).concat();
     assert_eq!(send("documents", "X-GZIP", two_members).await.json()["upserted"], 60);
     assert_eq!(send("documents?wait=true", "gzip", documents).await.json()["upserted"], 60);
-    assert_eq!(send("search", "gzip", gzip(&vec![b' '; 3 << 20])).await.status, 413);
+    assert_eq!(send("search", "gzip", gzip(vec![b' '; 3 << 20])).await.status, 413);
 
     for route in ["search", "export"] {
         let request = Request::post(format!("/v1/collections/shop/{route}")).header("accept-encoding", "gzip");

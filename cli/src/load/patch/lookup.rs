@@ -90,7 +90,7 @@ impl StoredIds {
             }
         };
         let ids: HashSet<&str> = rows.clone().filter_map(|row| row.id.as_deref()).collect();
-        let found = futures::stream::iter(ids).map(|id| get(id)).buffer_unordered(CONCURRENT_GETS);
+        let found = futures::stream::iter(ids).map(get).buffer_unordered(CONCURRENT_GETS);
         let by_id = found.try_filter_map(async |found| Ok(found)).try_collect().await?;
         let sku_key = schema.variants.as_ref().map_or("", |variants| variants.id_field()).into();
         let mut stored = Self { by_id, sku_key, ..Self::default() };
