@@ -84,6 +84,8 @@ pub fn top<'a>(
             let (mut bitmaps, mut spent) = (BitmapCounter::new(&counter, matches, bitmap_cost), counter.zero_cost());
             let finished = pruned.run(&mut top_k, |Candidate { shard_ord, total, rank, needed }| {
                 counter.add_cost(&mut spent, shard_ord, total, rank);
+                // A category's attributes have close counts, so mere bounds on them would cost another round.
+                let needed = if field.is_names() { 0 } else { needed };
                 context.cancel.check()?;
                 Ok((spent.total() <= budget).then(|| bitmaps.count(filter.dictionary.value(shard_ord), needed)))
             })?;
