@@ -1,6 +1,7 @@
 """This build against another, to show what a change costs."""
 
 import os
+import shutil
 import statistics
 import tempfile
 from contextlib import ExitStack
@@ -25,6 +26,10 @@ def baseline(setting: Setting) -> Report:
         builds = list(zip((culet_binary(), other), folders, strict=True))
         ours, theirs = (_load(setting, binary, folder) * 1e3 for binary, folder in builds)
         table.rows.append(["One load", ours, theirs, ours / theirs])
+        # Two loads end with different segments, which changes a query's time by several percent. So both read the same.
+        shutil.rmtree(folders[0])
+        shutil.copytree(folders[1], folders[0])
+        os.sync()
         servers = [stack.enter_context(serve(folder, cores=1, binary=binary)) for binary, folder in builds]
         for server in servers:
             server.settle(quiet_s=1)
