@@ -70,6 +70,8 @@ pub fn top<'a>(
     }
 
     let (method, bitmap_cost) = counter.choose(population, |most| counter.cost_of_pruned(&pruned, population, most));
+    // A category's attributes have close counts, so shards would disagree on the top ones, and need another round.
+    let pruned = if field.is_names() { pruned.with_margin() } else { pruned };
     let pruned = if counter.are_disjoint(value_filter) { pruned.of_disjoint_values(matches.len) } else { pruned };
     let method = match method {
         UsedStrategy::Totals => {
@@ -84,8 +86,7 @@ pub fn top<'a>(
             let (mut bitmaps, mut spent) = (BitmapCounter::new(&counter, matches, bitmap_cost), counter.zero_cost());
             let finished = pruned.run(&mut top_k, |Candidate { shard_ord, total, rank, needed }| {
                 counter.add_cost(&mut spent, shard_ord, total, rank);
-                // A category's attributes have close counts, so mere bounds on them would cost another round.
-                let needed = if field.is_names() { 0 } else { needed };
+
                 context.cancel.check()?;
                 Ok((spent.total() <= budget).then(|| bitmaps.count(filter.dictionary.value(shard_ord), needed)))
             })?;

@@ -32,6 +32,7 @@ pub struct PrunedTopK<'w> {
     /// If no document has two of the values, the number of matches that no counted value has. It bounds every other
     /// count.
     unaccounted: Option<u32>,
+    has_margin: bool,
 }
 
 /// A value that may be among the top.
@@ -47,12 +48,25 @@ pub struct Candidate {
 impl<'w> PrunedTopK<'w> {
     pub fn new(context: &'w ShardContext, filter: &'w OrdFilter<'w>, cutoff: Cutoff) -> Self {
         let shard_ords = 0..filter.dictionary.len();
-        Self { filter, cancel: context.cancel, shard_ords, cutoff, best: BinaryHeap::new(), unaccounted: None }
+        Self {
+            filter,
+            cancel: context.cancel,
+            shard_ords,
+            cutoff,
+            best: BinaryHeap::new(),
+            unaccounted: None,
+            has_margin: false,
+        }
     }
 
     /// Raises k to the [`shard_size`], for counts that cost nothing to obtain.
     pub fn with_shard_size(self) -> Self {
         Self { cutoff: if let Cutoff::Top(n) = self.cutoff { Cutoff::Top(shard_size(n)) } else { self.cutoff }, ..self }
+    }
+
+    /// Also counts the values that fall short of the top k by up to an eighth, which lowers the bound on the rest.
+    pub fn with_margin(self) -> Self {
+        Self { has_margin: true, ..self }
     }
 
     pub fn within(self, shard_ords: Range<ShardOrd>) -> Self {
@@ -157,7 +171,10 @@ impl<'w> PrunedTopK<'w> {
         match self.cutoff {
             Cutoff::AtLeast(least) => least.max(1),
             Cutoff::Top(n) if self.best.len() < n as usize => 1,
-            Cutoff::Top(_) => self.best.peek().map_or(u32::MAX, |lowest| lowest.0 + 1),
+            Cutoff::Top(_) => self
+                .best
+                .peek()
+                .map_or(u32::MAX, |&Reverse(lowest)| lowest + 1 - if self.has_margin { lowest / 8 } else { 0 }),
         }
     }
 
