@@ -6,7 +6,6 @@ use std::rc::Rc;
 use culet_shared::IdHash;
 use culet_shared::api::search::Hit;
 use culet_shared::value::geo::Point;
-use jiff::tz::TimeZone;
 use serde_json::value::to_raw_value;
 
 use super::document::{Row, by_document};
@@ -78,7 +77,7 @@ fn values(context: &Context, row: &Row, by: &str) -> Vec<SortValue> {
         |label: &Rc<Label>| values.labels.iter().any(|other| other.is_within(label) && other != label);
     let labels = values.labels.iter().filter(|label| !leads_to_another(label)).cloned().map(SortValue::Label);
     let booleans = values.booleans.iter().copied().map(SortValue::Boolean);
-    labels.chain(booleans).chain(values.scalars(&TimeZone::UTC).into_iter().map(SortValue::Scalar)).collect()
+    labels.chain(booleans).chain(values.scalars(&context.clock.zone).into_iter().map(SortValue::Scalar)).collect()
 }
 
 fn hit(context: &Context, rows: &[&Row], sort_values: &[Option<SortValue>]) -> Hit {
