@@ -8,9 +8,10 @@ use std::sync::LazyLock;
 
 use culet_shared::Limits;
 
-/// The defaults assume at least this much memory.
+/// With less memory than this, the default memory limits are scaled down in proportion.
 const AMPLE_BYTES: u64 = 2 << 30;
-/// The defaults shrink no further below this, because the largest document must still fit.
+/// A process with less memory than this gets the same default limits as one with this much, because the largest
+/// document must still fit.
 const LEAST_BYTES: u64 = 256 << 20;
 /// Version 1 of cgroups writes "no limit" as a number near 2⁶³.
 const NO_LIMIT: u64 = 1 << 60;

@@ -29,7 +29,8 @@ pub(crate) struct RequestSize {
 }
 
 thread_local! {
-    /// Counted during deserialization, because parsing a malformed body allocates its facets before it fails.
+    /// How many facets [`FacetTree`] has met in the body being measured. The count is kept outside the parser's result
+    /// so that a malformed body has one too: parsing it allocates its facets before it fails.
     static FACETS_SEEN: Cell<usize> = const { Cell::new(0) };
 }
 

@@ -47,8 +47,8 @@ pub struct Postings {
 
 struct CommonValue {
     ord: SegmentOrd,
-    /// The sum of the totals of this and all earlier common values. Subtracting it from `before` gives a position in
-    /// `rare`.
+    /// How many postings this and all earlier common values have. [`Postings::rare`] leaves those out, so the list of a
+    /// rare value between this common value and the next starts there at `before[its ord] - skipped`.
     skipped: u32,
     docs: CommonDocs,
 }
