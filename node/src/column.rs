@@ -3,6 +3,7 @@
 //!
 //! Every column is a multi-valued `u64` fast field, which keeps a document's entries in the order written.
 
+use culet_shared::schema::{Field, FieldType};
 use culet_shared::{FieldId, Ordinal};
 
 /// The document's id: indexed as a single term, and stored as text.
@@ -21,6 +22,11 @@ pub const VARIANTS: &str = "variants";
 /// `Value`s. For a text field this names the inverted index instead.
 pub fn values(field: FieldId) -> String {
     format!("v{}", field.index())
+}
+
+/// The inverted index of a searched field.
+pub fn text(id: FieldId, field: &Field) -> String {
+    if field.kind == FieldType::Text { values(id) } else { format!("t{}", id.index()) }
 }
 
 /// The auxiliary column, with one float `Value` for each entry of [`values`]: a weighted field's weight, or a geo

@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
+use culet_shared::api::search::TextSyntax;
 use culet_shared::document::{DocumentBatch, RawDocument};
 use culet_shared::query::Predicate;
+use culet_shared::query::text::{ParsedText, QueryExpander, SynonymIndex, TextQuery};
 use culet_shared::schema::Schema;
 use culet_shared::{FieldId, Limits, Ordinal, Value};
 use serde_json::json;
@@ -42,6 +44,13 @@ pub(crate) fn pack(schema: &Schema, sources: impl IntoIterator<Item = String>) -
 
 pub(crate) fn n_is(n: i64) -> Predicate {
     Predicate::value(FieldId(0), Value::from_i64(n))
+}
+
+/// A query on all searched fields. If the text ends in `*`, its last word is a prefix.
+pub(crate) fn text_query(schema: &Schema, text: &str) -> TextQuery {
+    let fields = Vec::from_iter(schema.searched_fields().map(|(id, ..)| id));
+    let expander = QueryExpander { fields: &fields, synonyms: &SynonymIndex::default(), has_v1_terms: false };
+    expander.expand(&ParsedText::parse(text, TextSyntax::Operators, text.ends_with('*'))).unwrap()
 }
 
 /// Flips a bit in the middle of the largest file of stored documents.

@@ -87,6 +87,15 @@ pub struct Field {
     pub from: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub language: Option<String>,
+    /// Keyword and path: whether a search's `text` also finds documents by the words of their values.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub search: bool,
+    /// How much a match in this field adds to a hit's score, relative to the other fields. Default: 1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub weight: Option<Weight>,
+    /// Text: whether the values are HTML, of which only the text is indexed.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub html: bool,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub case_sensitive: bool,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
@@ -118,6 +127,14 @@ pub struct Field {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub renamed: Option<Renames>,
 }
+
+/// A searched field's weight. A valid schema has only finite ones.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(transparent)]
+#[schemars(inline)]
+pub struct Weight(pub f64);
+
+impl Eq for Weight {}
 
 impl Schema {
     pub fn id_field(&self) -> &str {
@@ -206,6 +223,11 @@ impl Schema {
         self.fields.iter().enumerate().map(|(index, (name, field))| (FieldId(index as u64), name.as_str(), field))
     }
 
+    /// The fields and patterns whose words are indexed.
+    pub fn searched_fields(&self) -> impl Iterator<Item = (FieldId, &str, &Field)> {
+        self.iter().filter(|(_, _, field)| field.is_searched())
+    }
+
     /// Whether an existing collection with this schema satisfies `requested`. The order of fields does not matter, nor
     /// whether a default is explicit, and unspecified shards, replicas or renames match any.
     pub fn same_as(&self, requested: &Self) -> bool {
@@ -247,6 +269,15 @@ impl std::ops::Index<FieldId> for Schema {
 impl Field {
     pub fn new(kind: FieldType) -> Self {
         Self { kind, ..Self::default() }
+    }
+
+    /// Whether the field's words are indexed, so that a search's `text` can find them.
+    pub fn is_searched(&self) -> bool {
+        self.kind == FieldType::Text || self.search
+    }
+
+    pub fn weight(&self) -> f64 {
+        self.weight.map_or(1.0, |weight| weight.0)
     }
 
     pub fn separator(&self) -> &str {

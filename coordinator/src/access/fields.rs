@@ -1,7 +1,7 @@
 //! Field-level security. A key with `fields` sees only those fields, in the schema and in documents.
 
 use culet_shared::FieldId;
-use culet_shared::schema::{Field, FieldType, Schema};
+use culet_shared::schema::{Field, Schema};
 
 /// A field is visible if it is listed, or if all the JSON keys that it is read from are. For a pattern, this says
 /// whether all its attributes are visible.
@@ -37,10 +37,4 @@ pub fn mask(schema: &Schema, allowed: &[String]) -> Schema {
     });
     let (id_field, variants) = (schema.id_field.clone(), schema.variants.clone());
     Schema { fields: fields.collect(), id_field, variants, ..Schema::default() }
-}
-
-pub fn hidden_text_fields(schema: &Schema, allowed: &[String]) -> Vec<FieldId> {
-    let hidden =
-        schema.iter().filter(|(_, name, field)| field.kind == FieldType::Text && !is_visible(allowed, name, field));
-    hidden.map(|(id, ..)| id).collect()
 }

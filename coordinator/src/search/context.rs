@@ -1,12 +1,12 @@
 //! The state that the concurrent steps of one search attempt share.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use culet_shared::api::search::{Decision, Metrics};
 use culet_shared::memory::{MemoryBudget, MemoryReservation};
 use culet_shared::protocol::search::{Cutoff, MetricInput, MetricStats, ShardOp, ValueFilter};
-use culet_shared::query::text::TextStatistics;
+
 use culet_shared::{FieldId, Limits, Ordinal, Result, Value};
 use hashbrown::HashMap;
 use parking_lot::Mutex;
@@ -18,6 +18,7 @@ use super::metrics::{Measure, Metric};
 use super::once::AsyncOnce;
 use super::query::{CompiledFacet, CompiledQuery};
 use super::route::SearchRoute;
+use super::text::MatchedText;
 use crate::search::merge::CountMerger;
 use crate::state::Collection;
 
@@ -41,8 +42,8 @@ pub struct SearchContext {
     values_in_answer: AtomicUsize,
     facets_in_answer: AtomicUsize,
     decisions: Mutex<Vec<Decision>>,
-    /// Set once the global term statistics are ready to be sent to the shards.
-    can_score: AsyncOnce<()>,
+    /// Set before any other step runs, if the search has text.
+    pub matched_text: OnceLock<MatchedText>,
 }
 
 impl SearchContext {
@@ -66,21 +67,8 @@ impl SearchContext {
             values_in_answer: AtomicUsize::new(0),
             facets_in_answer: AtomicUsize::new(0),
             decisions: Mutex::default(),
-            can_score: AsyncOnce::default(),
+            matched_text: OnceLock::new(),
         }
-    }
-
-    /// Gathers global term statistics, and must precede any operation that scores. With each shard's own statistics, a
-    /// document's score would depend on its shard.
-    pub async fn prepare_scores(&self) -> Result<()> {
-        let gather = async {
-            let target = NamedScope { about: &"scores".into(), scope: &self.query.visible };
-            let mut statistics = TextStatistics::default();
-            self.ops.all(target, ShardOp::TextStatistics).await?.iter().for_each(|shard| statistics.merge(shard));
-            self.ops.score_by(statistics);
-            Ok(())
-        };
-        self.can_score.get(gather).await
     }
 
     /// The merged statistics for each metric, over the documents of `target`. Within a facet, `value` is the facet
@@ -98,9 +86,7 @@ impl SearchContext {
             }
         }
         let mut merged = vec![MetricStats::default(); sources.len()];
-        if metrics.iter().any(Metric::is_scored) {
-            self.prepare_scores().await?;
-        }
+
         if !sources.is_empty() {
             for shard in self.ops.all::<Vec<MetricStats>>(target, ShardOp::Stats(sources.as_slice().into())).await? {
                 merged.iter_mut().zip(&shard).for_each(|(merged, summary)| merged.merge(summary));

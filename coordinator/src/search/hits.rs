@@ -27,12 +27,8 @@ impl SearchContext {
         Ok(hits)
     }
 
-    /// The sort keys for the shards. It first distributes the term statistics and fetches the order of labels, where
-    /// needed.
+    /// The sort keys for the shards. It first fetches the order of labels, where needed.
     pub async fn sort(&self) -> Result<Arc<[SortKey]>> {
-        if self.query.text.is_some() {
-            self.prepare_scores().await?;
-        }
         let keys: Vec<_> = self.query.sort.iter().map(|key| self.with_the_order_of_labels(key)).collect();
         Ok(try_join_all(keys).await?.into())
     }

@@ -88,10 +88,6 @@ impl Metric {
         self.function == Function::Count
     }
 
-    pub fn is_scored(&self) -> bool {
-        self.source == Some(MetricInput::Score)
-    }
-
     /// The metric's input for the documents of one facet value, or with None, for every value.
     pub fn source(&self, value: Option<Value>) -> Option<MetricInput> {
         match self.source? {

@@ -7,6 +7,8 @@
 //!
 //! 1. The total, each shard's top values of both facets, and each shard's top ten hits.
 //! 2. The counts that are still missing for an exact top-k ([`top_k`]), and the documents of the ten best hits.
+//!
+//! A search with text has one more round before these, and three if it has a typo ([`text`]).
 
 mod context;
 mod display;
@@ -29,6 +31,7 @@ mod route;
 mod sampling;
 mod spelling;
 mod suggest;
+mod text;
 mod top_k;
 
 use std::sync::{Arc, OnceLock};

@@ -24,7 +24,17 @@ impl SearchContext {
         self.respell(&mut facets).await?;
         self.label_facets(query.facets.iter().map(|(facet, _)| facet), &mut facets)?;
         let metrics = metric_values(&query.metrics, total, &metric_stats, None)?;
-        Ok(SearchResponse { total, epoch: self.collection.epoch, hits, facets, metrics, ..SearchResponse::default() })
+        let text = self.matched_text.get();
+        Ok(SearchResponse {
+            matched_text: text.map(|matched| matched.text.text().into()),
+            dropped_words: text.map(|matched| matched.dropped.clone()).unwrap_or_default(),
+            total,
+            epoch: self.collection.epoch,
+            hits,
+            facets,
+            metrics,
+            ..SearchResponse::default()
+        })
     }
 
     /// `results` are those of `facets`, in which each pattern has been expanded.

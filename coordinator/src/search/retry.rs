@@ -88,7 +88,7 @@ impl SearchService {
                 };
                 let plan = SearchPlan {
                     epoch: collection.epoch,
-                    text: query.text.clone(),
+
                     strategy: request.strategy,
                     complement_from: query.complements.from,
                     any_replica: route.any_replica.clone(),
@@ -106,7 +106,11 @@ impl SearchService {
                 let own = own.map(|node| (self.metastore.id(), node));
                 let mut scatter_gather =
                     ScatterGather::new(plan, &route, &context.query, context.memory.reservation(), own);
-                match scatter_gather.drive(&context.ops, work(context.clone())).await {
+                let steps = async {
+                    context.resolve_text().await?;
+                    work(context.clone()).await
+                };
+                match scatter_gather.drive(&context.ops, steps).await {
                     Ok(done) => {
                         route
                             .leaders()

@@ -21,6 +21,7 @@ use std::time::{Duration, Instant};
 
 use culet_shared::error::did_you_mean;
 use culet_shared::protocol::LogHistory;
+use culet_shared::query::text::SynonymIndex;
 use culet_shared::schema::Schema;
 use culet_shared::{Code, Epoch, Error, Result, ShardId};
 
@@ -50,7 +51,9 @@ pub struct Collection {
     pub epoch: Epoch,
     pub schema: Arc<Schema>,
     pub shards: u32,
+    pub index_version: u32,
     pub taxonomy: Arc<Taxonomy>,
+    synonyms: Arc<SynonymIndex>,
     /// By the name of the field or the attribute. They pass to the next epoch.
     pub(crate) display_labels: BTreeMap<String, StoredDisplayLabels>,
     /// The epoch that this one replaced, if any, and when this coordinator learned of the swap.
@@ -58,6 +61,10 @@ pub struct Collection {
 }
 
 impl Collection {
+    pub fn synonyms(&self) -> &SynonymIndex {
+        &self.synonyms
+    }
+
     /// The display labels of a field or an attribute, given its full name.
     pub fn display_labels(&self, name: &str) -> Option<&DisplayLabels> {
         let stored = self.display_labels.get(name)?;
@@ -103,6 +110,8 @@ impl ClusterState {
                 let mut display_labels = self.collections.get(name).map(carried).unwrap_or_default();
                 display_labels.extend(draft.into_iter().flat_map(|draft| draft.display_labels.clone()));
                 Arc::new(Collection {
+                    index_version: record.index_version,
+                    synonyms: Arc::default(),
                     name: name.clone(),
                     epoch: record.epoch,
                     schema: record.schema.clone(),

@@ -29,7 +29,11 @@ pub fn want_for_op(op: &ShardOp, wanted: &mut WantedAttributes) {
             }
         }
         ShardOp::Cost(op) => want_for_op(op, wanted),
-        ShardOp::Count | ShardOp::Page { .. } | ShardOp::Fetch(_) | ShardOp::TextStatistics => {}
+        ShardOp::Count
+        | ShardOp::Page { .. }
+        | ShardOp::Fetch(_)
+        | ShardOp::Corrections { .. }
+        | ShardOp::MostClauses(_) => {}
     }
 }
 

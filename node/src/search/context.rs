@@ -4,19 +4,19 @@ use std::sync::Arc;
 
 use culet_shared::memory::MemoryBudget;
 use culet_shared::protocol::search::SearchPlan;
-use culet_shared::query::text::TextStatistics;
+use culet_shared::query::text::TextScoring;
 use culet_shared::{Error, Limits, Result};
 
 use crate::cancellation::Cancellation;
 use crate::snapshot::{Segment, ShardSnapshot};
-use crate::text::{AnalyzedQuery, Bm25Scorer};
+use crate::text::{SegmentText, TextCache, TextScorer};
 
 /// Everything that one shard's operations in a round have in common.
 pub struct ShardContext<'a> {
     pub snapshot: &'a ShardSnapshot,
     pub plan: &'a SearchPlan,
-    pub terms: Option<&'a AnalyzedQuery>,
-    pub statistics: Option<&'a TextStatistics>,
+    pub scoring: Option<&'a TextScoring>,
+    pub text_cache: &'a TextCache,
     pub limits: &'a Limits,
     pub cancel: &'a Cancellation,
     pub memory: &'a Arc<MemoryBudget>,
@@ -24,11 +24,14 @@ pub struct ShardContext<'a> {
     pub array_bytes: usize,
 }
 
-impl ShardContext<'_> {
-    pub fn scorer(&self, segment: &Segment) -> Result<Bm25Scorer> {
-        match self.terms.zip(self.statistics) {
-            Some((terms, statistics)) => terms.scorer(&segment.reader, &segment.lengths, statistics),
-            None => Err(Error::internal("scores were asked for before the text's statistics were sent")),
-        }
+impl<'a> ShardContext<'a> {
+    pub fn text(&self, segment: &'a Segment) -> SegmentText<'a> {
+        SegmentText { segment, cache: self.text_cache, cancel: self.cancel }
+    }
+
+    pub fn scorer(&self, segment: &'a Segment) -> Result<TextScorer<'a>> {
+        let scoring =
+            self.scoring.ok_or_else(|| Error::internal("scores were asked for before their weights were sent"))?;
+        TextScorer::new(self.text(segment), scoring)
     }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use culet_shared::memory::MemoryBudget;
 use culet_shared::protocol::search::{RoundReply, SearchPlan, SearchRound, ShardTask};
 use culet_shared::query::Predicate;
-use culet_shared::query::text::TextStatistics;
+use culet_shared::query::text::TextScoring;
 use culet_shared::{Error, Limits, Result, ShardId};
 use rayon::prelude::*;
 
@@ -15,7 +15,6 @@ use super::context::ShardContext;
 use super::shard::ShardSearch;
 use crate::cancellation::Cancellation;
 use crate::snapshot::ShardSnapshot;
-use crate::text::AnalyzedQuery;
 
 /// One search's plan, shared predicates and pinned shards on this node.
 pub struct SearchSession {
@@ -25,8 +24,7 @@ pub struct SearchSession {
     limits: Arc<Limits>,
     memory: Arc<MemoryBudget>,
     sets: Vec<Predicate>,
-    terms: Option<AnalyzedQuery>,
-    statistics: Option<TextStatistics>,
+    scoring: Option<TextScoring>,
     /// Each shard's state, or the error from pinning its snapshot.
     shards: BTreeMap<ShardId, Result<ShardSearch>>,
     /// The span of the call that started the search. The pool's threads have no current span.
@@ -37,7 +35,7 @@ impl SearchSession {
     pub fn new(plan: SearchPlan, limits: Arc<Limits>) -> Self {
         let memory = MemoryBudget::on_node(&limits);
         let (spent, shards, span) = (Duration::ZERO, BTreeMap::new(), tracing::Span::current());
-        Self { plan, spent, limits, memory, sets: Vec::new(), terms: None, statistics: None, shards, span }
+        Self { plan, spent, limits, memory, sets: Vec::new(), scoring: None, shards, span }
     }
 
     pub fn has(&self, shard: ShardId) -> bool {
@@ -45,9 +43,6 @@ impl SearchSession {
     }
 
     pub fn pin(&mut self, shard: ShardId, snapshot: Result<Arc<ShardSnapshot>>) {
-        if let (Ok(snapshot), Some(text), None) = (&snapshot, &self.plan.text, &self.terms) {
-            self.terms = Some(AnalyzedQuery::new(&snapshot.schema, text));
-        }
         self.shards.insert(shard, snapshot.map(|snapshot| ShardSearch::new(snapshot, self.memory.reservation())));
     }
 
@@ -55,7 +50,7 @@ impl SearchSession {
     /// again.
     pub fn run(&mut self, round: &mut SearchRound, cancel: &Cancellation) -> RoundReply {
         self.sets.append(&mut round.sets);
-        self.statistics = self.statistics.take().or(round.statistics.take());
+        self.scoring = self.scoring.take().or(round.scoring.take());
         // Half of the memory limit is for count arrays. Each running shard needs two parts: for its shared pass, and
         // for an operation that runs alone.
         let running = rayon::current_num_threads().min(round.shards.len()).max(1);
@@ -68,12 +63,12 @@ impl SearchSession {
             let search = search.ok_or_else(|| Error::internal("a round names a shard twice"))?;
             let search = search.as_mut().map_err(|error| error.clone())?;
             search.add_attributes(&self.sets, tasks, cancel)?;
-            let snapshot = search.snapshot.clone();
+            let (snapshot, text_cache) = (search.snapshot.clone(), search.text_cache.clone());
             let context = ShardContext {
                 snapshot: &snapshot,
                 plan: &self.plan,
-                terms: self.terms.as_ref(),
-                statistics: self.statistics.as_ref(),
+                scoring: self.scoring.as_ref(),
+                text_cache: &text_cache,
                 limits: &self.limits,
                 cancel,
                 memory: &self.memory,

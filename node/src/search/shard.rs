@@ -18,10 +18,12 @@ use crate::cancellation::Cancellation;
 use crate::docset::DocSet;
 use crate::kernel::Kernel;
 use crate::snapshot::{ShardSnapshot, WantedAttributes};
+use crate::text::TextCache;
 
 /// One shard's state in a search: its pinned snapshot, and a cache of matched sets.
 pub struct ShardSearch {
     pub snapshot: Arc<ShardSnapshot>,
+    pub text_cache: Arc<TextCache>,
     /// Intersections of shared sets, keyed by the sets' ids. Drill sideways combines each selection's set in many ways,
     /// and every round uses the same combinations.
     matched: HashMap<Vec<SetId>, Arc<ScopeMatches>>,
@@ -31,7 +33,8 @@ pub struct ShardSearch {
 
 impl ShardSearch {
     pub fn new(snapshot: Arc<ShardSnapshot>, attribute_memory: MemoryReservation) -> Self {
-        Self { snapshot, matched: HashMap::new(), attribute_memory }
+        let text_cache = Arc::new(TextCache::new(attribute_memory.memory().reservation()));
+        Self { snapshot, text_cache, matched: HashMap::new(), attribute_memory }
     }
 
     /// Adds the attributes that the tasks read to the snapshot, which keeps them until the search ends.
@@ -201,8 +204,10 @@ fn filter(
     if let [Predicate::And(parts)] = predicates[..] {
         predicates = parts.iter().collect();
     }
-    let (matcher, segments) =
-        (Matcher { snapshot: context.snapshot, cancel: context.cancel }, context.snapshot.segments());
+    let (matcher, segments) = (
+        Matcher { snapshot: context.snapshot, cancel: context.cancel, text_cache: context.text_cache },
+        context.snapshot.segments(),
+    );
     let (of_variants, of_products): (Vec<_>, Vec<_>) =
         predicates.into_iter().partition(|predicate| reads_variants(&context.snapshot.schema, predicate));
     if !of_products.is_empty() {

@@ -15,7 +15,7 @@ use super::cache::AttributeCache;
 use crate::column::{self, PathStep};
 use crate::docset::{DocSet, bit, empty_words, set_bit};
 use crate::handler::{Entries, FacetHandler, GeoPoints, PackedOrds, for_each_block, open_column};
-use crate::text::VariantText;
+use crate::text::{FieldIndex, VariantText};
 use crate::variant_rows::VariantRows;
 
 /// The cache of attributes may take the most of these: for each name in a document, for each document, and in all.
@@ -37,6 +37,7 @@ pub struct SegmentFields {
     /// Indexed by field. A pattern has the handler of its names.
     pub declared: Vec<FieldData>,
     pub rows: Option<VariantRows>,
+    pub text_indexes: HashMap<FieldId, FieldIndex>,
     pub variant_texts: HashMap<FieldId, VariantText>,
     /// The number of distinct labels that attributes have, and the highest of them.
     pub attribute_labels: (u64, Ordinal),
@@ -78,10 +79,13 @@ impl SegmentFields {
             let fields = declared.iter_mut().zip(&is_variant_field).filter(|(_, is_one)| **is_one == of_variants);
             share_memory(fields.map(|(field, _)| field), documents);
         }
+        let text_indexes =
+            schema.searched_fields().map(|(id, _, field)| Ok((id, FieldIndex::open(reader, id, field)?)));
         let cache_bytes = (names * CACHE_BYTES_PER_NAME).max(max_doc as usize * CACHE_BYTES_PER_DOCUMENT);
         Ok(Self {
             declared,
             rows,
+            text_indexes: text_indexes.collect::<Result<_>>()?,
             variant_texts,
             attribute_labels,
             attributes: AttributeCache::new(cache_bytes.max(LEAST_CACHE_BYTES)),
@@ -128,6 +132,7 @@ impl SegmentFields {
     pub fn memory_bytes(&self) -> usize {
         self.declared.iter().map(FieldData::memory_bytes).sum::<usize>()
             + self.rows.as_ref().map_or(0, VariantRows::memory_bytes)
+            + self.text_indexes.values().map(FieldIndex::memory_bytes).sum::<usize>()
             + self.variant_texts.values().map(VariantText::memory_bytes).sum::<usize>()
             + self.attributes.memory_bytes()
     }

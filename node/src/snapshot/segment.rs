@@ -13,7 +13,7 @@ use super::fields::{FieldData, SegmentFields, type_mismatch};
 use crate::column;
 use crate::docset::DocSet;
 use crate::handler::{FacetHandler, GeoPoints, SegmentOrd};
-use crate::text::{FieldLengths, VariantText};
+use crate::text::{FieldIndex, VariantText};
 use crate::variant_rows::VariantRows;
 
 /// A segment that is ready for searching. Cheap to clone.
@@ -23,7 +23,7 @@ pub struct Segment {
     pub live: DocSet,
     /// The rows of the live documents. Without variants, these are the documents themselves.
     pub live_rows: DocSet,
-    pub lengths: Arc<FieldLengths>,
+
     /// For each field, the map from segment ords to shard ords.
     ord_maps: Arc<Vec<OrdMap>>,
     /// For each field that has quantiles, the ords of the deleted documents, ascending.
@@ -70,7 +70,7 @@ impl Segment {
             reader: reader.clone(),
             live: DocSet::full(reader.max_doc()),
             live_rows: DocSet::full(fields.rows.as_ref().map_or(reader.max_doc(), VariantRows::max_row)),
-            lengths: Arc::new(FieldLengths::of(reader, schema)?),
+
             ord_maps: vec![OrdMap::default(); schema.fields.len()].into(),
             deleted_ords: vec![Vec::new(); schema.fields.len()].into(),
             attributes: HashMap::new(),
@@ -84,15 +84,14 @@ impl Segment {
     /// The same segment with the deletes of a later reader.
     pub(super) fn reopen(&self, reader: &SegmentReader) -> Result<Self> {
         let mut next = Self { reader: reader.clone(), ..self.clone() };
-        let dead = next.take_deletes();
-        next.lengths = Arc::new(self.lengths.without(reader, &dead)?);
+        next.take_deletes();
         Ok(next)
     }
 
-    /// Applies the reader's deletes, and returns the newly deleted documents.
-    fn take_deletes(&mut self) -> DocSet {
+    /// Applies the reader's deletes.
+    fn take_deletes(&mut self) {
         if self.reader.num_docs() == self.live.len() {
-            return DocSet::from_docs(Vec::new());
+            return;
         }
         let live = live(&self.reader);
         let dead = std::mem::replace(&mut self.live, live).and_not(&self.live);
@@ -114,7 +113,6 @@ impl Segment {
         };
         self.deleted_ords =
             self.core.fields.declared.iter().zip(&*self.deleted_ords).zip(0..).map(with_deleted).collect();
-        dead
     }
 
     /// The ords of a field's deleted documents, ascending, if they are known.
@@ -161,7 +159,11 @@ impl Segment {
         self.data(field).and_then(|data| self.core.fields.handler(field, data)).ok_or_else(|| type_mismatch(field))
     }
 
-    /// None unless this is a text field of variants.
+    pub fn text_index(&self, field: FieldId) -> Result<&FieldIndex> {
+        self.core.fields.text_indexes.get(&field).ok_or_else(|| type_mismatch(field))
+    }
+
+    /// None unless this is a searched field of variants.
     pub fn variant_text(&self, field: FieldId) -> Option<&VariantText> {
         self.core.fields.variant_texts.get(&field)
     }

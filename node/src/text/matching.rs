@@ -1,171 +1,83 @@
-//! Matches a text query: each clause becomes a bitset, and the bitsets are intersected.
+//! Matches a text query: each alternative becomes a bitset, and the bitsets are combined.
 
+use std::collections::BTreeMap;
+
+use culet_shared::query::text::{Phrase, TextQuery};
 use culet_shared::{FieldId, Result};
-use tantivy::{SegmentReader, TERMINATED};
 
-use super::postings::{CANCEL_CHECK_EVERY, CancelCheck, FieldIndex, PositionsCursor};
-use super::{AnalyzedQuery, Phrase, QueryToken, VariantText};
-use crate::docset::{bit, empty_words, full_words, set_bit};
+use super::SegmentText;
+use crate::docset::{DocSet, empty_words, full_words};
 use crate::variant_rows::VariantRows;
 
-impl AnalyzedQuery {
-    /// A bitset of the matches in a segment, including deleted documents. `cancel` is called periodically, and its
-    /// error ends the work.
-    pub fn matches(&self, reader: &SegmentReader, cancel: &dyn Fn() -> Result<()>) -> Result<Vec<u64>> {
-        let indexes = self.indexes(reader)?;
-        self.intersect(reader.max_doc(), |clause, candidates| {
-            cancel()?;
-            let mut found = empty_words(reader.max_doc());
-            for (index, words) in indexes.iter().zip(&clause.by_field) {
-                fill(index, words, candidates, &mut found, cancel)?;
-            }
-            Ok(found)
-        })
-    }
-
-    /// Like [`Self::matches`], but a bitset of rows. A row's text is its product's and its own variant's. `variant_text`
-    /// is none for a product's field.
-    pub fn matching_rows<'a>(
-        &self,
-        reader: &SegmentReader,
-        rows: &VariantRows,
-        variant_text: impl Fn(FieldId) -> Option<&'a VariantText>,
-        cancel: &dyn Fn() -> Result<()>,
-    ) -> Result<Vec<u64>> {
-        let indexes = self.indexes(reader)?;
-        self.intersect(rows.max_row(), |clause, _| {
-            cancel()?;
-            let fields =
-                || indexes.iter().zip(&clause.by_field).zip(self.fields.iter().map(|&field| variant_text(field)));
-            let mut products = empty_words(reader.max_doc());
-            for ((index, words), _) in fields().filter(|(_, text)| text.is_none()) {
-                fill(index, words, None, &mut products, cancel)?;
-            }
-            let mut found = rows.expand(&products);
-            for ((index, words), text) in fields().filter_map(|(field, text)| Some((field, text?))) {
-                for_each_with_words(index, words, cancel, |product, phrase| {
-                    if !bit(&products, product) {
-                        phrase
-                            .starts(product)
-                            .iter()
-                            .for_each(|&start| set_bit(&mut found, text.row(rows, product, start)));
-                    }
-                })?;
-            }
-            Ok(found)
-        })
-    }
-
-    fn indexes(&self, reader: &SegmentReader) -> Result<Vec<FieldIndex>> {
-        self.fields.iter().map(|&field| FieldIndex::open(reader, field)).collect()
-    }
-
-    /// Combines the bitsets that `find` gives for each clause. It is told the matches so far, and may skip all others.
-    fn intersect(&self, max_doc: u32, find: impl Fn(&Phrase, Option<&[u64]>) -> Result<Vec<u64>>) -> Result<Vec<u64>> {
-        let (mut matches, all) = (None::<Vec<u64>>, || full_words(max_doc));
-        for clause in &self.clauses {
-            let found = find(clause, matches.as_deref())?;
-            if matches.is_none() && !clause.negated {
-                matches = Some(found);
-                continue;
-            }
-            let (flip, mut any) = (if clause.negated { u64::MAX } else { 0 }, 0);
-            for (kept, found) in matches.get_or_insert_with(all).iter_mut().zip(found) {
-                *kept &= found ^ flip;
-                any |= *kept;
-            }
-            if any == 0 {
-                break;
-            }
-        }
-        Ok(matches.unwrap_or_else(all))
-    }
-}
-
-/// Sets the bit of each of the `candidates`, or of all documents, that has the word or the phrase. tantivy leaves a
-/// position gap between two values of a field, so a phrase never spans them.
-fn fill(
-    index: &FieldIndex,
-    words: &[QueryToken],
-    candidates: Option<&[u64]>,
-    found: &mut [u64],
-    cancel: CancelCheck,
-) -> Result<()> {
-    if let [word] = words {
-        return index.fill(word, found, cancel);
-    }
-    for_each_with_words(index, words, cancel, |doc, phrase| {
-        let is_open = candidates.is_none_or(|candidates| bit(candidates, doc)) && !bit(found, doc);
-        if is_open && !phrase.starts(doc).is_empty() {
-            set_bit(found, doc);
-        }
-    })
-}
-
-/// Visits the documents that have all of the words, in any order.
-///
-/// The last word may be a prefix with any number of terms. Taking those one at a time keeps few postings open, and may
-/// visit a document several times.
-fn for_each_with_words(
-    index: &FieldIndex,
-    words: &[QueryToken],
-    cancel: CancelCheck,
-    mut visit: impl FnMut(u32, &mut PhraseCursors),
-) -> Result<()> {
-    let Some((last, leading)) = words.split_last() else { return Ok(()) };
-    // A repeated word has one cursor.
-    let distinct = Vec::from_iter(std::collections::BTreeSet::from_iter(leading));
-    let order = Vec::from_iter(
-        leading.iter().map(|word| distinct.partition_point(|&other| other < word)).chain([distinct.len()]),
-    );
-    let leading = distinct.iter().map(|word| index.find(&word.terms)).collect::<Result<Vec<_>>>()?;
-    if leading.iter().any(Vec::is_empty) {
-        return Ok(());
-    }
-    let mut phrase = PhraseCursors { cursors: Vec::new(), order, starts: Vec::new(), positions: Vec::new() };
-    index.each_term(last, |last| {
-        let terms = leading.iter().map(Vec::as_slice).chain([std::slice::from_ref(last)]);
-        phrase.cursors = terms.map(|terms| index.cursor(terms)).collect::<Result<Vec<_>>>()?;
-        let mut doc = 0;
-        for step in 0.. {
-            if step % CANCEL_CHECK_EVERY == 0 {
-                cancel()?;
-            }
-            // Leapfrog from the last word, whose one term is likely the rarest. A cursor that overshoots sets the next
-            // target.
-            match phrase.cursors.iter_mut().rev().map(|cursor| cursor.seek(doc)).find(|&reached| reached != doc) {
-                Some(TERMINATED) => break,
-                Some(ahead) => doc = ahead,
-                None => {
-                    visit(doc, &mut phrase);
-                    doc += 1;
+impl SegmentText<'_> {
+    /// A bitset of the matches, including deleted documents. With `rows` it is one of rows, and a row's text is its
+    /// product's and its own variant's.
+    pub fn matches(&self, query: &TextQuery, rows: Option<&VariantRows>) -> Result<Vec<u64>> {
+        let len = rows.map_or(self.segment.max_doc(), VariantRows::max_row);
+        // For each number `n`, the documents that match the first `n` clauses, if there are any.
+        let mut matching = BTreeMap::from([(0, full_words(len))]);
+        for from_clause in query.alternatives.chunk_by(|a, b| a.start == b.start) {
+            let Some(before) = matching.remove(&from_clause[0].start) else { continue };
+            for same_clauses in from_clause.chunk_by(|a, b| a.end == b.end) {
+                let phrases = same_clauses.iter().map(|alternative| &alternative.phrase);
+                let Some(mut found) = self.union(phrases, &query.fields, rows)? else { continue };
+                found.iter_mut().zip(&before).for_each(|(found, before)| *found &= before);
+                if let Some(known) = matching.get_mut(&same_clauses[0].end) {
+                    known.iter_mut().zip(found).for_each(|(known, found)| *known |= found);
+                } else if found.iter().any(|&word| word != 0) {
+                    matching.insert(same_clauses[0].end, found);
                 }
             }
         }
-        Ok(())
-    })
-}
+        let Some(mut matches) = matching.remove(&query.clauses) else { return Ok(empty_words(len)) };
+        if let Some(excluded) = self.union(query.excluded.iter(), &query.fields, rows)? {
+            matches.iter_mut().zip(excluded).for_each(|(kept, excluded)| *kept &= !excluded);
+        }
+        Ok(matches)
+    }
 
-struct PhraseCursors {
-    cursors: Vec<PositionsCursor>,
-    /// The cursor of each word of the phrase.
-    order: Vec<usize>,
-    starts: Vec<u32>,
-    positions: Vec<u32>,
-}
-
-impl PhraseCursors {
-    /// The positions in `doc` from which the words are consecutive. The cursors must be at `doc`.
-    fn starts(&mut self, doc: u32) -> &[u32] {
-        let Self { cursors, order, starts, positions } = self;
-        cursors[order[0]].positions(doc, starts);
-        for (offset, &cursor) in (1..).zip(&order[1..]) {
-            cursors[cursor].positions(doc, positions);
-            starts.retain(|start| positions.binary_search(&(start + offset)).is_ok());
-            if starts.is_empty() {
-                break;
+    /// The most clauses that one member of `set` matches, ascending. Of several such lists, it returns the lowest. A
+    /// member with an excluded phrase does not count.
+    pub fn most_clauses(&self, query: &TextQuery, rows: Option<&VariantRows>, set: &DocSet) -> Result<Vec<u32>> {
+        let allowed = TextQuery { clauses: 0, alternatives: Vec::new(), ..query.clone() };
+        let set = set.and_words(&self.matches(&allowed, rows)?);
+        let having = |set: &DocSet, clause| self.matches(&query.of_clause(clause), rows).map(|it| set.and_words(&it));
+        let mut counts = vec![0_u16; rows.map_or(self.segment.max_doc(), VariantRows::max_row) as usize];
+        for clause in 0..query.clauses {
+            having(&set, clause)?.for_each(|doc| counts[doc as usize] = counts[doc as usize].saturating_add(1));
+        }
+        let most = counts.iter().copied().max().unwrap_or(0);
+        let (mut best, mut clauses) = (set.filter(|doc| counts[doc as usize] == most), Vec::new());
+        for clause in 0..query.clauses {
+            let narrowed = having(&best, clause)?;
+            if !narrowed.is_empty() {
+                best = narrowed;
+                clauses.push(clause as u32);
             }
         }
-        starts
+        Ok(clauses)
+    }
+
+    /// A bitset of the documents or rows that have any of the phrases. None if there is none.
+    pub(super) fn union<'p>(
+        &self,
+        phrases: impl Iterator<Item = &'p Phrase>,
+        fields: &[FieldId],
+        rows: Option<&VariantRows>,
+    ) -> Result<Option<Vec<u64>>> {
+        let (mut documents, mut of_variants) = (None, Vec::new());
+        for phrase in phrases {
+            for matches in &*self.phrase(phrase, fields)? {
+                let documents = documents.get_or_insert_with(|| empty_words(self.segment.max_doc()));
+                match matches.rows.as_ref().filter(|_| rows.is_some()) {
+                    Some(matching) => of_variants.push(matching.clone()),
+                    None => matches.documents.iter().for_each(|(_, set)| set.add_to(documents)),
+                }
+            }
+        }
+        let Some((rows, documents)) = rows.zip(documents.as_ref()) else { return Ok(documents) };
+        let mut found = rows.expand(documents);
+        of_variants.iter().for_each(|matching| matching.add_to(&mut found));
+        Ok(Some(found))
     }
 }

@@ -1,143 +1,172 @@
-//! Reads one text field's postings in one segment, for matching and scoring.
+//! Reads the postings of a set of terms: their documents, and their positions in some documents.
 
-use std::sync::Arc;
-
-use culet_shared::{Error, FieldId, Result};
-use tantivy::fieldnorm::FieldNormReader;
-use tantivy::postings::{BlockSegmentPostings, Postings, SegmentPostings, TermInfo};
+use culet_shared::{Error, Result};
+use tantivy::postings::{Postings, SegmentPostings, TermInfo};
 use tantivy::schema::IndexRecordOption;
-use tantivy::{DocSet, InvertedIndexReader, SegmentReader, TERMINATED};
+use tantivy::{DocSet as _, TERMINATED};
 
-use super::QueryToken;
-use crate::column;
-use crate::docset::set_bit;
+use super::FieldIndex;
+use super::dictionary::{Closeness, MatchedTerm};
+use crate::cancellation::Cancellation;
+use crate::docset::{DocSet, empty_words, set_bit};
 
-/// Returns an error once the search is cancelled.
-pub(super) type CancelCheck<'a> = &'a dyn Fn() -> Result<()>;
+/// How many blocks of postings are read between two checks for cancellation.
+const CANCEL_CHECK_EVERY: usize = 1024;
+/// With more terms than this, most have none of the wanted documents, so their positions are opened only on need.
+const FEW_TERMS: usize = 4;
 
-/// How many blocks of postings, or phrase candidates, are read between two checks for cancellation.
-pub(super) const CANCEL_CHECK_EVERY: usize = 1024;
+/// A place where a term or a phrase is in a document.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Occurrence {
+    /// The document's index in the list that was asked for.
+    pub at: u32,
+    pub start: u32,
+    /// The position after its last word.
+    pub end: u32,
+    pub closeness: Closeness,
+}
 
-/// One text field's inverted index in one segment.
-pub(super) struct FieldIndex(Arc<InvertedIndexReader>);
+/// The total length of the terms' postings.
+pub(super) fn postings_len<'t>(terms: impl IntoIterator<Item = &'t MatchedTerm>) -> usize {
+    terms.into_iter().map(|term| term.info.doc_freq as usize).sum()
+}
 
 impl FieldIndex {
-    pub fn open(reader: &SegmentReader, field: FieldId) -> Result<Self> {
-        reader.inverted_index(indexed_field(reader, field)?).map(Self).map_err(Error::internal)
-    }
-
-    /// Looks up the terms, and skips those that the segment lacks.
-    pub fn find(&self, terms: &[String]) -> Result<Vec<TermInfo>> {
-        let found = terms.iter().filter_map(|term| self.0.terms().get(term).transpose());
-        found.collect::<Result<_, _>>().map_err(Error::internal)
-    }
-
-    /// Calls `each` with every term that matches the word, possibly twice. Prefix expansion has no cap, since a cap
-    /// would make counts depend on the segment's other terms.
-    pub fn each_term(&self, word: &QueryToken, mut each: impl FnMut(&TermInfo) -> Result<()>) -> Result<()> {
-        self.find(&word.terms)?.iter().try_for_each(&mut each)?;
-        let Some(prefix) = &word.prefix else { return Ok(()) };
-        // UTF-8 has no byte 0xFF, so this is past every term that starts with the prefix.
-        let end = [prefix.as_bytes(), &[0xFF]].concat();
-        let mut completions = self.0.terms().range().ge(prefix).lt(end).into_stream().map_err(Error::internal)?;
-        while completions.advance() {
-            each(completions.value())?;
+    /// Calls `visit` with each block of a term's documents, including deleted ones.
+    pub(super) fn for_each_block(
+        &self,
+        term: &TermInfo,
+        cancel: &Cancellation,
+        mut visit: impl FnMut(&[u32]),
+    ) -> Result<()> {
+        let postings = self.index.read_block_postings_from_terminfo(term, IndexRecordOption::Basic);
+        let (mut postings, mut blocks) = (postings.map_err(Error::internal)?, 0);
+        while !postings.docs().is_empty() {
+            visit(postings.docs());
+            postings.advance();
+            blocks += 1;
+            if blocks % CANCEL_CHECK_EVERY == 0 {
+                cancel.check()?;
+            }
         }
         Ok(())
     }
 
-    /// Sets the bit of every document that has the word.
-    pub fn fill(&self, word: &QueryToken, bits: &mut [u64], cancel: CancelCheck) -> Result<()> {
-        let mut blocks = 0;
-        self.each_term(word, |term| {
-            let postings = self.0.read_block_postings_from_terminfo(term, IndexRecordOption::Basic);
-            let mut postings = postings.map_err(Error::internal)?;
-            while !postings.docs().is_empty() {
-                postings.docs().iter().for_each(|&doc| set_bit(bits, doc));
-                postings.advance();
-                blocks += 1;
-                if blocks % CANCEL_CHECK_EVERY == 0 {
-                    cancel()?;
-                }
-            }
-            Ok(())
-        })
-    }
-
-    pub fn cursor(&self, terms: &[TermInfo]) -> Result<PositionsCursor> {
-        let open = |term| self.0.read_postings_from_terminfo(term, IndexRecordOption::WithFreqsAndPositions);
-        terms.iter().map(open).collect::<Result<_, _>>().map(PositionsCursor).map_err(Error::internal)
-    }
-
-    pub fn frequencies(&self, terms: &[TermInfo]) -> Result<Frequencies> {
-        let open = |term| Ok((self.0.read_block_postings_from_terminfo(term, IndexRecordOption::WithFreqs)?, 0));
-        terms.iter().map(open).collect::<std::io::Result<_>>().map(Frequencies).map_err(Error::internal)
-    }
-}
-
-/// The field norms: each document's number of terms in the field, quantised to one byte.
-pub(super) fn lengths(reader: &SegmentReader, field: FieldId) -> Result<FieldNormReader> {
-    let lengths = reader.fieldnorms_readers().get_field(indexed_field(reader, field)?).map_err(Error::internal)?;
-    Ok(lengths.unwrap_or_else(|| FieldNormReader::constant(reader.max_doc(), 0)))
-}
-
-fn indexed_field(reader: &SegmentReader, field: FieldId) -> Result<tantivy::schema::Field> {
-    reader.schema().get_field(&column::values(field)).map_err(Error::internal)
-}
-
-/// Iterates over the union of a few terms' postings, with positions.
-pub(super) struct PositionsCursor(Vec<SegmentPostings>);
-
-impl PositionsCursor {
-    /// The first document from `target` on, or `TERMINATED`.
-    pub fn seek(&mut self, target: u32) -> u32 {
-        let seek = |term: &mut SegmentPostings| if term.doc() < target { term.seek(target) } else { term.doc() };
-        self.0.iter_mut().map(seek).min().unwrap_or(TERMINATED)
-    }
-
-    /// The word's positions in `doc`, ascending. The cursor must be at `doc`.
-    pub fn positions(&mut self, doc: u32, positions: &mut Vec<u32>) {
-        positions.clear();
-        for term in self.0.iter_mut().filter(|term| term.doc() == doc) {
-            term.append_positions_with_offset(0, positions);
+    /// The documents that have any of the terms.
+    pub(super) fn documents<'t>(
+        &self,
+        terms: impl Iterator<Item = &'t MatchedTerm> + Clone,
+        cancel: &Cancellation,
+    ) -> Result<DocSet> {
+        let max_doc = self.lengths.num_docs();
+        if postings_len(terms.clone()) < max_doc as usize / 512 {
+            return self.list(terms, cancel).map(DocSet::from_docs);
         }
-        if self.0.len() > 1 {
-            positions.sort_unstable();
-        }
-    }
-}
-
-/// Reads the term frequencies of a word. It holds each term's postings, and the position in their current block.
-pub(super) struct Frequencies(Vec<(BlockSegmentPostings, usize)>);
-
-impl Frequencies {
-    /// Writes the word's frequency in each of the documents, which must not precede those of an earlier call. A word's
-    /// two stems share their positions, so it takes their maximum and not their sum.
-    pub fn read(&mut self, docs: &[u32], frequencies: &mut [u32]) {
-        frequencies.fill(0);
-        for (postings, at) in &mut self.0 {
-            let (mut docs, mut frequencies) = (docs, &mut *frequencies);
-            while let [first, ..] = *docs {
-                if postings.docs().last().is_none_or(|&last| last < first) {
-                    *at = postings.seek(first);
-                }
-                let (block, counts) = (postings.docs(), postings.freqs());
-                let Some(&last) = block.last().filter(|&&last| last >= first) else { break };
-                let len = docs.partition_point(|&doc| doc <= last);
-                let (found, rest) = frequencies.split_at_mut(len);
-                *at += block[*at..].iter().take_while(|&&other| other < first).count();
-                // Fast path: with one word and no filter, the matches are exactly the postings.
-                if block[*at..].starts_with(&docs[..len]) {
-                    found.iter_mut().zip(&counts[*at..]).for_each(|(found, &count)| *found = count.max(*found));
-                    *at += len - 1;
-                } else {
-                    for (found, &doc) in found.iter_mut().zip(docs) {
-                        *at += block[*at..].iter().take_while(|&&other| other < doc).count();
-                        *found = if block[*at] == doc { counts[*at].max(*found) } else { *found };
-                    }
-                }
-                (docs, frequencies) = (&docs[len..], rest);
+        let mut bits = empty_words(max_doc);
+        for (term, count) in terms.zip(1..) {
+            self.for_each_block(&term.info, cancel, |docs| docs.iter().for_each(|&doc| set_bit(&mut bits, doc)))?;
+            if count % CANCEL_CHECK_EVERY == 0 {
+                cancel.check()?;
             }
         }
+        Ok(DocSet::from_words(bits))
     }
+
+    /// Like [`Self::documents`], as an ascending list.
+    pub(super) fn list<'t>(
+        &self,
+        terms: impl Iterator<Item = &'t MatchedTerm>,
+        cancel: &Cancellation,
+    ) -> Result<Vec<u32>> {
+        let mut found = Vec::new();
+        for term in terms {
+            self.for_each_block(&term.info, cancel, |docs| found.extend_from_slice(docs))?;
+        }
+        // The stable sort merges the runs that are already ascending.
+        found.sort();
+        found.dedup();
+        Ok(found)
+    }
+
+    /// Keeps those of the ascending documents that have any of the terms.
+    pub(super) fn retain(&self, terms: &[MatchedTerm], docs: &mut Vec<u32>, cancel: &Cancellation) -> Result<()> {
+        let mut is_kept = vec![false; docs.len()];
+        for term in terms {
+            cancel.check()?;
+            let mut postings = self.postings(term, IndexRecordOption::Basic)?;
+            let mut at = 0;
+            while let Some(common) = next_common(&mut postings, docs, at) {
+                (is_kept[common], at) = (true, common + 1);
+            }
+        }
+        let mut is_kept = is_kept.into_iter();
+        docs.retain(|_| is_kept.next() == Some(true));
+        Ok(())
+    }
+
+    /// Every occurrence of the terms in the ascending documents, sorted.
+    pub(super) fn occurrences(
+        &self,
+        terms: &[MatchedTerm],
+        docs: &[u32],
+        cancel: &Cancellation,
+    ) -> Result<Vec<Occurrence>> {
+        let (mut found, mut positions) = (Vec::new(), Vec::new());
+        for term in terms {
+            cancel.check()?;
+            let mut at = 0;
+            if terms.len() > FEW_TERMS {
+                let Some(first) = next_common(&mut self.postings(term, IndexRecordOption::Basic)?, docs, 0) else {
+                    continue;
+                };
+                at = first;
+            }
+            let mut postings = self.postings(term, IndexRecordOption::WithFreqsAndPositions)?;
+            while let Some(common) = next_common(&mut postings, docs, at) {
+                postings.positions(&mut positions);
+                let (words, closeness) = (term.words, term.closeness);
+                let occurrence = |&start: &u32| Occurrence { at: common as u32, start, end: start + words, closeness };
+                found.extend(positions.iter().map(occurrence));
+                at = common + 1;
+            }
+        }
+        if terms.len() > 1 {
+            sort_and_dedup(&mut found);
+        }
+        Ok(found)
+    }
+
+    fn postings(&self, term: &MatchedTerm, option: IndexRecordOption) -> Result<SegmentPostings> {
+        self.index.read_postings_from_terminfo(&term.info, option).map_err(Error::internal)
+    }
+}
+
+/// Sorts occurrences, and keeps the closest of those at the same place.
+pub(super) fn sort_and_dedup(occurrences: &mut Vec<Occurrence>) {
+    occurrences.sort();
+    occurrences.dedup_by_key(|it| (it.at, it.start, it.end));
+}
+
+/// Moves the postings to the first of `docs[at..]` that they have, and returns its index.
+#[inline]
+fn next_common(postings: &mut SegmentPostings, docs: &[u32], mut at: usize) -> Option<usize> {
+    loop {
+        let wanted = *docs.get(at)?;
+        let reached = if postings.doc() < wanted { postings.seek(wanted) } else { postings.doc() };
+        match reached {
+            TERMINATED => return None,
+            _ if reached == wanted => return Some(at),
+            _ => at += gallop(&docs[at..], reached),
+        }
+    }
+}
+
+/// The number of documents below `target`. It is quick if there are few.
+#[inline]
+pub(super) fn gallop(docs: &[u32], target: u32) -> usize {
+    let mut end = 1;
+    while end < docs.len() && docs[end] < target {
+        end *= 2;
+    }
+    end / 2 + docs[end / 2..end.min(docs.len())].partition_point(|&doc| doc < target)
 }

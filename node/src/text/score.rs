@@ -1,275 +1,279 @@
-//! BM25 scoring, in which a score depends only on the live documents that the caller may see.
+//! Scores documents for a text query.
 //!
-//! The statistics are integers about live documents, so their sum is the same however the documents are spread over
-//! shards and segments. Every shard then does the same floating-point operations in the same order.
+//! A score is a sum over the query's clauses, and over each pair of adjacent clauses:
 //!
-//! A document's score is a sum over the text fields and the required words. All completions of a prefix score as one
-//! term with a frequency of 1. That term is at least as common as the whole word, so an exact match ranks no lower.
+//! - A clause adds its inverse document frequency times the value of its best field, and a little for its other fields.
+//!   A field's value is its weight, lowered if the match is not exact, if the query covers little of the field, and if
+//!   the query's words come late in it.
+//! - A pair adds more the nearer its words are within one field, and most if they are adjacent and in order.
 //!
-//! [`TextStatistics`] holds a list of pairs for each text field in turn: the number of documents with the field and
-//! their total length; then, for each scored word, the document frequency of the whole word and that of its
-//! completions.
+//! Apart from the weights, which the coordinator sends, a score depends on its document alone. Every shard does the same
+//! floating-point operations in the same order, so scores do not depend on the layout.
+//!
+//! Positions are slow to read. So there is also an upper bound, which assumes the best positions. Only the documents
+//! whose bound reaches the worst hit so far need their score.
 
-use culet_shared::query::text::TextStatistics;
-use culet_shared::schema::Schema;
-use culet_shared::{Error, FieldId, Result};
-use tantivy::SegmentReader;
+use culet_shared::query::text::{Origin, TextScoring};
+use culet_shared::{FieldId, Result};
 use tantivy::fieldnorm::FieldNormReader;
 
-use super::postings::{FieldIndex, Frequencies};
-use super::{AnalyzedQuery, QueryToken, postings, text_fields};
-use crate::docset::{DocSet, bit, empty_words};
+use super::SegmentText;
+use super::cache::PhraseMatches;
+use super::dictionary::Closeness;
+use super::phrase::{DOCUMENTS_PER_PASS, FieldMatches};
+use super::postings::{Occurrence, gallop};
+use crate::docset::{DocSet, bit};
 
-/// BM25's term frequency saturation.
-const K1: f32 = 1.2;
-/// BM25's length normalisation.
-const B: f32 = 0.75;
+/// The share of a field's value that a clause gets when it matches better in another field.
+const OTHER_FIELDS: f32 = 0.3;
+/// The share of a field's value that depends on how much of the field the query covers.
+const COVERAGE: f32 = 0.6;
+/// The share of a field's value that depends on how early or how often the query's words are in it.
+const PROMINENCE: f32 = 0.2;
+/// The position at which half of that share is lost, and the number of repeats that regains half of it.
+const HALF_POSITION: f32 = 4.0;
+const HALF_REPEATS: f32 = 2.0;
+/// What an adjacent pair of words adds, relative to one of its words.
+const PROXIMITY: f32 = 1.0;
+/// The size of the arrays that one block of documents is scored in: its documents times the clauses.
+const CELLS_PER_BLOCK: usize = 2048;
 
-/// For each text field, the number and total length of a segment's live documents.
-#[derive(Debug)]
-pub struct FieldLengths(Vec<FieldLength>);
-
-#[derive(Clone, Debug)]
-struct FieldLength {
-    field: FieldId,
-    documents: u64,
-    terms: u64,
-    /// A lower bound on the field norm of the live documents that have the field.
-    shortest: u8,
+/// What a match is worth, relative to the typed word itself.
+fn quality(origin: Origin, closeness: Closeness) -> f32 {
+    let of_origin = match origin {
+        Origin::Typed => 1.0,
+        Origin::Respaced => 0.9,
+        Origin::Synonym => 0.8,
+    };
+    of_origin
+        * match closeness {
+            Closeness::Exact => 1.0,
+            Closeness::Stem => 0.85,
+            Closeness::Prefix => 0.65,
+        }
 }
 
-impl FieldLengths {
-    pub fn of(reader: &SegmentReader, schema: &Schema) -> Result<Self> {
-        let measure = |(field, _)| {
-            let lengths = postings::lengths(reader, field)?;
-            let mut sum = FieldLength { field, documents: 0, terms: 0, shortest: u8::MAX };
-            let steps =
-                (0..reader.max_doc()).filter(|&doc| !reader.is_deleted(doc)).map(|doc| lengths.fieldnorm_id(doc));
-            for step in steps.filter(|&step| step > 0) {
-                sum.documents += 1;
-                sum.terms += u64::from(FieldNormReader::id_to_fieldnorm(step));
-                sum.shortest = sum.shortest.min(step);
-            }
-            Ok(sum)
-        };
-        text_fields(schema).map(measure).collect::<Result<_>>().map(Self)
-    }
-
-    /// The lengths of only `some` of the `live` documents.
-    pub fn within(&self, reader: &SegmentReader, live: &DocSet, some: &DocSet) -> Result<Self> {
-        if some.len() > live.len() / 2 {
-            return self.without(reader, &live.and_not(some));
-        }
-        let mut part = self.without(reader, some)?;
-        for (part, whole) in part.0.iter_mut().zip(&self.0) {
-            (part.documents, part.terms) = (whole.documents - part.documents, whole.terms - part.terms);
-        }
-        Ok(part)
-    }
-
-    /// The lengths after these live documents are deleted.
-    pub fn without(&self, reader: &SegmentReader, deleted: &DocSet) -> Result<Self> {
-        let mut left = self.0.clone();
-        for sum in left.iter_mut().filter(|_| !deleted.is_empty()) {
-            let lengths = postings::lengths(reader, sum.field)?;
-            deleted.for_each(|doc| {
-                let length = lengths.fieldnorm(doc);
-                sum.documents -= u64::from(length > 0);
-                sum.terms -= u64::from(length);
-            });
-        }
-        Ok(Self(left))
-    }
+/// Scores the documents of one segment. Each list of documents must ascend.
+pub struct TextScorer<'a> {
+    text: SegmentText<'a>,
+    scoring: &'a TextScoring,
+    /// Parallel to the query's alternatives.
+    matches: Vec<PhraseMatches>,
+    /// The fields in which anything matches, with their weights.
+    fields: Vec<(FieldId, f32, &'a FieldNormReader)>,
+    /// For each quantised field length, the square root of its inverse.
+    inverse_roots: [f32; 256],
 }
 
-impl AnalyzedQuery {
-    /// One segment's part of the statistics. `lengths` must reflect the segment's current deletes.
-    pub fn statistics(&self, reader: &SegmentReader, lengths: &FieldLengths) -> Result<TextStatistics> {
-        self.statistics_by(reader, lengths, |index, word| live_documents(reader, index, word))
-    }
+/// Where a clause is in one field of a document.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct ClauseOccurrence {
+    /// The document's index.
+    at: u32,
+    clause: u32,
+    start: u32,
+    end: u32,
+}
 
-    /// The statistics of only the live documents in `set`. `lengths` must be theirs.
-    pub fn statistics_within(
-        &self,
-        reader: &SegmentReader,
-        lengths: &FieldLengths,
-        set: &DocSet,
-    ) -> Result<TextStatistics> {
-        self.statistics_by(reader, lengths, |index, word| {
-            Ok(set.count_in(&documents_with(reader, index, word)?).into())
-        })
-    }
+/// What the positions in one field say about a block of documents. Each number is at most 1.
+#[derive(Default)]
+struct Placement {
+    /// For each document.
+    prominence: Vec<f32>,
+    /// For each clause and then each document, its proximity to the next clause.
+    proximity: Vec<f32>,
+}
 
-    fn statistics_by(
-        &self,
-        reader: &SegmentReader,
-        lengths: &FieldLengths,
-        count: impl Fn(&FieldIndex, &QueryToken) -> Result<u64>,
-    ) -> Result<TextStatistics> {
-        let mut numbers = Vec::new();
-        for (position, length) in self.searched(lengths).enumerate() {
-            let index = FieldIndex::open(reader, length.field)?;
-            numbers.extend([length.documents, length.terms]);
-            for word in self.scored(position) {
-                let whole = count(&index, &QueryToken { terms: word.terms.clone(), prefix: None })?;
-                numbers.extend([whole, if word.prefix.is_some() { count(&index, word)? } else { 0 }]);
-            }
-        }
-        Ok(TextStatistics(numbers))
-    }
-
-    /// A scorer for one segment, with the `statistics` of the whole collection.
-    pub fn scorer(
-        &self,
-        reader: &SegmentReader,
-        lengths: &FieldLengths,
-        statistics: &TextStatistics,
-    ) -> Result<Bm25Scorer> {
-        let mut pairs = statistics.0.as_chunks().0.iter().copied();
-        let mut next = || pairs.next().ok_or_else(|| Error::internal("the text statistics are of another search"));
+impl<'a> TextScorer<'a> {
+    pub fn new(text: SegmentText<'a>, scoring: &'a TextScoring) -> Result<Self> {
+        let query = &scoring.query;
+        let matches = query.alternatives.iter().map(|alternative| text.phrase(&alternative.phrase, &query.fields));
+        let matches = matches.collect::<Result<Vec<_>>>()?;
         let mut fields = Vec::new();
-        for (position, &FieldLength { field, shortest, .. }) in self.searched(lengths).enumerate() {
-            let index = FieldIndex::open(reader, field)?;
-            let [documents, terms] = next()?;
-            let mut words = Vec::new();
-            for word in self.scored(position) {
-                let [whole, completed] = next()?;
-                let completions = word.prefix.as_ref().map(|_| documents_with(reader, &index, word)).transpose()?;
-                words.push(WordScorer {
-                    whole: index.frequencies(&index.find(&word.terms)?)?,
-                    idf: idf(whole, documents),
-                    completions: completions.map(|bits| (bits, idf(completed, documents))),
-                    frequencies: Vec::new(),
-                });
-            }
-            let average = (terms as f64 / documents.max(1) as f64).max(1.0) as f32;
-            let saturation = std::array::from_fn(|step| {
-                K1 * (1.0 - B + B * FieldNormReader::id_to_fieldnorm(step as u8) as f32 / average)
-            });
-            fields.push(FieldScorer { lengths: postings::lengths(reader, field)?, shortest, saturation, words });
-        }
-        Ok(Bm25Scorer { fields, docs: Vec::new(), scores: Vec::new(), saturations: Vec::new() })
-    }
-
-    /// The lengths of the text fields that the caller may search.
-    fn searched<'a>(&'a self, lengths: &'a FieldLengths) -> impl Iterator<Item = &'a FieldLength> {
-        lengths.0.iter().filter(|length| self.fields.contains(&length.field))
-    }
-
-    /// The words that add to a score, as the text field at this position indexes them.
-    fn scored(&self, position: usize) -> impl Iterator<Item = &QueryToken> {
-        self.clauses.iter().filter(|clause| !clause.negated).flat_map(move |clause| &clause.by_field[position])
-    }
-}
-
-fn documents_with(reader: &SegmentReader, index: &FieldIndex, word: &QueryToken) -> Result<Vec<u64>> {
-    let mut bits = empty_words(reader.max_doc());
-    index.fill(word, &mut bits, &|| Ok(()))?;
-    Ok(bits)
-}
-
-fn live_documents(reader: &SegmentReader, index: &FieldIndex, word: &QueryToken) -> Result<u64> {
-    if word.prefix.is_none() {
-        match index.find(&word.terms)?.as_slice() {
-            [] => return Ok(0),
-            [only] if !reader.has_deletes() => return Ok(only.doc_freq.into()),
-            _ => {}
-        }
-    }
-    let having = DocSet::from_words(documents_with(reader, index, word)?);
-    Ok(reader.alive_bitset().map_or(having.len(), |alive| having.filter(|doc| alive.is_alive(doc)).len()).into())
-}
-
-/// The inverse document frequency of a word that is in `having` of `documents` documents. Always above zero.
-fn idf(having: u64, documents: u64) -> f32 {
-    ((documents.saturating_sub(having) as f64 + 0.5) / (having as f64 + 0.5)).ln_1p() as f32
-}
-
-/// Scores one segment's documents for one query, a block at a time.
-pub struct Bm25Scorer {
-    fields: Vec<FieldScorer>,
-    /// The current block of documents. The next two vectors are parallel to it.
-    docs: Vec<u32>,
-    scores: Vec<f32>,
-    saturations: Vec<f32>,
-}
-
-struct FieldScorer {
-    lengths: FieldNormReader,
-    shortest: u8,
-    /// BM25's `k1 * (1 - b + b * length / average)` for each field norm.
-    saturation: [f32; 256],
-    words: Vec<WordScorer>,
-}
-
-struct WordScorer {
-    whole: Frequencies,
-    idf: f32,
-    /// A bitset of the documents with any completion of a prefix, and their IDF.
-    completions: Option<(Vec<u64>, f32)>,
-    /// The whole word's frequency in each document of the current block.
-    frequencies: Vec<u32>,
-}
-
-impl Bm25Scorer {
-    /// Scores live documents, which must ascend within and across calls. A document with none of the words scores zero.
-    pub fn scores(&mut self, docs: &[u32]) -> &[f32] {
-        self.competitive_docs(docs, 0.0).1
-    }
-
-    /// Like [`Self::scores`], but may drop documents that score below `least`.
-    ///
-    /// Frequencies come with the postings, but each field norm is a cache miss. So a document is first scored as if it
-    /// were the shortest, which gives an upper bound, and is dropped if even that is too low.
-    pub fn competitive_docs(&mut self, docs: &[u32], least: f32) -> (&[u32], &[f32]) {
-        docs.clone_into(&mut self.docs);
-        for word in self.fields.iter_mut().flat_map(|field| &mut field.words) {
-            word.frequencies.resize(docs.len(), 0);
-            word.whole.read(docs, &mut word.frequencies);
-        }
-        if least > 0.0 {
-            self.add_up(|field, _| field.shortest);
-            let kept: Vec<_> = (0..docs.len()).filter(|&at| self.scores[at] >= least).collect();
-            let frequencies =
-                self.fields.iter_mut().flat_map(|field| &mut field.words).map(|word| &mut word.frequencies);
-            for numbers in frequencies.chain([&mut self.docs]) {
-                kept.iter().enumerate().for_each(|(to, &from)| numbers[to] = numbers[from]);
-                numbers.truncate(kept.len());
+        for (&field, &weight) in query.fields.iter().zip(&scoring.field_weights) {
+            if matches.iter().any(|in_fields| in_fields.iter().any(|matches| matches.field == field)) {
+                fields.push((field, weight, &text.segment.text_index(field)?.lengths));
             }
         }
-        self.add_up(|field, doc| field.lengths.fieldnorm_id(doc));
-        (&self.docs, &self.scores)
+        let inverse_root = |id| (FieldNormReader::id_to_fieldnorm(id as u8).max(1) as f32).sqrt().recip();
+        Ok(Self { text, scoring, matches, fields, inverse_roots: std::array::from_fn(inverse_root) })
     }
 
-    fn add_up(&mut self, fieldnorm_of: impl Fn(&FieldScorer, u32) -> u8) {
-        let Self { fields, docs, scores, saturations } = self;
-        scores.clear();
-        scores.resize(docs.len(), 0.0);
-        for field in &*fields {
-            saturations.clear();
-            saturations.extend(docs.iter().map(|&doc| field.saturation[usize::from(fieldnorm_of(field, doc))]));
-            for WordScorer { idf, completions, frequencies, .. } in &field.words {
-                let each = || frequencies.iter().zip(&*saturations);
-                for (score, (&frequency, &saturation)) in scores.iter_mut().zip(each()) {
-                    *score += term_score(*idf, frequency, saturation);
+    /// For each document, a number that its score does not exceed. This takes a few nanoseconds for each.
+    pub fn upper_bounds(&self, docs: &[u32]) -> Vec<f32> {
+        let mut bounds = Vec::with_capacity(docs.len());
+        self.add_up(docs, None, &mut bounds);
+        bounds
+    }
+
+    /// The score of each document. A call reads the postings of every completion of a prefix, so make few calls.
+    pub fn scores(&self, docs: &[u32]) -> Result<Vec<f32>> {
+        let mut scores = Vec::with_capacity(docs.len());
+        for docs in docs.chunks(DOCUMENTS_PER_PASS) {
+            let by_field = self.fields.iter().map(|&(field, ..)| self.clause_occurrences(field, docs));
+            self.add_up(docs, Some(&by_field.collect::<Result<Vec<_>>>()?), &mut scores);
+        }
+        Ok(scores)
+    }
+
+    /// The alternatives that match in a field, by their index.
+    fn matches_in(&self, field: FieldId) -> impl Iterator<Item = (usize, &FieldMatches)> {
+        let all = self.matches.iter().enumerate();
+        all.filter_map(move |(at, in_fields)| Some((at, in_fields.iter().find(|matches| matches.field == field)?)))
+    }
+
+    fn clause_occurrences(&self, field: FieldId, docs: &[u32]) -> Result<Vec<ClauseOccurrence>> {
+        let mut found = Vec::new();
+        for (alternative, matches) in self.matches_in(field) {
+            if !docs.iter().any(|&doc| matches.documents.iter().any(|(_, set)| set.contains(doc))) {
+                continue;
+            }
+            for Occurrence { at, start, end, .. } in self.text.occurrences(matches, docs)? {
+                let clauses = self.scoring.query.alternatives[alternative].clauses();
+                found.extend(clauses.map(|clause| ClauseOccurrence { at, clause: clause as u32, start, end }));
+            }
+        }
+        found.sort();
+        found.dedup_by_key(|it| (it.at, it.clause, it.start));
+        Ok(found)
+    }
+
+    /// Appends the documents' scores, given the occurrences in each field, or else their upper bounds.
+    fn add_up(&self, docs: &[u32], occurrences: Option<&[Vec<ClauseOccurrence>]>, scores: &mut Vec<f32>) {
+        let weights = &self.scoring.clause_weights;
+        let block_len = (CELLS_PER_BLOCK / weights.len().max(1)).max(8);
+        // These have a row for each clause, with a number for each document of the block.
+        let (mut qualities, mut best, mut sums, mut pairs) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let (mut values, mut placement) = (Vec::new(), Placement::default());
+        for (block, first) in docs.chunks(block_len).zip((0..).step_by(block_len)) {
+            let (len, cells) = (block.len(), block.len() * weights.len());
+            [&mut best, &mut sums, &mut pairs].into_iter().for_each(|numbers| reset(numbers, cells, 0.0));
+            for (position, &(field, weight, lengths)) in self.fields.iter().enumerate() {
+                reset(&mut qualities, cells, 0.0);
+                self.read_qualities(field, block, &mut qualities);
+                reset(&mut placement.prominence, len, 1.0);
+                reset(&mut placement.proximity, cells, 1.0);
+                occurrences.inspect(|by_field| placement.read(&by_field[position], first, len));
+
+                // First each document's number of matching clauses, and then the field's value.
+                reset(&mut values, len, 0.0);
+                for row in qualities.chunks(len) {
+                    values.iter_mut().zip(row).for_each(|(count, &quality)| *count += f32::from(quality > 0.0));
                 }
-                let Some((completions, idf)) = completions else { continue };
-                for ((score, &doc), (&frequency, &saturation)) in scores.iter_mut().zip(&*docs).zip(each()) {
-                    *score += term_score(*idf, u32::from(frequency == 0 && bit(completions, doc)), saturation);
+                values.iter_mut().for_each(|count| *count = count.sqrt());
+                for (value, &doc) in values.iter_mut().zip(block) {
+                    *value *= self.inverse_roots[usize::from(lengths.fieldnorm_id(doc))];
+                }
+                for (value, prominence) in values.iter_mut().zip(&placement.prominence) {
+                    let covered = 1.0 - COVERAGE + COVERAGE * smaller(*value, 1.0);
+                    *value = weight * covered * (1.0 - PROMINENCE + PROMINENCE * prominence);
+                }
+
+                for ((row, best), sums) in qualities.chunks(len).zip(best.chunks_mut(len)).zip(sums.chunks_mut(len)) {
+                    for (((quality, value), best), sum) in row.iter().zip(&values).zip(best).zip(sums) {
+                        (*best, *sum) = (larger(*best, quality * value), *sum + quality * value);
+                    }
+                }
+                let neighbours = qualities.iter().zip(&qualities[len..]).zip(&placement.proximity);
+                for (pair, ((&one, &next), proximity)) in pairs.iter_mut().zip(neighbours) {
+                    *pair = larger(*pair, weight * smaller(one, next) * proximity);
+                }
+            }
+            let start = scores.len();
+            scores.resize(start + len, 0.0);
+            for (clause, &weight) in weights.iter().enumerate() {
+                let pair_weight = weights.get(clause + 1).map_or(0.0, |next| PROXIMITY * (weight + next) / 2.0);
+                let rows = best[clause * len..].iter().zip(&sums[clause * len..]).zip(&pairs[clause * len..]);
+                for (score, ((best, sum), pair)) in scores[start..].iter_mut().zip(rows) {
+                    *score += weight * ((1.0 - OTHER_FIELDS) * best + OTHER_FIELDS * sum) + pair_weight * pair;
                 }
             }
         }
     }
 
-    pub fn score(&mut self, doc: u32) -> f32 {
-        self.scores(&[doc])[0]
+    /// Writes the quality of each clause's best match in one field of each document.
+    fn read_qualities(&self, field: FieldId, docs: &[u32], qualities: &mut [f32]) {
+        for (alternative, matches) in self.matches_in(field) {
+            let alternative = &self.scoring.query.alternatives[alternative];
+            for row in qualities.chunks_mut(docs.len()).take(alternative.end).skip(alternative.start) {
+                for (closeness, set) in &matches.documents {
+                    raise(row, docs, set, quality(alternative.origin, *closeness));
+                }
+            }
+        }
     }
 }
 
-/// One term's BM25 score.
+/// Raises the numbers of the documents that are in the set to at least `quality`.
+fn raise(numbers: &mut [f32], docs: &[u32], set: &DocSet, quality: f32) {
+    match set {
+        DocSet::Dense { words, .. } => {
+            for (number, &doc) in numbers.iter_mut().zip(docs) {
+                *number = larger(*number, [0.0, quality][usize::from(bit(words, doc))]);
+            }
+        }
+        DocSet::Sparse(members) => {
+            let (mut member, mut at) = (members.partition_point(|&member| member < docs[0]), 0);
+            while member < members.len() && at < docs.len() {
+                if members[member] == docs[at] {
+                    numbers[at] = larger(numbers[at], quality);
+                    member += 1;
+                } else if members[member] < docs[at] {
+                    member += gallop(&members[member..], docs[at]);
+                } else {
+                    at += gallop(&docs[at..], members[member]);
+                }
+            }
+        }
+    }
+}
+
+impl Placement {
+    /// Reads the sorted occurrences of the `len` documents from the index `first` on.
+    fn read(&mut self, occurrences: &[ClauseOccurrence], first: u32, len: usize) {
+        let occurrences = &occurrences[occurrences.partition_point(|it| it.at < first)..];
+        for of_document in occurrences.chunk_by(|a, b| a.at == b.at) {
+            let at = (of_document[0].at - first) as usize;
+            if at >= len {
+                break;
+            }
+            let by_clause = || of_document.chunk_by(|a, b| a.clause == b.clause);
+            let earliest = by_clause().map(|of_clause| of_clause[0].start).min().unwrap_or(0) as f32;
+            let repeats = by_clause().map(|of_clause| of_clause.len() - 1).min().unwrap_or(0) as f32;
+            self.prominence[at] =
+                larger(HALF_POSITION / (HALF_POSITION + earliest), repeats / (repeats + HALF_REPEATS));
+            for (one, next) in by_clause().zip(by_clause().skip(1)) {
+                self.proximity[one[0].clause as usize * len + at] = proximity(one, next);
+            }
+        }
+    }
+}
+
+/// How near two clauses come, given their sorted occurrences: 1 if they are adjacent, or are one joined word. With words
+/// between them it falls, and the reverse order counts as two more words between.
+fn proximity(first: &[ClauseOccurrence], second: &[ClauseOccurrence]) -> f32 {
+    let (mut fewest, mut next) = (u32::MAX, 0);
+    for one in first {
+        next += second[next..].iter().take_while(|other| other.start < one.start).count();
+        let after = second.get(next).map(|other| other.start.saturating_sub(one.end));
+        let before = next.checked_sub(1).map(|previous| one.start.saturating_sub(second[previous].end) + 2);
+        fewest = after.into_iter().chain(before).fold(fewest, u32::min);
+    }
+    1.0 / (1.0 + fewest as f32)
+}
+
+fn reset(numbers: &mut Vec<f32>, len: usize, value: f32) {
+    numbers.clear();
+    numbers.resize(len, value);
+}
+
+/// Unlike `f32::max`, which must handle NaN, this is one instruction.
 #[inline]
-fn term_score(idf: f32, frequency: u32, saturation: f32) -> f32 {
-    // Converting through a signed integer takes one instruction.
-    let frequency = frequency as i32 as f32;
-    idf * (K1 + 1.0) * frequency / (frequency + saturation)
+fn larger(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
+}
+
+#[inline]
+fn smaller(a: f32, b: f32) -> f32 {
+    if a < b { a } else { b }
 }

@@ -15,6 +15,7 @@ mod moves;
 mod operation;
 mod rebuild;
 pub mod search;
+pub mod synonyms;
 mod taxonomy;
 
 pub use admin::*;

@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 use crate::api::labels::{FieldLabels, ValueLabel};
 use crate::api::{Access, OperationState, Settings, UpdateSettingsRequest};
 use crate::codec::{FromProto, ToProto, storage};
-use crate::schema::{Field, FieldType, Schema, Variants};
+use crate::schema::{Field, FieldType, Schema, Variants, Weight};
 use crate::text::rename::{Rename, Renames};
 use crate::value::geo::Point;
 use crate::{Code, Error, Result, proto_enum, proto_struct};
@@ -19,7 +19,7 @@ proto_struct! {
     Schema = storage::Schema { id_field, generate_ids, shards, replicas, inferred_fields, inferred_id, variants, fields }
     Variants = storage::Variants { key, id_field }
     Field = storage::Field {
-        kind, from, language, case_sensitive, weighted, separator, split, decimal, format, missing, thousands, unit, years_from,
+        kind, from, language, case_sensitive, weighted, separator, split, decimal, format, missing, thousands, unit, years_from, search, weight, html,
         renamed,
     }
     Rename = storage::Rename { from, to }
@@ -79,3 +79,5 @@ impl FromProto<Vec<storage::DisplayLabel>> for FieldLabels {
         Ok(Self { values: labels.into_iter().map(entry).collect() })
     }
 }
+
+crate::proto_newtype!(Weight(f64));

@@ -66,7 +66,7 @@ impl LabelSearch {
         let text = &*visible(text);
         let mut needles = Vec::<String>::new();
         let mut end = None;
-        for span in tokenizer::spans(text) {
+        for span in tokenizer::v1::spans(text) {
             if end.replace(span.end) != Some(span.start) {
                 needles.push(String::new());
             }
@@ -83,7 +83,7 @@ impl LabelSearch {
         }
         let label = &*visible(label);
         let mut words = String::with_capacity(label.len() + 1);
-        tokenizer::spans(label).for_each(|span| push_word(&mut words, &label[span]));
+        tokenizer::v1::spans(label).for_each(|span| push_word(&mut words, &label[span]));
         self.needles.iter().all(|needle| words.contains(needle))
     }
 }

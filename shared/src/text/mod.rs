@@ -5,4 +5,5 @@ pub mod label;
 pub mod normalize;
 pub mod path;
 pub mod rename;
+pub mod stemmer;
 pub mod tokenizer;

@@ -143,9 +143,7 @@ impl TopValues<'_> {
     async fn all_values_with_metric(&self, target: NamedScope<'_>, op: ShardOp) -> Result<Vec<Ranked<Value>>> {
         let Self { context, facet, .. } = *self;
         let Some(metric) = facet.order.metric() else { return Ok(Vec::new()) };
-        if metric.is_scored() {
-            context.prepare_scores().await?;
-        }
+
         let mut merged = HashMap::<Value, (u64, MetricStats)>::new();
         for (value, count, summary) in
             context.ops.all::<Vec<(Value, u32, MetricStats)>>(target, op).await?.into_iter().flatten()

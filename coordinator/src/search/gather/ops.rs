@@ -9,7 +9,8 @@ use culet_shared::protocol::search::{
     FetchedDocument, MetricStats, PartialResult, RankedHit, Scope, SetId, ShardOp, ShardTask, ValueCounts,
 };
 use culet_shared::query::Predicate;
-use culet_shared::query::text::TextStatistics;
+use culet_shared::query::text::TextScoring;
+use culet_shared::query::text::correction::Correction;
 use culet_shared::{Error, Result, Value, ValueRange, codec};
 use futures::channel::oneshot;
 use hashbrown::HashMap;
@@ -36,7 +37,7 @@ pub struct OpQueue {
 #[derive(Default)]
 struct QueueState {
     sets: Vec<Predicate>,
-    statistics: Option<TextStatistics>,
+    scoring: Option<TextScoring>,
     waiting: Vec<PendingOp>,
     /// The encoded size of the pending operations. A pivot repeats its nested facets' operations for each of its
     /// values.
@@ -99,8 +100,11 @@ impl OpQueue {
         state.paused.pop_front().is_some()
     }
 
-    pub fn score_by(&self, statistics: TextStatistics) {
-        self.state.lock().statistics = Some(statistics);
+    /// Shares the predicate of the search's text as the next set, and says how to score its matches.
+    pub fn set_text(&self, scoring: TextScoring) {
+        let mut state = self.state.lock();
+        state.sets.push(Predicate::Text(scoring.query.clone()));
+        state.scoring = Some(scoring);
     }
 
     /// Runs one operation on every shard.
@@ -156,10 +160,10 @@ impl OpQueue {
         partials.into_iter().map(|partial| partial.map(convert).transpose()).collect()
     }
 
-    /// The shared predicates from the `first` on, and the statistics unless they are `known`.
-    pub(super) fn unsent(&self, first: usize, known: bool) -> (Vec<Predicate>, Option<TextStatistics>) {
+    /// The shared predicates from the `first` on, and the scoring unless it is `known`.
+    pub(super) fn unsent(&self, first: usize, known: bool) -> (Vec<Predicate>, Option<TextScoring>) {
         let state = self.state.lock();
-        (state.sets[first..].to_vec(), if known { None } else { state.statistics.clone() })
+        (state.sets[first..].to_vec(), if known { None } else { state.scoring.clone() })
     }
 
     pub(super) fn take(&self) -> RoundBatch {
@@ -240,6 +244,6 @@ contents! {
     StatsByValue: Vec<(Value, u32, MetricStats)>,
     Hits: Vec<RankedHit>,
     Documents: Vec<FetchedDocument>,
-    TextStatistics: TextStatistics,
+    Corrections: Vec<Correction>,
     Nanos: f32,
 }

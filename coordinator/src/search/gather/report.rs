@@ -60,7 +60,8 @@ fn name(op: &ShardOp) -> &'static str {
         ShardOp::StatsByValue { .. } => "a metric for every value",
         ShardOp::Hits { .. } => "first hits",
         ShardOp::Page { .. } | ShardOp::Fetch(_) => "documents",
-        ShardOp::TextStatistics => "term statistics",
+        ShardOp::Corrections { .. } => "corrections",
+        ShardOp::MostClauses(_) => "words to keep",
         ShardOp::Cost(_) => "cost",
     }
 }

@@ -31,7 +31,7 @@ pub struct NodeStream {
     in_process: Option<LocalNode>,
     stream: Option<(mpsc::Sender<rpc::SearchRound>, Replies)>,
     sets_sent: usize,
-    statistics_sent: bool,
+    scoring_sent: bool,
 }
 
 /// A node's replies to one round, and the bytes that were sent and received.
@@ -43,7 +43,7 @@ pub struct Exchange {
 
 impl NodeStream {
     pub fn new(replica: ReplicaClient, in_process: Option<LocalNode>) -> Self {
-        Self { replica, in_process, stream: None, sets_sent: 0, statistics_sent: false }
+        Self { replica, in_process, stream: None, sets_sent: 0, scoring_sent: false }
     }
 
     pub async fn exchange(
@@ -52,10 +52,10 @@ impl NodeStream {
         ops: &OpQueue,
         shards: Vec<(ShardId, Vec<ShardTask>)>,
     ) -> Result<Exchange> {
-        let (sets, statistics) = ops.unsent(self.sets_sent, self.statistics_sent);
+        let (sets, scoring) = ops.unsent(self.sets_sent, self.scoring_sent);
         self.sets_sent += sets.len();
-        self.statistics_sent |= statistics.is_some();
-        let round = SearchRound { plan: self.stream.is_none().then(|| plan.clone()), sets, statistics, shards };
+        self.scoring_sent |= scoring.is_some();
+        let round = SearchRound { plan: self.stream.is_none().then(|| plan.clone()), sets, scoring, shards };
         let message: rpc::SearchRound = round.to_proto();
         let sent = message.encoded_len();
 

@@ -11,6 +11,7 @@ mod pattern;
 mod resolver;
 mod selection;
 mod sort;
+mod text;
 
 use std::sync::Arc;
 
@@ -19,7 +20,7 @@ use culet_shared::memory::MemoryReservation;
 use culet_shared::protocol::search::{Scope, SetId, SortKey};
 use culet_shared::query::filter::OrdinalLookup;
 use culet_shared::query::literal::RequestClock;
-use culet_shared::query::text::TextQuery;
+
 use culet_shared::query::{Predicate, filter};
 use culet_shared::schema::Schema;
 use culet_shared::text::label::KeyOrder;
@@ -34,6 +35,7 @@ pub use self::order::{Ranked, ValueOrder};
 pub use self::pattern::PatternFacet;
 use self::resolver::{ExactResolver, LabelResolver};
 pub use self::selection::{FacetBucket, KeyPart, Selection, SelectionKind};
+pub use self::text::CompiledText;
 use super::metrics::{Metric, MetricScope};
 use crate::access::{fields, key_filter};
 use crate::compute::block_in_place_if;
@@ -51,8 +53,9 @@ const BYTES_PER_LISTED_KEY: usize = 512;
 pub struct CompiledQuery {
     /// The predicates that scopes share, by their id.
     pub sets: Vec<Predicate>,
-    pub text: Option<TextQuery>,
-    /// The documents that the caller's key may see. BM25's term statistics are taken over these.
+    /// Its predicate is the next set after `sets`, and is shared once its typos are corrected.
+    pub text: Option<CompiledText>,
+    /// The documents that the caller's key may see. Corrections and the weights of words depend on these alone.
     pub visible: Arc<Scope>,
     /// What the filter alone lets through.
     pub filtered: Arc<Scope>,
@@ -141,13 +144,10 @@ impl CompiledQuery {
         limits.facets.check(request.metrics.len(), "metrics in the request")?;
         limits.facets.check(request.sort.len(), "sort keys in the request")?;
 
-        let mut text = TextQuery::parse(&request.text, request.text_prefix);
         let KeyLimits { filter: key_filter, fields: visible_fields } = &request.key_limits;
         let masked = visible_fields.as_ref().map(|allowed| fields::mask(&collection.schema, allowed));
         let schema = masked.as_ref().unwrap_or(&collection.schema);
-        if let Some((text, allowed)) = text.as_mut().zip(visible_fields.as_ref()) {
-            text.hidden_fields = fields::hidden_text_fields(&collection.schema, allowed);
-        }
+        let text = CompiledText::new(schema, request)?;
         let clock = RequestClock::new(request.now.as_deref(), request.time_zone.as_deref(), now)?;
         let zone = request.time_zone.as_ref().map(|_| DateZone::of(&clock).name()).transpose()?;
         let compiler = QueryCompiler {
@@ -183,10 +183,12 @@ impl CompiledQuery {
         let filtered = share(filter);
         let exclusions =
             !Predicate::or(facets.iter().flat_map(|facet| facet.predicates(collection, SelectionKind::Excluded)));
-        let always = [filtered, text.clone().and_then(|text| share(Predicate::Text(text))), share(exclusions)];
+        let excluded = share(exclusions);
         let selections: Vec<_> = facets.iter().map(|facet| facet.selection(collection).and_then(&mut share)).collect();
+        let text_set = text.as_ref().map(|_| SetId(sets.len() as u32));
+        let ids = [filtered, excluded].into_iter().chain(selections.iter().copied()).chain([text_set]).flatten();
         let scope_without = |left_out: Option<SetId>| {
-            let sets = always.iter().chain(&selections).flatten().copied().filter(|&set| Some(set) != left_out);
+            let sets = ids.clone().filter(|&set| Some(set) != left_out);
             Arc::new(Scope { sets: sets.collect(), within: Vec::new() })
         };
         let hits = scope_without(None);
@@ -199,7 +201,7 @@ impl CompiledQuery {
         let counts_values = facets.iter().any(|(facet, _)| facet.counts_values());
         let metrics = request.metrics.iter().map(|metric| Metric::parse(metric, compiler.metric_scope(None)));
         Ok(Self {
-            complements: Complements::decide(request.strategy, !sets.is_empty(), counts_values),
+            complements: Complements::decide(request.strategy, !sets.is_empty() || text.is_some(), counts_values),
             visible: Arc::new(visible),
             filtered: Arc::new(Scope { sets: filtered.into_iter().collect(), within: Vec::new() }),
             metrics: metrics.collect::<Result<_>>()?,

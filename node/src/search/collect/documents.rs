@@ -1,10 +1,9 @@
-//! The operations that read from tantivy and not from handlers: stored documents, and text statistics.
+//! The operations that read stored documents.
 
 use culet_shared::protocol::search::{DocAddress, FetchedDocument, PartialResult};
-use culet_shared::query::text::TextStatistics;
-use culet_shared::{Error, Result};
 
-use super::matches::Matches;
+use culet_shared::Result;
+
 use super::scope_matches::ScopeMatches;
 use crate::search::context::ShardContext;
 
@@ -58,18 +57,4 @@ pub fn page(
 fn read(context: &ShardContext, matches: &ScopeMatches, address: DocAddress) -> Result<FetchedDocument> {
     let stored = context.snapshot.fetch(address)?;
     Ok(FetchedDocument { variants: matches.variants(context, address)?, ..stored })
-}
-
-pub fn text_statistics(context: &ShardContext, matches: &Matches) -> Result<PartialResult> {
-    let terms = context.terms.ok_or_else(|| Error::internal("statistics were asked for a search with no text"))?;
-    let mut sum = TextStatistics::default();
-    for (segment, set) in context.snapshot.segments().iter().zip(&matches.sets) {
-        context.cancel.check()?;
-        let (reader, lengths) = (&segment.reader, &segment.lengths);
-        sum.merge(&match set.len() == segment.live.len() {
-            true => terms.statistics(reader, lengths)?,
-            false => terms.statistics_within(reader, &lengths.within(reader, &segment.live, set)?, set)?,
-        });
-    }
-    Ok(PartialResult::TextStatistics(sum))
 }

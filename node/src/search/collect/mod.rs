@@ -24,6 +24,7 @@ mod ranges;
 mod scope_matches;
 mod spellings;
 mod stats;
+mod text;
 mod values;
 
 use std::sync::Arc;
@@ -137,7 +138,10 @@ fn start<'a>(
         }
         ShardOp::Page { after, limit } => done(documents::page(context, matches, *after, *limit)?, UsedStrategy::Scan),
         ShardOp::Fetch(addresses) => done(documents::fetch(context, matches, addresses)?, UsedStrategy::Scan),
-        ShardOp::TextStatistics => done(documents::text_statistics(context, scanned)?, UsedStrategy::Scan),
+        ShardOp::Corrections { word, fields } => {
+            done(text::corrections(context, matches, word, fields)?, UsedStrategy::Scan)
+        }
+        ShardOp::MostClauses(query) => done(text::most_clauses(context, matches, query)?, UsedStrategy::Scan),
         ShardOp::Cost(op) => {
             let scanned = scanned_field(op).map_or(Ok(scanned), |field| matches.of_field(context, field))?;
             let nanos = estimate::nanos(context, scanned.len, op, ScanLayout::Columnar)?;

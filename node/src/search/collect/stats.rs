@@ -10,12 +10,13 @@ use hashbrown::HashMap;
 
 use super::collector::{Collector, CollectorInput, OpResult};
 use super::scope_matches::ScopeMatches;
+use super::text::ScoreTable;
 use super::values::OrdFilter;
 use crate::docset::DocSet;
 use crate::handler::{FacetHandler, SegmentOrd};
 use crate::search::context::ShardContext;
 use crate::snapshot::{Segment, ShardOrd};
-use crate::text::Bm25Scorer;
+
 use crate::variant_rows::VariantRows;
 
 /// Reads a metric's input from one segment.
@@ -24,11 +25,16 @@ enum MetricReader<'a> {
     Floats(&'a FacetHandler),
     /// The weights of one value, with its ord if this segment has it.
     Weight(&'a FacetHandler, Option<SegmentOrd>),
-    Score(Box<Bm25Scorer>),
+    Score(ScoreTable),
 }
 
 impl<'a> MetricReader<'a> {
-    fn open(context: &ShardContext, segment: &'a Segment, source: MetricInput) -> Result<Self> {
+    fn open(
+        context: &ShardContext,
+        matches: &ScopeMatches,
+        (index, segment): (u32, &'a Segment),
+        source: MetricInput,
+    ) -> Result<Self> {
         Ok(match source {
             MetricInput::Field(field) => {
                 let handler = segment.handler(field)?;
@@ -39,7 +45,9 @@ impl<'a> MetricReader<'a> {
                 let handler = segment.handler(field)?;
                 Self::Weight(handler, of.and_then(|value| handler.ord(value)))
             }
-            MetricInput::Score => Self::Score(Box::new(context.scorer(segment)?)),
+            MetricInput::Score => {
+                Self::Score(ScoreTable::new(context, segment, &matches.documents(context)?.sets[index as usize])?)
+            }
         })
     }
 
@@ -52,8 +60,8 @@ impl<'a> MetricReader<'a> {
                 let weights = pairs.flat_map(|(doc, ord)| handler.weights(doc, ord));
                 weights.for_each(|weight| summary.add_float(Value::from_f64(weight)));
             }
-            Self::Score(scorer) => {
-                scorer.scores(docs).iter().for_each(|&score| summary.add_float(Value::from_f64(score.into())))
+            Self::Score(table) => {
+                docs.iter().for_each(|&doc| summary.add_float(Value::from_f64(table.score(doc).into())))
             }
         }
     }
@@ -90,7 +98,7 @@ impl<'a> Collector<'a> for StatsCollector<'a> {
     fn begin(&mut self, index: u32, segment: &'a Segment, _: &DocSet) -> Result<CollectorInput<'a>> {
         self.readers.clear();
         for (at, &source) in self.sources.iter().enumerate() {
-            let mut reader = MetricReader::open(self.context, segment, source)?;
+            let mut reader = MetricReader::open(self.context, self.matches, (index, segment), source)?;
             let Some((_, matching)) = rows_of(self.context, self.matches, (index, segment), source)? else {
                 self.readers.push((at, reader));
                 continue;
@@ -163,15 +171,14 @@ impl<'a> Collector<'a> for StatsByValueCollector<'a> {
     fn begin(&mut self, index: u32, segment: &'a Segment, _: &DocSet) -> Result<CollectorInput<'a>> {
         (self.index, self.field_rows) = (index, segment.rows_of(self.field));
         self.source_rows = rows_of(self.context, self.matches, (index, segment), self.source)?;
-        let reader = MetricReader::open(self.context, segment, self.source)?;
+        let reader = MetricReader::open(self.context, self.matches, (index, segment), self.source)?;
         self.segment = Some((segment.handler(self.field)?, segment.shard_ords(self.field), reader));
         Ok(CollectorInput::Documents(None))
     }
 
     fn block(&mut self, docs: &[u32]) -> Result<()> {
         let Some((handler, shard_ords, reader)) = &mut self.segment else { return Ok(()) };
-        // A scorer only moves forward, so a document with several values is read once for all of them.
-        let mut scored: Option<(u32, Value)> = None;
+
         let mut listed = Vec::new();
         handler.visit(docs, |scanned, ord| {
             let shard_ord = shard_ords[ord as usize];
@@ -195,10 +202,7 @@ impl<'a> Collector<'a> for StatsByValueCollector<'a> {
                     reader.add(&listed, summary);
                 }
                 _ if !is_new => {}
-                MetricReader::Score(scorer) => {
-                    scored = scored.filter(|last| last.0 == doc);
-                    summary.add_float(scored.get_or_insert_with(|| (doc, Value::from_f64(scorer.score(doc).into()))).1);
-                }
+
                 _ => reader.add(&[doc], summary),
             }
         });

@@ -11,10 +11,11 @@ mod fields;
 mod tests;
 mod values;
 
+use culet_shared::memory::MemoryBudget;
 use culet_shared::protocol::search::DocAddress;
 use culet_shared::query::Predicate;
 use culet_shared::schema::FieldType;
-use culet_shared::{FieldId, Result, Value, ValueRange};
+use culet_shared::{FieldId, Limits, Result, Value, ValueRange};
 
 pub use self::fields::{reads_variants, want_attributes};
 use crate::cancellation::Cancellation;
@@ -22,13 +23,14 @@ use crate::docset::{DocSet, empty_words};
 use crate::handler::DistanceBucketer;
 use crate::kernel::Kernel;
 use crate::snapshot::{Segment, ShardSnapshot, WantedAttributes};
-use crate::text::AnalyzedQuery;
+use crate::text::{SegmentText, TextCache};
 use crate::variant_rows::VariantRows;
 
 /// Evaluates predicates on the segments of one snapshot.
 pub struct Matcher<'a> {
     pub snapshot: &'a ShardSnapshot,
     pub cancel: &'a Cancellation,
+    pub text_cache: &'a TextCache,
 }
 
 impl Matcher<'_> {
@@ -108,15 +110,9 @@ impl Matcher<'_> {
                 set.filter(|doc| points.entries(doc).any(|entry| area.contains(points.point(entry))))
             }
             Predicate::Text(query) => {
-                let terms = AnalyzedQuery::new(&self.snapshot.schema, query);
-                let (reader, cancel) = (&segment.reader, &|| self.cancel.check());
-                match rows {
-                    Some(rows) => set.and_owned(
-                        terms.matching_rows(reader, rows, |field| segment.variant_text(field), cancel)?,
-                        rows.max_row(),
-                    ),
-                    None => set.and_owned(terms.matches(reader, cancel)?, segment.max_doc()),
-                }
+                let found =
+                    SegmentText { segment, cache: self.text_cache, cancel: self.cancel }.matches(query, rows)?;
+                set.and_owned(found, rows.map_or(segment.max_doc(), VariantRows::max_row))
             }
             Predicate::Sample(sample) if matches!(set, DocSet::Sparse(_)) => {
                 set.filter(|doc| sample.draws(segment.high_hashes()[doc as usize]))
@@ -141,11 +137,8 @@ impl Matcher<'_> {
             _ if let Some(text) = segment.variant_text(field) => &text.present,
             Some(FieldType::Geo) => &segment.points(field)?.present,
             Some(FieldType::Text) => {
-                let name = crate::column::values(field);
-                let field = segment.reader.schema().get_field(&name);
-                let lengths = field.and_then(|field| segment.reader.get_fieldnorms_reader(field));
-                let lengths = lengths.map_err(culet_shared::Error::internal)?;
-                return Ok(set.filter(|doc| lengths.fieldnorm_id(doc) > 0));
+                let index = segment.text_index(field)?;
+                return Ok(set.filter(|doc| index.has_words(doc)));
             }
             _ => &segment.handler(field)?.present,
         };
@@ -160,7 +153,8 @@ pub fn ids_matching(snapshot: &ShardSnapshot, predicate: &Predicate) -> Result<V
     want_attributes(predicate, &mut wanted);
     let with_attributes = snapshot.with_attributes(wanted, |_| Ok(()))?;
     let (snapshot, cancel) = (with_attributes.as_deref().unwrap_or(snapshot), Cancellation::default());
-    let (matcher, mut ids) = (Matcher { snapshot, cancel: &cancel }, Vec::new());
+    let text_cache = &TextCache::new(MemoryBudget::on_node(&Limits::default()).reservation());
+    let (matcher, mut ids) = (Matcher { snapshot, cancel: &cancel, text_cache }, Vec::new());
     for (segment, index) in snapshot.segments().iter().zip(0..) {
         let matches = match segment.rows().filter(|_| reads_variants(&snapshot.schema, predicate)) {
             Some(rows) => rows.to_products(&matcher.filter(segment, Some(rows), &segment.live_rows, predicate)?),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use culet_shared::document::unpack;
-use culet_shared::query::text::TextQuery;
+
 use culet_shared::schema::Schema;
 use serde_json::json;
 
@@ -56,7 +56,8 @@ fn snapshot_without(deleted: &[&str]) -> Arc<ShardSnapshot> {
 #[test]
 fn text_and_values_must_hold_for_the_same_variant() {
     let snapshot = snapshot_without(&[]);
-    let text = |text| Predicate::Text(TextQuery::parse(text, false).unwrap());
+
+    let text = |text| Predicate::Text(crate::fixture::text_query(&snapshot.schema, text));
     let size = |size| Predicate::value(SIZE, Value::from_i64(size));
     for (predicate, expected) in [
         (text("red"), "abc"),

@@ -43,13 +43,14 @@ impl ProtoConvert<Vec<v1::Field>> for IndexMap<String, Field> {
 /// Generates both conversions from one list of the options that have the same name and type on both sides.
 macro_rules! convert_fields {
     ($($option:ident),*) => {
-        fn named(name: String, Field { kind, renamed, $($option),* }: Field) -> v1::Field {
-            v1::Field { name, r#type: kind.to_proto(), renamed: renamed.to_proto(), $($option),* }
+        fn named(name: String, Field { kind, renamed, weight, $($option),* }: Field) -> v1::Field {
+            v1::Field { name, r#type: kind.to_proto(), renamed: renamed.to_proto(), weight: weight.to_proto(), $($option),* }
         }
 
-        fn unnamed(v1::Field { name, r#type, renamed, $($option),* }: v1::Field) -> Result<(String, Field)> {
+        fn unnamed(v1::Field { name, r#type, renamed, weight, $($option),* }: v1::Field) -> Result<(String, Field)> {
             let kind = FieldType::from_proto(r#type).map_err(|error| error.within(&name))?;
-            Ok((name, Field { kind, renamed: ProtoConvert::from_proto(renamed)?, $($option),* }))
+            let (renamed, weight) = (ProtoConvert::from_proto(renamed)?, ProtoConvert::from_proto(weight)?);
+            Ok((name, Field { kind, renamed, weight, $($option),* }))
         }
     };
 }
@@ -66,7 +67,9 @@ convert_fields!(
     missing,
     thousands,
     unit,
-    years_from
+    years_from,
+    search,
+    html
 );
 
 impl ProtoConvert<v1::Renames> for Renames {

@@ -4,6 +4,7 @@
 use serde_json::value::RawValue;
 
 use crate::api::search::FacetKey;
+use crate::schema::Weight;
 use crate::{Epoch, Error, OperationId, Ordinal, Result, ShardId};
 
 /// Converts an API type to and from `P`, its representation in a `culet.v1` message.
@@ -110,7 +111,7 @@ macro_rules! unwrapped {
 }
 
 unchanged!(bool, u32, u64, f32, f64, String, culet_proto::v1::PlannedMove, culet_proto::v1::PlannedNode);
-unwrapped!(Epoch(u64), OperationId(u64), Ordinal(u32), ShardId(u32), FacetKey(String));
+unwrapped!(Epoch(u64), OperationId(u64), Ordinal(u32), ShardId(u32), FacetKey(String), Weight(f64));
 
 impl<P, T: ProtoConvert<P>> ProtoConvert<Option<P>> for Option<T> {
     fn to_proto(self) -> Option<P> {

@@ -9,7 +9,8 @@ use crate::value::geo::Point;
 convert_structs! {
     SearchRequest = Query {
         text, text_prefix, filter, params, facets, limit, offset, sort, fields, metrics, sampling, strategy, explain,
-        allow_partial, consistency, timeout_ms, now, time_zone, locale,
+        allow_partial, consistency, timeout_ms, now, time_zone, locale, text_syntax, text_fields, typos, relax, boost,
+        pin, highlight, snippet_words,
     } [except key_limits]
     FacetRequest = Facet {
         name, field, under, depth, flat, ranges, origin, interval, calendar, time_zone, filters, select,
@@ -18,11 +19,13 @@ convert_structs! {
     }
     RangeRequest = Range { key, from, to, inclusive }
     FilterBucket = FilterBucket { key, filter }
+    Boost = Boost { field, filter, weight, half_life_days }
     Point = Point { lat, lon }
     Sampling = Sampling { mode, size, recount, seed }
 
     SearchResponse = SearchResponse {
-        total, took_ms, epoch, hits, facets, metrics, partial, missing_shards, stale, explain,
+        total, took_ms, epoch, hits, facets, metrics, partial, missing_shards, stale, explain, matched_text,
+        dropped_words,
     }
     Hit = Hit { id, score, distance_km, document, variants }
     FacetResult = FacetAnswer { name, exact, has_more, values, missing, distinct, stats, coverage }
@@ -44,6 +47,7 @@ convert_enums! {
     SamplingMode { On, Auto } else Ok(Self::default());
     Strategy { Auto, Scan, Complement, Bitmap } else Ok(Self::default());
     Consistency { Leader, Available, Any } else Ok(Self::default());
+    TextSyntax { Operators, Plain } else Ok(Self::default());
     Calendar { Year, Quarter, Month, Week, Day, Hour } else Err(crate::Error::invalid(INVALID_REQUEST, "none is given"));
 }
 
@@ -54,6 +58,46 @@ impl ProtoConvert<i32> for Option<Calendar> {
 
     fn from_proto(number: i32) -> Result<Self> {
         (number != i32::from(v1::Calendar::Unspecified)).then(|| Calendar::from_proto(number)).transpose()
+    }
+}
+
+impl ProtoConvert<i32> for Option<TextSyntax> {
+    fn to_proto(self) -> i32 {
+        self.map_or(v1::TextSyntax::Unspecified.into(), ProtoConvert::to_proto)
+    }
+
+    fn from_proto(number: i32) -> Result<Self> {
+        (number != i32::from(v1::TextSyntax::Unspecified)).then(|| TextSyntax::from_proto(number)).transpose()
+    }
+}
+
+impl ProtoConvert<v1::FieldWeights> for FieldWeights {
+    fn to_proto(self) -> v1::FieldWeights {
+        v1::FieldWeights { weights: self.into_iter().collect() }
+    }
+
+    fn from_proto(proto: v1::FieldWeights) -> Result<Self> {
+        Ok(proto.weights.into_iter().collect())
+    }
+}
+
+impl ProtoConvert<v1::Boosts> for Vec<Boost> {
+    fn to_proto(self) -> v1::Boosts {
+        v1::Boosts { boosts: self.into_iter().map(Into::into).collect() }
+    }
+
+    fn from_proto(proto: v1::Boosts) -> Result<Self> {
+        proto.boosts.into_iter().map(TryInto::try_into).collect()
+    }
+}
+
+impl ProtoConvert<v1::Pins> for Vec<FacetKey> {
+    fn to_proto(self) -> v1::Pins {
+        v1::Pins { ids: self.into_iter().map(|id| id.0).collect() }
+    }
+
+    fn from_proto(proto: v1::Pins) -> Result<Self> {
+        Ok(proto.ids.into_iter().map(FacetKey).collect())
     }
 }
 

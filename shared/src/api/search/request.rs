@@ -13,6 +13,9 @@ pub const DEFAULT_LIMIT: u32 = 10;
 /// The values of a filter's `$name` parameters.
 pub type Params = IndexMap<String, Json>;
 
+/// The weight of each field to search, by its name.
+pub type FieldWeights = IndexMap<String, f64>;
+
 fn or_default<'de, D: Deserializer<'de>, T: Deserialize<'de> + Default>(json: D) -> Result<T, D::Error> {
     Option::deserialize(json).map(Option::unwrap_or_default)
 }
@@ -47,6 +50,17 @@ optional_keys! {
     pub struct SearchRequest {
         pub text: String,
         pub text_prefix: bool,
+        pub text_syntax: Option<TextSyntax>,
+        /// The fields to search, with their weights. Default: all searched fields, with the schema's weights.
+        pub text_fields: Option<FieldWeights>,
+        pub typos: Option<bool>,
+        pub relax: Option<bool>,
+        pub boost: Option<Vec<Boost>>,
+        /// The ids of the documents that come first, in this order, if they match.
+        pub pin: Option<Vec<FacetKey>>,
+        /// The fields in which to report where the text matches.
+        pub highlight: Option<Vec<String>>,
+        pub snippet_words: Option<u32>,
         pub filter: String,
         pub params: Params,
         pub facets: Vec<FacetRequest>,
@@ -119,6 +133,16 @@ optional_keys! {
 }
 
 optional_keys! {
+    /// A factor on the score of each hit. Set either `field` or `filter`.
+    pub struct Boost {
+        pub field: Option<String>,
+        pub filter: Option<String>,
+        pub weight: Option<f64>,
+        pub half_life_days: Option<f64>,
+    }
+}
+
+optional_keys! {
     /// Sampling options. A sampled facet is not `exact`, but `total` always is.
     pub struct Sampling {
         pub mode: SamplingMode,
@@ -184,6 +208,17 @@ pub enum Match {
     Any,
     /// Drill down.
     All,
+}
+
+/// Which characters of a search's `text` are operators.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum TextSyntax {
+    /// Quotes make a phrase, and a minus excludes a word or a phrase.
+    #[default]
+    Operators,
+    /// Quotes and minuses are punctuation.
+    Plain,
 }
 
 /// When to sample.

@@ -21,6 +21,12 @@ pub struct SearchResponse {
     pub took_ms: f64,
     /// The collection's epoch, which the response's ordinals belong to.
     pub epoch: Epoch,
+    /// The text that was searched, after corrections and without the dropped words. Left out if there is no text.
+    #[serde(skip_serializing_if = "is_default")]
+    pub matched_text: Option<String>,
+    /// The words and phrases that `relax` dropped.
+    #[serde(skip_serializing_if = "is_default")]
+    pub dropped_words: Vec<String>,
     pub hits: Vec<Hit>,
     pub facets: Vec<FacetResult>,
     /// The search's top-level `metrics`, by name. A metric over no values is null.
@@ -40,7 +46,7 @@ pub struct SearchResponse {
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Hit {
     pub id: String,
-    /// The document's BM25 score, when the query has text.
+    /// How well the document matches, when the query has text or a boost.
     #[serde(default, skip_serializing_if = "is_default")]
     pub score: Option<f32>,
     /// The document's distance, when the hits are sorted by distance.

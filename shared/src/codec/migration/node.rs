@@ -21,8 +21,6 @@ structs! {
     ValueRange { first: u64, last: u64 }
     Point { lat: f64, lon: f64 }
     GeoBox { south: f64, west: f64, north: f64, east: f64 }
-    TextQuery { clauses: Vec<TextClause> }
-    TextClause { text: String, negated: bool, phrase: bool, prefix: bool }
     Sample { multiplier: u32, addend: u32, threshold: u32 }
 
     Commit { segments: Vec<SegmentName>, payload: Bytes }
@@ -74,6 +72,10 @@ impl ToProto<String> for SegmentId {
     }
 }
 
+/// Holds the position of a variant that only searches used. No data deserializes as it.
+#[derive(Deserialize)]
+pub(super) enum NeverStored {}
+
 #[derive(Deserialize)]
 pub(super) enum Predicate {
     And(Vec<Predicate>),
@@ -83,7 +85,7 @@ pub(super) enum Predicate {
     Exists(u16),
     Distance(u16, Point, ValueRange),
     Within(u16, GeoBox),
-    Text(TextQuery),
+    Text(NeverStored),
     Sample(Sample),
 }
 
@@ -107,7 +109,7 @@ impl Predicate {
                 Kind::Distance(Distance { field: (*field).into(), origin: origin.to_proto(), km: km.to_proto() })
             }
             Self::Within(field, area) => Kind::Within(Within { field: (*field).into(), area: area.to_proto() }),
-            Self::Text(query) => Kind::Text(query.to_proto()),
+            Self::Text(never) => match *never {},
             Self::Sample(sample) => Kind::Sample(sample.to_proto()),
         };
         nodes.push(storage::PredicateNode { kind: Some(kind) });

@@ -71,8 +71,7 @@ impl From<FieldJson> for storage::Field {
             missing: field.missing,
             thousands: field.thousands,
             unit: field.unit,
-            years_from: None,
-            renamed: None,
+            ..Self::default()
         }
     }
 }

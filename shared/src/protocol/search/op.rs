@@ -6,6 +6,8 @@ use roaring::RoaringBitmap;
 
 use super::{DocAddress, RankedHit};
 use crate::query::histogram::BucketingSpec;
+use crate::query::text::TextQuery;
+use crate::query::text::correction::Misspelling;
 use crate::value::geo::Point;
 use crate::{FieldId, Ordinal, Value, ValueRange};
 
@@ -39,8 +41,11 @@ pub enum ShardOp {
     Page { after: Option<DocAddress>, limit: u32 },
     /// Reads the given documents: `Documents`. The scope decides only which of their variants are listed.
     Fetch(Vec<DocAddress>),
-    /// Computes the shard's part of the BM25 statistics for the plan's text: `TextStatistics`.
-    TextStatistics,
+    /// Lists every candidate to replace a word that the documents have in these fields: `Corrections`.
+    Corrections { word: Misspelling, fields: Vec<FieldId> },
+    /// Finds the most clauses of the query that one document matches, and prefers earlier clauses: `Counts`, which are
+    /// those clauses' numbers.
+    MostClauses(TextQuery),
     /// Estimates how long the given operation would take with the best strategy: `Nanos`.
     Cost(Arc<ShardOp>),
 }

@@ -1,7 +1,7 @@
 //! The partial results that a shard returns, which the coordinator merges.
 
 use super::ValueCounts;
-use crate::query::text::TextStatistics;
+use crate::query::text::correction::Correction;
 use crate::value::sum::ExactSum;
 use crate::{IdHash, Value, ValueRange};
 
@@ -18,7 +18,7 @@ pub enum PartialResult {
     StatsByValue(Vec<(Value, u32, MetricStats)>),
     Hits(Vec<RankedHit>),
     Documents(Vec<FetchedDocument>),
-    TextStatistics(TextStatistics),
+    Corrections(Vec<Correction>),
     Nanos(f32),
 }
 
@@ -27,7 +27,8 @@ impl PartialResult {
     pub fn bytes(&self) -> usize {
         size_of::<Self>()
             + match self {
-                Self::Count(_) | Self::Extent(_) | Self::TextStatistics(_) | Self::Nanos(_) => 0,
+                Self::Count(_) | Self::Extent(_) | Self::Nanos(_) => 0,
+                Self::Corrections(corrections) => corrections.iter().map(|it| size_of_val(it) + it.text.len()).sum(),
                 Self::Values(values) => values.bytes(),
                 Self::Counts(counts) => size_of_val(&**counts),
                 Self::Buckets(buckets) => size_of_val(&**buckets),

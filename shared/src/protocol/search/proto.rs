@@ -13,8 +13,8 @@ use crate::{Result, proto_enum, proto_newtype, proto_oneof, proto_required, prot
 proto_newtype!(SetId(u32));
 
 proto_struct! {
-    SearchRound = rpc::SearchRound { plan, sets, statistics, shards }
-    SearchPlan = rpc::SearchPlan { epoch, text, strategy, complement_from, any_replica, timeout_ms, explain, latest, only_recent }
+    SearchRound = rpc::SearchRound { plan, sets, scoring, shards }
+    SearchPlan = rpc::SearchPlan { epoch, strategy, complement_from, any_replica, timeout_ms, explain, latest, only_recent }
     ShardTask = rpc::ShardTask { scope, ops }
     Scope = rpc::Scope { sets, within }
     ValueFilter = rpc::ValueFilter { subtree, only }
@@ -50,7 +50,8 @@ proto_oneof! {
         Hits { sort, limit, after, scored },
         Page { after, limit },
         Fetch[addresses],
-        TextStatistics,
+        Corrections { word, fields },
+        MostClauses(query),
         Cost(op),
     }
     Cutoff = rpc::Cutoff, in rpc::cutoff { Top(values), AtLeast(count) }
@@ -67,7 +68,7 @@ proto_oneof! {
         StatsByValue[values],
         Hits[hits],
         Documents[documents],
-        TextStatistics(statistics),
+        Corrections[corrections],
         Nanos(nanos),
     }
     SortRank = rpc::SortRank, in rpc::sort_rank { At(bits), Missing }

@@ -5,15 +5,14 @@ use std::sync::Arc;
 use super::{PartialResult, ShardOp};
 use crate::api::search::Strategy;
 use crate::query::Predicate;
-use crate::query::text::{TextQuery, TextStatistics};
+use crate::query::text::TextScoring;
 use crate::{Epoch, Ordinal, Result, ShardId};
 
 /// The settings for all rounds of one search. Sent in the first message of the search's stream to a node.
 #[derive(Clone, Debug)]
 pub struct SearchPlan {
     pub epoch: Epoch,
-    /// The text query that hits are scored against.
-    pub text: Option<TextQuery>,
+
     pub strategy: Strategy,
     /// The fraction of a shard's documents that must match before the shard may count by complement. None means never.
     pub complement_from: Option<f32>,
@@ -66,8 +65,8 @@ pub struct SearchRound {
     pub plan: Option<SearchPlan>,
     /// The shared predicates that this node has not been sent yet.
     pub sets: Vec<Predicate>,
-    /// The BM25 statistics of the whole collection, sent once before anything is scored.
-    pub statistics: Option<TextStatistics>,
+    /// How to score hits. It is sent once, before anything is scored.
+    pub scoring: Option<TextScoring>,
     /// The tasks of each shard. A shard's snapshot is pinned from its first task until the stream ends.
     pub shards: Vec<(ShardId, Vec<ShardTask>)>,
 }

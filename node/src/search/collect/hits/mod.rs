@@ -15,12 +15,13 @@ use culet_shared::{IdHash, Result};
 use self::rank::Ranker;
 use super::collector::{Collector, CollectorInput, OpResult};
 use super::scope_matches::ScopeMatches;
+use super::text::ScoreTable;
 use crate::docset::DocSet;
 use crate::handler::{DistanceBucketer, FacetHandler};
 use crate::kernel::prefetch;
 use crate::search::context::ShardContext;
 use crate::snapshot::Segment;
-use crate::text::Bm25Scorer;
+
 use crate::variant_rows::VariantRows;
 
 /// How many documents' hashes are prefetched before the first is read.
@@ -35,7 +36,7 @@ pub struct TopHitsCollector<'a> {
     limit: usize,
     after: Option<&'a RankedHit>,
     scored: bool,
-    segment: Option<(&'a Segment, Option<Bm25Scorer>)>,
+    segment: Option<(&'a Segment, Option<ScoreTable>)>,
     /// A max-heap, with the worst hit on top.
     best: BinaryHeap<RankedHit>,
     /// The current document. It is cloned only if it enters the heap.
@@ -117,29 +118,6 @@ impl<'a> TopHitsCollector<'a> {
         }
     }
 
-    /// Collects a block when the first sort key is the descending score.
-    fn consider_by_score(&mut self, docs: &[u32]) {
-        let threshold = |hits: &Self| {
-            let worst =
-                hits.worst().and_then(|worst| Some((worst.ranks[0].value(true)?.to_f64() as f32, worst.tie.high())));
-            worst.map_or((0.0, u32::MAX), |(score, tie)| (score, if hits.sort.len() == 1 { tie } else { u32::MAX }))
-        };
-        let (mut least, mut tie) = threshold(self);
-        let Some((segment, Some(scorer))) = &mut self.segment else { return };
-        let (hashes, (docs, scores)) = (segment.high_hashes(), scorer.competitive_docs(docs, least));
-        let competitive_docs: Vec<_> =
-            docs.iter().copied().zip(scores.iter().copied()).filter(|&(_, score)| score >= least).collect();
-        for run in competitive_docs.chunks(PREFETCH_BATCH) {
-            run.iter().filter(|&&(_, score)| score >= least).for_each(|&(doc, _)| prefetch(hashes, doc as usize));
-            for &(doc, score) in run {
-                if score > least || (score == least && hashes[doc as usize] <= tie) {
-                    self.consider(doc, Some(score));
-                    (least, tie) = threshold(self);
-                }
-            }
-        }
-    }
-
     #[inline]
     fn consider(&mut self, doc: u32, mut score: Option<f32>) {
         let Some((segment, scorer)) = &mut self.segment else { return };
@@ -202,7 +180,7 @@ fn top_by_postings(
 impl<'a> Collector<'a> for TopHitsCollector<'a> {
     fn begin(&mut self, index: u32, segment: &'a Segment, set: &DocSet) -> Result<CollectorInput<'a>> {
         self.rankers.iter_mut().try_for_each(|ranker| ranker.open(self.context, self.matches, index, segment))?;
-        self.segment = Some((segment, self.scored.then(|| self.context.scorer(segment)).transpose()?));
+        self.segment = Some((segment, self.scored.then(|| ScoreTable::new(self.context, segment, set)).transpose()?));
         self.candidate.address.segment = index;
         let shortlist = self.shortlist(segment, set)?;
         match &shortlist {
@@ -223,8 +201,6 @@ impl<'a> Collector<'a> for TopHitsCollector<'a> {
             let rows = segment.rows_of(field);
             let near = docs.iter().filter(|&&doc| rows.map_or(doc..doc + 1, |rows| rows.of(doc)).any(is_near));
             near.for_each(|&doc| self.consider(doc, None));
-        } else if self.scored && matches!(self.sort.first(), Some(SortKey { by: SortBy::Score, descending: true })) {
-            self.consider_by_score(docs);
         } else if self.sort.is_empty() {
             self.consider_by_tie(docs);
         } else {
