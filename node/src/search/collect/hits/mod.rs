@@ -4,6 +4,7 @@
 //! number, the hits are in the postings of the lowest or highest values. Sorted by score or distance, a cheap bound
 //! drops the documents that cannot beat the worst hit so far.
 
+mod by_score;
 mod rank;
 
 use std::collections::BinaryHeap;
@@ -15,7 +16,6 @@ use culet_shared::{IdHash, Result};
 use self::rank::Ranker;
 use super::collector::{Collector, CollectorInput, OpResult};
 use super::scope_matches::ScopeMatches;
-use super::text::ScoreTable;
 use crate::docset::DocSet;
 use crate::handler::{DistanceBucketer, FacetHandler};
 use crate::kernel::prefetch;
@@ -36,7 +36,9 @@ pub struct TopHitsCollector<'a> {
     limit: usize,
     after: Option<&'a RankedHit>,
     scored: bool,
-    segment: Option<(&'a Segment, Option<ScoreTable>)>,
+    /// The index of the first sort key that is the score.
+    score_key: Option<usize>,
+    segment: Option<&'a Segment>,
     /// A max-heap, with the worst hit on top.
     best: BinaryHeap<RankedHit>,
     /// The current document. It is cloned only if it enters the heap.
@@ -70,6 +72,7 @@ impl<'a> TopHitsCollector<'a> {
             limit,
             after,
             scored,
+            score_key: sort.iter().position(|key| matches!(key.by, SortBy::Score)),
             segment,
             best,
             candidate,
@@ -109,7 +112,7 @@ impl<'a> TopHitsCollector<'a> {
 
     /// Collects a block when there is no sort key.
     fn consider_by_tie(&mut self, docs: &[u32]) {
-        let Some((segment, _)) = self.segment else { return };
+        let Some(segment) = self.segment else { return };
         let hashes = segment.high_hashes();
         for run in docs.chunks(PREFETCH_BATCH) {
             run.iter().for_each(|&doc| prefetch(hashes, doc as usize));
@@ -118,28 +121,32 @@ impl<'a> TopHitsCollector<'a> {
         }
     }
 
+    /// Whether a document with this score could beat the worst hit. If so, `candidate` has its ranks.
     #[inline]
-    fn consider(&mut self, doc: u32, mut score: Option<f32>) {
-        let Some((segment, scorer)) = &mut self.segment else { return };
-        let mut score_once = || *score.get_or_insert_with(|| scorer.as_mut().map_or(0.0, |scorer| scorer.score(doc)));
+    fn may_enter(&mut self, doc: u32, score: f64) -> bool {
+        let Some(segment) = self.segment else { return false };
         // `worst` stays `Some` only while the candidate ties with it on every key so far.
         let mut worst = self.best.peek().filter(|_| self.best.len() >= self.limit);
 
         self.candidate.ranks.clear();
         for (at, ranker) in self.rankers.iter_mut().enumerate() {
-            let rank = ranker.rank(doc, &mut score_once);
+            let rank = ranker.rank(doc, score);
             if worst.is_some_and(|worst| rank > worst.ranks[at]) {
-                return;
+                return false;
             }
             worst = worst.filter(|worst| rank == worst.ranks[at]);
             self.candidate.ranks.push(rank);
         }
-        if worst.is_some_and(|worst| segment.high_hashes()[doc as usize] > worst.tie.high()) {
-            return;
-        }
+        worst.is_none_or(|worst| segment.high_hashes()[doc as usize] <= worst.tie.high())
+    }
+
+    /// Adds a document to the top hits if it is one so far. It needs a score if that is a sort key.
+    #[inline]
+    fn consider(&mut self, doc: u32, score: Option<f64>) {
+        let Some(segment) = self.segment.filter(|_| self.may_enter(doc, score.unwrap_or(0.0))) else { return };
         self.candidate.tie = segment.id_hash(doc);
         self.candidate.address.doc = doc;
-        self.candidate.score = self.scored.then(|| score_once().to_bits());
+        self.candidate.score = score.map(|score| (score as f32).to_bits());
         if self.after.is_none_or(|after| self.candidate > *after) {
             self.best.push(self.candidate.clone());
             if self.best.len() > self.limit {
@@ -180,19 +187,24 @@ fn top_by_postings(
 impl<'a> Collector<'a> for TopHitsCollector<'a> {
     fn begin(&mut self, index: u32, segment: &'a Segment, set: &DocSet) -> Result<CollectorInput<'a>> {
         self.rankers.iter_mut().try_for_each(|ranker| ranker.open(self.context, self.matches, index, segment))?;
-        self.segment = Some((segment, self.scored.then(|| ScoreTable::new(self.context, segment, set)).transpose()?));
+        self.segment = Some(segment);
         self.candidate.address.segment = index;
         let shortlist = self.shortlist(segment, set)?;
-        match &shortlist {
-            Some(docs) => docs.iter().for_each(|&doc| self.consider(doc, None)),
-            None => self.method = UsedStrategy::Scan,
+        if shortlist.is_none() {
+            self.method = UsedStrategy::Scan;
         }
-        Ok(if shortlist.is_some() { CollectorInput::Nothing } else { CollectorInput::Documents(None) })
+        match (shortlist, self.score_key) {
+            (Some(docs), Some(key)) => self.collect_by_score(segment, &DocSet::from_docs(docs), key)?,
+            (None, Some(key)) => self.collect_by_score(segment, set, key)?,
+            (Some(docs), None) => docs.iter().for_each(|&doc| self.consider(doc, None)),
+            (None, None) => return Ok(CollectorInput::Documents(None)),
+        }
+        Ok(CollectorInput::Nothing)
     }
 
     fn block(&mut self, docs: &[u32]) -> Result<()> {
-        if let (Some(&SortKey { by: SortBy::Distance { field, origin }, descending: false }), Some((segment, _))) =
-            (self.sort.first(), &self.segment)
+        if let (Some(&SortKey { by: SortBy::Distance { field, origin }, descending: false }), Some(segment)) =
+            (self.sort.first(), self.segment)
             && let Some(km) = self.worst().and_then(|worst| worst.ranks[0].value(false))
         {
             let (points, bucketer) =
@@ -209,7 +221,11 @@ impl<'a> Collector<'a> for TopHitsCollector<'a> {
         Ok(())
     }
 
-    fn finish(self: Box<Self>) -> Result<OpResult> {
-        Ok(OpResult::new(PartialResult::Hits(self.best.into_sorted_vec()), self.method))
+    fn finish(mut self: Box<Self>) -> Result<OpResult> {
+        let mut hits = std::mem::take(&mut self.best).into_sorted_vec();
+        if self.scored && self.score_key.is_none() {
+            self.add_scores(&mut hits)?;
+        }
+        Ok(OpResult::new(PartialResult::Hits(hits), self.method))
     }
 }

@@ -67,7 +67,7 @@ impl<'a> Ranker<'a> {
     }
 
     #[inline]
-    pub fn rank(&mut self, doc: u32, score: &mut impl FnMut() -> f32) -> SortRank {
+    pub fn rank(&mut self, doc: u32, score: f64) -> SortRank {
         let Some((rows, matching)) = self.rows else { return self.rank_one(doc, score) };
         let mut own_rows = std::mem::take(&mut self.own_rows);
         matching.list_range(rows.of(doc), &mut own_rows);
@@ -78,7 +78,7 @@ impl<'a> Ranker<'a> {
 
     /// The rank of one document, or of one row of a variant field.
     #[inline]
-    fn rank_one(&mut self, doc: u32, score: &mut impl FnMut() -> f32) -> SortRank {
+    fn rank_one(&mut self, doc: u32, score: f64) -> SortRank {
         let mut best = SortRank::Missing;
         let mut offer = |value: Value| best = best.min(SortRank::of(value, self.key.descending));
         match (&self.key.by, self.handler, self.points) {
@@ -103,7 +103,7 @@ impl<'a> Ranker<'a> {
             (SortBy::Distance { origin, .. }, _, Some(points)) => {
                 points.entries(doc).for_each(|entry| offer(points.km(entry, *origin)))
             }
-            _ => offer(Value::from_f64(score().into())),
+            _ => offer(Value::from_f64(score)),
         }
         best
     }
