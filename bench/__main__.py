@@ -11,13 +11,25 @@ from dataclasses import replace
 from pathlib import Path
 
 from bench import chart, peers
-from bench.measures import against, baseline, busy, catalogues, failover, files, footprint, move, search, writes
+from bench.measures import (
+    against,
+    baseline,
+    busy,
+    catalogues,
+    failover,
+    files,
+    footprint,
+    move,
+    search,
+    search_box,
+    writes,
+)
 from bench.report import Report, targets
 from bench.setting import Setting, culet_binary, note
 from bench.workload import QUERIES
 
 MEASURES = {
-    measure.__name__: measure
+    measure.__name__.replace("_", "-"): measure
     for measure in (
         writes.load,  # First, since the others use the folder that it loads.
         against.queries,
@@ -27,6 +39,8 @@ MEASURES = {
         against.values,
         catalogues.variants,
         catalogues.attributes,
+        search_box.search_box,
+        search_box.search_box_load,
         baseline.baseline,
         search.hits,
         writes.updates,
@@ -105,7 +119,7 @@ def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="bench/run",
         description=__doc__,
-        epilog="commands:\n" + "\n".join(f"  {name:12}{text}" for name, text in helps.items()),
+        epilog="commands:\n" + "\n".join(f"  {name:17}{text}" for name, text in helps.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument

@@ -34,17 +34,20 @@ class Reply:
 class Connection:
     """Calls on the collection, over one kept-alive connection."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, base: str = f"/v1/collections/{COLLECTION}") -> None:
         self._http = HTTPConnection(address, timeout=PATIENCE_S)
+        self._base = base
 
     def close(self) -> None:
         self._http.close()
 
-    def send(self, method: str, route: str = "", body: Json | bytes = b"") -> Reply:
+    def send(
+        self, method: str, route: str = "", body: Json | bytes = b"", content_type: str = "application/json"
+    ) -> Reply:
         """Times a call from its first byte out to its last byte in, so without Python's work on the JSON."""
         sent = body if isinstance(body, bytes) else json.dumps(body).encode()
         start = time.perf_counter()
-        self._http.request(method, f"/v1/collections/{COLLECTION}{route}", sent, {"content-type": "application/json"})
+        self._http.request(method, self._base + route, sent, {"content-type": content_type})
         response = self._http.getresponse()
         received = response.read()
         ms = (time.perf_counter() - start) * 1e3
