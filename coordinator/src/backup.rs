@@ -3,20 +3,25 @@
 use std::sync::Arc;
 
 use culet_shared::api::labels::FieldLabels;
-use culet_shared::api::search::Hit;
+use culet_shared::api::search::{Hit, SearchDefaults};
+use culet_shared::api::synonyms::Synonyms;
 use culet_shared::schema::Schema;
 use culet_shared::{Epoch, Result, ShardId};
 use futures::stream::BoxStream;
 
 use crate::labels::{SpellingPaths, TaxonomyService};
-use crate::{Collection, Metastore, NodeTracker, SearchService};
+use crate::{Collection, Metastore, NodeTracker, SearchService, SearchSettingsService};
 
-/// A collection's schema, with streams of its spellings and its documents.
+/// A collection's schema and search settings, with streams of its spellings and its documents.
 pub struct Backup {
     pub schema: Arc<Schema>,
+    pub synonyms: Synonyms,
+    pub search_defaults: SearchDefaults,
     pub labels: SpellingPaths,
     /// Each field's name and display labels.
     pub display_labels: BoxStream<'static, (String, FieldLabels)>,
+    /// Whether `display_labels` has any item.
+    pub has_display_labels: bool,
     pub documents: BoxStream<'static, Result<Vec<Hit>>>,
     /// The shards that had no leader, and so may lack their last writes.
     pub minority_shards: Vec<ShardId>,
@@ -29,6 +34,7 @@ pub struct BackupService {
     pub(crate) metastore: Arc<Metastore>,
     pub(crate) nodes: Arc<NodeTracker>,
     pub(crate) search: Arc<SearchService>,
+    pub(crate) search_settings: Arc<SearchSettingsService>,
     pub(crate) taxonomy: Arc<TaxonomyService>,
 }
 
@@ -57,13 +63,27 @@ impl BackupService {
         let labels = self.taxonomy.spellings_in_use(&collection).await?;
         let (schema, restored_shards) = (collection.schema.clone(), self.restored_shards(collection.epoch));
         let current = self.metastore.state().collection_of(collection.epoch).cloned().unwrap_or(collection);
+        let synonyms = Arc::unwrap_or_clone(current.search_settings.synonyms());
+        let search_defaults = self.search_settings.defaults_in_effect(&current)?;
         let fields = Vec::from_iter(current.display_labels.keys().cloned());
         let in_effect = fields.into_iter().filter_map(move |field| {
             let labels = current.display_labels(&field)?.current();
             (!labels.values.is_empty()).then_some((field, labels))
         });
+        let mut in_effect = in_effect.peekable();
+        let has_display_labels = in_effect.peek().is_some();
         let display_labels = Box::pin(futures::stream::iter(in_effect));
-        Ok(Backup { schema, labels, display_labels, documents, minority_shards, restored_shards })
+        Ok(Backup {
+            schema,
+            synonyms,
+            search_defaults,
+            labels,
+            display_labels,
+            has_display_labels,
+            documents,
+            minority_shards,
+            restored_shards,
+        })
     }
 
     fn restored_shards(&self, epoch: Epoch) -> Vec<ShardId> {

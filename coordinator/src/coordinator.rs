@@ -16,8 +16,8 @@ use crate::ingest::{IngestService, WriteAdmission};
 use crate::rpc::MemberRpc;
 use crate::{
     AccessService, AdminService, BackupService, CollectionService, DraftSpaceMonitor, MembershipService, Metastore,
-    MoveService, NodeRegistry, NodeTracker, OperationService, PeerTracker, RebuildService, SearchService, ShardClient,
-    TaxonomyService,
+    MoveService, NodeRegistry, NodeTracker, OperationService, PeerTracker, RebuildService, SearchService,
+    SearchSettingsService, ShardClient, TaxonomyService,
 };
 
 /// The configuration of a coordinator.
@@ -46,6 +46,7 @@ pub struct Coordinator {
     pub membership: Arc<MembershipService>,
     pub access: Arc<AccessService>,
     pub search: Arc<SearchService>,
+    pub search_settings: Arc<SearchSettingsService>,
     pub taxonomy: Arc<TaxonomyService>,
     pub ingest: Arc<IngestService>,
     pub collections: Arc<CollectionService>,
@@ -78,12 +79,13 @@ impl Coordinator {
         let access = Arc::new(AccessService::new(metastore.clone(), peers.clone(), nodes.clone(), limits.clone()));
         let search =
             Arc::new(SearchService::new(metastore.clone(), nodes.clone(), shards.clone(), limits.clone(), slow_search));
+        let search_settings = service!(SearchSettingsService: metastore, compute, limits);
         let taxonomy = service!(TaxonomyService: metastore, search, compute, limits);
         let space = service!(DraftSpaceMonitor: metastore, nodes, registry);
         let admission = WriteAdmission::new(&limits);
         let ingest = service!(IngestService: metastore, shards, search, taxonomy, space, compute, limits, admission);
         let collections = service!(CollectionService: metastore, nodes, registry, search);
-        let backups = service!(BackupService: metastore, nodes, search, taxonomy);
+        let backups = service!(BackupService: metastore, nodes, search, search_settings, taxonomy);
         let operations = service!(OperationService: metastore, nodes, limits);
         let moves = service!(MoveService: metastore, nodes, registry, operations);
         let rebuilds =
@@ -105,6 +107,7 @@ impl Coordinator {
             membership,
             access,
             search,
+            search_settings,
             taxonomy,
             ingest,
             collections,

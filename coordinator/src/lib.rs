@@ -10,7 +10,7 @@
 //! - `admin`, `executor`: cluster status; the leader's background work
 //! - `moves`, `rebuild`, `operations`: long-running operations, and their records
 //! - `collections`, `backup`, `ingest`, `draft_space`: collections and their documents
-//! - `labels`, `search`, `access`: ordinals, searches and API keys
+//! - `labels`, `search_settings`, `search`, `access`: ordinals, synonyms and search defaults, searches and API keys
 //! - `membership`, `node_registry`: the other coordinators; the nodes' heartbeats
 //! - `shard_client`: calls to shards' leaders
 //! - `metastore`, `node_tracker`: the replicated metadata; which nodes are up, and which replicas lead
@@ -40,6 +40,7 @@ mod peers;
 mod rebuild;
 mod rpc;
 mod search;
+mod search_settings;
 mod shard_client;
 mod state;
 mod taxonomy;
@@ -67,5 +68,6 @@ use operations::OperationService;
 use peers::PeerTracker;
 use rebuild::RebuildService;
 use search::SearchService;
+use search_settings::SearchSettingsService;
 use shard_client::ShardClient;
 use state::Collection;

@@ -10,7 +10,7 @@ use culet_coordinator::Permission;
 use hashbrown::HashMap;
 
 use crate::http::routes::HttpRoutes;
-use crate::http::{self, display_labels, keys, moves, rebuild};
+use crate::http::{self, display_labels, keys, moves, rebuild, search_settings};
 use crate::request::endpoint::Endpoint;
 
 /// Each row is `RPC permission routes;`. A route is `METHOD path handler`, and may end in `as name description` if it
@@ -33,6 +33,12 @@ endpoints! {
     "CollectionService/DropCollection" Admin DELETE "/v1/collections/{name}" http::drop_collection;
     "CollectionService/Backup" ReadAll;
     "CollectionService/Restore" Admin;
+    "CollectionService/SetSynonyms" WriteAll PUT "/v1/collections/{name}/synonyms" search_settings::set_synonyms;
+    "CollectionService/GetSynonyms" ReadAll GET "/v1/collections/{name}/synonyms" search_settings::synonyms;
+    "CollectionService/SetSearchDefaults" WriteAll
+        PUT "/v1/collections/{name}/search-defaults" search_settings::set_defaults;
+    "CollectionService/GetSearchDefaults" ReadAll
+        GET "/v1/collections/{name}/search-defaults" search_settings::defaults;
 
     "DocumentService/Upsert" Write POST "/v1/collections/{name}/documents" http::upsert;
     "DocumentService/Load" Write;

@@ -91,3 +91,11 @@ impl Limits {
         Error::new(Code::DeadlineExceeded, "TIMEOUT", format!("the search did not end within {ms} ms ({setting})"))
     }
 }
+
+/// Fails if `amount` is above a limit that no flag sets. `what` names the things that are counted.
+pub fn within_limit(amount: usize, most: usize, what: impl Display) -> Result<()> {
+    if amount > most {
+        return Err(Error::invalid(LIMIT_EXCEEDED, format!("{amount} {what}: the limit is {most}")));
+    }
+    Ok(())
+}

@@ -144,6 +144,13 @@ def taxonomy(api):
     api("SetDisplayLabels", labels, field="color")
     assert api("GetDisplayLabels", field="color") == labels
     api("DeleteDisplayLabels", field="color")
+    synonyms = {"sets": [["sofa", "couch"]], "one_way": [{"from": "shoe", "to": ["boot"]}]}
+    api("SetSynonyms", synonyms)
+    assert api("GetSynonyms") == synonyms
+    defaults = {"typos": False, "boost": [{"filter": "color = red", "weight": 0.5}], "pin": ["a"]}
+    api("SetSearchDefaults", defaults)
+    assert api("GetSearchDefaults") == defaults
+    api("SetSearchDefaults", {})
 
 
 def rebuilds(api):

@@ -1,12 +1,14 @@
 //! The backup file. This is stored format, and `docs/reference/backups.md` describes it.
 //!
-//! It is JSON Lines: a header, the labels, the display labels, the documents, and a last line with the checksum of all
-//! that is before it.
+//! It is JSON Lines: a header, the synonyms, the search defaults, the labels, the display labels, the documents, and a
+//! last line with the checksum of all that is before it.
 
 use std::io::{self, BufRead, Read};
 
 use anyhow::{Context, Result};
 use culet_shared::api::labels::FieldLabels;
+use culet_shared::api::search::SearchDefaults;
+use culet_shared::api::synonyms::Synonyms;
 use culet_shared::schema::Schema;
 use culet_shared::{Code, Error};
 use serde::{Deserialize, Serialize};
@@ -14,8 +16,13 @@ use serde_json::value::RawValue;
 use xxhash_rust::xxh3::Xxh3;
 
 const FORMAT: &str = "culet-backup";
-/// Version 2 differs only in that its schema may have patterns or variants. A backup without them is written as version 1.
+/// Version 2 has more kinds of lines, and more in its schema. A backup that uses none of that is written as version 1,
+/// which Culet 0.1 reads.
 const NEWEST_VERSION: u32 = 2;
+/// The keys that a schema and a field may have in version 1. Culet 0.1 refuses any other.
+const VERSION_1_SCHEMA_KEYS: &str = "id_field generate_ids shards replicas fields";
+const VERSION_1_FIELD_KEYS: &str =
+    "type from language case_sensitive weighted separator split decimal format missing thousands unit";
 /// No document is longer than a packet between members, so a longer line is not worth the memory.
 const LINE_BYTES: u64 = culet_shared::protocol::MAX_RPC_BYTES as u64;
 
@@ -36,13 +43,32 @@ pub struct BackupHeader {
     /// Why the backup may lack writes that were acknowledged.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
+    /// Whether display labels, synonyms or search defaults will follow. Only the writer needs to know.
+    #[serde(skip)]
+    pub has_version_2_records: bool,
 }
 
 impl BackupHeader {
     /// Leaves out the schema's shards and replicas, which belong to the cluster that it is restored into.
     pub fn new(schema: Schema) -> Self {
-        Self { schema: Schema { shards: None, replicas: None, ..schema }, shards: None, warnings: Vec::new() }
+        let schema = Schema { shards: None, replicas: None, ..schema };
+        Self { schema, shards: None, warnings: Vec::new(), has_version_2_records: false }
     }
+
+    /// The oldest version of the format that can hold the backup.
+    fn version(&self) -> u32 {
+        let is_version_1 = !self.has_version_2_records
+            && self.schema.patterns().next().is_none()
+            && has_only_keys(&self.schema, VERSION_1_SCHEMA_KEYS)
+            && self.schema.fields.values().all(|field| has_only_keys(field, VERSION_1_FIELD_KEYS));
+        if is_version_1 { 1 } else { 2 }
+    }
+}
+
+/// Whether the value's JSON is an object with no other keys than these, which are separated by spaces.
+fn has_only_keys(value: &impl Serialize, keys: &str) -> bool {
+    let json = serde_json::to_value(value).unwrap_or_default();
+    json.as_object().is_some_and(|object| object.keys().all(|key| keys.split(' ').any(|known| known == key)))
 }
 
 #[derive(Serialize)]
@@ -71,6 +97,8 @@ pub enum BackupRecord {
     Label(Vec<String>),
     /// A field's name, and its display labels.
     DisplayLabels(String, FieldLabels),
+    Synonyms(Synonyms),
+    SearchDefaults(Box<SearchDefaults>),
     /// An id, and its document.
     Document(String, Box<RawValue>),
     /// XXH3-128 of every byte before this line, in hexadecimal.
@@ -82,7 +110,7 @@ impl BackupRecord {
         match self {
             Self::Label(_) => contents.labels += 1,
             Self::Document(..) => contents.documents += 1,
-            Self::DisplayLabels(..) | Self::Checksum(_) => {}
+            Self::DisplayLabels(..) | Self::Synonyms(_) | Self::SearchDefaults(_) | Self::Checksum(_) => {}
         }
     }
 }
@@ -97,8 +125,7 @@ pub struct Writer {
 impl Writer {
     pub fn begin(header: &BackupHeader) -> io::Result<Self> {
         let mut writer = Self { bytes: Vec::new(), hash: Xxh3::new() };
-        let version = if header.schema.patterns().next().is_some() || header.schema.variants.is_some() { 2 } else { 1 };
-        writer.write(&FirstLine { tag: FormatTag { format: FORMAT.into(), version }, header })?;
+        writer.write(&FirstLine { tag: FormatTag { format: FORMAT.into(), version: header.version() }, header })?;
         Ok(writer)
     }
 
@@ -212,6 +239,18 @@ mod tests {
         let written = String::from_utf8(Writer::begin(&BackupHeader::new(schema)).unwrap().bytes).unwrap();
         let patterns = |text: &str| Reader::begin(text.as_bytes()).unwrap().1.schema.patterns().count();
         assert_eq!((patterns(&written), patterns(&written.replace(r#""version":2"#, r#""version":1"#))), (1, 0));
+    }
+
+    #[test]
+    fn a_schema_with_any_key_that_release_0_1_refuses_needs_version_2() {
+        let version = |json: &str| BackupHeader::new(serde_json::from_str(json).unwrap()).version();
+        let of_field = |key: &str| version(&format!(r#"{{"fields": {{"a": {{"type": "text", {key}}}}}}}"#));
+        assert_eq!([r#""language": "en""#, r#""search": false"#].map(of_field), [1; 2]);
+        let newer =
+            [r#""search": true"#, r#""weight": 1"#, r#""html": true"#, r#""years_from": 1"#, r#""renamed": []"#];
+        assert_eq!(newer.map(of_field), [2; 5]);
+        let schemas = [r#"{"id_field": "a"}"#, r#"{"inferred_id": true}"#, r#"{"variants": {"key": "v"}}"#];
+        assert_eq!(schemas.map(version), [1, 2, 2]);
     }
 
     #[test]

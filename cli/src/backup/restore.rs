@@ -71,9 +71,11 @@ async fn open(from: &BackupLocation) -> Result<(BackupReader, BackupHeader)> {
     spawn_blocking(move || Reader::begin(from.open()?).with_context(|| from.to_string())).await?
 }
 
-/// The labels and documents that are sent together.
+/// The settings, labels and documents that are sent together.
 #[derive(Default)]
 struct Batch {
+    synonyms: Option<v1::Synonyms>,
+    search_defaults: Option<v1::SearchDefaults>,
     labels: Vec<v1::LabelPath>,
     display_labels: Option<(String, v1::DisplayLabels)>,
     documents: Vec<v1::BackupDocument>,
@@ -94,6 +96,8 @@ impl Batch {
                     batch.documents.push(v1::BackupDocument { id, document: Box::<str>::from(document).into() });
                 }
                 BackupRecord::DisplayLabels(field, labels) => batch.display_labels = Some((field, labels.into())),
+                BackupRecord::Synonyms(synonyms) => batch.synonyms = Some(synonyms.into()),
+                BackupRecord::SearchDefaults(defaults) => batch.search_defaults = Some((*defaults).into()),
                 BackupRecord::Checksum(_) => {}
             }
             if bytes >= DEFAULT_BATCH_BYTES || batch.labels.len() == LABELS_AT_ONCE || batch.display_labels.is_some() {
@@ -107,6 +111,14 @@ impl Batch {
     async fn send(self, client: &Client, draft: &str, sent: &mut BackupContents) -> Result<()> {
         sent.labels += self.labels.len() as u64;
         sent.documents += self.documents.len() as u64;
+        if self.synonyms.is_some() {
+            let request = v1::SetSynonymsRequest { collection: draft.into(), synonyms: self.synonyms };
+            client.call(async |to| to.collections().set_synonyms(request.clone()).await).await?;
+        }
+        if self.search_defaults.is_some() {
+            let request = v1::SetSearchDefaultsRequest { collection: draft.into(), defaults: self.search_defaults };
+            client.call(async |to| to.collections().set_search_defaults(request.clone()).await).await?;
+        }
         if !self.labels.is_empty() {
             let request = v1::AssignOrdinalsRequest { collection: draft.into(), paths: self.labels };
             client.call(async |to| to.taxonomy().assign_ordinals(request.clone()).await).await?;

@@ -67,8 +67,16 @@ async fn write_chunks(
     if let Some(shards) = name_shards(&first.restored_shards) {
         header.warnings.push(format!("{shards} went on from an older copy of a data folder, so writes may be missing"));
     }
+    header.has_version_2_records =
+        first.has_display_labels || first.synonyms.is_some() || first.search_defaults.is_some();
 
     let mut output = BackupOutput::begin(to, &header).await?;
+    if let Some(synonyms) = first.synonyms {
+        output.write(&BackupRecord::Synonyms(synonyms.try_into()?)).await?;
+    }
+    if let Some(defaults) = first.search_defaults {
+        output.write(&BackupRecord::SearchDefaults(Box::new(defaults.try_into()?))).await?;
+    }
     while let Some(v1::BackupResponse { labels, display_labels, documents, .. }) = next().await? {
         for label in labels {
             output.write(&BackupRecord::Label(label.parts)).await?;

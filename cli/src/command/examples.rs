@@ -42,6 +42,10 @@ reindex shop --shards 12
 rename shop category Shoes/Running Sports/Running
 labels shop size  # shows them
 labels shop size sizes.csv  # with the columns key,position,en,de
+synonyms shop  # shows them
+synonyms shop synonyms.json  # with the keys sets and one_way
+search-defaults shop  # shows them
+search-defaults shop defaults.json  # with a search's keys, such as boost and highlight
 backup shop shop.backup
 backup shop s3://bucket/shop.backup.zst  # with AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY set
 backup --all --to s3://bucket/culet

@@ -21,6 +21,7 @@ mod recover;
 mod salvage;
 mod sample;
 mod schema;
+mod search_settings;
 mod security;
 mod serve;
 mod signals;
@@ -84,6 +85,10 @@ enum Command {
     Rename(rebuild::Rename),
     /// Show or set the display names and positions of a field's values
     Labels(labels::Labels),
+    /// Show or set a collection's synonyms
+    Synonyms(search_settings::SearchSetting),
+    /// Show or set the options that a collection's searches have by default
+    SearchDefaults(search_settings::SearchSetting),
     /// Save collections to files or to object storage
     Backup(backup::Backup),
     /// Create or replace a collection from a backup
@@ -144,6 +149,8 @@ impl Command {
             Self::Reindex(command) => command.run().await,
             Self::Rename(command) => command.run().await,
             Self::Labels(command) => command.run().await,
+            Self::Synonyms(command) => command.run_synonyms().await,
+            Self::SearchDefaults(command) => command.run_defaults().await,
             Self::Backup(command) => command.run().await,
             Self::Restore(command) => command.run().await,
             Self::Taxonomy(command) => command.run().await,

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use culet_shared::api::labels::FieldLabels;
-use culet_shared::limits::LIMIT_EXCEEDED;
+use culet_shared::limits::within_limit;
 use culet_shared::schema::{Field, FieldType};
 use culet_shared::text::label::KeyOrder;
 use culet_shared::text::normalize;
@@ -26,18 +26,13 @@ const MAX_COLLECTION_BYTES: usize = 64 << 20;
 impl TaxonomyService {
     /// Replaces all display labels of a field or an attribute.
     pub async fn set_display_labels(&self, name: &str, field: &str, labels: FieldLabels) -> Result<()> {
-        let labels = &Arc::new(labels);
-        let set = |collection: Arc<Collection>| async move {
-            let (epoch, field, labels) = (collection.epoch, stored_name(&collection, field), labels.clone());
-            let format = self.metastore.state().catalog.format;
-            let encode = move || {
-                check(&collection, &field, &labels)?;
-                Ok(MetastoreCommand::SetDisplayLabels(DisplayLabelsRecord { epoch, field, labels }).encode(format))
-            };
-            self.metastore.commit(self.compute.run(encode).await?).await
+        let (field, labels) = (field.to_owned(), Arc::new(labels));
+        let command = move |collection: &Collection| {
+            let field = stored_name(collection, &field);
+            check(collection, &field, &labels)?;
+            Ok(MetastoreCommand::SetDisplayLabels(DisplayLabelsRecord { epoch: collection.epoch, field, labels }))
         };
-        self.metastore.catch_up_if_possible().await?;
-        self.metastore.retry_on_cutover(name, set).await
+        self.metastore.change_collection(name, &self.compute, command).await
     }
 
     /// The labels that are in effect. A field without any has an empty list.
@@ -120,13 +115,6 @@ fn check_names(labels: &FieldLabels) -> Result<()> {
 fn bytes(labels: &FieldLabels) -> usize {
     let names = labels.values.values().flat_map(|label| &label.names).map(|(tag, name)| tag.len() + name.len());
     names.chain(labels.values.keys().map(String::len)).sum()
-}
-
-fn within_limit(amount: usize, most: usize, what: impl std::fmt::Display) -> Result<()> {
-    if amount > most {
-        return Err(Error::invalid(LIMIT_EXCEEDED, format!("{amount} {what}: the limit is {most}")));
-    }
-    Ok(())
 }
 
 fn invalid(message: String) -> Error {

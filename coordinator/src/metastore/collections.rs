@@ -7,7 +7,8 @@ use culet_shared::{OperationId, Result};
 
 use super::Metastore;
 use crate::catalog::{CatalogChange, Rebuild, RebuildStep};
-use crate::state::{Collection, no_such_collection};
+use crate::compute::ComputePool;
+use crate::state::{Collection, MetastoreCommand, no_such_collection};
 
 impl Metastore {
     /// Finds a collection in the local catalog. It catches up before reporting that the collection does not exist.
@@ -47,6 +48,21 @@ impl Metastore {
                 return outcome;
             }
         }
+    }
+
+    /// Commits the command that `prepare` makes for the collection's current epoch. It runs on a compute thread.
+    pub(crate) async fn change_collection(
+        &self,
+        name: &str,
+        compute: &ComputePool,
+        prepare: impl FnOnce(&Collection) -> Result<MetastoreCommand> + Clone + Send + Sync + 'static,
+    ) -> Result<()> {
+        let attempt = |collection: Arc<Collection>| {
+            let (prepare, format) = (prepare.clone(), self.state().catalog.format);
+            async move { self.commit(compute.run(move || Ok(prepare(&collection)?.encode(format))).await?).await }
+        };
+        self.catch_up_if_possible().await?;
+        self.retry_on_cutover(name, attempt).await
     }
 
     /// Whether a new epoch has taken the collection's name. If so, a failed request is retried: the new schema may

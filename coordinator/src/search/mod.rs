@@ -11,6 +11,7 @@
 //! A search with text has one more round before these, and three if it has a typo ([`text`]).
 
 mod context;
+mod defaults;
 mod display;
 mod export;
 mod export_slots;
@@ -45,6 +46,7 @@ use culet_shared::{Limits, Result};
 use futures::FutureExt;
 
 use self::context::SearchContext;
+pub(crate) use self::defaults::DefaultsChecker;
 use self::export_slots::ExportSlots;
 pub use self::gather::LocalNode;
 use self::gather::{NamedScope, milliseconds};

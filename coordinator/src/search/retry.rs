@@ -19,7 +19,7 @@ use super::gather::{ScatterGather, SearchFailure};
 use super::labels::TAXONOMY_BEHIND;
 use super::query::{CompiledQuery, SearchPurpose};
 use super::route::{ReadPolicy, ReplicaRouter};
-use super::{SearchContext, SearchService, queue};
+use super::{SearchContext, SearchService, defaults, queue};
 
 /// The attempt that succeeded. The shards' snapshots stay pinned until it is dropped.
 pub struct PinnedSearch {
@@ -69,7 +69,10 @@ impl SearchService {
                     SearchPurpose::Export | SearchPurpose::MinorityExport => MemoryBudget::on_coordinator(limits),
                 };
                 let mut held = memory.reservation();
-                let mut compile = || CompiledQuery::new(&collection, request, purpose, &self.limits, now, &mut held);
+                let mut compile = || {
+                    let request = defaults::apply(&collection, request, &self.limits)?;
+                    CompiledQuery::new(&collection, &request, purpose, &self.limits, now, &mut held)
+                };
                 let planned = route.and_then(|route| route.map(|route| Ok((route, compile()?))).transpose());
                 let (route, query) = match planned {
                     Ok(Some(planned)) => planned,

@@ -30,8 +30,9 @@ pub fn write(path: &Path, snapshot: &StateSnapshot) -> io::Result<()> {
         let display_labels = snapshot.state.collections.values().flat_map(|collection| {
             collection.display_labels.keys().map(|field| snapshot.encode_display_labels(collection, field))
         });
+        let settings = snapshot.state.with_search_settings().map(|it| snapshot.encode_search_settings(it));
         let chunks = snapshot.chunks(|_| 0).map(|chunk| chunk.bytes);
-        for record in front.into_iter().chain(display_labels).chain(chunks).map(append_checksum) {
+        for record in front.into_iter().chain(display_labels).chain(settings).chain(chunks).map(append_checksum) {
             file.write_all(&(record.len() as u64).to_le_bytes())?;
             file.write_all(&record)?;
         }

@@ -7,6 +7,7 @@ use culet_shared::{Epoch, Error, Result, codec, proto_oneof, proto_required, pro
 use prost::Message;
 
 use super::display_labels::DisplayLabelsRecord;
+use super::search_settings::SearchSettingsRecord;
 use crate::catalog::CatalogChange;
 
 /// A change to the replicated state.
@@ -15,6 +16,7 @@ pub enum MetastoreCommand {
     Catalog(CatalogChange),
     AddLabels { epoch: Epoch, labels: storage::Labels },
     SetDisplayLabels(DisplayLabelsRecord),
+    SetSearchSettings(SearchSettingsRecord),
 }
 
 /// A command as it is stored in the log.
@@ -31,7 +33,11 @@ pub struct CommandOutcome {
     pub outcome: Result<()>,
 }
 
-proto_oneof! { MetastoreCommand = storage::Command, in storage::command { Catalog(change), AddLabels { epoch, labels }, SetDisplayLabels(record) } }
+proto_oneof! {
+    MetastoreCommand = storage::Command, in storage::command {
+        Catalog(change), AddLabels { epoch, labels }, SetDisplayLabels(record), SetSearchSettings(record),
+    }
+}
 proto_struct! { CoordinatorEntry = storage::CoordinatorEntry { command, timeline } }
 
 impl Stored for CoordinatorEntry {

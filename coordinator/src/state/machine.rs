@@ -165,6 +165,12 @@ impl MetastoreMachine {
                 self.state.store(Arc::new(next));
                 Ok(())
             }
+            MetastoreCommand::SetSearchSettings(record) => {
+                let mut next = ClusterState::clone(&state);
+                next.set_search_settings(record).ok_or_else(dropped)?;
+                self.state.store(Arc::new(next));
+                Ok(())
+            }
         }
     }
 }
@@ -225,7 +231,9 @@ impl StateMachine for MetastoreMachine {
             ClusterState { history: restored.history.clone(), ..self.state().with_catalog(restored.catalog.clone()) };
         for (collection, restored) in state.collections.values_mut().zip(restored.collections.values()) {
             collection.taxonomy.swap(&restored.taxonomy);
-            Arc::make_mut(collection).display_labels = restored.display_labels.clone();
+            let collection = Arc::make_mut(collection);
+            collection.display_labels = restored.display_labels.clone();
+            collection.search_settings = restored.search_settings.clone();
         }
         self.state.store(Arc::new(state));
         self.applied.send_replace(header.applied);

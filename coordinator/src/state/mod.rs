@@ -1,4 +1,5 @@
-//! What the coordinators' Raft group replicates: the catalog, and each collection's taxonomy and display labels.
+//! What the coordinators' Raft group replicates: the catalog, and each collection's taxonomy, display labels and search
+//! settings.
 //!
 //! The state is served from memory, and is stored twice. The [`store`] is a sled database that is updated with every
 //! command, so a restart replays almost nothing, but it may not survive a power cut. The [`checkpoint`] is a file that
@@ -10,6 +11,7 @@ mod display_labels;
 mod entry;
 mod folder;
 mod machine;
+mod search_settings;
 mod snapshot;
 mod store;
 #[cfg(test)]
@@ -31,6 +33,7 @@ pub use display_labels::{DisplayLabels, DisplayLabelsRecord, StoredDisplayLabels
 pub use entry::{CommandOutcome, CoordinatorEntry, MetastoreCommand, in_timeline};
 pub use folder::MetastoreDir;
 pub use machine::MetastoreMachine;
+pub use search_settings::{SearchSettings, SearchSettingsRecord};
 
 /// How long after a swap writes look for the previous epoch's deduplication records, which costs each a round trip.
 const DEDUP_WINDOW: Duration = Duration::from_secs(600);
@@ -53,7 +56,7 @@ pub struct Collection {
     pub shards: u32,
     pub index_version: u32,
     pub taxonomy: Arc<Taxonomy>,
-    synonyms: Arc<SynonymIndex>,
+    pub(crate) search_settings: SearchSettings,
     /// By the name of the field or the attribute. They pass to the next epoch.
     pub(crate) display_labels: BTreeMap<String, StoredDisplayLabels>,
     /// The epoch that this one replaced, if any, and when this coordinator learned of the swap.
@@ -62,7 +65,7 @@ pub struct Collection {
 
 impl Collection {
     pub fn synonyms(&self) -> &SynonymIndex {
-        &self.synonyms
+        self.search_settings.synonym_index(&self.schema)
     }
 
     /// The display labels of a field or an attribute, given its full name.
@@ -109,9 +112,11 @@ impl ClusterState {
                 };
                 let mut display_labels = self.collections.get(name).map(carried).unwrap_or_default();
                 display_labels.extend(draft.into_iter().flat_map(|draft| draft.display_labels.clone()));
+                let old_settings = self.collections.get(name).map(|old| &old.search_settings);
+                let draft_settings = draft.map(|draft| &draft.search_settings);
                 Arc::new(Collection {
                     index_version: record.index_version,
-                    synonyms: Arc::default(),
+                    search_settings: SearchSettings::carried_over(old_settings, draft_settings),
                     name: name.clone(),
                     epoch: record.epoch,
                     schema: record.schema.clone(),
@@ -128,13 +133,28 @@ impl ClusterState {
 
     /// Replaces one field's display labels. None if the collection is gone.
     fn set_display_labels(&mut self, DisplayLabelsRecord { epoch, field, labels }: DisplayLabelsRecord) -> Option<()> {
-        let collection = Arc::make_mut(self.collections.values_mut().find(|collection| collection.epoch == epoch)?);
+        let collection = self.collection_mut(epoch)?;
         if labels.values.is_empty() {
             collection.display_labels.remove(&field);
         } else {
             collection.display_labels.insert(field, StoredDisplayLabels::new(labels));
         }
         Some(())
+    }
+
+    /// None if the collection is gone.
+    fn set_search_settings(&mut self, record: SearchSettingsRecord) -> Option<()> {
+        self.collection_mut(record.epoch)?.search_settings.apply(record);
+        Some(())
+    }
+
+    fn collection_mut(&mut self, epoch: Epoch) -> Option<&mut Collection> {
+        self.collections.values_mut().find(|collection| collection.epoch == epoch).map(Arc::make_mut)
+    }
+
+    /// The collections that have search settings to store.
+    fn with_search_settings(&self) -> impl Iterator<Item = &Arc<Collection>> {
+        self.collections.values().filter(|collection| collection.search_settings.is_set())
     }
 
     pub fn collection_of(&self, epoch: Epoch) -> Option<&Arc<Collection>> {

@@ -1,5 +1,5 @@
 //! The state at one log index, as the records that both sled and the checkpoint store: a header, the catalog, the
-//! display labels of each field, and chunks of labels.
+//! display labels of each field, the search settings of each collection, and chunks of labels.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -26,6 +26,8 @@ pub struct SnapshotHeader {
     history: LogHistory,
     /// How many records of display labels follow the catalog.
     labelled_fields: usize,
+    /// How many records of search settings follow those.
+    search_settings: usize,
 }
 
 /// The replicated state at one log index.
@@ -43,7 +45,7 @@ struct StoredChunk {
 }
 
 proto_struct! {
-    SnapshotHeader = storage::CheckpointHeader { applied, sizes, history, labelled_fields }
+    SnapshotHeader = storage::CheckpointHeader { applied, sizes, history, labelled_fields, search_settings }
     StoredChunk = storage::LabelChunk { epoch, first, labels }
 }
 
@@ -67,8 +69,8 @@ impl StateSnapshot {
     pub fn capture(applied: u64, state: Arc<ClusterState>) -> Self {
         let sizes = state.collections.values().map(|collection| (collection.epoch, collection.taxonomy.read().len()));
         let labelled_fields = state.collections.values().map(|collection| collection.display_labels.len()).sum();
-        let header =
-            SnapshotHeader { applied, sizes: sizes.collect(), history: state.history.clone(), labelled_fields };
+        let (history, search_settings) = (state.history.clone(), state.with_search_settings().count());
+        let header = SnapshotHeader { applied, sizes: sizes.collect(), history, labelled_fields, search_settings };
         Self { header, state }
     }
 
@@ -89,6 +91,10 @@ impl StateSnapshot {
         )
     }
 
+    pub fn encode_search_settings(&self, collection: &Collection) -> Vec<u8> {
+        codec::encode(&collection.search_settings.record(collection.epoch), self.state.catalog.format)
+    }
+
     /// The labels of each taxonomy, from the ordinal that `start` gives for it.
     pub fn chunks(&self, start: impl Fn(Epoch) -> usize) -> impl Iterator<Item = EncodedChunk> {
         self.state.collections.values().flat_map(move |collection| {
@@ -97,7 +103,7 @@ impl StateSnapshot {
         })
     }
 
-    /// Decodes a header, a catalog, display labels and chunks, in that order. It fails if any record is missing.
+    /// Decodes a header, a catalog, display labels, search settings and chunks, in that order. None may be missing.
     pub fn read(mut records: impl Iterator<Item = Result<Vec<u8>>>) -> Result<Self> {
         let mut next = || records.next().unwrap_or_else(|| Err(damaged("it is cut short")));
         let header: SnapshotHeader = codec::decode(next()?)?;
@@ -106,6 +112,10 @@ impl StateSnapshot {
         for _ in 0..header.labelled_fields {
             let record = codec::decode(next()?)?;
             state.set_display_labels(record).ok_or_else(|| damaged("it has display labels of no collection"))?;
+        }
+        for _ in 0..header.search_settings {
+            let record = codec::decode(next()?)?;
+            state.set_search_settings(record).ok_or_else(|| damaged("it has search settings of no collection"))?;
         }
         for record in records {
             let stored: StoredChunk = codec::decode(record?)?;

@@ -1,7 +1,8 @@
 //! The applied state in sled.
 //!
 //! Its values, in key order, are the records of an [`StateSnapshot`]: the header, the catalog, the display labels,
-//! and then the chunks of labels by epoch and first ordinal. Each batch of commands is one atomic write.
+//! the search settings, and then the chunks of labels by epoch and first ordinal. Each batch of commands is one atomic
+//! write.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -11,12 +12,13 @@ use std::time::{Duration, Instant};
 use culet_shared::protocol::CatalogVersion;
 use culet_shared::{Epoch, Result};
 
-use super::Collection;
 use super::snapshot::{StateSnapshot, append_checksum, damaged, verify_checksum};
+use super::{Collection, SearchSettings};
 
 const HEADER: &[u8] = b"0 head";
 const CATALOG: &[u8] = b"1 catalog";
 const DISPLAY_LABELS: &[u8] = b"1 display labels ";
+const SEARCH_SETTINGS: &[u8] = b"1 search settings ";
 const LABELS: &[u8] = b"2 labels ";
 
 /// A last chunk below this size is written again with the next labels, so that a trickle of labels does not make one
@@ -35,6 +37,8 @@ pub struct SledStore {
     taxonomies: BTreeMap<Epoch, StoredLabels>,
     /// The collections whose display labels it has, as they were then.
     labelled: BTreeMap<Epoch, Arc<Collection>>,
+    /// The search settings that it has.
+    search_settings: BTreeMap<Epoch, SearchSettings>,
     /// The labels of the collections that were dropped since it was opened.
     dropped: usize,
 }
@@ -67,6 +71,7 @@ impl SledStore {
                 catalog: Some(snapshot.state.catalog.version),
                 taxonomies,
                 labelled: labelled(&snapshot),
+                search_settings: search_settings(&snapshot),
                 dropped: 0,
             },
             snapshot,
@@ -83,6 +88,7 @@ impl SledStore {
             catalog: None,
             taxonomies: BTreeMap::new(),
             labelled: BTreeMap::new(),
+            search_settings: BTreeMap::new(),
             dropped: 0,
         };
         store.write(snapshot, BATCH_BYTES)?;
@@ -128,6 +134,7 @@ impl SledStore {
             }
         }
         self.write_display_labels(snapshot, &mut batch);
+        self.write_search_settings(snapshot, &mut batch);
         let catalog = &snapshot.state.catalog;
         if self.catalog.replace(catalog.version) != Some(catalog.version) {
             batch.insert(CATALOG, append_checksum(snapshot.encode_catalog()));
@@ -147,6 +154,22 @@ impl SledStore {
             batch.insert(key(new.epoch, field), append_checksum(snapshot.encode_display_labels(new, field)));
         }
     }
+
+    /// Writes only the collections whose search settings have changed.
+    fn write_search_settings(&mut self, snapshot: &StateSnapshot, batch: &mut sled::Batch) {
+        let key = |epoch: Epoch| [SEARCH_SETTINGS, &epoch.0.to_be_bytes()].concat();
+        let mut before = std::mem::replace(&mut self.search_settings, search_settings(snapshot));
+        for collection in snapshot.state.with_search_settings() {
+            if before.remove(&collection.epoch).is_none_or(|old| !old.is_same(&collection.search_settings)) {
+                batch.insert(key(collection.epoch), append_checksum(snapshot.encode_search_settings(collection)));
+            }
+        }
+        before.into_keys().for_each(|dropped| batch.remove(key(dropped)));
+    }
+}
+
+fn search_settings(snapshot: &StateSnapshot) -> BTreeMap<Epoch, SearchSettings> {
+    snapshot.state.with_search_settings().map(|it| (it.epoch, it.search_settings.clone())).collect()
 }
 
 fn labelled(snapshot: &StateSnapshot) -> BTreeMap<Epoch, Arc<Collection>> {

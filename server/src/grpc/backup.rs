@@ -2,18 +2,32 @@
 
 use culet_coordinator::Backup;
 use culet_proto::v1::{BackupDocument, BackupResponse, Hit, LabelPath};
+use culet_shared::api::synonyms::Synonyms;
 use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 use tonic::Status;
 
 use super::search::into_messages;
 
-/// The schema, then the labels, then the documents.
+/// The schema and the search settings, then the labels, then the documents.
 pub(super) fn messages(
-    Backup { schema, labels, display_labels, documents, minority_shards, restored_shards }: Backup,
+    Backup {
+        schema,
+        synonyms,
+        search_defaults,
+        labels,
+        display_labels,
+        has_display_labels,
+        documents,
+        minority_shards,
+        restored_shards,
+    }: Backup,
 ) -> BoxStream<'static, Result<BackupResponse, Status>> {
     let schema = BackupResponse {
         schema: Some((*schema).clone().into()),
+        synonyms: (synonyms != Synonyms::default()).then(|| synonyms.into()),
+        search_defaults: (!search_defaults.is_empty()).then(|| search_defaults.into()),
+        has_display_labels,
         minority_shards: minority_shards.into_iter().map(|shard| shard.0).collect(),
         restored_shards: restored_shards.into_iter().map(|shard| shard.0).collect(),
         ..BackupResponse::default()

@@ -104,4 +104,36 @@ impl CollectionService for GrpcApi {
         self.coordinator.ingest.restore(&draft, documents, &options).await?;
         respond(RestoreResponse {})
     }
+
+    async fn set_synonyms(&self, request: Request<SetSynonymsRequest>) -> GrpcResult<SetSynonymsResponse> {
+        let (_, SetSynonymsRequest { collection, synonyms }) =
+            self.authorize(request, |message| &message.collection).await?;
+        self.coordinator.search_settings.set_synonyms(&collection, synonyms.unwrap_or_default().try_into()?).await?;
+        respond(SetSynonymsResponse {})
+    }
+
+    async fn get_synonyms(&self, request: Request<GetSynonymsRequest>) -> GrpcResult<GetSynonymsResponse> {
+        let (_, request) = self.authorize(request, |message| &message.collection).await?;
+        let synonyms = self.coordinator.search_settings.synonyms(&request.collection).await?;
+        respond(GetSynonymsResponse { synonyms: Some(synonyms.into()) })
+    }
+
+    async fn set_search_defaults(
+        &self,
+        request: Request<SetSearchDefaultsRequest>,
+    ) -> GrpcResult<SetSearchDefaultsResponse> {
+        let (_, SetSearchDefaultsRequest { collection, defaults }) =
+            self.authorize(request, |message| &message.collection).await?;
+        self.coordinator.search_settings.set_defaults(&collection, defaults.unwrap_or_default().try_into()?).await?;
+        respond(SetSearchDefaultsResponse {})
+    }
+
+    async fn get_search_defaults(
+        &self,
+        request: Request<GetSearchDefaultsRequest>,
+    ) -> GrpcResult<GetSearchDefaultsResponse> {
+        let (_, request) = self.authorize(request, |message| &message.collection).await?;
+        let defaults = self.coordinator.search_settings.defaults(&request.collection).await?;
+        respond(GetSearchDefaultsResponse { defaults: Some(defaults.into()) })
+    }
 }

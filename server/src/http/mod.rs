@@ -9,6 +9,7 @@ pub(crate) mod payload;
 mod query;
 pub(crate) mod rebuild;
 pub(crate) mod routes;
+pub(crate) mod search_settings;
 
 use culet_shared::api::search::{SearchRequest, SearchResponse, SuggestFacetsRequest, SuggestFacetsResponse};
 use culet_shared::api::*;

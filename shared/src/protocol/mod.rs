@@ -16,6 +16,7 @@ mod proto;
 mod read;
 pub mod search;
 mod stored;
+mod stored_search_settings;
 mod timeline;
 mod write;
 

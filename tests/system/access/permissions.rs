@@ -20,8 +20,18 @@ use super::{ADMIN_KEY, CLUSTER_SECRET, METRICS_KEY, make_key, secured_cluster, s
 use crate::harness::{Client, Http, shop};
 
 const SEARCHING: &[&str] = &["Search", "SuggestFacets", "GetDocument", "GetCollection", "ListCollections"];
-const UNFILTERED: &[&str] = &["GetEpoch", "LookUpOrdinals", "GetLabels", "ListChildren", "GetDisplayLabels", "Backup"];
-const LABELLING: &[&str] = &["AssignOrdinals", "SetDisplayLabels", "DeleteDisplayLabels"];
+const UNFILTERED: &[&str] = &[
+    "GetEpoch",
+    "LookUpOrdinals",
+    "GetLabels",
+    "ListChildren",
+    "GetDisplayLabels",
+    "GetSynonyms",
+    "GetSearchDefaults",
+    "Backup",
+];
+const UNFILTERED_WRITING: &[&str] =
+    &["AssignOrdinals", "SetDisplayLabels", "DeleteDisplayLabels", "SetSynonyms", "SetSearchDefaults"];
 const WRITING: &[&str] = &["Upsert", "Load", "Patch", "Delete"];
 
 struct Rpc {
@@ -109,7 +119,7 @@ async fn every_public_call_needs_a_key_with_its_permission() {
             (Some(&reading_fields), "shop", only(&[SEARCHING, &["Export"]])),
             (Some(&reading), "shop", only(&[SEARCHING, &["Export"], UNFILTERED])),
             (Some(&writing_some), "shop", only(&[SEARCHING, &["Export"], WRITING])),
-            (Some(&writing), "shop", only(&[SEARCHING, &["Export"], LABELLING, UNFILTERED, WRITING])),
+            (Some(&writing), "shop", only(&[SEARCHING, &["Export"], UNFILTERED_WRITING, UNFILTERED, WRITING])),
             // The admin's calls use an invalid name, since they would drop `shop`.
             (Some(ADMIN_KEY), "No Name", None),
         ];

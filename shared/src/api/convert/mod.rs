@@ -13,6 +13,7 @@ mod document;
 mod key;
 mod operation;
 mod search;
+mod search_settings;
 mod status;
 mod taxonomy;
 #[cfg(test)]

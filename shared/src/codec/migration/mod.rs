@@ -104,6 +104,12 @@ impl FromFormat1 for culet_proto::storage::DisplayLabels {
     }
 }
 
+impl FromFormat1 for culet_proto::storage::SearchSettings {
+    fn from_format_1(_: &[u8]) -> crate::Result<Self> {
+        Err(crate::codec::unreadable("format 1 has no search settings"))
+    }
+}
+
 /// Strips the version byte from a log entry or a record of format 1, or returns None. No protobuf message begins with
 /// that byte.
 pub(crate) fn body_of_format_1(bytes: &[u8]) -> Option<&[u8]> {
