@@ -189,4 +189,9 @@ impl ColumnProfile {
     pub fn distinct(&self) -> u64 {
         self.seen.len() as u64
     }
+
+    /// The share of values that are distinct.
+    pub fn variety(&self) -> f64 {
+        self.distinct() as f64 / self.hashed.max(1) as f64
+    }
 }

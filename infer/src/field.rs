@@ -98,7 +98,7 @@ fn explain_fallback(key: &str, column: &ColumnProfile) -> Option<String> {
 fn text_or_keyword(key: &str, column: &ColumnProfile) -> Field {
     let text_stats = &column.text_stats;
     let words = text_stats.share(text_stats.words);
-    let variety = column.distinct() as f64 / column.hashed.max(1) as f64;
+    let variety = column.variety();
     let enough = column.values >= ENOUGH_VALUES;
     if column.longest > Limits::default().label_bytes.max || (name::is_prose(key) && (variety > 0.5 || words >= 3.0)) {
         return Field::new(FieldType::Text);

@@ -37,6 +37,7 @@ mod report;
 mod rows;
 mod schema;
 mod schema_keys;
+mod search;
 mod shorthand;
 #[cfg(test)]
 mod tests;

@@ -12,7 +12,7 @@ use crate::notation::{DecimalMark, Notation};
 use crate::patterns::PatternChoice;
 use crate::profiler::Profiler;
 use crate::report::{FieldReport, InferredSchema};
-use crate::{field, geo, variants};
+use crate::{field, geo, search, variants};
 
 /// The id is indexed as a keyword only up to this many rows, since each id would add a label to the taxonomy.
 const MAX_INDEXED_IDS: u64 = 100_000;
@@ -47,7 +47,9 @@ pub fn infer_schema(profiler: &Profiler) -> Result<InferredSchema> {
     if let Some(id) = reports.iter_mut().find(|report| report.key == schema.id_field()) {
         match &mut id.field {
             Some(field) if *field == Field::new(FieldType::Integer) => {}
-            Some(_) if profiler.rows > MAX_INDEXED_IDS => id.field = None,
+            Some(_) if profiler.rows > MAX_INDEXED_IDS => {
+                id.field = search::is_typed_id(&id.key, columns).then(|| Field::new(FieldType::Text));
+            }
             Some(field) => *field = Field { case_sensitive: true, ..Field::new(FieldType::Keyword) },
             None => {}
         }
@@ -73,6 +75,7 @@ pub fn infer_schema(profiler: &Profiler) -> Result<InferredSchema> {
         reports.iter_mut().filter(|report| report.key == pattern.key).for_each(|report| report.key.push('_'));
         reports.push(pattern);
     }
+    search::choose_options(profiler, &schema, &mut reports);
     schema.fields = reports.iter().filter_map(|report| Some((report.key.clone(), report.field.clone()?))).collect();
     Ok(InferredSchema { schema, reports, notes })
 }

@@ -1,12 +1,17 @@
 //! Statistics of a column's values as text, which tell prose from labels, and lists from paths.
 
 use culet_shared::IdHash;
+use culet_shared::text::html;
 use hashbrown::HashSet;
 
 use crate::notation::{date, number};
 
 /// How many of a column's first values are counted.
 pub const SAMPLED_VALUES: u64 = 50_000;
+/// The sample takes this many distinct values, and then ever fewer: one more whenever the column has grown by one part
+/// in this many.
+const SAMPLE_DENSITY: u64 = 16;
+const MAX_SAMPLE_VALUE_BYTES: usize = 400;
 /// How many distinct pieces are hashed for each separator.
 const MAX_PIECES: usize = 2000;
 
@@ -27,6 +32,11 @@ pub struct TextStats {
     pub tokens: u64,
     /// How many values name two years in a row.
     pub seasons: u64,
+    /// How many values have HTML tags.
+    pub html: u64,
+    /// The starts of about 150 distinct values, without their HTML tags.
+    pub sample: Vec<String>,
+    next_sampled: u64,
 
     separator_stats: [SeparatorStats; SEPARATORS.len()],
 }
@@ -50,6 +60,11 @@ impl TextStats {
     /// `new` says that the value has not been seen before.
     pub fn observe(&mut self, text: &str, is_integer: bool, new: bool) {
         self.values += 1;
+        let is_html = !is_integer && html::has_tags(text);
+        self.html += u64::from(is_html);
+        if self.values >= self.next_sampled || new && self.sample.len() < SAMPLE_DENSITY as usize {
+            self.add_to_sample(&if is_html { html::text(text) } else { text.into() });
+        }
         if is_integer {
             (self.words, self.number_like) = (self.words + 1, self.number_like + 1);
             return;
@@ -76,6 +91,19 @@ impl TextStats {
                 }
             }
         }
+    }
+
+    fn add_to_sample(&mut self, text: &str) {
+        self.next_sampled = self.values + 1 + self.values / SAMPLE_DENSITY;
+        let start = text[..text.floor_char_boundary(MAX_SAMPLE_VALUE_BYTES)].trim();
+        if !self.sample.iter().any(|known| known == start) {
+            self.sample.push(start.into());
+        }
+    }
+
+    /// Whether more than half of the sample passes a test.
+    pub fn mostly(&self, test: impl Fn(&str) -> bool) -> bool {
+        2 * self.sample.iter().filter(|value| test(value)).count() > self.sample.len()
     }
 
     pub fn separator_stats(&self, separator: &str) -> &SeparatorStats {

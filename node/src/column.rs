@@ -35,7 +35,7 @@ pub fn aux(field: FieldId) -> String {
     format!("c{}", field.index())
 }
 
-/// For a variant field, the position of the variant that each entry of [`values`] or [`words`] belongs to.
+/// For a variant field, the position of the variant that each entry of [`values`] belongs to.
 pub fn positions(field: FieldId) -> String {
     format!("p{}", field.index())
 }
@@ -46,7 +46,12 @@ pub fn names(field: FieldId) -> String {
     format!("n{}", field.index())
 }
 
-/// For a text field of variants, the number of words in each value that has any.
+/// For a searched field of variants, the position of the variant that each entry of [`words`] belongs to.
+pub fn text_positions(id: FieldId, field: &Field) -> String {
+    if field.kind == FieldType::Text { positions(id) } else { format!("q{}", id.index()) }
+}
+
+/// For a searched field of variants, the number of words in each label, or in each text value that has any.
 pub fn words(field: FieldId) -> String {
     format!("w{}", field.index())
 }

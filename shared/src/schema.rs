@@ -87,7 +87,7 @@ pub struct Field {
     pub from: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub language: Option<String>,
-    /// Keyword and path: whether a search's `text` also finds documents by the words of their values.
+    /// Keyword, path and auto: whether a search's `text` also finds documents by the words of their values.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub search: bool,
     /// How much a match in this field adds to a hit's score, relative to the other fields. Default: 1.
@@ -129,12 +129,24 @@ pub struct Field {
 }
 
 /// A searched field's weight. A valid schema has only finite ones.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(transparent)]
 #[schemars(inline)]
 pub struct Weight(pub f64);
 
+impl Weight {
+    pub const MAX: f64 = 1e6;
+}
+
 impl Eq for Weight {}
+
+/// A whole weight is written as `3`, and not as `3.0`.
+impl Serialize for Weight {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let whole = self.0 as u32;
+        if f64::from(whole) == self.0 { serializer.serialize_u32(whole) } else { serializer.serialize_f64(self.0) }
+    }
+}
 
 impl Schema {
     pub fn id_field(&self) -> &str {
@@ -324,6 +336,8 @@ impl Field {
         }
         field.separator = Some(self.separator().to_owned());
         field.decimal.get_or_insert_with(|| ".".to_owned());
+        field.search = self.is_searched();
+        field.weight = Some(Weight(self.weight()));
         field.missing.sort_unstable();
         field.renamed = None;
         field

@@ -1,7 +1,7 @@
 //! Validates schemas and collection names. A valid schema can index documents, and its facet keys parse back.
 
 use crate::error::did_you_mean;
-use crate::schema::{Field, FieldType, Schema};
+use crate::schema::{Field, FieldType, Schema, Weight};
 use crate::value::scalar;
 use crate::{Error, Result};
 
@@ -17,7 +17,7 @@ const MAX_LIST: usize = 32;
 /// The maximum length of all the keys in one field's `renamed`.
 const MAX_RENAMED_BYTES: usize = 256 << 10;
 
-/// The languages that a text field can be stemmed in.
+/// The languages that a searched field can be stemmed in.
 pub const LANGUAGES: [&str; 18] = [
     "arabic",
     "danish",
@@ -108,6 +108,7 @@ fn check_field(name: &str, field: &Field) -> Result<()> {
         _ => {}
     }
     check_options_fit_the_type(field)?;
+    check_search(field)?;
     check_from(field)?;
     check_marks(field)?;
     if let Some(fault) = field.renamed.as_ref().and_then(|renames| renames.fault(field.key_syntax())) {
@@ -139,9 +140,12 @@ fn check_field(name: &str, field: &Field) -> Result<()> {
 
 fn check_options_fit_the_type(field: &Field) -> Result<()> {
     use FieldType::{Auto, Boolean, Datetime, Float, Geo, Integer, Keyword, Path, Text};
-    let options: [(&str, bool, &[FieldType]); 11] = [
+    let options: [(&str, bool, &[FieldType]); 14] = [
         ("renamed", field.renamed.is_some(), &[Keyword, Path]),
-        ("language", field.language.is_some(), &[Text]),
+        ("language", field.language.is_some(), &[Text, Keyword, Path, Auto]),
+        ("search", field.search, &[Text, Keyword, Path, Auto]),
+        ("weight", field.weight.is_some(), &[Text, Keyword, Path, Auto]),
+        ("html", field.html, &[Text]),
         ("case_sensitive", field.case_sensitive, &[Keyword, Path, Auto]),
         ("weighted", field.weighted, &[Keyword]),
         ("separator", field.separator.is_some(), &[Path]),
@@ -159,6 +163,21 @@ fn check_options_fit_the_type(field: &Field) -> Result<()> {
             refuse(format!("`{option}` does not apply to the type {}, only to {kinds}", field.kind))
         }
     }
+}
+
+fn check_search(field: &Field) -> Result<()> {
+    for (option, is_given) in [("language", field.language.is_some()), ("weight", field.weight.is_some())] {
+        if is_given && !field.is_searched() {
+            return refuse(format!("`{option}` applies only to a searched field; add \"search\": true"));
+        }
+    }
+    if !(0.0..=Weight::MAX).contains(&field.weight()) {
+        return refuse(format!("`weight` is {:?}, and must be from 0 to {}", field.weight(), Weight::MAX));
+    }
+    if field.html && field.split.is_some() {
+        return refuse("`split` does not apply to `html`, since it would cut tags and entities");
+    }
+    Ok(())
 }
 
 fn check_from(field: &Field) -> Result<()> {
@@ -265,7 +284,9 @@ mod tests {
     #[test]
     fn takes_every_option_where_it_fits() {
         let all = schema(json!({"id_field": "sku", "shards": 4, "replicas": 3, "fields": {
-            "title": {"type": "text", "language": "english"},
+            "title": {"type": "text", "language": "english", "weight": 2.5, "html": true},
+            "brand": {"type": "keyword", "search": true, "language": "english", "weight": 0},
+            "specs.*": {"type": "auto", "search": true, "weight": 1000000},
             "genre": {"type": "keyword", "weighted": true, "case_sensitive": true, "split": "|"},
             "category": {"type": "path", "separator": " > ", "split": ";"},
             "region": {"type": "path", "from": ["address.country", "address.city"]},
@@ -280,6 +301,13 @@ mod tests {
     fn a_refusal_names_the_field_and_the_option() {
         for (field, fault) in [
             (json!({"type": "float", "language": "english"}), "`language` does not apply to the type float"),
+            (json!({"type": "float", "search": true}), "`search` does not apply to the type float"),
+            (json!({"type": "keyword", "weight": 2}), "`weight` applies only to a searched field"),
+            (json!({"type": "path", "language": "english"}), "`language` applies only to a searched field"),
+            (json!({"type": "text", "weight": -1}), "must be from 0 to 1000000"),
+            (json!({"type": "text", "weight": 1e7}), "must be from 0 to 1000000"),
+            (json!({"type": "keyword", "search": true, "html": true}), "`html` does not apply"),
+            (json!({"type": "text", "html": true, "split": ";"}), "would cut tags and entities"),
             (json!({"type": "text", "weighted": true}), "`weighted` does not apply"),
             (json!({"type": "text", "language": "englsh"}), "did you mean \"english\"?"),
             (json!({"type": "path", "separator": ""}), "`separator` is empty"),
@@ -315,6 +343,17 @@ mod tests {
             let message = schema(bad).validate().unwrap_err().message;
             assert!(message.contains(fault), "{message}");
         }
+    }
+
+    #[test]
+    fn a_weight_is_finite_defaults_to_one_and_is_written_without_a_needless_fraction() {
+        let with = |weight: Option<f64>| {
+            let field = Field { weight: weight.map(Weight), ..Field::new(FieldType::Text) };
+            Schema { fields: [("f".into(), field)].into(), ..Schema::default() }
+        };
+        assert!(with(Some(f64::NAN)).validate().is_err());
+        assert!(with(None).same_as(&with(Some(1.0))) && !with(None).same_as(&with(Some(2.0))));
+        assert_eq!(serde_json::to_string(&[Weight(3.0), Weight(0.5)]).unwrap(), "[3,0.5]");
     }
 
     #[test]

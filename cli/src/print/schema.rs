@@ -62,7 +62,10 @@ pub fn editable(schema: &Schema) -> serde_json::Result<String> {
 pub fn options(field: &Field) -> Vec<String> {
     let options = [
         (!field.from.is_empty()).then(|| format!("from {}", field.from.join(" and "))),
+        field.search.then(|| "searched".into()),
+        field.weight.map(|weight| format!("weight {}", weight.0)),
         field.language.clone(),
+        field.html.then(|| "HTML".into()),
         (field.kind == FieldType::Path && field.from.len() < 2).then(|| format!("levels at {:?}", field.separator())),
         field.split.as_ref().map(|split| format!("split at {split:?}")),
         field.decimal.as_ref().map(|decimal| format!("decimal {decimal:?}")),

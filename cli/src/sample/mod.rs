@@ -12,7 +12,7 @@ use std::io::{self, Write};
 
 use culet_files::InputFile;
 use culet_proto::v1;
-use culet_shared::schema::{Field, FieldType, Schema, Variants};
+use culet_shared::schema::{Field, FieldType, Schema, Variants, Weight};
 
 use crate::client::Client;
 use crate::load::LoadJob;
@@ -21,24 +21,30 @@ const PRODUCTS: usize = 25_000;
 
 fn schema() -> Schema {
     use FieldType::*;
+    let searched = |kind, weight: Option<f64>| Field {
+        search: kind != Text,
+        weight: weight.map(Weight),
+        language: Some("english".into()),
+        ..Field::new(kind)
+    };
     let fields = [
-        ("title", Field { language: Some("english".into()), ..Field::new(Text) }),
-        ("category", Field::new(Path)),
-        ("brand", Field::new(Keyword)),
-        ("color", Field::new(Keyword)),
+        ("title", searched(Text, Some(3.0))),
+        ("category", searched(Path, Some(2.0))),
+        ("brand", searched(Keyword, Some(2.0))),
+        ("color", searched(Keyword, Some(2.0))),
         ("price", Field::new(Float)),
         ("rating", Field::new(Float)),
-        ("tags", Field::new(Keyword)),
-        ("size", Field::new(Keyword)),
+        ("tags", searched(Keyword, Some(2.0))),
+        ("size", searched(Keyword, None)),
         ("in_stock", Field::new(Boolean)),
         ("listed", Field::new(Datetime)),
         ("ships_from", Field::new(Path)),
         ("place", Field::new(Geo)),
-        ("variants.color", Field::new(Keyword)),
-        ("variants.size", Field::new(Keyword)),
+        ("variants.color", searched(Keyword, Some(2.0))),
+        ("variants.size", searched(Keyword, None)),
         ("variants.price", Field::new(Float)),
         ("variants.in_stock", Field::new(Boolean)),
-        ("specs.*", Field::new(Auto)),
+        ("specs.*", searched(Auto, None)),
     ];
     let fields = fields.into_iter().map(|(name, field)| (name.to_owned(), field)).collect();
     let variants = Some(Variants { key: "variants".into(), id_field: Some("sku".into()) });

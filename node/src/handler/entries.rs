@@ -39,10 +39,17 @@ impl Entries {
 
     /// All entries of one of a field's columns. A variant field has `rows`.
     pub fn of_field(reader: &SegmentReader, field: FieldId, name: &str, rows: Option<&VariantRows>) -> Result<Self> {
-        let Some(rows) = rows else { return Self::by_document(reader, name) };
+        match rows {
+            Some(rows) => Self::by_row(reader, name, &column::positions(field), rows),
+            None => Self::by_document(reader, name),
+        }
+    }
+
+    /// All entries of a column, by row. `positions` names the parallel column that has each entry's variant.
+    pub fn by_row(reader: &SegmentReader, name: &str, positions: &str, rows: &VariantRows) -> Result<Self> {
         let column = open_column(reader, name)?;
         let mut owners = Vec::with_capacity(column.values.num_vals() as usize);
-        let positions = open_parallel(reader, &column::positions(field), &column)?;
+        let positions = open_parallel(reader, positions, &column)?;
         for_each_block(&positions, |positions| owners.extend(positions.iter().map(|&position| position as u32)));
         for product in documents(&column) {
             for entry in column.index.value_row_ids(product) {

@@ -56,8 +56,8 @@ impl SegmentFields {
         let (mut names, mut attribute_labels) = (0, (0, Ordinal::ROOT));
         for (id, _, field) in schema.iter() {
             let rows = rows.as_ref().filter(|_| is_variant_field[id.index()]);
-            if let Some(rows) = rows.filter(|_| field.kind == FieldType::Text) {
-                variant_texts.insert(id, VariantText::open(reader, id, rows)?);
+            if let Some(rows) = rows.filter(|_| field.is_searched()) {
+                variant_texts.insert(id, VariantText::open(reader, id, field, rows)?);
             }
             let open = |id, name: String| {
                 FieldData::open(reader, schema, id, Entries::of_field(reader, id, &name, rows)?, rows)

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use culet_shared::document::{FieldEntry, PackedDocument, PackedEntry};
 use culet_shared::schema::{FieldType, Schema};
+use culet_shared::text::tokenizer::Tokens;
 use culet_shared::{Error, FieldId, IdHash};
 use tantivy::schema::document::{ReferenceValue, ReferenceValueLeaf};
 use tantivy::schema::{self, FAST, Field, IndexRecordOption, STORED, TextFieldIndexing, TextOptions, Value};
@@ -36,6 +37,9 @@ struct MappedField {
     positions: Option<Field>,
     names: Option<Field>,
     words: Option<Field>,
+    /// The inverted index of a searched field with labels. That of a text field is `values`.
+    label_text: Option<Field>,
+    label_text_positions: Option<Field>,
 }
 
 impl SchemaMapping {
@@ -57,6 +61,8 @@ impl SchemaMapping {
             positions: None,
             names: None,
             words: None,
+            label_text: None,
+            label_text_positions: None,
         });
         let mut fields: Vec<_> = fields.collect();
         // The rest are added last, so that the other fields keep the numbers that they have in segments of index version 1.
@@ -67,6 +73,14 @@ impl SchemaMapping {
             mapped.positions = add(schema.is_variant_field(id), column::positions(id));
             mapped.names = add(schema.is_pattern(id), column::names(id));
             mapped.words = add(schema.is_variant_field(id) && field.kind == FieldType::Text, column::words(id));
+        }
+        for (id, _, field) in schema.searched_fields().filter(|(.., field)| field.kind != FieldType::Text) {
+            let mapped = &mut fields[id.index()];
+            mapped.label_text = Some(builder.add_text_field(&column::text(id, field), text::indexing(field)));
+            if schema.is_variant_field(id) {
+                mapped.words = Some(builder.add_u64_field(&column::words(id), FAST));
+                mapped.label_text_positions = Some(builder.add_u64_field(&column::text_positions(id, field), FAST));
+            }
         }
         let tokenizers = TokenizerManager::default();
         text::register(&tokenizers, schema);
@@ -96,7 +110,7 @@ impl SchemaMapping {
             return refusal("has variants, and the schema has none");
         }
         // Entries are grouped by variant and field, so each value must have its auxiliary entry before the next group.
-        let (mut previous, mut unpaired) = (None, 0_isize);
+        let (mut previous, mut unpaired, mut in_path) = (None, 0_isize, false);
         for PackedEntry { field, variant, entry } in document.entries() {
             let Some(mapped) = self.fields.get(field.index()) else {
                 return refusal("has a field that the schema lacks");
@@ -112,14 +126,17 @@ impl SchemaMapping {
                 return refusal("has an attribute outside a pattern, or a value of a pattern without a name");
             }
             let (fits, pairs) = match entry {
-                FieldEntry::Text(_) => (mapped.kind == FieldType::Text, 0),
-                FieldEntry::PathPart { top, .. } => (mapped.kind == FieldType::Path && (top || !begins_group), 1),
+                FieldEntry::Text(_) => (mapped.kind == FieldType::Text || mapped.label_text.is_some(), 0),
+                FieldEntry::PathPart { top, .. } => {
+                    (mapped.kind == FieldType::Path && (top || in_path && !begins_group), 1)
+                }
                 FieldEntry::Value(_) => (!matches!(mapped.kind, FieldType::Text | FieldType::Path), 1),
                 FieldEntry::Aux(_) => (mapped.aux.is_some(), -1),
             };
             if !fits {
                 return refusal("has a value that is not of its field's type");
             }
+            in_path = matches!(entry, FieldEntry::PathPart { .. });
             unpaired += if mapped.aux.is_some() { pairs } else { 0 };
         }
         if unpaired == 0 { Ok(()) } else { refusal("has half of a point or of a weighted value") }
@@ -134,10 +151,20 @@ impl SchemaMapping {
         doc.cells.extend(document.spellings().map(|ordinal| (self.spellings, FieldValue::Number(ordinal.0.into()))));
         doc.push_number(self.variants, document.variants.into());
         for PackedEntry { field, variant, entry } in document.entries() {
-            let MappedField { values, aux, positions, names, words, .. } = self.fields[field.index()];
+            let MappedField { values, aux, positions, names, words, label_text, label_text_positions, .. } =
+                self.fields[field.index()];
             match entry {
+                FieldEntry::Text(text) if let Some(label_text) = label_text => {
+                    let count = words.map(|_| doc.count_words(text));
+                    if count != Some(0) {
+                        doc.push_text(label_text, text);
+                    }
+                    doc.push_number(words, count.unwrap_or_default());
+                    doc.push_number(label_text_positions, variant.unwrap_or_default().into());
+                    continue;
+                }
                 FieldEntry::Text(text) if positions.is_none() && names.is_none() => doc.push_text(values, text),
-                FieldEntry::Text(text) => match text::count_words(text) {
+                FieldEntry::Text(text) => match doc.count_words(text) {
                     0 => continue,
                     count => {
                         doc.push_text(values, text);
@@ -171,6 +198,7 @@ impl SchemaMapping {
 pub(super) struct IndexDoc {
     text: String,
     cells: Vec<(Field, FieldValue)>,
+    tokens: Tokens,
 }
 
 #[derive(Clone, Debug)]
@@ -186,6 +214,12 @@ impl IndexDoc {
         if let Some(column) = column {
             self.cells.push((column, FieldValue::Number(number)));
         }
+    }
+
+    /// The number of positions that the text takes in the index, which does not depend on the field.
+    fn count_words(&mut self, text: &str) -> u64 {
+        self.tokens.read_value(text);
+        self.tokens.words().len() as u64
     }
 
     fn push_text(&mut self, field: Field, text: &str) {

@@ -7,7 +7,7 @@ use super::json::{Json, JsonType};
 use super::keys::{KeyMatch, each_indexed};
 use super::packed::UnresolvedDocs;
 use crate::schema::{Field, FieldType};
-use crate::text::{normalize, path};
+use crate::text::{html, normalize, path};
 use crate::value::geo::Point;
 use crate::value::scalar;
 use crate::{Error, FieldId, Limits, Result, Value};
@@ -23,6 +23,8 @@ pub(super) struct FieldBuffers {
     /// number.
     values: Vec<(Value, Option<Value>)>,
     steps: Vec<u32>,
+    /// The parts of a searched path, with spaces between them.
+    path_text: String,
 }
 
 /// Reads one field of one document, and appends its values to the batch.
@@ -53,7 +55,7 @@ impl FieldReader<'_> {
     }
 
     fn write(self) {
-        let FieldBuffers { values, steps } = self.scratch;
+        let FieldBuffers { values, steps, .. } = self.scratch;
         values.sort_unstable();
         // Keep duplicate numbers and weights, since metrics count each occurrence.
         if self.field.kind == FieldType::Auto {
@@ -129,6 +131,7 @@ impl FieldReader<'_> {
     fn text(&mut self, text: &str, weight: Option<Value>) -> Result<()> {
         let field = self.field;
         match field.kind {
+            FieldType::Text if field.html => self.encoded.text(self.id, &html::text(text), self.source),
             FieldType::Text => self.encoded.text(self.id, text, self.source),
             FieldType::Keyword => self.label([normalize::clean(text)], weight)?,
             FieldType::Path => self.label(path::split(text, field.separator()), weight)?,
@@ -151,6 +154,7 @@ impl FieldReader<'_> {
 
     fn intern<'p>(&mut self, parts: impl IntoIterator<Item = Cow<'p, str>>, weight: Option<Value>) -> Result<()> {
         let mut last = self.attribute;
+        self.scratch.path_text.clear();
         for (depth, part) in (1..).zip(parts.into_iter().filter(|part| !part.is_empty())) {
             if depth > self.limits.path_depth.max {
                 return Err(self.limits.path_depth.exceeded(format_args!("a path is too deep at \"{}\"", Json(&part))));
@@ -160,6 +164,14 @@ impl FieldReader<'_> {
                 self.labels.intern(self.id, last, &part, &normalize::normalized_key(&part, self.field.case_sensitive));
             self.encoded.spellings.push(spelling);
             last = Some(number);
+            match self.field.kind {
+                _ if !self.field.search => {}
+                FieldType::Path => self.scratch.path_text.extend([&*part, " "]),
+                _ => self.encoded.text(self.id, &part, self.source),
+            }
+        }
+        if !self.scratch.path_text.is_empty() {
+            self.encoded.text(self.id, self.scratch.path_text.trim_end(), self.source);
         }
         self.scratch
             .values

@@ -14,7 +14,7 @@
 //!  3    u32                          the ordinal of the part below the one before
 //!  4    u64                          a number, boolean, time or latitude, as a Value
 //!  5    u64                          the weight or longitude of the entry before, as a Value
-//!  6    text                         a value of a text field
+//!  6    text                         a value of a text field, or the text of a searched label
 //!  7    start:varint  length:varint  the same, where it stands in the source letter for letter
 //! ```
 //!
@@ -44,12 +44,10 @@ pub enum FieldEntry<'a> {
     /// A keyword's ordinal, a number, a boolean, a time or a latitude.
     Value(Value),
     /// One part of a path. Parts are listed from the top down.
-    PathPart {
-        ordinal: Ordinal,
-        top: bool,
-    },
+    PathPart { ordinal: Ordinal, top: bool },
     /// The weight or the longitude of the previous entry.
     Aux(Value),
+    /// A value of a text field, or the text of a searched label. A field's texts come before its labels.
     Text(&'a str),
 }
 

@@ -1,0 +1,88 @@
+//! Detecting the language of searched fields from the samples of their values.
+//!
+//! Titles and labels are too short to tell, so they take the language of the collection's text as a whole.
+
+use culet_shared::schema::FieldType;
+use indexmap::IndexSet;
+use whatlang::Lang;
+
+use super::{Content, Searched, values};
+use crate::name;
+
+/// The languages that have a stemmer, with their ISO 639-1 codes.
+const LANGUAGES: [(Lang, &str, &str); 18] = [
+    (Lang::Ara, "ar", "arabic"),
+    (Lang::Dan, "da", "danish"),
+    (Lang::Nld, "nl", "dutch"),
+    (Lang::Eng, "en", "english"),
+    (Lang::Fin, "fi", "finnish"),
+    (Lang::Fra, "fr", "french"),
+    (Lang::Deu, "de", "german"),
+    (Lang::Ell, "el", "greek"),
+    (Lang::Hun, "hu", "hungarian"),
+    (Lang::Ita, "it", "italian"),
+    (Lang::Nob, "no", "norwegian"),
+    (Lang::Por, "pt", "portuguese"),
+    (Lang::Ron, "ro", "romanian"),
+    (Lang::Rus, "ru", "russian"),
+    (Lang::Spa, "es", "spanish"),
+    (Lang::Swe, "sv", "swedish"),
+    (Lang::Tam, "ta", "tamil"),
+    (Lang::Tur, "tr", "turkish"),
+];
+
+/// A sample is cut into passages of this many words, each of which votes for a language.
+const PASSAGE_WORDS: usize = 80;
+const MAX_PASSAGES: usize = 24;
+/// Fewer distinct words than this give no language.
+const MIN_DISTINCT_WORDS: usize = 25;
+
+pub fn of_code(code: &str) -> Option<&'static str> {
+    LANGUAGES.iter().find(|(_, known, _)| *known == code).map(|&(.., name)| name)
+}
+
+/// Gives each field the language that its name or its own long text has, or else that of the collection.
+pub(super) fn choose(searched: &mut [Searched]) {
+    let texts = || searched.iter().filter(|it| it.field.kind == FieldType::Text && it.content != Content::Code);
+    let long_texts = texts().filter(|it| it.content == Content::LongText);
+    let common = detect(long_texts).or_else(|| detect(texts()));
+    let languages = Vec::from_iter(searched.iter().map(|it| {
+        let own = if it.content == Content::LongText { detect([it].into_iter()) } else { None };
+        let detected = LANGUAGES.iter().find(|known| Some(known.0) == own.or(common)).map(|&(.., name)| name);
+        named_language(it.key, searched).or(detected).filter(|_| it.content != Content::Code)
+    }));
+    searched.iter_mut().zip(languages).for_each(|(it, language)| it.field.language = language.map(String::from));
+}
+
+/// The language of a key such as `title_de`, if there is a translation of it such as `title_fr`.
+fn named_language(key: &str, searched: &[Searched]) -> Option<&'static str> {
+    fn split(key: &str) -> Option<(&str, &'static str)> {
+        let (start, code) = name::words(key).last()?;
+        Some((&key[..start], of_code(&code.to_lowercase())?))
+    }
+    let (stem, language) = split(key)?;
+    searched
+        .iter()
+        .filter_map(|it| split(it.key))
+        .any(|other| other.0 == stem && other.1 != language)
+        .then_some(language)
+}
+
+/// The language that two thirds of the fields' passages clearly have. It may be one without a stemmer: if only those
+/// with one were tried, Polish would be taken for the nearest of them.
+fn detect<'a>(fields: impl Iterator<Item = &'a Searched<'a>>) -> Option<Lang> {
+    let sample = fields.filter_map(|it| it.column).flat_map(|column| &column.text_stats.sample);
+    let is_word = |word: &&str| values::has_letters(word) && !word.contains(|c: char| c.is_ascii_digit() || c == '/');
+    let words = Vec::from_iter(sample.flat_map(|value| value.split_whitespace()).filter(is_word));
+    if IndexSet::<&&str>::from_iter(&words).len() < MIN_DISTINCT_WORDS {
+        return None;
+    }
+    let passages = words.chunks(words.len().div_ceil(words.len().div_ceil(PASSAGE_WORDS)));
+    let step = passages.len().div_ceil(MAX_PASSAGES);
+    let vote =
+        |passage: &[&str]| whatlang::detect(&passage.join(" ")).filter(whatlang::Info::is_reliable).map(|it| it.lang());
+    let votes = Vec::from_iter(passages.step_by(step).map(vote));
+    let has_majority =
+        |language: &Lang| 3 * votes.iter().filter(|vote| **vote == Some(*language)).count() >= 2 * votes.len();
+    votes.iter().flatten().copied().find(has_majority)
+}
