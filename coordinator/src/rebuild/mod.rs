@@ -10,6 +10,7 @@
 
 mod copy;
 mod execute;
+mod key_check;
 mod loss_check;
 mod nodes;
 mod rename;
@@ -55,8 +56,8 @@ impl RebuildService {
         }
         // An edited copy of an inferred schema is the user's own, which `load --replace` must keep.
         let schema = request.schema.map(|schema| Schema { inferred_fields: false, ..schema });
-        let work =
-            OperationWork::Rebuild(self.plan_rebuild(name, RebuildSource::Reindex, schema, request.shards).await?);
+        let rebuild = self.plan_rebuild(name, RebuildSource::Reindex, schema, request.shards, false).await?;
+        let work = OperationWork::Rebuild(rebuild);
         self.operations.begin_operation(request.request_id, format!("reindex {name}"), work).await
     }
 
@@ -71,7 +72,7 @@ impl RebuildService {
             Some(operation) => operation,
             None => {
                 let source = RebuildSource::Client { lease_seconds, heard: 0 };
-                let work = OperationWork::Rebuild(self.plan_rebuild(name, source, request.schema, None).await?);
+                let work = OperationWork::Rebuild(self.plan_rebuild(name, source, request.schema, None, false).await?);
                 self.operations.begin_operation(request.request_id, format!("replace {name}"), work).await?
             }
         };
@@ -99,9 +100,13 @@ impl RebuildService {
         self.operations.get_operation(id).await?;
         let before = self.replacement(id)?;
         let mut schema = Schema { shards: before.schema.shards, replicas: before.schema.replicas, ..schema };
-        schema.inherit_renames(self.old_collection(&before).as_ref().map(|old| &*old.schema));
+        let old = self.old_collection(&before);
+        schema.inherit_renames(old.as_ref().map(|old| &*old.schema));
         let schema = Arc::new(schema);
         schema.validate()?;
+        if old.is_some() {
+            self.check_keys(&before.name, &schema).await?;
+        }
         self.metastore.step_rebuild(id, RebuildStep::SetSchema(schema.clone())).await?;
         let rebuild = self.replacement(id)?;
         if rebuild.schema != schema {
@@ -134,12 +139,14 @@ impl RebuildService {
         rebuild.filter(|rebuild| rebuild.source != RebuildSource::Reindex).ok_or_else(error)
     }
 
+    /// `force` allows renames that change which documents an API key sees.
     async fn plan_rebuild(
         &self,
         name: &str,
         source: RebuildSource,
         schema: Option<Schema>,
         shards: Option<u32>,
+        force: bool,
     ) -> Result<Rebuild> {
         validate_name(name)?;
         // This gets the replicas' current sizes and the nodes' free space.
@@ -166,6 +173,9 @@ impl RebuildService {
         schema.shards = shards.or(schema.shards);
         schema.inherit_renames(old.map(|old| &*old.schema));
         schema.validate()?;
+        if !force && old.is_some_and(|old| *old.schema != schema) {
+            self.check_keys(name, &schema).await?;
+        }
         let CollectionShape { shards, replicas } = CollectionShape::new(
             schema.shards.or(old.map(|old| old.shards.len() as u32)),
             schema.replicas.or(old.map(|old| old.replicas)),

@@ -7,8 +7,7 @@ use culet_shared::text::rename::Rename;
 use culet_shared::{Code, Error, FieldId, Limits, Ordinal, Result};
 
 use super::RebuildService;
-use crate::access::key_filter;
-use crate::catalog::{Catalog, OperationWork, RebuildSource};
+use crate::catalog::{OperationWork, RebuildSource};
 use crate::state::Collection;
 
 impl RebuildService {
@@ -21,17 +20,13 @@ impl RebuildService {
         let (collection, state) = (self.metastore.collection(name).await?, self.metastore.state());
         let (epoch, limits, asked) = (collection.epoch, self.taxonomy.limits.clone(), request.clone());
         let plan = move || {
-            let rename = PlannedRename::new(&collection, &asked, &limits)?;
-            let mut schema = rename.schema()?;
-            if !asked.force {
-                rename.check_keys(&state.catalog, &limits)?;
-            }
+            let mut schema = PlannedRename::new(&collection, &asked, &limits)?.schema()?;
             // The collection keeps its present number of replicas.
             schema.replicas = schema.replicas.and(state.catalog.record_of(epoch).map(|record| record.replicas));
             Ok(schema)
         };
         let schema = self.taxonomy.compute.run(plan).await?;
-        let rebuild = self.plan_rebuild(name, RebuildSource::Reindex, Some(schema), None).await?;
+        let rebuild = self.plan_rebuild(name, RebuildSource::Reindex, Some(schema), None, request.force).await?;
         if rebuild.replaces != Some(epoch) {
             return Err(rebuild.conflict_error());
         }
@@ -122,41 +117,6 @@ impl<'a> PlannedRename<'a> {
         let mut parent = tree.field(self.id)?;
         let child = |part: &String| tree.child(parent, part).inspect(|&child| parent = child);
         self.field.key_syntax().normalized(path).iter().map(child).collect()
-    }
-
-    /// Refuses a rename after which the filter of an API key could match other documents.
-    fn check_keys(&self, catalog: &Catalog, limits: &Limits) -> Result<()> {
-        let Collection { name, schema, .. } = self.collection;
-        let keys = catalog.keys.by_hash.values().filter(|key| key.collections.contains(name));
-        let is_affected = |filter: &str| {
-            key_filter::named_labels(filter, schema, limits, self.id).iter().any(|label| self.changes_matches_of(label))
-        };
-        let affected = keys.filter(|key| key.filter.as_deref().is_some_and(is_affected));
-        let names = Vec::from_iter(affected.map(|key| format!("{:?}", key.name))).join(", ");
-        if names.is_empty() {
-            return Ok(());
-        }
-        let message = format!("the rename changes which documents these keys see: {names}; if that is meant, force it");
-        Err(Error::new(Code::FailedPrecondition, "RENAME_AFFECTS_KEYS", message))
-    }
-
-    /// A key's filter matches a label in its exact spelling, and a rename gives all spellings of `from` the same one.
-    fn changes_matches_of(&self, label: &[String]) -> bool {
-        let syntax = self.field.key_syntax();
-        let [named, from, to] = [label, &self.from, &self.to].map(|path| syntax.normalized(path));
-        let is_merge = from != to && self.look_up(&self.to).is_some();
-        let tree = self.collection.taxonomy.read();
-        let is_only_spelling = |(&ordinal, part): (&Ordinal, &String)| {
-            tree.later_spellings(ordinal).is_empty() && tree.label(ordinal) == part
-        };
-        let joins_spellings = !self.ordinals.iter().zip(label).all(is_only_spelling);
-        if named.starts_with(&from) {
-            is_merge || joins_spellings
-        } else if from.starts_with(&named) && to.starts_with(&named) {
-            joins_spellings || !self.to.starts_with(label)
-        } else {
-            from.starts_with(&named) || to.starts_with(&named) || named.starts_with(&to)
-        }
     }
 }
 

@@ -6,6 +6,7 @@ mod keys;
 mod members;
 mod origins;
 mod permissions;
+mod renames;
 mod restarts;
 mod suggest_facets;
 mod tls;
