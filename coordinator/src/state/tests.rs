@@ -1,13 +1,16 @@
 use std::fs;
 use std::path::Path;
+use std::sync::Arc;
 
 use culet_replication::{CommittedCommand, StateMachine};
 use culet_shared::api::labels::FieldLabels;
+use culet_shared::api::search::SearchDefaults;
+use culet_shared::api::synonyms::Synonyms;
 use culet_shared::codec::version::FormatVersion;
 use culet_shared::{Epoch, Ordinal};
 use tempfile::TempDir;
 
-use super::{DisplayLabelsRecord, MetastoreCommand, MetastoreDir, MetastoreMachine, in_timeline};
+use super::{DisplayLabelsRecord, MetastoreCommand, MetastoreDir, MetastoreMachine, SearchSettingsRecord, in_timeline};
 use crate::catalog::CatalogChange;
 use crate::catalog::examples::{add_key, create, register};
 use crate::taxonomy::{LabelChunk, LabelText, ParentRef};
@@ -143,6 +146,37 @@ fn display_labels_outlast_a_restart_and_a_snapshot_and_leave_the_catalog_alone()
         let shop = &state.collections["shop"];
         assert_eq!((shop.display_labels.len(), state.catalog.version), (1, version));
         assert_eq!(shop.display_labels("color").unwrap().current(), labels(red));
+    }
+}
+
+#[tokio::test]
+async fn search_settings_outlast_a_restart_and_a_snapshot_and_only_new_synonyms_are_indexed_again() {
+    let folder = TempDir::new().unwrap();
+    let (leader, follower) = (shop(&folder.path().join("leader")), shop(&folder.path().join("follower")));
+    let synonyms = |word: &str| Arc::new(Synonyms { sets: vec![vec!["sofa".into(), word.into()]], one_way: vec![] });
+    let defaults = Arc::new(SearchDefaults { typos: Some(false), ..SearchDefaults::default() });
+    let set = |machine, epoch, synonyms, defaults| {
+        let record = SearchSettingsRecord { epoch: Epoch(epoch), synonyms, defaults };
+        apply(machine, MetastoreCommand::SetSearchSettings(record));
+    };
+    set(&follower, 1, Some(synonyms("old")), None);
+    set(&leader, 1, Some(synonyms("old")), None);
+    let old = leader.state().collections["shop"].clone();
+    set(&leader, 1, None, Some(defaults.clone()));
+    apply(&leader, MetastoreCommand::Catalog(create("other", &[1])));
+    assert!(std::ptr::eq(old.synonyms(), leader.state().collections["shop"].synonyms()));
+    set(&leader, 1, Some(synonyms("couch")), None);
+    assert!(!std::ptr::eq(old.synonyms(), leader.state().collections["shop"].synonyms()));
+    set(&leader, 2, Some(synonyms("dropped")), None);
+    apply(&leader, MetastoreCommand::Catalog(CatalogChange::Drop(Epoch(2))));
+    leader.close();
+
+    let reopened = open(&folder.path().join("leader"));
+    follower.restore(&snapshot(&reopened, &folder)).unwrap();
+    follower.close();
+    for state in [reopened.state(), follower.state(), open(&folder.path().join("follower")).state()] {
+        let record = state.collections["shop"].search_settings.record(Epoch(1));
+        assert_eq!((record.synonyms, record.defaults), (Some(synonyms("couch")), Some(defaults.clone())));
     }
 }
 

@@ -8,6 +8,7 @@ mod origins;
 mod permissions;
 mod renames;
 mod restarts;
+mod search_defaults;
 mod suggest_facets;
 mod tls;
 mod variants;

@@ -10,6 +10,7 @@ mod reindex;
 mod renames;
 mod replay;
 mod retries;
+mod search_settings;
 mod space;
 
 use std::fs;

@@ -11,6 +11,7 @@ mod large;
 mod memory;
 mod partial;
 mod sampling;
+mod settings;
 mod staleness;
 mod top;
 mod variants;
