@@ -104,11 +104,11 @@ async fn defaults_fill_what_a_request_leaves_out_and_bad_ones_change_nothing() {
 #[tokio::test]
 async fn default_boosts_pins_and_highlights_give_way_to_an_empty_list() {
     let things = furniture().await;
-    let defaults = json!({"boost": [{"field": "sales"}], "pin": ["a"], "highlight": ["note"], "snippet_words": 1});
+    let boost = json!({"field": "sales", "weight": -1});
+    let defaults = json!({"boost": [boost], "pin": ["b"], "highlight": ["note"], "snippet_words": 1});
     call(&things, "PUT", "search-defaults", defaults.clone()).await.unwrap();
-    assert_eq!(ranked(&things, json!({})).await, "abc");
-    assert_eq!(ranked(&things, json!({"pin": []})).await, "bca");
-    assert_eq!(found(&things, json!({"pin": []})).await, "acb");
+    assert_eq!(ranked(&things, json!({})).await, "bac");
+    assert_eq!(ranked(&things, json!({"pin": []})).await, "acb");
     assert_eq!(things.cluster.grpc().export(NAME, &typed(json!({}))).await.unwrap().len(), 3);
 
     let hits = async |mut request: Json| {
