@@ -27,7 +27,7 @@ fn report_text(inferred: &InferredSchema) -> String {
     inferred.reports.iter().map(|report| report.values.clone() + &report.warnings.concat()).collect()
 }
 
-fn infer(text: &str) -> InferredSchema {
+pub(crate) fn infer(text: &str) -> InferredSchema {
     infer_with(text, IdChoice::Infer).unwrap()
 }
 
@@ -39,6 +39,12 @@ fn schema(text: &str) -> Json {
 fn field(name: &str, cells: &[&str]) -> Json {
     let rows: String = cells.iter().map(|cell| format!("1,\"{cell}\"\n")).collect();
     schema(&format!("n,{name}\n{rows}"))["fields"][name].take()
+}
+
+/// The field with the options of a searched label.
+pub(crate) fn searched(mut field: Json) -> Json {
+    (field["search"], field["weight"]) = (true.into(), 2.into());
+    field
 }
 
 #[test]
@@ -56,16 +62,16 @@ fn a_column_gets_the_narrowest_type_that_all_its_values_fit() {
         (&["1.500", "0.125"], json!({"type": "float"})),
         (&["1.1", "1.10", "1.2"], json!({"type": "keyword"})),
         (&["$1.1", "$1.10"], json!({"type": "float", "unit": "$"})),
-        (&["true", "false", "unsure"], json!({"type": "keyword"})),
+        (&["true", "false", "unsure"], searched(json!({"type": "keyword"}))),
         (&["3. März 2026", "14. Mai 2026"], json!({"type": "datetime", "format": "%d. %b %Y"})),
         (&["3 de marzo de 2026", "1 de set. de 2026"], json!({"type": "datetime", "format": "%d de %b de %Y"})),
         (&["1er août 2026", "2 févr. 2026"], json!({"type": "datetime", "format": "%der %b %Y || %d %b %Y"})),
         (&["POINT (13.4 52.5)", "point(1 2)"], json!({"type": "geo"})),
-        (&["POINT (389000 5819000)"], json!({"type": "keyword"})),
-        (&["Blue, Green, Red", "Red", "Blue, Green"], json!({"type": "keyword", "split": ","})),
-        (&["Paris, France", "Lyon, France", "France"], json!({"type": "keyword"})),
-        (&["Oak\nElm", "Elm\nAsh", "Oak"], json!({"type": "keyword", "split": "\n"})),
-        (&["Cotton/Polyester", "Cotton/Elastane", "Wool/Silk"], json!({"type": "keyword"})),
+        (&["POINT (389000 5819000)"], searched(json!({"type": "keyword"}))),
+        (&["Blue, Green, Red", "Red", "Blue, Green"], searched(json!({"type": "keyword", "split": ","}))),
+        (&["Paris, France", "Lyon, France", "France"], searched(json!({"type": "keyword"}))),
+        (&["Oak\nElm", "Elm\nAsh", "Oak"], searched(json!({"type": "keyword", "split": "\n"}))),
+        (&["Cotton/Polyester", "Cotton/Elastane", "Wool/Silk"], searched(json!({"type": "keyword"}))),
         (&["/m/b/one.jpg", "/m/b/two.JPG"], json!({"type": "keyword"})),
         (&["1,500", "2,000,000"], json!({"type": "integer", "thousands": ","})),
         (&["$1,500", "2"], json!({"type": "integer", "thousands": ",", "unit": "$"})),
@@ -80,8 +86,8 @@ fn a_column_gets_the_narrowest_type_that_all_its_values_fit() {
         (&["1", "12345678901234567890123"], json!({"type": "keyword"})),
         (&["TRUE", "false"], json!({"type": "boolean"})),
         (&["Yes", "no", "Y"], json!({"type": "boolean", "format": "yes/no || y/n"})),
-        (&["F", "F"], json!({"type": "keyword"})),
-        (&["N", "T"], json!({"type": "keyword"})),
+        (&["F", "F"], searched(json!({"type": "keyword"}))),
+        (&["N", "T"], searched(json!({"type": "keyword"}))),
         (&["0", "1"], json!({"type": "integer"})),
         (&["2026-03-01", "2026-03-01T10:00:00Z", "null"], json!({"type": "datetime", "missing": ["null"]})),
         (&["01/02/2025", "01/31/2025"], json!({"type": "datetime", "format": "%m/%d/%Y"})),
@@ -93,25 +99,25 @@ fn a_column_gets_the_narrowest_type_that_all_its_values_fit() {
         (&["01/01/2025", "02/02/2025"], json!({"type": "keyword"})),
         (&["13/01/2025", "01/13/2025"], json!({"type": "keyword"})),
         (&["31.1.25", "1.2.25"], json!({"type": "keyword"})),
-        (&["Music/Rock/Punk", "Music/Jazz/Bebop", "N/A"], json!({"type": "path", "missing": ["N/A"]})),
-        (&["A > B|C", "D > E"], json!({"type": "path", "separator": " > ", "split": "|"})),
-        (&["A > B", "A>C"], json!({"type": "path", "separator": ">"})),
+        (&["Music/Rock/Punk", "Music/Jazz/Bebop", "N/A"], searched(json!({"type": "path", "missing": ["N/A"]}))),
+        (&["A > B|C", "D > E"], searched(json!({"type": "path", "separator": " > ", "split": "|"}))),
+        (&["A > B", "A>C"], searched(json!({"type": "path", "separator": ">"}))),
         (&["https://a.org/x", "https://a.org/y"], json!({"type": "keyword"})),
         (&["a.org/x", "a.org/y"], json!({"type": "keyword"})),
-        (&["red/blue", "blue/red", "red/green", "green"], json!({"type": "keyword"})),
-        (&["AC/DC", "Queen", "Smith, John"], json!({"type": "keyword"})),
-        (&["Portland, OR", "Salem, OR", "Portland, ME"], json!({"type": "keyword"})),
-        (&["Drama, Crime", "Crime, War", "Drama"], json!({"type": "keyword", "split": ","})),
-        (&["Oak; Elm", "Oak; Elm"], json!({"type": "keyword"})),
-        (&["Home | Acme", "Shop | Acme"], json!({"type": "keyword"})),
-        (&["Oak; Elm", "Elm"], json!({"type": "keyword", "split": ";"})),
+        (&["red/blue", "blue/red", "red/green", "green"], searched(json!({"type": "keyword"}))),
+        (&["AC/DC", "Queen", "Smith, John"], searched(json!({"type": "keyword"}))),
+        (&["Portland, OR", "Salem, OR", "Portland, ME"], searched(json!({"type": "keyword"}))),
+        (&["Drama, Crime", "Crime, War", "Drama"], searched(json!({"type": "keyword", "split": ","}))),
+        (&["Oak; Elm", "Oak; Elm"], searched(json!({"type": "keyword"}))),
+        (&["Home | Acme", "Shop | Acme"], searched(json!({"type": "keyword"}))),
+        (&["Oak; Elm", "Elm"], searched(json!({"type": "keyword", "split": ";"}))),
         (&["2008-09", "2009-10"], json!({"type": "keyword"})),
         (&["2008-09", "2008-10"], json!({"type": "datetime", "format": "%Y-%m"})),
         (&["12/31/99", "5/17/65"], json!({"type": "keyword"})),
         (&["12,-", "3,50"], json!({"type": "float", "decimal": ","})),
         (&["$-", "$(3.50)"], json!({"type": "float", "unit": "$"})),
         (&["dQw4w9WgXcQ", "dQw4w9WgXcq"], json!({"type": "keyword", "case_sensitive": true})),
-        (&["a long line of plain words", "and here is another one"], json!({"type": "text"})),
+        (&["a long line of plain words", "and here is another one"], json!({"type": "text", "weight": 3})),
     ];
     for (cells, expected) in cases {
         assert_eq!(field("x", cells), *expected, "{cells:?}");
@@ -123,7 +129,7 @@ fn a_name_settles_what_the_values_leave_open() {
     assert_eq!(field("zip", &["10115"])["type"], "keyword");
     assert_eq!(field("title", &["Dune", "Emma"])["type"], "text");
     assert_eq!(field("tags", &["a, b", "c"])["split"], ",");
-    assert_eq!(field("sizes", &["38,40", "42"]), json!({"type": "keyword", "split": ","}));
+    assert_eq!(field("sizes", &["38,40", "42"]), searched(json!({"type": "keyword", "split": ","})));
     assert_eq!(field("color", &["Black/White", "Black/Red"])["type"], "keyword");
     assert_eq!(field("Sort Code", &["20-11-15", "30-12-22"])["type"], "keyword");
     assert_eq!(field("category", &["Music/Rock", "Music/Jazz"])["type"], "path");
@@ -172,7 +178,7 @@ fn false_is_no_value_beside_values_other_than_true() {
         json!({"brand": "Acme", "n": 2, "new": true, "old": false, "none": null}),
         json!({"brand": false, "n": false, "new": false}),
     ];
-    let expected = json!({"brand": {"type": "keyword", "missing": ["false"]}, "n": {"type": "integer", "missing": ["false"]},
+    let expected = json!({"brand": searched(json!({"type": "keyword", "missing": ["false"]})), "n": {"type": "integer", "missing": ["false"]},
         "new": {"type": "boolean"}, "old": {"type": "boolean"}});
     assert_eq!(schema(&json!(rows).to_string())["fields"], expected);
 }
@@ -211,7 +217,7 @@ fn what_a_file_declares_to_be_text_stays_text() {
 fn the_files_of_one_load_share_columns_whatever_their_case() {
     let files = ["Size,color\n1,red\n", "COLOR,size\nblue,2.5\n"];
     let fields = json!(infer_from(Profiler::default(), &files).unwrap().schema.fields);
-    assert_eq!(fields, json!({"Size": {"type": "float"}, "color": {"type": "keyword"}}));
+    assert_eq!(fields, json!({"Size": {"type": "float"}, "color": searched(json!({"type": "keyword"}))}));
 }
 
 #[test]
@@ -233,8 +239,8 @@ fn a_dash_for_no_cents_is_never_a_minus() {
 fn na_is_missing_among_numbers_and_a_label_among_labels() {
     let fields = &schema("n,tail,country\n1,N14228,DE\nNA,NA,NA\n")["fields"];
     assert_eq!(fields["n"], json!({"type": "integer", "missing": ["NA"]}));
-    assert_eq!(fields["tail"], json!({"type": "keyword"}));
-    assert_eq!(fields["country"], json!({"type": "keyword"}));
+    assert_eq!(fields["tail"], searched(json!({"type": "keyword"})));
+    assert_eq!(fields["country"], searched(json!({"type": "keyword"})));
 }
 
 #[test]
@@ -264,9 +270,9 @@ fn nested_json_makes_points_weights_and_paths() {
         "tree": [["a", "b"]], "seller": {"city": "Oslo"}, "odd": [true, "x"], "_score": 1,
         "latitude": 3, "longitude": 4});
     let expected = json!({"id": {"type": "integer"}, "at": {"type": "geo"},
-        "genre": {"type": "keyword", "weighted": true},
-        "tree": {"type": "path"}, "seller.city": {"type": "keyword"}, "odd": {"type": "keyword"},
-        "latitude": {"type": "integer"},
+        "genre": searched(json!({"type": "keyword", "weighted": true})),
+        "tree": searched(json!({"type": "path"})), "seller.city": searched(json!({"type": "keyword"})),
+        "odd": searched(json!({"type": "keyword"})), "latitude": {"type": "integer"},
         "longitude": {"type": "integer"}, "place": {"type": "geo", "from": ["latitude", "longitude"]}});
     assert_eq!(schema(&json!([document]).to_string())["fields"], expected);
     assert_eq!(schema("lat,lon\n1,2\n3,\n")["fields"].get("place"), None);

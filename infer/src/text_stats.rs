@@ -32,9 +32,10 @@ pub struct TextStats {
     pub tokens: u64,
     /// How many values name two years in a row.
     pub seasons: u64,
-    /// How many values have HTML tags.
+    /// How many values have HTML tags, and how many have tags or entities.
+    pub tagged: u64,
     pub html: u64,
-    /// The starts of about 150 distinct values, without their HTML tags.
+    /// The starts of about 150 distinct values, as text without HTML.
     pub sample: Vec<String>,
     next_sampled: u64,
 
@@ -60,7 +61,9 @@ impl TextStats {
     /// `new` says that the value has not been seen before.
     pub fn observe(&mut self, text: &str, is_integer: bool, new: bool) {
         self.values += 1;
-        let is_html = !is_integer && html::has_tags(text);
+        let has_tags = !is_integer && html::has_tags(text);
+        let is_html = has_tags || !is_integer && html::has_entities(text);
+        self.tagged += u64::from(has_tags);
         self.html += u64::from(is_html);
         if self.values >= self.next_sampled || new && self.sample.len() < SAMPLE_DENSITY as usize {
             self.add_to_sample(&if is_html { html::text(text) } else { text.into() });

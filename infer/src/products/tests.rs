@@ -12,6 +12,7 @@ use indicatif::ProgressBar;
 use proptest::prelude::*;
 use serde_json::{Value as Json, json};
 
+use crate::tests::searched;
 use crate::*;
 
 struct Loaded {
@@ -86,7 +87,7 @@ fn an_array_named_variants_holds_variants() {
     let loaded = load(text);
     assert_eq!(json!(loaded.schema.variants), json!({"key": "variants", "id_field": "sku"}));
     assert_eq!(loaded.names(), ["id", "variants.id", "variants.sku", "variants.price", "variants.barcode"]);
-    assert_eq!(loaded.field("variants.barcode"), json!({"type": "text"}));
+    assert_eq!(loaded.field("variants.barcode"), json!({"type": "text", "weight": 2}));
 
     let off = VariantOptions { off: true, ..VariantOptions::default() };
     assert_eq!(read(&[text], off, None).unwrap().schema.variants, None);
@@ -137,10 +138,10 @@ fn a_shopify_export_is_read_in_both_styles() {
     assert_eq!(loaded.documents[0]["variants"], variants);
     assert_eq!(loaded.documents[0]["Image Src"], json!(["a.jpg", "b.jpg"]));
     assert_eq!(loaded.documents[1], json!({"Handle": "mug", "Vendor": "Bolt", "variants": [{"price": 3}]}));
-    assert_eq!(loaded.field("variants.size"), json!({"type": "keyword"}));
+    assert_eq!(loaded.field("variants.size"), searched(json!({"type": "keyword"})));
     assert_eq!(loaded.field("variants.price"), json!({"type": "float"}));
-    assert_eq!(loaded.field("Tags"), json!({"type": "keyword", "split": ","}));
-    assert_eq!(loaded.field("Product Category"), json!({"type": "path", "separator": " > "}));
+    assert_eq!(loaded.field("Tags"), searched(json!({"type": "keyword", "split": ","})));
+    assert_eq!(loaded.field("Product Category"), searched(json!({"type": "path", "separator": " > "})));
 
     let current = [current, rows].concat();
     assert_eq!(load(&current).documents[0]["variants"], variants);
@@ -168,7 +169,7 @@ fn the_metafields_of_a_shopify_export_are_lists_of_the_product() {
     let metafield = "Color (product.metafields.shopify.color-pattern)";
     let loaded = load(&format!("URL handle,SKU,Barcodes,Option1 Linked To,{metafield}\ntee,T1,123,a.b,green; gray\n"));
     assert_eq!(loaded.names(), ["URL handle", metafield, "variants.sku", "variants.barcode"]);
-    assert_eq!(loaded.field(metafield), json!({"type": "keyword", "split": ";"}));
+    assert_eq!(loaded.field(metafield), searched(json!({"type": "keyword", "split": ";"})));
 }
 
 #[test]
@@ -196,7 +197,7 @@ fn a_magento_export_joins_simple_products_to_their_configurable() {
     let mug = json!({"sku": "MUG", "name": "Mug", "categories": "Shop/Home", "finish": "Matt, rough",
         "variants": [{"sku": "MUG", "price": 5, "qty": 9, "color": "Red", "name": "Mug"}]});
     assert_eq!(loaded.documents, [tee, mug]);
-    assert_eq!(loaded.field("categories"), json!({"type": "path", "split": ","}));
+    assert_eq!(loaded.field("categories"), searched(json!({"type": "path", "split": ","})));
 }
 
 #[test]
@@ -238,7 +239,7 @@ fn sparse_keys_go_to_a_pattern() {
     assert_eq!(both.names(), ["id", "variants.size", "*", "variants.*"]);
     assert_eq!(load(r#"{"id": 1, "specs": [{"name": "panel", "value": "OLED"}]}"#).names(), ["id", "specs.*"]);
     assert_eq!(load(&lines(30, |n| json!({"id": n, "specs": {key(n): n}}))).names().len(), 31);
-    assert_eq!(load(r#"{"id": 1, "*": "a"}"#).field("*"), json!({"type": "keyword", "from": ["*"]}));
+    assert_eq!(load(r#"{"id": 1, "*": "a"}"#).field("*"), searched(json!({"type": "keyword", "from": ["*"]})));
 }
 
 #[test]

@@ -34,6 +34,7 @@ const LANGUAGES: [(Lang, &str, &str); 18] = [
 /// A sample is cut into passages of this many words, each of which votes for a language.
 const PASSAGE_WORDS: usize = 80;
 const MAX_PASSAGES: usize = 24;
+const MIN_UNANIMOUS_PASSAGES: usize = 4;
 /// Fewer distinct words than this give no language.
 const MIN_DISTINCT_WORDS: usize = 25;
 
@@ -68,8 +69,8 @@ fn named_language(key: &str, searched: &[Searched]) -> Option<&'static str> {
         .then_some(language)
 }
 
-/// The language that two thirds of the fields' passages clearly have. It may be one without a stemmer: if only those
-/// with one were tried, Polish would be taken for the nearest of them.
+/// The language that two thirds of the fields' passages clearly have, or that all seem to have. It may be one without a
+/// stemmer: if only those with one were tried, Polish would be taken for the nearest of them.
 fn detect<'a>(fields: impl Iterator<Item = &'a Searched<'a>>) -> Option<Lang> {
     let sample = fields.filter_map(|it| it.column).flat_map(|column| &column.text_stats.sample);
     let is_word = |word: &&str| values::has_letters(word) && !word.contains(|c: char| c.is_ascii_digit() || c == '/');
@@ -79,10 +80,12 @@ fn detect<'a>(fields: impl Iterator<Item = &'a Searched<'a>>) -> Option<Lang> {
     }
     let passages = words.chunks(words.len().div_ceil(words.len().div_ceil(PASSAGE_WORDS)));
     let step = passages.len().div_ceil(MAX_PASSAGES);
-    let vote =
-        |passage: &[&str]| whatlang::detect(&passage.join(" ")).filter(whatlang::Info::is_reliable).map(|it| it.lang());
-    let votes = Vec::from_iter(passages.step_by(step).map(vote));
-    let has_majority =
-        |language: &Lang| 3 * votes.iter().filter(|vote| **vote == Some(*language)).count() >= 2 * votes.len();
-    votes.iter().flatten().copied().find(has_majority)
+    let votes = Vec::from_iter(passages.step_by(step).map(|passage| whatlang::detect(&passage.join(" "))));
+    let wins = |&language: &Lang| {
+        let own = || votes.iter().flatten().filter(|vote| vote.lang() == language);
+        // Danish is seldom clear, since Norwegian is so near.
+        let is_unanimous = own().count() == votes.len() && votes.len() >= MIN_UNANIMOUS_PASSAGES;
+        is_unanimous || 3 * own().filter(|vote| vote.is_reliable()).count() >= 2 * votes.len()
+    };
+    votes.iter().flatten().map(whatlang::Info::lang).find(wins)
 }

@@ -2,6 +2,8 @@
 
 mod language;
 mod names;
+#[cfg(test)]
+mod tests;
 mod values;
 
 use culet_shared::schema::{Field, FieldType, Schema, Weight};
@@ -13,7 +15,7 @@ use crate::report::FieldReport;
 
 /// Text with more words than this in an average value is long.
 const MAX_SHORT_WORDS: f64 = 16.0;
-/// Text is HTML if this share of its values has tags.
+/// Text is HTML if this share of its values has tags or entities.
 const MIN_HTML_SHARE: f64 = 0.01;
 /// With fewer values than this, it says little that a column has only one.
 const ENOUGH_VALUES: u64 = 20;
@@ -99,7 +101,7 @@ fn content_of(schema: &Schema, key: &str, field: &mut Field, column: &ColumnProf
     if is_scalar && (is_title || field.kind == FieldType::Integer && names::is_product_code(key)) {
         *field = Field { missing: column.missing(FieldType::Keyword), ..Field::new(FieldType::Keyword) };
     }
-    if field.kind == FieldType::Keyword && !is_id && !field.weighted && stats.share(stats.html) > 0.5 {
+    if field.kind == FieldType::Keyword && !is_id && !field.weighted && stats.share(stats.tagged) > 0.5 {
         *field = Field { missing: column.missing(FieldType::Text), ..Field::new(FieldType::Text) };
     }
     match field.kind {

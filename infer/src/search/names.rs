@@ -58,7 +58,7 @@ pub fn is_product_code(key: &str) -> bool {
 
 /// Whether the column holds what shoppers ask for, even if it has one value or only numbers.
 pub fn is_product_label(key: &str) -> bool {
-    const WORDS: &str = "brand vendor manufacturer make model color colour size material tags marke hersteller modell \
+    const WORDS: &str = "brand vendor manufacturer make model color colour colors colours size sizes material tags marke hersteller modell \
                          farbe grosse marque modele couleur taille marca modelo talla cor tamanho colore taglia merk \
                          kleur maat marka kolor rozmiar бренд цвет размер";
     ends_in(key, WORDS) || name::is_category(key) && !name::is_identifier(key) && !ends_in(key, "ids")
@@ -69,7 +69,7 @@ pub fn is_internal(key: &str) -> bool {
     const LAST: &str = "status statut estado stato policy tracker visibility availability verfugbarkeit disponibilite \
                         disponibilidad priority currency unit units locale lang language timezone tz handle slug url \
                         uri link href filename hash checksum uuid guid token version ids websites layout container \
-                        template architecture";
+                        template architecture arch";
     const ANYWHERE: &str = "seo meta image images img thumbnail tax fulfillment config msrp adwords";
     const MAGENTO: &str = "attribute_set_code store_view_code display_product_options_in";
     ends_in(key, LAST)

@@ -4,8 +4,6 @@ use crate::text_stats;
 
 /// A value of this many bytes is long, even in a script without spaces.
 const LONG_BYTES: usize = 200;
-/// The length from which a run of letters and digits may be a hash.
-const HASH_BYTES: usize = 16;
 
 pub fn has_letters(value: &str) -> bool {
     value.contains(char::is_alphabetic)
@@ -18,29 +16,35 @@ pub fn is_long(value: &str) -> bool {
 /// Whether the value is a URL, or the path of a picture or of another file.
 pub fn is_address(value: &str) -> bool {
     let is_extension = |end: &str| (2..=4).contains(&end.len()) && end.bytes().all(|byte| byte.is_ascii_lowercase());
-    let is_file = value.contains('/') && value.rsplit_once('.').is_some_and(|(_, end)| is_extension(end));
+    let has_extension = |part: &str| part.rsplit_once('.').is_some_and(|(_, end)| is_extension(end));
+    let has_host_or_file = value.split_once('/').is_some_and(|(host, path)| has_extension(host) || has_extension(path));
     text_stats::is_link(value)
-        || !value.contains(' ') && (is_file || value.contains("://") || value.starts_with("www."))
+        || !value.contains(' ') && (has_host_or_file || value.contains("://") || value.starts_with("www."))
 }
 
 /// Whether the value is a UUID, a hash or a random token.
 pub fn is_generated(value: &str) -> bool {
-    let is_hex = |part: &str| part.bytes().all(|byte| byte.is_ascii_hexdigit());
-    let is_uuid = value
-        .trim_matches(['{', '}'])
-        .split('-')
-        .map(|it| is_hex(it).then_some(it.len()))
-        .eq([8, 4, 4, 4, 12].map(Some));
-    // A code has a few runs of letters and of digits. In a hash, they alternate all the time.
-    let is_hash = |part: &str| {
-        let class = |byte: u8| (byte.is_ascii_digit(), byte.is_ascii_uppercase());
-        let changes = part.as_bytes().windows(2).filter(|pair| class(pair[0]) != class(pair[1])).count();
-        let has_both = has_letters(part) && part.contains(|c: char| c.is_ascii_digit());
-        part.len() >= HASH_BYTES
-            && has_both
-            && (is_hex(part) || part.len() > HASH_BYTES + 1 && 3 * changes >= part.len())
-    };
-    is_uuid || !value.contains(' ') && value.split(|c: char| !c.is_ascii_alphanumeric()).any(is_hash)
+    let groups = value.trim_matches(['{', '}']).split('-').map(|group| is_hex(group).then_some(group.len()));
+    groups.eq([8, 4, 4, 4, 12].map(Some))
+        || !value.contains(' ') && value.split(|c: char| !c.is_ascii_alphanumeric()).any(is_random)
+}
+
+fn is_hex(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
+/// A product's code has a few runs of letters and of digits. In a random token they alternate all the time.
+fn is_random(token: &str) -> bool {
+    let class = |byte: u8| (byte.is_ascii_digit(), byte.is_ascii_uppercase());
+    let changes = token.as_bytes().windows(2).filter(|pair| class(pair[0]) != class(pair[1])).count();
+    let has = |class: fn(&u8) -> bool| token.as_bytes().iter().any(class);
+    match token.len() {
+        _ if !has(u8::is_ascii_digit) || !has_letters(token) => false,
+        16.. if is_hex(token) => true,
+        length @ 18.. => 3 * changes >= length,
+        length @ 10.. => has(u8::is_ascii_lowercase) && has(u8::is_ascii_uppercase) && 2 * changes >= length,
+        _ => false,
+    }
 }
 
 /// Whether the value is digits in groups, such as `104.567.89`, and so no row number.

@@ -34,6 +34,14 @@ pub fn has_tags(text: &str) -> bool {
     })
 }
 
+/// Whether the text has an entity such as `&amp;` or `&#174;`.
+pub fn has_entities(text: &str) -> bool {
+    text.match_indices('&').any(|(at, _)| {
+        let entity = &text[at..at + first_token_len(&text[at..])];
+        entity.ends_with(';') && self::text(entity) != entity
+    })
+}
+
 /// The [`text`] of an HTML fragment, with the place in the source of each of its parts.
 #[derive(Debug, Default)]
 pub struct MappedText {
@@ -185,6 +193,11 @@ mod tests {
     fn tags_are_told_from_other_angle_brackets() {
         assert!(["<b>a</b>", "a<BR>b", "a<br />b", "<img src=x>", "<p>a"].into_iter().all(has_tags));
         assert!(!["Ann <p@example.com>", "a < b > c", "Vec<T>", "<http://a/b>", "x<p and y"].into_iter().any(has_tags));
+    }
+
+    #[test]
+    fn entities_are_told_from_other_ampersands() {
+        assert!(has_entities("R&D &amp; more") && has_entities("Acme&#174;") && !has_entities("R&D; AT&T; a &; &copy"));
     }
 
     #[test]
