@@ -12,6 +12,7 @@ use serde_json::Value as Json;
 
 use super::field::{Field, Fields};
 use super::label::Labels;
+use super::text::Texts;
 use super::values::{Values, text_of};
 
 /// By the field's index.
@@ -33,18 +34,18 @@ pub struct Row {
 
 impl Row {
     /// The rows of one document.
-    pub fn read_all(source: Json, fields: &mut Fields, labels: &mut Labels) -> Vec<Self> {
+    pub fn read_all(source: Json, fields: &mut Fields, labels: &mut Labels, texts: &mut Texts) -> Vec<Self> {
         let mut variants = Vec::new();
         if let Some(schema) = fields.variants.clone() {
             let all = source[&schema.key].as_array().map_or(&[][..], Vec::as_slice);
             for (variant, listed_as) in all.iter().zip(variant_refs(&schema, all)) {
-                variants.push((Some(listed_as), Reader::read(fields, labels, Some(&schema.key), variant)));
+                variants.push((Some(listed_as), Reader::read(fields, labels, texts, Some(&schema.key), variant)));
             }
         }
         if variants.is_empty() {
             variants.push((None, FieldValues::new()));
         }
-        let values = Reader::read(fields, labels, None, &source);
+        let values = Reader::read(fields, labels, texts, None, &source);
         let document = Rc::new(Document { id: text_of(&source["id"]), source, values });
         variants.into_iter().map(|(variant, values)| Self { document: document.clone(), variant, values }).collect()
     }
@@ -58,11 +59,6 @@ impl Row {
     /// The values of every field, with the field's index.
     pub fn all_values(&self) -> impl Iterator<Item = (&usize, &Values)> {
         self.document.values.iter().chain(&self.values)
-    }
-
-    /// Every text of every field.
-    pub fn texts(&self) -> impl Iterator<Item = &Vec<String>> {
-        self.all_values().flat_map(|(_, values)| &values.texts)
     }
 }
 
@@ -94,12 +90,19 @@ fn variant_refs(schema: &Variants, variants: &[Json]) -> Vec<VariantRef> {
 struct Reader<'a> {
     fields: &'a mut Fields,
     labels: &'a mut Labels,
+    texts: &'a mut Texts,
     values: FieldValues,
 }
 
 impl<'a> Reader<'a> {
     /// `variants_key` is given if `object` is a variant.
-    fn read(fields: &'a mut Fields, labels: &'a mut Labels, variants_key: Option<&str>, object: &Json) -> FieldValues {
+    fn read(
+        fields: &'a mut Fields,
+        labels: &'a mut Labels,
+        texts: &'a mut Texts,
+        variants_key: Option<&str>,
+        object: &Json,
+    ) -> FieldValues {
         let prefix = variants_key.map(|key| format!("{key}.")).unwrap_or_default();
         let mut values = FieldValues::new();
         let declared = fields.iter().filter(|field| field.pattern.is_none() && !field.is_pattern());
@@ -107,11 +110,11 @@ impl<'a> Reader<'a> {
             let json = field.key[prefix.len()..].split('.').fold(object, |json, key| &json[key]);
             for element in json.as_array().map_or(std::slice::from_ref(json), Vec::as_slice) {
                 if !element.is_null() {
-                    values.entry(field.index).or_insert(Values::NONE).add(field, element, labels);
+                    values.entry(field.index).or_insert(Values::NONE).add(field, element, labels, texts);
                 }
             }
         }
-        let mut reader = Self { fields, labels, values };
+        let mut reader = Self { fields, labels, texts, values };
         reader.members(&prefix, object);
         reader.values
     }
@@ -144,7 +147,7 @@ impl<'a> Reader<'a> {
             }
             _ => {
                 if let Some(field) = self.fields.attribute(name) {
-                    self.values.entry(field.index).or_insert(Values::NONE).add(field, json, self.labels);
+                    self.values.entry(field.index).or_insert(Values::NONE).add(field, json, self.labels, self.texts);
                 }
             }
         }

@@ -12,6 +12,8 @@ pub struct Field {
     pub key: String,
     pub kind: FieldType,
     pub case_sensitive: bool,
+    pub is_searched: bool,
+    pub has_language: bool,
     /// The separator of a path. None for other types.
     pub separator: Option<char>,
     pub is_variant_field: bool,
@@ -22,6 +24,11 @@ pub struct Field {
 impl Field {
     pub fn is_pattern(&self) -> bool {
         self.name.ends_with('*')
+    }
+
+    /// Its name in the schema, which for an attribute is its pattern.
+    pub fn declared_name(&self) -> &str {
+        self.pattern.as_ref().unwrap_or(&self.name)
     }
 }
 
@@ -45,6 +52,7 @@ impl Fields {
 
     fn declared(&self, name: &str, field: &schema::Field) -> Field {
         assert!(field.from.len() <= 1, "the oracle reads a field from one key");
+        assert!(field.language.as_ref().is_none_or(|language| language == "english"), "the oracle stems only English");
         let key = field.from.first().map_or(name, String::as_str);
         Field {
             index: self.by_name.len(),
@@ -52,6 +60,8 @@ impl Fields {
             key: key.into(),
             kind: field.kind,
             case_sensitive: field.case_sensitive,
+            is_searched: field.kind == FieldType::Text || field.search,
+            has_language: field.language.is_some(),
             separator: (field.kind == FieldType::Path).then(|| field.separator().parse().unwrap()),
             is_variant_field: self.is_under_variants(key),
             pattern: None,

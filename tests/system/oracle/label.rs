@@ -106,7 +106,8 @@ impl Labels {
     }
 }
 
-fn parts(field: &Field, text: &str) -> Vec<String> {
+/// The parts of a path, or a keyword as its only part.
+pub fn parts(field: &Field, text: &str) -> Vec<String> {
     let mut parts = match field.separator {
         // An escaped separator hides as NUL while the text is cut.
         Some(mark) => {

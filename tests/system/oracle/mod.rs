@@ -1,9 +1,9 @@
 //! The oracle: a slow and obvious reference implementation, against which the cluster is checked.
 //!
 //! It keeps documents in memory and answers a search by looking at each of their [rows](document). It follows the
-//! manual, and takes nothing from the product but the JSON types of requests and responses, and the hash that orders
-//! ties. It knows only as much Unicode, and as many ways of writing a number or a time, as the tests use, and it panics
-//! on a bad request.
+//! manual, and takes nothing from the product but the JSON types of requests and responses, the hash that orders ties
+//! and the stemming library. It knows only as much Unicode, and as many ways of writing a number or a time, as the tests
+//! use, and it panics on a bad request.
 //!
 //! To teach it a new kind of facet, say in [`kind`] which keys a row has. Counting, ordering, selecting and nesting
 //! follow from that.
@@ -28,6 +28,7 @@ mod values;
 use std::collections::BTreeMap;
 
 use culet_shared::api::labels::FieldLabels;
+use culet_shared::api::synonyms::Synonyms;
 use culet_shared::schema::Schema;
 use serde_json::Value as Json;
 
@@ -39,12 +40,16 @@ pub use self::filter::{Filter, Literal};
 pub use self::kind::calendar_key;
 use self::label::Labels;
 pub use self::scalar::time_zone;
-pub use self::search::{ClusterChoices, Search};
+pub use self::search::{ClusterChoices, Search, TextAnswer};
+pub use self::text::Rule;
+use self::text::Texts;
 
 /// An in-memory collection that answers searches by brute force.
 pub struct Oracle {
     fields: Fields,
     labels: Labels,
+    texts: Texts,
+    synonyms: Synonyms,
     /// By the field's name.
     display_labels: BTreeMap<String, DisplayLabels>,
     /// The rows of each document, by its id.
@@ -56,13 +61,15 @@ impl Oracle {
         Self {
             fields: Fields::new(schema),
             labels: Labels::default(),
+            texts: Texts::default(),
+            synonyms: Synonyms::default(),
             display_labels: BTreeMap::new(),
             documents: BTreeMap::new(),
         }
     }
 
     pub fn upsert(&mut self, source: Json) {
-        let rows = Row::read_all(source, &mut self.fields, &mut self.labels);
+        let rows = Row::read_all(source, &mut self.fields, &mut self.labels, &mut self.texts);
         self.documents.insert(rows[0].document.id.clone(), rows);
     }
 
@@ -90,6 +97,10 @@ impl Oracle {
         let identity = |key: &str| self.labels.find(self.field(name), key).unwrap().identity.clone();
         let by_identity = labels.values.into_iter().map(|(key, label)| (identity(&key), label)).collect();
         self.display_labels.insert(name.into(), by_identity);
+    }
+
+    pub fn put_synonyms(&mut self, synonyms: Synonyms) {
+        self.synonyms = synonyms;
     }
 
     /// Every label that was ever loaded: its path in the taxonomy.

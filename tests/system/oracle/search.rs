@@ -1,7 +1,7 @@
 //! A whole search: which rows match, and which rows each facet counts.
 
 use std::cell::OnceCell;
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::rc::Rc;
 
 use culet_shared::Ordinal;
@@ -15,7 +15,8 @@ use super::field::Field;
 use super::filter::{Filter, RowPredicate};
 use super::label::Label;
 use super::scalar::{Clock, Range, time_zone};
-use super::{Oracle, alphabet, hits, metric, text};
+use super::text::{Rule, TextMatches, TextSearch};
+use super::{Oracle, hits, metric};
 
 /// A request, and the tree of each filter in it.
 #[derive(Clone, Default)]
@@ -43,6 +44,13 @@ pub struct ClusterChoices {
     pub scores: HashMap<String, f32>,
 }
 
+/// What a search's text matches in the whole collection.
+#[derive(PartialEq)]
+pub struct TextAnswer {
+    pub matched_text: Option<String>,
+    pub ids: BTreeSet<String>,
+}
+
 /// What all parts of one search share.
 pub struct Context<'a> {
     pub oracle: &'a Oracle,
@@ -61,7 +69,8 @@ impl Oracle {
         let filtered = passing(&everything, &context.filter(&request.filter));
         let facets: Vec<_> = request.facets.iter().map(|facet| Facet::new(context, facet, &filtered)).collect();
 
-        let mut found = passing(&filtered, &text::test(&request.text, request.text_prefix));
+        let TextMatches { matched_text, dropped_words, rows } = TextSearch::new(self, request, None).run(&filtered);
+        let mut found = passing(&rows, &context.filter(&request.filter));
         for facet in &facets {
             found = passing(&found, &facet.binding_test());
         }
@@ -76,11 +85,22 @@ impl Oracle {
             facets.iter().enumerate().flat_map(|(index, facet)| facet.results(&request.facets, &drill(Some(index))));
         SearchResponse {
             total: count_documents(&hits),
+            matched_text,
+            dropped_words,
             hits: hits::page(context, &hits),
             metrics: metric::measure_all(context, &request.metrics, &hits, None),
             facets: results.collect(),
             ..SearchResponse::default()
         }
+    }
+
+    /// With a rule `ignored`, it is the answer that a search without that rule would give.
+    pub fn answer_text(&self, search: &Search, ignored: Option<Rule>) -> TextAnswer {
+        let (request, choices) = (&search.request, ClusterChoices::default());
+        let context = Context::new(self, search, &choices);
+        let filtered = passing(&Vec::from_iter(self.rows()), &context.filter(&request.filter));
+        let TextMatches { matched_text, rows, .. } = TextSearch::new(self, request, ignored).run(&filtered);
+        TextAnswer { matched_text, ids: rows.iter().map(|row| row.document.id.clone()).collect() }
     }
 
     /// The ids of the documents that a delete by `search`'s filter removes. None if it is refused, since the filter has
@@ -104,7 +124,7 @@ impl<'a> Context<'a> {
             now: now.as_ref().map(|now| now.parse().unwrap()),
             zone: zone.as_deref().map_or(TimeZone::UTC, time_zone),
         };
-        Self { oracle, search, choices, clock, spellings: OnceCell::new(), has_text: !alphabet::words(text).is_empty() }
+        Self { oracle, search, choices, clock, spellings: OnceCell::new(), has_text: !text.trim().is_empty() }
     }
 
     pub fn filter(&self, text: &str) -> RowPredicate<'_> {

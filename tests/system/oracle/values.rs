@@ -8,10 +8,10 @@ use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use serde_json::Value as Json;
 
-use super::alphabet::words;
 use super::field::Field;
-use super::label::{Label, Labels};
+use super::label::{Label, Labels, parts};
 use super::scalar::{self, Scalar};
+use super::text::{Text, Texts};
 
 /// The default of `--max-label-bytes`. An `auto` attribute stores longer text, and does not count it.
 const MAX_LABEL_BYTES: usize = 4096;
@@ -28,8 +28,8 @@ pub struct Values {
     pub booleans: Vec<bool>,
     dates: Vec<Date>,
     pub points: Vec<Point>,
-    /// The words of each text.
-    pub texts: Vec<Vec<String>>,
+    /// What `text` searches: each text, and in a searched field each label.
+    pub texts: Vec<Rc<Text>>,
 }
 
 impl Values {
@@ -58,18 +58,21 @@ impl Values {
         self.scalars.iter().copied().chain(self.dates.iter().map(|&date| scalar::start_of(date, zone))).collect()
     }
 
-    pub fn add(&mut self, field: &Field, json: &Json, labels: &mut Labels) {
+    pub fn add(&mut self, field: &Field, json: &Json, labels: &mut Labels, texts: &mut Texts) {
         if json.is_null() || json.as_str().is_some_and(|text| text.trim().is_empty()) {
             return;
         }
         match (field.kind, json) {
-            (FieldType::Text, _) => self.texts.push(words(&text_of(json))),
+            (FieldType::Text, _) => self.texts.push(texts.load(&text_of(json))),
             (FieldType::Geo, _) => self.points.push(serde_json::from_value(json.clone()).unwrap()),
             (FieldType::Auto, &Json::Bool(boolean)) => self.booleans.push(boolean),
             (FieldType::Auto, Json::String(text)) if text.len() > MAX_LABEL_BYTES => {}
             (FieldType::Keyword | FieldType::Path, _) | (FieldType::Auto, Json::String(_)) => {
-                let label =
-                    labels.load(field, &text_of(json.get("value").unwrap_or(json)), &mut self.spellings).unwrap();
+                let written = text_of(json.get("value").unwrap_or(json));
+                let label = labels.load(field, &written, &mut self.spellings).unwrap();
+                if field.is_searched {
+                    self.texts.extend(parts(field, &written).iter().map(|part| texts.load(part)));
+                }
                 self.weights.push((label.clone(), json["weight"].as_f64().unwrap_or(1.0)));
                 if !self.labels.contains(&label) {
                     self.labels.push(label);

@@ -10,7 +10,12 @@ const ROUNDING_KM: f64 = 1e-6;
 pub fn difference(got: &SearchResponse, expected: &SearchResponse) -> Option<String> {
     let json = |answer: &SearchResponse| {
         let SearchResponse { total, facets, hits, metrics, partial, stale, .. } = answer;
-        json!({"total": total, "facets": facets, "hits": hits, "metrics": metrics, "partial": partial, "stale": stale})
+        // The manual does not say which spaces are left around a dropped word.
+        let matched_text = answer.matched_text.as_ref().map(|text| Vec::from_iter(text.split_whitespace()).join(" "));
+        json!({
+            "matched_text": matched_text, "dropped_words": answer.dropped_words,
+            "total": total, "facets": facets, "hits": hits, "metrics": metrics, "partial": partial, "stale": stale,
+        })
     };
     inside(&json(got), &json(expected)).map(|difference| format!("answer{difference}"))
 }

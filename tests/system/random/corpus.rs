@@ -39,8 +39,7 @@ impl Corpus {
     }
 
     pub fn schema(&self, shards: u32) -> Schema {
-        let declaration =
-            |pool: &FieldGenerator| (pool.pattern.clone().unwrap_or(pool.name.clone()), pool.field.clone());
+        let declaration = |pool: &FieldGenerator| (pool.declared_name().into(), pool.field.clone());
         let (fields, variants) = (self.pools.iter().map(declaration).collect(), self.variants.clone());
         Schema { fields, variants, shards: Some(shards), replicas: Some(1), ..Schema::default() }
     }

@@ -6,6 +6,7 @@ use std::collections::BTreeSet;
 use culet_shared::api::search::{SearchResponse, StepReport};
 
 use super::catalogue_coverage::CatalogueCoverage;
+use super::text_coverage::TextCoverage;
 
 /// Counters of what the responses' `explain` reported.
 #[derive(Debug, Default)]
@@ -21,6 +22,7 @@ pub struct Coverage {
     /// Searches that did not fit a node with very little memory.
     pub refusals: u32,
     pub catalogue: CatalogueCoverage,
+    pub text: TextCoverage,
 }
 
 impl Coverage {

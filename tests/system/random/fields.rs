@@ -7,6 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value as Json, json};
 
 use super::CorpusSize;
+use super::sentences::sentences;
 use crate::harness::rng::SeededRng;
 
 /// Labels that differ by case, accent, locale and word, and that a filter must quote or a path escape.
@@ -29,8 +30,6 @@ const NAMES: [&str; 16] = [
     "9",
 ];
 const CODES: [&str; 8] = ["aB", "Ab", "ab", "AB", "b", "Å", "å", "Z"];
-pub const WORDS: [&str; 12] =
-    ["trail", "shoe", "red", "run", "running", "runner", "Café", "cafe", "light", "öl", "42", "tram"];
 
 /// Points gather around these: a town, the 180th meridian and a pole.
 const PLACES: [(f64, f64); 3] = [(52.52, 13.4), (-17.0, 179.99), (89.95, 0.0)];
@@ -90,8 +89,8 @@ pub fn every_type(rng: &SeededRng, size: CorpusSize, moment: Timestamp) -> Vec<F
     if size == CorpusSize::Wide {
         brand = FieldGenerator { is_zipf: false, missing: 0.0, ..pool("brand", of("keyword"), 2, names(20_000)) };
     }
-    vec![
-        pool("title", of("text"), 1, sentences(rng)),
+    let mut pools = vec![
+        pool("title", json!({"type": "text", "language": "english", "weight": 3}), 1, sentences(rng)),
         pool("notes", of("text"), 2, sentences(rng)),
         pool("color", of("keyword"), 1, names(some(&[2, 12]))),
         brand,
@@ -113,7 +112,11 @@ pub fn every_type(rng: &SeededRng, size: CorpusSize, moment: Timestamp) -> Vec<F
         pool("events", of("datetime"), 3, times(rng, moment, 500)),
         pool("place", of("geo"), 1, points(rng)),
         pool("depots", of("geo"), 3, points(rng)),
-    ]
+    ];
+    for pool in pools.iter_mut().filter(|pool| pool.field.kind.has_labels()) {
+        pool.field.search = rng.chance(0.25);
+    }
+    pools
 }
 
 /// An `auto` attribute with numbers, text, booleans or a mixture, in which some text looks like a number or a boolean.
@@ -147,6 +150,11 @@ impl FieldGenerator {
             missing: rng.pick(&[0.0, 0.0, 0.05, 0.3, 0.9]),
             most,
         }
+    }
+
+    /// Its name in the schema, which for an attribute is its pattern.
+    pub fn declared_name(&self) -> &str {
+        self.pattern.as_ref().unwrap_or(&self.name)
     }
 
     /// Whether some of its values can be labels.
@@ -224,10 +232,6 @@ fn names(count: usize) -> Vec<String> {
 fn paths(rng: &SeededRng, separator: &str, count: usize) -> Vec<String> {
     let part = || NAMES[rng.zipf(NAMES.len())].replace(separator, &format!("\\{separator}"));
     (0..count).map(|_| rng.several(1..=4, part).join(separator)).collect()
-}
-
-fn sentences(rng: &SeededRng) -> Vec<String> {
-    (0..60).map(|_| rng.several(1..=6, || WORDS[rng.zipf(WORDS.len())]).join(rng.pick(&[" ", ", "]))).collect()
 }
 
 /// Half of them are whole tenths, where histograms have their edges.

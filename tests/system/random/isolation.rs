@@ -1,5 +1,7 @@
 //! A tenant's key gets the same responses with and without other tenants' documents or variants.
 
+use std::cell::Cell;
+
 use culet::server::{Secret, Security};
 
 use culet_shared::api::search::SearchRequest;
@@ -18,7 +20,7 @@ const ADMIN_KEY: &str = "the-admin-key-of-this-test";
 
 #[tokio::test]
 async fn other_tenants_documents_change_no_response() {
-    let (cluster, mut hits) = (secured_cluster().await, 0);
+    let (cluster, mut hits, mut corrections) = (secured_cluster().await, 0, 0);
     for seed in seeds().take(4) {
         let rng = SeededRng::new(seed);
         let corpus = Corpus::plain(&rng, CorpusSize::Small);
@@ -37,14 +39,17 @@ async fn other_tenants_documents_change_no_response() {
         let tenant = Tenant::new(&cluster, seed, &schema, "tenant", [own.clone(), others + &own]).await;
         for _ in 0..40 {
             hits += tenant.compare(SearchGenerator::new(&rng, &corpus).search().request).await;
+            tenant.compare(SearchGenerator::new(&rng, &corpus).text_search(&[]).request).await;
         }
+        corrections += tenant.corrections.get();
     }
     assert!(hits > 100, "the searches found next to nothing");
+    assert!(corrections >= 5, "next to no text was corrected or shortened");
 }
 
 #[tokio::test]
 async fn other_tenants_variants_change_no_response() {
-    let (cluster, mut hits) = (secured_cluster().await, 0);
+    let (cluster, mut hits, mut corrections) = (secured_cluster().await, 0, 0);
     for seed in seeds().take(2) {
         let rng = SeededRng::new(seed);
         let corpus = Corpus::catalogue(&rng, CorpusSize::Small, true);
@@ -63,15 +68,22 @@ async fn other_tenants_variants_change_no_response() {
         }
         let tenant = Tenant::new(&cluster, seed, &schema, &field, [lines(alone), lines(shared)]).await;
         for _ in 0..40 {
-            let mut request = SearchGenerator::new(&rng, &corpus).search().request;
-            if !request.text.is_empty() {
-                // A score belongs to a whole product, so it may differ.
-                (request.limit, request.metrics, request.facets) = (Some(0), Vec::new(), Vec::new());
-            }
-            hits += tenant.compare(request).await;
+            let generator = || SearchGenerator::new(&rng, &corpus);
+            hits += tenant.compare(without_scores(generator().search().request)).await;
+            tenant.compare(without_scores(generator().text_search(&[]).request)).await;
         }
+        corrections += tenant.corrections.get();
     }
     assert!(hits > 100, "the searches found next to nothing");
+    assert!(corrections >= 5, "next to no text was corrected or shortened");
+}
+
+/// A score belongs to a whole product, so other tenants' variants may change it.
+fn without_scores(request: SearchRequest) -> SearchRequest {
+    if request.text.is_empty() {
+        return request;
+    }
+    SearchRequest { limit: Some(0), metrics: Vec::new(), facets: Vec::new(), ..request }
 }
 
 async fn secured_cluster() -> Cluster {
@@ -83,6 +95,8 @@ async fn secured_cluster() -> Cluster {
 struct Tenant {
     client: Client,
     collections: [String; 2],
+    /// How many responses had another `matched_text` than the request's `text`.
+    corrections: Cell<u32>,
 }
 
 impl Tenant {
@@ -97,7 +111,7 @@ impl Tenant {
         let http = Http::new(cluster.address()).with_key(Some(ADMIN_KEY));
         let made = http.send("POST", "/v1/admin/keys", request.to_string()).await.unwrap().json();
         let [client, _] = Client::both(cluster.address(), made["secret"].as_str());
-        Self { client, collections }
+        Self { client, collections, corrections: Cell::new(0) }
     }
 
     /// Checks that both collections give the same response, and returns its total.
@@ -112,6 +126,7 @@ impl Tenant {
         if let Some(difference) = difference(&got, &expected) {
             panic!("{shared}, with {alone} as the oracle: {difference}\nrequest: {}", json!(request));
         }
+        self.corrections.update(|count| count + u32::from(got.matched_text.is_some_and(|text| text != request.text)));
         got.total
     }
 }

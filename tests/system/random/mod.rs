@@ -15,6 +15,9 @@ mod invariant;
 mod isolation;
 mod scenario;
 mod searches;
+mod sentences;
+mod text_coverage;
+mod text_searches;
 
 use std::ops::Range;
 use std::panic::AssertUnwindSafe;
@@ -24,6 +27,7 @@ use futures::FutureExt;
 use self::coverage::Coverage;
 use self::scenario::Scenario;
 use crate::harness::{Cluster, Layout};
+use crate::oracle::Rule;
 
 const SEEDS_VARIABLE: &str = "CULET_TEST_SEEDS";
 /// Of every `CYCLE` seeds, one is [`CorpusSize::Large`] and one is [`CorpusSize::Wide`].
@@ -71,6 +75,7 @@ fn seeds() -> Range<u64> {
 async fn the_cluster_answers_as_the_oracle_does() {
     if let Some(coverage) = run(Shape::Plain, |_| true).await {
         coverage.assert_sufficient();
+        coverage.text.assert_has_every_rule_but(&[Rule::VariantFields, Rule::Attributes]);
     }
 }
 
@@ -79,6 +84,7 @@ async fn variants_and_attributes_are_counted_as_the_oracle_does() {
     if let Some(coverage) = run(Shape::Catalogue, |size| size != CorpusSize::Large).await {
         coverage.assert_searches_were_useful();
         coverage.catalogue.assert_has_every_feature();
+        coverage.text.assert_has(&[Rule::VariantFields, Rule::Attributes, Rule::KnownClausesFirst, Rule::Relax]);
     }
 }
 

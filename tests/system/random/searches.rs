@@ -9,7 +9,7 @@ use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
 use super::corpus::Corpus;
-use super::fields::{FieldGenerator, Spelling, WORDS};
+use super::fields::{FieldGenerator, Spelling};
 use crate::harness::rng::SeededRng;
 use crate::oracle::{Filter, Literal, Search};
 
@@ -45,7 +45,7 @@ impl<'a> SearchGenerator<'a> {
             ..SearchRequest::default()
         };
         if rng.chance(0.25) {
-            (self.search.request.text, self.search.request.text_prefix) = self.text();
+            self.add_text(&[]);
         }
         if rng.chance(0.65) {
             self.search.request.filter = self.filter_text();
@@ -178,25 +178,6 @@ impl<'a> SearchGenerator<'a> {
             _ if hours % 2 == 0 => (hours.into(), format!("now{hours:+}h")),
             _ => ((hours / 24 * 24).into(), format!("now{:+}d", hours / 24)),
         }
-    }
-
-    /// The text, and whether its last word is a prefix.
-    fn text(&self) -> (String, bool) {
-        let rng = self.rng;
-        let word = || Spelling::any(rng).of(WORDS[rng.zipf(WORDS.len())]).trim().to_owned();
-        let mut clauses = rng.several(1..=2, || match rng.below(12) {
-            0 => format!("\"{} {}\"", word(), word()),
-            1 => format!("{}-{}", word(), word()),
-            2 => format!("-\"{} {}\"", word(), word()),
-            3 | 4 => format!("-{}", word()),
-            _ => word(),
-        });
-        let prefix = rng.maybe(0.3, || rng.pick(&["r", "run", "runn", "TRA", "caf", "o", "x"]));
-        if let Some(prefix) = prefix {
-            clauses[0] = prefix.into();
-            clauses.reverse();
-        }
-        (clauses.join(" "), prefix.is_some())
     }
 
     fn sort(&self) -> Vec<String> {

@@ -1,8 +1,7 @@
 //! One seed's sequence of writes and searches, each applied to the cluster and to the oracle.
 
+mod text;
 mod writes;
-
-use std::collections::HashMap;
 
 use culet_shared::api::PathsRequest;
 use culet_shared::api::search::{Hit, SearchRequest, SearchResponse, Strategy};
@@ -88,10 +87,12 @@ impl<'a> Scenario<'a> {
             if self.corpus.is_catalogue {
                 self.put_display_labels().await;
             }
+            self.put_synonyms().await;
             self.learn_ordinals().await;
             for _ in 0..searches {
-                self.search(SearchGenerator::new(&self.rng, &self.corpus).search()).await;
+                self.search(SearchGenerator::new(&self.rng, &self.corpus).search(), 2).await;
             }
+            self.search_texts().await;
         }
         for collection in &self.collections {
             self.client.drop_collection(&collection.name).await.unwrap();
@@ -110,16 +111,17 @@ impl<'a> Scenario<'a> {
         }
     }
 
-    async fn search(&mut self, search: Search) {
+    /// Checks the search in both collections, each with this many strategies.
+    async fn search(&mut self, search: Search, strategies: i64) {
         // Both collections are checked against the scores of the first. So scores must not depend on shards or
         // segments, and metrics and orders must agree with the scores of the hits.
-        let Some(scores) = self.scores(&search.request).await else { return };
+        let Some(scores) = self.scores(&search).await else { return };
         for index in 0..self.collections.len() {
             self.collections[index].choices.scores = scores.clone();
             let Collection { name, choices } = &self.collections[index];
             let (name, expected) = (name.clone(), self.oracle.answer(&search, choices));
 
-            for strategy in self.rng.some_of(2..=2, &STRATEGIES) {
+            for strategy in self.rng.some_of(strategies..=strategies, &STRATEGIES) {
                 let request = SearchRequest { strategy, ..search.request.clone() };
                 let Some(answer) = self.try_search(&name, &request).await else { continue };
                 if let Some(difference) = difference(&answer, &expected) {
@@ -145,21 +147,6 @@ impl<'a> Scenario<'a> {
             }
             Err(error) => panic!("{name}: {error:?}\nrequest: {}", json!(request)),
         }
-    }
-
-    async fn scores(&mut self, request: &SearchRequest) -> Option<HashMap<String, f32>> {
-        if request.text.is_empty() {
-            return Some(HashMap::new());
-        }
-        let request = SearchRequest {
-            text: request.text.clone(),
-            text_prefix: request.text_prefix,
-            limit: Some(EVERY_HIT),
-            fields: Some(Vec::new()),
-            ..SearchRequest::default()
-        };
-        let hits = self.try_search(&self.collections[0].name.clone(), &request).await?.hits;
-        Some(hits.into_iter().map(|hit| (hit.id, hit.score.expect("a hit has no score"))).collect())
     }
 
     /// `answer` is the one that the cluster was just seen to give.

@@ -11,6 +11,7 @@ use super::Scenario;
 use crate::harness::{WAIT, assert_refused, lines};
 use crate::random::fields::Spelling;
 use crate::random::searches::SearchGenerator;
+use crate::random::sentences::synonyms;
 
 impl Scenario<'_> {
     pub(super) async fn write(&mut self) {
@@ -118,6 +119,16 @@ impl Scenario<'_> {
             .await;
             self.oracle.put_display_labels(&pool.name, labels);
         }
+    }
+
+    pub(super) async fn put_synonyms(&mut self) {
+        let synonyms = synonyms(&self.rng);
+        self.in_both(async |name| {
+            let path = format!("/v1/collections/{name}/synonyms");
+            self.http.send("PUT", &path, json!(synonyms).to_string()).await.unwrap().into_result::<Json>().unwrap();
+        })
+        .await;
+        self.oracle.put_synonyms(synonyms);
     }
 
     async fn in_both(&self, write: impl AsyncFn(&str)) {
