@@ -71,7 +71,7 @@ impl Values {
                 let written = text_of(json.get("value").unwrap_or(json));
                 let label = labels.load(field, &written, &mut self.spellings).unwrap();
                 if field.is_searched {
-                    self.texts.extend(parts(field, &written).iter().map(|part| texts.load(part)));
+                    self.texts.push(texts.load(&parts(field, &written).join(" ")));
                 }
                 self.weights.push((label.clone(), json["weight"].as_f64().unwrap_or(1.0)));
                 if !self.labels.contains(&label) {

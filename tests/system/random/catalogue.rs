@@ -67,6 +67,10 @@ fn of_one_level(rng: &SeededRng, size: CorpusSize, moment: Timestamp, common: &[
     let rare = |number| FieldGenerator { missing: 0.97, ..attribute(&specs, &format!("a{number}"), auto(rng)) };
     pools.extend((0..16).map(rare));
     pools.push(FieldGenerator { missing: 1.0, ..attribute(&specs, "unheard_of", auto(rng)) });
+    let searches_specs = rng.chance(0.5);
+    for pool in pools.iter_mut().filter(|pool| pool.declared_name() == specs) {
+        pool.field.search = searches_specs;
+    }
     if rng.chance(0.5) {
         pools.extend(["loose", "more.loose"].map(|key| attribute("*", key, auto(rng))));
     }

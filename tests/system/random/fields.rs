@@ -115,6 +115,7 @@ pub fn every_type(rng: &SeededRng, size: CorpusSize, moment: Timestamp) -> Vec<F
     ];
     for pool in pools.iter_mut().filter(|pool| pool.field.kind.has_labels()) {
         pool.field.search = rng.chance(0.25);
+        pool.field.language = (pool.field.search && rng.chance(0.3)).then(|| "english".into());
     }
     pools
 }

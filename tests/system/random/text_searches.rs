@@ -63,6 +63,8 @@ impl SearchGenerator<'_> {
         // Of two fields, that with more words is taken, which is a text field if either is.
         let pools = rng.several(2..=2, || rng.pick(searched));
         let value = pools.into_iter().min_by_key(|pool| pool.has_labels()).unwrap().draw(rng);
+        // The values of an `auto` attribute are JSON, and one of them is too long to be a label.
+        let value = if value.len() > 1000 { "long" } else { value.trim_matches('"') };
         let words = Vec::from_iter(value.split(' '));
         let start = rng.below(words.len());
         let text = self.retyped(&words[start..words.len().min(start + rng.pick(&[1, 1, 2, 2, 3]))].join(" "));
