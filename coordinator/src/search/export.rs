@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use culet_shared::api::search::{Hit, SearchRequest};
-use culet_shared::protocol::search::{DocAddress, FetchedDocument, RankedHit, ShardOp, SortKey};
+use culet_shared::protocol::search::{DocAddress, FetchedDocument, ShardOp, SortBy, SortKey, TopHits};
 use culet_shared::{Result, ShardId};
 use futures::stream::BoxStream;
 use futures::{FutureExt, StreamExt};
@@ -21,17 +21,16 @@ const SHARDS_AT_ONCE: usize = 4;
 const RANKED_AT_ONCE: usize = 20_000;
 /// The memory to allow a shard for each key of each hit that it ranks, with room to spare for the search's matches.
 const BYTES_PER_RANK: usize = 512;
+/// The same for a text field, whose ranks are sort keys.
+const BYTES_PER_TEXT_RANK: usize = 8 << 10;
 
 type HitStream = BoxStream<'static, Result<Vec<Hit>>>;
 
 enum Cursor {
     /// The shards that are not done, by their index, each with the last document that it sent.
     Unsorted(VecDeque<(usize, Option<DocAddress>)>),
-    Sorted {
-        sort: Arc<[SortKey]>,
-        ranked: VecDeque<LocatedHit>,
-        last: Option<RankedHit>,
-    },
+    /// The next request for hits, and the hits that are not yet fetched.
+    Sorted { next: Box<TopHits>, ranked: VecDeque<LocatedHit> },
 }
 
 impl SearchService {
@@ -73,7 +72,15 @@ impl Cursor {
         context.ops.count(NamedScope { about: &"hits".into(), scope: &context.query.hits }).await?;
         Ok(match context.query.sort.is_empty() {
             true => Self::Unsorted((0..context.ops.shards()).map(|shard| (shard, None)).collect()),
-            false => Self::Sorted { sort: context.sort().await?, ranked: VecDeque::new(), last: None },
+            false => {
+                let bytes = |key: &SortKey| {
+                    if matches!(key.by, SortBy::Text { .. }) { BYTES_PER_TEXT_RANK } else { BYTES_PER_RANK }
+                };
+                let hit_bytes: usize = context.query.sort.iter().map(bytes).sum();
+                let fitting = context.limits.query_memory_bytes.max / (hit_bytes * context.ops.shards());
+                let next = TopHits { limit: fitting.clamp(1, RANKED_AT_ONCE) as u32, ..context.ranking().await? };
+                Self::Sorted { next: Box::new(next), ranked: VecDeque::new() }
+            }
         })
     }
 
@@ -97,13 +104,10 @@ impl Cursor {
                 }
                 hits.into_iter().collect()
             }
-            Self::Sorted { sort, ranked, last } => {
+            Self::Sorted { next, ranked } => {
                 if ranked.is_empty() {
-                    let fitting =
-                        context.limits.query_memory_bytes.max / (BYTES_PER_RANK * sort.len() * context.ops.shards());
-                    *ranked =
-                        context.rank(sort.clone(), fitting.clamp(1, RANKED_AT_ONCE) as u32, last.take()).await?.into();
-                    *last = ranked.back().map(|(hit, _)| hit.clone());
+                    *ranked = context.rank(TopHits::clone(next)).await?.into();
+                    next.after = ranked.back().map(|(hit, _)| hit.clone());
                 }
                 // The documents' sizes are not known yet, so a batch must fit in memory even if each has the maximum
                 // size.

@@ -4,12 +4,16 @@ use std::sync::Arc;
 
 use culet_shared::api::search::{Hit, VariantRef};
 use culet_shared::protocol::search::DocAddress;
-use culet_shared::protocol::search::{FetchedDocument, RankedHit, Scope, ShardOp, SortBy, SortKey, ValueFilter};
+use culet_shared::protocol::search::{
+    BoostBy, FetchedDocument, RankedHit, Scope, ScoreBoost, ShardOp, SortBy, SortKey, TopHits, ValueFilter,
+};
 use culet_shared::schema::{FieldType, Variants};
-use culet_shared::{Error, Result, Value, document};
+use culet_shared::{Error, IdHash, Result, Value, ValueRange, document};
 use futures::future::try_join_all;
+use futures::try_join;
 use serde_json::value::RawValue;
 
+use super::query::CompiledBoost;
 use super::{NamedScope, SearchContext};
 
 /// A hit, and the index of its shard.
@@ -21,16 +25,59 @@ impl SearchContext {
         if query.limit == 0 {
             return Ok(Vec::new());
         }
-        let ranked = self.rank(self.sort().await?, query.offset + query.limit, None).await?;
+        let request = TopHits { limit: query.offset + query.limit, ..self.ranking().await? };
+        let (mut ranked, others) = try_join!(self.pinned(&request), self.rank(request.clone()))?;
+        let pinned = Vec::from_iter(ranked.iter().map(|(hit, _)| hit.tie));
+        ranked.extend(others.into_iter().filter(|(hit, _)| !pinned.contains(&hit.tie)));
+        ranked.truncate(request.limit as usize);
         let hits = self.fetch(ranked.get(query.offset as usize..).unwrap_or_default()).await?;
         self.add_text(hits.iter().map(|hit| hit.document.get().len()).sum())?;
         Ok(hits)
     }
 
-    /// The sort keys for the shards. It first fetches the order of labels, where needed.
-    pub async fn sort(&self) -> Result<Arc<[SortKey]>> {
-        let keys: Vec<_> = self.query.sort.iter().map(|key| self.with_the_order_of_labels(key)).collect();
-        Ok(try_join_all(keys).await?.into())
+    /// How the shards are to rank hits. It first fetches the order of labels and the extents of boosts, where needed.
+    pub async fn ranking(&self) -> Result<TopHits> {
+        let sort = try_join_all(self.query.sort.iter().map(|key| self.with_the_order_of_labels(key)));
+        let boosts = try_join_all(self.query.boosts.iter().map(|boost| self.with_its_extent(boost)));
+        let (sort, boosts) = try_join!(sort, boosts)?;
+        Ok(TopHits {
+            sort: sort.into(),
+            boosts: boosts.into(),
+            has_text: self.query.text.is_some(),
+            ..TopHits::default()
+        })
+    }
+
+    /// The extent is that of all documents which the caller may see, so no filter or selection changes a boost.
+    async fn with_its_extent(&self, compiled: &CompiledBoost) -> Result<ScoreBoost> {
+        let (mut boost, target) =
+            (compiled.boost.clone(), NamedScope { about: &"boosts".into(), scope: &self.query.visible });
+        let extent = |field, zone| async move {
+            let shards = self.ops.all::<ValueRange>(target, ShardOp::Extent { field, zone }).await?;
+            Ok::<_, Error>(shards.into_iter().fold(ValueRange::EMPTY, ValueRange::hull))
+        };
+        match &mut boost.by {
+            BoostBy::Number { field, min, max, .. } => {
+                ValueRange { first: *min, last: *max } = extent(*field, None).await?
+            }
+            BoostBy::Recency { field, zone, now, .. } if compiled.counts_from_newest => {
+                *now = extent(*field, Some(zone.clone().unwrap_or_else(|| "UTC".into()))).await?.last.min(*now);
+            }
+            BoostBy::Recency { .. } | BoostBy::Filter(_) => {}
+        }
+        Ok(boost)
+    }
+
+    /// The hits among the pinned documents, in the order of the pins.
+    async fn pinned(&self, request: &TopHits) -> Result<Vec<LocatedHit>> {
+        let ids = &self.query.pins;
+        if ids.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut hits = self.rank(TopHits { limit: ids.len() as u32, ids: ids.clone(), ..request.clone() }).await?;
+        let hashes = Vec::from_iter(ids.iter().map(|id| IdHash::of(id)));
+        hits.sort_by_cached_key(|(hit, _)| hashes.iter().position(|&hash| hash == hit.tie));
+        Ok(hits)
     }
 
     async fn with_the_order_of_labels(&self, key: &SortKey) -> Result<SortKey> {
@@ -54,11 +101,10 @@ impl SearchContext {
         })
     }
 
-    /// The first `limit` hits that come after `after`.
-    pub async fn rank(&self, sort: Arc<[SortKey]>, limit: u32, after: Option<RankedHit>) -> Result<Vec<LocatedHit>> {
-        let target = NamedScope { about: &"hits".into(), scope: &self.query.hits };
-        let op = ShardOp::Hits { sort, limit, after, scored: self.query.text.is_some() };
-        let shards = self.ops.all::<Vec<RankedHit>>(target, op).await?;
+    /// The top hits of all shards.
+    pub async fn rank(&self, request: TopHits) -> Result<Vec<LocatedHit>> {
+        let (target, limit) = (NamedScope { about: &"hits".into(), scope: &self.query.hits }, request.limit);
+        let shards = self.ops.all::<Vec<RankedHit>>(target, ShardOp::Hits(request)).await?;
         let located =
             shards.into_iter().zip(0..).flat_map(|(hits, shard)| hits.into_iter().map(move |hit| (hit, shard)));
         let mut hits: Vec<_> = located.collect();

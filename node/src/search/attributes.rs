@@ -1,7 +1,8 @@
 //! Finds the attributes that a shard's operations read, whose handlers must be built before the round runs.
 
-use culet_shared::protocol::search::{MetricInput, ShardOp, SortBy};
+use culet_shared::protocol::search::{BoostBy, MetricInput, ShardOp, SortBy};
 
+use super::filter::want_attributes;
 use crate::snapshot::WantedAttributes;
 
 /// Adds the attributes that an operation needs.
@@ -17,10 +18,16 @@ pub fn want_for_op(op: &ShardOp, wanted: &mut WantedAttributes) {
             wanted.count(*field);
             want_for_metric(source, wanted);
         }
-        ShardOp::Hits { sort, .. } => {
-            for key in sort.iter() {
+        ShardOp::Hits(request) => {
+            for boost in request.boosts.iter() {
+                match &boost.by {
+                    BoostBy::Filter(filter) => want_attributes(filter, wanted),
+                    BoostBy::Number { field, .. } | BoostBy::Recency { field, .. } => wanted.read(*field),
+                }
+            }
+            for key in request.sort.iter() {
                 match key.by {
-                    SortBy::Score => {}
+                    SortBy::Score | SortBy::Text { .. } => {}
                     SortBy::Value(field)
                     | SortBy::Time { field, .. }
                     | SortBy::Label { field, .. }

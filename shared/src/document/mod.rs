@@ -30,6 +30,7 @@ mod row;
 mod row_tests;
 #[cfg(test)]
 mod tests;
+mod text_values;
 mod variants;
 
 pub use batch::{BatchOrdinals, DocumentBatch, ParsedDocument};
@@ -40,4 +41,5 @@ pub use intern::BatchLabel;
 pub use packed::{FieldEntry, PackedDocument, PackedEntry, unpack};
 pub use patch::merge;
 pub use project::project;
+pub use text_values::TextValueReader;
 pub use variants::{identified_variants, retain_variants, variant_refs};

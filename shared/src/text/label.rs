@@ -1,5 +1,7 @@
 //! Labels, which are the text of a keyword or of one part of a path: splitting, sorting and searching them.
 
+mod sort_key;
+
 use std::cmp::Ordering;
 
 use icu_collator::options::CollatorOptions;

@@ -3,6 +3,7 @@
 //! Scopes implement drill sideways. With `color: red` and `size: M` selected, the hits match both, but the facet
 //! `color` counts the documents that match only `size: M`, so it still shows the other colors.
 
+mod boost;
 mod facet;
 mod first_op;
 mod kind;
@@ -28,6 +29,7 @@ use culet_shared::value::date::DateZone;
 use culet_shared::{FieldId, Limits, Result};
 use jiff::Timestamp;
 
+pub use self::boost::CompiledBoost;
 pub use self::facet::CompiledFacet;
 pub use self::first_op::{first_op, ranges_op};
 pub use self::kind::{Buckets, FacetKind, ValuesFacet};
@@ -64,6 +66,9 @@ pub struct CompiledQuery {
     pub facets: Vec<(CompiledFacet, Arc<Scope>)>,
     pub metrics: Vec<Metric>,
     pub sort: Vec<SortKey>,
+    pub boosts: Vec<CompiledBoost>,
+    /// The ids of the documents that come first if they match. They may repeat.
+    pub pins: Vec<String>,
     /// The collation of the labels that hits are sorted by.
     pub label_order: KeyOrder,
     pub offset: u32,
@@ -118,7 +123,7 @@ impl CompiledQuery {
         memory: &mut MemoryReservation,
     ) -> Result<Self> {
         let labels = collection.taxonomy.read().len();
-        let filter_bytes = request.filter.len() + facet::filter_bytes(&request.facets);
+        let filter_bytes = request.filter.len() + facet::filter_bytes(&request.facets) + boost::filter_bytes(request);
         memory.grow(BYTES_PER_FILTER_BYTE * filter_bytes, "its filters")?;
         memory.grow(BYTES_PER_LISTED_KEY * facet::listed_keys(&request.facets), "its selections and ranges")?;
         block_in_place_if(filter_bytes > 1 << 16, || Self::compile(collection, request, purpose, limits, now, labels))
@@ -198,6 +203,8 @@ impl CompiledQuery {
         };
         let facets: Vec<_> = facets.into_iter().zip(&selections).map(scope).collect();
 
+        let boosts = boost::compile_all(&compiler, request, zone.as_deref())?;
+        let is_scored = text.is_some() || !boosts.is_empty();
         let counts_values = facets.iter().any(|(facet, _)| facet.counts_values());
         let metrics = request.metrics.iter().map(|metric| Metric::parse(metric, compiler.metric_scope(None)));
         Ok(Self {
@@ -205,7 +212,9 @@ impl CompiledQuery {
             visible: Arc::new(visible),
             filtered: Arc::new(Scope { sets: filtered.into_iter().collect(), within: Vec::new() }),
             metrics: metrics.collect::<Result<_>>()?,
-            sort: sort::compile(&compiler, &request.sort, zone.as_deref(), purpose)?,
+            sort: sort::compile(&compiler, &request.sort, zone.as_deref(), purpose, is_scored)?,
+            boosts,
+            pins: boost::pins(request)?,
             label_order: KeyOrder::new(compiler.locale)?,
             offset: request.offset,
             limit,

@@ -2,6 +2,7 @@
 
 use culet_shared::protocol::search::{SortBy, SortKey};
 use culet_shared::schema::FieldType;
+use culet_shared::text::normalize;
 use culet_shared::value::geo::Point;
 use culet_shared::{Error, Result};
 
@@ -15,6 +16,7 @@ pub(super) fn compile(
     keys: &[String],
     zone: Option<&str>,
     purpose: SearchPurpose,
+    is_scored: bool,
 ) -> Result<Vec<SortKey>> {
     let mut sort = Vec::new();
     for key in keys {
@@ -31,8 +33,8 @@ pub(super) fn compile(
     if keys.is_empty() && purpose == SearchPurpose::Search {
         sort.push(SortKey { by: SortBy::Score, descending: true });
     }
-    // Without text, all scores are the same.
-    sort.retain(|key| compiler.has_text || !matches!(key.by, SortBy::Score));
+    // Without text or boosts, all scores are the same.
+    sort.retain(|key| is_scored || !matches!(key.by, SortBy::Score));
     Ok(sort)
 }
 
@@ -49,8 +51,12 @@ fn compile_key(compiler: &QueryCompiler, text: &str, zone: Option<&str>) -> Resu
             (field, definition) if definition.kind.has_labels() || definition.kind == FieldType::Auto => {
                 SortBy::Label { field, in_order: Vec::new() }
             }
-            (_, field) if field.kind == FieldType::Text => {
-                return Err(invalid(format!("{key:?} is text, which has no order; a keyword has")));
+            (field, definition) if definition.kind == FieldType::Text => {
+                let name = match field.attribute_name() {
+                    Some(_) => normalize::clean(unquoted(key)).into(),
+                    None => schema.name(field).into(),
+                };
+                SortBy::Text { field, name, locale: compiler.locale.map(String::from) }
             }
             (_, field) if field.kind == FieldType::Geo => {
                 return Err(invalid(format!("a geo field sorts by distance({key}, LAT, LON)")));

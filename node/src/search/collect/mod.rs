@@ -133,9 +133,7 @@ fn start<'a>(
         ShardOp::StatsByValue { field, value_filter, source } => {
             OpPlan::over_matches(stats::StatsByValueCollector::new(context, matches, *field, value_filter, *source)?)
         }
-        ShardOp::Hits { sort, limit, after, scored } => {
-            OpPlan::over_matches(hits::TopHitsCollector::new(context, matches, sort, *limit, after.as_ref(), *scored)?)
-        }
+        ShardOp::Hits(request) => hits::plan(context, matches, request)?,
         ShardOp::Page { after, limit } => done(documents::page(context, matches, *after, *limit)?, UsedStrategy::Scan),
         ShardOp::Fetch(addresses) => done(documents::fetch(context, matches, addresses)?, UsedStrategy::Scan),
         ShardOp::Corrections { word, fields } => {

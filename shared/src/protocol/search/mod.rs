@@ -10,6 +10,7 @@
 //! facets, which is why a count equals the total of its selection.
 
 mod counts;
+mod hits;
 mod op;
 mod partial;
 
@@ -17,6 +18,7 @@ mod proto;
 mod round;
 
 pub use counts::*;
+pub use hits::*;
 pub use op::*;
 pub use partial::*;
 

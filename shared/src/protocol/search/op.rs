@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use roaring::RoaringBitmap;
 
-use super::{DocAddress, RankedHit};
+use super::{DocAddress, TopHits};
 use crate::query::histogram::BucketingSpec;
 use crate::query::text::TextQuery;
 use crate::query::text::correction::Misspelling;
@@ -35,8 +35,8 @@ pub enum ShardOp {
     Stats(Arc<[MetricInput]>),
     /// Computes every value's count and the statistics of its documents: `StatsByValue`.
     StatsByValue { field: FieldId, value_filter: ValueFilter, source: MetricInput },
-    /// Finds the first `limit` hits in the order of `sort`, with ties broken by id hash: `Hits`.
-    Hits { sort: Arc<[SortKey]>, limit: u32, after: Option<RankedHit>, scored: bool },
+    /// Finds the top hits: `Hits`.
+    Hits(TopHits),
     /// Reads the next `limit` documents in index order, or fewer if they are large: `Documents`.
     Page { after: Option<DocAddress>, limit: u32 },
     /// Reads the given documents: `Documents`. The scope decides only which of their variants are listed.
@@ -113,6 +113,12 @@ pub enum SortBy {
     Label {
         field: FieldId,
         in_order: Vec<Ordinal>,
+    },
+    /// A text field or attribute. Shards read its values from the stored documents, so they need its full `name`.
+    Text {
+        field: FieldId,
+        name: String,
+        locale: Option<String>,
     },
     Distance {
         field: FieldId,

@@ -1,5 +1,7 @@
 //! The partial results that a shard returns, which the coordinator merges.
 
+use std::sync::Arc;
+
 use super::ValueCounts;
 use crate::query::text::correction::Correction;
 use crate::value::sum::ExactSum;
@@ -34,7 +36,7 @@ impl PartialResult {
                 Self::Buckets(buckets) => size_of_val(&**buckets),
                 Self::Stats(stats) => size_of_val(&**stats),
                 Self::StatsByValue(values) => size_of_val(&**values),
-                Self::Hits(hits) => hits.iter().map(|hit| size_of_val(hit) + size_of_val(&*hit.ranks)).sum(),
+                Self::Hits(hits) => hits.iter().map(RankedHit::bytes).sum(),
                 Self::Documents(documents) => documents.iter().map(FetchedDocument::bytes).sum(),
             }
     }
@@ -92,9 +94,11 @@ pub struct DocAddress {
 }
 
 /// A document's rank under one sort key. Lower ranks come first, in both ascending and descending sorts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum SortRank {
     At(u64),
+    /// The binary sort key of a text, with its bits inverted in a descending sort.
+    Text(Arc<Vec<u8>>),
     Missing,
 }
 
@@ -103,8 +107,8 @@ impl SortRank {
         Self::At(if descending { !value.0 } else { value.0 })
     }
 
-    pub fn value(self, descending: bool) -> Option<Value> {
-        let Self::At(bits) = self else { return None };
+    pub fn value(&self, descending: bool) -> Option<Value> {
+        let Self::At(bits) = *self else { return None };
         Some(Value(if descending { !bits } else { bits }))
     }
 }
@@ -117,6 +121,13 @@ pub struct RankedHit {
     pub address: DocAddress,
     /// The bits of an `f32`, if the hits were scored.
     pub score: Option<u32>,
+}
+
+impl RankedHit {
+    pub fn bytes(&self) -> usize {
+        let text = |rank: &SortRank| if let SortRank::Text(key) = rank { size_of_val(&**key) + key.len() } else { 0 };
+        size_of::<Self>() + size_of_val(&*self.ranks) + self.ranks.iter().map(text).sum::<usize>()
+    }
 }
 
 /// A stored document that a shard returns.

@@ -19,6 +19,8 @@ proto_struct! {
     Scope = rpc::Scope { sets, within }
     ValueFilter = rpc::ValueFilter { subtree, only }
     Subtree = rpc::Subtree { parent, depth }
+    TopHits = rpc::TopHits { sort, limit, after, has_text, boosts, ids }
+    ScoreBoost = rpc::ScoreBoost { by, weight }
     SortKey = rpc::SortKey { by, descending }
 
     ShardReply = rpc::ShardReply { partials, highest_ordinal, trace }
@@ -47,7 +49,7 @@ proto_oneof! {
         Spellings { field, ordinals },
         Stats[sources],
         StatsByValue { field, value_filter, source },
-        Hits { sort, limit, after, scored },
+        Hits(request),
         Page { after, limit },
         Fetch[addresses],
         Corrections { word, fields },
@@ -56,7 +58,19 @@ proto_oneof! {
     }
     Cutoff = rpc::Cutoff, in rpc::cutoff { Top(values), AtLeast(count) }
     MetricInput = rpc::MetricInput, in rpc::metric_input { Field(field), Weight { field, of }, Score }
-    SortBy = rpc::SortBy, in rpc::sort_by { Score, Value(field), Label { field, in_order }, Distance { field, origin }, Time { field, zone } }
+    SortBy = rpc::SortBy, in rpc::sort_by {
+        Score,
+        Value(field),
+        Label { field, in_order },
+        Distance { field, origin },
+        Time { field, zone },
+        Text { field, name, locale },
+    }
+    BoostBy = rpc::BoostBy, in rpc::boost_by {
+        Filter(filter),
+        Number { field, is_integer, min, max },
+        Recency { field, zone, now, half_life_days },
+    }
     BucketingSpec = rpc::BucketingSpec, in rpc::bucketing_spec { Integers { interval }, Floats { interval }, Calendar { unit, zone } }
     PartialResult = rpc::PartialResult, in rpc::partial_result {
         Count(count),
@@ -71,7 +85,7 @@ proto_oneof! {
         Corrections[corrections],
         Nanos(nanos),
     }
-    SortRank = rpc::SortRank, in rpc::sort_rank { At(bits), Missing }
+    SortRank = rpc::SortRank, in rpc::sort_rank { At(bits), Text(key), Missing }
 }
 
 proto_result! { Result<ShardReply> = rpc::ShardResult; }

@@ -9,10 +9,13 @@ use std::collections::BinaryHeap;
 use culet_shared::protocol::search::{RankedHit, SortRank};
 use culet_shared::{Result, Value};
 
-use super::TopHitsCollector;
+use super::score::HitScorer;
+use super::{TopHitsCollector, score_bits};
 use crate::docset::DocSet;
 use crate::snapshot::Segment;
 
+/// How many candidates are held before they are scored.
+const MOST_CANDIDATES: usize = 1 << 16;
 /// How many candidates the first pass scores, beyond twice the hits wanted.
 const FIRST_PASS: usize = 128;
 /// How many times more the second pass scores. The third scores all that are left.
@@ -45,36 +48,60 @@ impl Threshold {
 impl<'a> TopHitsCollector<'a> {
     /// Collects a set, where the sort key at the index `key` is the score.
     pub(super) fn collect_by_score(&mut self, segment: &'a Segment, set: &DocSet, key: usize) -> Result<()> {
-        let mut memory = self.context.memory.reservation();
         let narrowed = (key > 0).then(|| self.best_by_leading_keys(set, key)).transpose()?;
         let (set, hashes) = (narrowed.as_ref().unwrap_or(set), segment.high_hashes());
-        let (scorer, threshold) = (self.context.scorer(segment)?, self.threshold(key));
+        if set.is_empty() {
+            return Ok(());
+        }
+        let (index, descending) = (self.candidate.address.segment as usize, self.sort[key].descending);
+        let scorer = HitScorer::new(self.context, self.matches, self.request, index, set)?;
+        let wants_highest = key == 0 && descending && self.after.is_none();
+        let shortlist = wants_highest.then(|| scorer.shortlist(set, self.limit)).flatten().map(DocSet::from_docs);
 
-        let (mut candidates, mut blocks) = (Vec::new(), set.blocks());
+        let (mut candidates, mut memory) = (Vec::new(), self.context.memory.reservation());
+        let mut blocks = shortlist.as_ref().unwrap_or(set).blocks();
         while let Some(docs) = blocks.next_block() {
             self.context.cancel.check()?;
-            let bounds = if self.sort[key].descending { scorer.upper_bounds(docs) } else { vec![0.0; docs.len()] };
-            let all = docs.iter().zip(bounds).map(|(&doc, bound)| Candidate { doc, bound: bound.into() });
-            candidates.extend(all.filter(|&candidate| threshold.admits(candidate, hashes)));
-            // Each candidate may also need its number and its score listed.
-            memory.grow_to(candidates.capacity() * size_of::<Candidate>() + 8 * candidates.len(), "its scores")?;
+            let threshold = self.threshold(key);
+            if descending {
+                scorer.upper_bounds(docs, threshold.score, |doc, bound| {
+                    candidates.extend(Some(Candidate { doc, bound }).filter(|&it| threshold.admits(it, hashes)));
+                });
+            } else {
+                candidates.extend(docs.iter().map(|&doc| Candidate { doc, bound: 0.0 }));
+            }
+            // Each candidate may also need its number, its text score and its score listed.
+            memory.grow_to(candidates.len() * (size_of::<Candidate>() + 16), "its scores")?;
+            if candidates.len() >= MOST_CANDIDATES {
+                self.score_candidates(&scorer, &mut candidates, key, hashes)?;
+            }
         }
+        self.score_candidates(&scorer, &mut candidates, key, hashes)
+    }
 
+    /// Scores the candidates that can be top hits, and empties the list.
+    fn score_candidates(
+        &mut self,
+        scorer: &HitScorer,
+        candidates: &mut Vec<Candidate>,
+        key: usize,
+        hashes: &[u32],
+    ) -> Result<()> {
         let first = 2 * self.limit + FIRST_PASS;
         for count in [first, first * SECOND_PASS, usize::MAX] {
-            self.context.cancel.check()?;
-            let docs = highest(&candidates, count, hashes);
-            for (&doc, score) in docs.iter().zip(scorer.scores(&docs)?) {
-                self.consider(doc, Some(score.into()));
-            }
-            let (threshold, mut scored) = (self.threshold(key), docs.into_iter().peekable());
-            candidates.retain(|&it| scored.next_if(|&doc| doc == it.doc).is_none() && threshold.admits(it, hashes));
             if self.sort.len() > 1 {
                 candidates.retain(|&it| self.may_enter(it.doc, it.bound));
             }
             if candidates.is_empty() {
                 break;
             }
+            self.context.cancel.check()?;
+            let docs = highest(candidates, count, hashes);
+            for (&doc, score) in docs.iter().zip(scorer.scores(&docs)?) {
+                self.consider(doc, Some(score));
+            }
+            let (threshold, mut scored) = (self.threshold(key), docs.into_iter().peekable());
+            candidates.retain(|&it| scored.next_if(|&doc| doc == it.doc).is_none() && threshold.admits(it, hashes));
         }
         Ok(())
     }
@@ -90,7 +117,7 @@ impl<'a> TopHitsCollector<'a> {
     /// The documents of the set that the first `keys` sort keys alone do not rule out.
     fn best_by_leading_keys(&mut self, set: &DocSet, keys: usize) -> Result<DocSet> {
         let leading = |hit: &RankedHit| hit.ranks[..keys].to_vec();
-        let (after, mut ranks) = (self.after.map(leading), Vec::new());
+        let (after, mut ranks) = (self.after.as_ref().map(leading), Vec::new());
         let mut best: BinaryHeap<Vec<SortRank>> = self.best.iter().map(leading).collect();
         let mut memory = self.context.memory.reservation();
         memory.grow(self.limit * (size_of::<Vec<SortRank>>() + keys * size_of::<SortRank>()), "its hits")?;
@@ -134,9 +161,11 @@ impl<'a> TopHitsCollector<'a> {
         let mut hits = Vec::from_iter(hits);
         hits.sort_unstable_by_key(|hit| hit.address);
         for hits in hits.chunk_by_mut(|a, b| a.address.segment == b.address.segment) {
-            let segment = &self.context.snapshot.segments()[hits[0].address.segment as usize];
-            let scores = self.context.scorer(segment)?.scores(&Vec::from_iter(hits.iter().map(|it| it.address.doc)))?;
-            hits.iter_mut().zip(scores).for_each(|(hit, score)| hit.score = Some(score.to_bits()));
+            let (index, docs) =
+                (hits[0].address.segment as usize, Vec::from_iter(hits.iter().map(|it| it.address.doc)));
+            let set = DocSet::from_docs(docs.clone());
+            let scores = HitScorer::new(self.context, self.matches, self.request, index, &set)?.scores(&docs)?;
+            hits.iter_mut().zip(scores).for_each(|(hit, score)| hit.score = Some(score_bits(score)));
         }
         Ok(())
     }

@@ -5,37 +5,56 @@
 //! drops the documents that cannot beat the worst hit so far.
 
 mod by_score;
+mod by_text;
 mod rank;
+mod score;
+mod shortlist;
+mod text_ranks;
 
 use std::collections::BinaryHeap;
 
 use culet_shared::memory::MemoryReservation;
-use culet_shared::protocol::search::{DocAddress, PartialResult, RankedHit, SortBy, SortKey, UsedStrategy};
+use culet_shared::protocol::search::{DocAddress, PartialResult, RankedHit, SortBy, SortKey, TopHits, UsedStrategy};
 use culet_shared::{IdHash, Result};
 
+use self::by_text::TextSortCollector;
 use self::rank::Ranker;
-use super::collector::{Collector, CollectorInput, OpResult};
+use self::text_ranks::TextKey;
+use super::collector::{Collector, CollectorInput, OpPlan, OpResult};
 use super::scope_matches::ScopeMatches;
 use crate::docset::DocSet;
-use crate::handler::{DistanceBucketer, FacetHandler};
+use crate::handler::DistanceBucketer;
 use crate::kernel::prefetch;
 use crate::search::context::ShardContext;
 use crate::snapshot::Segment;
 
-use crate::variant_rows::VariantRows;
-
 /// How many documents' hashes are prefetched before the first is read.
 const PREFETCH_BATCH: usize = 64;
+
+pub(super) fn plan<'a>(
+    context: &'a ShardContext<'a>,
+    matches: &'a ScopeMatches,
+    request: &'a TopHits,
+) -> Result<OpPlan<'a>> {
+    let (collector, mut text_keys) = (TopHitsCollector::new(context, matches, request)?, Vec::new());
+    for (at, key) in request.sort.iter().enumerate() {
+        text_keys.extend(TextKey::new(context, key)?.map(|key| (at, key)));
+    }
+    Ok(match text_keys.is_empty() {
+        true => OpPlan::over_matches(collector),
+        false => OpPlan::over_matches(TextSortCollector::new(collector, text_keys)),
+    })
+}
 
 /// Keeps the best `limit` hits that follow `after`.
 pub struct TopHitsCollector<'a> {
     context: &'a ShardContext<'a>,
     matches: &'a ScopeMatches,
+    request: &'a TopHits,
     sort: &'a [SortKey],
     rankers: Vec<Ranker<'a>>,
     limit: usize,
-    after: Option<&'a RankedHit>,
-    scored: bool,
+    after: Option<RankedHit>,
     /// The index of the first sort key that is the score.
     score_key: Option<usize>,
     segment: Option<&'a Segment>,
@@ -48,15 +67,8 @@ pub struct TopHitsCollector<'a> {
 }
 
 impl<'a> TopHitsCollector<'a> {
-    pub fn new(
-        context: &'a ShardContext<'a>,
-        matches: &'a ScopeMatches,
-        sort: &'a [SortKey],
-        limit: u32,
-        after: Option<&'a RankedHit>,
-        scored: bool,
-    ) -> Result<Self> {
-        let limit = limit.min(context.snapshot.documents()) as usize;
+    fn new(context: &'a ShardContext<'a>, matches: &'a ScopeMatches, request: &'a TopHits) -> Result<Self> {
+        let (sort, limit) = (&*request.sort, request.limit.min(context.snapshot.documents()) as usize);
         let rankers: Vec<_> = sort.iter().map(Ranker::new).collect();
         let mut memory = context.memory.reservation();
         let hit_bytes = size_of::<RankedHit>() + 16 * sort.len();
@@ -67,11 +79,11 @@ impl<'a> TopHitsCollector<'a> {
         Ok(Self {
             context,
             matches,
+            request,
             sort,
             rankers,
             limit,
-            after,
-            scored,
+            after: request.after.clone(),
             score_key: sort.iter().position(|key| matches!(key.by, SortBy::Score)),
             segment,
             best,
@@ -86,28 +98,41 @@ impl<'a> TopHitsCollector<'a> {
         self.best.peek().filter(|_| self.best.len() >= self.limit)
     }
 
-    /// A few documents of the set, ascending, that include all of its top hits. None if finding them takes a scan.
-    fn shortlist(&self, segment: &Segment, set: &DocSet) -> Result<Option<Vec<u32>>> {
-        if self.after.is_some() || matches!(set, DocSet::Sparse(_)) {
-            return Ok(None);
+    /// Starts a segment, and collects its set unless that takes a scan. Returns whether it does.
+    fn open(&mut self, index: u32, segment: &'a Segment, set: &DocSet) -> Result<bool> {
+        self.rankers.iter_mut().try_for_each(|ranker| ranker.open(self.context, self.matches, index, segment))?;
+        self.segment = Some(segment);
+        self.candidate.address.segment = index;
+        let shortlist = self.shortlist(segment, set)?;
+        if shortlist.is_none() {
+            self.method = UsedStrategy::Scan;
         }
-        let mut docs = match self.sort.first() {
-            None => {
-                let threshold = self.worst().map_or(u32::MAX, |worst| worst.tie.high());
-                let mut head = segment.first_by_hash().iter().copied().peekable();
-                let ahead =
-                    std::iter::from_fn(|| head.next_if(|&doc| segment.high_hashes()[doc as usize] <= threshold));
-                let docs: Vec<_> = ahead.filter(|&doc| set.contains(doc)).take(self.limit).collect();
-                (docs.len() == self.limit || head.peek().is_some()).then_some(docs)
+        match (shortlist, self.score_key) {
+            (Some(docs), Some(key)) => self.collect_by_score(segment, &DocSet::from_docs(docs), key)?,
+            (None, Some(key)) => self.collect_by_score(segment, set, key)?,
+            (Some(docs), None) => docs.iter().for_each(|&doc| self.consider(doc, None)),
+            (None, None) => return Ok(true),
+        }
+        Ok(false)
+    }
+
+    /// Collects a set by itself, outside the pass that the collectors share.
+    fn collect_all(&mut self, index: u32, segment: &'a Segment, set: &DocSet) -> Result<()> {
+        if self.open(index, segment, set)? {
+            let mut blocks = set.blocks();
+            while let Some(docs) = blocks.next_block() {
+                self.block(docs)?;
             }
-            Some(&SortKey { by: SortBy::Value(field) | SortBy::Time { field, .. }, descending }) => {
-                let (rows, set) = self.rankers[0].rows.map_or((None, set), |(rows, matching)| (Some(rows), matching));
-                top_by_postings(segment.handler(field)?, rows, set, descending, self.limit)
-            }
-            Some(_) => None,
-        };
-        docs.iter_mut().for_each(|docs| docs.sort_unstable());
-        Ok(docs)
+        }
+        Ok(())
+    }
+
+    fn result(&self, best: BinaryHeap<RankedHit>) -> Result<OpResult> {
+        let mut hits = best.into_sorted_vec();
+        if self.score_key.is_none() && (self.request.has_text || !self.request.boosts.is_empty()) {
+            self.add_scores(&mut hits)?;
+        }
+        Ok(OpResult::new(PartialResult::Hits(hits), self.method))
     }
 
     /// Collects a block when there is no sort key.
@@ -146,8 +171,8 @@ impl<'a> TopHitsCollector<'a> {
         let Some(segment) = self.segment.filter(|_| self.may_enter(doc, score.unwrap_or(0.0))) else { return };
         self.candidate.tie = segment.id_hash(doc);
         self.candidate.address.doc = doc;
-        self.candidate.score = score.map(|score| (score as f32).to_bits());
-        if self.after.is_none_or(|after| self.candidate > *after) {
+        self.candidate.score = score.map(score_bits);
+        if self.after.as_ref().is_none_or(|after| self.candidate > *after) {
             self.best.push(self.candidate.clone());
             if self.best.len() > self.limit {
                 self.best.pop();
@@ -156,48 +181,14 @@ impl<'a> TopHitsCollector<'a> {
     }
 }
 
-/// At least `wanted` documents of the set with the lowest or highest values, including all ties. None if that would
-/// read too many postings. A variant field has `rows`, and a set of those.
-fn top_by_postings(
-    handler: &FacetHandler,
-    rows: Option<&VariantRows>,
-    set: &DocSet,
-    descending: bool,
-    wanted: usize,
-) -> Option<Vec<u32>> {
-    if handler.mixes_instants_and_dates() {
-        return None;
-    }
-    let (mut left, mut step, mut budget) = (handler.postings.ords(), 1, set.len().min(1 << 16));
-    let mut docs = Vec::new();
-    while docs.len() < wanted {
-        step = (step * 2).min(left.len() as u32);
-        let ords = if descending { left.end - step..left.end } else { left.start..left.start + step };
-        left = if descending { left.start..ords.start } else { ords.end..left.end };
-        budget = budget.checked_sub(handler.postings.total(ords.clone())).filter(|_| step > 0)?;
-        let known = docs.len();
-        handler.postings.of(ords).for_each(|posting| posting.collect_in(set, &mut docs));
-        rows.inspect(|rows| docs[known..].iter_mut().for_each(|row| *row = rows.product(*row)));
-        docs.sort_unstable();
-        docs.dedup();
-    }
-    Some(docs)
-}
-
 impl<'a> Collector<'a> for TopHitsCollector<'a> {
     fn begin(&mut self, index: u32, segment: &'a Segment, set: &DocSet) -> Result<CollectorInput<'a>> {
-        self.rankers.iter_mut().try_for_each(|ranker| ranker.open(self.context, self.matches, index, segment))?;
-        self.segment = Some(segment);
-        self.candidate.address.segment = index;
-        let shortlist = self.shortlist(segment, set)?;
-        if shortlist.is_none() {
-            self.method = UsedStrategy::Scan;
-        }
-        match (shortlist, self.score_key) {
-            (Some(docs), Some(key)) => self.collect_by_score(segment, &DocSet::from_docs(docs), key)?,
-            (None, Some(key)) => self.collect_by_score(segment, set, key)?,
-            (Some(docs), None) => docs.iter().for_each(|&doc| self.consider(doc, None)),
-            (None, None) => return Ok(CollectorInput::Documents(None)),
+        let Some(listed) = self.with_listed_ids(segment, set)? else {
+            let needs_scan = self.open(index, segment, set)?;
+            return Ok(if needs_scan { CollectorInput::Documents(None) } else { CollectorInput::Nothing });
+        };
+        if !listed.is_empty() {
+            self.collect_all(index, segment, &listed)?;
         }
         Ok(CollectorInput::Nothing)
     }
@@ -222,10 +213,12 @@ impl<'a> Collector<'a> for TopHitsCollector<'a> {
     }
 
     fn finish(mut self: Box<Self>) -> Result<OpResult> {
-        let mut hits = std::mem::take(&mut self.best).into_sorted_vec();
-        if self.scored && self.score_key.is_none() {
-            self.add_scores(&mut hits)?;
-        }
-        Ok(OpResult::new(PartialResult::Hits(hits), self.method))
+        let best = std::mem::take(&mut self.best);
+        self.result(best)
     }
+}
+
+/// A score as a hit reports it.
+fn score_bits(score: f64) -> u32 {
+    (score as f32).min(f32::MAX).to_bits()
 }

@@ -1,11 +1,15 @@
 //! A document's rank under one sort key. An ascending sort uses its smallest value, and a descending sort its largest.
 //! For a variant field, those are the values of its matching rows.
 
+use std::sync::Arc;
+
 use culet_shared::protocol::search::{SortBy, SortKey, SortRank};
 use culet_shared::value::date::DateZone;
 use culet_shared::{Ordinal, Result, Value};
 use hashbrown::HashMap;
 
+use super::by_text::in_block;
+use super::text_ranks::TextRanks;
 use crate::docset::DocSet;
 use crate::handler::{FacetHandler, GeoPoints, SegmentOrd};
 use crate::search::collect::ScopeMatches;
@@ -25,6 +29,8 @@ pub struct Ranker<'a> {
     /// For a variant field: the segment's rows, the matching ones, and those of the current document.
     pub rows: Option<(&'a VariantRows, &'a DocSet)>,
     own_rows: Vec<u32>,
+    /// For a text field, the ranks of the current block of documents.
+    pub text: Option<Arc<TextRanks>>,
 }
 
 impl<'a> Ranker<'a> {
@@ -34,7 +40,17 @@ impl<'a> Ranker<'a> {
         } else {
             HashMap::new()
         };
-        Self { key, places, handler: None, points: None, zone: None, row: Vec::new(), rows: None, own_rows: Vec::new() }
+        Self {
+            key,
+            places,
+            handler: None,
+            points: None,
+            zone: None,
+            row: Vec::new(),
+            rows: None,
+            own_rows: Vec::new(),
+            text: None,
+        }
     }
 
     pub fn bytes(&self) -> usize {
@@ -53,6 +69,7 @@ impl<'a> Ranker<'a> {
         }
         let field = match self.key.by {
             SortBy::Score => return Ok(()),
+            SortBy::Text { field, .. } => field,
             SortBy::Value(field) | SortBy::Time { field, .. } | SortBy::Label { field, .. } => {
                 self.handler = Some(segment.handler(field)?);
                 field
@@ -79,8 +96,13 @@ impl<'a> Ranker<'a> {
     /// The rank of one document, or of one row of a variant field.
     #[inline]
     fn rank_one(&mut self, doc: u32, score: f64) -> SortRank {
-        let mut best = SortRank::Missing;
-        let mut offer = |value: Value| best = best.min(SortRank::of(value, self.key.descending));
+        if let Some(ranks) = &self.text {
+            return ranks.of(doc).map_or(SortRank::Missing, in_block);
+        }
+        let (mut best, descending) = (None::<Value>, self.key.descending);
+        let mut offer = |value: Value| {
+            best = Some(best.map_or(value, |best| if descending { best.max(value) } else { best.min(value) }));
+        };
         match (&self.key.by, self.handler, self.points) {
             (SortBy::Value(_), Some(handler), _) => handler.visit(&[doc], |_, ord| offer(handler.sort_value(ord))),
             (SortBy::Time { .. }, Some(handler), _) => {
@@ -105,6 +127,6 @@ impl<'a> Ranker<'a> {
             }
             _ => offer(Value::from_f64(score)),
         }
-        best
+        best.map_or(SortRank::Missing, |value| SortRank::of(value, descending))
     }
 }
