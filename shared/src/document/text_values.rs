@@ -5,7 +5,7 @@ use super::json::{Json, JsonType};
 use super::row::{KeyRole, RowKeys};
 use super::variants::identified_variants;
 use crate::schema::{Schema, Variants};
-use crate::text::normalize;
+use crate::text::{html, normalize};
 use crate::value::scalar;
 use crate::{FieldId, Result};
 
@@ -62,7 +62,8 @@ impl<'s> TextValueReader<'s> {
             JsonType::Boolean => json.0.into(),
         };
         for piece in scalar::pieces(field, &text) {
-            let clean = normalize::clean(piece);
+            let without_tags = field.html.then(|| html::text(piece));
+            let clean = normalize::clean(without_tags.as_deref().unwrap_or(piece));
             if !clean.is_empty() {
                 each(&clean);
             }

@@ -4,6 +4,7 @@ mod key_filters;
 mod key_limits;
 mod keys;
 mod members;
+mod order;
 mod origins;
 mod permissions;
 mod renames;

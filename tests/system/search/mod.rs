@@ -9,6 +9,7 @@ mod geo;
 mod hits;
 mod large;
 mod memory;
+mod order;
 mod partial;
 mod sampling;
 mod settings;
