@@ -68,7 +68,9 @@ impl Store {
     /// None if the policy wants no merge, or the disk has no space for it.
     pub(crate) fn start_merge(&mut self, policy: MergePolicy) -> Result<Option<Merge>> {
         let sizes = self.sizes();
-        let Some(run) = policy.pick(&sizes) else { return Ok(None) };
+        // Most calls find nothing to merge, and need not ask the file system.
+        let within_space = |_| policy.within(self.folder.disk.free_bytes()).pick(&sizes);
+        let Some(run) = policy.pick(&sizes).and_then(within_space) else { return Ok(None) };
         let bytes = sizes[run.clone()].iter().map(|size| size.live_bytes()).sum();
         // Segments with no live documents are dropped by the next flush.
         if bytes == 0 || !self.folder.disk.has_space_for(bytes) {

@@ -51,6 +51,14 @@ impl MergePolicy {
     /// Merges that take so little time that a writer can wait for them.
     pub(crate) const QUICK: Self = Self { deleted: 1.0, max_bytes: 1 << 20, ..Self::BUSY };
 
+    /// The policy for a disk with `free_bytes` above its reserve. A merge needs space for a copy of its inputs, and
+    /// writes are refused while that copy reaches into the reserve, so it takes at most half of what is free. This does
+    /// not limit the rewrite of a segment with many deletes, nor merges on a disk that already refuses writes.
+    pub(crate) fn within(self, free_bytes: Option<u64>) -> Self {
+        let most = free_bytes.filter(|&free| free > 0).map_or(u64::MAX, |free| (free / 2).max(Self::QUICK.max_bytes));
+        Self { max_bytes: self.max_bytes.min(most), ..self }
+    }
+
     /// The run of adjacent segments that removes the most segments for the bytes written.
     pub(crate) fn pick(self, sizes: &[SegmentSize]) -> Option<Range<usize>> {
         let eager = Self { width: self.width.min(4), growth: self.growth.min(2.0), ..self };
@@ -142,6 +150,17 @@ mod tests {
         let sizes = [size(900 << 20), SegmentSize { deleted: 20, ..size(50 << 20) }];
         assert_eq!(MergePolicy::BUSY.pick(&sizes), None);
         assert_eq!(MergePolicy::IDLE.pick(&sizes), Some(1..2));
+    }
+
+    #[test]
+    fn merges_leave_space_for_writes_but_still_reclaim_deletes() {
+        let within = |free_mib: u64| MergePolicy::IDLE.within(Some(free_mib << 20));
+        let mut sizes = vec![size(8 << 20); 24];
+        settle(within(130), &mut sizes);
+        assert!(sizes.len() <= 6 && sizes.iter().all(|size| size.bytes <= 65 << 20), "{sizes:?}");
+        assert!(within(1_000).pick(&sizes).is_some() && within(0).pick(&sizes).is_some());
+        sizes[1].deleted = 50;
+        assert_eq!(within(1).pick(&sizes), Some(1..2));
     }
 
     #[test]
