@@ -114,8 +114,13 @@ impl<'a> RenameChange<'a> {
         for top in BTreeSet::from_iter(sources.chain(targets)) {
             self.visit_values(top, &mut compare);
         }
-        // These count even if no document has them yet.
-        self.added.iter().map(|[from, _]| from).chain(labels.iter().map(|(_, label)| label)).for_each(compare);
+        // These count even if no document has them yet, except for a name that an earlier of the renames introduces.
+        for (position, [from, _]) in self.added.iter().enumerate() {
+            if !self.added[..position].iter().any(|[_, to]| from.starts_with(to)) {
+                compare(from);
+            }
+        }
+        labels.iter().for_each(|(_, label)| compare(label));
         affected
     }
 
