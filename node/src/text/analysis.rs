@@ -49,11 +49,6 @@ fn tokenizer_name(field: &Field) -> String {
     format!("culet_{}", field.language.as_deref().unwrap_or("plain"))
 }
 
-/// The number of positions that the text takes in the index, which does not depend on the field.
-pub fn count_words(text: &str) -> u64 {
-    Tokens::of_value(text).words().len() as u64
-}
-
 /// The tokenizer of one field. It keeps its buffers from value to value.
 #[derive(Clone, Default)]
 pub(super) struct Analyzer {

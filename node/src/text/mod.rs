@@ -9,6 +9,7 @@ mod cache;
 mod dictionary;
 mod matching;
 mod phrase;
+mod placement;
 mod postings;
 mod score;
 #[cfg(test)]
@@ -16,7 +17,7 @@ mod tests;
 mod typos;
 mod variant_text;
 
-pub use analysis::{count_words, indexing, register};
+pub use analysis::{indexing, register};
 pub use cache::TextCache;
 use culet_shared::query::text::TextQuery;
 use culet_shared::schema::Schema;

@@ -21,6 +21,7 @@ use super::SegmentText;
 use super::cache::PhraseMatches;
 use super::dictionary::Closeness;
 use super::phrase::{DOCUMENTS_PER_PASS, FieldMatches};
+use super::placement::{ClauseOccurrence, Placement};
 use super::postings::{Occurrence, gallop};
 use crate::docset::{DocSet, bit};
 
@@ -30,11 +31,9 @@ const OTHER_FIELDS: f32 = 0.3;
 const COVERAGE: f32 = 0.6;
 /// The share of a field's value that depends on how early or how often the query's words are in it.
 const PROMINENCE: f32 = 0.2;
-/// The position at which half of that share is lost, and the number of repeats that regains half of it.
-const HALF_POSITION: f32 = 4.0;
-const HALF_REPEATS: f32 = 2.0;
+
 /// What an adjacent pair of words adds, relative to one of its words.
-const PROXIMITY: f32 = 1.0;
+const PROXIMITY: f32 = 1.5;
 /// The size of the arrays that one block of documents is scored in: its documents times the clauses.
 const CELLS_PER_BLOCK: usize = 2048;
 
@@ -43,12 +42,12 @@ fn quality(origin: Origin, closeness: Closeness) -> f32 {
     let of_origin = match origin {
         Origin::Typed => 1.0,
         Origin::Respaced => 0.9,
-        Origin::Synonym => 0.8,
+        Origin::Synonym => 0.75,
     };
     of_origin
         * match closeness {
             Closeness::Exact => 1.0,
-            Closeness::Stem => 0.85,
+            Closeness::Stem => 0.8,
             Closeness::Prefix => 0.65,
         }
 }
@@ -63,25 +62,6 @@ pub struct TextScorer<'a> {
     fields: Vec<(FieldId, f32, &'a FieldNormReader)>,
     /// For each quantised field length, the square root of its inverse.
     inverse_roots: [f32; 256],
-}
-
-/// Where a clause is in one field of a document.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct ClauseOccurrence {
-    /// The document's index.
-    at: u32,
-    clause: u32,
-    start: u32,
-    end: u32,
-}
-
-/// What the positions in one field say about a block of documents. Each number is at most 1.
-#[derive(Default)]
-struct Placement {
-    /// For each document.
-    prominence: Vec<f32>,
-    /// For each clause and then each document, its proximity to the next clause.
-    proximity: Vec<f32>,
 }
 
 impl<'a> TextScorer<'a> {
@@ -130,7 +110,8 @@ impl<'a> TextScorer<'a> {
             }
             for Occurrence { at, start, end, .. } in self.text.occurrences(matches, docs)? {
                 let clauses = self.scoring.query.alternatives[alternative].clauses();
-                found.extend(clauses.map(|clause| ClauseOccurrence { at, clause: clause as u32, start, end }));
+                let is_own = clauses.len() == 1;
+                found.extend(clauses.map(|clause| ClauseOccurrence { at, clause: clause as u32, start, is_own, end }));
             }
         }
         found.sort();
@@ -151,9 +132,8 @@ impl<'a> TextScorer<'a> {
             for (position, &(field, weight, lengths)) in self.fields.iter().enumerate() {
                 reset(&mut qualities, cells, 0.0);
                 self.read_qualities(field, block, &mut qualities);
-                reset(&mut placement.prominence, len, 1.0);
-                reset(&mut placement.proximity, cells, 1.0);
-                occurrences.inspect(|by_field| placement.read(&by_field[position], first, len));
+                placement.reset(len, weights.len());
+                occurrences.inspect(|by_field| placement.read(&by_field[position], first, &mut qualities));
 
                 // First each document's number of matching clauses, and then the field's value.
                 reset(&mut values, len, 0.0);
@@ -226,40 +206,6 @@ fn raise(numbers: &mut [f32], docs: &[u32], set: &DocSet, quality: f32) {
             }
         }
     }
-}
-
-impl Placement {
-    /// Reads the sorted occurrences of the `len` documents from the index `first` on.
-    fn read(&mut self, occurrences: &[ClauseOccurrence], first: u32, len: usize) {
-        let occurrences = &occurrences[occurrences.partition_point(|it| it.at < first)..];
-        for of_document in occurrences.chunk_by(|a, b| a.at == b.at) {
-            let at = (of_document[0].at - first) as usize;
-            if at >= len {
-                break;
-            }
-            let by_clause = || of_document.chunk_by(|a, b| a.clause == b.clause);
-            let earliest = by_clause().map(|of_clause| of_clause[0].start).min().unwrap_or(0) as f32;
-            let repeats = by_clause().map(|of_clause| of_clause.len() - 1).min().unwrap_or(0) as f32;
-            self.prominence[at] =
-                larger(HALF_POSITION / (HALF_POSITION + earliest), repeats / (repeats + HALF_REPEATS));
-            for (one, next) in by_clause().zip(by_clause().skip(1)) {
-                self.proximity[one[0].clause as usize * len + at] = proximity(one, next);
-            }
-        }
-    }
-}
-
-/// How near two clauses come, given their sorted occurrences: 1 if they are adjacent, or are one joined word. With words
-/// between them it falls, and the reverse order counts as two more words between.
-fn proximity(first: &[ClauseOccurrence], second: &[ClauseOccurrence]) -> f32 {
-    let (mut fewest, mut next) = (u32::MAX, 0);
-    for one in first {
-        next += second[next..].iter().take_while(|other| other.start < one.start).count();
-        let after = second.get(next).map(|other| other.start.saturating_sub(one.end));
-        let before = next.checked_sub(1).map(|previous| one.start.saturating_sub(second[previous].end) + 2);
-        fewest = after.into_iter().chain(before).fold(fewest, u32::min);
-    }
-    1.0 / (1.0 + fewest as f32)
 }
 
 fn reset(numbers: &mut Vec<f32>, len: usize, value: f32) {

@@ -178,6 +178,11 @@ fn a_word_counts_more_if_it_comes_early_or_often_or_in_a_short_value() {
 }
 
 #[test]
+fn two_clauses_rank_higher_if_each_has_a_word_of_its_own() {
+    assert_eq!(Collection::new(&[""], &["debian x x x", "x debian x debug"]).rank("debian deb*"), [1, 0]);
+}
+
+#[test]
 fn matching_ends_when_it_is_cancelled() {
     let (shop, cancel) = (Collection::new(&[""], &["a"]), &Cancellation::default());
     let cache = &TextCache::new(MemoryBudget::on_node(&Limits::default()).reservation());
