@@ -33,7 +33,7 @@ impl<'s> TextValueReader<'s> {
         Self { schema, field, name, variants, keys, patterns }
     }
 
-    /// Calls `each` with every value that is not blank, as clean text. It also gets the position of the value's variant,
+    /// Calls `each` with every value that is not blank, as clean text. It also gets the position of its variant,
     /// which is 0 for a product's field.
     pub fn read(&self, source: &str, mut each: impl FnMut(u32, &str)) -> Result<()> {
         let Some(variants) = self.variants else { return self.in_object(source, &mut |text| each(0, text)) };

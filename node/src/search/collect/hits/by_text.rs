@@ -1,7 +1,7 @@
 //! Collects the top hits when a text field is a sort key.
 //!
-//! Each block of documents is first searched by its own [ranks](super::text_ranks), which are small numbers. Only its best
-//! hits are then read from the store for their sort keys, which compare across blocks and shards.
+//! Each block of documents is first searched by its own [ranks](super::text_ranks), which are small numbers. Only its
+//! best hits are then read from the store for their sort keys, which compare across blocks and shards.
 
 use std::collections::BinaryHeap;
 use std::sync::Arc;

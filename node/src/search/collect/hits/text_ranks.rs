@@ -1,6 +1,6 @@
 //! Ranks a block of documents by a text field, and caches the ranks.
 //!
-//! A text field has no column, so its values are read from the stored JSON on the first sort. Each block of a segment is
+//! A text field has no column, so its values are read from the stored JSON on the first sort. Each block is
 //! ranked by itself. That bounds the memory of sorting, and a search that times out leaves its finished blocks cached.
 
 use std::collections::VecDeque;
@@ -22,7 +22,7 @@ pub const BLOCK_DOCS: u32 = 1 << 14;
 const SORTED_BYTES: usize = 256;
 /// The cache may take one part in this many of `--max-search-memory-bytes`.
 const CACHE_SHARE: usize = 4;
-/// What a cached block takes besides its ranks, at least. It also bounds the number of blocks, which are searched in turn.
+/// The least that a cached block counts as. This keeps the cache short enough for a linear search.
 const ENTRY_BYTES: usize = 16 << 10;
 const MISSING: u32 = u32::MAX;
 
