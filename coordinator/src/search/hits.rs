@@ -196,10 +196,11 @@ impl SearchContext {
             .map(|variants| self.variant_refs(variants, &fetched))
             .transpose()?;
         let FetchedDocument { id, source, .. } = fetched;
+        let highlights = self.highlights(&source)?;
         let mut document = RawValue::from_string(source).map_err(Error::internal)?;
         for keys in &self.query.projections {
             document = document::project(document.get(), keys, self.collection.schema.variants.as_ref())?;
         }
-        Ok(Hit { id, score: None, distance_km: None, document, variants })
+        Ok(Hit { id, score: None, distance_km: None, document, variants, highlights })
     }
 }

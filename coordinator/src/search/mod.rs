@@ -17,6 +17,7 @@ mod export;
 mod export_slots;
 mod facet;
 mod gather;
+mod highlight;
 mod hits;
 mod labels;
 mod merge;

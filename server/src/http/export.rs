@@ -74,7 +74,14 @@ mod tests {
 
     fn hits(document: &str) -> Result<Vec<Hit>> {
         let document = RawValue::from_string(document.into()).unwrap();
-        Ok(vec![Hit { variants: None, id: "a".into(), score: None, distance_km: None, document }])
+        Ok(vec![Hit {
+            variants: None,
+            id: "a".into(),
+            score: None,
+            distance_km: None,
+            document,
+            highlights: Default::default(),
+        }])
     }
 
     fn lost() -> Error {

@@ -28,6 +28,7 @@ mod project;
 mod row;
 #[cfg(test)]
 mod row_tests;
+mod strings;
 #[cfg(test)]
 mod tests;
 mod text_values;
@@ -41,5 +42,6 @@ pub use intern::BatchLabel;
 pub use packed::{FieldEntry, PackedDocument, PackedEntry, unpack};
 pub use patch::merge;
 pub use project::project;
+pub use strings::{FieldString, StringFinder, pointers};
 pub use text_values::TextValueReader;
 pub use variants::{identified_variants, retain_variants, variant_refs};

@@ -93,5 +93,5 @@ fn hit(context: &Context, rows: &[&Row], sort_values: &[Option<SortValue>]) -> H
     let (id, score) = (document.id.clone(), context.score(rows[0]));
     let variants =
         context.oracle.fields.variants.is_some().then(|| rows.iter().filter_map(|row| row.variant.clone()).collect());
-    Hit { variants, id, score, distance_km, document: to_raw_value(&source).unwrap() }
+    Hit { variants, id, score, distance_km, document: to_raw_value(&source).unwrap(), highlights: Default::default() }
 }

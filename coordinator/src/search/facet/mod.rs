@@ -100,6 +100,7 @@ impl SearchContext {
                 missing,
                 distinct: facet.distinct.then_some(listed_values.distinct),
                 coverage: None,
+                matched_text: None,
                 stats,
             })
         }

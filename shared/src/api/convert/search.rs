@@ -1,3 +1,5 @@
+use std::collections::HashMap;
+
 use culet_proto::v1;
 
 use super::macros::ProtoConvert;
@@ -27,8 +29,11 @@ convert_structs! {
         total, took_ms, epoch, hits, facets, metrics, partial, missing_shards, stale, explain, matched_text,
         dropped_words,
     }
-    Hit = Hit { id, score, distance_km, document, variants }
-    FacetResult = FacetAnswer { name, exact, has_more, values, missing, distinct, stats, coverage }
+    Hit = Hit { id, score, distance_km, document, variants, highlights }
+    Highlight = Highlight { pointer, matches, snippet }
+    TextRange = TextRange { start, end }
+    Snippet = Snippet { text, matches, cut_start, cut_end }
+    FacetResult = FacetAnswer { name, exact, has_more, values, missing, distinct, stats, coverage, matched_text }
     FacetValue = FacetValue {
         key, label, parts, count, error, ordinal, selected, excluded, metrics, has_more, children, facets,
     }
@@ -108,6 +113,16 @@ impl ProtoConvert<v1::Projection> for Vec<String> {
 
     fn from_proto(projection: v1::Projection) -> Result<Self> {
         Ok(projection.keys)
+    }
+}
+
+impl ProtoConvert<HashMap<String, v1::Highlights>> for Highlights {
+    fn to_proto(self) -> HashMap<String, v1::Highlights> {
+        self.into_iter().map(|(name, strings)| (name, v1::Highlights { strings: strings.to_proto() })).collect()
+    }
+
+    fn from_proto(proto: HashMap<String, v1::Highlights>) -> Result<Self> {
+        proto.into_iter().map(|(name, list)| Ok((name, ProtoConvert::from_proto(list.strings)?))).collect()
     }
 }
 

@@ -1,5 +1,7 @@
 //! The search response.
 
+use std::collections::BTreeMap;
+
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -58,6 +60,44 @@ pub struct Hit {
     /// The variants that match. Left out in a collection without variants.
     #[serde(default, skip_serializing_if = "is_default")]
     pub variants: Option<Vec<VariantRef>>,
+    /// Where the text matches, by the names in the search's `highlight`. A field without a match is left out.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub highlights: Highlights,
+}
+
+/// A hit's highlighted strings by field, each list in the document's order.
+pub type Highlights = BTreeMap<String, Vec<Highlight>>;
+
+/// Where the text matches one string of a document.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Highlight {
+    /// The string's JSON pointer in the hit's document, such as `/name` or `/variants/2/color`.
+    pub pointer: String,
+    /// The matches in the string. They are sorted, and do not overlap.
+    pub matches: Vec<TextRange>,
+    /// The part that matches best, if the string is long or is HTML.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub snippet: Option<Snippet>,
+}
+
+/// A range of a text, in Unicode code points.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct TextRange {
+    pub start: u32,
+    /// The offset after its last code point.
+    pub end: u32,
+}
+
+/// A part of a highlighted string, as plain text.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Snippet {
+    pub text: String,
+    /// The matches in `text`.
+    pub matches: Vec<TextRange>,
+    /// Whether the string has words before the snippet.
+    pub cut_start: bool,
+    /// Whether the string has words after the snippet.
+    pub cut_end: bool,
 }
 
 /// One variant of a hit: its id, or if the id is missing or repeated, its position from 0 in the returned document.
@@ -84,6 +124,9 @@ pub struct FacetResult {
     pub stats: Option<Stats>,
     #[serde(skip_serializing_if = "is_default")]
     pub coverage: Option<u64>,
+    /// What the facet's `search` searched, after corrections. Left out if it has none.
+    #[serde(skip_serializing_if = "is_default")]
+    pub matched_text: Option<String>,
 }
 
 /// One value of a facet.

@@ -7,6 +7,8 @@
 
 pub mod correction;
 mod expand;
+pub mod find;
+pub mod highlight;
 mod parse;
 mod synonyms;
 #[cfg(test)]

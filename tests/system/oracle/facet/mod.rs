@@ -136,6 +136,7 @@ impl<'a> Facet<'a> {
         };
         FacetResult {
             coverage: None,
+            matched_text: None,
             name: request.name.clone().or(request.field.clone()).unwrap(),
             exact: true,
             has_more,
