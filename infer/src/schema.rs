@@ -15,7 +15,7 @@ use crate::report::{FieldReport, InferredSchema};
 use crate::{field, geo, search, variants};
 
 /// The id is indexed as a keyword only up to this many rows, since each id would add a label to the taxonomy.
-const MAX_INDEXED_IDS: u64 = 100_000;
+pub const MAX_INDEXED_IDS: u64 = 100_000;
 
 /// Infers a schema that every row which the profiler has seen fits.
 pub fn infer_schema(profiler: &Profiler) -> Result<InferredSchema> {

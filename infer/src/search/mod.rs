@@ -12,6 +12,7 @@ use crate::column::{ColumnProfile, ColumnProfiles};
 use crate::name;
 use crate::profiler::Profiler;
 use crate::report::FieldReport;
+use crate::schema::MAX_INDEXED_IDS;
 
 /// Text with more words than this in an average value is long.
 const MAX_SHORT_WORDS: f64 = 16.0;
@@ -99,7 +100,9 @@ fn content_of(schema: &Schema, key: &str, field: &mut Field, column: &ColumnProf
     let is_title = names::is_title(key);
     let is_scalar = field.kind.is_number() || field.kind == FieldType::Datetime;
     if is_scalar && (is_title || field.kind == FieldType::Integer && names::is_product_code(key)) {
-        *field = Field { missing: column.missing(FieldType::Keyword), ..Field::new(FieldType::Keyword) };
+        let has_many_ids = key == schema.id_field() && column.values > MAX_INDEXED_IDS;
+        let kind = if has_many_ids { FieldType::Text } else { FieldType::Keyword };
+        *field = Field { missing: column.missing(kind), ..Field::new(kind) };
     }
     if field.kind == FieldType::Keyword && !is_id && !field.weighted && stats.share(stats.tagged) > 0.5 {
         *field = Field { missing: column.missing(FieldType::Text), ..Field::new(FieldType::Text) };

@@ -11,7 +11,7 @@ const POLISH: &str = "Ta kurtka zapewnia ciepło i chroni przed deszczem, kiedy 
 
 /// Each searched field that is inferred for the rows, as `name:weight`, with its language and `html` if it has them.
 fn searched(rows: impl IntoIterator<Item = Json>) -> String {
-    let schema = infer(&rows.into_iter().map(|row| format!("{row}\n")).collect::<String>()).schema;
+    let schema = infer(&Json::from_iter(rows).to_string()).schema;
     assert_eq!(schema.validate(), Ok(()));
     let fields = schema.searched_fields().map(|(_, name, field)| {
         let options = field.language.as_deref().into_iter().chain(field.html.then_some("html"));
