@@ -27,10 +27,10 @@ fn what_a_shopper_types_is_searched_and_nothing_else() {
         json!({"id": format!("KRX-{n}"), "Product Name": format!("Jacket {n}"), "brand": "Nordvik", "fit": pick(["Slim", "Wide"]),
             "mpn": 4000 + n, "subtitle": format!("For all seasons, number {n}"), "SEO Title": format!("Buy jacket {n}"),
             "status": pick(["open", "closed"]), "kind": pick(["simple", "configurable"]), "source": "import",
-            "page": format!("https://shop.test/{n}"), "file": format!("pool/j/{n}.deb"), "seller_id": format!("s{n}"),
+            "website": format!("https://shop.test/{n}"), "file": format!("pool/j/{n}.deb"), "seller_id": format!("s{n}"),
             "key": format!("123e4567-e89b-12d3-a456-4266141740{n:02}"), "md5": format!("9e107d9d372bb6826bd81d3542a419{n:02}"),
             "shelf_no": format!("0{n}"), "related_skus": ["KRX-1"], "slug": format!("jacket-{n}"),
-            "specs": [{"name": "lining", "value": "Wool"}], "links": [{"name": "manual", "value": "https://shop.test/m"}],
+            "specs": [{"name": "lining", "value": "Wool"}], "downloads": [{"name": "manual", "value": "https://shop.test/m"}],
             "variants": [{"sku": format!("{n}"), "size": pick(["S", "42"]), "inventory_policy": "deny"}]})
     };
     let expected =

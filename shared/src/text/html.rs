@@ -5,6 +5,7 @@
 //!
 //! Indexed terms come from this module, so a change to these rules needs a new index version.
 
+use std::borrow::Cow;
 use std::convert::Infallible;
 use std::ops::Range;
 
@@ -96,9 +97,14 @@ impl MappedText {
         while !run.is_empty() {
             let rest = &source[span.clone()];
             let written = &rest[..first_token_len(rest)];
-            let decoded =
-                if written.starts_with(['&', '\r']) { text(written).into() } else { std::borrow::Cow::from(written) };
-            let Some(after) = run.strip_prefix(&*decoded).filter(|_| !decoded.is_empty()) else {
+            let decoded: Cow<str> = match written {
+                // Depending on the element, the tokenizer keeps these or not.
+                "</>" if !run.starts_with(written) => "".into(),
+                "\0" if !run.starts_with(written) => "\u{fffd}".into(),
+                _ if written.starts_with(['&', '\r']) => text(written).into(),
+                _ => written.into(),
+            };
+            let Some(after) = run.strip_prefix(&*decoded).filter(|_| !written.is_empty()) else {
                 return self.push(run, span, false);
             };
             self.push(&decoded, span.start..span.start + written.len(), decoded == written);
@@ -107,20 +113,25 @@ impl MappedText {
     }
 
     fn push(&mut self, text: &str, source: Range<usize>, is_copy: bool) {
-        self.pieces.push(Piece { text: self.text.len()..self.text.len() + text.len(), source, is_copy });
+        let piece = Piece { text: self.text.len()..self.text.len() + text.len(), source, is_copy };
+        self.pieces.extend((!text.is_empty()).then_some(piece));
         self.text.push_str(text);
     }
 }
 
-/// The length of the entity or the carriage return that starts the text, or else of all that comes before one.
+/// The length of the entity or other markup that starts the text, or else of all that comes before any.
 fn first_token_len(text: &str) -> usize {
     if let Some(name) = text.strip_prefix('&') {
         let end = name.find(|c: char| !c.is_ascii_alphanumeric() && c != '#').unwrap_or(name.len());
         1 + end + usize::from(name[end..].starts_with(';'))
     } else if let Some(rest) = text.strip_prefix('\r') {
         1 + usize::from(rest.starts_with('\n'))
+    } else if text.starts_with("</>") {
+        3
+    } else if text.starts_with(['<', '\0']) {
+        1
     } else {
-        text.find(['&', '\r']).unwrap_or(text.len())
+        text.find(['&', '\r', '<', '\0']).unwrap_or(text.len())
     }
 }
 
