@@ -1,7 +1,7 @@
 //! Extracts the text that a reader sees from HTML.
 //!
-//! Tags, comments, scripts and styles are left out, and entities are decoded. A block tag or `<br>` becomes a line break,
-//! and an inline tag nothing, so `<p>Wa<b>rm</b></p><p>hat</p>` has the words `Warm` and `hat`.
+//! Tags, comments, scripts and styles are left out, and entities are decoded. A block tag or `<br>` becomes a line
+//! break, and an inline tag nothing, so `<p>Wa<b>rm</b></p><p>hat</p>` has the words `Warm` and `hat`.
 //!
 //! Indexed terms come from this module, so a change to these rules needs a new index version.
 
