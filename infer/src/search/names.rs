@@ -32,7 +32,8 @@ pub fn is_title(key: &str) -> bool {
     const TITLES: &str = "name title headline package productname titel bezeichnung produktname artikelname \
                           artikelbezeichnung nom titre libelle designation nombre titulo nome titolo naam productnaam \
                           namn navn nimi nazwa tytul nazev nev denumire название наименование 名称 商品名";
-    const FILLERS: &str = "product item article display full produkt artikel produit producto produto prodotto produktu \
+    const FILLERS: &str = "product item article display full produkt artikel produit producto produto prodotto \
+                           produktu \
                            товара du de del do di";
     let words = words(key);
     let mut own = words.iter().filter(|word| !is_among(word, FILLERS));
@@ -58,7 +59,8 @@ pub fn is_product_code(key: &str) -> bool {
 
 /// Whether the column holds what shoppers ask for, even if it has one value or only numbers.
 pub fn is_product_label(key: &str) -> bool {
-    const WORDS: &str = "brand vendor manufacturer make model color colour colors colours size sizes material tags marke hersteller modell \
+    const WORDS: &str = "brand vendor manufacturer make model color colour colors colours size sizes material \
+                         tags marke hersteller modell \
                          farbe grosse marque modele couleur taille marca modelo talla cor tamanho colore taglia merk \
                          kleur maat marka kolor rozmiar бренд цвет размер";
     ends_in(key, WORDS) || name::is_category(key) && !name::is_identifier(key) && !ends_in(key, "ids")

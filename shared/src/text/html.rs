@@ -226,7 +226,8 @@ mod tests {
 
         #[test]
         fn every_letter_maps_back_to_itself(
-            source in "(Ж|Ж|<|>|&|/| |\r|\n|\0|<b>|</b>|<p x='Ж'>|&amp;|&#1046;|<!--|-->|</>|<style>|</style>|<title>){0,12}",
+            source in
+                "(Ж|Ж|<|>|&|/| |\r|\n|\0|<b>|</b>|<p x='Ж'>|&amp;|&#1046;|<!--|-->|</>|<style>|</style>|<title>){0,12}",
         ) {
             let mapped = MappedText::new(&source);
             prop_assert_eq!(&mapped.text, &text(&source));
