@@ -41,7 +41,7 @@ function asProtobuf(request) {
     calendar: facet.calendar && `CALENDAR_${facet.calendar.toUpperCase()}`,
     match: facet.match && "MATCH_ALL",
   }));
-  return { ...request, facets };
+  return { ...request, highlight: request.highlight && { keys: request.highlight }, facets };
 }
 
 /** @param {string} text */

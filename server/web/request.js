@@ -27,6 +27,9 @@ export function requestFor(state, profile) {
     text: hasText ? state.text : undefined,
     // A trailing space means that the last word is complete.
     text_prefix: (hasText && !state.text.endsWith(" ")) || undefined,
+    typos: state.asTyped ? false : undefined,
+    relax: state.asTyped ? false : undefined,
+    highlight: hasText ? ["*"] : undefined,
     filter: state.filter || undefined,
     sort: state.sort ? [state.sort] : undefined,
     limit: HITS_PER_PAGE,

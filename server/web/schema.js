@@ -45,6 +45,15 @@ export function variantKeyOf(schema, name) {
 }
 
 /**
+ * Whether this is a text field of the product, by which hits can be sorted.
+ * @param {Schema} schema
+ * @param {string} name
+ */
+export function isSortableText(schema, name) {
+  return schema.fields[name]?.type === "text" && !isPattern(schema, name) && !variantKeyOf(schema, name);
+}
+
+/**
  * The variant field that has a product field's name, such as `variants.price` for `price`.
  * @param {Schema} schema
  * @param {string} name

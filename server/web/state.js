@@ -18,6 +18,7 @@
  * @property {"search" | "cluster"} view
  * @property {string} collection Empty for the first collection.
  * @property {string} text
+ * @property {boolean} asTyped Whether no word is corrected or dropped.
  * @property {string} filter
  * @property {string[]} facets The fields and patterns to show. Empty for the suggested ones.
  * @property {Map<string, FacetState>} facetStates By field.
@@ -58,6 +59,7 @@ export function fromQuery(query) {
     view: params.get("view") === "cluster" ? "cluster" : "search",
     collection: params.get("collection") ?? "",
     text: params.get("q") ?? "",
+    asTyped: params.has("as_typed"),
     filter: params.get("filter") ?? "",
     facets: params.getAll("facet"),
     facetStates: new Map(fields.map(facetState)),
@@ -77,6 +79,7 @@ export function toQuery(state) {
   put("view", state.view !== "search" && state.view);
   put("collection", state.collection);
   put("q", state.text);
+  put("as_typed", state.asTyped && 1);
   put("filter", state.filter);
   put("facet", ...state.facets);
   for (const [field, facetState] of state.facetStates) {
@@ -110,7 +113,7 @@ export function initialState(collection) {
  * @returns {PageState}
  */
 export function withoutFilters(state) {
-  return { ...state, text: "", filter: "", facetStates: new Map(), page: 1 };
+  return { ...state, text: "", asTyped: false, filter: "", facetStates: new Map(), page: 1 };
 }
 
 /**

@@ -4,7 +4,7 @@
 
 /**
  * @typedef {"text" | "keyword" | "path" | "integer" | "float" | "boolean" | "datetime" | "geo" | "auto"} FieldType
- * @typedef {{type: FieldType, separator?: string, from?: string[]}} Field
+ * @typedef {{type: FieldType, separator?: string, from?: string[], search?: boolean}} Field
  * @typedef {{key: string, id_field?: string}} Variants
  * @typedef {{id_field?: string, generate_ids?: boolean, variants?: Variants, fields: Record<string, Field>}} Schema
  * @typedef {{name: string, schema: Schema}} CollectionInfo
@@ -39,6 +39,9 @@
  * @typedef {object} SearchRequest
  * @property {string} [text]
  * @property {boolean} [text_prefix]
+ * @property {boolean} [typos]
+ * @property {boolean} [relax]
+ * @property {string[]} [highlight]
  * @property {string} [filter]
  * @property {Record<string, unknown>} [params]
  * @property {string} [locale]
@@ -70,13 +73,24 @@
 /**
  * @typedef {{name: string, has_more: boolean, values: FacetValue[]}} FacetAnswer
  * @typedef {string | number} VariantRef
- * @typedef {{id: string, document: Record<string, unknown>, variants?: VariantRef[]}} Hit
+ * @typedef {{start: number, end: number}} TextRange
+ * @typedef {{text: string, matches: TextRange[], cut_start: boolean, cut_end: boolean}} Snippet
+ * @typedef {{pointer: string, matches: TextRange[], snippet?: Snippet}} Highlight
+ */
+
+/**
+ * @typedef {object} Hit
+ * @property {string} id
+ * @property {Record<string, unknown>} document
+ * @property {VariantRef[]} [variants]
+ * @property {Record<string, Highlight[]>} [highlights]
  */
 
 /**
  * @typedef {object} SearchAnswer
  * @property {number} total
  * @property {number} took_ms
+ * @property {string} [matched_text]
  * @property {Hit[]} hits
  * @property {FacetAnswer[]} facets
  * @property {boolean} [stale]

@@ -149,6 +149,32 @@ def test_typing_searches_and_is_one_step_back(explorer, page):
     expect(page.get_by_label("Search", exact=True)).to_have_value("")
 
 
+def test_a_typo_is_corrected_and_highlighted_and_can_be_searched_as_typed(explorer, page, shop):
+    explorer.open(shop, "?layout=table&q=jakcet")
+    expect(page.locator(".correction strong")).to_have_text("jacket")
+    expect(page.locator('td[data-name="Title"] mark').first).to_have_text("Jacket")
+    explorer.press("Search instead for jakcet")
+    explorer.expect_total(0)
+    expect(page.locator(".correction")).to_have_count(0)
+
+
+@pytest.mark.parametrize("layout", ["table", "cards"])
+def test_highlights_count_code_points_and_stay_text(explorer, page, shop, layout):
+    name = f"zmarks-{layout}"
+    document = {"title": "🍋🍋 <b>Mug</b>", "body": "word " * 50 + "mugs"}
+    shop.create(name, {"title": "text", "body": "text"}, [document])
+    explorer.open(shop, f"?collection={name}&layout={layout}&q=mug")
+    expect(page.locator("#hits mark")).to_have_text(["Mug", "mug"])
+    expect(page.locator("#hits")).to_contain_text("🍋🍋 <b>Mug</b>")
+    expect(page.locator("#hits")).to_contain_text("…")
+
+
+def test_a_text_column_is_sorted(explorer, shop):
+    first = shop.call("POST", "collections/shop/search", {"sort": ["title asc"], "limit": 20})["hits"]
+    explorer.press("Title")
+    assert explorer.column("Sku") == [hit["id"] for hit in first]
+
+
 def test_a_slow_answer_never_overwrites_a_newer_one(explorer, page):
     # The first answer is delayed and ignores its abort signal, like one that has already arrived.
     page.evaluate("""() => {

@@ -112,7 +112,7 @@ function attributeProfile(schema, { select = [], exclude = [], ...request }) {
  * @returns {SearchRequest}
  */
 function queryFor(profile, state, fields) {
-  const { text, text_prefix, filter } = requestFor(state, profile);
+  const { text, text_prefix, typos, relax, filter } = requestFor(state, profile);
   /** @type {Record<string, string>} */
   const params = {};
   /** @param {string} value */
@@ -128,7 +128,7 @@ function queryFor(profile, state, fields) {
     return [select.map(test).join(all ? " AND " : " OR "), ...exclude.map((key) => `NOT ${test(key)}`)];
   });
   const parts = [filter, ...conditions].filter(Boolean).map((condition) => `(${condition})`);
-  return { text, text_prefix, filter: parts.join(" AND "), params, facets: [] };
+  return { text, text_prefix, typos, relax, filter: parts.join(" AND "), params, facets: [] };
 }
 
 /**

@@ -5,13 +5,15 @@ import { displayName } from "../facets/labels.js";
 import { count, pluralize, price } from "../format.js";
 import { productOf } from "../product.js";
 import { titleOf } from "../schema.js";
-import { cell, flatten, json, searchedWords } from "./cell.js";
+import { cell, flatten, json } from "./cell.js";
+import { highlighted, highlightsOf } from "./highlight.js";
 import { iconButton } from "./icon.js";
 import { picture, remotePicturesSwitch } from "./picture.js";
 
 /** @import {App, SearchResult} from "../app.js" */
 /** @import {Option, Product} from "../product.js" */
 /** @import {Hit, Schema} from "../wire.js" */
+/** @import {Highlights} from "./highlight.js" */
 
 const MAX_OPTION_VALUES = 6;
 const MAX_VARIANT_ROWS = 200;
@@ -57,13 +59,16 @@ function caption(app, result, hit, product) {
     openedId = hit.id;
     app.draw();
   };
-  const name = cell(product.name, { type: "text" }, searchedWords(result.state.text));
+  const highlights = new Map([...highlightsOf(hit).values()].flatMap((strings) => [...strings]));
+  const [name, brand] = [product.name, product.brand].map((text) => cell(text, undefined, highlights));
+  const [, long] = [...highlights].find(([text, { snippet }]) => snippet && text !== product.name) ?? [];
   return h(
     "div.caption",
     {},
-    product.brand !== "" && h("bdi.brand", {}, product.brand),
+    product.brand !== "" && h("bdi.brand", {}, brand),
     h("h3", {}, h("button", { popovertarget: "document", popovertargetaction: "show", onclick }, h("bdi", {}, name))),
-    product.options.map((option) => optionTags(result, option)),
+    long && h("p.snippet", {}, h("bdi", {}, highlighted("", long))),
+    product.options.map((option) => optionTags(result, option, highlights)),
     h("footer", {}, h("strong", {}, product.prices.map(price).join(" – ")), h("small", {}, variantSummary(product))),
   );
 }
@@ -71,14 +76,15 @@ function caption(app, result, hit, product) {
 /**
  * @param {SearchResult} result
  * @param {Option} option
+ * @param {Highlights} highlights
  */
-function optionTags({ profile, request }, { field, values }) {
+function optionTags({ profile, request }, { field, values }, highlights) {
   const names = values.map((value) => displayName(profile.facets.get(field)?.labels, value, request.locale) ?? value);
   const rest = names.length - MAX_OPTION_VALUES;
   return h(
     "p.option",
     { title: `${titleOf(profile.collection.schema, field)}: ${names.join(", ")}` },
-    names.slice(0, MAX_OPTION_VALUES).map((name) => h("bdi.tag", {}, name)),
+    names.slice(0, MAX_OPTION_VALUES).map((name) => h("bdi.tag", {}, cell(name, undefined, highlights))),
     rest > 0 && h("span.rest", {}, `+${rest}`),
   );
 }
@@ -114,7 +120,7 @@ function variantTable(schema, { variants }) {
   const names = [...new Set(rows.flatMap((row) => [...row.keys()]))].slice(0, MAX_VARIANT_COLUMNS);
   const heads = names.map((name) => h("th", { scope: "col" }, titleOf(schema, name)));
   const body = rows.map((row) => {
-    const cells = names.map((name) => h("td", {}, cell(row.get(name), schema.fields[name], [])));
+    const cells = names.map((name) => h("td", {}, cell(row.get(name), schema.fields[name])));
     return h("tr", {}, cells);
   });
   const table = h(

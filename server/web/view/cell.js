@@ -2,9 +2,11 @@
 
 import { h } from "../dom.js";
 import { breadcrumb } from "../format.js";
+import { highlighted } from "./highlight.js";
 
 /** @import {Child} from "../dom.js" */
 /** @import {Field} from "../wire.js" */
+/** @import {Highlights} from "./highlight.js" */
 
 const MAX_TAGS = 3;
 /** More than a cell can show. The rest of a long text is not worth laying out. */
@@ -25,16 +27,47 @@ export function flatten(document, prefix = "") {
 /**
  * @param {unknown} value
  * @param {Field | undefined} field
- * @param {string[]} words The words of the search text.
+ * @param {Highlights} [highlights]
  * @returns {Child}
  */
-export function cell(value, field, words) {
-  if (Array.isArray(value)) {
-    const items = value.filter((item) => item !== null && item !== "");
-    const tags = items.slice(0, MAX_TAGS).map((item) => h("span.tag", {}, text(item, field)));
-    return [tags, items.length > MAX_TAGS && h("span.rest", {}, `+${items.length - MAX_TAGS}`)];
-  }
-  return field?.type === "text" ? highlight(text(value, field), words) : text(value, field);
+export function cell(value, field, highlights) {
+  if (!Array.isArray(value)) return content(value, field, highlights);
+  const items = value.filter((item) => item !== null && item !== "");
+  // The items that match come first, so that they are among those shown.
+  items.sort((a, b) => Number(highlights?.has(labelOf(b, field))) - Number(highlights?.has(labelOf(a, field))) || 0);
+  const tags = items.slice(0, MAX_TAGS).map((item) => h("span.tag", {}, content(item, field, highlights)));
+  return [tags, items.length > MAX_TAGS && h("span.rest", {}, `+${items.length - MAX_TAGS}`)];
+}
+
+/**
+ * @param {unknown} value
+ * @param {Field | undefined} field
+ * @param {Highlights | undefined} highlights
+ */
+function content(value, field, highlights) {
+  const label = labelOf(value, field);
+  const highlight = highlights?.get(label);
+  if (!highlight || typeof label !== "string") return text(value, field);
+  return highlighted(label, highlight).map((part) => (typeof part === "string" ? withCrumbs(part, field) : part));
+}
+
+/**
+ * A weighted keyword without its weight. Any other value stays as it is.
+ * @param {unknown} value
+ * @param {Field | undefined} field
+ */
+function labelOf(value, field) {
+  return field?.type === "keyword" && isObject(value) && "value" in value ? value.value : value;
+}
+
+/**
+ * A document holds a path as it was sent. One with an escape is shown unchanged, since only the server parses those.
+ * @param {string} written
+ * @param {Field | undefined} field
+ */
+function withCrumbs(written, field) {
+  const canSplit = field?.type === "path" && !written.includes("\\");
+  return canSplit ? breadcrumb(written.split(field.separator ?? "/")) : written;
 }
 
 /**
@@ -45,31 +78,10 @@ function text(value, field) {
   if (value === undefined || value === null) return "";
   if (isObject(value) && isPoint(value)) return `${value.lat}, ${value.lon}`;
   if (field?.type === "path" && Array.isArray(value)) return breadcrumb(value).slice(0, MAX_CHARACTERS);
-  const label = field?.type === "keyword" && isObject(value) && "value" in value ? value.value : value;
+  const label = labelOf(value, field);
   const written = (typeof label === "object" ? json(label) : String(label)).slice(0, MAX_CHARACTERS);
   if (field?.type === "datetime") return written.replace(/^(.{10})T(\d\d:\d\d)(:00(?=Z$))?(.*?)Z?$/, "$1 $2$4");
-  // A document holds a path as it was sent. One with an escape is shown unchanged, since only the server parses those.
-  const canSplit = field?.type === "path" && !written.includes("\\");
-  return canSplit ? breadcrumb(written.split(field.separator ?? "/")) : written;
-}
-
-/**
- * The words of a search's text, without those that it excludes.
- * @param {string} text
- */
-export function searchedWords(text) {
-  return text.replace(/(^|\s)-\S+/g, " ").match(/[\p{L}\p{N}]+/gu) ?? [];
-}
-
-/**
- * Highlights the searched words where they start a word. The server also matches stems, which are not highlighted.
- * @param {string} text
- * @param {string[]} words Of letters and digits only.
- */
-function highlight(text, words) {
-  if (words.length === 0) return text;
-  const parts = text.split(new RegExp(`(?<![\\p{L}\\p{N}])(${words.join("|")})`, "iu"));
-  return parts.map((part, index) => (index % 2 ? h("mark", {}, part) : part));
+  return withCrumbs(written, field);
 }
 
 /**

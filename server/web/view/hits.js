@@ -3,6 +3,7 @@
 import { h, withControl } from "../dom.js";
 import { count } from "../format.js";
 import { HITS_PER_PAGE, LAST_PAGE } from "../request.js";
+import { isSortableText, titleOf } from "../schema.js";
 import { withoutFilters } from "../state.js";
 import { cards } from "./cards.js";
 import { iconButton } from "./icon.js";
@@ -66,7 +67,10 @@ export function hits(app, result) {
 function sortMenu(app, { profile }) {
   const { sort, text } = app.state;
   const options = new Map([["", text.trim() ? "Best match" : "Any order"]]);
-  for (const [field, { title }] of profile.facets) {
+  const { schema } = profile.collection;
+  const texts = Object.keys(schema.fields).filter((name) => isSortableText(schema, name));
+  for (const field of [...texts, ...profile.facets.keys()]) {
+    const title = profile.facets.get(field)?.title ?? titleOf(schema, field);
     options.set(`${field} asc`, `${title} ↑`).set(`${field} desc`, `${title} ↓`);
   }
   if (!options.has(sort)) options.set(sort, sort);

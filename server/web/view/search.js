@@ -7,6 +7,7 @@ import { shownFields } from "../request.js";
 import { patternOf } from "../schema.js";
 import { chips } from "./chips.js";
 import { copyButton } from "./copy.js";
+import { correctionNotice } from "./highlight.js";
 import { histogram } from "./histogram.js";
 import { hits } from "./hits.js";
 import { icon } from "./icon.js";
@@ -37,7 +38,13 @@ export function searchView(app) {
   if (!collection) return [nothingToShow(app, collections.length > 0)];
   if (result?.profile.total === 0 && !error) return [noDocuments(app, collection)];
   if (!result) return [searchInputs(app, collection), banner ?? skeleton()];
-  return [searchInputs(app, collection), banner, summary(app, result), results(app, result)];
+  return [
+    searchInputs(app, collection),
+    banner,
+    correctionNotice(app, result),
+    summary(app, result),
+    results(app, result),
+  ];
 }
 
 /**
@@ -77,7 +84,7 @@ function howToLoad(name) {
  */
 function searchInputs(app, { name, schema }) {
   const fields = Object.entries(schema.fields);
-  const texts = fields.filter(([, field]) => field.type === "text").map(([name]) => name);
+  const texts = fields.filter(([, field]) => field.type === "text" || field.search).map(([name]) => name);
   /** @param {SubmitEvent} event */
   const onsubmit = (event) => {
     event.preventDefault();
@@ -91,7 +98,7 @@ function searchInputs(app, { name, schema }) {
     placeholder: `Search ${texts.join(", ")}`,
     autocomplete: "off",
     value: app.state.text,
-    oninput: withControl(({ value }) => app.navigate({ ...app.state, text: value, page: 1 }, "text")),
+    oninput: withControl(({ value }) => app.navigate({ ...app.state, text: value, asTyped: false, page: 1 }, "text")),
   });
   const filter = h("input", {
     name: "filter",

@@ -3,8 +3,9 @@
 import { h } from "../dom.js";
 import { aligned, heading } from "../format.js";
 import { matchingVariants } from "../product.js";
-import { variantFieldOf } from "../schema.js";
-import { cell, flatten, json, searchedWords } from "./cell.js";
+import { isSortableText, variantFieldOf } from "../schema.js";
+import { cell, flatten, json } from "./cell.js";
+import { highlightsOf } from "./highlight.js";
 import { icon, iconButton } from "./icon.js";
 
 /** @import {App, SearchResult} from "../app.js" */
@@ -55,7 +56,7 @@ function columnsOf({ profile }, rows) {
       const field = fields.get(name);
       const isNumber = field?.type === "integer" || field?.type === "float";
       const kind = /** @type {const} */ (["id", "text"]).at(rank(name)) ?? (isNumber ? "number" : "other");
-      return { name, field, isSortable: profile.facets.has(name), kind };
+      return { name, field, isSortable: profile.facets.has(name) || isSortableText(schema, name), kind };
     });
 }
 
@@ -69,7 +70,7 @@ export function table(app, result) {
   const formats = columns.map(({ name }) =>
     aligned(rows.map((row) => row.get(name)).filter((value) => typeof value === "number")),
   );
-  const words = searchedWords(result.state.text);
+  const highlights = result.answer.hits.map(highlightsOf);
 
   /** @type {(hit: Hit, index: number) => import("../dom.js").Child} */
   const row = ({ id, document }, index) => {
@@ -79,7 +80,10 @@ export function table(app, result) {
     };
     const cells = columns.map(({ name, field, kind }, at) => {
       const value = rows[index].get(name);
-      const content = kind === "number" && typeof value === "number" ? formats[at](value) : cell(value, field, words);
+      const content =
+        kind === "number" && typeof value === "number"
+          ? formats[at](value)
+          : cell(value, field, highlights[index].get(name));
       return h("td", { "data-kind": kind, "data-name": heading(name) }, content);
     });
     const opener = iconButton("next", `Document ${id}`, { "aria-expanded": expandedId === id, onclick });
