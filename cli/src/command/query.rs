@@ -1,12 +1,15 @@
 //! `query`, whose flags `explore` takes too.
 
+use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use culet_shared::api::CollectionInfo;
-use culet_shared::api::search::{Consistency, FacetKey, FacetRequest, Sampling, SamplingMode, SearchRequest, Strategy};
+use culet_shared::api::search::{
+    Boost, Consistency, FacetKey, FacetRequest, Sampling, SamplingMode, SearchRequest, Strategy,
+};
 use serde::de::DeserializeOwned;
 use serde_json::Value as Json;
 
@@ -97,6 +100,21 @@ pub struct SearchFlags {
     /// Complete the last word of the text
     #[arg(long)]
     prefix: bool,
+    /// Search only this field, with this weight [default: 1]; may be repeated
+    #[arg(long, value_name = "FIELD[=WEIGHT]", value_parser = weighted_field)]
+    text_field: Vec<(String, Option<f64>)>,
+    /// Do not correct the words that no document has
+    #[arg(long)]
+    no_typos: bool,
+    /// Drop words if no document has them all
+    #[arg(long)]
+    relax: bool,
+    /// Rank hits higher by a number, or by how recent a datetime is; may be repeated
+    #[arg(long, value_name = "FIELD[=WEIGHT]", value_parser = weighted_field)]
+    boost: Vec<(String, Option<f64>)>,
+    /// Put this document first if it matches; may be repeated
+    #[arg(long, value_name = "ID")]
+    pin: Vec<String>,
     /// The language of display names, such as de or pt-BR
     #[arg(long, value_name = "TAG")]
     locale: Option<String>,
@@ -153,7 +171,18 @@ impl SearchFlags {
         }
         request.params.extend(self.param);
         request.metrics.extend(self.metric);
+        for (name, weight) in self.text_field {
+            request.text_fields.get_or_insert_default().insert(name, weight.unwrap_or(1.0));
+        }
+        for (name, weight) in self.boost {
+            request.boost.get_or_insert_default().push(Boost { field: Some(name), weight, ..Boost::default() });
+        }
+        for id in self.pin {
+            request.pin.get_or_insert_default().push(FacetKey(id));
+        }
         let request = SearchRequest {
+            typos: self.no_typos.then_some(false).or(request.typos),
+            relax: self.relax.then_some(true).or(request.relax),
             text: text.unwrap_or(request.text),
             text_prefix: self.prefix || request.text_prefix,
             filter: all_of(std::iter::once(request.filter).chain(self.filter)),
@@ -196,6 +225,9 @@ impl PreparedQuery {
         let query = SearchRequest { facets, ..request.clone() };
         request.facets.extend(facets::complete(client, collection, query, suggest && !self.names_facets).await?);
 
+        if !json && !request.text.trim().is_empty() && std::io::stdout().is_terminal() {
+            request.highlight.get_or_insert_with(|| vec!["*".into()]);
+        }
         let answer = client.search(&collection.name, &request).await?;
         if json {
             print::json(&answer)?;
@@ -227,6 +259,14 @@ fn pair(text: &str) -> Result<(String, String), String> {
     Ok((name.trim().into(), value.trim().into()))
 }
 
+/// Parses `FIELD` or `FIELD=WEIGHT`.
+fn weighted_field(text: &str) -> Result<(String, Option<f64>), String> {
+    let Some((name, weight)) = text.rsplit_once('=') else { return Ok((text.trim().into(), None)) };
+    let number = weight.trim().parse().ok().filter(|number: &f64| number.is_finite());
+    let number = number.ok_or_else(|| format!("the weight {weight:?} is no number, as in name=2"))?;
+    Ok((name.trim().into(), Some(number)))
+}
+
 pub fn param(text: &str) -> Result<(String, Json), String> {
     let (name, value) = pair(text)?;
     // `1.10` is the label 1.10, which the number 1.1 is not; and on a numeric field, text is read as a number anyway.
@@ -251,13 +291,16 @@ mod tests {
     #[test]
     fn flags_make_a_request() {
         let flags = "culet --filter a=$x --filter b=2 --param x=[1] --param y=1.10 --facet color:limit=3 \
-            --select color=red --select color=a=b --exclude price=..=5 --strategy scan --sampling on --fields a,b";
+            --select color=red --select color=a=b --exclude price=..=5 --strategy scan --sampling on --fields a,b \
+            --text-field name=5 --text-field brand --no-typos --relax --boost sales=0.5 --boost listed --pin 7";
         let matches = SearchFlags::augment_args(Command::new("culet")).get_matches_from(flags.split_whitespace());
         let prepared = SearchFlags::from_arg_matches(&matches).unwrap().read(Some("shoe".into())).unwrap();
         let expected = json!({"text": "shoe", "filter": "(a=$x) AND (b=2)", "params": {"x": [1], "y": "1.10"},
             "facets": [{"field": "color", "limit": 3, "select": ["red", "a=b"]},
                 {"field": "price", "exclude": ["..=5"]}],
-            "fields": ["a", "b"], "strategy": "scan", "sampling": {"mode": "on"}});
+            "fields": ["a", "b"], "strategy": "scan", "sampling": {"mode": "on"},
+            "text_fields": {"name": 5.0, "brand": 1.0}, "typos": false, "relax": true, "pin": ["7"],
+            "boost": [{"field": "sales", "weight": 0.5}, {"field": "listed"}]});
         assert_eq!(serde_json::to_value(prepared.request).unwrap(), expected);
     }
 }

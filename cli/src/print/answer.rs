@@ -15,7 +15,7 @@ const MAX_PANEL_WIDTH: usize = 56;
 const ALIGNED_LABELS: usize = 32;
 
 pub fn draw(answer: &SearchResponse, request: &SearchRequest, schema: &Schema, screen: Screen) -> Vec<Line> {
-    let mut sections = vec![summary(answer), facets(&answer.facets, screen)];
+    let mut sections = vec![summary(answer, request), facets(&answer.facets, screen)];
     if !answer.hits.is_empty() {
         let sorted_by = request.sort.iter().filter_map(|sort| sort.split(' ').next());
         let first: Vec<_> = sorted_by.chain(request.fields.iter().flatten().map(String::as_str)).collect();
@@ -26,9 +26,15 @@ pub fn draw(answer: &SearchResponse, request: &SearchRequest, schema: &Schema, s
     sections.join(&Line::default())
 }
 
-fn summary(answer: &SearchResponse) -> Vec<Line> {
+fn summary(answer: &SearchResponse, request: &SearchRequest) -> Vec<Line> {
     let took = format!(" in {}", number::milliseconds(answer.took_ms));
     let mut lines = vec![Line::new(BOLD, number::counted(answer.total, "document")).with(DIM, took)];
+    if let Some(matched) = answer.matched_text.as_ref().filter(|&matched| *matched != request.text) {
+        lines.push(Line::new(DIM, "Showing results for ").with(BOLD, matched));
+    }
+    if !answer.dropped_words.is_empty() {
+        lines.push(Line::new(DIM, "Dropped: ").with(PLAIN, answer.dropped_words.join(", ")));
+    }
     for (name, metric) in &answer.metrics {
         lines.push(Line::new(DIM, format!("{name} ")).with(PLAIN, metric.as_ref().map_or("–".into(), number::metric)));
     }
@@ -86,6 +92,17 @@ fn stack(panels: Vec<Panel>, width: usize) -> Vec<Line> {
 mod tests {
     use super::*;
     use crate::print::plain;
+
+    #[test]
+    fn the_summary_says_what_was_searched_only_if_it_was_not_typed() {
+        let answer = r#"{"matched_text": "red shoe", "dropped_words": ["xl"]}"#;
+        let summary_for = |text: &str, answer: &str| {
+            let request = SearchRequest { text: text.into(), ..SearchRequest::default() };
+            plain(&summary(&serde_json::from_str(answer).unwrap(), &request)[1..])
+        };
+        assert_eq!(summary_for("red shoo xl", answer), "Showing results for red shoe\nDropped: xl\n");
+        assert_eq!(summary_for("red", r#"{"matched_text": "red"}"#), "");
+    }
 
     #[test]
     fn facets_stand_side_by_side_only_on_a_terminal_and_always_fit() {

@@ -7,6 +7,7 @@ use culet_shared::document::variant_refs;
 use culet_shared::schema::{Schema, Variants};
 use serde_json::{Map, Value as Json};
 
+use super::matches::{self, text};
 use super::{ACCENT, DIM, Line, PLAIN, Table};
 
 /// A column is shown if at least this much of its width fits.
@@ -50,8 +51,8 @@ pub fn draw(hits: &[Hit], schema: &Schema, first: &[&str], width: usize) -> Vec<
     for key in &keys {
         let values = || documents.iter().map(|document| document.get(*key).unwrap_or(&Json::Null));
         let decimals = values().filter_map(decimals).max().unwrap_or(0);
-        let cell = |value| Line::plain(aligned(value, decimals).unwrap_or_else(|| text(value)));
-        add(key, values().any(Json::is_number), values().map(cell).collect());
+        let cell = |(value, hit)| aligned(value, decimals).map_or_else(|| matches::line(hit, key, value), Line::plain);
+        add(key, values().any(Json::is_number), values().zip(hits).map(cell).collect());
     }
     if let Some(variants) = &schema.variants {
         for (name, key) in distinct(first).into_iter().filter_map(|name| Some((name, variants.inner_key(name)?))) {
@@ -130,18 +131,6 @@ fn decimals(value: &Json) -> Option<usize> {
 fn aligned(value: &Json, wanted: usize) -> Option<String> {
     let has = decimals(value)?;
     Some(format!("{value}{}{}", if has == 0 && wanted > 0 { "." } else { "" }, "0".repeat(wanted - has)))
-}
-
-fn text(value: &Json) -> String {
-    match value {
-        Json::Null => String::new(),
-        Json::String(text) => text.split_whitespace().collect::<Vec<_>>().join(" "),
-        Json::Array(values) => values.iter().map(text).collect::<Vec<_>>().join(", "),
-        Json::Object(keys) => {
-            keys.iter().map(|(key, value)| format!("{key} {}", text(value))).collect::<Vec<_>>().join(" ")
-        }
-        Json::Bool(_) | Json::Number(_) => value.to_string(),
-    }
 }
 
 #[cfg(test)]

@@ -9,6 +9,7 @@ mod explain;
 mod facet;
 mod hits;
 mod line;
+mod matches;
 pub mod number;
 pub mod operation;
 pub mod plan;
