@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use culet_shared::Value;
-use culet_shared::text::label::LabelSearch;
+use culet_shared::query::text::LabelSearch;
 
 use super::labels::LabelLookup;
 use super::query::CompiledFacet;

@@ -113,7 +113,7 @@ impl Target {
 impl SearchContext {
     /// The highlights of a stored document, from which any hidden variants have been removed.
     pub(super) fn highlights(&self, source: &str) -> Result<Highlights> {
-        let (Some(options), Some(text)) = (&self.query.highlight, self.matched_text.get()) else {
+        let (Some(options), Some(text)) = (&self.query.text_options.highlight, self.matched_text.get()) else {
             return Ok(Highlights::new());
         };
         let schema = &self.collection.schema;

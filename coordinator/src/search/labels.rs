@@ -4,9 +4,10 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::ops::Deref;
 
+use culet_shared::query::text::LabelSearch;
 use culet_shared::query::{Predicate, literal};
 use culet_shared::schema::{Field, FieldType};
-use culet_shared::text::label::{KeyOrder, LabelSearch};
+use culet_shared::text::label::KeyOrder;
 use culet_shared::text::{normalize, path};
 use culet_shared::value::scalar;
 use culet_shared::{Error, FieldId, Ordinal, Result, Value, ValueRange};

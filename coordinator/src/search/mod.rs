@@ -34,6 +34,7 @@ mod sampling;
 mod spelling;
 mod suggest;
 mod text;
+mod text_options;
 mod top_k;
 
 use std::sync::{Arc, OnceLock};

@@ -1,24 +1,16 @@
 //! Lists the candidates to replace a misspelled word, by running a Levenshtein automaton over the term dictionaries.
 
-use std::sync::LazyLock;
-
 use culet_shared::query::text::Phrase;
 use culet_shared::query::text::correction::{Correction, Misspelling};
+use culet_shared::query::text::levenshtein::TypoAutomaton;
 use culet_shared::{Error, FieldId, Result};
 use hashbrown::HashMap;
-use levenshtein_automata::{DFA, Distance, LevenshteinAutomatonBuilder, SINK_STATE};
 use tantivy_fst::Automaton;
 
 use super::SegmentText;
 use super::analysis::{LENGTH_SEPARATOR, decode};
 use super::dictionary::{Closeness, MatchedTerm};
 use crate::docset::DocSet;
-
-/// For one edit and for two. A builder takes far longer to make than an automaton.
-static BUILDERS: [LazyLock<LevenshteinAutomatonBuilder>; 2] = [
-    LazyLock::new(|| LevenshteinAutomatonBuilder::new(1, true)),
-    LazyLock::new(|| LevenshteinAutomatonBuilder::new(2, true)),
-];
 
 /// Collects one word's candidates over the segments of a shard.
 pub struct TypoFinder {
@@ -30,8 +22,7 @@ pub struct TypoFinder {
 
 impl TypoFinder {
     pub fn new(word: &Misspelling) -> Self {
-        let dfa = BUILDERS[usize::from(word.max_edits()) - 1].build_dfa(&word.text);
-        Self { automaton: NearTerms { dfa, prefix: word.prefix }, edited: HashMap::new(), splits: word.splits() }
+        Self { automaton: NearTerms(TypoAutomaton::new(word)), edited: HashMap::new(), splits: word.splits() }
     }
 
     /// Counts the candidates in one field of `documents`. For a field of variants, `rows` are the only ones that count.
@@ -44,7 +35,7 @@ impl TypoFinder {
         while terms.advance() {
             text.cancel.check()?;
             let (term, words) = decode(terms.key());
-            let Some((edits, candidate)) = self.automaton.nearest(term).filter(|_| Misspelling::is_candidate(term))
+            let Some((edits, candidate)) = self.automaton.0.nearest(term).filter(|_| Misspelling::is_candidate(term))
             else {
                 continue;
             };
@@ -98,10 +89,7 @@ fn count_phrase(
 }
 
 /// Accepts the indexed terms that are within the allowed edits of a word, or with `prefix`, that start with such a text.
-struct NearTerms {
-    dfa: DFA,
-    prefix: bool,
-}
+struct NearTerms(TypoAutomaton);
 
 #[derive(Clone, Copy)]
 enum State {
@@ -110,52 +98,29 @@ enum State {
     Accepted,
 }
 
-impl NearTerms {
-    fn edits(&self, state: u32) -> Option<u8> {
-        match self.dfa.distance(state) {
-            Distance::Exact(edits) => Some(edits),
-            Distance::AtLeast(_) => None,
-        }
-    }
-
-    /// The text that an accepted term corrects the word to, with its edits. For a half-typed word, that is the longest
-    /// of the term's prefixes that need the fewest edits.
-    fn nearest<'t>(&self, term: &'t str) -> Option<(u8, &'t str)> {
-        let (mut state, mut nearest) = (self.dfa.initial_state(), None::<(u8, &str)>);
-        for (byte, end) in term.bytes().zip(1..) {
-            state = self.dfa.transition(state, byte);
-            let may_end = end == term.len() || (self.prefix && term.is_char_boundary(end));
-            if let Some(edits) = self.edits(state).filter(|&edits| may_end && nearest.is_none_or(|it| edits <= it.0)) {
-                nearest = Some((edits, &term[..end]));
-            }
-        }
-        nearest
-    }
-}
-
 impl Automaton for NearTerms {
     type State = State;
 
     fn start(&self) -> State {
-        State::Reading(self.dfa.initial_state())
+        State::Reading(self.0.start())
     }
 
     fn is_match(&self, state: &State) -> bool {
         match *state {
-            State::Reading(state) => self.edits(state).is_some(),
+            State::Reading(state) => self.0.edits(state).is_some(),
             State::Accepted => true,
         }
     }
 
     fn can_match(&self, state: &State) -> bool {
-        !matches!(state, State::Reading(SINK_STATE))
+        !matches!(state, State::Reading(TypoAutomaton::DEAD))
     }
 
     fn accept(&self, state: &State, byte: u8) -> State {
         match *state {
-            _ if (self.prefix || byte == LENGTH_SEPARATOR) && self.is_match(state) => State::Accepted,
-            State::Reading(_) if byte == LENGTH_SEPARATOR => State::Reading(SINK_STATE),
-            State::Reading(state) => State::Reading(self.dfa.transition(state, byte)),
+            _ if (self.0.prefix || byte == LENGTH_SEPARATOR) && self.is_match(state) => State::Accepted,
+            State::Reading(_) if byte == LENGTH_SEPARATOR => State::Reading(TypoAutomaton::DEAD),
+            State::Reading(state) => State::Reading(self.0.step(state, byte)),
             State::Accepted => State::Accepted,
         }
     }

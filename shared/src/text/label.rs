@@ -1,4 +1,4 @@
-//! Labels, which are the text of a keyword or of one part of a path: splitting, sorting and searching them.
+//! Labels, which are the text of a keyword or of one part of a path: splitting and sorting them.
 
 mod sort_key;
 
@@ -55,54 +55,6 @@ fn compare_folded(a: &str, b: &str) -> Ordering {
     }
 }
 
-/// A facet's `search`. Matches the labels in which each search word is the prefix of a word, ignoring case and accents.
-#[derive(Clone, Debug)]
-pub struct LabelSearch {
-    /// The search words, in the form of [`push_word`]. Adjacent words without a space, as in Chinese, are one needle.
-    needles: Vec<String>,
-}
-
-impl LabelSearch {
-    /// Parses a search. `None` if the text has no word.
-    pub fn new(text: &str) -> Option<Self> {
-        let text = &*visible(text);
-        let mut needles = Vec::<String>::new();
-        let mut end = None;
-        for span in tokenizer::v1::spans(text) {
-            if end.replace(span.end) != Some(span.start) {
-                needles.push(String::new());
-            }
-            push_word(needles.last_mut()?, &text[span]);
-        }
-        needles.sort_unstable();
-        needles.dedup();
-        (!needles.is_empty()).then_some(Self { needles })
-    }
-
-    pub fn matches(&self, label: &str) -> bool {
-        if label.is_ascii() {
-            return self.needles.iter().all(|needle| starts_an_ascii_word(label.as_bytes(), &needle.as_bytes()[1..]));
-        }
-        let label = &*visible(label);
-        let mut words = String::with_capacity(label.len() + 1);
-        tokenizer::v1::spans(label).for_each(|span| push_word(&mut words, &label[span]));
-        self.needles.iter().all(|needle| words.contains(needle))
-    }
-}
-
-/// Appends a normalized word after a space, which turns "is the prefix of a word" into a substring search.
-fn push_word(words: &mut String, word: &str) {
-    words.push(' ');
-    words.push_str(&tokenizer::unaccented(&tokenizer::caseless(word)));
-}
-
-fn starts_an_ascii_word(label: &[u8], start: &[u8]) -> bool {
-    (0..label.len()).any(|at| {
-        (at == 0 || !label[at - 1].is_ascii_alphanumeric())
-            && label[at..].get(..start.len()).is_some_and(|there| there.eq_ignore_ascii_case(start))
-    })
-}
-
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -136,26 +88,11 @@ mod tests {
         assert_eq!(KeyOrder::new(Some("not a locale")).unwrap_err().reason, "INVALID_LOCALE");
     }
 
-    #[test]
-    fn each_word_of_a_search_starts_a_word() {
-        let finds = |search, label| LabelSearch::new(search).unwrap().matches(label);
-        assert!(finds("nor", "Café Nord") && finds("NORD cafe", "Café Nord") && finds("café", "Cafe Nord"));
-        assert!(finds("ac/d", "AC/DC") && !finds("ord", "Cafe Nord") && !finds("nord x", "Café Nord"));
-        assert!(finds("京都", "東京都") && !finds("京東", "東京都"));
-        assert!(LabelSearch::new(" / ").is_none());
-    }
-
     proptest! {
         #[test]
         fn cleaning_twice_changes_nothing(text: String) {
             let once = clean(&text);
             prop_assert_eq!(&clean(&once), &once);
-        }
-
-        #[test]
-        fn the_ascii_search_agrees_with_the_general_one(search in "[abé][abAB1 /]{0,4}", label in "[abeAB1 /]{0,8}") {
-            let search = LabelSearch::new(&search).unwrap();
-            prop_assert_eq!(search.matches(&label), search.matches(&format!("{label}…")));
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Keys, members' secrets, TLS and web origins.
 
+mod highlights;
 mod key_filters;
 mod key_limits;
 mod keys;

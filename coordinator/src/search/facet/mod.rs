@@ -3,6 +3,7 @@
 
 mod buckets;
 mod label_search;
+mod label_typos;
 mod top_fields;
 mod top_values;
 mod tree;
@@ -92,6 +93,7 @@ impl SearchContext {
             let target = facet.target(&scopes.full);
             let (listed_values, missing, stats) =
                 try_join!(listed_values, self.missing(facet, target), self.stats(facet, target))?;
+            self.add_text(facet.matched_text().map_or(0, str::len))?;
             Ok(FacetResult {
                 name: facet.name.clone(),
                 exact: scopes.is_exact(),
@@ -100,7 +102,7 @@ impl SearchContext {
                 missing,
                 distinct: facet.distinct.then_some(listed_values.distinct),
                 coverage: None,
-                matched_text: None,
+                matched_text: facet.matched_text().map(String::from),
                 stats,
             })
         }

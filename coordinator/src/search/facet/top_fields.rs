@@ -6,6 +6,7 @@ use std::cmp::Reverse;
 use std::sync::Arc;
 
 use culet_shared::protocol::search::{Cutoff, Scope, ShardOp, ValueFilter};
+use culet_shared::query::text::LabelSearch;
 use culet_shared::{Ordinal, Result, Value};
 
 use crate::search::gather::VALUES_PER_STEP;
@@ -44,7 +45,8 @@ impl SearchContext {
         }
         let compiled = |Candidate { coverage: Reverse(coverage), name, ordinal }| {
             let attribute = pattern.attribute(&name).map(Ok).unwrap_or_else(|| {
-                self.add_text(pattern.bytes_per_attribute())?;
+                let search_bytes = facet.matched_text().map_or(0, str::len) * LabelSearch::BYTES_PER_TEXT_BYTE;
+                self.add_text(pattern.bytes_per_attribute() + search_bytes)?;
                 pattern.add_attribute(&self.collection, &self.limits, facet, &name, ordinal)
             });
             Ok((attribute?, coverage))

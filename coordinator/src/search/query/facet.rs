@@ -1,18 +1,19 @@
 //! A facet's options, whatever its kind.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use culet_shared::api::search::{DEFAULT_LIMIT, FacetRequest, Match};
 use culet_shared::query::Predicate;
-use culet_shared::schema::{FieldType, Schema};
-use culet_shared::text::label::{KeyOrder, LabelSearch};
+use culet_shared::query::text::LabelSearch;
+use culet_shared::schema::{Field, FieldType, Schema};
+use culet_shared::text::label::KeyOrder;
 use culet_shared::text::normalize;
 use culet_shared::value::date::DateZone;
 use culet_shared::{FieldId, Result};
 
 use super::kind::{self, Buckets, FacetKind, invalid};
 use super::pattern::{self, PatternFacet};
-use super::{QueryCompiler, SelectionKind, ValueOrder};
+use super::{BYTES_PER_FILTER_BYTE, QueryCompiler, SelectionKind, ValueOrder};
 use crate::search::metrics::Metric;
 use crate::state::Collection;
 
@@ -37,6 +38,8 @@ pub struct CompiledFacet {
     pub key_order: KeyOrder,
     pub min_count: u64,
     pub search: Option<LabelSearch>,
+    /// The text of `search` once its typos are corrected, if it has any.
+    pub corrected_search: OnceLock<String>,
     pub metrics: Vec<Metric>,
     /// The nested facets, which the attributes of a pattern share.
     pub facets: Arc<[CompiledFacet]>,
@@ -56,9 +59,12 @@ pub fn count(schema: &Schema, requests: &[FacetRequest]) -> usize {
     requests.iter().map(own).fold(0, usize::saturating_add)
 }
 
+/// The bytes of the facets' filters. A `search` counts as the filter that takes as much memory.
 pub fn filter_bytes(requests: &[FacetRequest]) -> usize {
     let own = |request: &FacetRequest| request.filters.iter().map(|bucket| bucket.filter.len()).sum::<usize>();
-    requests.iter().map(|request| own(request) + filter_bytes(&request.facets)).sum()
+    let search =
+        |request: &FacetRequest| request.search.len() * LabelSearch::BYTES_PER_TEXT_BYTE / BYTES_PER_FILTER_BYTE;
+    requests.iter().map(|request| own(request) + search(request) + filter_bytes(&request.facets)).sum()
 }
 
 /// How many keys and ranges the facets list, nested ones included.
@@ -140,7 +146,9 @@ impl CompiledFacet {
         if parent.is_some() && !(request.select.is_empty() && request.exclude.is_empty()) {
             return Err(invalid("a facet within another takes no `select` or `exclude`"));
         }
-        let search = LabelSearch::new(&request.search);
+        let no_field = Field::default();
+        let searched = field.map_or(&no_field, |field| &compiler.collection.schema[field]);
+        let search = LabelSearch::new(&request.search, searched, compiler.collection.synonyms())?;
         let kind = kind::compile(compiler, request, field, search.as_ref())?;
         let has_ends =
             |kind| matches!(kind, FieldType::Auto | FieldType::Integer | FieldType::Float | FieldType::Datetime);
@@ -169,6 +177,7 @@ impl CompiledFacet {
             key_order: KeyOrder::new(locale)?,
             min_count: request.min_count.unwrap_or(u64::from(!is_listed)),
             search,
+            corrected_search: OnceLock::new(),
             metrics: request.metrics.iter().map(|metric| Metric::parse(metric, metric_scope)).collect::<Result<_>>()?,
             facets: Arc::default(),
             missing: request.missing,
@@ -208,6 +217,12 @@ impl CompiledFacet {
             (selected, Match::Any) => Some(Predicate::or(selected)),
             (selected, Match::All) => Some(Predicate::and(selected)),
         }
+    }
+
+    /// What `search` has searched. The facet's values must have been counted.
+    pub fn matched_text(&self) -> Option<&str> {
+        let typed = self.search.as_ref()?.text().text();
+        Some(self.corrected_search.get().map_or(typed, String::as_str))
     }
 
     pub fn searches(&self) -> bool {

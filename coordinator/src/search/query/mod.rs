@@ -38,8 +38,8 @@ pub use self::pattern::PatternFacet;
 use self::resolver::{ExactResolver, LabelResolver};
 pub use self::selection::{FacetBucket, KeyPart, Selection, SelectionKind};
 pub use self::text::CompiledText;
-use super::highlight::CompiledHighlight;
 use super::metrics::{Metric, MetricScope};
+use super::text_options::TextOptions;
 use crate::access::{fields, key_filter};
 use crate::compute::block_in_place_if;
 use crate::state::Collection;
@@ -76,7 +76,7 @@ pub struct CompiledQuery {
     pub limit: u32,
     /// A hit's document is cut down to each in turn: the fields of the caller's key, and those of the request.
     pub projections: Vec<Vec<String>>,
-    pub highlight: Option<CompiledHighlight>,
+    pub text_options: TextOptions,
     /// Whether the filter of the caller's key tests a variant field, so that documents may have hidden variants.
     pub hides_variants: bool,
     /// Whether the fields of the caller's key leave out the variants' ids.
@@ -221,7 +221,7 @@ impl CompiledQuery {
             offset: request.offset,
             limit,
             projections: visible_fields.iter().chain(&request.fields).cloned().collect(),
-            highlight: CompiledHighlight::new(schema, request, text.as_ref(), purpose, limits)?,
+            text_options: TextOptions::new(schema, request, text.as_ref(), purpose, limits)?,
             hides_variants,
             hides_variant_ids,
             sampling: request.sampling.clone(),

@@ -1,8 +1,8 @@
 //! Finds the phrases of a query in one value, without an index. Highlights and a facet's `search` use this.
 //!
-//! A phrase occurs here exactly where a node's index finds it. A term of the query matches a word or a joined term of the
-//! value that has the same text, has a stem in common with it, or starts with it. Each further term of the phrase must
-//! start at the position after the one before.
+//! A phrase occurs here exactly where a node's index finds it. A term of the query matches a word or a joined term of
+//! the value that has the same text, has a stem in common with it, or starts with it. Each further term of the phrase
+//! must start at the position after the one before.
 
 use std::ops::Range;
 
@@ -121,8 +121,8 @@ impl PhraseFinder {
         number
     }
 
-    /// Tokenizes a value, and calls `found` with each occurrence, in the order of their last terms. The time is linear in
-    /// the value's length.
+    /// Tokenizes a value, and calls `found` with each occurrence, in the order of their last terms. The time is linear
+    /// in the value's length.
     pub fn find(&self, value: &str, buffers: &mut FindBuffers, mut found: impl FnMut(Occurrence)) {
         let FindBuffers { tokens, terms, matching, partial, extended } = buffers;
         tokens.read_value(value);

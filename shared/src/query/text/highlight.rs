@@ -50,8 +50,8 @@ impl Highlighter {
         Self { field: field.clone(), finder, clauses: clauses.collect(), snippet_words }
     }
 
-    /// The string's highlight, with an empty pointer. None if nothing matches. `is_part` says that the string is one part
-    /// of a path.
+    /// The string's highlight, with an empty pointer. None if nothing matches. `is_part` says that the string is one
+    /// part of a path.
     pub fn highlight(&self, string: &str, is_part: bool, buffers: &mut FindBuffers) -> Option<Highlight> {
         let start = start_of(string);
         let html = self.field.html.then(|| MappedText::new(start));
@@ -114,8 +114,8 @@ impl MatchedText<'_> {
         best
     }
 
-    /// A window of at most `len` words, with the best matches in its middle. `goes_on` says that the string is longer than
-    /// the text.
+    /// A window of at most `len` words, with the best matches in its middle. `goes_on` says that the string is longer
+    /// than the text.
     fn snippet(&self, len: usize, goes_on: bool) -> Snippet {
         let Self { text, words, matches } = self;
         let (len, best) = (len.min(words.len()), self.best_matches(len));
@@ -157,8 +157,8 @@ fn bits(mut set: u64) -> impl Iterator<Item = usize> {
     })
 }
 
-/// The first [`MOST_MATCHES`] of these ascending byte ranges, in code points. Two matches within one entity of HTML have
-/// the same bytes, which are listed once.
+/// The first [`MOST_MATCHES`] of these ascending byte ranges, in code points. Two matches within one entity of HTML
+/// have the same bytes, which are listed once.
 fn code_points(text: &str, ranges: impl Iterator<Item = Range<usize>>) -> Vec<TextRange> {
     let (mut byte, mut count) = (0, 0);
     let mut advance = |to: usize| {

@@ -9,6 +9,8 @@ pub mod correction;
 mod expand;
 pub mod find;
 pub mod highlight;
+mod label_search;
+pub mod levenshtein;
 mod parse;
 mod synonyms;
 #[cfg(test)]
@@ -17,6 +19,7 @@ mod tests;
 use std::ops::Range;
 
 pub use self::expand::QueryExpander;
+pub use self::label_search::{LabelSearch, LabelTypos};
 pub use self::parse::{Clause, ParsedText};
 pub use self::synonyms::SynonymIndex;
 use crate::codec::{rpc, storage};
