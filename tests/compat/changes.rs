@@ -12,8 +12,24 @@ pub fn force_replacements(exchanges: &mut [Exchange]) {
     }
 }
 
+/// Scores have changed, and with them the order of hits. The matches have not.
+pub fn rank_anew(exchanges: &mut [Exchange]) {
+    for exchange in exchanges {
+        let hits = list(&mut exchange.response, "hits").filter_map(Json::as_object_mut);
+        if hits.filter_map(|hit| hit.remove("score")).count() == 0 {
+            continue;
+        }
+        let mut request: Json = serde_json::from_str(&exchange.body).unwrap();
+        if request["sort"].is_null() {
+            request["limit"] = exchange.response["total"].clone();
+            (exchange.body, exchange.hits_may_move) = (request.to_string(), true);
+        }
+    }
+}
+
 pub fn apply(exchanges: &mut Vec<Exchange>) {
     force_replacements(exchanges);
+    rank_anew(exchanges);
     // This retry was first sent before a reindex to another schema, and the automatic one makes that two swaps ago.
     // It is then refused, which a test in `rebuild::repeats` shows.
     exchanges.retain(|exchange| !exchange.path.ends_with("/documents?request_id=events"));

@@ -21,6 +21,9 @@ pub struct Exchange {
     unless: Option<String>,
     status: u16,
     pub response: Json,
+    /// Whether the recorded hits may be anywhere among those of the response.
+    #[serde(skip)]
+    pub hits_may_move: bool,
 }
 
 impl Exchange {
@@ -32,13 +35,18 @@ impl Exchange {
         let (http, began) = (Http::new(address).with_key(self.key.as_deref()), Instant::now());
         loop {
             let reply = http.send(&self.method, &self.path, self.body.clone()).await.unwrap();
-            let response = if self.path.ends_with("/export") && reply.status == 200 {
+            let mut response = if self.path.ends_with("/export") && reply.status == 200 {
                 let mut hits: Vec<Json> = reply.body.lines().map(|hit| serde_json::from_str(hit).unwrap()).collect();
                 hits.sort_by(|one, other| one["id"].as_str().cmp(&other["id"].as_str()));
                 hits.into()
             } else {
                 reply.json()
             };
+            if let Some(hits) = response["hits"].as_array().filter(|_| self.hits_may_move) {
+                let recorded = self.response["hits"].as_array().unwrap().iter();
+                response["hits"] =
+                    recorded.filter_map(|old| hits.iter().find(|hit| hit["id"] == old["id"]).cloned()).collect();
+            }
             if self.unless.as_ref().is_some_and(|reason| response["error"]["reason"] == *reason) {
                 return;
             }

@@ -5,6 +5,7 @@
 pub mod archive;
 mod changes;
 mod exchange;
+mod text;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -174,7 +175,9 @@ async fn backups_are_restored_whole() {
             let file = unpacked.path().join(format!("{name}.backup"));
             run(server.address(), &["restore", name, file.to_str().unwrap()]);
         }
-        replay(&Exchange::read_all(&unpacked.path().join("exchanges.jsonl")), "once", server.address()).await;
+        let mut exchanges = Exchange::read_all(&unpacked.path().join("exchanges.jsonl"));
+        changes::rank_anew(&mut exchanges);
+        replay(&exchanges, "once", server.address()).await;
     }
 }
 
@@ -184,6 +187,7 @@ async fn the_documented_requests_get_the_recorded_responses() {
         let server = empty_server().await;
         let mut exchanges = Exchange::read_all(&file);
         changes::force_replacements(&mut exchanges);
+        changes::rank_anew(&mut exchanges);
         replay(&exchanges, "once", server.address()).await;
     }
 }
