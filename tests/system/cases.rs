@@ -95,6 +95,12 @@ fn summary(answer: &SearchResponse, expect: &Json) -> Json {
     if expect.get("hits").is_some() {
         summary["hits"] = answer.hits.iter().map(hit).collect::<Vec<_>>().join(", ").into();
     }
+    if expect.get("matched_text").is_some() {
+        summary["matched_text"] = json!(answer.matched_text);
+    }
+    if expect.get("dropped_words").is_some() {
+        summary["dropped_words"] = answer.dropped_words.join(", ").into();
+    }
     if expect.get("coverage").is_some() {
         let expanded = answer.facets.iter().filter_map(|facet| Some(format!("{}={}", facet.name, facet.coverage?)));
         summary["coverage"] = expanded.collect::<Vec<_>>().join(", ").into();
