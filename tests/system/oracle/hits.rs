@@ -5,9 +5,11 @@ use std::rc::Rc;
 
 use culet_shared::IdHash;
 use culet_shared::api::search::Hit;
+use culet_shared::schema::FieldType;
 use culet_shared::value::geo::Point;
 use serde_json::value::to_raw_value;
 
+use super::boost::{self, Factor};
 use super::document::{Row, by_document};
 use super::label::Label;
 use super::scalar::Scalar;
@@ -21,6 +23,7 @@ enum SortValue {
     /// Of an `auto` attribute.
     Boolean(bool),
     Label(Rc<Label>),
+    Text([String; 2]),
     Score(f32),
     Distance(f64),
 }
@@ -55,9 +58,13 @@ pub fn page(context: &Context, matching: &[&Row]) -> Vec<Hit> {
             sort.iter().enumerate().map(|(at, &(_, descends, _))| compare(&left.0[at], &right.0[at], descends));
         orders.fold(Ordering::Equal, Ordering::then).then(left.1.cmp(&right.1))
     });
+    let pins = request.pin.as_deref().unwrap_or_default();
+    hits.sort_by_key(|(.., rows)| pins.iter().position(|id| id.0 == rows[0].document.id).unwrap_or(pins.len()));
 
+    // The order leaves the boosts out, since that of close scores depends on rounding.
+    let factors = Vec::from_iter(request.boost.iter().flatten().map(|boost| boost::factor(context, boost)));
     let page = hits.into_iter().skip(request.offset as usize).take(request.limit.unwrap_or(10) as usize);
-    page.map(|(sort_values, _, rows)| hit(context, rows, &sort_values)).collect()
+    page.map(|(sort_values, _, rows)| hit(context, rows, &sort_values, &factors)).collect()
 }
 
 /// The values that a row could be sorted by. An ascending sort uses the smallest in a document's matching rows, and a
@@ -73,6 +80,9 @@ fn values(context: &Context, row: &Row, by: &str) -> Vec<SortValue> {
         return points.iter().map(|&point| SortValue::Distance(distance_km(origin, point))).collect();
     }
     let values = row.values(context.oracle.field(by));
+    if context.oracle.field(by).kind == FieldType::Text {
+        return values.texts.iter().map(|text| SortValue::Text(text.sort_key.clone())).collect();
+    }
     let leads_to_another =
         |label: &Rc<Label>| values.labels.iter().any(|other| other.is_within(label) && other != label);
     let labels = values.labels.iter().filter(|label| !leads_to_another(label)).cloned().map(SortValue::Label);
@@ -80,7 +90,7 @@ fn values(context: &Context, row: &Row, by: &str) -> Vec<SortValue> {
     labels.chain(booleans).chain(values.scalars(&context.clock.zone).into_iter().map(SortValue::Scalar)).collect()
 }
 
-fn hit(context: &Context, rows: &[&Row], sort_values: &[Option<SortValue>]) -> Hit {
+fn hit(context: &Context, rows: &[&Row], sort_values: &[Option<SortValue>], factors: &[Factor]) -> Hit {
     let document = &rows[0].document;
     let mut source = document.source.as_object().unwrap().clone();
     if let Some(keys) = &context.search.request.fields {
@@ -90,7 +100,10 @@ fn hit(context: &Context, rows: &[&Row], sort_values: &[Option<SortValue>]) -> H
         Some(SortValue::Distance(km)) => Some(*km),
         _ => None,
     });
-    let (id, score) = (document.id.clone(), context.score(rows[0]));
+    let (id, mut score) = (document.id.clone(), context.score(rows[0]));
+    for factor in factors {
+        score = Some(score.unwrap_or(1.0) * factor(rows) as f32);
+    }
     let variants =
         context.oracle.fields.variants.is_some().then(|| rows.iter().filter_map(|row| row.variant.clone()).collect());
     Hit { variants, id, score, distance_km, document: to_raw_value(&source).unwrap(), highlights: Default::default() }

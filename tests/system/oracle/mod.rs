@@ -9,6 +9,7 @@
 //! follow from that.
 
 mod alphabet;
+mod boost;
 mod display;
 mod document;
 mod facet;

@@ -3,9 +3,11 @@
 
 use std::collections::BTreeSet;
 
-use culet_shared::api::search::{SearchResponse, StepReport};
+use culet_shared::api::search::{SearchRequest, SearchResponse, StepReport};
+use culet_shared::schema::FieldType;
 
 use super::catalogue_coverage::CatalogueCoverage;
+use super::corpus::Corpus;
 use super::text_coverage::TextCoverage;
 
 /// Counters of what the responses' `explain` reported.
@@ -19,6 +21,11 @@ pub struct Coverage {
     answers: u32,
     answers_with_hits: u32,
     pub selections: u32,
+    /// Searches with boosts and several hits.
+    pub boosted: u32,
+    /// Searches whose first hit was pinned.
+    pinned: u32,
+    sorted_by_text: u32,
     /// Searches that did not fit a node with very little memory.
     pub refusals: u32,
     pub catalogue: CatalogueCoverage,
@@ -26,7 +33,12 @@ pub struct Coverage {
 }
 
 impl Coverage {
-    pub fn note(&mut self, answer: &SearchResponse) {
+    pub fn note(&mut self, corpus: &Corpus, request: &SearchRequest, answer: &SearchResponse) {
+        if let [first, _, ..] = &answer.hits[..] {
+            self.pinned += u32::from(request.pin.iter().flatten().any(|id| id.0 == first.id));
+            let sorted_by = request.sort.first().and_then(|order| corpus.pool(order.split(' ').next()?));
+            self.sorted_by_text += u32::from(sorted_by.is_some_and(|pool| pool.field.kind == FieldType::Text));
+        }
         self.answers += 1;
         self.answers_with_hits += u32::from(answer.total > 0);
 
@@ -60,6 +72,8 @@ impl Coverage {
         assert!(self.segments >= 4, "no shard had many segments: {self:?}");
         assert!(self.answers_with_hits * 2 > self.answers, "most searches found nothing: {self:?}");
         assert!(self.selections * 10 > self.answers, "few values were selected: {self:?}");
+        assert!(self.boosted > 0 && self.pinned > 0, "no hits were boosted, or none pinned: {self:?}");
+        assert!(self.sorted_by_text > 0, "no hits were sorted by a text field: {self:?}");
         assert!(self.refusals * 20 < self.answers, "many searches were refused: {self:?}");
     }
 }

@@ -39,7 +39,10 @@ async fn other_tenants_documents_change_no_response() {
         let tenant = Tenant::new(&cluster, seed, &schema, "tenant", [own.clone(), others + &own]).await;
         for _ in 0..40 {
             hits += tenant.compare(SearchGenerator::new(&rng, &corpus).search().request).await;
-            tenant.compare(SearchGenerator::new(&rng, &corpus).text_search(&[]).request).await;
+            let search = SearchGenerator::new(&rng, &corpus).text_search(&[]);
+            let mut generator = SearchGenerator { search, ..SearchGenerator::new(&rng, &corpus) };
+            let boost = rng.maybe(0.3, || generator.boosts());
+            tenant.compare(SearchRequest { boost, ..generator.search.request }).await;
         }
         corrections += tenant.corrections.get();
     }

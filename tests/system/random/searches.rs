@@ -2,7 +2,7 @@
 
 use std::ops::Bound;
 
-use culet_shared::api::search::SearchRequest;
+use culet_shared::api::search::{Boost, FacetKey, SearchRequest};
 use culet_shared::schema::FieldType::{self, Auto, Boolean, Datetime, Float, Geo, Integer, Keyword, Path, Text};
 use culet_shared::value::geo::Point;
 use jiff::tz::TimeZone;
@@ -39,6 +39,7 @@ impl<'a> SearchGenerator<'a> {
             sort: rng.maybe(0.6, || self.sort()).unwrap_or_default(),
             fields: rng.maybe(0.3, || self.fields()),
             metrics: rng.maybe(0.3, || self.metrics(None)).unwrap_or_default(),
+            pin: rng.maybe(0.15, || self.pins()),
             now: Some(now.to_string()),
             time_zone: rng.maybe(0.4, || rng.pick(&ZONES).into()),
             explain: true,
@@ -180,9 +181,24 @@ impl<'a> SearchGenerator<'a> {
         }
     }
 
+    /// Some are repeated, and some are of documents that are gone or never were.
+    pub fn pins(&self) -> Vec<FacetKey> {
+        self.rng.several(1..=30, || FacetKey(format!("d{}", self.rng.below(60))))
+    }
+
+    pub fn boosts(&mut self) -> Vec<Boost> {
+        let (rng, corpus) = (self.rng, self.corpus);
+        rng.several(1..=3, || {
+            let weight = rng.maybe(0.7, || rng.pick(&[-3.0, -0.5, 0.0, 0.5, 20.0]));
+            let filter = rng.maybe(0.5, || self.filter_text());
+            let field = filter.is_none().then(|| corpus.pick(rng, &[Integer, Float]).name.clone());
+            Boost { field, filter, weight, ..Boost::default() }
+        })
+    }
+
     fn sort(&self) -> Vec<String> {
         let (rng, corpus) = (self.rng, self.corpus);
-        let field = || corpus.pick(rng, &[Keyword, Path, Integer, Float, Boolean, Datetime]).name.to_owned();
+        let field = || corpus.pick(rng, &[Text, Keyword, Path, Integer, Float, Boolean, Datetime]).name.to_owned();
         let geo = corpus.pick(rng, &[Geo]);
         let Point { lat, lon } = geo.draw_point(rng);
         let choices = [field(), field(), field(), "_score".into(), format!("distance({}, {lat}, {lon})", geo.name)];

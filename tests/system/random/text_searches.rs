@@ -19,6 +19,7 @@ impl SearchGenerator<'_> {
         self.search.request = SearchRequest {
             fields: Some(Vec::new()),
             facets: Vec::from_iter(rng.maybe(0.25, facet)),
+            pin: rng.maybe(0.1, || self.pins()),
             explain: true,
             ..SearchRequest::default()
         };

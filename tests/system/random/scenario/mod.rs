@@ -1,5 +1,6 @@
 //! One seed's sequence of writes and searches, each applied to the cluster and to the oracle.
 
+mod boosts;
 mod text;
 mod writes;
 
@@ -127,13 +128,16 @@ impl<'a> Scenario<'a> {
                 if let Some(difference) = difference(&answer, &expected) {
                     panic!("{name}: {difference}\nrequest: {}", json!(request));
                 }
-                self.coverage.note(&answer);
+                self.coverage.note(&self.corpus, &request, &answer);
                 self.coverage.catalogue.note_search(&self.corpus, &request, &answer);
             }
             self.check_count_invariant(&name, &search.request, &expected).await;
             if self.rng.chance(0.05) {
                 self.check_export(index, &search).await;
             }
+        }
+        if self.rng.chance(0.08) {
+            self.check_boosts(&search).await;
         }
     }
 
@@ -158,11 +162,11 @@ impl<'a> Scenario<'a> {
         self.coverage.selections += 1;
     }
 
-    /// An export has every hit once, whatever the `limit`. It has an order only if it is sorted.
+    /// An export has every hit once, whatever the `limit` and the pins. It has an order only if it is sorted.
     async fn check_export(&self, index: usize, search: &Search) {
         let Collection { name, choices } = &self.collections[index];
         let mut unpaged = search.clone();
-        (unpaged.request.offset, unpaged.request.limit) = (0, Some(EVERY_HIT));
+        (unpaged.request.offset, unpaged.request.limit, unpaged.request.pin) = (0, Some(EVERY_HIT), None);
 
         let comparable = |hits: Vec<Hit>| {
             let mut hits: Vec<_> = hits.into_iter().map(|hit| (hit.id, json!([hit.document, hit.variants]))).collect();
