@@ -23,7 +23,7 @@ enum SortValue {
     /// Of an `auto` attribute.
     Boolean(bool),
     Label(Rc<Label>),
-    Text([String; 2]),
+    Text([String; 3]),
     Score(f32),
     Distance(f64),
 }

@@ -11,8 +11,8 @@ pub struct Text {
     /// Its position among the distinct values.
     pub id: usize,
     pub terms: Vec<Term>,
-    /// What a sort compares: the value without case and accents, and then without case.
-    pub sort_key: [String; 2],
+    /// What a sort compares: the value without case and accents, then without case, and then as it is spelled.
+    pub sort_key: [String; 3],
 }
 
 /// Every value that was ever loaded. Deleting documents forgets none.
@@ -25,7 +25,7 @@ impl Texts {
         self.0
             .entry(source.into())
             .or_insert_with(|| {
-                Text { id, terms: terms(source), sort_key: [unaccented, fold_case].map(|fold| fold(&clean(source))) }
+                Text { id, terms: terms(source), sort_key: [unaccented, fold_case, clean].map(|fold| fold(&clean(source))) }
                     .into()
             })
             .clone()
