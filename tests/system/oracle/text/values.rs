@@ -25,8 +25,12 @@ impl Texts {
         self.0
             .entry(source.into())
             .or_insert_with(|| {
-                Text { id, terms: terms(source), sort_key: [unaccented, fold_case, clean].map(|fold| fold(&clean(source))) }
-                    .into()
+                Text {
+                    id,
+                    terms: terms(source),
+                    sort_key: [unaccented, fold_case, clean].map(|fold| fold(&clean(source))),
+                }
+                .into()
             })
             .clone()
     }
