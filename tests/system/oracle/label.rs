@@ -101,6 +101,11 @@ impl Labels {
             .into()
     }
 
+    /// Every spelling that the last part of a loaded label ever had.
+    pub fn spellings(&self, field: &Field, label: &Label) -> &[String] {
+        &self.spellings[&(field.index, label.identity.clone())]
+    }
+
     pub fn all(&self) -> impl Iterator<Item = &Rc<Label>> {
         self.first.values()
     }

@@ -144,14 +144,22 @@ impl<'a> Context<'a> {
     /// The key and the last part of a label, each part in the oldest spelling that a document has. A label that was never
     /// loaded is shown as it was found.
     pub fn shown(&self, field: &Field, label: &Rc<Label>) -> Rc<Label> {
+        self.oracle.labels.respell(field, label, &|identity, spelling| self.is_in_use(field, identity, spelling))
+    }
+
+    /// The spellings of a label's last part that live documents have.
+    pub fn spellings_in_use(&self, field: &Field, label: &Label) -> Vec<String> {
+        let all = self.oracle.labels.spellings(field, label).iter();
+        all.filter(|spelling| self.is_in_use(field, &label.identity, spelling)).cloned().collect()
+    }
+
+    fn is_in_use(&self, field: &Field, identity: &str, spelling: &str) -> bool {
         let in_use = self.spellings.get_or_init(|| {
             let each = self.oracle.rows().flat_map(Row::all_values);
             each.flat_map(|(&field, values)| values.spellings.iter().map(move |spelling| (field, spelling.clone())))
                 .collect()
         });
-        self.oracle.labels.respell(field, label, &|identity, spelling| {
-            in_use.contains(&(field.index, (identity.into(), spelling.into())))
-        })
+        in_use.contains(&(field.index, (identity.into(), spelling.into())))
     }
 
     /// All rows of a document have the same score.

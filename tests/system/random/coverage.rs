@@ -26,6 +26,8 @@ pub struct Coverage {
     /// Searches whose first hit was pinned.
     pinned: u32,
     sorted_by_text: u32,
+    /// Facets whose `search` was corrected, and that then listed values.
+    corrected_facets: u32,
     /// Searches that did not fit a node with very little memory.
     pub refusals: u32,
     pub catalogue: CatalogueCoverage,
@@ -38,6 +40,10 @@ impl Coverage {
             self.pinned += u32::from(request.pin.iter().flatten().any(|id| id.0 == first.id));
             let sorted_by = request.sort.first().and_then(|order| corpus.pool(order.split(' ').next()?));
             self.sorted_by_text += u32::from(sorted_by.is_some_and(|pool| pool.field.kind == FieldType::Text));
+        }
+        for facet in answer.facets.iter().filter(|facet| !facet.values.is_empty()) {
+            let is_as_typed = |text: &String| request.facets.iter().any(|facet| facet.search == *text);
+            self.corrected_facets += u32::from(!facet.matched_text.iter().all(is_as_typed));
         }
         self.answers += 1;
         self.answers_with_hits += u32::from(answer.total > 0);
@@ -64,6 +70,7 @@ impl Coverage {
         let has = |strategy: &&str| self.strategies.contains(*strategy);
         assert!(["totals", "complement", "bitmap", "scan"].iter().all(has), "a strategy never ran: {self:?}");
         assert!(self.refined_twice > 0, "no top values were refined twice: {self:?}");
+        assert!(self.corrected_facets > 0, "no facet's search was corrected: {self:?}");
         assert!(self.partitions > 1, "nothing was counted in partitions: {self:?}");
         self.assert_searches_were_useful();
     }

@@ -105,9 +105,12 @@ impl SearchGenerator<'_> {
     }
 
     /// What a user might type to find a value.
-    fn typed(&self, pool: Option<&FieldGenerator>) -> String {
+    pub fn typed(&self, pool: Option<&FieldGenerator>) -> String {
         let choices: &[_] = match pool {
-            Some(pool) if pool.has_labels() => &["r", "RED w", "ca", "Café", "a", "ac/d", "o", "1", "strass"],
+            Some(pool) if pool.has_labels() => &[
+                "r", "RED w", "ca", "Café", "a", "ac/d", "o", "1", "strass", "w r", "acdc", "ebik", "e bike",
+                "redwine", "zebras", "zerba", "strsa", "red wien", "aplpe 1", "abbe", "tshirt", "-cafe", "?",
+            ],
             Some(_) => &["1", "2", "20", "0", "5", "t", "2026 10"],
             None => &["b", "bucket 1", "2"],
         };

@@ -19,6 +19,12 @@ const ONE_WAY_SYNONYMS: [(&str, &[&str]); 3] =
 /// So few letters make many words that are an edit or two apart.
 const LETTERS: [char; 5] = ['a', 'b', 'l', 'o', 's'];
 
+/// Every text field has these. They are all one edit from [`NEAR_EVERY_RHYME`], so the rules must choose among them.
+pub const RHYMES: [&str; 5] = ["night", "right", "fight", "sight", "might"];
+pub const NEAR_EVERY_RHYME: &str = "zight";
+/// Every text field has these too. They are so short that only a correction finds them without their space.
+pub const SHORT_WORDS: &str = "on air";
+
 pub fn any_word(rng: &SeededRng) -> &'static str {
     rng.pick(&Vec::from_iter(WORDS.split('|')))
 }
@@ -27,8 +33,10 @@ pub fn any_word(rng: &SeededRng) -> &'static str {
 pub fn sentences(rng: &SeededRng) -> Vec<String> {
     let common = rng.several(30..=30, || any_word(rng));
     let roots = rng.several(3..=3, || String::from_iter(rng.several(4..=9, || rng.pick(&LETTERS))));
-    let word = || match rng.below(5) {
-        0 => (0..rng.below(3)).fold(rng.pick(&roots), |word, _| with_typo(rng, &word)),
+    let word = || match rng.below(20) {
+        0 => SHORT_WORDS.into(),
+        1 | 2 => RHYMES[rng.zipf(RHYMES.len())].into(),
+        3..=5 => (0..rng.below(3)).fold(rng.pick(&roots), |word, _| with_typo(rng, &word)),
         _ => common[rng.zipf(common.len())].into(),
     };
     let sentence = |_| {

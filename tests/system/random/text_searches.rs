@@ -1,11 +1,11 @@
 //! Random `text`, and its options. Most texts are a few words of some value, typed in another way.
 
 use culet_shared::api::search::{FacetRequest, SearchRequest, TextSyntax};
-use culet_shared::schema::FieldType::Keyword;
+use culet_shared::schema::FieldType::{Keyword, Path, Text};
 
 use super::fields::{FieldGenerator, Spelling};
 use super::searches::SearchGenerator;
-use super::sentences::{any_synonym, any_word, with_typo};
+use super::sentences::{NEAR_EVERY_RHYME, RHYMES, SHORT_WORDS, any_synonym, any_word, with_typo};
 use crate::oracle::Search;
 
 const PUNCTUATION: [&str; 5] = ["!!!", "-", "\"\"", "( ) +", "-\"?\""];
@@ -14,11 +14,9 @@ impl SearchGenerator<'_> {
     /// A search with text and little else, which is quick to answer. `lost_words` are those that documents had once.
     pub fn text_search(mut self, lost_words: &[String]) -> Search {
         let rng = self.rng;
-        let facet =
-            || FacetRequest { field: Some(self.corpus.pick(rng, &[Keyword]).name.clone()), ..Default::default() };
         self.search.request = SearchRequest {
             fields: Some(Vec::new()),
-            facets: Vec::from_iter(rng.maybe(0.25, facet)),
+            facets: Vec::from_iter(rng.maybe(0.25, || self.searched_facet())),
             pin: rng.maybe(0.1, || self.pins()),
             explain: true,
             ..SearchRequest::default()
@@ -35,7 +33,7 @@ impl SearchGenerator<'_> {
         let searched = Vec::from_iter(self.corpus.pools.iter().filter(|pool| pool.field.is_searched()));
         let relax = rng.maybe(0.3, || rng.chance(0.8));
         let mut parts = rng.several(1..=if relax == Some(true) { 3 } else { 1 }, || self.words_of_a_value(&searched));
-        match rng.below(20) {
+        match rng.below(24) {
             0 => parts = vec![rng.pick(&PUNCTUATION).into()],
             1 => parts.push(rng.pick(&PUNCTUATION).into()),
             2..=4 => parts.push(format!("-{}", self.words_of_a_value(&searched))),
@@ -43,6 +41,8 @@ impl SearchGenerator<'_> {
             7 => parts = vec![self.retyped(any_synonym(rng))],
             8..=10 => parts = vec![self.retyped(any_word(rng))],
             11 | 12 if !lost_words.is_empty() => parts = vec![rng.pick(lost_words)],
+            13 => parts = vec![SHORT_WORDS.replace(' ', "")],
+            14..=16 => parts = vec![NEAR_EVERY_RHYME.into(), self.word_beside_a_rhyme().into()],
             _ => {}
         }
         let (mut text, is_prefix) = (rng.shuffled(parts).join(" "), rng.chance(0.35));
@@ -57,6 +57,19 @@ impl SearchGenerator<'_> {
         request.text_syntax =
             rng.maybe(0.2, || rng.pick(&[TextSyntax::Plain, TextSyntax::Plain, TextSyntax::Operators]));
         request.text_fields = rng.maybe(0.2, || rng.some_of(1..=3, &searched).into_iter().map(weighted).collect());
+    }
+
+    /// A facet on labels, most often with a `search`.
+    fn searched_facet(&self) -> FacetRequest {
+        let pool = self.corpus.pick(self.rng, &[Keyword, Path]);
+        let search = self.rng.maybe(0.7, || self.typed(Some(pool))).unwrap_or_default();
+        FacetRequest { field: Some(pool.name.clone()), search, ..FacetRequest::default() }
+    }
+
+    fn word_beside_a_rhyme(&self) -> &str {
+        let sentences = self.corpus.pick(self.rng, &[Text]).values.iter();
+        let with_rhymes = sentences.filter(|sentence| RHYMES.iter().any(|rhyme| sentence.contains(rhyme)));
+        self.rng.pick(&Vec::from_iter(with_rhymes.flat_map(|sentence| sentence.split(' ')).chain([""])))
     }
 
     fn words_of_a_value(&self, searched: &[&FieldGenerator]) -> String {

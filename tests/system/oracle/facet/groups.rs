@@ -1,14 +1,10 @@
-//! Groups a facet's rows by key, and searches and orders the groups.
-
-use std::collections::HashSet;
+//! Groups a facet's rows by key, and orders the groups.
 
 use indexmap::IndexMap;
 
 use super::{Facet, Group};
-use crate::oracle::alphabet::words;
 use crate::oracle::document::{Row, count_documents};
 use crate::oracle::kind::Kind;
-use crate::oracle::label::Label;
 use crate::oracle::metric::measure;
 use crate::oracle::search::{compare, direction};
 
@@ -28,25 +24,6 @@ impl Facet<'_> {
             group.rows.extend(row.filter(|&row| group.rows.last().is_none_or(|last| !std::ptr::eq(*last, row))));
         }
         groups.into_values().filter(|group| count_documents(&group.rows) >= self.min_count).collect()
-    }
-
-    /// The groups that `search` keeps: those that match, and in a tree those above them.
-    pub(super) fn searched<'d>(&self, mut groups: Vec<Group<'d>>) -> Vec<Group<'d>> {
-        let typed = words(&self.request.search);
-        if typed.is_empty() {
-            return groups;
-        }
-        let mut kept = HashSet::new();
-        for Group { key, .. } in groups.iter().filter(|group| self.is_in_range(&group.key)) {
-            let matches = |text: &str| typed.iter().all(|start| words(text).iter().any(|word| word.starts_with(start)));
-            let own = key.label().map_or(key.text(), |label| label.last_part());
-            if matches(own) || self.display.name(key.identity()).is_some_and(matches) {
-                let above = key.label().filter(|_| self.is_tree()).into_iter().flat_map(Label::upwards);
-                kept.extend(above.map(|label| label.identity.clone()).chain([key.identity().into()]));
-            }
-        }
-        groups.retain(|group| kept.contains(group.key.identity()));
-        groups
     }
 
     pub(super) fn rank<'d>(&self, mut groups: Vec<Group<'d>>) -> Vec<Group<'d>> {

@@ -1,10 +1,12 @@
 //! One facet's answer: group the rows by key, put the groups in order, cut, and add what was chosen.
 
 mod groups;
+mod search;
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
-use culet_shared::api::search::{self, FacetRequest, FacetResult, FacetValue, Match, Stats};
+use culet_shared::api::search::{FacetKey, FacetRequest, FacetResult, FacetValue, Match, Stats};
 use culet_shared::schema::FieldType;
 use indexmap::IndexMap;
 
@@ -34,6 +36,7 @@ pub struct Facet<'a> {
     min_count: u64,
     /// The keys that are listed even if no counted row has them.
     zero_count_keys: Vec<Key>,
+    corrected_search: OnceCell<String>,
 }
 
 /// A key, and the counted rows that have it.
@@ -64,7 +67,7 @@ impl<'a> Facet<'a> {
     pub fn new(context: &'a Context, request: &'a FacetRequest, filtered: &'a [&'a Row]) -> Self {
         let field = request.field.as_deref().map(|name| context.oracle.field(name));
         let kind = Kind::new(context, request);
-        let keys = |texts: &[search::FacetKey]| texts.iter().map(|text| choice(context, request, &text.0).0).collect();
+        let keys = |texts: &[FacetKey]| texts.iter().map(|text| choice(context, request, &text.0).0).collect();
         let labelled = request.field.as_ref().filter(|_| matches!(kind, Kind::Values(_)));
         let labels = labelled.and_then(|name| context.oracle.display_labels.get(name));
         let is_listed = matches!(kind, Kind::Listed(_));
@@ -80,6 +83,7 @@ impl<'a> Facet<'a> {
             nested: request.facets.iter().map(|nested| Self::new(context, nested, filtered)).collect(),
             display: FacetDisplay { labels, locale: request.locale.as_deref() },
             min_count,
+            corrected_search: OnceCell::new(),
             zero_count_keys: if is_listed || min_count == 0 { kind.all_keys(filtered) } else { Vec::new() },
             kind,
         }
@@ -136,7 +140,7 @@ impl<'a> Facet<'a> {
         };
         FacetResult {
             coverage: None,
-            matched_text: None,
+            matched_text: self.matched_text().cloned(),
             name: request.name.clone().or(request.field.clone()).unwrap(),
             exact: true,
             has_more,

@@ -1,11 +1,12 @@
 //! Which clauses a row matches: the table of the manual's section "Matching".
 
 use std::cell::OnceCell;
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::clauses::Clause;
 use super::phrase::Phrase;
-use super::words::{Kind, Word, with_compounds_joined};
+use super::words::{Kind, Term, Word, with_compounds_joined};
 use super::{Rule, TextSearch};
 use crate::oracle::document::Row;
 
@@ -47,37 +48,49 @@ impl<'a> Matcher<'a> {
         Self { search, required, readings, known: vec![Default::default(); search.oracle.texts.count()] }
     }
 
-    /// Whether the row's readings follow each other from the first clause to the last.
-    pub fn matches(&self, row: &Row) -> bool {
-        let mut reached = vec![0];
-        for reading in self.readings_of(row) {
-            let Some(clauses) = &reading.clauses else { return false };
-            reached.extend(reached.contains(&clauses.start).then_some(clauses.end));
-        }
-        reached.contains(&self.required.len())
-    }
-
-    /// The required clauses that the row matches, each taken by itself, ascending.
-    pub fn clauses_of(&self, row: &Row) -> Vec<usize> {
-        let mut clauses: Vec<_> = self.readings_of(row).filter_map(|it| it.clauses.clone()).flatten().collect();
-        clauses.sort_unstable();
-        clauses.dedup();
-        clauses
-    }
-
-    pub fn excludes(&self, row: &Row) -> bool {
-        self.readings_of(row).any(|reading| reading.clauses.is_none())
-    }
-
-    fn readings_of(&self, row: &Row) -> impl Iterator<Item = &Reading> {
+    pub fn in_row(&self, row: &Row) -> Found<'_> {
         let mut bits = 0;
         self.search.for_each_text(row, |field, text| {
-            bits |= self.known[text.id][usize::from(field.has_language)].get_or_init(|| {
-                let has = |phrase| self.search.has(&text.terms, field.has_language, phrase);
-                self.readings.iter().zip(0..).map(|(it, bit)| u64::from(it.phrases.iter().any(has)) << bit).sum()
-            });
+            let known = &self.known[text.id][usize::from(field.has_language)];
+            bits |= known.get_or_init(|| self.in_value(&text.terms, field.has_language).bits);
         });
-        self.readings.iter().zip(0..).filter(move |(_, bit)| bits >> bit & 1 == 1).map(|(reading, _)| reading)
+        Found { matcher: self, bits }
+    }
+
+    pub fn in_value(&self, terms: &[Term], has_language: bool) -> Found<'_> {
+        let has = |reading: &Reading| reading.phrases.iter().any(|phrase| self.search.has(terms, has_language, phrase));
+        Found { matcher: self, bits: self.readings.iter().zip(0..).map(|(it, bit)| u64::from(has(it)) << bit).sum() }
+    }
+}
+
+/// The readings that a row or a value has.
+pub struct Found<'a> {
+    matcher: &'a Matcher<'a>,
+    bits: u64,
+}
+
+impl Found<'_> {
+    /// Whether the readings follow each other from the first clause to the last.
+    pub fn is_match(&self) -> bool {
+        let mut reached = vec![0];
+        for clauses in self.readings().flatten() {
+            reached.extend(reached.contains(&clauses.start).then_some(clauses.end));
+        }
+        reached.contains(&self.matcher.required.len()) && !self.is_excluded()
+    }
+
+    pub fn is_excluded(&self) -> bool {
+        self.readings().any(|clauses| clauses.is_none())
+    }
+
+    /// The required clauses that match, each taken by itself.
+    pub fn clauses(&self) -> BTreeSet<usize> {
+        self.readings().flatten().flatten().collect()
+    }
+
+    fn readings(&self) -> impl Iterator<Item = Option<Range<usize>>> {
+        let found = self.matcher.readings.iter().zip(0..).filter(|(_, bit)| (self.bits >> bit) & 1 == 1);
+        found.map(|(reading, _)| reading.clauses.clone())
     }
 }
 

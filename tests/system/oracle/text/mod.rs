@@ -4,6 +4,7 @@
 //! which tells whether an answer depends on it.
 
 mod clauses;
+mod facet_search;
 mod matching;
 mod phrase;
 mod synonyms;
@@ -18,6 +19,7 @@ use culet_shared::api::search::{SearchRequest, TextSyntax};
 use culet_shared::schema::FieldType;
 
 use self::clauses::Clause;
+pub use self::facet_search::FacetSearch;
 use self::matching::Matcher;
 pub use self::values::{Text, Texts};
 use super::Oracle;
@@ -110,14 +112,14 @@ impl<'a> TextSearch<'a> {
         let clauses = self.parse(&text);
         let (matcher, matches_none) =
             (Matcher::new(self, &clauses), clauses.is_empty() && self.follows(Rule::PunctuationAlone));
-        let rows = everything.into_iter().filter(|row| !matches_none && matcher.matches(row)).collect();
+        let rows = everything.into_iter().filter(|row| !matches_none && matcher.in_row(row).is_match()).collect();
         TextMatches { matched_text: Some(text), dropped_words, rows }
     }
 
     /// What stays is the most clauses that one row matches, and of those lists the one with the earliest clauses.
     fn clauses_to_drop(&self, text: &str, rows: &[&Row]) -> Vec<Clause> {
         let matcher = Matcher::new(self, &self.parse(text));
-        let choices = rows.iter().filter(|row| !matcher.excludes(row)).map(|row| matcher.clauses_of(row));
+        let choices = rows.iter().map(|row| matcher.in_row(row)).filter(|it| !it.is_excluded()).map(|it| it.clauses());
         let kept = choices.filter(|kept| !kept.is_empty()).min_by_key(|kept| (Reverse(kept.len()), kept.clone()));
         let is_dropped = |at: &usize| kept.as_ref().is_some_and(|kept| !kept.contains(at));
         (0..matcher.required.len()).filter(is_dropped).map(|at| matcher.required[at].clone()).collect()

@@ -6,8 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::clauses::Clause;
 use super::matching::Matcher;
 use super::phrase::Phrase;
-use super::values::Text;
-use super::words::{Kind, with_compounds_joined};
+use super::words::{Kind, Term, with_compounds_joined};
 use super::{Rule, TextSearch};
 use crate::oracle::document::{Row, by_document};
 
@@ -15,7 +14,7 @@ const WEIGHT_OF_AN_ADDED_SPACE: u64 = 100;
 
 /// A correction that one value offers. A document's field counts each distinct one once.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-struct Candidate {
+pub struct Candidate {
     edits: usize,
     text: String,
     weight: u64,
@@ -23,23 +22,41 @@ struct Candidate {
     term: Option<(String, usize)>,
 }
 
+impl Candidate {
+    /// A label counts a correction once, however many of its terms offer it.
+    pub fn without_term(self) -> Self {
+        Self { term: None, ..self }
+    }
+}
+
 impl TextSearch<'_> {
     /// The text with its corrections.
     pub(super) fn corrected(&self, text: &str) -> String {
         let everything = Vec::from_iter(self.oracle.rows());
         let matcher = Matcher::new(self, &self.parse(text));
-        let found = BTreeSet::from_iter(everything.iter().flat_map(|row| matcher.clauses_of(row)));
-        let known = Matcher::new(self, &Vec::from_iter(found.iter().map(|&at| matcher.required[at].clone())));
+        let found = everything.iter().flat_map(|row| matcher.in_row(row).clauses()).collect();
+        self.replace_unknown(text, &matcher.required, &found, |word, clause, known| {
+            let rows = everything.iter().copied().filter(|row| known.is_none_or(|known| known.in_row(row).is_match()));
+            self.best_candidate(word, clause.is_prefix && self.follows(Rule::HalfTyped), &Vec::from_iter(rows))
+        })
+    }
 
+    /// Corrects the clauses that were not `found`. `best` gives a word's best candidate, among what matches the known
+    /// clauses if it is given those.
+    pub(super) fn replace_unknown(
+        &self,
+        text: &str,
+        clauses: &[Clause],
+        found: &BTreeSet<usize>,
+        best: impl Fn(&str, &Clause, Option<&Matcher>) -> Option<String>,
+    ) -> String {
+        let known = Matcher::new(self, &Vec::from_iter(found.iter().map(|&at| clauses[at].clone())));
+        let known = Some(&known).filter(|_| self.follows(Rule::KnownClausesFirst));
         let mut text = text.to_owned();
-        for (_, clause) in matcher.required.iter().enumerate().rev().filter(|(at, _)| !found.contains(at)) {
+        for (_, clause) in clauses.iter().enumerate().rev().filter(|(at, _)| !found.contains(at)) {
             let Some(word) = correctable(clause) else { continue };
-            let best =
-                |rows: &[&Row]| self.best_candidate(&word, clause.is_prefix && self.follows(Rule::HalfTyped), rows);
-            let with_known = Vec::from_iter(everything.iter().copied().filter(|row| known.matches(row)));
-            let best_with_known = best(&with_known).filter(|_| self.follows(Rule::KnownClausesFirst));
-            if let Some(correction) = best_with_known.or_else(|| best(&everything)) {
-                let letters = clause.text.trim_matches(|it: char| it.is_ascii_punctuation());
+            if let Some(correction) = best(&word, clause, known).or_else(|| best(&word, clause, None)) {
+                let letters = clause.text.trim_matches(|it: char| it.is_ascii_punctuation() || it == '’');
                 text.replace_range(clause.bytes.clone(), &clause.text.replacen(letters, &correction, 1));
             }
         }
@@ -48,27 +65,39 @@ impl TextSearch<'_> {
 
     fn best_candidate(&self, word: &str, is_half_typed: bool, rows: &[&Row]) -> Option<String> {
         let mut offered = vec![[None, None]; self.oracle.texts.count()];
-        let mut counts = BTreeMap::<(usize, String), u64>::new();
+        let mut counted = Vec::new();
         for rows in by_document(rows) {
             let mut of_document = BTreeSet::new();
             for row in rows {
                 self.for_each_text(row, |field, text| {
                     let candidates = offered[text.id][usize::from(field.has_language)]
-                        .get_or_insert_with(|| self.candidates(word, is_half_typed, text, field.has_language));
+                        .get_or_insert_with(|| self.candidates(word, is_half_typed, &text.terms, field.has_language));
                     of_document.extend(candidates.iter().map(|candidate| (field.declared_name(), candidate.clone())));
                 });
             }
-            for (_, Candidate { edits, text, weight, .. }) in of_document {
-                *counts.entry((edits, text)).or_default() += if self.follows(Rule::MostCommon) { weight } else { 0 };
-            }
+            counted.extend(of_document.into_iter().map(|(_, candidate)| candidate));
+        }
+        self.winner(counted)
+    }
+
+    pub(super) fn winner(&self, candidates: impl IntoIterator<Item = Candidate>) -> Option<String> {
+        let mut counts = BTreeMap::<(usize, String), u64>::new();
+        for Candidate { edits, text, weight, .. } in candidates {
+            *counts.entry((edits, text)).or_default() += if self.follows(Rule::MostCommon) { weight } else { 0 };
         }
         counts.into_iter().map(|((edits, text), count)| (edits, Reverse(count), text)).min().map(|(.., text)| text)
     }
 
-    fn candidates(&self, word: &str, is_half_typed: bool, value: &Text, has_language: bool) -> Vec<Candidate> {
+    pub(super) fn candidates(
+        &self,
+        word: &str,
+        is_half_typed: bool,
+        terms: &[Term],
+        has_language: bool,
+    ) -> Vec<Candidate> {
         let most_edits = if word.len() >= 8 && self.follows(Rule::TwoEdits) { 2 } else { 1 };
         let mut candidates = Vec::new();
-        for term in value.terms.iter().filter(|term| term.kind == Kind::Letters) {
+        for term in terms.iter().filter(|term| term.kind == Kind::Letters) {
             let distances = self.edits_to_each_start(word.as_bytes(), term.text.as_bytes());
             let lengths = if is_half_typed { 1 } else { term.text.len() }..=term.text.len();
             let (edits, Reverse(length)) = lengths.map(|length| (distances[length], Reverse(length))).min().unwrap();
@@ -78,10 +107,10 @@ impl TextSearch<'_> {
             }
         }
         // The first half is one of the value's terms.
-        let halves = value.terms.iter().filter(|term| term.text.len() < word.len() && word.starts_with(&term.text));
+        let halves = terms.iter().filter(|term| term.text.len() < word.len() && word.starts_with(&term.text));
         for at in halves.map(|term| term.text.len()).filter(|_| self.follows(Rule::AddedSpaces)) {
             for (is_prefix, weight) in [(false, WEIGHT_OF_AN_ADDED_SPACE), (is_half_typed, u64::from(is_half_typed))] {
-                if self.has(&value.terms, has_language, &Phrase::halves(word, at).with_prefix(is_prefix)) {
+                if self.has(terms, has_language, &Phrase::halves(word, at).with_prefix(is_prefix)) {
                     let text = format!("{} {}", &word[..at], &word[at..]);
                     candidates.push(Candidate { edits: 1, text, weight, term: None });
                 }

@@ -14,8 +14,8 @@ impl Scenario<'_> {
     pub(super) async fn search_texts(&mut self) {
         let (lost_words, is_small) = (self.oracle.lost_words(), self.size == CorpusSize::Small);
         let searches = match (is_small, self.corpus.is_catalogue) {
-            (true, false) => 20,
-            (true, true) => 8,
+            (true, false) => 15,
+            (true, true) => 6,
             (false, _) => 2,
         };
         for _ in 0..searches {
