@@ -2,8 +2,8 @@
 //!
 //! It keeps documents in memory and answers a search by looking at each of their [rows](document). It follows the
 //! manual, and takes nothing from the product but the JSON types of requests and responses, the hash that orders ties
-//! and the stemming library. It knows only as much Unicode, and as many ways of writing a number or a time, as the tests
-//! use, and it panics on a bad request.
+//! and the stemming library. It knows only as much Unicode, and as many ways of writing a number or a time, as the
+//! tests use, and it panics on a bad request.
 //!
 //! To teach it a new kind of facet, say in [`kind`] which keys a row has. Counting, ordering, selecting and nesting
 //! follow from that.

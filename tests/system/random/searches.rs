@@ -198,10 +198,12 @@ impl<'a> SearchGenerator<'a> {
 
     fn sort(&self) -> Vec<String> {
         let (rng, corpus) = (self.rng, self.corpus);
-        let field = || corpus.pick(rng, &[Text, Keyword, Path, Integer, Float, Boolean, Datetime]).name.to_owned();
+        let field = || corpus.pick(rng, &[Keyword, Path, Integer, Float, Boolean, Datetime]).name.to_owned();
         let geo = corpus.pick(rng, &[Geo]);
         let Point { lat, lon } = geo.draw_point(rng);
-        let choices = [field(), field(), field(), "_score".into(), format!("distance({}, {lat}, {lon})", geo.name)];
+        let text = corpus.pick(rng, &[Text]).name.clone();
+        let choices =
+            [field(), field(), field(), text, "_score".into(), format!("distance({}, {lat}, {lon})", geo.name)];
         rng.some_of(1..=3, &choices).into_iter().map(|by| self.directed(by)).collect()
     }
 

@@ -25,6 +25,9 @@ pub const NEAR_EVERY_RHYME: &str = "zight";
 /// Every text field has these too. They are so short that only a correction finds them without their space.
 pub const SHORT_WORDS: &str = "on air";
 
+/// And these, which are each split into words by a rule of their own.
+pub const UNUSUAL_WORDS: [&str; 6] = ["-18", "★", "東京都", "c++", "Levi's", "iPhone"];
+
 pub fn any_word(rng: &SeededRng) -> &'static str {
     rng.pick(&Vec::from_iter(WORDS.split('|')))
 }
@@ -36,7 +39,8 @@ pub fn sentences(rng: &SeededRng) -> Vec<String> {
     let word = || match rng.below(20) {
         0 => SHORT_WORDS.into(),
         1 | 2 => RHYMES[rng.zipf(RHYMES.len())].into(),
-        3..=5 => (0..rng.below(3)).fold(rng.pick(&roots), |word, _| with_typo(rng, &word)),
+        3 => rng.pick(&UNUSUAL_WORDS).into(),
+        4..=6 => (0..rng.below(3)).fold(rng.pick(&roots), |word, _| with_typo(rng, &word)),
         _ => common[rng.zipf(common.len())].into(),
     };
     let sentence = |_| {

@@ -5,7 +5,7 @@ use culet_shared::schema::FieldType::{Keyword, Path, Text};
 
 use super::fields::{FieldGenerator, Spelling};
 use super::searches::SearchGenerator;
-use super::sentences::{NEAR_EVERY_RHYME, RHYMES, SHORT_WORDS, any_synonym, any_word, with_typo};
+use super::sentences::{NEAR_EVERY_RHYME, RHYMES, SHORT_WORDS, UNUSUAL_WORDS, any_synonym, any_word, with_typo};
 use crate::oracle::Search;
 
 const PUNCTUATION: [&str; 5] = ["!!!", "-", "\"\"", "( ) +", "-\"?\""];
@@ -33,7 +33,7 @@ impl SearchGenerator<'_> {
         let searched = Vec::from_iter(self.corpus.pools.iter().filter(|pool| pool.field.is_searched()));
         let relax = rng.maybe(0.3, || rng.chance(0.8));
         let mut parts = rng.several(1..=if relax == Some(true) { 3 } else { 1 }, || self.words_of_a_value(&searched));
-        match rng.below(24) {
+        match rng.below(28) {
             0 => parts = vec![rng.pick(&PUNCTUATION).into()],
             1 => parts.push(rng.pick(&PUNCTUATION).into()),
             2..=4 => parts.push(format!("-{}", self.words_of_a_value(&searched))),
@@ -43,6 +43,7 @@ impl SearchGenerator<'_> {
             11 | 12 if !lost_words.is_empty() => parts = vec![rng.pick(lost_words)],
             13 => parts = vec![SHORT_WORDS.replace(' ', "")],
             14..=16 => parts = vec![NEAR_EVERY_RHYME.into(), self.word_beside_a_rhyme().into()],
+            17..=19 => parts = vec![rng.pick(&UNUSUAL_WORDS).into()],
             _ => {}
         }
         let (mut text, is_prefix) = (rng.shuffled(parts).join(" "), rng.chance(0.35));

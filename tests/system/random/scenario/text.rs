@@ -14,8 +14,10 @@ impl Scenario<'_> {
     pub(super) async fn search_texts(&mut self) {
         let (lost_words, is_small) = (self.oracle.lost_words(), self.size == CorpusSize::Small);
         let searches = match (is_small, self.corpus.is_catalogue) {
-            (true, false) => 15,
-            (true, true) => 6,
+            // Few documents have few of the words.
+            _ if self.ids < 30 => 2,
+            (true, false) => 20,
+            (true, true) => 10,
             (false, _) => 2,
         };
         for _ in 0..searches {
