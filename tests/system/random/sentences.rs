@@ -26,7 +26,9 @@ pub const NEAR_EVERY_RHYME: &str = "zight";
 pub const SHORT_WORDS: &str = "on air";
 
 /// And these, which are each split into words by a rule of their own.
-pub const UNUSUAL_WORDS: [&str; 6] = ["-18", "★", "東京都", "c++", "Levi's", "iPhone"];
+pub const UNUSUAL_WORDS: [&str; 6] = ["-18", "★", "東京都", "c++", "Levi's", LONG_WORD];
+/// It has enough letters for two edits.
+pub const LONG_WORD: &str = "HeadPhones";
 
 pub fn any_word(rng: &SeededRng) -> &'static str {
     rng.pick(&Vec::from_iter(WORDS.split('|')))

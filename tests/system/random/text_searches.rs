@@ -5,7 +5,9 @@ use culet_shared::schema::FieldType::{Keyword, Path, Text};
 
 use super::fields::{FieldGenerator, Spelling};
 use super::searches::SearchGenerator;
-use super::sentences::{NEAR_EVERY_RHYME, RHYMES, SHORT_WORDS, UNUSUAL_WORDS, any_synonym, any_word, with_typo};
+use super::sentences::{
+    LONG_WORD, NEAR_EVERY_RHYME, RHYMES, SHORT_WORDS, UNUSUAL_WORDS, any_synonym, any_word, with_typo,
+};
 use crate::oracle::Search;
 
 const PUNCTUATION: [&str; 5] = ["!!!", "-", "\"\"", "( ) +", "-\"?\""];
@@ -44,6 +46,7 @@ impl SearchGenerator<'_> {
             13 => parts = vec![SHORT_WORDS.replace(' ', "")],
             14..=16 => parts = vec![NEAR_EVERY_RHYME.into(), self.word_beside_a_rhyme().into()],
             17..=19 => parts = vec![rng.pick(&UNUSUAL_WORDS).into()],
+            20 => parts = vec![with_typo(rng, &with_typo(rng, LONG_WORD))],
             _ => {}
         }
         let (mut text, is_prefix) = (rng.shuffled(parts).join(" "), rng.chance(0.35));
