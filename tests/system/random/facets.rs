@@ -95,7 +95,10 @@ impl SearchGenerator<'_> {
         let keys: Vec<_> = rng.shuffled(keys).into_iter().map(FacetKey).collect();
         facet.matching = rng.pick(&[Match::Any, Match::Any, Match::Any, Match::All]);
         let most = if facet.matching == Match::All { 2 } else { 4 };
-        let selected = rng.maybe(0.3, || rng.between(1..=most) as usize).unwrap_or(0).min(keys.len());
+        // Few variants have all of several values, so such a selection must be tried often to find any.
+        let pool = facet.field.as_ref().and_then(|name| self.corpus.pool(name));
+        let share = if facet.matching == Match::All && pool.is_some_and(|it| it.is_variant_field) { 0.8 } else { 0.3 };
+        let selected = rng.maybe(share, || rng.between(1..=most) as usize).unwrap_or(0).min(keys.len());
         facet.select = keys[..selected].to_vec();
         if rng.chance(0.15) {
             // A key cannot be both selected and excluded, in any spelling.
