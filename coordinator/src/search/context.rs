@@ -7,7 +7,7 @@ use culet_shared::api::search::{Decision, Metrics};
 use culet_shared::memory::{MemoryBudget, MemoryReservation};
 use culet_shared::protocol::search::{Cutoff, MetricInput, MetricStats, ShardOp, ValueFilter};
 
-use culet_shared::{FieldId, Limits, Ordinal, Result, Value};
+use culet_shared::{FieldId, Limits, Ordinal, Result, Value, ValueRange};
 use hashbrown::HashMap;
 use parking_lot::Mutex;
 
@@ -85,9 +85,18 @@ impl SearchContext {
                 sources.push(source);
             }
         }
+        let is_number = |field: FieldId| self.collection.schema[field].kind.is_number();
         let mut merged = vec![MetricStats::default(); sources.len()];
-
-        if !sources.is_empty() {
+        // A minimum and a maximum, as for a price slider, are mostly found without reading every document.
+        if let [MetricInput::Field(field)] = sources[..]
+            && is_number(field)
+            && metrics.iter().all(|metric| metric.extreme_of() == Some(field))
+        {
+            let extents = self.ops.all::<ValueRange>(target, ShardOp::Extent { field, zone: None }).await?;
+            for ValueRange { first, last } in extents.into_iter().filter(|extent| !extent.is_empty()) {
+                merged[0].merge(&MetricStats { count: 1, min: first, max: last, ..MetricStats::default() });
+            }
+        } else if !sources.is_empty() {
             for shard in self.ops.all::<Vec<MetricStats>>(target, ShardOp::Stats(sources.as_slice().into())).await? {
                 merged.iter_mut().zip(&shard).for_each(|(merged, summary)| merged.merge(summary));
             }

@@ -88,6 +88,14 @@ impl Metric {
         self.function == Function::Count
     }
 
+    /// The field, if the metric is its minimum or maximum.
+    pub fn extreme_of(&self) -> Option<FieldId> {
+        match (self.function, self.source) {
+            (Function::Min | Function::Max, Some(MetricInput::Field(field))) => Some(field),
+            _ => None,
+        }
+    }
+
     /// The metric's input for the documents of one facet value, or with None, for every value.
     pub fn source(&self, value: Option<Value>) -> Option<MetricInput> {
         match self.source? {

@@ -101,15 +101,20 @@ impl SearchContext {
         Ok((!corrections.is_empty()).then(|| counted.text.with_corrections(&corrections)))
     }
 
-    /// The best candidate of the first scope that has any.
+    /// The best candidate of the first scope that has any. Two edits take ten times as long to look for as one, and lose to
+    /// one, so they are tried second.
     async fn best_correction(
         &self,
         options: &CompiledText,
         word: &Misspelling,
         scopes: &[Arc<Scope>],
     ) -> Result<Option<String>> {
-        for scope in scopes {
-            let op = ShardOp::Corrections { word: word.clone(), fields: options.fields.clone() };
+        for (scope, max_edits) in scopes.iter().flat_map(|scope| (1..=word.max_edits).map(move |edits| (scope, edits)))
+        {
+            let op = ShardOp::Corrections {
+                word: Misspelling { max_edits, ..word.clone() },
+                fields: options.fields.clone(),
+            };
             let shards = self.ops.all::<Vec<Correction>>(NamedScope { about: &"words".into(), scope }, op).await?;
             if let Some(best) = correction::choose(shards.into_iter().flatten()) {
                 return Ok(Some(best));

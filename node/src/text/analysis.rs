@@ -23,6 +23,9 @@ pub(super) const STEM_PREFIX: &str = "~";
 /// Separates a joined term from its number of words.
 pub(super) const LENGTH_SEPARATOR: u8 = 0;
 
+/// How many terms are turned into tokens at a time.
+const TERMS_PER_BATCH: usize = 64;
+
 /// An indexed term's text, and the number of positions that it covers.
 pub(super) fn decode(term: &[u8]) -> (&str, u32) {
     let term = std::str::from_utf8(term).unwrap_or_default();
@@ -55,7 +58,9 @@ pub(super) struct Analyzer {
     stemmer: Option<Stemmer>,
     tokens: Tokens,
     terms: Vec<Range<usize>>,
-    token: Token,
+    /// The next tokens, which are made a batch at a time. If tantivy copies a token straight after it was written, the
+    /// processor stalls.
+    batch: Vec<Token>,
 }
 
 impl Analyzer {
@@ -71,7 +76,7 @@ impl Tokenizer for Analyzer {
         self.tokens.read_value(text);
         self.tokens.list_terms(&mut self.terms);
         let stemmer = self.stemmer.filter(|_| !text.is_ascii());
-        Terms { analyzer: self, text, stemmer, next: 0, pending_stem: None }
+        Terms { analyzer: self, text, stemmer, next_term: 0, in_batch: 0, given: 0 }
     }
 }
 
@@ -81,41 +86,58 @@ pub(super) struct Terms<'a> {
     text: &'a str,
     /// None if the text cannot have accents.
     stemmer: Option<Stemmer>,
-    next: usize,
-    /// The stem to index after the current term.
-    pending_stem: Option<String>,
+    next_term: usize,
+    /// How many tokens the current batch has, and how many of them tantivy has been given.
+    in_batch: usize,
+    given: usize,
+}
+
+impl Terms<'_> {
+    fn fill_batch(&mut self) {
+        let Analyzer { tokens, terms, batch, .. } = &mut *self.analyzer;
+        let terms = &terms[self.next_term..terms.len().min(self.next_term + TERMS_PER_BATCH)];
+        (self.next_term, self.in_batch, self.given) = (self.next_term + terms.len(), 0, 0);
+        let mut push = |text: &str, positions: &Range<usize>| {
+            batch.extend((batch.len() == self.in_batch).then(Token::default));
+            let token = &mut batch[self.in_batch];
+            self.in_batch += 1;
+            (token.position, token.position_length) = (positions.start, positions.len());
+            token.text.clear();
+            token.text.push_str(text);
+            if positions.len() > 1 {
+                _ = write!(token.text, "{}{}", char::from(LENGTH_SEPARATOR), positions.len());
+            }
+        };
+        for positions in terms {
+            let term = tokens.term(positions.clone());
+            push(term, positions);
+            if let Some(stemmer) = self.stemmer
+                && let Some(accented) = tokens.accented_term(self.text, positions.clone())
+                && let Some(stem) = stemmer.accented_stem(term, &accented)
+            {
+                push(&[STEM_PREFIX, &stem].concat(), positions);
+            }
+        }
+    }
 }
 
 impl TokenStream for Terms<'_> {
     #[inline]
     fn advance(&mut self) -> bool {
-        let Analyzer { tokens, terms, token, .. } = &mut *self.analyzer;
-        token.text.clear();
-        if let Some(stem) = self.pending_stem.take() {
-            token.text.extend([STEM_PREFIX, &stem]);
-        } else {
-            let Some(positions) = terms.get(self.next) else { return false };
-            self.next += 1;
-            (token.position, token.position_length) = (positions.start, positions.len());
-            token.text.push_str(tokens.term(positions.clone()));
-            if let Some(stemmer) = self.stemmer
-                && let Some(accented) = tokens.accented_term(self.text, positions.clone())
-            {
-                self.pending_stem = stemmer.accented_stem(&token.text, &accented).map(String::from);
-            }
+        if self.given == self.in_batch {
+            self.fill_batch();
         }
-        if token.position_length > 1 {
-            _ = write!(token.text, "{}{}", char::from(LENGTH_SEPARATOR), token.position_length);
-        }
-        true
+        let has_next = self.given < self.in_batch;
+        self.given += usize::from(has_next);
+        has_next
     }
 
     fn token(&self) -> &Token {
-        &self.analyzer.token
+        &self.analyzer.batch[self.given - 1]
     }
 
     fn token_mut(&mut self) -> &mut Token {
-        &mut self.analyzer.token
+        &mut self.analyzer.batch[self.given - 1]
     }
 }
 
@@ -138,5 +160,6 @@ mod tests {
         assert_eq!(indexed("english", "Wi-Fi \u{640} Cafés"), "0:wi 0:wifi\x002 1:fi 2:cafes");
         assert_eq!(indexed("german", "Häuser"), "0:hauser");
         assert_eq!(indexed("russian", "Красный"), "0:красныи 0:~красн");
+        assert_eq!(indexed("russian", &"Красный ".repeat(100)).split(' ').count(), 200);
     }
 }

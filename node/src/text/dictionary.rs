@@ -32,6 +32,15 @@ pub(super) struct MatchedTerm {
     /// The number of positions that it covers.
     pub words: u32,
     pub closeness: Closeness,
+    /// Its documents, if it is a rare completion of a prefix. A prefix may have thousands of those, and opening their
+    /// postings takes longer than reading them, so that is done only once.
+    pub listed: Option<Box<[u32]>>,
+}
+
+impl MatchedTerm {
+    pub fn new(info: TermInfo, words: u32, closeness: Closeness) -> Self {
+        Self { info, words, closeness, listed: None }
+    }
 }
 
 /// How an indexed term matches, from the closest to the loosest.
@@ -97,18 +106,19 @@ impl FieldIndex {
             let mut terms = self.index.terms().range().gt(&term.text).lt(end).into_stream().map_err(Error::internal)?;
             while terms.advance() {
                 let (info, words) = (terms.value().clone(), decode(terms.key()).1);
-                found.push(MatchedTerm { info, words, closeness: Closeness::Prefix });
+                found.push(MatchedTerm::new(info, words, Closeness::Prefix));
             }
         }
         found.sort_by_key(|term| (term.info.postings_range.start, term.closeness));
         found.dedup_by_key(|term| term.info.postings_range.start);
+        self.list_rare_terms(&mut found)?;
         Ok(found)
     }
 
     /// Adds the word and the joined terms with this text.
     fn find_text(&self, text: &str, closeness: Closeness, found: &mut Vec<MatchedTerm>) -> Result<()> {
         let word = self.index.terms().get(text).map_err(Error::internal)?;
-        found.extend(word.map(|info| MatchedTerm { info, words: 1, closeness }));
+        found.extend(word.map(|info| MatchedTerm::new(info, 1, closeness)));
         self.find_aliases(hash(text, Closeness::Exact), |other| other == text, closeness, found)
     }
 
@@ -126,7 +136,7 @@ impl FieldIndex {
             let (text, words) = decode(&term);
             if check(text) {
                 let info = self.index.terms().get(&term).map_err(Error::internal)?;
-                found.extend(info.map(|info| MatchedTerm { info, words, closeness }));
+                found.extend(info.map(|info| MatchedTerm::new(info, words, closeness)));
             }
         }
         Ok(())

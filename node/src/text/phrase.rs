@@ -25,7 +25,9 @@ pub(super) struct FieldMatches {
 impl FieldMatches {
     pub fn bytes(&self) -> usize {
         let sets = self.documents.iter().map(|(_, set)| set).chain(&self.rows);
-        sets.map(DocSet::own_bytes).sum::<usize>() + self.terms.iter().map(|terms| size_of_val(&**terms)).sum::<usize>()
+        let terms =
+            self.terms.iter().flatten().map(|term| size_of_val(term) + term.listed.as_deref().map_or(0, size_of_val));
+        sets.map(DocSet::own_bytes).chain(terms).sum()
     }
 }
 

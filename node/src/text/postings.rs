@@ -8,12 +8,14 @@ use tantivy::{DocSet as _, TERMINATED};
 use super::FieldIndex;
 use super::dictionary::{Closeness, MatchedTerm};
 use crate::cancellation::Cancellation;
-use crate::docset::{DocSet, empty_words, set_bit};
+use crate::docset::{DocSet, bit, empty_words, set_bit};
 
 /// How many blocks of postings are read between two checks for cancellation.
 const CANCEL_CHECK_EVERY: usize = 1024;
 /// With more terms than this, most have none of the wanted documents, so their positions are opened only on need.
 const FEW_TERMS: usize = 4;
+/// A term with fewer documents than this has less than one block of postings.
+const RARE_BELOW: u32 = 128;
 
 /// A place where a term or a phrase is in a document.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -52,6 +54,44 @@ impl FieldIndex {
         Ok(())
     }
 
+    /// If there are many terms, reads the documents of the rare ones into [`MatchedTerm::listed`].
+    pub(super) fn list_rare_terms(&self, terms: &mut [MatchedTerm]) -> Result<()> {
+        if terms.len() <= FEW_TERMS {
+            return Ok(());
+        }
+        let postings = self.index.read_block_postings_from_terminfo(&terms[0].info, IndexRecordOption::Basic);
+        let mut postings = postings.map_err(Error::internal)?;
+        for term in terms.iter_mut().filter(|term| term.info.doc_freq < RARE_BELOW) {
+            self.index.reset_block_postings_from_terminfo(&term.info, &mut postings).map_err(Error::internal)?;
+            term.listed = Some(postings.docs().into());
+        }
+        Ok(())
+    }
+
+    fn for_each_block_of(
+        &self,
+        term: &MatchedTerm,
+        cancel: &Cancellation,
+        mut visit: impl FnMut(&[u32]),
+    ) -> Result<()> {
+        let Some(docs) = &term.listed else { return self.for_each_block(&term.info, cancel, visit) };
+        visit(docs);
+        Ok(())
+    }
+
+    /// The terms, without the listed ones that have none of the ascending documents.
+    fn possible_in<'t>(terms: &'t [MatchedTerm], docs: &[u32]) -> impl Iterator<Item = &'t MatchedTerm> {
+        // A hashed bitset of the documents. It is small enough to stay in the processor's cache.
+        let mask = (docs.len() * 1024).next_power_of_two().clamp(64, 1 << 20) as u32 - 1;
+        let mut filter = Vec::new();
+        if terms.len() > FEW_TERMS {
+            filter = empty_words(mask + 1);
+            docs.iter().for_each(|&doc| set_bit(&mut filter, doc & mask));
+        }
+        let is_wanted = move |doc: &u32| bit(&filter, doc & mask) && docs.binary_search(doc).is_ok();
+        terms.iter().filter(move |term| term.listed.as_ref().is_none_or(|listed| listed.iter().any(&is_wanted)))
+    }
+
     /// The documents that have any of the terms.
     pub(super) fn documents<'t>(
         &self,
@@ -64,7 +104,7 @@ impl FieldIndex {
         }
         let mut bits = empty_words(max_doc);
         for (term, count) in terms.zip(1..) {
-            self.for_each_block(&term.info, cancel, |docs| docs.iter().for_each(|&doc| set_bit(&mut bits, doc)))?;
+            self.for_each_block_of(term, cancel, |docs| docs.iter().for_each(|&doc| set_bit(&mut bits, doc)))?;
             if count % CANCEL_CHECK_EVERY == 0 {
                 cancel.check()?;
             }
@@ -80,7 +120,7 @@ impl FieldIndex {
     ) -> Result<Vec<u32>> {
         let mut found = Vec::new();
         for term in terms {
-            self.for_each_block(&term.info, cancel, |docs| found.extend_from_slice(docs))?;
+            self.for_each_block_of(term, cancel, |docs| found.extend_from_slice(docs))?;
         }
         // The stable sort merges the runs that are already ascending.
         found.sort();
@@ -91,7 +131,7 @@ impl FieldIndex {
     /// Keeps those of the ascending documents that have any of the terms.
     pub(super) fn retain(&self, terms: &[MatchedTerm], docs: &mut Vec<u32>, cancel: &Cancellation) -> Result<()> {
         let mut is_kept = vec![false; docs.len()];
-        for term in terms {
+        for term in Self::possible_in(terms, docs) {
             cancel.check()?;
             let mut postings = self.postings(term, IndexRecordOption::Basic)?;
             let mut at = 0;
@@ -112,10 +152,10 @@ impl FieldIndex {
         cancel: &Cancellation,
     ) -> Result<Vec<Occurrence>> {
         let (mut found, mut positions) = (Vec::new(), Vec::new());
-        for term in terms {
+        for term in Self::possible_in(terms, docs) {
             cancel.check()?;
             let mut at = 0;
-            if terms.len() > FEW_TERMS {
+            if terms.len() > FEW_TERMS && term.listed.is_none() {
                 let Some(first) = next_common(&mut self.postings(term, IndexRecordOption::Basic)?, docs, 0) else {
                     continue;
                 };

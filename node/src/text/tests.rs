@@ -60,9 +60,9 @@ impl Collection {
         let (cache, mut found) = (&TextCache::new(MemoryBudget::on_node(&Limits::default()).reservation()), Vec::new());
         for (segment, index) in self.0.segments().iter().zip(0..) {
             let (segment_text, mut docs) = (SegmentText { segment, cache, cancel }, Vec::new());
-            let matches = DocSet::from_words(segment_text.matches(&scoring.query, None).unwrap());
+            let matches = segment_text.matches(&scoring.query, None, &segment.live).unwrap();
             matches.for_each(|doc| assert!(doc < segment.max_doc()));
-            matches.and(&segment.live).for_each(|doc| docs.push(doc));
+            matches.for_each(|doc| docs.push(doc));
             let scorer = TextScorer::new(segment_text, &scoring).unwrap();
             let scores = scorer.scores(&docs).unwrap();
             for ((&doc, score), bound) in docs.iter().zip(scores).zip(scorer.upper_bounds(&docs)) {
@@ -183,12 +183,26 @@ fn two_clauses_rank_higher_if_each_has_a_word_of_its_own() {
 }
 
 #[test]
+fn a_prefix_with_many_rare_completions_matches_and_ranks_like_any_other() {
+    let word = |n: usize| format!("a{}{}", char::from(b'a' + (n % 26) as u8), char::from(b'a' + (n / 26 % 26) as u8));
+    let texts = Vec::from_iter((0..2000).map(|n| match n {
+        7 | 1500 => format!("red {}", word(n)),
+        _ if n % 3 == 0 => format!("red x {}", if n % 2 == 0 { "aaa".into() } else { word(n) }),
+        _ => word(n),
+    }));
+    let shop = Collection::new(&[""], &Vec::from_iter(texts.iter().map(String::as_str)));
+    assert_eq!(shop.find("\"red a*"), [7, 1500]);
+    let ranked = shop.rank("red a*");
+    assert_eq!((&ranked[..2], ranked.len()), (&[7, 1500][..], 668));
+}
+
+#[test]
 fn matching_ends_when_it_is_cancelled() {
     let (shop, cancel) = (Collection::new(&[""], &["a"]), &Cancellation::default());
     let cache = &TextCache::new(MemoryBudget::on_node(&Limits::default()).reservation());
     drop(cancel.on_drop());
     let text = SegmentText { segment: &shop.0.segments()[0], cache, cancel };
-    assert!(text.matches(&text_query(&shop.0.schema, "a"), None).is_err());
+    assert!(text.matches(&text_query(&shop.0.schema, "a"), None, &DocSet::full(1)).is_err());
 }
 
 const DOCUMENT: &str = "((run|runs|running|rung|été|ete|a|A-b|aB)[ ;]){0,5}\\|((a|ab|abc|b)[ ;]){0,30}";

@@ -48,7 +48,7 @@ impl TypoFinder {
                 _ if is_everything => info.doc_freq as usize,
                 None => found.len(),
                 Some(((matching, variant_text), rows)) => {
-                    let term = MatchedTerm { info: info.clone(), words, closeness: Closeness::Exact };
+                    let term = MatchedTerm::new(info.clone(), words, Closeness::Exact);
                     let mut occurrences = index.occurrences(&[term], &found, text.cancel)?;
                     occurrences.retain(|it| matching.contains(variant_text.row(rows, found[it.at as usize], it.start)));
                     occurrences.chunk_by(|a, b| a.at == b.at).count()

@@ -110,9 +110,7 @@ impl Matcher<'_> {
                 set.filter(|doc| points.entries(doc).any(|entry| area.contains(points.point(entry))))
             }
             Predicate::Text(query) => {
-                let found =
-                    SegmentText { segment, cache: self.text_cache, cancel: self.cancel }.matches(query, rows)?;
-                set.and_owned(found, rows.map_or(segment.max_doc(), VariantRows::max_row))
+                SegmentText { segment, cache: self.text_cache, cancel: self.cancel }.matches(query, rows, set)?
             }
             Predicate::Sample(sample) if matches!(set, DocSet::Sparse(_)) => {
                 set.filter(|doc| sample.draws(segment.high_hashes()[doc as usize]))

@@ -23,6 +23,8 @@ pub struct Misspelling {
     pub text: String,
     /// Whether the word may be half typed. Its corrections are then prefixes too.
     pub prefix: bool,
+    /// The most edits that a candidate may need: 1 or 2. Swapping two adjacent letters is one edit.
+    pub max_edits: u32,
 }
 
 /// A candidate to replace a misspelled word.
@@ -41,12 +43,7 @@ impl Misspelling {
     /// None if the clause is never corrected: it is short, has digits, or is quoted or negated.
     pub fn of(clause: &Clause) -> Option<Self> {
         let text = clause.single_term().filter(|text| (4..=MOST_LETTERS).contains(&text.chars().count()))?;
-        Some(Self { text: text.into(), prefix: clause.prefix })
-    }
-
-    /// One edit from four letters on, and two from eight. Swapping two adjacent letters is one edit.
-    pub fn max_edits(&self) -> u8 {
-        if self.text.chars().count() < 8 { 1 } else { 2 }
+        Some(Self { text: text.into(), prefix: clause.prefix, max_edits: if text.chars().count() < 8 { 1 } else { 2 } })
     }
 
     /// Whether an indexed term may correct a word. Codes, symbols and names such as `c++` may not.
@@ -79,6 +76,6 @@ pub fn choose(candidates: impl IntoIterator<Item = Correction>) -> Option<String
 }
 
 proto_struct! {
-    Misspelling = rpc::Misspelling { text, prefix }
+    Misspelling = rpc::Misspelling { text, prefix, max_edits }
     Correction = rpc::Correction { text, edits, is_split, count }
 }

@@ -24,7 +24,7 @@ impl TypoAutomaton {
     pub const DEAD: u32 = SINK_STATE;
 
     pub fn new(word: &Misspelling) -> Self {
-        Self { dfa: BUILDERS[usize::from(word.max_edits()) - 1].build_dfa(&word.text), prefix: word.prefix }
+        Self { dfa: BUILDERS[usize::from(word.max_edits > 1)].build_dfa(&word.text), prefix: word.prefix }
     }
 
     pub fn start(&self) -> u32 {

@@ -93,7 +93,7 @@ fn terms_of_index_version_1_are_searched_until_the_reindex() {
 
 #[test]
 fn only_plain_words_of_four_letters_are_corrected() {
-    let edits = |text| Misspelling::of(&parse(text).clauses[0]).map(|word| word.max_edits());
+    let edits = |text| Misspelling::of(&parse(text).clauses[0]).map(|word| word.max_edits);
     assert_eq!(["shoo", "t-shrit", "sneakers"].map(edits), [Some(1), Some(1), Some(2)]);
     assert_eq!(["sho", "phone15", "-shoo", "\"shoo\"", "東京東京"].map(edits), [None; 5]);
 }

@@ -16,11 +16,15 @@ pub fn normalize(word: &str) -> String {
 
 #[inline]
 pub(super) fn push_normalized(word: &str, terms: &mut String) {
-    let start = terms.len();
     if word.is_ascii() {
-        terms.push_str(word);
-        return terms[start..].make_ascii_lowercase();
+        // For a word of a few bytes, this is quicker than a copy that is then lowercased in place.
+        terms.extend(word.bytes().map(|byte| char::from(byte.to_ascii_lowercase() & 0x7F)));
+    } else {
+        push_non_ascii(word, terms);
     }
+}
+
+fn push_non_ascii(word: &str, terms: &mut String) {
     let mut chars: Vec<char> = unaccented(&caseless(word)).chars().filter_map(standard_variant).collect();
     // A symbol such as `℃` or `㈱` has expanded to letters, and people do not type the punctuation around them.
     if chars.iter().any(|c| c.is_alphanumeric()) {

@@ -70,6 +70,11 @@ impl<'a> Splitter<'a> {
 
     fn end_of_letters(&self, mut previous: CharClass, mut end: usize) -> usize {
         loop {
+            // Fast path: most letters are lowercase ASCII, and have no marks.
+            let plain = self.text.as_bytes()[end..].iter().take_while(|byte| byte.is_ascii_lowercase()).count();
+            if plain > 0 {
+                (previous, end) = self.marked_class_at(end + plain - 1);
+            }
             let (class, next) = self.marked_class_at(end);
             let starts_word = || match previous {
                 CharClass::Lowercase => true,
