@@ -38,7 +38,10 @@ pub struct FieldString<'a> {
     pub attribute: Option<String>,
     /// Whether it is one part of a path, which is not split any further.
     pub is_part: bool,
-    json: Json<'a>,
+    /// The position of its variant, or 0 for a product's field.
+    pub(super) variant: u32,
+    /// A string, or from [`StringFinder::find_scalars`] also a number or a boolean.
+    pub(super) json: Json<'a>,
 }
 
 type EachString<'f, 'a> = dyn FnMut(FieldString<'a>) -> Result<()> + 'f;
@@ -78,6 +81,17 @@ impl StringFinder {
     /// Calls `each` with every string, in no particular order. Numbers and booleans are left out. `schema` is the
     /// one that was given to [`Self::new`].
     pub fn find<'a>(&self, schema: &Schema, document: &'a str, each: &mut EachString<'_, 'a>) -> Result<()> {
+        let is_string = |found: &FieldString| matches!(found.json.shape(), JsonType::String);
+        self.find_scalars(schema, document, &mut |found| if is_string(&found) { each(found) } else { Ok(()) })
+    }
+
+    /// Like [`Self::find`], but with numbers and booleans. Each variant's values come together.
+    pub(super) fn find_scalars<'a>(
+        &self,
+        schema: &Schema,
+        document: &'a str,
+        each: &mut EachString<'_, 'a>,
+    ) -> Result<()> {
         self.in_object(schema, &self.product, Json::new(document), each)
     }
 
@@ -91,7 +105,13 @@ impl StringFinder {
         for found in keys.trie.find(object)? {
             match (keys.fields.get(found.key), &self.variant) {
                 (Some(&field), _) => Self::in_value(schema, field, None, found.json, 0, each)?,
-                (None, Some(keys)) => each_variant(found.json, |variant| self.in_object(schema, keys, variant, each))?,
+                (None, Some(keys)) => {
+                    let mut positions = 0_u32..;
+                    each_variant(found.json, |object| {
+                        let variant = positions.next().unwrap_or_default();
+                        self.in_object(schema, keys, object, &mut |found| each(FieldString { variant, ..found }))
+                    })?
+                }
                 (None, None) => {}
             }
         }
@@ -115,9 +135,9 @@ impl StringFinder {
     ) -> Result<()> {
         let options = &schema[field];
         match json.shape() {
-            JsonType::String => {
+            JsonType::String | JsonType::Number | JsonType::Boolean => {
                 let is_part = options.kind == FieldType::Path && (options.is_composite() || arrays > 1);
-                each(FieldString { field, attribute: attribute.map(String::from), is_part, json })
+                each(FieldString { field, attribute: attribute.map(String::from), is_part, variant: 0, json })
             }
             JsonType::Array => {
                 json.elements(|element| Self::in_value(schema, field, attribute, element, arrays + 1, each))
