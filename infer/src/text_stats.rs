@@ -10,7 +10,7 @@ use crate::notation::{date, number};
 pub const SAMPLED_VALUES: u64 = 50_000;
 /// The sample takes this many distinct values, and then ever fewer: one more whenever the column has grown by one part
 /// in this many.
-const SAMPLE_DENSITY: u64 = 16;
+const SAMPLE_DENSITY: u64 = 64;
 const MAX_SAMPLE_VALUE_BYTES: usize = 400;
 /// How many distinct pieces are hashed for each separator.
 const MAX_PIECES: usize = 2000;
@@ -35,7 +35,9 @@ pub struct TextStats {
     /// How many values have HTML tags, and how many have tags or entities.
     pub tagged: u64,
     pub html: u64,
-    /// The starts of about 150 distinct values, as text without HTML.
+    /// How many values have no HTML tags, but would lose words if they were read as HTML, as `a <USB> plug` would.
+    pub bracketed: u64,
+    /// The starts of up to about 500 distinct values, as text without HTML.
     pub sample: Vec<String>,
     next_sampled: u64,
 
@@ -65,6 +67,7 @@ impl TextStats {
         let is_html = has_tags || !is_integer && html::has_entities(text);
         self.tagged += u64::from(has_tags);
         self.html += u64::from(is_html);
+        self.bracketed += u64::from(!has_tags && text.split('<').skip(1).any(|it| it.starts_with(char::is_alphabetic)));
         if self.values >= self.next_sampled || new && self.sample.len() < SAMPLE_DENSITY as usize {
             self.add_to_sample(&if is_html { html::text(text) } else { text.into() });
         }

@@ -13,6 +13,7 @@ use crate::name;
 use crate::profiler::Profiler;
 use crate::report::FieldReport;
 use crate::schema::MAX_INDEXED_IDS;
+use crate::text_stats::TextStats;
 
 /// Text with more words than this in an average value is long.
 const MAX_SHORT_WORDS: f64 = 16.0;
@@ -51,11 +52,11 @@ struct Searched<'a> {
 }
 
 /// Sets `search`, `weight`, `language` and `html`. `schema` has only its id and its variants so far.
-pub fn choose_options(profiler: &Profiler, schema: &Schema, reports: &mut [FieldReport]) {
+pub fn choose_options(profiler: &Profiler, schema: &Schema, reports: &mut Vec<FieldReport>) {
     let columns = &profiler.columns;
     let declared: hashbrown::HashSet<_> = reports.iter().map(|report| report.key.clone()).collect();
     let mut searched = Vec::new();
-    for FieldReport { key, field, .. } in reports {
+    for FieldReport { key, field, .. } in reports.iter_mut() {
         let Some(field) = field else { continue };
         // A column without values has the field of the schema that is replaced, with its options.
         let column = if field.weighted { columns.get(&format!("{key}.value")) } else { columns.get(key) };
@@ -81,9 +82,29 @@ pub fn choose_options(profiler: &Profiler, schema: &Schema, reports: &mut [Field
         let is_text = field.kind == FieldType::Text;
         field.search = !is_text;
         field.weight = content.weight();
-        field.html = is_text && column.is_some_and(|it| it.text_stats.share(it.text_stats.html) >= MIN_HTML_SHARE);
+        field.html = is_text && column.is_some_and(|column| is_html(&column.text_stats));
     }
     language::choose(&mut searched);
+    add_text_of_numeric_id(columns, schema.id_field(), reports);
+}
+
+/// An id that is a product's code, but too frequent for a keyword, stays a number for filters. A second field reads it
+/// as text.
+fn add_text_of_numeric_id(columns: &ColumnProfiles, id: &str, reports: &mut Vec<FieldReport>) {
+    let is_integer = |report: &FieldReport| report.field.as_ref().is_some_and(|it| it.kind == FieldType::Integer);
+    let name = format!("{id}_text");
+    if names::is_product_code(id)
+        && reports.iter().any(|report| report.key == id && is_integer(report))
+        && columns.get(&name).is_none()
+    {
+        let field = Field { from: vec![id.into()], weight: Content::Code.weight(), ..Field::new(FieldType::Text) };
+        reports.push(FieldReport::new(&name, field));
+    }
+}
+
+/// Whether reading the column as HTML helps more of its values than it harms.
+fn is_html(stats: &TextStats) -> bool {
+    stats.share(stats.html) >= MIN_HTML_SHARE && stats.html > stats.bracketed
 }
 
 /// Whether people would type the values of this id column.
@@ -97,12 +118,13 @@ fn content_of(schema: &Schema, key: &str, field: &mut Field, column: &ColumnProf
     let variant_key = schema.variants.as_ref().and_then(|variants| variants.inner_key(key));
     let is_variant_id = schema.variants.as_ref().is_some_and(|variants| variant_key == Some(variants.id_field()));
     let is_id = key == schema.id_field() || is_variant_id;
-    let is_title = names::is_title(key);
     let is_scalar = field.kind.is_number() || field.kind == FieldType::Datetime;
-    if is_scalar && (is_title || field.kind == FieldType::Integer && names::is_product_code(key)) {
-        let has_many_ids = key == schema.id_field() && column.values > MAX_INDEXED_IDS;
-        let kind = if has_many_ids { FieldType::Text } else { FieldType::Keyword };
-        *field = Field { missing: column.missing(kind), ..Field::new(kind) };
+    // In a list of software a package is a name, and in a shop it is a box or a size.
+    let is_package = key.eq_ignore_ascii_case("package") && !is_scalar && column.variety() > 0.5;
+    let is_title = names::is_title(key) || is_package;
+    let has_many_ids = key == schema.id_field() && column.values > MAX_INDEXED_IDS;
+    if is_scalar && !has_many_ids && (is_title || field.kind == FieldType::Integer && names::is_product_code(key)) {
+        *field = Field { missing: column.missing(FieldType::Keyword), ..Field::new(FieldType::Keyword) };
     }
     if field.kind == FieldType::Keyword && !is_id && !field.weighted && stats.share(stats.tagged) > 0.5 {
         *field = Field { missing: column.missing(FieldType::Text), ..Field::new(FieldType::Text) };
@@ -130,7 +152,7 @@ fn label_content(key: &str, column: &ColumnProfile, is_id: bool) -> Option<Conte
         Some(Content::Code)
     } else if names::is_internal(key) || stats.sample.iter().all(|value| values::is_flag(value)) {
         None
-    } else if is_id {
+    } else if is_id || names::is_product_id(key) {
         (has_letters || stats.mostly(values::is_numeric_code)).then_some(Content::Code)
     } else if names::is_product_label(key) {
         Some(Content::Label)

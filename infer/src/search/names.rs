@@ -29,12 +29,11 @@ fn has_word(key: &str, known: &str) -> bool {
 
 /// Whether the column names the document itself, as `Product Name` does and `brand_name` does not.
 pub fn is_title(key: &str) -> bool {
-    const TITLES: &str = "name title headline package productname titel bezeichnung produktname artikelname \
+    const TITLES: &str = "name title headline productname titel bezeichnung produktname artikelname \
                           artikelbezeichnung nom titre libelle designation nombre titulo nome titolo naam productnaam \
                           namn navn nimi nazwa tytul nazev nev denumire название наименование 名称 商品名";
     const FILLERS: &str = "product item article display full produkt artikel produit producto produto prodotto \
-                           produktu \
-                           товара du de del do di";
+                           produktu товара du de del do di";
     let words = words(key);
     let mut own = words.iter().filter(|word| !is_among(word, FILLERS));
     match (own.next(), own.next()) {
@@ -53,16 +52,22 @@ pub fn is_description(key: &str) -> bool {
 /// Whether the column holds the codes by which goods are ordered, even if they are only digits.
 pub fn is_product_code(key: &str) -> bool {
     const CODES: &str = "sku asin artikelnummer artikelnr artnr artikelnummern varenummer strichcode артикул";
-    let is_numbered = has_word(key, "part model item article artikel") && ends_in(key, "number no nr code");
+    let is_numbered = matches!(&words(key)[..], [.., thing, last]
+        if is_among(thing, "part model item article artikel product") && is_among(last, "number no nr code"))
+        && !has_word(key, "order line invoice");
     (name::is_barcode(key) || ends_in(key, CODES) || is_numbered) && !refers_to_others(key)
+}
+
+/// Whether the column holds the document's own id under another name, as `product_id` does and `seller_id` does not.
+pub fn is_product_id(key: &str) -> bool {
+    matches!(&words(key)[..], [thing, last] if is_among(thing, "product item article") && last == "id")
 }
 
 /// Whether the column holds what shoppers ask for, even if it has one value or only numbers.
 pub fn is_product_label(key: &str) -> bool {
     const WORDS: &str = "brand vendor manufacturer make model color colour colors colours size sizes material \
-                         tags marke hersteller modell \
-                         farbe grosse marque modele couleur taille marca modelo talla cor tamanho colore taglia merk \
-                         kleur maat marka kolor rozmiar бренд цвет размер";
+                         tags marke hersteller modell farbe grosse marque modele couleur taille marca modelo talla cor \
+                         tamanho colore taglia merk kleur maat marka kolor rozmiar бренд цвет размер";
     ends_in(key, WORDS) || name::is_category(key) && !name::is_identifier(key) && !ends_in(key, "ids")
 }
 

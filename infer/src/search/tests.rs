@@ -49,9 +49,64 @@ fn a_name_is_searched_whatever_its_type_and_is_found_by_its_values_if_need_be() 
 }
 
 #[test]
+fn a_name_that_only_resembles_a_title_or_a_code_keeps_its_numbers() {
+    let row = |n: usize| {
+        json!({"package": n as f64 / 2.0, "order_item_number": n, "item_tax_code": n, "product_code": n,
+            "product_id": format!("P-{n}"), "item_id": format!("0{n}")})
+    };
+    assert_eq!(searched((1..30).map(row)), "product_code:2 product_id:2");
+    assert_eq!(searched((0..30).map(|n| json!({"package": (["Box", "Bag"][n % 2])}))), "package:2");
+}
+
+#[test]
+fn text_is_not_html_if_that_would_lose_more_than_it_gains() {
+    let with = |bodies: &[&str]| searched(bodies.iter().map(|body| json!({"body": body})));
+    assert_eq!(with(&["A &amp; B", "a <USB> plug", "if x<y it fits"]), "body:1");
+    assert_eq!(with(&["A &amp; B", "<b>bold</b>", "a <USB> plug", "<5 kg", "a < b"]), "body:1:html");
+}
+
+#[test]
+fn titles_alone_have_the_language_of_their_words() {
+    let language = |words: &str| {
+        let words = Vec::from_iter(words.split_whitespace());
+        let brands = ["Kavora", "Zunelli", "Oquendo"].into_iter().cycle();
+        searched(words.chunks(2).zip(brands).map(|(own, brand)| json!({"title": format!("{brand} {}", own.join(" "))})))
+    };
+    let english = "Running Shoes Leather Wallet Wireless Charger Kitchen Knife Hiking Boots Winter Jacket Coffee \
+        Grinder Garden Hose Shower Curtain Reading Light Cotton Sheets Folding Chair Water Bottle Sleeping Bag \
+        Cutting Board Weather Station Throw Pillow Tooth Brush Fishing Reel Smart Watch Laundry Basket Standing Desk \
+        Bath Towel Yoga Mat Phone Holder Snow Shovel Steering Wheel Heated Blanket Hooded Sweater Mouth Guard Night \
+        Stand Washing Machine Thermal Underwear Outdoor Heater Whistling Kettle Weighted Vest Knitted Throw \
+        Lightweight Stroller Wooden Shelves Stainless Whisk Waterproof Overalls Shoulder Strap White Highchair Leash \
+        Harness Feather Duster Drawing Paper Bird Feeder Wheel Barrow Shaving Foam Growth Chart Three Drawers \
+        Hanging Planter Rocking Horse Swimming Goggles";
+    assert_eq!(language(english), "title:3:english");
+    let spanish = "Zapatillas Deportivas Cartera Cuero Cargador Inalámbrico Cuchillo Cocina Botas Montaña Chaqueta \
+        Invierno Molinillo Café Manguera Jardín Cortina Ducha Lámpara Lectura Sábanas Algodón Silla Plegable Botella \
+        Agua Saco Dormir Tabla Cortar Estación Meteorológica Cojín Lino Cepillo Dientes Caña Pescar Reloj \
+        Inteligente Cesto Ropa Escritorio Ajustable Toalla Baño Esterilla Antideslizante Soporte Giratorio Pala \
+        Nieve Volante Calefactado Manta Eléctrica Sudadera Capucha Protector Bucal Mesilla Noche Paraguas Pequeño \
+        Guantes Lana Sartén Antiadherente Aspiradora Silenciosa Mochila Impermeable Linterna Recargable Estantería \
+        Estrecha Alfombra Tejida Espejo Redondo Candelabro Dorado Maceta Esmaltada Caja Herramientas Candado \
+        Bicicleta Gafas Polarizadas Auriculares Cerrados Hervidor Rápido Cinturón Marrón Calcetines Largos \
+        Ensaladera Honda Marco Fotos Despertador Luminoso Escalera Extensible Pantalones Vaqueros Camiseta Niños \
+        Vestido Mujer Abrigo Hombre Juguete Madera Colchón Hinchable Nevera Portátil Tijeras Acero";
+    assert_eq!(language(spanish), "title:3:spanish");
+    let names = "Aiko Tanaka Bogdan Kowalski Chidi Okafor Dagny Solberg Emre Yilmaz Farah Haddad Giulia Ricci Hamid \
+        Karimi Ines Duarte Jukka Niemi Kwame Mensah Lucia Ortega Minh Nguyen Nadia Petrova Oskar Lindqvist Priya \
+        Sharma Rafael Souza Sanne Visser Tomasz Nowak Ursula Becker Viktor Horvat Wanjiru Kamau Ximena Rojas Yusuf \
+        Demir Zsofia Szabo Anouk Lefevre Bao Zhang Cosmin Popescu Dmitri Volkov Eleni Pappas";
+    assert_eq!(language(names), "title:3");
+}
+
+#[test]
 fn an_id_that_is_too_frequent_for_a_keyword_is_still_searched() {
     let schema = infer(&(0..=100_000).fold("id,n\n".to_owned(), |rows, n| rows + &format!("K-{n},\n"))).schema;
     assert_eq!(json!(schema.fields), json!({"id": {"type": "text", "weight": 2}}));
+    // Filters on a number must keep working.
+    let schema = infer(&(0..=100_000).fold("sku,n\n".to_owned(), |rows, n| rows + &format!("{n},\n"))).schema;
+    let text = json!({"type": "text", "from": ["sku"], "weight": 2});
+    assert_eq!(json!(schema.fields), json!({"sku": {"type": "integer"}, "sku_text": text}));
 }
 
 #[test]
