@@ -10,6 +10,10 @@ use icu_properties::props::{GeneralCategory, GeneralCategoryGroup, HangulSyllabl
 
 use super::fold::is_invisible;
 
+const PLUSES: [char; 2] = ['+', '＋'];
+/// The first byte of every full-width form of an ASCII character.
+const FULL_WIDTH: u8 = 0xEF;
+
 /// What a word consists of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WordKind {
@@ -37,11 +41,13 @@ pub(super) struct Splitter<'a> {
     splits_at_capitals: bool,
     /// Where the previous word ends.
     at: usize,
+    /// Whether the previous word is a run of letters or of digits.
+    is_after_run: bool,
 }
 
 impl<'a> Splitter<'a> {
     pub fn new(text: &'a str, splits_at_capitals: bool) -> Self {
-        Self { text, splits_at_capitals, at: 0 }
+        Self { text, splits_at_capitals, at: 0, is_after_run: false }
     }
 
     /// The class of the character at a byte, and where the next character starts. The end of the text is a gap.
@@ -107,25 +113,25 @@ impl<'a> Splitter<'a> {
     }
 
     fn follows_letter_or_digit(&self, at: usize) -> bool {
-        self.text[..at].chars().next_back().is_some_and(char::is_alphanumeric)
+        self.is_after_run && at == self.at
     }
 
     /// Where the `++` of `c++`, the `#` of `c#` or the `+` of `S8+` ends, if one starts here. In `Ctrl+C` or `2+1`, a
     /// plus is punctuation.
     #[inline]
     fn end_of_suffix(&self, at: usize) -> Option<usize> {
-        let len = match self.text.as_bytes().get(at)? {
-            b'#' => 1,
-            b'+' => self.text[at..].bytes().take_while(|&byte| byte == b'+').count(),
-            _ => return None,
-        };
-        let next = self.class_at(at + len).0;
-        let is_operator = &self.text[at..at + len] == "+" && next == CharClass::Digit;
-        (!next.is_letter() && !is_operator).then_some(at + len)
+        if !matches!(*self.text.as_bytes().get(at)?, b'#' | b'+' | FULL_WIDTH) {
+            return None;
+        }
+        let rest = &self.text[at..];
+        let end = self.text.len() - rest.strip_prefix(['#', '＃']).unwrap_or(rest.trim_start_matches(PLUSES)).len();
+        let next = self.class_at(end).0;
+        let is_operator = matches!(&self.text[at..end], "+" | "＋") && next == CharClass::Digit;
+        (end > at && !next.is_letter() && !is_operator).then_some(end)
     }
 
     fn is_sign(&self, start: usize, end: usize) -> bool {
-        let opens_word = |before: char| before.is_whitespace() || "([{/:=,~\"“„".contains(before);
+        let opens_word = |before: char| before.is_whitespace() || "([{/:=,~\"“„".contains(narrow(before));
         matches!(&self.text[start..end], "-" | "−" | "–" | "－")
             && self.class_at(end).0 == CharClass::Digit
             && self.text[..start].chars().next_back().is_none_or(opens_word)
@@ -134,13 +140,17 @@ impl<'a> Splitter<'a> {
     #[inline]
     fn link(&self, word: Range<usize>, kind: WordKind) -> Link {
         let mut gap = self.text[self.at..word.start].chars();
-        match (gap.next(), gap.next(), kind) {
+        match (gap.next().map(narrow), gap.next(), kind) {
             (None, _, WordKind::Letters) => Link::Capital,
             (Some(' '), ..) => Link::None,
             (Some(between), None, WordKind::Letters) if !between.is_whitespace() => Link::Punctuation,
             (Some('-' | '_' | '‐' | '‑'), None, WordKind::Digits) => Link::Punctuation,
             // A thousands separator. `3.5` is not 35.
-            (Some(',' | '.' | '\'' | '’'), None, WordKind::Digits) if word.len() == 3 => Link::Punctuation,
+            (Some(',' | '.' | '\'' | '’'), None, WordKind::Digits)
+                if self.text[word.start..word.end].chars().count() == 3 =>
+            {
+                Link::Punctuation
+            }
             _ => Link::None,
         }
     }
@@ -153,14 +163,16 @@ impl Iterator for Splitter<'_> {
     fn next(&mut self) -> Option<Self::Item> {
         let mut start = self.at;
         let (end, kind) = loop {
-            match self.text.as_bytes().get(start)? {
+            match *self.text.as_bytes().get(start)? {
                 b' ' => {
                     start += 1;
                     continue;
                 }
-                b'+' if start == self.at
-                    && start > 0
-                    && let Some(end) = self.end_of_suffix(start) =>
+                b'+' | FULL_WIDTH
+                    if start == self.at
+                        && start > 0
+                        && self.text[start..].starts_with(PLUSES)
+                        && let Some(end) = self.end_of_suffix(start) =>
                 {
                     break (end, WordKind::Other);
                 }
@@ -182,7 +194,7 @@ impl Iterator for Splitter<'_> {
             };
         };
         let link = self.link(start..end, kind);
-        self.at = end;
+        (self.at, self.is_after_run) = (end, matches!(kind, WordKind::Letters | WordKind::Digits));
         Some((start..end, kind, link))
     }
 }
@@ -206,8 +218,9 @@ impl CharClass {
     fn of(c: char) -> Self {
         let category = CodePointMapData::<GeneralCategory>::new().get(c);
         match c {
-            // The zero-width space is invisible, but its purpose is to separate words. `ʼ` is an apostrophe.
-            '\u{200B}' | 'ʼ' => Self::Gap,
+            // The zero-width space is invisible, but its purpose is to separate words. The others are letters to
+            // Unicode, but are typed as apostrophes or left out, as in `Hawaiʻi`.
+            '\u{200B}' | '\u{2B9}'..='\u{2BF}' => Self::Gap,
             // People leave these symbols out when they type a name or a temperature. Wide operators are as in ASCII.
             '®' | '™' | '©' | '℠' | '°' | '−' | '⁄' | '\u{FFFD}' | '＋' | '＜'..='＞' | '｜' | '～' => {
                 Self::Gap
@@ -234,6 +247,12 @@ impl CharClass {
     fn is_letter(self) -> bool {
         matches!(self, Self::Lowercase | Self::Uppercase | Self::Uncased)
     }
+}
+
+/// The ASCII character that a full-width one stands for. Any other stays as it is.
+#[inline]
+fn narrow(c: char) -> char {
+    if matches!(c, '！'..='～') { char::from((c as u32 - '！' as u32) as u8 + b'!') } else { c }
 }
 
 fn continues_hangul_syllable(c: char) -> bool {

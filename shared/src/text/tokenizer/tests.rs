@@ -57,6 +57,18 @@ fn case_accents_and_width_do_not_matter() {
 }
 
 #[test]
+fn full_width_punctuation_counts_like_ascii() {
+    let text = "C# C++ S8+ Ctrl+C 2+1 Item# 1,000 12-345 3.5 (-18) Levi's";
+    let wide = |c: char| if c == ' ' { '\u{3000}' } else { char::from_u32(c as u32 + 0xFEE0).unwrap() };
+    assert_eq!(terms(&String::from_iter(text.chars().map(wide))), terms(text));
+}
+
+#[test]
+fn a_name_with_a_symbol_is_a_word_straight_after_an_unspaced_script() {
+    assert_eq!(terms("独習C#入門 のC++ 5A+"), "独 習 c# 入 門 の c++ 5 a +");
+}
+
+#[test]
 fn variants_of_a_character_meet() {
     let pairs = [
         ("지갑", "\u{110C}\u{1175}\u{1100}\u{1161}\u{11B8}"),
@@ -65,6 +77,7 @@ fn variants_of_a_character_meet() {
         ("バッグ", "ばっく\u{3099}"),
         ("ｶﾞｰ", "ガー"),
         ("أحمد مدرسة على", "احمد مدرسه علي"),
+        ("Hawaiʻi Qurʾan", "Hawai'i Qur'an"),
         ("کیف ۱۲", "كيف 12"),
     ];
     pairs.into_iter().for_each(|(one, other)| assert_eq!(terms(one), terms(other)));
