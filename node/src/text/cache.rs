@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use culet_shared::memory::MemoryReservation;
+use culet_shared::memory::{MemoryBudget, MemoryReservation};
 use culet_shared::query::text::Phrase;
 use culet_shared::{FieldId, Result};
 use hashbrown::HashMap;
@@ -18,7 +18,10 @@ use super::phrase::FieldMatches;
 pub(super) type PhraseMatches = Arc<[FieldMatches]>;
 
 /// The phrases that one search has matched in one shard.
-pub struct TextCache(Mutex<CachedPhrases>);
+pub struct TextCache {
+    budget: Arc<MemoryBudget>,
+    cached: Mutex<CachedPhrases>,
+}
 
 struct CachedPhrases {
     /// The fields that all the phrases were matched in.
@@ -29,13 +32,19 @@ struct CachedPhrases {
 
 impl TextCache {
     pub fn new(memory: MemoryReservation) -> Self {
-        Self(Mutex::new(CachedPhrases { fields: Vec::new(), phrases: HashMap::new(), memory }))
+        let budget = memory.memory().clone();
+        Self { budget, cached: Mutex::new(CachedPhrases { fields: Vec::new(), phrases: HashMap::new(), memory }) }
+    }
+
+    /// A reservation for memory that the search holds only for a while.
+    pub(super) fn reservation(&self) -> MemoryReservation {
+        self.budget.reservation()
     }
 }
 
 impl SegmentText<'_> {
     pub(super) fn phrase(&self, phrase: &Phrase, fields: &[FieldId]) -> Result<PhraseMatches> {
-        let (segment, cache) = (self.segment.reader.segment_id(), &mut *self.cache.0.lock());
+        let (segment, cache) = (self.segment.reader.segment_id(), &mut *self.cache.cached.lock());
         if cache.fields != fields {
             fields.clone_into(&mut cache.fields);
             cache.phrases.clear();
@@ -45,9 +54,13 @@ impl SegmentText<'_> {
             return Ok(known.clone());
         }
         self.cancel.check()?;
-        let found = fields.iter().filter_map(|&field| self.match_phrase(phrase, field).transpose());
-        let found: PhraseMatches = found.collect::<Result<_>>()?;
-        cache.memory.grow(found.iter().map(FieldMatches::bytes).sum(), "the matches of its words")?;
+        let mut found = Vec::new();
+        for &field in fields {
+            let Some(matches) = self.match_phrase(phrase, field)? else { continue };
+            cache.memory.grow(matches.bytes(), "the matches of its words")?;
+            found.push(matches);
+        }
+        let found = PhraseMatches::from(found);
         by_segment.push((segment, found.clone()));
         Ok(found)
     }
