@@ -1,5 +1,6 @@
 //! A hit's `highlights`. They are found in the fetched document, so they cost the shards nothing.
 
+use std::collections::BTreeMap;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -42,8 +43,8 @@ struct Target {
 
 struct Finders {
     strings: StringFinder,
-    /// One for each distinct field of the targets.
-    highlighters: Vec<(FieldId, Highlighter)>,
+    /// For each field, its highlighter and its targets.
+    by_field: BTreeMap<FieldId, (Highlighter, Vec<usize>)>,
 }
 
 /// A highlight that has no pointer yet.
@@ -75,7 +76,7 @@ impl CompiledHighlight {
             let whole = |&field: &FieldId| Target { name: schema.name(field).into(), field, attributes: None };
             targets.extend(searched.iter().map(whole));
         }
-        targets.retain(|target| searched.contains(&target.field));
+        targets.retain(|target| searched.binary_search(&target.field).is_ok());
         targets.sort_unstable_by(|a, b| a.name.cmp(&b.name));
         targets.dedup_by(|a, b| a.name == b.name);
         Ok((!targets.is_empty()).then(|| Self {
@@ -118,12 +119,14 @@ impl SearchContext {
         };
         let schema = &self.collection.schema;
         let finders = options.finders.get_or_init(|| {
-            let mut fields = Vec::from_iter(options.targets.iter().map(|target| target.field));
-            fields.sort_unstable();
-            fields.dedup();
-            let highlighter = |&id: &FieldId| (id, Highlighter::new(&text.query, &schema[id], options.snippet_words));
-            let highlighters = fields.iter().map(highlighter).collect();
-            Finders { strings: StringFinder::new(schema, &fields), highlighters }
+            let mut targets = BTreeMap::<FieldId, Vec<usize>>::new();
+            options.targets.iter().zip(0..).for_each(|(target, at)| targets.entry(target.field).or_default().push(at));
+            let ids = Vec::from_iter(targets.keys().copied());
+            let highlighters =
+                Highlighter::for_fields(&text.query, ids.iter().map(|&id| &schema[id]), options.snippet_words);
+            let by_field =
+                targets.into_iter().zip(highlighters).map(|((id, targets), it)| (id, (it, targets))).collect();
+            Finders { strings: StringFinder::new(schema, &ids), by_field }
         });
         let bytes = options.document_bytes.fetch_add(source.len(), Ordering::Relaxed) + source.len();
         block_in_place_if(bytes > HEAVY_BYTES, || {
@@ -147,7 +150,7 @@ impl SearchContext {
         })
     }
 
-    /// Highlights the strings of the `targets`, and then removes those targets of which the document has any string.
+    /// Highlights the strings of the ascending `targets`, and then removes those of which the document has any string.
     fn find_highlights(
         &self,
         options: &CompiledHighlight,
@@ -159,10 +162,9 @@ impl SearchContext {
         // For each target that has a string, how many of them match.
         let mut counts = vec![None; options.targets.len()];
         finders.strings.find(&self.collection.schema, document, &mut |string| {
-            let Some((_, highlighter)) = finders.highlighters.iter().find(|&&(id, _)| id == string.field) else {
-                return Ok(());
-            };
-            for &target in targets.iter().filter(|&&target| options.targets[target].includes(&string)) {
+            let Some((highlighter, of_field)) = finders.by_field.get(&string.field) else { return Ok(()) };
+            let wanted = of_field.iter().filter(|target| targets.binary_search(target).is_ok());
+            for &target in wanted.filter(|&&target| options.targets[target].includes(&string)) {
                 let count = counts[target].get_or_insert(0);
                 if *count == MOST_STRINGS {
                     continue;

@@ -11,6 +11,7 @@ use culet_shared::protocol::search::{Scope, ShardOp};
 use culet_shared::query::Predicate;
 use culet_shared::query::text::correction::{self, Correction, Misspelling};
 use culet_shared::query::text::{ParsedText, QueryExpander, TextQuery, TextScoring};
+use culet_shared::text::stemmer::Stemmer;
 use futures::future::try_join_all;
 use futures::try_join;
 
@@ -66,13 +67,17 @@ impl SearchContext {
         QueryExpander { fields: &options.fields, synonyms: self.collection.synonyms(), has_v1_terms }
     }
 
+    fn languages(&self, options: &CompiledText) -> Vec<Stemmer> {
+        Stemmer::of_all(options.fields.iter().map(|&field| &self.collection.schema[field]))
+    }
+
     async fn count_text(&self, scope: &Scope, query: TextQuery) -> Result<u64> {
         let scope = &Arc::new(scope.and(Predicate::Text(query)));
         self.ops.count(NamedScope { about: &"words".into(), scope }).await
     }
 
     async fn count_clauses(&self, options: &CompiledText, text: ParsedText) -> Result<CountedText> {
-        let query = self.expander(options).expand(&text)?;
+        let query = self.expander(options).expand_in(&text, &self.languages(options))?;
         let counts = (0..query.clauses).map(|clause| self.count_text(&self.query.visible, query.of_clause(clause)));
         Ok(CountedText { clause_counts: try_join_all(counts).await?, text, query })
     }
@@ -91,7 +96,7 @@ impl SearchContext {
         let known = Vec::from_iter(clauses.filter(|&(_, &count)| count > 0).map(|(clause, _)| clause));
         let mut scopes = vec![self.query.visible.clone()];
         if !known.is_empty() {
-            let with_known = Predicate::Text(self.expander(options).require(&known)?);
+            let with_known = Predicate::Text(self.expander(options).require(&known, &self.languages(options))?);
             scopes.insert(0, Arc::new(self.query.visible.and(with_known)));
         }
         let chosen =
@@ -101,8 +106,8 @@ impl SearchContext {
         Ok((!corrections.is_empty()).then(|| counted.text.with_corrections(&corrections)))
     }
 
-    /// The best candidate of the first scope that has any. Two edits take ten times as long to look for as one, and lose to
-    /// one, so they are tried second.
+    /// The best candidate of the first scope that has any. Two edits take ten times as long to look for as one, and
+    /// lose to one, so they are tried second.
     async fn best_correction(
         &self,
         options: &CompiledText,

@@ -1,6 +1,7 @@
 //! Stemming, with the Snowball stemmer of a field's `language`.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 use crate::schema::Field;
 use crate::text::tokenizer;
@@ -16,6 +17,12 @@ impl Stemmer {
     /// None if the field has no language. A valid schema names only languages that have a stemmer.
     pub fn of(field: &Field) -> Option<Self> {
         frostem::Stemmer::try_from_name(field.language.as_deref()?).ok().map(Self)
+    }
+
+    /// One stemmer for each language of the fields.
+    pub fn of_all<'f>(fields: impl IntoIterator<Item = &'f Field>) -> Vec<Self> {
+        let by_language: BTreeMap<_, _> = fields.into_iter().map(|field| (&field.language, field)).collect();
+        by_language.into_values().filter_map(Self::of).collect()
     }
 
     /// The stem of a lowercase word. It has no accents, though some stemmers add them.

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::{Alternative, Clause, Origin, ParsedText, Phrase, QueryTerm, SynonymIndex, TextQuery};
+use crate::text::stemmer::Stemmer;
 use crate::text::tokenizer::{self, MAX_TERM_BYTES, Tokens, WordKind};
 use crate::{Error, FieldId, Result};
 
@@ -27,15 +28,21 @@ pub struct QueryExpander<'a> {
 }
 
 impl QueryExpander<'_> {
+    /// The query for fields without a language.
     pub fn expand(&self, text: &ParsedText) -> Result<TextQuery> {
+        self.expand_in(text, &[])
+    }
+
+    /// The query for fields in these languages.
+    pub fn expand_in(&self, text: &ParsedText, languages: &[Stemmer]) -> Result<TextQuery> {
         if text.clauses.is_empty() {
             // Punctuation alone is one clause that nothing matches.
             return Ok(TextQuery { fields: self.fields.to_vec(), clauses: 1, ..TextQuery::default() });
         }
-        let mut query = self.require(&Vec::from_iter(text.required()))?;
+        let mut query = self.require(&Vec::from_iter(text.required()), languages)?;
         let mut synonyms = query.synonyms();
         for clause in text.clauses.iter().filter(|clause| clause.negated) {
-            let negated = self.require(&[clause])?;
+            let negated = self.require(&[clause], languages)?;
             synonyms += negated.synonyms();
             check_synonyms(synonyms)?;
             query.excluded.extend(negated.alternatives.into_iter().map(|alternative| alternative.phrase));
@@ -44,7 +51,7 @@ impl QueryExpander<'_> {
     }
 
     /// The query that requires all these clauses.
-    pub fn require(&self, clauses: &[&Clause]) -> Result<TextQuery> {
+    pub fn require(&self, clauses: &[&Clause], languages: &[Stemmer]) -> Result<TextQuery> {
         let (mut alternatives, mut synonyms) = (Vec::<Alternative>::new(), 0);
         for (start, clause) in clauses.iter().enumerate() {
             let first = alternatives.len();
@@ -61,7 +68,7 @@ impl QueryExpander<'_> {
                 continue;
             }
             splits(clause).into_iter().for_each(|phrase| add(1, Origin::Respaced, phrase));
-            if let Some(phrase) = clauses.get(start + 1).and_then(|next| join(clause, next)) {
+            if let Some(phrase) = clauses.get(start + 1).and_then(|next| join(clause, next, languages)) {
                 add(2, Origin::Respaced, phrase);
             }
             let unquoted = clauses[start..].iter().take_while(|clause| !clause.quoted);
@@ -108,6 +115,14 @@ impl QueryTerm {
         Self { text: text.into(), accented: None, stem: true, prefix: false }
     }
 
+    /// For words that were joined: turns stemming off if it would leave only the first `bytes`, and so take the last
+    /// word for an ending. Otherwise `laptop ed` would find every laptop, by the stem of `laptoped`.
+    pub(super) fn keep_word_after(&mut self, bytes: usize, languages: &[Stemmer]) {
+        let is_lost =
+            |stemmer: &Stemmer| stemmer.stems(&self.text, self.accented.as_deref()).any(|it| it.len() <= bytes);
+        self.stem = !languages.iter().any(is_lost);
+    }
+
     /// The term as two terms, split at a byte. Only the second is stemmed, as only it has the word's ending.
     pub(super) fn split(text: &str, at: usize) -> [Self; 2] {
         [Self { stem: false, ..Self::stemmed(&text[..at]) }, Self::stemmed(&text[at..])]
@@ -147,9 +162,10 @@ fn splits(Clause { text, tokens, prefix, .. }: &Clause) -> Vec<Phrase> {
         if kind(at) != Some(WordKind::Letters) || letters > MOST_SPLIT_LETTERS {
             continue;
         }
-        // A model's name often has one letter before its number, as in `galaxys7`.
-        let least_after = if kind(at + 1) == Some(WordKind::Digits) { 1 } else { LEAST_SPLIT_LETTERS };
-        for (byte, _) in word.char_indices().take((letters + 1).saturating_sub(least_after)).skip(LEAST_SPLIT_LETTERS) {
+        // Next to a number, words are often short, as in `lgg5` and `4ktv`. And no correction splits such a clause.
+        let has_number = [at.checked_sub(1).and_then(kind), kind(at + 1)].contains(&Some(WordKind::Digits));
+        let least = if has_number && letters >= LEAST_SPLIT_LETTERS { 1 } else { LEAST_SPLIT_LETTERS };
+        for (byte, _) in word.char_indices().take((letters + 1).saturating_sub(least)).skip(least) {
             let mut phrase = whole.clone();
             phrase.terms.splice(at..=at, QueryTerm::split(word, byte));
             splits.push(phrase.with_prefix(*prefix && at + 1 < joined.len()));
@@ -160,7 +176,7 @@ fn splits(Clause { text, tokens, prefix, .. }: &Clause) -> Vec<Phrase> {
 
 /// Two clauses without the space between them: `otterbox` for `otter box`. The second must start with two letters, or
 /// else `shirt s` would find all shirts.
-fn join(first: &Clause, second: &Clause) -> Option<Phrase> {
+fn join(first: &Clause, second: &Clause, languages: &[Stemmer]) -> Option<Phrase> {
     let (last, next) = (first.tokens.words().last()?, second.tokens.words().first()?);
     let is_joinable = last.kind == WordKind::Letters
         && next.kind == WordKind::Letters
@@ -171,5 +187,8 @@ fn join(first: &Clause, second: &Clause) -> Option<Phrase> {
     }
     let text = [&first.text[..last.source.end], &second.text[next.source.start..]].concat();
     let tokens = Tokens::of_query(&text);
-    Some(Phrase::of(&text, &tokens, tokens.joined_terms()).with_prefix(second.prefix))
+    let (mut phrase, mut before) = (Phrase::of(&text, &tokens, tokens.joined_terms()), first.tokens.joined_terms());
+    let head = first.tokens.term(before.pop()?);
+    phrase.terms.get_mut(before.len())?.keep_word_after(head.len(), languages);
+    Some(phrase.with_prefix(second.prefix))
 }

@@ -10,7 +10,7 @@ use hashbrown::HashMap;
 use icu_properties::CodePointMapData;
 use icu_properties::props::{GeneralCategory, GeneralCategoryGroup};
 
-use super::{Phrase, QueryTerm};
+use super::{Phrase, QueryTerm, TextQuery};
 use crate::schema::Field;
 use crate::text::stemmer::Stemmer;
 use crate::text::tokenizer::{self, Tokens, WordKind};
@@ -30,6 +30,26 @@ const SUFFIX_LANGUAGES: [&str; 11] = [
     "swedish",
 ];
 
+/// A [bounded](PhraseFinder::bounded) search tries to extend this many partial matches for each term of a value, and
+/// treats a value as at least this many terms long.
+const STEPS_PER_TERM: usize = 32;
+const LEAST_TERMS: usize = 512;
+
+/// The distinct phrases of a query, each with the clauses of all the alternatives that have it. A repeated word is then
+/// looked for once.
+pub(super) fn distinct_phrases(query: &TextQuery) -> (Vec<&Phrase>, Vec<Vec<Range<usize>>>) {
+    let (mut numbers, mut phrases, mut clauses) = (HashMap::new(), Vec::new(), Vec::new());
+    for alternative in &query.alternatives {
+        let number = *numbers.entry(&alternative.phrase).or_insert(phrases.len());
+        if number == phrases.len() {
+            phrases.push(&alternative.phrase);
+            clauses.push(Vec::new());
+        }
+        clauses[number].push(alternative.clauses());
+    }
+    (phrases, clauses)
+}
+
 /// Whether two words that match in this field always start with the same letter.
 pub(super) fn keeps_first_letter(field: &Field) -> bool {
     field.language.as_deref().is_none_or(|language| SUFFIX_LANGUAGES.contains(&language))
@@ -48,6 +68,7 @@ pub struct PhraseFinder {
     prefixes: Vec<(String, usize)>,
     /// Whether a value's term that starts with this byte can match at all.
     first_bytes: [bool; 256],
+    is_bounded: bool,
 }
 
 /// One occurrence of a phrase in a value.
@@ -93,6 +114,7 @@ impl PhraseFinder {
             by_stem: HashMap::new(),
             prefixes: Vec::new(),
             first_bytes: [!keeps_first_letter(field); 256],
+            is_bounded: false,
         };
         let mut numbers = HashMap::new();
         for phrase in phrases {
@@ -104,6 +126,13 @@ impl PhraseFinder {
             finder.phrases.push(terms);
         }
         finder
+    }
+
+    /// Makes the time of a search linear in the value's length, by ending it early. That happens only where a long
+    /// phrase and the value repeat the same words, so that each word of the value continues many partial matches.
+    #[must_use]
+    pub fn bounded(self) -> Self {
+        Self { is_bounded: true, ..self }
     }
 
     fn add_term(&mut self, term: &QueryTerm) -> usize {
@@ -121,13 +150,13 @@ impl PhraseFinder {
         number
     }
 
-    /// Tokenizes a value, and calls `found` with each occurrence, in the order of their last terms. The time is linear
-    /// in the value's length.
+    /// Tokenizes a value, and calls `found` with each occurrence, in the order of their last terms.
     pub fn find(&self, value: &str, buffers: &mut FindBuffers, mut found: impl FnMut(Occurrence)) {
         let FindBuffers { tokens, terms, matching, partial, extended } = buffers;
         tokens.read_value(value);
         tokens.list_terms(terms);
         partial.clear();
+        let (mut steps, most_steps) = (0, STEPS_PER_TERM * terms.len().max(LEAST_TERMS));
         for positions in &*terms {
             if !self.first_bytes[usize::from(tokens.term(positions.clone()).as_bytes()[0])] {
                 continue;
@@ -142,6 +171,10 @@ impl PhraseFinder {
             let starting = starting.map(|&phrase| PartialMatch { end: start, start, phrase, terms: 0 });
             for before in partial.iter().copied().filter(|it| it.end == start).chain(starting) {
                 let phrase = &self.phrases[before.phrase];
+                steps += 1;
+                if phrase.len() - before.terms > tokens.words().len() - start {
+                    continue;
+                }
                 let Some(&(_, prefix)) = matching.iter().find(|&&(term, _)| term == phrase[before.terms]) else {
                     continue;
                 };
@@ -156,6 +189,9 @@ impl PhraseFinder {
                 found(Occurrence { phrase: before.phrase, words: before.start..end, bytes });
             }
             partial.append(extended);
+            if self.is_bounded && steps > most_steps {
+                return;
+            }
             // A word and a joined term may both match, so the same positions can be reached in several ways.
             partial.sort_unstable();
             partial.dedup();
@@ -234,6 +270,18 @@ mod tests {
         assert_eq!(found("", "wifi6", "Wi-Fi 6, wi fi 6, WiFi6, wifi 5 6"), "Wi-Fi 6|WiFi6");
         assert_eq!(found("", "a a b", "a a a b a b"), "a a b");
         assert_eq!(found("", "京都", "東京都 都京"), "京都");
+    }
+
+    #[test]
+    fn a_bounded_search_ends_early_only_where_a_long_phrase_overlaps_itself() {
+        let count = |phrase_words: usize, value_words: usize| {
+            let (query, mut count) = ("a ".repeat(phrase_words), 0);
+            let finder = PhraseFinder::new(&forms(&query, &Tokens::of_query(&query)), &field("")).bounded();
+            finder.find(&"a ".repeat(value_words), &mut FindBuffers::default(), |_| count += 1);
+            count
+        };
+        assert_eq!([count(20, 5000), count(2000, 2000)], [4981, 1]);
+        assert!((1..2000).contains(&count(100, 5000)));
     }
 
     #[test]

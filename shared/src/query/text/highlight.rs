@@ -1,9 +1,11 @@
 //! Highlights one string of a document: where a query matches it, and for a long string the best snippet.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::TextQuery;
-use super::find::{FindBuffers, Occurrence, PhraseFinder};
+use super::find::{FindBuffers, Occurrence, PhraseFinder, distinct_phrases};
 use crate::api::search::{Highlight, Snippet, TextRange};
 use crate::schema::{Field, FieldType};
 use crate::text::html::MappedText;
@@ -19,9 +21,10 @@ pub const MEMORY_PER_BYTE: usize = 64;
 /// Highlights the strings of one field.
 pub struct Highlighter {
     field: Field,
-    finder: PhraseFinder,
-    /// The clauses that each alternative covers, as in [`Match::clauses`].
-    clauses: Vec<u64>,
+    /// The fields of one language share it.
+    finder: Arc<PhraseFinder>,
+    /// The clauses that each of the finder's phrases covers, as in [`Match::clauses`].
+    clauses: Arc<[u64]>,
     snippet_words: usize,
 }
 
@@ -42,12 +45,22 @@ struct MatchedText<'a> {
 }
 
 impl Highlighter {
-    /// With `snippet_words` of 0, there are no snippets.
-    pub fn new(query: &TextQuery, field: &Field, snippet_words: usize) -> Self {
-        let alternatives = query.alternatives.iter();
-        let clauses = alternatives.clone().map(|it| it.clauses().fold(0, |bits, clause| bits | 1 << (clause % 64)));
-        let finder = PhraseFinder::new(alternatives.map(|alternative| &alternative.phrase), field);
-        Self { field: field.clone(), finder, clauses: clauses.collect(), snippet_words }
+    /// One highlighter for each field. With `snippet_words` of 0, there are no snippets.
+    pub fn for_fields<'f>(
+        query: &TextQuery,
+        fields: impl Iterator<Item = &'f Field>,
+        snippet_words: usize,
+    ) -> Vec<Self> {
+        let ((phrases, covered), mut finders) = (distinct_phrases(query), BTreeMap::new());
+        let as_bits =
+            |covered: Vec<Range<usize>>| covered.into_iter().flatten().fold(0, |bits, it| bits | 1 << (it % 64));
+        let clauses: Arc<[u64]> = covered.into_iter().map(as_bits).collect();
+        let highlighter = |field: &'f Field| {
+            let build = || Arc::new(PhraseFinder::new(phrases.iter().copied(), field).bounded());
+            let finder = finders.entry(&field.language).or_insert_with(build).clone();
+            Self { field: field.clone(), finder, clauses: clauses.clone(), snippet_words }
+        };
+        fields.map(highlighter).collect()
     }
 
     /// The string's highlight, with an empty pointer. None if nothing matches. `is_part` says that the string is one

@@ -8,12 +8,13 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::correction::{Correction, Misspelling};
-use super::find::{FindBuffers, PhraseFinder, keeps_first_letter};
+use super::find::{FindBuffers, PhraseFinder, distinct_phrases, keeps_first_letter};
 use super::levenshtein::TypoAutomaton;
 use super::{Clause, ParsedText, Phrase, QueryExpander, SynonymIndex};
 use crate::Result;
 use crate::api::search::TextSyntax;
 use crate::schema::Field;
+use crate::text::stemmer::Stemmer;
 use crate::text::tokenizer::{MAX_TERM_BYTES, WordKind};
 
 thread_local! {
@@ -26,11 +27,12 @@ pub struct LabelSearch {
     text: ParsedText,
     finder: PhraseFinder,
     /// The clauses that each of the finder's phrases covers.
-    covered: Vec<Range<usize>>,
-    /// For each clause, texts of which an ASCII label must have one to match it. See [`needle`].
+    covered: Vec<Vec<Range<usize>>>,
+    clauses: usize,
+    /// For each distinct clause, texts of which an ASCII label must have one to match it. See [`needle`].
     needles: Vec<Vec<Vec<u8>>>,
-    /// The term of each clause, if each is one run of letters or of digits.
-    plain_words: Option<Vec<String>>,
+    /// The clauses' terms, if each clause is one run of letters or of digits.
+    plain_words: Option<BTreeSet<String>>,
 }
 
 impl LabelSearch {
@@ -44,7 +46,8 @@ impl LabelSearch {
         }
         let mut text = ParsedText::parse(text, TextSyntax::Plain, true);
         text.clauses.iter_mut().for_each(|clause| clause.prefix = true);
-        let query = QueryExpander { fields: &[], synonyms, has_v1_terms: false }.expand(&text)?;
+        let query = QueryExpander { fields: &[], synonyms, has_v1_terms: false }
+            .expand_in(&text, Stemmer::of(field).as_slice())?;
         let mut needles = vec![Vec::new(); query.clauses];
         for alternative in &query.alternatives {
             let needle = needle(&alternative.phrase, field);
@@ -54,15 +57,19 @@ impl LabelSearch {
             needles.sort_unstable();
             needles.dedup_by(|longer, shorter| longer.starts_with(shorter));
         }
+        needles.sort_unstable();
+        needles.dedup();
         let plain_word = |Clause { tokens, .. }: &Clause| {
             let is_plain =
                 matches!(tokens.words(), [word] if [WordKind::Letters, WordKind::Digits].contains(&word.kind));
             is_plain.then(|| tokens.term(0..1).to_owned())
         };
-        let plain_words: Option<Vec<_>> = text.clauses.iter().map(plain_word).collect();
+        let plain_words: Option<BTreeSet<_>> = text.clauses.iter().map(plain_word).collect();
+        let (phrases, covered) = distinct_phrases(&query);
         Ok(Some(Self {
-            finder: PhraseFinder::new(query.alternatives.iter().map(|alternative| &alternative.phrase), field),
-            covered: query.alternatives.iter().map(|alternative| alternative.clauses()).collect(),
+            finder: PhraseFinder::new(phrases, field),
+            covered,
+            clauses: query.clauses,
             plain_words: plain_words.filter(|words| !words.is_empty()),
             needles,
             text,
@@ -87,20 +94,23 @@ impl LabelSearch {
 
     /// Whether a chain of matching alternatives covers all clauses.
     fn matches_tokens(&self, label: &str) -> bool {
-        let (found, mut reached) = (self.matching_alternatives(label), BTreeSet::from([0]));
-        for clauses in found.into_iter().map(|alternative| &self.covered[alternative]) {
-            if reached.contains(&clauses.start) {
-                reached.insert(clauses.end);
-            }
+        let mut found = Vec::from_iter(self.matching_alternatives(label));
+        if found.is_empty() {
+            return false;
         }
-        reached.contains(&self.needles.len())
+        // The stable sort merges the runs that are already ascending.
+        found.sort_by_key(|clauses| clauses.start);
+        let mut is_reached = vec![false; self.clauses + 1];
+        is_reached[0] = true;
+        found.into_iter().for_each(|clauses| is_reached[clauses.end] |= is_reached[clauses.start]);
+        is_reached[self.clauses]
     }
 
-    /// In the order of their first clauses.
-    fn matching_alternatives(&self, label: &str) -> BTreeSet<usize> {
+    /// The clauses that each matching alternative covers.
+    fn matching_alternatives(&self, label: &str) -> impl Iterator<Item = Range<usize>> {
         let mut found = BTreeSet::new();
         BUFFERS.with_borrow_mut(|buffers| self.finder.find(label, buffers, |it| _ = found.insert(it.phrase)));
-        found
+        found.into_iter().flat_map(|phrase| self.covered[phrase].iter().cloned())
     }
 
     /// A quick check, which every label passes that matches any clause.
@@ -110,7 +120,7 @@ impl LabelSearch {
 
     /// The clauses that the label matches, each by itself. They may repeat.
     pub fn matching_clauses(&self, label: &str) -> impl Iterator<Item = usize> {
-        self.matching_alternatives(label).into_iter().flat_map(|alternative| self.covered[alternative].clone())
+        self.matching_alternatives(label).flatten()
     }
 }
 
@@ -233,6 +243,8 @@ mod tests {
         assert!(finds("ac/d", "AC/DC") && !finds("ord", "Cafe Nord") && !finds("nord x", "Café Nord"));
         assert!(finds("京都", "東京都") && !finds("京東", "東京都"));
         assert!(!finds(" / ", "AC/DC"));
+        assert!(finds("é n é n", "Nord École") && !finds("é n é x", "Nord École"));
+        assert!(!search("laptop ed", Some("english")).matches("Laptops"));
         assert!(LabelSearch::new(" ", &Field::default(), &SynonymIndex::default()).unwrap().is_none());
     }
 

@@ -4,8 +4,10 @@ use proptest::prelude::*;
 use serde_json::json;
 
 use super::correction::{Correction, Misspelling, choose};
+use super::find::{FindBuffers, PhraseFinder};
 use super::*;
 use crate::api::search::TextSyntax;
+use crate::text::stemmer::Stemmer;
 
 fn parse(text: &str) -> ParsedText {
     ParsedText::parse(text, TextSyntax::Operators, true)
@@ -72,7 +74,8 @@ fn clauses_are_joined_and_split() {
     assert_eq!(alternatives("Wi-Fi 64GB"), "0:wi_fi 0:wifi 1:64_gb");
     assert_eq!(alternatives("otter box s"), "0:otter 01:otterbox 1:box 2:s");
     assert_eq!(alternatives("RedShoe"), "0:redshoe 0:red_shoe 0:reds_hoe");
-    assert_eq!(alternatives("pros7"), "0:pros_7 0:pro_s_7");
+    assert_eq!(alternatives("pros7"), "0:pros_7 0:p_ros_7 0:pr_os_7 0:pro_s_7");
+    assert_eq!(alternatives("4ktv"), "0:4_ktv 0:4_k_tv 0:4_kt_v");
     assert_eq!(alternatives(r#""redshoe sofa" box"#), "0:redshoe_sofa 1:box");
 }
 
@@ -84,6 +87,44 @@ fn synonyms_apply_to_stems_and_to_several_words_and_only_one_way_if_so_defined()
     assert_eq!((alternatives("pc"), alternatives("mac")), ("0:pc 0:mac".into(), "0:mac".into()));
     assert_eq!(expand("-couch", false).unwrap().excluded.len(), 2);
     assert_eq!(expand(&"tv ".repeat(2000), false).unwrap_err().reason, "TOO_MANY_SYNONYMS");
+}
+
+#[test]
+fn a_word_is_never_taken_for_the_ending_of_the_word_before_it() {
+    let schema = serde_json::from_value(json!({"fields": {"t": {"type": "text", "language": "english"}}})).unwrap();
+    let synonyms = json!({"sets": [["sofa", "couch"], ["model s", "tesla"], ["hand bag", "purse"]]});
+    let synonyms = SynonymIndex::new(&serde_json::from_value(synonyms).unwrap(), &schema);
+    let (fields, expander) =
+        (schema.fields.values(), QueryExpander { fields: &[], synonyms: &synonyms, has_v1_terms: false });
+    let languages = Stemmer::of_all(fields.clone());
+    let finds = |text, value| {
+        let text = ParsedText::parse(text, TextSyntax::Operators, false);
+        let query = expander.expand_in(&text, &languages).unwrap();
+        let whole = query.alternatives.iter().filter(|it| it.clauses().len() == query.clauses);
+        let (finder, mut is_found) =
+            (PhraseFinder::new(whole.map(|it| &it.phrase), fields.clone().next().unwrap()), false);
+        finder.find(value, &mut FindBuffers::default(), |_| is_found = true);
+        is_found
+    };
+    for (text, value) in [("laptop ed", "laptop"), ("sofa s", "couch"), ("model", "Tesla"), ("tesla", "model")] {
+        assert!(!finds(text, value), "{text}");
+    }
+    for (text, value) in [
+        ("lap top", "laptops"),
+        ("run ning", "running"),
+        ("model s", "Tesla"),
+        ("hand bags", "purse"),
+        ("purse", "handbags"),
+    ] {
+        assert!(finds(text, value), "{text}");
+    }
+}
+
+#[test]
+fn a_repeated_word_is_one_phrase_for_highlights_and_labels() {
+    let query = expand("1 2 1", false).unwrap();
+    assert_eq!(find::distinct_phrases(&query).1.concat(), [0..1, 2..3, 1..2]);
+    assert_eq!(find::distinct_phrases(&query).0.len(), 2);
 }
 
 #[test]
