@@ -70,8 +70,9 @@ def search_box(setting: Setting) -> Report:
             table.rows.extend(_row(kind, name, kinds[kind], by_engine) for name in by_engine)
     checks = []
     if peer:
-        lead = _median_ms(answers[MAIN][PEER]) / _median_ms(answers[MAIN][CULET])
-        checks = [Check("Lead on Meilisearch with a typo and a prefix, by the median", lead, "at least", 5, "×")]
+        for name in (PEER_LAST, PEER):
+            lead = _median_ms(answers[MAIN][name]) / _median_ms(answers[MAIN][CULET])
+            checks += [Check(f"Lead on {name} with a typo and a prefix, by the median", lead, "at least", 5, "×")]
     return Report(checks, [table], [" ".join(remarks)])
 
 
