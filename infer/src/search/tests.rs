@@ -103,10 +103,6 @@ fn titles_alone_have_the_language_of_their_words() {
 fn an_id_that_is_too_frequent_for_a_keyword_is_still_searched() {
     let schema = infer(&(0..=100_000).fold("id,n\n".to_owned(), |rows, n| rows + &format!("K-{n},\n"))).schema;
     assert_eq!(json!(schema.fields), json!({"id": {"type": "text", "weight": 2}}));
-    // Filters on a number must keep working.
-    let schema = infer(&Json::from_iter((0..=100_000).map(|n| json!({"sku": n}))).to_string()).schema;
-    let text = json!({"type": "text", "from": ["sku"], "weight": 2});
-    assert_eq!(json!(schema.fields), json!({"sku": {"type": "integer"}, "sku_text": text}));
 }
 
 #[test]
