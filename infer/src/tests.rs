@@ -300,3 +300,11 @@ fn a_key_is_the_id_only_by_its_name_and_if_it_never_repeats() {
     let error = infer_with("sku,a\n1,2\n", IdChoice::Key("SKU".into())).err().unwrap();
     assert!(error.to_string().contains("did you mean \"sku\""));
 }
+
+#[test]
+fn a_frequent_numeric_code_stays_a_number_as_the_id_and_is_searched_too() {
+    let rows = (0..=100_000).fold("item_number,n\n".to_owned(), |rows, n| rows + &format!("{n},\n"));
+    let schema = infer_with(&rows, IdChoice::Key("item_number".into())).unwrap().schema;
+    let text = json!({"type": "text", "from": ["item_number"], "weight": 2});
+    assert_eq!(json!(schema.fields), json!({"item_number": {"type": "integer"}, "item_number_text": text}));
+}
