@@ -40,7 +40,7 @@ fn outline<'a>(clauses: impl IntoIterator<Item = &'a Clause>) -> Vec<(&'a str, b
 
 fn check_query(text: &ParsedText, has_v1_terms: bool) {
     let expander = QueryExpander { fields: &[FieldId(0)], synonyms: &SYNONYMS, has_v1_terms };
-    let Ok(query) = expander.expand(text) else { return };
+    let Ok(query) = expander.expand(text, &[]) else { return };
     assert!(query.alternatives.is_sorted_by_key(|alternative| alternative.start));
     assert!(query.alternatives.iter().all(|it| it.start < it.end && it.end <= query.clauses));
     for clause in 0..text.required().count() {

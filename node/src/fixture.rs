@@ -50,7 +50,7 @@ pub(crate) fn n_is(n: i64) -> Predicate {
 pub(crate) fn text_query(schema: &Schema, text: &str) -> TextQuery {
     let fields = Vec::from_iter(schema.searched_fields().map(|(id, ..)| id));
     let expander = QueryExpander { fields: &fields, synonyms: &SynonymIndex::default(), has_v1_terms: false };
-    expander.expand(&ParsedText::parse(text, TextSyntax::Operators, text.ends_with('*'))).unwrap()
+    expander.expand(&ParsedText::parse(text, TextSyntax::Operators, text.ends_with('*')), &[]).unwrap()
 }
 
 /// Flips a bit in the middle of the largest file of stored documents.

@@ -34,6 +34,8 @@ struct CountedText {
     text: ParsedText,
     query: TextQuery,
     clause_counts: Vec<u64>,
+    /// Whether none of them matches the whole text. It is found out only if a stem may be the cause.
+    matches_nothing: bool,
 }
 
 impl SearchContext {
@@ -48,6 +50,11 @@ impl SearchContext {
         {
             counted = self.count_clauses(options, corrected).await?;
         }
+        if counted.matches_nothing
+            && let Some(corrected) = self.correct_stemmed(options, &counted).await?
+        {
+            counted = self.count_clauses(options, corrected).await?;
+        }
         let mut dropped = Vec::new();
         if options.relax
             && let Some(relaxed) = self.relax(&counted, &mut dropped).await?
@@ -55,9 +62,11 @@ impl SearchContext {
             counted = self.count_clauses(options, relaxed).await?;
         }
 
-        let CountedText { text, query, clause_counts } = counted;
+        let CountedText { text, query, clause_counts, .. } = counted;
         let clause_weights = clause_counts.into_iter().map(|count| idf(count, documents)).collect();
-        self.ops.set_text(TextScoring { query: query.clone(), field_weights: options.weights.clone(), clause_weights });
+        let visible_rows = self.query.visible.within.first().filter(|_| self.query.hides_variants).cloned();
+        let field_weights = options.weights.clone();
+        self.ops.set_text(TextScoring { query: query.clone(), field_weights, clause_weights, visible_rows });
         self.matched_text.get_or_init(|| MatchedText { text, query, dropped });
         Ok(())
     }
@@ -77,9 +86,14 @@ impl SearchContext {
     }
 
     async fn count_clauses(&self, options: &CompiledText, text: ParsedText) -> Result<CountedText> {
-        let query = self.expander(options).expand_in(&text, &self.languages(options))?;
+        let languages = self.languages(options);
+        let query = self.expander(options).expand(&text, &languages)?;
         let counts = (0..query.clauses).map(|clause| self.count_text(&self.query.visible, query.of_clause(clause)));
-        Ok(CountedText { clause_counts: try_join_all(counts).await?, text, query })
+        let may_blame_stem = options.typos && query.clauses > 1 && !languages.is_empty();
+        let matches_nothing =
+            async { Ok(may_blame_stem && self.count_text(&self.query.visible, query.clone()).await? == 0) };
+        let (clause_counts, matches_nothing) = try_join!(try_join_all(counts), matches_nothing)?;
+        Ok(CountedText { text, query, clause_counts, matches_nothing })
     }
 
     /// The text with the words that no document has replaced. None if nothing is replaced.
@@ -104,6 +118,25 @@ impl SearchContext {
         let corrections = misspelled.iter().zip(chosen).filter_map(|(&(clause, _), text)| Some((clause, text?)));
         let corrections = Vec::from_iter(corrections);
         Ok((!corrections.is_empty()).then(|| counted.text.with_corrections(&corrections)))
+    }
+
+    /// For a text that matches nothing: corrects the first word that matches only by its stem, and that has a candidate
+    /// beside all the other clauses. A typo may have another word's stem, as `coriendo` has that of `core`.
+    async fn correct_stemmed(&self, options: &CompiledText, counted: &CountedText) -> Result<Option<ParsedText>> {
+        let (clauses, visible) = (Vec::from_iter(counted.text.required()), &self.query.visible);
+        let known = clauses.iter().enumerate().filter(|&(at, _)| counted.clause_counts[at] > 0);
+        let words = known.filter_map(|(at, clause)| Some((at, Misspelling::of(clause)?)));
+        let words = Vec::from_iter(words.take(MOST_CORRECTED_WORDS));
+        let as_typed =
+            words.iter().map(|&(at, _)| self.count_text(visible, counted.query.of_clause(at).without_stems()));
+        for ((at, word), _) in words.iter().zip(try_join_all(as_typed).await?).filter(|&(_, count)| count == 0) {
+            let others = [&clauses[..*at], &clauses[at + 1..]].concat();
+            let with_others = Predicate::Text(self.expander(options).require(&others, &self.languages(options))?);
+            if let Some(best) = self.best_correction(options, word, &[Arc::new(visible.and(with_others))]).await? {
+                return Ok(Some(counted.text.with_corrections(&[(clauses[*at], best)])));
+            }
+        }
+        Ok(None)
     }
 
     /// The best candidate of the first scope that has any. Two edits take ten times as long to look for as one, and

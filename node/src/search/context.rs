@@ -7,6 +7,7 @@ use culet_shared::protocol::search::SearchPlan;
 use culet_shared::query::text::TextScoring;
 use culet_shared::{Error, Limits, Result};
 
+use super::filter::Matcher;
 use crate::cancellation::Cancellation;
 use crate::snapshot::{Segment, ShardSnapshot};
 use crate::text::{SegmentText, TextCache, TextScorer};
@@ -32,6 +33,8 @@ impl<'a> ShardContext<'a> {
     pub fn scorer(&self, segment: &'a Segment) -> Result<TextScorer<'a>> {
         let scoring =
             self.scoring.ok_or_else(|| Error::internal("scores were asked for before their weights were sent"))?;
-        TextScorer::new(self.text(segment), scoring)
+        let matcher = Matcher { snapshot: self.snapshot, cancel: self.cancel, text_cache: self.text_cache };
+        let visible = |filter| matcher.all(segment, segment.rows(), &segment.live_rows, &[filter]);
+        TextScorer::new(self.text(segment), scoring, scoring.visible_rows.as_deref().map(visible).transpose()?)
     }
 }

@@ -1,5 +1,9 @@
 //! The parts of a score that depend on where the query's words are in one field.
 
+use std::cmp::Reverse;
+
+/// Words with this many positions between them have no proximity.
+pub(super) const FAR_APART: u32 = 1 << 12;
 /// The position at which a field's prominence has halved, and the number of repeats that brings it back to a half.
 const HALF_POSITION: f32 = 4.0;
 const HALF_REPEATS: f32 = 2.0;
@@ -16,6 +20,8 @@ pub(super) struct ClauseOccurrence {
     pub start: u32,
     /// False if this is a joined word or a synonym that stands for several clauses.
     pub is_own: bool,
+    /// The bits of a positive float, which sort as the float does.
+    pub quality: Reverse<u32>,
     pub end: u32,
 }
 
@@ -68,6 +74,15 @@ impl Placement {
     }
 }
 
+/// Writes each clause's best quality in each of the `len` documents from the index `first` on.
+pub(super) fn qualities_of(occurrences: &[ClauseOccurrence], first: u32, len: usize, qualities: &mut [f32]) {
+    let from_first = &occurrences[occurrences.partition_point(|it| it.at < first)..];
+    for it in from_first.iter().take_while(|it| ((it.at - first) as usize) < len) {
+        let best = &mut qualities[it.clause as usize * len + (it.at - first) as usize];
+        *best = best.max(f32::from_bits(it.quality.0));
+    }
+}
+
 /// How near two clauses come, given their sorted occurrences: 1 if they are adjacent, or are one joined word. With words
 /// between them it falls, and the reverse order counts as two more words between.
 fn proximity(first: &[ClauseOccurrence], second: &[ClauseOccurrence]) -> f32 {
@@ -76,8 +91,9 @@ fn proximity(first: &[ClauseOccurrence], second: &[ClauseOccurrence]) -> f32 {
         next += second[next..].iter().take_while(|other| other.start < one.start).count();
         let after = second[next..].iter().find(|other| other.start > one.start || !other.is_own);
         let after = after.map(|other| other.start.saturating_sub(one.end));
-        let before = next.checked_sub(1).map(|previous| one.start.saturating_sub(second[previous].end) + 2);
+        let before =
+            next.checked_sub(1).map(|previous| one.start.saturating_sub(second[previous].end).saturating_add(2));
         fewest = after.into_iter().chain(before).fold(fewest, u32::min);
     }
-    1.0 / (1.0 + fewest as f32)
+    if fewest < FAR_APART { 1.0 / (1.0 + fewest as f32) } else { 0.0 }
 }

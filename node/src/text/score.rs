@@ -7,12 +7,18 @@
 //!   the query's words come late in it.
 //! - A pair adds more the nearer its words are within one field, and most if they are adjacent and in order.
 //!
+//! In a field of variants, only the variants that the caller may see count. The field's length and the positions in it
+//! would reveal the others, so they are ignored, except that two words are near only within one variant.
+//!
 //! Apart from the weights, which the coordinator sends, a score depends on its document alone. Every shard does the same
 //! floating-point operations in the same order, so scores do not depend on the layout.
 //!
 //! Positions are slow to read. So there is also an upper bound, which assumes the best positions. Only the documents
 //! whose bound reaches the worst hit so far need their score.
 
+use std::cmp::Reverse;
+
+use culet_shared::memory::MemoryReservation;
 use culet_shared::query::text::{Origin, TextScoring};
 use culet_shared::{FieldId, Result};
 use tantivy::fieldnorm::FieldNormReader;
@@ -21,7 +27,7 @@ use super::SegmentText;
 use super::cache::PhraseMatches;
 use super::dictionary::Closeness;
 use super::phrase::{DOCUMENTS_PER_PASS, FieldMatches};
-use super::placement::{ClauseOccurrence, Placement};
+use super::placement::{ClauseOccurrence, FAR_APART, Placement, qualities_of};
 use super::postings::{Occurrence, gallop};
 use crate::docset::{DocSet, bit};
 
@@ -56,6 +62,8 @@ fn quality(origin: Origin, closeness: Closeness) -> f32 {
 pub struct TextScorer<'a> {
     text: SegmentText<'a>,
     scoring: &'a TextScoring,
+    /// None if the caller may see all variants.
+    visible_rows: Option<DocSet>,
     /// Parallel to the query's alternatives.
     matches: Vec<PhraseMatches>,
     /// The fields in which anything matches, with their weights.
@@ -65,7 +73,7 @@ pub struct TextScorer<'a> {
 }
 
 impl<'a> TextScorer<'a> {
-    pub fn new(text: SegmentText<'a>, scoring: &'a TextScoring) -> Result<Self> {
+    pub fn new(text: SegmentText<'a>, scoring: &'a TextScoring, visible_rows: Option<DocSet>) -> Result<Self> {
         let query = &scoring.query;
         let matches = query.alternatives.iter().map(|alternative| text.phrase(&alternative.phrase, &query.fields));
         let matches = matches.collect::<Result<Vec<_>>>()?;
@@ -76,7 +84,7 @@ impl<'a> TextScorer<'a> {
             }
         }
         let inverse_root = |id| (FieldNormReader::id_to_fieldnorm(id as u8).max(1) as f32).sqrt().recip();
-        Ok(Self { text, scoring, matches, fields, inverse_roots: std::array::from_fn(inverse_root) })
+        Ok(Self { text, scoring, visible_rows, matches, fields, inverse_roots: std::array::from_fn(inverse_root) })
     }
 
     /// For each document, a number that its score does not exceed. This takes a few nanoseconds for each.
@@ -89,8 +97,10 @@ impl<'a> TextScorer<'a> {
     /// The score of each document. A call reads the postings of every completion of a prefix, so make few calls.
     pub fn scores(&self, docs: &[u32]) -> Result<Vec<f32>> {
         let mut scores = Vec::with_capacity(docs.len());
-        for docs in docs.chunks(DOCUMENTS_PER_PASS) {
-            let by_field = self.fields.iter().map(|&(field, ..)| self.clause_occurrences(field, docs));
+        let phrases = self.matches.iter().filter(|in_fields| !in_fields.is_empty()).count();
+        for docs in docs.chunks((DOCUMENTS_PER_PASS / phrases.max(1)).max(1)) {
+            let mut memory = self.text.cache.reservation();
+            let by_field = self.fields.iter().map(|&(field, ..)| self.clause_occurrences(field, docs, &mut memory));
             self.add_up(docs, Some(&by_field.collect::<Result<Vec<_>>>()?), &mut scores);
         }
         Ok(scores)
@@ -102,16 +112,42 @@ impl<'a> TextScorer<'a> {
         all.filter_map(move |(at, in_fields)| Some((at, in_fields.iter().find(|matches| matches.field == field)?)))
     }
 
-    fn clause_occurrences(&self, field: FieldId, docs: &[u32]) -> Result<Vec<ClauseOccurrence>> {
+    fn clause_occurrences(
+        &self,
+        field: FieldId,
+        docs: &[u32],
+        memory: &mut MemoryReservation,
+    ) -> Result<Vec<ClauseOccurrence>> {
+        let variants = self.text.segment.variant_text(field).zip(self.text.segment.rows());
         let mut found = Vec::new();
         for (alternative, matches) in self.matches_in(field) {
             if !docs.iter().any(|&doc| matches.documents.iter().any(|(_, set)| set.contains(doc))) {
                 continue;
             }
-            for Occurrence { at, start, end, .. } in self.text.occurrences(matches, docs)? {
-                let clauses = self.scoring.query.alternatives[alternative].clauses();
-                let is_own = clauses.len() == 1;
-                found.extend(clauses.map(|clause| ClauseOccurrence { at, clause: clause as u32, start, is_own, end }));
+            let (alternative, occurrences) =
+                (&self.scoring.query.alternatives[alternative], self.text.occurrences(matches, docs)?);
+            let (clauses, is_own) = (alternative.clauses(), alternative.clauses().len() == 1);
+            // The list may have twice the room that it needs, and sorting it takes a copy.
+            memory.grow(3 * occurrences.len() * clauses.len() * size_of::<ClauseOccurrence>(), "its scores")?;
+            for Occurrence { at, start, end, closeness } in occurrences {
+                let mut shift = 0;
+                if let Some((text, rows)) = variants {
+                    let (doc, row) = (docs[at as usize], text.row(rows, docs[at as usize], start));
+                    if self.visible_rows.as_ref().is_some_and(|visible| !visible.contains(row)) {
+                        continue;
+                    }
+                    shift = (row - rows.of(doc).start).saturating_mul(FAR_APART);
+                }
+                let (start, end) = (start.saturating_add(shift), end.saturating_add(shift));
+                let quality = Reverse(quality(alternative.origin, closeness).to_bits());
+                found.extend(clauses.clone().map(|clause| ClauseOccurrence {
+                    at,
+                    clause: clause as u32,
+                    start,
+                    is_own,
+                    quality,
+                    end,
+                }));
             }
         }
         found.sort();
@@ -131,7 +167,11 @@ impl<'a> TextScorer<'a> {
             [&mut best, &mut sums, &mut pairs].into_iter().for_each(|numbers| reset(numbers, cells, 0.0));
             for (position, &(field, weight, lengths)) in self.fields.iter().enumerate() {
                 reset(&mut qualities, cells, 0.0);
-                self.read_qualities(field, block, &mut qualities);
+                let is_of_variants = self.text.segment.variant_text(field).is_some();
+                match occurrences.filter(|_| is_of_variants) {
+                    Some(by_field) => qualities_of(&by_field[position], first, len, &mut qualities),
+                    None => self.read_qualities(field, block, &mut qualities),
+                }
                 placement.reset(len, weights.len());
                 occurrences.inspect(|by_field| placement.read(&by_field[position], first, &mut qualities));
 
@@ -143,6 +183,10 @@ impl<'a> TextScorer<'a> {
                 values.iter_mut().for_each(|count| *count = count.sqrt());
                 for (value, &doc) in values.iter_mut().zip(block) {
                     *value *= self.inverse_roots[usize::from(lengths.fieldnorm_id(doc))];
+                }
+                if is_of_variants {
+                    values.fill(1.0);
+                    placement.prominence.fill(1.0);
                 }
                 for (value, prominence) in values.iter_mut().zip(&placement.prominence) {
                     let covered = 1.0 - COVERAGE + COVERAGE * smaller(*value, 1.0);

@@ -56,14 +56,15 @@ impl Collection {
     fn scores(&self, text: &str) -> Vec<(usize, f32)> {
         let query = text_query(&self.0.schema, text);
         let (field_weights, clause_weights) = (vec![1.0; query.fields.len()], vec![1.0; query.clauses]);
-        let (scoring, cancel) = (TextScoring { query, field_weights, clause_weights }, &Cancellation::default());
+        let (scoring, cancel) =
+            (TextScoring { query, field_weights, clause_weights, visible_rows: None }, &Cancellation::default());
         let (cache, mut found) = (&TextCache::new(MemoryBudget::on_node(&Limits::default()).reservation()), Vec::new());
         for (segment, index) in self.0.segments().iter().zip(0..) {
             let (segment_text, mut docs) = (SegmentText { segment, cache, cancel }, Vec::new());
             let matches = segment_text.matches(&scoring.query, None, &segment.live).unwrap();
             matches.for_each(|doc| assert!(doc < segment.max_doc()));
             matches.for_each(|doc| docs.push(doc));
-            let scorer = TextScorer::new(segment_text, &scoring).unwrap();
+            let scorer = TextScorer::new(segment_text, &scoring, None).unwrap();
             let scores = scorer.scores(&docs).unwrap();
             for ((&doc, score), bound) in docs.iter().zip(scores).zip(scorer.upper_bounds(&docs)) {
                 assert!(score <= bound, "{text}: the score {score} exceeds its bound {bound}");

@@ -138,6 +138,21 @@ fn first_token_len(text: &str) -> usize {
 /// Visits the decoded text between each two tags, with its bytes in the source. A line break that stands for a tag has
 /// none.
 fn for_each_run(source: &str, mut visit: impl FnMut(&str, Range<usize>)) {
+    if has_tags(source) || source.contains("<!") {
+        return for_each_run_of_markup(source, visit);
+    }
+    // Many values of an HTML field are plain text, in which `<USB-C>` or `x<y` is no tag.
+    let mut start = 0;
+    for between in source.split('<') {
+        if start > 0 {
+            visit("<", start - 1..start);
+        }
+        for_each_run_of_markup(between, |run, span| visit(run, start + span.start..start + span.end));
+        start += between.len() + 1;
+    }
+}
+
+fn for_each_run_of_markup(source: &str, mut visit: impl FnMut(&str, Range<usize>)) {
     let (mut is_hidden, mut has_text, mut needs_break) = (false, false, false);
     let mut emitter = CallbackEmitter::new(|event: CallbackEvent<'_>, span: Span<usize>| -> Option<Infallible> {
         match event {
@@ -195,6 +210,7 @@ mod tests {
             ("caf&eacute; &amp; t&#233;&nbsp;&lt;b&gt; AT&T", "café & té\u{a0}<b> AT&T"),
             ("a<script>if (x<y) '<p>'</script><style>p {}</style>b<!-- <i>c</i> -->d", "a\nbd"),
             ("1 < 2, <3 <a href=\"x>y\">link</a> <b unclosed", "1 < 2, <3 link "),
+            ("cable <USB-C> plug &amp; x<y fits", "cable <USB-C> plug & x<y fits"),
         ] {
             assert_eq!(text(source), expected);
         }

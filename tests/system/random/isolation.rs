@@ -72,21 +72,13 @@ async fn other_tenants_variants_change_no_response() {
         let tenant = Tenant::new(&cluster, seed, &schema, &field, [lines(alone), lines(shared)]).await;
         for _ in 0..40 {
             let generator = || SearchGenerator::new(&rng, &corpus);
-            hits += tenant.compare(without_scores(generator().search().request)).await;
-            tenant.compare(without_scores(generator().text_search(&[]).request)).await;
+            hits += tenant.compare(generator().search().request).await;
+            tenant.compare(generator().text_search(&[]).request).await;
         }
         corrections += tenant.corrections.get();
     }
     assert!(hits > 100, "the searches found next to nothing");
     assert!(corrections >= 5, "next to no text was corrected or shortened");
-}
-
-/// A score belongs to a whole product, so other tenants' variants may change it.
-fn without_scores(request: SearchRequest) -> SearchRequest {
-    if request.text.is_empty() {
-        return request;
-    }
-    SearchRequest { limit: Some(0), metrics: Vec::new(), facets: Vec::new(), ..request }
 }
 
 async fn secured_cluster() -> Cluster {

@@ -28,13 +28,8 @@ pub struct QueryExpander<'a> {
 }
 
 impl QueryExpander<'_> {
-    /// The query for fields without a language.
-    pub fn expand(&self, text: &ParsedText) -> Result<TextQuery> {
-        self.expand_in(text, &[])
-    }
-
     /// The query for fields in these languages.
-    pub fn expand_in(&self, text: &ParsedText, languages: &[Stemmer]) -> Result<TextQuery> {
+    pub fn expand(&self, text: &ParsedText, languages: &[Stemmer]) -> Result<TextQuery> {
         if text.clauses.is_empty() {
             // Punctuation alone is one clause that nothing matches.
             return Ok(TextQuery { fields: self.fields.to_vec(), clauses: 1, ..TextQuery::default() });

@@ -47,7 +47,7 @@ impl LabelSearch {
         let mut text = ParsedText::parse(text, TextSyntax::Plain, true);
         text.clauses.iter_mut().for_each(|clause| clause.prefix = true);
         let query = QueryExpander { fields: &[], synonyms, has_v1_terms: false }
-            .expand_in(&text, Stemmer::of(field).as_slice())?;
+            .expand(&text, Stemmer::of(field).as_slice())?;
         let mut needles = vec![Vec::new(); query.clauses];
         for alternative in &query.alternatives {
             let needle = needle(&alternative.phrase, field);

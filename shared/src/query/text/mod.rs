@@ -17,12 +17,14 @@ mod synonyms;
 mod tests;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 pub use self::expand::QueryExpander;
 pub use self::label_search::{LabelSearch, LabelTypos};
 pub use self::parse::{Clause, ParsedText};
 pub use self::synonyms::SynonymIndex;
 use crate::codec::{rpc, storage};
+use crate::query::Predicate;
 use crate::{FieldId, proto_enum, proto_struct};
 
 /// A text query as shards evaluate it. A document matches if a chain of its matching alternatives covers all the
@@ -87,9 +89,19 @@ pub struct TextScoring {
     pub field_weights: Vec<f32>,
     /// The inverse document frequency of each required clause, among the live documents that the caller may see.
     pub clause_weights: Vec<f32>,
+    /// The filter of the caller's key, if it hides some variants. Their text must not affect a score.
+    pub visible_rows: Option<Arc<Predicate>>,
 }
 
 impl TextQuery {
+    /// The same query, in which no term matches by its stem.
+    #[must_use]
+    pub fn without_stems(mut self) -> Self {
+        let terms = self.alternatives.iter_mut().flat_map(|alternative| &mut alternative.phrase.terms);
+        terms.for_each(|term| term.stem = false);
+        self
+    }
+
     /// A query for the documents that match any alternative of one clause.
     pub fn of_clause(&self, clause: usize) -> Self {
         let covering = self.alternatives.iter().filter(|alternative| alternative.clauses().contains(&clause));
@@ -109,7 +121,7 @@ proto_struct! {
     Alternative = storage::TextAlternative { start, end, phrase, origin }
     Phrase = storage::Phrase { terms }
     QueryTerm = storage::QueryTerm { text, accented, stem, prefix }
-    TextScoring = rpc::TextScoring { query, field_weights, clause_weights }
+    TextScoring = rpc::TextScoring { query, field_weights, clause_weights, visible_rows }
 }
 
 proto_enum! { Origin = storage::AlternativeOrigin { Typed, Respaced, Synonym } }

@@ -27,7 +27,7 @@ fn expand(text: &str, has_v1_terms: bool) -> crate::Result<TextQuery> {
         json!({"sets": [["sofa", "couch"], ["tv", "flat screen"]], "one_way": [{"from": "pc", "to": ["mac"]}]});
     let synonyms = SynonymIndex::new(&serde_json::from_value(synonyms).unwrap(), &schema);
     let text = ParsedText::parse(text, TextSyntax::Operators, false);
-    QueryExpander { fields: &[], synonyms: &synonyms, has_v1_terms }.expand(&text)
+    QueryExpander { fields: &[], synonyms: &synonyms, has_v1_terms }.expand(&text, &[])
 }
 
 /// Each alternative with the numbers of its clauses, such as `01:otterbox`.
@@ -99,7 +99,7 @@ fn a_word_is_never_taken_for_the_ending_of_the_word_before_it() {
     let languages = Stemmer::of_all(fields.clone());
     let finds = |text, value| {
         let text = ParsedText::parse(text, TextSyntax::Operators, false);
-        let query = expander.expand_in(&text, &languages).unwrap();
+        let query = expander.expand(&text, &languages).unwrap();
         let whole = query.alternatives.iter().filter(|it| it.clauses().len() == query.clauses);
         let (finder, mut is_found) =
             (PhraseFinder::new(whole.map(|it| &it.phrase), fields.clone().next().unwrap()), false);

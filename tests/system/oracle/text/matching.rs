@@ -106,7 +106,10 @@ impl TextSearch<'_> {
             match clauses {
                 [clause] => add(Rule::SplitWords, split_forms(clause)),
                 [first, second] => {
-                    add(Rule::JoinedClauses, Vec::from_iter(as_one(first, second).map(|it| ending(&it))))
+                    let before = with_compounds_joined(&first.words);
+                    let (at, head) = (before.len() - 1, before[before.len() - 1].text.len());
+                    let joined = as_one(first, second).map(|words| ending(&words).with_stem_longer_than(at, head));
+                    add(Rule::JoinedClauses, Vec::from_iter(joined))
                 }
                 _ => {}
             }
@@ -126,8 +129,11 @@ fn split_forms(clause: &Clause) -> Vec<Phrase> {
         let next = words.get(at + 1);
         for (byte, _) in word.text.char_indices() {
             let [first, second] = [&word.text[..byte], &word.text[byte..]].map(|half| half.chars().count());
-            let is_long_enough = first >= FEWEST_LETTERS_OF_A_HALF
-                && (second >= FEWEST_LETTERS_OF_A_HALF || next.is_some_and(|next| next.kind == Kind::Digits));
+            let has_number = words[..at].last().into_iter().chain(next).any(|other| other.kind == Kind::Digits);
+            let is_long_enough = match has_number {
+                true => first > 0 && first + second >= FEWEST_LETTERS_OF_A_HALF,
+                false => first.min(second) >= FEWEST_LETTERS_OF_A_HALF,
+            };
             if word.kind == Kind::Letters && words.len() <= MOST_WORDS_TO_SPLIT && is_long_enough {
                 let parts = [Phrase::of(&words[..at]), Phrase::halves(&word.text, byte), Phrase::of(&words[at + 1..])];
                 forms.push(Phrase(parts.map(|part| part.0).concat()).with_prefix(clause.is_prefix && next.is_some()));

@@ -100,7 +100,7 @@ impl<'a> TextSearch<'a> {
             return TextMatches { matched_text: None, dropped_words, rows: everything };
         }
         if self.follows(Rule::Typos) && !(request.typos == Some(false) && self.follows(Rule::TyposOff)) {
-            text = self.corrected(&text);
+            text = self.with_a_stem_corrected(self.corrected(&text));
         }
         if request.relax == Some(true) && self.follows(Rule::Relax) {
             let rows = if self.follows(Rule::RelaxWithinFilter) { filtered } else { &everything };

@@ -24,6 +24,12 @@ impl Phrase {
         Self(vec![Wanted { stem: None, ..Wanted::stemmed(&word[..at]) }, Wanted::stemmed(&word[at..])])
     }
 
+    /// A stem that loses all of a joined word's second part does not count.
+    pub fn with_stem_longer_than(mut self, at: usize, bytes: usize) -> Self {
+        self.0[at].stem.take_if(|stem| stem.len() <= bytes);
+        self
+    }
+
     pub fn with_prefix(mut self, is_prefix: bool) -> Self {
         self.0.last_mut().unwrap().is_prefix = is_prefix;
         self

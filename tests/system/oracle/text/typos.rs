@@ -41,6 +41,30 @@ impl TextSearch<'_> {
         })
     }
 
+    /// If the text matches nothing, corrects a clause that matches only by a stem.
+    pub(super) fn with_a_stem_corrected(&self, mut text: String) -> String {
+        let (everything, clauses) = (Vec::from_iter(self.oracle.rows()), self.parse(&text));
+        let matcher = Matcher::new(self, &clauses);
+        if everything.iter().any(|row| matcher.in_row(row).is_match()) {
+            return text;
+        }
+        let found =
+            |matcher: &Matcher| BTreeSet::from_iter(everything.iter().flat_map(|row| matcher.in_row(row).clauses()));
+        let without_stems = TextSearch::new(self.oracle, self.request, Some(Rule::Stems));
+        for &at in found(&matcher).difference(&found(&Matcher::new(&without_stems, &clauses))) {
+            let mut others = matcher.required.clone();
+            let clause = others.remove(at);
+            let Some(word) = correctable(&clause).filter(|_| !others.is_empty()) else { continue };
+            let others = Matcher::new(self, &others);
+            let rows = Vec::from_iter(everything.iter().copied().filter(|row| others.in_row(row).is_match()));
+            if let Some(correction) = self.best_candidate(&word, clause.is_prefix, &rows) {
+                replace(&mut text, &clause, &correction);
+                break;
+            }
+        }
+        text
+    }
+
     /// Corrects the clauses that were not `found`. `best` gives a word's best candidate, among what matches the known
     /// clauses if it is given those.
     pub(super) fn replace_unknown(
@@ -56,8 +80,7 @@ impl TextSearch<'_> {
         for (_, clause) in clauses.iter().enumerate().rev().filter(|(at, _)| !found.contains(at)) {
             let Some(word) = correctable(clause) else { continue };
             if let Some(correction) = best(&word, clause, known).or_else(|| best(&word, clause, None)) {
-                let letters = clause.text.trim_matches(|it: char| it.is_ascii_punctuation() || it == '’');
-                text.replace_range(clause.bytes.clone(), &clause.text.replacen(letters, &correction, 1));
+                replace(&mut text, clause, &correction);
             }
         }
         text
@@ -142,6 +165,11 @@ impl TextSearch<'_> {
         }
         table.pop().unwrap()
     }
+}
+
+fn replace(text: &mut String, clause: &Clause, correction: &str) {
+    let letters = clause.text.trim_matches(|it: char| it.is_ascii_punctuation() || it == '’');
+    text.replace_range(clause.bytes.clone(), &clause.text.replacen(letters, correction, 1));
 }
 
 /// The clause's letters, if it is one word or compound that may be corrected.

@@ -17,7 +17,7 @@ use crate::snapshot::Segment;
 /// How many candidates are held before they are scored.
 const MOST_CANDIDATES: usize = 1 << 16;
 /// How many candidates the first pass scores, beyond twice the hits wanted.
-const FIRST_PASS: usize = 128;
+const FIRST_PASS: usize = 64;
 /// How many times more the second pass scores. The third scores all that are left.
 const SECOND_PASS: usize = 16;
 
