@@ -123,7 +123,8 @@ impl Coordinator {
         }))
     }
 
-    /// Stops the background tasks, and closes the Raft group and its files. The host should transfer its leaderships first.
+    /// Stops the background tasks, and closes the Raft group and its files. The host should transfer its leaderships
+    /// first.
     pub async fn shutdown(&self) {
         self.stop.cancel();
         self.tasks.close();

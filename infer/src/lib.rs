@@ -11,7 +11,8 @@
 //!
 //! Every decision is recorded in the schema, so a [`DocumentReader`] needs only the schema to load the input.
 //!
-//! A file with one row for each variant is first turned into [`GroupedRows`], whose products take the place of its rows.
+//! A file with one row for each variant is first turned into [`GroupedRows`], whose products take the place of its
+//! rows.
 //!
 //! This crate is internal to Culet, and promises no stable interface.
 

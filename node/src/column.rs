@@ -40,8 +40,8 @@ pub fn positions(field: FieldId) -> String {
     format!("p{}", field.index())
 }
 
-/// For a pattern, the ordinal of the attribute that each entry of [`values`] belongs to. A text pattern has an entry for
-/// each value that has words.
+/// For a pattern, the ordinal of the attribute that each entry of [`values`] belongs to. A text pattern has an entry
+/// for each value that has words.
 pub fn names(field: FieldId) -> String {
     format!("n{}", field.index())
 }

@@ -53,7 +53,8 @@ impl Variants {
         self.id_field.as_deref().unwrap_or("id")
     }
 
-    /// The part of a document key that is read within a variant: `color` for `variants.color`. None for a product's key.
+    /// The part of a document key that is read within a variant: `color` for `variants.color`. None for a product's
+    /// key.
     pub fn inner_key<'a>(&self, key: &'a str) -> Option<&'a str> {
         key.strip_prefix(&self.key)?.strip_prefix('.')
     }

@@ -52,7 +52,8 @@ impl<'a> FacetDisplay<'a> {
         by_position.then_with(by_key)
     }
 
-    /// Numbers and booleans without a name come first. Paths compare by the names of their ancestors, where these differ.
+    /// Numbers and booleans without a name come first. Paths compare by the names of their ancestors, where these
+    /// differ.
     fn compare_names(self, keys: &LabelLookup, a: Value, b: Value) -> Ordering {
         let (parts_a, parts_b) = (keys.key_parts(a), keys.key_parts(b));
         let Some(at) = parts_a.iter().zip(&parts_b).position(|(a, b)| a != b) else {

@@ -61,7 +61,8 @@ impl<'a> LabelLookup<'a> {
         self.type_of(value).has_labels().then(|| value.to_ordinal())
     }
 
-    /// The other value of an `auto` attribute that has the same key: the text `"50"` for the number 50, and the reverse.
+    /// The other value of an `auto` attribute that has the same key: the text `"50"` for the number 50, and the
+    /// reverse.
     pub fn twin(&self, value: Value) -> Option<Value> {
         match self.ordinal(value) {
             _ if self.field.kind != FieldType::Auto => None,

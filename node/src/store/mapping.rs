@@ -65,7 +65,8 @@ impl SchemaMapping {
             label_text_positions: None,
         });
         let mut fields: Vec<_> = fields.collect();
-        // The rest are added last, so that the other fields keep the numbers that they have in segments of index version 1.
+        // The rest are added last, so that the other fields keep the numbers that they have in segments of index
+        // version 1.
         let spellings = builder.add_u64_field(column::SPELLINGS, FAST);
         let variants = schema.variants.as_ref().map(|_| builder.add_u64_field(column::VARIANTS, FAST));
         for ((id, _, field), mapped) in schema.iter().zip(&mut fields) {

@@ -20,8 +20,8 @@ pub struct FieldIndex {
     /// Each document's number of terms in the field, quantised to one byte.
     pub(super) lengths: FieldNormReader,
     stemmer: Option<Stemmer>,
-    /// The terms that a lookup by text does not find: joined terms by their text, and inflected words by their stem. Each
-    /// entry is the hash of that key and the term's ordinal. They are sorted.
+    /// The terms that a lookup by text does not find: joined terms by their text, and inflected words by their stem.
+    /// Each entry is the hash of that key and the term's ordinal. They are sorted.
     aliases: Vec<(u32, u32)>,
 }
 

@@ -7,8 +7,8 @@ pub(super) const FAR_APART: u32 = 1 << 12;
 /// The position at which a field's prominence has halved, and the number of repeats that brings it back to a half.
 const HALF_POSITION: f32 = 4.0;
 const HALF_REPEATS: f32 = 2.0;
-/// What is left of a clause's quality if it matches only words that earlier clauses need, as `deb` does in the half-typed
-/// `debian deb`.
+/// What is left of a clause's quality if it matches only words that earlier clauses need, as `deb` does in the
+/// half-typed `debian deb`.
 const REUSED_WORD: f32 = 0.25;
 
 /// Where a clause is in one field of a document.
@@ -83,8 +83,8 @@ pub(super) fn qualities_of(occurrences: &[ClauseOccurrence], first: u32, len: us
     }
 }
 
-/// How near two clauses come, given their sorted occurrences: 1 if they are adjacent, or are one joined word. With words
-/// between them it falls, and the reverse order counts as two more words between.
+/// How near two clauses come, given their sorted occurrences: 1 if they are adjacent, or are one joined word. With
+/// words between them it falls, and the reverse order counts as two more words between.
 fn proximity(first: &[ClauseOccurrence], second: &[ClauseOccurrence]) -> f32 {
     let (mut fewest, mut next) = (u32::MAX, 0);
     for one in first {

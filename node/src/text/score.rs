@@ -10,8 +10,8 @@
 //! In a field of variants, only the variants that the caller may see count. The field's length and the positions in it
 //! would reveal the others, so they are ignored, except that two words are near only within one variant.
 //!
-//! Apart from the weights, which the coordinator sends, a score depends on its document alone. Every shard does the same
-//! floating-point operations in the same order, so scores do not depend on the layout.
+//! Apart from the weights, which the coordinator sends, a score depends on its document alone. Every shard does the
+//! same floating-point operations in the same order, so scores do not depend on the layout.
 //!
 //! Positions are slow to read. So there is also an upper bound, which assumes the best positions. Only the documents
 //! whose bound reaches the worst hit so far need their score.

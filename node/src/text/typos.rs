@@ -88,7 +88,8 @@ fn count_phrase(
     Ok((documents.len() - left.len()).into())
 }
 
-/// Accepts the indexed terms that are within the allowed edits of a word, or with `prefix`, that start with such a text.
+/// Accepts the indexed terms that are within the allowed edits of a word, or with `prefix`, that start with such a
+/// text.
 struct NearTerms(TypoAutomaton);
 
 #[derive(Clone, Copy)]

@@ -95,8 +95,9 @@ impl FieldReader<'_> {
         }
     }
 
-    /// Reads a value of an `auto` attribute, which has the type that it has in JSON. An integer that a float would round
-    /// is a keyword, so that it stays distinct from its neighbours. Text that is too long for a label is left out.
+    /// Reads a value of an `auto` attribute, which has the type that it has in JSON. An integer that a float would
+    /// round is a keyword, so that it stays distinct from its neighbours. Text that is too long for a label is left
+    /// out.
     fn auto(&mut self, json: Json) -> Result<()> {
         let Some(text) = self.part(json)? else { return Ok(()) };
         let is_integer = !json.0.contains(['.', 'e', 'E']);

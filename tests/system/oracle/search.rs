@@ -141,8 +141,8 @@ impl<'a> Context<'a> {
         Box::new(move |row| row.values(field).labels.iter().any(|label| label.is_within(&wanted)))
     }
 
-    /// The key and the last part of a label, each part in the oldest spelling that a document has. A label that was never
-    /// loaded is shown as it was found.
+    /// The key and the last part of a label, each part in the oldest spelling that a document has. A label that was
+    /// never loaded is shown as it was found.
     pub fn shown(&self, field: &Field, label: &Rc<Label>) -> Rc<Label> {
         self.oracle.labels.respell(field, label, &|identity, spelling| self.is_in_use(field, identity, spelling))
     }

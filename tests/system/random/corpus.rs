@@ -126,7 +126,8 @@ impl Corpus {
         patch
     }
 
-    /// A random patch for `merge=deep`. It changes and deletes some of the variants whose id is unique, and may add one.
+    /// A random patch for `merge=deep`. It changes and deletes some of the variants whose id is unique, and may add
+    /// one.
     pub fn deep_patch(&self, rng: &SeededRng, document: &Json, spelling: Spelling) -> Json {
         let mut patch = self.changes(rng, false, spelling);
         patch["id"] = document["id"].clone();

@@ -54,7 +54,8 @@ impl CompiledFacet {
 }
 
 impl SearchContext {
-    /// Counts a facet in a scope, or for a pattern the facets that it expands to. A nested facet has its `parent`'s samples.
+    /// Counts a facet in a scope, or for a pattern the facets that it expands to. A nested facet has its `parent`'s
+    /// samples.
     pub async fn expanded(
         &self,
         facet: &CompiledFacet,

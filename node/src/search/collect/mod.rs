@@ -95,7 +95,8 @@ pub fn run_ops<'a>(
     Ok(results.into_iter().flatten().collect())
 }
 
-/// `scanned` are the matching rows if the operation's [`scanned_field`] is a variant field, and otherwise the documents.
+/// `scanned` are the matching rows if the operation's [`scanned_field`] is a variant field, and otherwise the
+/// documents.
 fn start<'a>(
     context: &'a ShardContext<'a>,
     (matches, scanned): (&'a ScopeMatches, &'a Matches),

@@ -4,7 +4,8 @@
 //! distance, the rare brand goes first, and distances are computed only for its documents. This also makes a pivot over
 //! many small parents cheap.
 //!
-//! A predicate that reads a variant field filters a set of rows. Its parts that read none are still evaluated on products.
+//! A predicate that reads a variant field filters a set of rows. Its parts that read none are still evaluated on
+//! products.
 
 mod fields;
 #[cfg(test)]
@@ -34,8 +35,8 @@ pub struct Matcher<'a> {
 }
 
 impl Matcher<'_> {
-    /// The members of `set` that match all of the predicates. With `rows`, the set is one of rows. Without, it is one of
-    /// documents, and no predicate may read a variant field.
+    /// The members of `set` that match all of the predicates. With `rows`, the set is one of rows. Without, it is one
+    /// of documents, and no predicate may read a variant field.
     pub fn all(
         &self,
         segment: &Segment,

@@ -1,7 +1,7 @@
 //! The rules for correcting a word that no document has.
 //!
-//! Each shard lists all candidates that its documents have, with exact counts. Their sums decide, so the choice does not
-//! depend on the layout of shards and segments.
+//! Each shard lists all candidates that its documents have, with exact counts. Their sums decide, so the choice does
+//! not depend on the layout of shards and segments.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;

@@ -7,8 +7,8 @@ use crate::text::stemmer::Stemmer;
 use crate::text::tokenizer::{self, MAX_TERM_BYTES, Tokens, WordKind};
 use crate::{Error, FieldId, Result};
 
-/// A word is searched as two words only if each has this many letters. Otherwise `bean` would find "be an", and `swatch`
-/// "men's watch". A word that no document has is split anywhere, as a [correction](super::correction).
+/// A word is searched as two words only if each has this many letters. Otherwise `bean` would find "be an", and
+/// `swatch` "men's watch". A word that no document has is split anywhere, as a [correction](super::correction).
 const LEAST_SPLIT_LETTERS: usize = 3;
 /// A longer word is not split.
 pub(super) const MOST_SPLIT_LETTERS: usize = 40;

@@ -1,7 +1,8 @@
 //! Finds the words of a text.
 //!
-//! A word is a run of letters, a run of digits, a symbol, or a number's minus sign. Scripts without spaces between words
-//! would need a dictionary, so in them each character is a word, and a search requires its characters to be adjacent.
+//! A word is a run of letters, a run of digits, a symbol, or a number's minus sign. Scripts without spaces between
+//! words would need a dictionary, so in them each character is a word, and a search requires its characters to be
+//! adjacent.
 
 use std::ops::Range;
 
