@@ -189,7 +189,7 @@ mod tests {
         let disk = Arc::new(Disk::new(folder.path().to_owned(), 0));
         let mut store = Store::open(folder.path(), mapping, Arc::new(WriteBudget::new(usize::MAX)), disk).unwrap();
         let sources = [json!({"id": 1, "t": "a ".repeat(5000)}).to_string()];
-        unpack(&pack(&schema, sources.into_iter())).for_each(|document| _ = store.put(&document.unwrap()).unwrap());
+        unpack(&pack(&schema, sources)).for_each(|document| store.put(&document.unwrap()).unwrap());
         let snapshot = SnapshotBuilder::new(schema.clone()).refresh(&store.searcher().unwrap()).unwrap();
 
         let (query, budget) = (text_query(&schema, "a-a-a"), MemoryBudget::on_node(&Limits::default()));

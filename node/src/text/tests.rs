@@ -45,7 +45,7 @@ impl Collection {
         };
         for segment in segments {
             unpack(&pack(&schema, segment.iter().map(source)))
-                .for_each(|document| _ = store.put(&document.unwrap()).unwrap());
+                .for_each(|document| store.put(&document.unwrap()).unwrap());
             store.searcher().unwrap();
         }
         deleted.iter().for_each(|position| assert!(store.delete(&position.to_string()).unwrap()));

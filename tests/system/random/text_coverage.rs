@@ -4,8 +4,10 @@ use std::collections::BTreeSet;
 
 use crate::oracle::{Oracle, Rule, Search, TextAnswer};
 
+type IsOfSort = fn(&str) -> bool;
+
 /// Sorts of text that must each find something, and how to tell them.
-const SORTS: [(&str, fn(&str) -> bool); 7] = [
+const SORTS: [(&str, IsOfSort); 7] = [
     ("apostrophe", |text| text.contains(['\'', '’'])),
     ("letters and digits", |text| has_pair(text, char::is_alphabetic, char::is_numeric)),
     ("sign", |text| has_pair(&text.replace(" -", "\0").replace("(-", "\0"), |it| it == '\0', char::is_numeric)),

@@ -83,6 +83,7 @@ pub struct Highlight {
 /// A range of a text, in Unicode code points.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct TextRange {
+    /// The offset of its first code point.
     pub start: u32,
     /// The offset after its last code point.
     pub end: u32,
@@ -91,6 +92,7 @@ pub struct TextRange {
 /// A part of a highlighted string, as plain text.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Snippet {
+    /// The part's text.
     pub text: String,
     /// The matches in `text`.
     pub matches: Vec<TextRange>,
