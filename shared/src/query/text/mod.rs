@@ -1,9 +1,9 @@
 //! Full-text queries.
 //!
-//! The coordinator parses the typed text into clauses ([`parse`]), and expands each clause into the alternatives that
-//! match it ([`expand`]): its joined and split forms, and its synonyms. The result is a [`TextQuery`], which shards
-//! evaluate. Whether a document matches it depends on that document alone, so counts are the same on any layout of
-//! shards and segments. Typos are corrected beforehand ([`correction`]), by changing the text.
+//! The coordinator parses the typed text into clauses ([`ParsedText`]), and expands each clause into the alternatives
+//! that match it ([`QueryExpander`]): its joined and split forms, and its synonyms. The result is a [`TextQuery`],
+//! which shards evaluate. Whether a document matches it depends on that document alone, so counts are the same on any
+//! layout of shards and segments. Typos are corrected beforehand ([`correction`]), by changing the text.
 
 pub mod correction;
 mod expand;
