@@ -4,6 +4,7 @@
 //! |---|---|
 //! | `fi` | A word of the [tokenizer](culet_shared::text::tokenizer), at its position |
 //! | `wifi`, a zero byte, `2` | A joined term, at the position of its first word, with its number of words |
+//! | `ps` and `5`, each after a byte 1 | A *pair* of letters and digits with nothing between them. It only saves reading positions. |
 //! | `~красн` | The stem of a word with accents, if its term does not give that stem |
 //!
 //! Other stems are not indexed, which would double the postings. The [dictionary](super::dictionary) finds the terms of
@@ -14,7 +15,7 @@ use std::ops::Range;
 
 use culet_shared::schema::{Field, Schema};
 use culet_shared::text::stemmer::Stemmer;
-use culet_shared::text::tokenizer::Tokens;
+use culet_shared::text::tokenizer::{Tokens, WordKind};
 use tantivy::schema::{IndexRecordOption, TextFieldIndexing, TextOptions};
 use tantivy::tokenizer::{Token, TokenStream, Tokenizer, TokenizerManager};
 
@@ -25,6 +26,11 @@ pub(super) const LENGTH_SEPARATOR: u8 = 0;
 
 /// How many terms are turned into tokens at a time.
 const TERMS_PER_BATCH: usize = 64;
+
+/// The parts of the term for two words that are written together, such as `ps` and `5`.
+pub(super) fn pair<'a>(first: &'a str, second: &'a str) -> [&'a str; 4] {
+    ["\u{1}", first, "\u{1}", second]
+}
 
 /// An indexed term's text, and the number of positions that it covers.
 pub(super) fn decode(term: &[u8]) -> (&str, u32) {
@@ -97,25 +103,35 @@ impl Terms<'_> {
         let Analyzer { tokens, terms, batch, .. } = &mut *self.analyzer;
         let terms = &terms[self.next_term..terms.len().min(self.next_term + TERMS_PER_BATCH)];
         (self.next_term, self.in_batch, self.given) = (self.next_term + terms.len(), 0, 0);
-        let mut push = |text: &str, positions: &Range<usize>| {
+        let mut push = |parts: &[&str], positions: &Range<usize>| {
             batch.extend((batch.len() == self.in_batch).then(Token::default));
             let token = &mut batch[self.in_batch];
             self.in_batch += 1;
             (token.position, token.position_length) = (positions.start, positions.len());
             token.text.clear();
-            token.text.push_str(text);
+            token.text.extend(parts.iter().copied());
             if positions.len() > 1 {
                 _ = write!(token.text, "{}{}", char::from(LENGTH_SEPARATOR), positions.len());
             }
         };
         for positions in terms {
             let term = tokens.term(positions.clone());
-            push(term, positions);
+            push(&[term], positions);
+            if let [word, next, ..] = &tokens.words()[positions.start..]
+                && positions.len() == 1
+                && word.source.end == next.source.start
+                && matches!(
+                    (word.kind, next.kind),
+                    (WordKind::Letters, WordKind::Digits) | (WordKind::Digits, WordKind::Letters)
+                )
+            {
+                push(&pair(term, tokens.term(positions.end..positions.end + 1)), positions);
+            }
             if let Some(stemmer) = self.stemmer
                 && let Some(accented) = tokens.accented_term(self.text, positions.clone())
                 && let Some(stem) = stemmer.accented_stem(term, &accented)
             {
-                push(&[STEM_PREFIX, &stem].concat(), positions);
+                push(&[STEM_PREFIX, &stem], positions);
             }
         }
     }
@@ -158,6 +174,7 @@ mod tests {
     #[test]
     fn the_indexed_terms_never_change() {
         assert_eq!(indexed("english", "Wi-Fi \u{640} Cafés"), "0:wi 0:wifi\x002 1:fi 2:cafes");
+        assert_eq!(indexed("english", "PS5 4-K"), "0:ps 0:\x01ps\x015 1:5 2:4 3:k");
         assert_eq!(indexed("german", "Häuser"), "0:hauser");
         assert_eq!(indexed("russian", "Красный"), "0:красныи 0:~красн");
         assert_eq!(indexed("russian", &"Красный ".repeat(100)).split(' ').count(), 200);

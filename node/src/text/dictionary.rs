@@ -11,7 +11,7 @@ use tantivy::postings::TermInfo;
 use tantivy::{InvertedIndexReader, SegmentReader};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::analysis::{STEM_PREFIX, decode};
+use super::analysis::{STEM_PREFIX, decode, pair};
 use crate::column;
 
 /// One searched field's inverted index in one segment.
@@ -113,6 +113,12 @@ impl FieldIndex {
         found.dedup_by_key(|term| term.info.postings_range.start);
         self.list_rare_terms(&mut found)?;
         Ok(found)
+    }
+
+    /// The term for the two words written together, if any document has them so.
+    pub(super) fn find_pair(&self, first: &str, second: &str) -> Result<Option<MatchedTerm>> {
+        let found = self.index.terms().get(pair(first, second).concat()).map_err(Error::internal)?;
+        Ok(found.map(|info| MatchedTerm::new(info, 2, Closeness::Exact)))
     }
 
     /// Adds the word and the joined terms with this text.

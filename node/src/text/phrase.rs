@@ -64,9 +64,15 @@ impl SegmentText<'_> {
             return Ok(Some(matches));
         }
 
+        // The documents that have a code such as `ps5` as it was typed match without a look at their positions.
+        let pair = match &phrase.terms[..] {
+            [first, second] if variants.is_none() => index.find_pair(&first.text, &second.text)?,
+            _ => None,
+        };
+        let with_pair = index.list(pair.iter(), self.cancel)?;
         let mut documents = [Closeness::Exact, Closeness::Stem, Closeness::Prefix].map(|it| (it, Vec::new()));
         let mut found_rows = variants.map(|(_, rows)| empty_words(rows.max_row()));
-        for docs in passes(index, &self.with_all_terms(&matches)?) {
+        for docs in passes(index, &self.with_all_terms(&matches, &with_pair)?) {
             for Occurrence { at, start, closeness, .. } in self.all_occurrences(&matches, docs)? {
                 let (doc, found) = (docs[at as usize], &mut documents[closeness as usize].1);
                 found.extend((found.last() != Some(&doc)).then_some(doc));
@@ -75,20 +81,23 @@ impl SegmentText<'_> {
                 }
             }
         }
-        let documents = documents.into_iter().filter(|(_, docs)| !docs.is_empty());
+        let documents =
+            [(Closeness::Exact, with_pair)].into_iter().chain(documents).filter(|(_, docs)| !docs.is_empty());
         let as_set = |(closeness, docs)| (closeness, DocSet::from_docs(docs).densified(self.segment.max_doc()));
         matches.documents = documents.map(as_set).collect();
         matches.rows = found_rows.map(DocSet::from_words);
         Ok((!matches.documents.is_empty()).then_some(matches))
     }
 
-    /// The documents that have all terms of the phrase, in any order.
-    fn with_all_terms(&self, matches: &FieldMatches) -> Result<Vec<u32>> {
+    /// The documents that have all terms of the phrase, in any order, except for the ascending `known` ones.
+    fn with_all_terms(&self, matches: &FieldMatches, known: &[u32]) -> Result<Vec<u32>> {
         let index = self.segment.text_index(matches.field)?;
         let mut rarest_first = Vec::from_iter(&matches.terms);
         rarest_first.sort_by_cached_key(|&terms| postings_len(terms));
         let Some((rarest, others)) = rarest_first.split_first() else { return Ok(Vec::new()) };
-        let mut docs = index.list(rarest.iter(), self.cancel)?;
+        let (mut docs, mut known) = (index.list(rarest.iter(), self.cancel)?, known.iter().peekable());
+        // Each known document has every term, and so is in the list.
+        docs.retain(|doc| known.next_if_eq(&doc).is_none());
         for terms in others {
             if docs.is_empty() {
                 break;

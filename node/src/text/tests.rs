@@ -162,6 +162,13 @@ fn a_joined_term_covers_the_positions_of_its_words() {
 }
 
 #[test]
+fn a_code_is_found_whether_it_is_written_together_or_apart() {
+    let shop = Collection::new(&[""], &["PS5", "ps 5", "5 ps", "PS50", "ps4 5", "x PS5 PS-5", "MyPs5b"]);
+    assert_eq!(shop.find("ps5"), [0, 1, 5, 6]);
+    assert_eq!(shop.find("ps5*"), [0, 1, 3, 5, 6]);
+}
+
+#[test]
 fn a_whole_word_ranks_above_its_stem_and_its_completions() {
     assert_eq!(Collection::new(&["english"], &["carpet", "car", "cargo bay", "cars"]).rank("car*"), [1, 3, 0, 2]);
 }
