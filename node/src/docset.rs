@@ -55,6 +55,16 @@ pub enum DocSet {
     Sparse(Arc<Vec<u32>>),
 }
 
+/// The number of ascending documents below `target`, by exponential search.
+#[inline]
+pub fn gallop(docs: &[u32], target: u32) -> usize {
+    let mut end = 1;
+    while docs.get(end).is_some_and(|&doc| doc < target) {
+        end *= 2;
+    }
+    end / 2 + docs[end / 2..end.min(docs.len())].partition_point(|&doc| doc < target)
+}
+
 impl DocSet {
     pub fn full(max_doc: u32) -> Self {
         Self::Dense { words: full_words(max_doc).into(), len: max_doc }

@@ -89,9 +89,9 @@ impl SearchContext {
         let languages = self.languages(options);
         let query = self.expander(options).expand(&text, &languages)?;
         let counts = (0..query.clauses).map(|clause| self.count_text(&self.query.visible, query.of_clause(clause)));
-        let may_blame_stem = options.typos && query.clauses > 1 && !languages.is_empty();
+        let may_match_by_stem = options.typos && query.clauses > 1 && !languages.is_empty();
         let matches_nothing =
-            async { Ok(may_blame_stem && self.count_text(&self.query.visible, query.clone()).await? == 0) };
+            async { Ok(may_match_by_stem && self.count_text(&self.query.visible, query.clone()).await? == 0) };
         let (clause_counts, matches_nothing) = try_join!(try_join_all(counts), matches_nothing)?;
         Ok(CountedText { text, query, clause_counts, matches_nothing })
     }

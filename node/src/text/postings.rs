@@ -8,7 +8,7 @@ use tantivy::{DocSet as _, TERMINATED};
 use super::FieldIndex;
 use super::dictionary::{Closeness, MatchedTerm};
 use crate::cancellation::Cancellation;
-use crate::docset::{DocSet, bit, empty_words, set_bit};
+use crate::docset::{DocSet, bit, empty_words, gallop, set_bit};
 
 /// How many blocks of postings are read between two checks for cancellation.
 const CANCEL_CHECK_EVERY: usize = 1024;
@@ -199,14 +199,4 @@ fn next_common(postings: &mut SegmentPostings, docs: &[u32], mut at: usize) -> O
             _ => at += gallop(&docs[at..], reached),
         }
     }
-}
-
-/// The number of documents below `target`. It is quick if there are few.
-#[inline]
-pub(super) fn gallop(docs: &[u32], target: u32) -> usize {
-    let mut end = 1;
-    while end < docs.len() && docs[end] < target {
-        end *= 2;
-    }
-    end / 2 + docs[end / 2..end.min(docs.len())].partition_point(|&doc| doc < target)
 }

@@ -28,8 +28,8 @@ use super::cache::PhraseMatches;
 use super::dictionary::Closeness;
 use super::phrase::{DOCUMENTS_PER_PASS, FieldMatches};
 use super::placement::{ClauseOccurrence, FAR_APART, Placement, qualities_of};
-use super::postings::{Occurrence, gallop};
-use crate::docset::{DocSet, bit};
+use super::postings::Occurrence;
+use crate::docset::{DocSet, bit, gallop};
 
 /// The share of a field's value that a clause gets when it matches better in another field.
 const OTHER_FIELDS: f32 = 0.3;

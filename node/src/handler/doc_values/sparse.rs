@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::packed_ints::{PackedInts, Widen, with_width};
+use crate::docset::gallop;
 use crate::handler::SegmentOrd;
 use crate::handler::decoded::DecodedColumn;
 
@@ -69,14 +70,4 @@ impl SparseOrds {
             + self.ords.memory_bytes()
             + size_of_val(&*self.weights)
     }
-}
-
-/// The number of documents below `target`, by exponential search.
-#[inline]
-fn gallop(docs: &[u32], target: u32) -> usize {
-    let mut end = 1;
-    while docs.get(end).is_some_and(|&doc| doc < target) {
-        end *= 2;
-    }
-    end / 2 + docs[end / 2..end.min(docs.len())].partition_point(|&doc| doc < target)
 }
